@@ -1,0 +1,1 @@
+"""What all problems' policies share. Internal: see docs/architecture.md."""

@@ -1,0 +1,152 @@
+"""Our trained networks in NumPy, and their `.npz` files. Nothing here needs torch or unpickles."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from reliefzoo.baselines.core.shortlist import Shortlist
+from reliefzoo.envs.core.arrays import Ints, Mask, Singles
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.schema import Model, validate
+
+MAX_WEIGHT_BYTES = 64 * 2**20
+
+
+class Card(Model):
+    """What a network was trained for, and how."""
+
+    format: Literal[1] = 1
+    env: str
+    features: list[str]
+    play: Literal["turns", "simultaneous"]
+    shortlist_by: str | None = None
+    shortlist_size: int = Field(0, ge=0, le=100_000)
+    provenance: dict[str, Any] = {}
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.shortlist_by and (
+            self.shortlist_by not in self.features or self.shortlist_size < 2
+        ):
+            raise ValueError("shortlist_by must be a feature, with a shortlist_size of 2 or more.")
+        return self
+
+    @property
+    def shortlist(self) -> Shortlist | None:
+        if self.shortlist_by is None:
+            return None
+        return Shortlist(self.features.index(self.shortlist_by), self.shortlist_size)
+
+
+def weight_shapes(features: int, hidden: int) -> dict[str, tuple[int, ...]]:
+    return {
+        "centre": (features,),
+        "scale": (features,),
+        "encode.weight": (hidden, features),
+        "encode.bias": (hidden,),
+        "context.weight": (hidden, hidden + features),
+        "context.bias": (hidden,),
+        "mix.weight": (hidden, hidden),
+        "score.weight": (1, hidden),
+        "direct.weight": (1, features),
+    }
+
+
+@dataclass(frozen=True)
+class Network:
+    """Scores each action's row, given a context pooled over the legal rows."""
+
+    card: Card
+    weights: dict[str, Singles]
+
+    def scores(self, rows: Singles, masks: Mask) -> Singles:
+        """The logits of `reliefzoo.training`'s torch network, before masking."""
+        weights, legal = self.weights, masks.astype(np.float32)
+        inputs = (rows - weights["centre"]) * weights["scale"]
+        encoded = np.maximum(inputs @ weights["encode.weight"].T + weights["encode.bias"], 0)
+        shares = legal / legal.sum(axis=1, keepdims=True)
+        highest = ((rows * legal[:, :, None]).max(axis=1) - weights["centre"]) * weights["scale"]
+        pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
+        context = pooled @ weights["context.weight"].T + weights["context.bias"]
+        mixed = np.maximum(encoded @ weights["mix.weight"].T + context[:, None], 0)
+        scores: Singles = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
+        return scores
+
+    def choose(self, rows: Singles, masks: Mask) -> Ints:
+        """The legal action with the highest score, for each observation."""
+        actions = None
+        if self._shortlist is not None:
+            rows, masks, actions = self._shortlist.apply(rows, masks)
+        best: Ints = np.where(masks, self.scores(rows, masks), -np.inf).argmax(axis=1)
+        return best if actions is None else actions[np.arange(len(best)), best]
+
+    @cached_property
+    def _shortlist(self) -> Shortlist | None:
+        return self.card.shortlist
+
+    def check_fits(self, problem: Problem, source: str) -> None:
+        """Refuse a problem other than the one that the network was trained on."""
+        if self.card.env != problem.id:
+            raise InputError(
+                f"{source} was trained on {self.card.env}, and cannot play {problem.id}. "
+                f"Train a policy with: reliefzoo train {problem.name}"
+            )
+        if self.card.features != list(problem.features):
+            differing = sorted(set(self.card.features) ^ set(problem.features))
+            raise InputError(
+                f"{source} was trained on other features than {problem.id} has "
+                f"({', '.join(differing) or 'in another order'}). Train it again."
+            )
+
+    def save(self, path: PathLike) -> None:
+        arrays: dict[str, Any] = {"card": np.array(self.card.model_dump_json()), **self.weights}
+        with replacing(path) as draft:
+            np.savez(draft, **arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        content = io.BytesIO(read_bytes(path, MAX_WEIGHT_BYTES))
+        try:
+            weights = _read_arrays(content)
+            card = dict(json.loads(str(weights.pop("card"))))
+        except (ValueError, KeyError, TypeError, *_ZIP_ERRORS) as error:
+            raise _damaged(path, f"{type(error).__name__}: {error}") from None
+        check_format(card, str(path))
+        network = cls(validate(Card, card, str(path)), weights)
+        hidden = np.size(weights.get("encode.bias", ()))
+        for name, shape in weight_shapes(len(network.card.features), hidden).items():
+            array = weights.get(name)
+            if array is None or array.shape != shape or array.dtype != np.float32:
+                raise _damaged(path, f"{name} is missing, or has the wrong shape or type")
+            if not np.isfinite(array).all():
+                raise _damaged(path, f"{name} holds NaN or infinity")
+        return network
+
+
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError)
+
+
+def _read_arrays(content: io.BytesIO) -> dict[str, Any]:
+    with zipfile.ZipFile(content) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_WEIGHT_BYTES:
+            raise ValueError("it unpacks to more than the limit")
+        # Reading each member whole checks its CRC.
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+
+
+def _damaged(path: PathLike, reason: str) -> InputError:
+    return InputError(
+        f"{path} is damaged, or is no weights file ({reason}). Copy or train it again."
+    )

@@ -1,0 +1,19 @@
+"""Dispatch baselines."""
+
+from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.dispatch.offline import solve
+from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
+from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
+
+__all__: list[str] = []
+
+BASELINES = {
+    "stay": Baseline("Serves where it starts.", Stay),
+    "fixed": Baseline("Each station cycles through its own random tour.", Fixed, from_paper=True),
+    "greedy": Baseline("Heaviest task first, to the nearest station.", Greedy, from_paper=True),
+    "primal-dual": Baseline("The paper's Algorithm 1.", PrimalDual, from_paper=True),
+    "primal-dual-scaled": Baseline("The paper's Algorithm 2.", ScaledPrimalDual, from_paper=True),
+    "paced": Baseline("Best assignment, at a price on distance that paces the budget.", Paced),
+    "offline": Baseline("The best plan found with all weights known, and a bound.", solver=solve),
+}

@@ -1,0 +1,45 @@
+"""The best plan found with all weights known, and a proven upper bound.
+
+The paper's offline program is not linear, since a trip's length depends on the decision before.
+Small instances are solved exactly as a flow through time. Otherwise Lagrangian prices give the
+bound and guide the search for a plan.
+"""
+
+import time
+
+import numpy as np
+
+from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.dispatch.offline import exact
+from reliefzoo.baselines.dispatch.offline.case import make_case, total_weight
+from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
+from reliefzoo.baselines.dispatch.offline.search import improve, standing_still
+from reliefzoo.envs.dispatch.schema import Instance, Plan
+from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.world import WAITED
+
+_CLOSED_GAP = 1e-6
+
+
+def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
+    if not instance.weights:
+        return Solution(Plan(served=[]), 0.0, optimal=True)
+    case = make_case(instance)
+    served = standing_still(case)
+    floor = total_weight(case, served)
+    start = time.monotonic()
+    deadline = start + settings.time_limit
+    bound, prices, cut_short = lagrangian_bound(case, floor, start + settings.time_limit / 2)
+    served, unfinished = improve(case, served, prices, rng, deadline)
+    timed_out = cut_short or unfinished
+
+    if exact.is_small(case) and total_weight(case, served) < bound * (1 - _CLOSED_GAP):
+        found, proven, closed = exact.solve(case, deadline - time.monotonic())
+        if found is not None and total_weight(case, found) > total_weight(case, served):
+            served = found
+        bound, timed_out = min(bound, proven), not closed
+
+    value = total_weight(case, served)
+    optimal = value >= bound * (1 - _CLOSED_GAP)
+    plan = Plan(served=[[None if at == WAITED else at for at in slot] for slot in served.tolist()])
+    return Solution(plan, value if optimal else bound, optimal, timed_out and not optimal)

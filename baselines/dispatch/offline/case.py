@@ -1,0 +1,83 @@
+"""An instance as arrays, and the worth of a plan."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.dispatch.schema import Instance
+from reliefzoo.envs.dispatch.simulator import distance_matrix
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch.world import WAITED
+
+
+class Case(NamedTuple):
+    distances: Floats
+    starts: Ints
+    ranges: Floats
+    arrivals: Floats  # (slots, communities)
+    factor: float  # by which an unserved task is multiplied per slot; 0 if it vanishes
+    ceilings: Floats  # per slot, where growth stops
+
+
+def make_case(instance: Instance) -> Case:
+    arrivals = np.array(instance.weights, dtype=np.float64)
+    heaviest = np.maximum.accumulate(arrivals.max(axis=1))
+    return Case(
+        distances=distance_matrix(instance),
+        starts=np.array([station.start for station in instance.stations]),
+        ranges=np.array([range_left(station.budget, 0.0) for station in instance.stations]),
+        arrivals=arrivals,
+        factor=0.0 if instance.growth is None else 1.0 + instance.growth,
+        ceilings=np.full(len(arrivals), instance.top_weight) if instance.top_weight else heaviest,
+    )
+
+
+@inline
+def open_weight(case: Case, left_over: float, slot: int, community: int) -> float:
+    """The weight that a community shows, given what the slot before left unserved."""
+    carried = min(left_over * case.factor, case.ceilings[slot])
+    weight: float = max(carried, case.arrivals[slot, community])
+    return weight
+
+
+@inline
+def community_yield(case: Case, visits: Ints, community: int) -> float:
+    """The weight served at a community, from its number of visitors in each slot."""
+    total = weight = 0.0
+    for slot in range(len(visits)):
+        weight = open_weight(case, weight, slot, community)
+        if visits[slot] > 0:
+            total += weight
+            weight = 0.0
+    return total
+
+
+@inner
+def count_visits(case: Case, served: Ints) -> Ints:
+    """Visitors per community and slot."""
+    visits = np.zeros((len(case.distances), len(served)), np.int64)
+    for slot in range(len(served)):
+        for community in served[slot]:
+            if community != WAITED:
+                visits[community, slot] += 1
+    return visits
+
+
+@inline
+def route_length(case: Case, served: Ints, station: int) -> float:
+    length, here = 0.0, case.starts[station]
+    for slot in range(len(served)):
+        if served[slot, station] != WAITED:
+            length += case.distances[here, served[slot, station]]
+            here = served[slot, station]
+    return length
+
+
+@kernel
+def total_weight(case: Case, served: Ints) -> float:
+    visits, total = count_visits(case, served), 0.0
+    for community in range(len(visits)):
+        total += community_yield(case, visits[community], community)
+    return total

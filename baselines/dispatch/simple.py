@@ -1,0 +1,64 @@
+"""The paper's two comparisons, and standing still."""
+
+import numpy as np
+
+from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.envs.core.kernels import kernel
+from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch.world import View
+
+
+class Stay(Rule):
+    def decide(self, view: View) -> Ints:
+        return view.positions + 1
+
+
+class Fixed(Rule):
+    """A station retires for good when it cannot afford the next stop of its tour."""
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._tours = np.array([rng.permutation(len(first.places)) for _ in first.positions])
+        self._active = np.ones(len(first.positions), np.bool_)
+
+    def decide(self, view: View) -> Ints:
+        stops = self._tours[:, view.slot % len(view.places)]
+        ranges = list(map(range_left, view.budgets.tolist(), view.travelled.tolist()))
+        self._active &= view.distances[view.positions, stops] <= ranges
+        return np.where(self._active, stops + 1, 0)
+
+
+class Greedy(Rule):
+    """A station that cannot afford its trip retires for good, and the task goes unserved."""
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._active = np.ones(len(first.positions), np.bool_)
+
+    def decide(self, view: View) -> Ints:
+        trips = view.distances[view.positions]
+        return _heaviest_first(view.weights, trips, view.budgets, view.travelled, self._active)
+
+
+@kernel
+def _heaviest_first(
+    weights: Floats, trips: Floats, budgets: Floats, travelled: Floats, active: Flags
+) -> Ints:
+    actions = np.zeros(len(active), np.int64)
+    remaining = weights.copy()
+    for _ in range(len(active)):  # each task uses up or retires one station
+        task, nearest = np.argmax(remaining), -1
+        for station in range(len(active)):
+            is_free = active[station] and actions[station] == 0
+            if is_free and (nearest < 0 or trips[station, task] < trips[nearest, task]):
+                nearest = station
+        if nearest < 0 or remaining[task] <= 0:
+            break
+        remaining[task] = 0.0
+        if trips[nearest, task] <= range_left(budgets[nearest], travelled[nearest]):
+            actions[nearest] = task + 1
+        else:
+            active[nearest] = False
+    return actions

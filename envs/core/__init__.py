@@ -1,0 +1,1 @@
+"""The frame that all problems share. Internal: see docs/architecture.md."""

@@ -1,0 +1,20 @@
+"""Names for the array types that kernels pass around."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Mask = NDArray[np.int8]
+
+# One element of a structured array. Kernels write `now.slot`; Python is faster with `now["slot"]`.
+Record = Any
+
+
+def record(**fields: type) -> np.dtype[Any]:
+    """The dtype of a record with these scalar fields."""
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

@@ -1,0 +1,52 @@
+"""One environment's share of a batch, so that a problem's rules never index by environment.
+
+A *batch* is a named tuple of arrays whose first axis is the environment, or has length 1 where all
+environments share the array. A *world* is the same named tuple without that axis. A field with no
+other axis must hold records.
+"""
+
+from typing import Any, TypeVar
+
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+World = TypeVar("World", bound=tuple[Any, ...])
+
+
+def world_views(batch: World, env: int) -> World:
+    """The world of one environment, as NumPy views."""
+    return type(batch)(*(field[env if len(field) > 1 else 0] for field in batch))
+
+
+def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
+    """`world_views` for kernels.
+
+    The views borrow the batch's memory. Ordinary ones would count references, with an atomic
+    operation per array and call, on counters that all threads share.
+    """
+    fields = [f.dtype if f.ndim == 1 else f.copy(ndim=f.ndim - 1) for f in batch]
+    world = types.BaseTuple.from_types(fields, batch.instance_class)
+
+    def borrow(context: Any, builder: Any, kind: Any, whole: Any, index: Any) -> Any:
+        source = context.make_array(kind)(context, builder, whole)
+        length, *shape = cgutils.unpack_tuple(builder, source.shape)
+        stride, *strides = cgutils.unpack_tuple(builder, source.strides)
+        shared = builder.icmp_signed("==", length, length.type(1))
+        offset = builder.select(shared, index.type(0), builder.mul(index, stride))
+        data = cgutils.pointer_add(builder, source.data, offset)
+        if not shape:
+            return context.unpack_value(builder, kind.dtype, data)
+        view = context.make_array(kind.copy(ndim=len(shape)))(context, builder)
+        populate_array(view, data, shape, strides, source.itemsize, meminfo=None)
+        return view._getvalue()
+
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        arrays, index = cgutils.unpack_tuple(builder, arguments[0]), arguments[1]
+        views = [borrow(context, builder, *pair, index) for pair in zip(batch, arrays, strict=True)]
+        return context.make_tuple(builder, world, views)
+
+    return world(batch, types.intp), generate
+
+
+world_of: Any = intrinsic(_world_of)

@@ -1,0 +1,221 @@
+"""What all faces have in common: options, spaces, checks on actions, and rendering."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from reliefzoo.envs.core.actions import one_action
+from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.errors import InputError, unknown, whole_number
+from reliefzoo.envs.core.problem import InstanceLike, Problem
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulator import Simulator
+
+Observation = dict[str, Any]
+Info = dict[str, Any]
+RENDER_MODES = ("rgb_array", "human", "ansi")
+FRAMES_PER_SECOND = 4
+
+
+def observation_space(actions: int, features: int, *leading: int) -> spaces.Dict:
+    return spaces.Dict(
+        observation=spaces.Box(0.0, 1.0, (*leading, actions, features), np.float32),
+        action_mask=spaces.Box(0, 1, (*leading, actions), np.int8),
+    )
+
+
+def observe_by_agent(simulator: Simulator[Any]) -> dict[str, Observation]:
+    """The parallel API's observations."""
+    rows, masks = simulator.observe_all()
+    return {
+        agent: {"observation": rows[0, index], "action_mask": masks[0, index]}
+        for index, agent in enumerate(simulator.agents)
+    }
+
+
+def simulator_of(env: Any) -> Simulator[Any]:
+    """The simulator behind a face, which may be wrapped."""
+    face = getattr(env, "unwrapped", env)
+    if not isinstance(face, Face):
+        raise InputError(f"env must be a ReliefZoo environment, not {type(env).__name__}.")
+    return face._simulator
+
+
+class Face:
+    """A simulator with a user's options."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        num_envs: int,
+        /,
+        *,
+        preset: str | None = None,
+        instance: InstanceLike | None = None,
+        reward: str = "team",
+        strict: bool = False,
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **settings: Any,
+    ) -> None:
+        if reward not in ("team", "individual"):
+            raise unknown("reward", reward, ("team", "individual"))
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown("render_mode", render_mode, RENDER_MODES)
+        self._simulator = problem.configure(settings, preset, instance).simulator(num_envs)
+        self._team = reward == "team"
+        self._strict = strict
+        self._opening_masks: Mask | None = None
+        self._window: int | None = None
+        self.max_cycles = max_cycles
+        self.render_mode = render_mode
+        self.possible_agents = list(self._simulator.agents)
+        self.feature_names = tuple(problem.features)
+        self.metadata: dict[str, Any] = {
+            "name": problem.id,
+            "render_modes": list(RENDER_MODES),
+            "render_fps": FRAMES_PER_SECOND,
+            "is_parallelizable": True,
+        }
+        self.state_space = spaces.Box(0.0, 1.0, self._simulator.state().shape, np.float32)
+
+    @property
+    def max_cycles(self) -> int | None:
+        """The number of rounds after which an episode is truncated, if any."""
+        return self._simulator.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int | None) -> None:
+        checked = None if rounds is None else whole_number("max_cycles", rounds, 1, 2**62)
+        self._simulator.max_cycles = checked
+
+    def instance(self, env: int = 0) -> Instance:
+        """This episode's instance, future included."""
+        return self._simulator.instance(self._running(env))
+
+    def plan(self, env: int = 0) -> Plan:
+        """What the agents have done in this episode."""
+        return self._simulator.plan(self._running(env))
+
+    def metrics(self, env: int = 0) -> Metrics:
+        """The metrics of this episode so far."""
+        return self._simulator.metrics(self._running(env))
+
+    def view(self, env: int = 0) -> Any:
+        """The present in the problem's own units, as baselines see it. Valid until the next step."""
+        return self._simulator.view(self._running(env))
+
+    def state(self) -> Singles:
+        return self._simulator.state(self._running())
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self.render_mode == "human":
+            return self._show()
+        return self._frame(0)
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None
+
+    def _running(self, env: int = 0) -> int:
+        if not self._simulator.resets:
+            raise ResetNeeded("Call reset() first.")
+        return whole_number("env", env, 0, self._simulator.num_envs - 1) if env else 0
+
+    def _restart(self, seed: Any) -> None:
+        if seed is not None:
+            self._simulator.seed(seed)
+        self._simulator.reset()
+        self._opening_masks = None
+        self._after_round()
+
+    def _after_round(self) -> None:
+        if self.render_mode == "human":
+            self._show()
+
+    def _status(self) -> tuple[Info, int, bool, bool]:
+        """The first environment's info, whose turn it is, and its two flags."""
+        _, _, rounds, turn, masked, score, terminated, truncated = self._simulator.progress.item(0)
+        info = {"round": rounds, "score": score, "masked_actions": masked}
+        return info, turn, terminated, truncated
+
+    def _rewards(self, gains: Floats) -> list[float]:
+        shares: list[float] = gains.tolist()
+        return [sum(shares)] * len(shares) if self._team else shares
+
+    def _refuse_masked_round(self, actions: Ints) -> None:
+        """In strict mode, before anything changes: refuse an action that is masked."""
+        masks = self._simulator.observe_all()[1]
+        legal = np.take_along_axis(masks, actions[:, :, None], axis=2)[:, :, 0] != 0
+        for env, agent in np.argwhere(~legal & ~self._simulator.over()[:, None])[:1]:
+            raise self._masked(agent, actions[env, agent])
+
+    def _play_turn(self, action: Any) -> Floats:
+        """Take the next agent's turn in the first environment, and return all agents' gains."""
+        self._running()
+        _, turn, terminated, truncated = self._status()
+        if terminated or truncated:
+            raise ResetNeeded("The episode is over. Call reset().")
+        action = one_action(action, self.possible_agents[turn], self._simulator.action_count)
+        if self._strict:
+            if turn == 0 or self._opening_masks is None:
+                self._opening_masks = self._simulator.observe_all()[1][0]
+            # What a teammate has made illegal since the round opened is not this agent's fault.
+            if (
+                not self._opening_masks[turn, action]
+                and not self._simulator.observe()[1][0, action]
+            ):
+                raise self._masked(turn, action)
+        gains: Floats = self._simulator.play(np.array([[action]]))[0]
+        if turn == len(self.possible_agents) - 1:
+            self._after_round()
+        return gains
+
+    def _masked(self, agent: int, action: int) -> InputError:
+        return InputError(
+            f"Action {action} of {self.possible_agents[agent]} is masked. "
+            "Choose from its action_mask, or pass strict=False."
+        )
+
+    def _viewer(self, env: int) -> tuple[Any, int]:
+        viewer = self._simulator.scenario.problem.make_viewer(self.instance(env), self.plan(env))
+        return viewer, viewer.frame_after(int(self._simulator.progress["round"][env]))
+
+    def _frame(self, env: int) -> Any:
+        viewer, frame = self._viewer(env)
+        return viewer.text(frame) if self.render_mode == "ansi" else viewer.picture(frame)
+
+    def _show(self) -> None:
+        from matplotlib import pyplot
+
+        viewer, frame = self._viewer(0)
+        figure: Any = pyplot.figure(self._window, clear=True)
+        figure.set_size_inches(viewer.inches)
+        self._window = figure.number
+        viewer.draw(figure, frame)
+        if figure.canvas.required_interactive_framework:  # else there is no screen to wait for
+            pyplot.pause(1 / FRAMES_PER_SECOND)
+
+
+class MultiAgentFace(Face):
+    """Adds PettingZoo's spaces per agent."""
+
+    def __init__(self, problem: Problem, /, **config: Any) -> None:
+        super().__init__(problem, 1, **config)
+        shape = self._simulator.action_count, self._simulator.feature_count
+        self.agents: list[str] = []
+        self.observation_spaces = {a: observation_space(*shape) for a in self.possible_agents}
+        self.action_spaces = {a: spaces.Discrete(shape[0]) for a in self.possible_agents}
+
+    def observation_space(self, agent: str) -> spaces.Dict:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]

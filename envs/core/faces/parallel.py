@@ -1,0 +1,47 @@
+"""PettingZoo's parallel API."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pettingzoo
+from gymnasium.error import ResetNeeded
+
+from reliefzoo.envs.core.actions import joint_action
+from reliefzoo.envs.core.faces.base import Info, MultiAgentFace, Observation, observe_by_agent
+
+
+class ParallelEnv(MultiAgentFace, pettingzoo.ParallelEnv[str, Observation, int]):
+    """A round per step. Agents see the round's start."""
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Observation], dict[str, Info]]:
+        self._restart(seed)
+        self.agents = list(self.possible_agents)
+        info = self._status()[0]
+        return observe_by_agent(self._simulator), {agent: info.copy() for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[
+        dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]
+    ]:
+        if not self.agents:
+            raise ResetNeeded("No episode is running. Call reset().")
+        agents = self.possible_agents
+        joint = np.array([joint_action(actions, agents, self._simulator.action_count)])
+        if self._strict:
+            self._refuse_masked_round(joint)
+        rewards = self._rewards(self._simulator.play(joint)[0])
+        info, _, terminated, truncated = self._status()
+        if terminated or truncated:
+            self.agents = []
+        self._after_round()
+        return (
+            observe_by_agent(self._simulator),
+            dict(zip(agents, rewards, strict=True)),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            {agent: info.copy() for agent in agents},
+        )

@@ -1,0 +1,96 @@
+"""Reading versioned JSON files, and writing any file whole or not at all."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from reliefzoo.envs.core.errors import InputError
+
+PathLike = str | os.PathLike[str]
+FORMAT = 1
+MAX_FILE_BYTES = 512 * 2**20
+
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    """The content of a file of at most `limit` bytes."""
+    try:
+        too_large = Path(path).stat().st_size > limit
+        with Path(path).open("rb") as file:
+            content = b"" if too_large else file.read(limit + 1)  # a pipe has no size
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if too_large or len(content) > limit:
+        raise InputError(f"{path} is larger than the limit of {limit // 2**20} MB.")
+    return content
+
+
+def read_json(path: PathLike) -> dict[str, Any]:
+    """A JSON object of a format version that this release knows."""
+    content = read_bytes(path)
+    try:
+        document = json.loads(content)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path} is not valid JSON (line {error.lineno}, column {error.colno}: {error.msg}). "
+            "It may be truncated; write or copy it again."
+        ) from None
+    except (ValueError, RecursionError):
+        raise InputError(f"{path} is not JSON text, or is nested too deeply.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"{path} must hold a JSON object, not a {type(document).__name__}.")
+    check_format(document, str(path))
+    return document
+
+
+def check_format(document: Mapping[str, Any], source: str) -> None:
+    """Refuse a document with no format version, or one from a later release."""
+    if "format" not in document:
+        raise InputError(f'{source} has no format version. Add "format": {FORMAT}.')
+    if document["format"] != FORMAT:
+        raise InputError(
+            f"{source} has format {document['format']!r}, but this release reads format {FORMAT}. "
+            "Upgrade ReliefZoo."
+        )
+
+
+def claim(path: PathLike, overwrite: bool) -> Path:
+    """Check, before the work starts, that its result may be written to `path`."""
+    path = Path(path)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already. Choose another name, or pass --overwrite.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"Cannot write {path}: {folder} is not a writable folder.")
+    return path
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Yield a draft with the same suffix, which becomes `path` if the block succeeds."""
+    path = Path(path)
+    draft = path.with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="")
+
+
+def write_json(path: PathLike, document: object) -> None:
+    """Write strict JSON, whole or not at all."""
+    write_text(path, json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n")

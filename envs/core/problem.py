@@ -1,0 +1,145 @@
+"""What describes a problem, and a scenario: a problem with all its choices made."""
+
+from __future__ import annotations
+
+import os
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.files import PathLike, check_format, read_json
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.schema import Instance, Plan, Settings, validate
+
+if TYPE_CHECKING:
+    from reliefzoo.envs.core.simulator import Simulator
+    from reliefzoo.envs.core.viewer import Viewer
+
+InstanceLike = Instance | Mapping[str, Any] | PathLike
+
+
+class Metric(NamedTuple):
+    label: str
+    """For a table's heading or a plot's axis, with its unit."""
+    meaning: str
+
+
+class Preset(NamedTuple):
+    summary: str
+    settings: Mapping[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that shared code knows about a problem."""
+
+    name: str
+    version: int
+    summary: str
+    settings: type[Settings]
+    presets: Mapping[str, Preset]
+    """The first is the default."""
+    instance: type[Instance]
+    plan: type[Plan]
+    simulator: type[Simulator[Any]]
+    viewer: str
+    """As "module:class", so that only drawing imports Matplotlib."""
+    features: Mapping[str, str]
+    """The name and meaning of each column of an observation."""
+    metrics: Mapping[str, Metric]
+
+    @property
+    def id(self) -> str:
+        return f"{self.name}_v{self.version}"
+
+    @property
+    def default_preset(self) -> str:
+        return next(iter(self.presets))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return find_problem, (self.id,)
+
+    def make_viewer(self, instance: Instance, plan: Plan) -> Viewer:
+        viewer: Viewer = pkgutil.resolve_name(self.viewer)(instance, plan)
+        return viewer
+
+    def read_instance(self, given: InstanceLike, source: str = "instance") -> Instance:
+        """Validate an instance given as an object, a dict or a file, which may be an episode."""
+        if isinstance(given, self.instance):
+            return given
+        if isinstance(given, str | os.PathLike):
+            source, document = str(given), read_json(given)
+        elif isinstance(given, Instance | Mapping):
+            document = dict(given)
+            check_format({"format": 1, **document}, source)
+        else:
+            raise InputError(f"{source} must be an object or a path, not {type(given).__name__}.")
+        if document.get("env", self.name) != self.name:
+            raise InputError(
+                f"{source} is for {document['env']!r}, not {self.name!r}. Choose that environment."
+            )
+        return validate(self.instance, document.get("instance", document), source)
+
+    def configure(
+        self,
+        settings: Mapping[str, Any] | None = None,
+        preset: str | None = None,
+        instance: InstanceLike | None = None,
+    ) -> Scenario:
+        """Check a user's choices, and combine them."""
+        given = dict(settings or {})
+        for name in given:
+            if name not in self.settings.model_fields:
+                raise unknown(f"{self.name} setting", name, self.settings.model_fields)
+        if preset is not None and preset not in self.presets:
+            raise unknown(f"{self.name} preset", preset, self.presets)
+        if instance is None:
+            preset = preset or self.default_preset
+            merged = {**self.presets[preset].settings, **given}
+            return Scenario(self, validate(self.settings, merged, "settings"), preset, None)
+
+        refused = [name for name in given if self.settings.scope(name) == "generator"]
+        if preset is not None or refused:
+            culprit = f"The setting {refused[0]!r}" if refused else f"The preset {preset!r}"
+            raise InputError(
+                f"{culprit} shapes generated instances, so it cannot go with a given instance. "
+                "Leave out one of the two."
+            )
+        loaded = self.read_instance(instance)
+        checked = validate(self.settings, given, "settings")
+        own = {n: getattr(checked, n) for n in given if self.settings.scope(n) == "instance"}
+        return Scenario(self, checked, None, loaded.overridden(own) if own else loaded)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A problem with checked settings, and either a preset or a given instance."""
+
+    problem: Problem
+    settings: Any
+    preset: str | None
+    instance: Any
+
+    def simulator(self, num_envs: int = 1) -> Simulator[Any]:
+        return self.problem.simulator(self, num_envs)
+
+    def config(self) -> dict[str, Any]:
+        """Keyword arguments, fit for JSON, that make this scenario again."""
+        values = self.settings.model_dump(mode="json")
+        if self.instance is None:
+            return {"preset": self.preset, **values}
+        applied = {
+            name: value
+            for name, value in values.items()
+            if self.settings.scope(name) == "run" or name in self.settings.model_fields_set
+        }
+        return {**applied, "instance": self.instance.to_json()}
+
+
+def make_scenario(env: str, config: Mapping[str, Any]) -> Scenario:
+    """The scenario for an environment's name, with `preset`, `instance` and settings."""
+    settings = dict(config)
+    preset, instance = settings.pop("preset", None), settings.pop("instance", None)
+    return find_problem(env).configure(settings, preset, instance)

@@ -1,0 +1,130 @@
+"""Base classes for settings, instances and plans, and their validation."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic_core import ErrorDetails
+
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.files import PathLike, write_json
+
+# Far above real use, and small enough that sums and squares stay finite in float32.
+LARGEST = 1e12
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST)]
+Point = tuple[Number, Number]
+
+Scope = Literal["generator", "instance", "run"]
+Metrics = dict[str, float | None]
+
+
+class Model(BaseModel):
+    """Frozen, finite, and with no unknown fields."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    def to_json(self) -> dict[str, Any]:
+        """Plain dicts and lists, without the optional fields that are unset."""
+        document = self.model_dump(mode="json")
+        fields = type(self).model_fields
+        return {
+            name: value
+            for name, value in document.items()
+            if value is not None or fields[name].default is not None
+        }
+
+
+def setting(default: Any, description: str, scope: Scope = "generator", **limits: Any) -> Any:
+    """Declare a setting.
+
+    Beside a given instance, a "generator" setting is refused and an "instance" setting overrides
+    the instance's own. A "run" setting belongs to a policy or the objective, and always applies.
+    """
+    return Field(default, description=description, json_schema_extra={"scope": scope}, **limits)
+
+
+class Settings(Model):
+    """A problem's settings. Declare each with `setting`."""
+
+    @property
+    def headline(self) -> str:
+        """The metric that rewards add up to, and that policies are compared on."""
+        raise NotImplementedError
+
+    @classmethod
+    def scope(cls, name: str) -> Scope:
+        extra: Any = cls.model_fields[name].json_schema_extra
+        scope: Scope = extra["scope"]
+        return scope
+
+
+class Instance(Model):
+    """Everything random about one episode."""
+
+    format: Literal[1] = 1
+    env: str
+    crs: str | None = None
+    """For a real map: the PROJ definition of its plane, in the problem's unit of length."""
+    notes: list[str] | None = None
+    """Where the data came from, and what was made up."""
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with these "instance" settings, which by default are fields of the same name."""
+        return validate(type(self), {**dict(self), **changes}, "instance")
+
+    def save(self, path: PathLike) -> None:
+        """Write the instance as a file that `instance=` and `--instance` take."""
+        write_json(path, self.to_json())
+
+
+class Plan(Model):
+    """What the agents did in one episode."""
+
+
+AnyModel = TypeVar("AnyModel", bound=BaseModel)
+
+
+def validate(model: type[AnyModel], data: object, source: str) -> AnyModel:
+    """`data` as a `model`, or one error that names `source` and the first bad field."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as failure:
+        errors = failure.errors(include_url=False)
+    # A misspelt field also leaves a required one missing, and the spelling is the cause.
+    first = next((e for e in errors if e["type"] == "extra_forbidden"), errors[0])
+    if first["type"] == "extra_forbidden" and len(first["loc"]) == 1:
+        raise InputError(f"{source}: {unknown('field', first['loc'][0], model.model_fields)}")
+    # Of the alternatives of a union, the one that came furthest explains most.
+    alternatives = [e for e in errors if e["loc"][:1] == first["loc"][:1]]
+    best = max(alternatives, key=lambda e: (len(e["loc"]), not e["type"].endswith("_type")))
+    raise InputError(f"{source}: {_explain(first if first['type'] == 'extra_forbidden' else best)}")
+
+
+def _explain(error: ErrorDetails) -> str:
+    path = "".join(
+        f"[{part}]" if isinstance(part, int) else f".{part}"
+        for part in error["loc"]
+        if isinstance(part, int) or (part.isidentifier() and part not in {"int", "float", "str"})
+    ).lstrip(".")
+    if error["type"] == "value_error":
+        message = str(error["ctx"]["error"])
+        return f"{path}: {message}" if path else message
+    if error["type"] == "missing":
+        return f"{path} is missing. Add it."
+    if error["type"] == "extra_forbidden":
+        return f"{path} is not a known field. Correct or remove it."
+    if error["type"] in {"too_long", "too_short"}:
+        return f"{path}: {error['msg'].replace(' after validation', '')}."
+    shown = repr(error["input"])
+    shown = {"nan": "NaN"}.get(shown, shown if len(shown) <= 60 else shown[:57] + "...")
+    return f"{path or 'the content'} is {shown}, but {error['msg'].replace('Input', 'it', 1)}."
+
+
+def require_rectangle(name: str, rows: list[list[Any]], width: int, per: str) -> None:
+    """For validators: refuse a ragged matrix, naming the first row of another length."""
+    for index, row in enumerate(rows):
+        if len(row) != width:
+            raise ValueError(
+                f"{name}[{index}] has {len(row)} entries, but needs {width}: one per {per}."
+            )

@@ -1,0 +1,205 @@
+"""The batched simulator: the one implementation of a problem that every face and policy drives."""
+
+from __future__ import annotations
+
+import copy
+import math
+import secrets
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Generic, Self
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.batch import World, world_views
+from reliefzoo.envs.core.drivers import PROGRESS, WHOSE_TURN, Drivers
+from reliefzoo.envs.core.errors import InputError, whole_number
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+
+MAX_ENVS = 1_000_000
+MAX_BATCH_BYTES = 8 * 2**30
+MAX_SEED = 2**64 - 1
+Span = tuple[int, int]
+
+
+class Simulator(ABC, Generic[World]):
+    """Plays `num_envs` episodes side by side. A problem supplies the abstract members."""
+
+    drivers: ClassVar[Drivers]
+
+    def __init__(self, scenario: Scenario, num_envs: int = 1) -> None:
+        self.scenario = scenario
+        self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+        self.max_cycles: int | None = None
+        self.resets = 0
+        self._bytes = 0
+        self.agents = self.name_agents()
+        self.action_count = self.count_actions()
+        self.feature_count = len(scenario.problem.features)
+        self._reserve(self.num_envs * len(self.agents) * self.action_count * self.feature_count * 4)
+        self.batch = self.allocate()
+        self.recipe = self.prepare()
+        self.progress = np.zeros(self.num_envs, PROGRESS)
+        self._everything = np.ones(self.num_envs, np.bool_)
+        self._whole: Span = (0, self.num_envs)
+        self.seed(secrets.randbits(63))
+
+    # What a problem supplies.
+
+    @abstractmethod
+    def name_agents(self) -> list[str]:
+        """The roster, in the order of turns."""
+
+    @abstractmethod
+    def count_actions(self) -> int:
+        """The size of the action space, with action 0."""
+
+    @abstractmethod
+    def allocate(self) -> World:
+        """The batch, with every array from `zeros`."""
+
+    @abstractmethod
+    def prepare(self) -> Any:
+        """Fill in what is the same in every episode, and return the recipe for `generate`.
+
+        With a given instance and nothing left to draw, return None.
+        """
+
+    @abstractmethod
+    def instance(self, env: int = 0) -> Instance:
+        """The running episode's instance, future included."""
+
+    @abstractmethod
+    def plan(self, env: int = 0) -> Plan:
+        """What has been done so far. The audit accepts it once the episode has terminated."""
+
+    @abstractmethod
+    def metrics(self, env: int = 0) -> Metrics:
+        """The metrics of the plan so far."""
+
+    @abstractmethod
+    def view(self, env: int = 0) -> Any:
+        """A named tuple of the present, for baselines. It holds no future."""
+
+    @abstractmethod
+    def state(self, env: int = 0) -> Singles:
+        """The present as a flat array of a fixed length, with values from 0 to 1."""
+
+    # Memory.
+
+    def zeros(
+        self, *shape: int, dtype: DTypeLike = np.float64, shared: bool = False
+    ) -> NDArray[Any]:
+        """A field of the batch: `shape` for each environment, or once for all if `shared`."""
+        shape = (1 if shared else self.num_envs, *shape)
+        self._reserve(math.prod(shape) * np.dtype(dtype).itemsize)
+        return np.zeros(shape, dtype)
+
+    def _reserve(self, size: int) -> None:
+        self._bytes += size
+        if self._bytes > MAX_BATCH_BYTES:
+            raise InputError(
+                f"With num_envs={self.num_envs}, these settings need more than the limit of "
+                f"{MAX_BATCH_BYTES // 2**30} GB. Use fewer environments or a smaller problem."
+            )
+
+    def world(self, env: int = 0) -> World:
+        """One environment's arrays, as live views."""
+        return self._first_world if env == 0 else world_views(self.batch, env)
+
+    @cached_property
+    def _first_world(self) -> World:
+        return world_views(self.batch, 0)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Copied views would no longer look into the copied batch.
+        return {name: value for name, value in vars(self).items() if name != "_first_world"}
+
+    def fork(self) -> Self:
+        """An independent copy of the running episodes, cheaper than `copy.deepcopy`."""
+        twin = copy.copy(self)
+        twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
+        twin.progress = self.progress.copy()
+        return twin
+
+    # Playing. A `span` limits a call to some environments, so that threads can share the work.
+
+    def seed(self, seeds: int | Sequence[int]) -> None:
+        """Make each environment's generator. One seed `s` stands for `s`, `s + 1` and so on."""
+        if isinstance(seeds, Sequence | np.ndarray) and not isinstance(seeds, str):
+            if len(seeds) != self.num_envs:
+                raise InputError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
+            self.progress["stream"] = [whole_number("seed", s, 0, MAX_SEED) for s in seeds]
+        else:
+            first = np.uint64(whole_number("seed", seeds, 0, MAX_SEED))
+            self.progress["stream"] = first + np.arange(self.num_envs, dtype=np.uint64)
+
+    def reset(self, which: Flags | None = None, span: Span | None = None) -> None:
+        """Start the next episode in the chosen environments, by default in all."""
+        which = self._everything if which is None else which
+        self.drivers.reset(self.batch, self.progress, self.recipe, which, *(span or self._whole))
+        self.resets += 1
+
+    def play(
+        self,
+        actions: Ints,
+        gains: Floats | None = None,
+        span: Span | None = None,
+        skip_forced: bool = False,
+    ) -> Floats:
+        """Take a turn per column of `actions`, and return each agent's own gain.
+
+        Actions must lie in the action space. Episodes that are over stand still. `skip_forced`
+        then also plays the turns on which only action 0 is legal.
+        """
+        gains = np.empty((self.num_envs, len(self.agents))) if gains is None else gains
+        self.drivers.play(
+            self.batch,
+            self.progress,
+            actions,
+            gains,
+            self.max_cycles or 0,
+            self.action_count if skip_forced else 0,
+            *(span or self._whole),
+        )
+        return gains
+
+    def blank_observations(self, agents: int) -> tuple[Singles, Mask]:
+        shape = (self.num_envs, agents, self.action_count)
+        return np.empty((*shape, self.feature_count), np.float32), np.empty(shape, np.int8)
+
+    def observe_all(
+        self, into: tuple[Singles, Mask] | None = None, span: Span | None = None
+    ) -> tuple[Singles, Mask]:
+        """Rows and masks, by environment and agent."""
+        rows, masks = into or self.blank_observations(len(self.agents))
+        self.drivers.observe(self.batch, self.progress, 0, rows, masks, *(span or self._whole))
+        return rows, masks
+
+    def observe(self, agent: int = WHOSE_TURN) -> tuple[Singles, Mask]:
+        """One agent's rows and mask, by environment."""
+        rows, masks = self.blank_observations(1)
+        self.drivers.observe(self.batch, self.progress, agent, rows, masks, *self._whole)
+        return rows[:, 0], masks[:, 0]
+
+    def over(self) -> Flags:
+        """Which episodes have terminated or been truncated."""
+        over: Flags = self.progress["terminated"] | self.progress["truncated"]
+        return over
+
+    def shaping(self) -> Floats:
+        """Each environment's potential: see `Rules.shaping`."""
+        potentials = np.empty(self.num_envs)
+        self.drivers.shape(self.batch, potentials)
+        return potentials
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that a policy cannot write through."""
+    view = array.view()
+    view.setflags(write=False)
+    return view

@@ -1,0 +1,50 @@
+"""Pictures and text of an episode, from its instance and plan alone."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+# Okabe and Ito's colours, which people with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
+
+
+def colour(index: int) -> str:
+    return PALETTE[index % len(PALETTE)]
+
+
+class Viewer(ABC):
+    """Shows an episode. Frame `k` is the moment after `k` rounds, and shows nothing later."""
+
+    inches: ClassVar[tuple[float, float]] = (8.0, 6.0)
+
+    @abstractmethod
+    def __init__(self, instance: Any, plan: Any) -> None: ...
+
+    @property
+    @abstractmethod
+    def last_frame(self) -> int:
+        """The frame that shows the whole plan."""
+
+    @abstractmethod
+    def draw(self, figure: Figure, frame: int) -> None:
+        """Draw on an empty figure, with a legend and the running score."""
+
+    @abstractmethod
+    def text(self, frame: int) -> str:
+        """The same moment for a terminal, with a legend and the running score."""
+
+    def frame_after(self, rounds: int) -> int:
+        """The frame for a running episode that has played this many rounds."""
+        return min(rounds, self.last_frame)
+
+    def picture(self, frame: int, dpi: int = 90) -> NDArray[np.uint8]:
+        """The frame as an RGB array."""
+        figure = Figure(figsize=self.inches, dpi=dpi)
+        canvas: Any = FigureCanvasAgg(figure)
+        self.draw(figure, frame)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba(), dtype=np.uint8)[:, :, :3].copy()

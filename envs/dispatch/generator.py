@@ -1,0 +1,90 @@
+"""Draws instances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.draws import Rng, normal, permutation, unit
+from reliefzoo.envs.core.kernels import inner
+from reliefzoo.envs.dispatch.world import World
+
+# As shares of the map's extent.
+HOT_SPOT_RADIUS = 0.2
+HOT_SPOT_DRIFT = 0.05
+
+
+class Recipe(NamedTuple):
+    side: float  # 0 keeps the map that the world holds
+    task_share: float
+    hot_spots: int
+    top_weights: Floats  # per community
+
+
+@inner
+def generate(world: World, recipe: Recipe, rng: Rng) -> None:
+    communities = len(world.places)
+    if recipe.side > 0:
+        for community in range(communities):
+            world.places[community, 0] = recipe.side * unit(rng)
+            world.places[community, 1] = recipe.side * unit(rng)
+        _measure(world.places, world.distances)
+    order = permutation(rng, communities)
+    for station in range(len(world.starts)):
+        world.starts[station] = order[station % communities]
+
+    # Weights come before presence, so that a sweep over task_share varies nothing else.
+    arrivals, top_weights = world.arrivals, recipe.top_weights
+    for slot in range(len(arrivals)):
+        for community in range(communities):
+            arrivals[slot, community] = top_weights[community] * (1.0 - unit(rng))
+    if recipe.task_share < 1 or recipe.hot_spots > 0:
+        _thin_out(world, recipe, rng)
+
+
+@inner
+def _measure(places: Floats, distances: Floats) -> None:
+    for one in range(len(places)):
+        x, y = places[one, 0], places[one, 1]
+        for other in range(len(places)):
+            distances[one, other] = math.sqrt(
+                (places[other, 0] - x) ** 2 + (places[other, 1] - y) ** 2
+            )
+
+
+@inner
+def _thin_out(world: World, recipe: Recipe, rng: Rng) -> None:
+    """Keep each task with chance `task_share` on average, and more often near a hot spot."""
+    communities = len(world.places)
+    left, width = _extent(world.places, 0)
+    bottom, height = _extent(world.places, 1)
+    spots = np.empty((recipe.hot_spots, 2))  # in the unit square
+    for spot in range(len(spots)):
+        spots[spot, 0], spots[spot, 1] = unit(rng), unit(rng)
+    heat = np.empty(communities)
+    for slot in range(len(world.arrivals)):
+        total = 0.0
+        for community in range(communities):
+            x = (world.places[community, 0] - left) / width
+            y = (world.places[community, 1] - bottom) / height
+            heat[community] = 0.0 if len(spots) else 1.0
+            for spot in range(len(spots)):
+                squared = (spots[spot, 0] - x) ** 2 + (spots[spot, 1] - y) ** 2
+                heat[community] += math.exp(-squared / (2 * HOT_SPOT_RADIUS**2))
+            total += heat[community]
+        for community in range(communities):
+            if unit(rng) >= recipe.task_share * communities * heat[community] / total:
+                world.arrivals[slot, community] = 0.0
+        for spot in range(len(spots)):
+            for axis in range(2):
+                moved = abs(normal(rng, spots[spot, axis], HOT_SPOT_DRIFT))
+                spots[spot, axis] = min(moved, 2.0 - moved)  # bounce off the edges
+
+
+@inner
+def _extent(places: Floats, axis: int) -> tuple[float, float]:
+    low = high = places[0, axis]
+    for index in range(len(places)):
+        low, high = min(low, places[index, axis]), max(high, places[index, axis])
+    return low, (high - low if high > low else 1.0)

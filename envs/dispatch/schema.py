@@ -1,0 +1,100 @@
+"""Instances, plans and metrics, as files hold them."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from reliefzoo.envs.core import schema
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.problem import Metric
+from reliefzoo.envs.core.schema import Amount, Model, Point, require_rectangle
+
+MAX_COMMUNITIES = 3_000
+MAX_STATIONS = 1_000
+MAX_SLOTS = 100_000
+MAX_CELLS = 10_000_000  # slots times communities, and slots times stations
+
+METRICS = {
+    "total_weight": Metric("Total weight", "The summed weight of the tasks served."),
+    "distance": Metric("Distance", "The distance that all stations travelled, in the map's unit."),
+    "tasks_served": Metric("Tasks served", "How many tasks were served."),
+}
+
+
+def require_size(slots: int, communities: int, stations: int) -> None:
+    if slots * max(communities, stations) > MAX_CELLS:
+        raise ValueError(
+            f"{slots:,} slots with {communities:,} communities and {stations:,} stations pass the "
+            f"limit of {MAX_CELLS:,} for slots times either. Use fewer."
+        )
+
+
+def budgets_for(stations: int, budget: float | list[float]) -> list[float]:
+    """One budget per station, from the setting."""
+    budgets = budget if isinstance(budget, list) else [budget] * stations
+    if len(budgets) != stations:
+        raise InputError(
+            f"budget lists {len(budgets)} numbers for {stations} stations. "
+            "Give one number, or one per station."
+        )
+    return budgets
+
+
+class Station(Model):
+    start: int = Field(ge=0)
+    budget: Amount
+
+
+class Instance(schema.Instance):
+    """A map, its stations, and the weight of the task that arrives per slot and community."""
+
+    env: Literal["dispatch"] = "dispatch"
+    communities: list[Point] = Field(min_length=1, max_length=MAX_COMMUNITIES)
+    stations: list[Station] = Field(min_length=1, max_length=MAX_STATIONS)
+    weights: list[list[Amount]] = Field(max_length=MAX_SLOTS)
+    distances: list[list[Amount]] | None = None
+    """From row to column. Without it, distances are straight lines."""
+    names: list[str] | None = None
+    growth: Amount | None = None
+    top_weight: Amount | None = None
+    """Where growth stops. Without it, at the heaviest weight that has arrived so far."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        count = len(self.communities)
+        require_size(len(self.weights), count, len(self.stations))
+        require_rectangle("weights", self.weights, count, "community")
+        for index, station in enumerate(self.stations):
+            if station.start >= count:
+                raise ValueError(
+                    f"stations[{index}].start is {station.start}, but the communities are "
+                    f"numbered 0 to {count - 1}."
+                )
+        for name, listed in (("names", self.names), ("distances", self.distances)):
+            if listed is not None and len(listed) != count:
+                raise ValueError(
+                    f"{name} has {len(listed)} entries, but needs {count}: one per community."
+                )
+        require_rectangle("distances", self.distances or [], count, "community")
+        for index, row in enumerate(self.distances or []):
+            if row[index] != 0:
+                raise ValueError(f"distances[{index}][{index}] must be 0: staying is free.")
+        if self.top_weight is not None and any(max(row) > self.top_weight for row in self.weights):
+            raise ValueError("top_weight is below one of the weights. Raise it, or leave it out.")
+        return self
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        fields = dict(changes)
+        if "budget" in fields:
+            budgets = budgets_for(len(self.stations), fields.pop("budget"))
+            fields["stations"] = [
+                Station(start=station.start, budget=budget)
+                for station, budget in zip(self.stations, budgets, strict=True)
+            ]
+        return super().overridden(fields)
+
+
+class Plan(schema.Plan):
+    served: list[list[int | None]]
+    """Per slot and station: the community that it went to and served, or None if it waited."""

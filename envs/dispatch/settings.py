@@ -1,0 +1,57 @@
+"""Settings and presets."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from reliefzoo.envs.core import schema
+from reliefzoo.envs.core.problem import Preset
+from reliefzoo.envs.core.schema import Amount, setting
+from reliefzoo.envs.dispatch.schema import MAX_COMMUNITIES, MAX_SLOTS, MAX_STATIONS, require_size
+from reliefzoo.envs.dispatch.towns import NOTO
+
+
+class Settings(schema.Settings):
+    communities: int = setting(30, "Number of communities.", ge=1, le=MAX_COMMUNITIES)
+    stations: int = setting(5, "Number of stations: the agents.", ge=1, le=MAX_STATIONS)
+    slots: int = setting(40, "Rounds in an episode.", ge=1, le=MAX_SLOTS)
+    budget: Amount | list[Amount] = setting(
+        90.0, "Distance that a station may travel: one number, or one per station.", "instance"
+    )
+    side: float = setting(10.0, "Side of the square that communities lie in.", gt=0, le=1e9)
+    towns: Literal["noto"] | None = setting(None, "Real towns, in km, in place of the square.")
+    task_share: float = setting(1.0, "Chance of a task per community and slot.", ge=0, le=1)
+    mean_weight: float = setting(0.5, "Weights are uniform from 0 to twice this.", ge=0, le=1e9)
+    hot_spots: int = setting(0, "Drifting centres that tasks gather around.", ge=0, le=100)
+    growth: Amount | None = setting(
+        None, "If set, an unserved task stays, and grows by this share per slot.", "instance"
+    )
+    epsilon: float = setting(1.2, "The ε of `primal-dual-scaled`.", "run", ge=0.1, le=100)
+    time_limit: float = setting(10.0, "Seconds that `offline` may take.", "run", gt=0, le=1e6)
+
+    @property
+    def headline(self) -> str:
+        return "total_weight"
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.towns is not None:
+            for name in sorted({"communities", "side"} & self.model_fields_set):
+                if getattr(self, name) != {"communities": len(NOTO), "side": 10.0}[name]:
+                    raise ValueError(f"{name} cannot be chosen with real towns. Leave it out.")
+        require_size(self.slots, self.communities, self.stations)
+        return self
+
+
+PRESETS = {
+    "paper": Preset("The paper's simulation.", {}),
+    "scarce": Preset("A third of the paper's budget.", {"budget": 30}),
+    "escalating": Preset(
+        "Few tasks, around drifting hot spots, that grow until served.",
+        {"growth": 0.1, "task_share": 0.15, "hot_spots": 2},
+    ),
+    "noto": Preset(
+        "The towns of the Noto peninsula, with weights that follow population.",
+        {"towns": "noto", "communities": len(NOTO), "stations": 3, "budget": 400},
+    ),
+}

@@ -1,0 +1,158 @@
+"""Moves instances, plans and views in and out of the batch."""
+
+from functools import cached_property
+
+import numpy as np
+
+from reliefzoo.envs.core import simulator
+from reliefzoo.envs.core.arrays import Floats, Singles
+from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulator import read_only
+from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle, shaping
+from reliefzoo.envs.dispatch.generator import Recipe, generate
+from reliefzoo.envs.dispatch.observations import COLUMNS, WEIGHT, observe
+from reliefzoo.envs.dispatch.schema import Instance, Plan, Station, budgets_for
+from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.towns import NOTO, kilometres
+from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World
+
+
+def straight_lines(places: Floats) -> Floats:
+    distances: Floats = np.sqrt(((places[:, None] - places[None]) ** 2).sum(axis=2))
+    return distances
+
+
+def distance_matrix(instance: Instance) -> Floats:
+    if instance.distances is not None:
+        return np.array(instance.distances, dtype=np.float64)
+    return straight_lines(np.array(instance.communities, dtype=np.float64))
+
+
+class Simulator(simulator.Simulator[World]):
+    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int, int]:
+        """Slots, stations and communities."""
+        given, settings = self.scenario.instance, self.scenario.settings
+        if given is None:
+            return settings.slots, settings.stations, settings.communities
+        return len(given.weights), len(given.stations), len(given.communities)
+
+    def name_agents(self) -> list[str]:
+        return [f"station_{index}" for index in range(self._sizes[1])]
+
+    def count_actions(self) -> int:
+        return self._sizes[2] + 1
+
+    def allocate(self) -> World:
+        slots, stations, communities = self._sizes
+        rounds = max(slots, 1)  # an episode has a round even with nothing to do
+        fixed_map = self.scenario.instance is not None or self.scenario.settings.towns is not None
+        return World(
+            now=self.zeros(dtype=SCALARS),
+            places=self.zeros(communities, 2, shared=fixed_map),
+            distances=self.zeros(communities, communities, shared=fixed_map),
+            starts=self.zeros(stations, dtype=np.int64),
+            budgets=self.zeros(stations, shared=True),
+            arrivals=self.zeros(rounds, communities),
+            positions=self.zeros(stations, dtype=np.int64),
+            travelled=self.zeros(stations),
+            weights=self.zeros(communities),
+            taken=self.zeros(communities, dtype=np.bool_),
+            served=self.zeros(rounds, stations, dtype=np.int64),
+            arrived=self.zeros(communities),
+            closeness=self.zeros(communities, communities, dtype=np.float32),
+            rival_distance=self.zeros(stations, communities, dtype=np.float32),
+            columns=self.zeros(COLUMNS, communities, dtype=np.float32),
+            ranking=self.zeros(stations),
+        )
+
+    def prepare(self) -> Recipe | None:
+        given = self.scenario.instance
+        growth = (given or self.scenario.settings).growth
+        self.batch.now["slots"] = self._sizes[0]
+        self.batch.now["growth"] = -1.0 if growth is None else growth
+        if given is None:
+            return self._recipe(self.scenario.settings)
+        self._load(given)
+        return None
+
+    def _recipe(self, settings: Settings) -> Recipe:
+        batch = self.batch
+        batch.budgets[:] = budgets_for(settings.stations, settings.budget)
+        demand = np.ones(settings.communities)
+        if settings.towns is not None:
+            batch.places[:] = kilometres(NOTO)
+            batch.distances[:] = straight_lines(batch.places[0])
+            demand[:] = [town.population for town in NOTO]
+        top_weights = 2 * settings.mean_weight * demand / demand.mean()
+        batch.now["top_weight"] = top_weights.max()
+        side = settings.side if settings.towns is None else 0.0
+        return Recipe(side, settings.task_share, settings.hot_spots, top_weights)
+
+    def _load(self, instance: Instance) -> None:
+        batch = self.batch
+        batch.now["top_weight"] = instance.top_weight or 0.0
+        batch.places[:] = instance.communities
+        batch.distances[:] = distance_matrix(instance)
+        batch.starts[:] = [station.start for station in instance.stations]
+        batch.budgets[:] = [station.budget for station in instance.stations]
+        batch.arrivals[:] = instance.weights or 0.0
+
+    def instance(self, env: int = 0) -> Instance:
+        given: Instance | None = self.scenario.instance
+        if given is not None:
+            return given
+        world, settings = self.world(env), self.scenario.settings
+        stations = zip(world.starts.tolist(), world.budgets.tolist(), strict=True)
+        return Instance(
+            communities=world.places.tolist(),
+            stations=[Station(start=start, budget=budget) for start, budget in stations],
+            weights=world.arrivals.tolist(),
+            names=None if settings.towns is None else [town.name for town in NOTO],
+            growth=settings.growth,
+            top_weight=None if settings.growth is None else float(world.now["top_weight"]),
+        )
+
+    def plan(self, env: int = 0) -> Plan:
+        served = self.world(env).served[: self._sizes[0]].tolist()
+        return Plan(served=[[None if at == WAITED else at for at in slot] for slot in served])
+
+    def metrics(self, env: int = 0) -> Metrics:
+        world = self.world(env)
+        return {
+            "total_weight": float(world.now["total_weight"]),
+            "distance": float(world.travelled.sum()),
+            "tasks_served": int(world.now["tasks_served"]),
+        }
+
+    def view(self, env: int = 0) -> View:
+        world = self.world(env)
+        return View(
+            slot=int(world.now["slot"]),
+            slots=len(world.arrivals),
+            places=read_only(world.places),
+            distances=read_only(world.distances),
+            mean_distance=float(world.now["mean_distance"]),
+            longest_distance=float(world.now["longest_distance"]),
+            weights=read_only(world.weights),
+            positions=read_only(world.positions),
+            budgets=read_only(world.budgets),
+            travelled=read_only(world.travelled),
+        )
+
+    def state(self, env: int = 0) -> Singles:
+        """Time used; each community's place and weight; each station's place and budget used."""
+        world = self.world(env)
+        places = world.places - world.places.min(axis=0)
+        places /= places.max() or 1.0
+        parts = (
+            [world.now["slot"] / len(world.arrivals)],
+            places.ravel(),
+            world.columns[WEIGHT] * ~world.taken,
+            places[world.positions].ravel(),
+            np.minimum(world.travelled / np.where(world.budgets > 0, world.budgets, 1.0), 1.0),
+        )
+        return np.concatenate(parts, dtype=np.float32)

@@ -1,0 +1,113 @@
+"""The map with open tasks and stations' trails, beside the budget that each has left."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from reliefzoo.envs.core import viewer
+from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.viewer import colour
+from reliefzoo.envs.dispatch.schema import Instance, Plan
+
+_TRAIL = 6  # slots
+_MOST_LABELS = 40
+
+
+class _Moment(NamedTuple):
+    weights: Floats  # as the slot opened
+    positions: Ints
+    travelled: Floats
+    score: float
+
+
+class Viewer(viewer.Viewer):
+    def __init__(self, instance: Instance, plan: Plan) -> None:
+        self._instance, self._plan = instance, plan
+        self._places = np.array(instance.communities)
+        self._budgets = np.array([station.budget for station in instance.stations])
+        simulator = find_problem(instance.env).configure(instance=instance).simulator()
+        simulator.reset()
+        world = simulator.world()
+        self._moments = [
+            _Moment(world.weights.copy(), world.positions.copy(), world.travelled.copy(), 0.0)
+        ]
+        for slot in plan.served:
+            shown = world.weights.copy()
+            simulator.play(np.array([[0 if at is None else at + 1 for at in slot]]))
+            score = float(world.now["total_weight"])
+            self._moments.append(
+                _Moment(shown, world.positions.copy(), world.travelled.copy(), score)
+            )
+
+    @property
+    def last_frame(self) -> int:
+        return len(self._plan.served)
+
+    def _heading(self, frame: int) -> str:
+        return f"Slot {frame} of {self.last_frame}: total weight {self._moments[frame].score:.1f}"
+
+    def _served(self, frame: int) -> list[int]:
+        return [at for at in self._plan.served[frame - 1] if at is not None] if frame else []
+
+    def draw(self, figure: Figure, frame: int) -> None:
+        figure.suptitle(self._heading(frame))
+        self._draw_map(figure.add_axes((0.08, 0.14, 0.66, 0.78)), frame)
+        self._draw_budgets(figure.add_axes((0.82, 0.2, 0.15, 0.66)), frame)
+        marks = [
+            ("Task (area: weight)", {"marker": "o", "ls": "", "color": "#c8c8c8", "ms": 11}),
+            ("Served in this slot", {"marker": "o", "ls": "", "color": "#F0E442", "ms": 11}),
+            ("Station", {"marker": "^", "ls": "", "color": colour(0), "ms": 9}),
+            (f"Last {_TRAIL} slots' trips", {"color": colour(0)}),
+        ]
+        handles = [Line2D([], [], label=label, **style) for label, style in marks]  # type: ignore[arg-type]
+        figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False)
+
+    def _draw_map(self, axes: Axes, frame: int) -> None:
+        places, moment = self._places, self._moments[frame]
+        heaviest = max(past.weights.max() for past in self._moments[: frame + 1]) or 1.0
+        areas = min(520.0, 16_000 / len(places)) * moment.weights / heaviest
+        served = self._served(frame)
+        axes.scatter(places[:, 0], places[:, 1], areas, "#c8c8c8", linewidths=0)
+        axes.scatter(places[served, 0], places[served, 1], areas[served], "#F0E442", linewidths=0)
+        axes.scatter(places[:, 0], places[:, 1], 5, "#555555", linewidths=0)
+        recent = self._moments[max(frame - _TRAIL, 0) : frame + 1]
+        trails = places[np.array([past.positions for past in recent])]
+        for station in range(len(self._budgets)):
+            x, y = trails[:, station].T
+            axes.plot(x, y, color=colour(station), linewidth=1.4, alpha=0.7)
+            axes.plot(x[-1], y[-1], "^", color=colour(station), ms=10, mec="white", zorder=3)
+        if self._instance.names and len(places) <= _MOST_LABELS:
+            for name, (x, y) in zip(self._instance.names, places, strict=True):
+                axes.annotate(
+                    name, (x, y), (8, 3), textcoords="offset points", size=8, parse_math=False
+                )
+        axes.margins(0.08)
+        axes.set_aspect("equal", adjustable="datalim")
+
+    def _draw_budgets(self, axes: Axes, frame: int) -> None:
+        stations = np.arange(len(self._budgets))
+        left = np.maximum(self._budgets - self._moments[frame].travelled, 0.0)
+        axes.barh(stations, self._budgets, 0.6, color="#eeeeee")
+        axes.barh(stations, left, 0.6, color=[colour(station) for station in stations])
+        axes.set_yticks(stations[:: 1 + len(stations) // 16])
+        axes.invert_yaxis()
+        axes.set_title("Budget left", size=10)
+        axes.set_ylabel("Station")
+        axes.spines[["top", "right"]].set_visible(False)
+
+    def text(self, frame: int) -> str:
+        moment, served = self._moments[frame], self._served(frame)
+        lines = [self._heading(frame)]
+        for station, at in enumerate(moment.positions):
+            left = max(self._budgets[station] - moment.travelled[station], 0.0)
+            lines.append(f"station_{station} at community {at}, budget left {left:.1f}")
+        tasks = [
+            f"{community}:{weight:.2f}{'*' if community in served else ''}"
+            for community, weight in enumerate(moment.weights)
+            if weight > 0
+        ]
+        return "\n".join([*lines, "Tasks (community:weight, * served): " + " ".join(tasks)])

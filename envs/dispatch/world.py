@@ -1,0 +1,62 @@
+"""The arrays of one environment, and the part of them that baselines may see."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, Singles, record
+
+WAITED = -1
+
+SCALARS = record(
+    slots=np.int64,
+    growth=np.float64,  # negative if unserved tasks vanish
+    top_weight=np.float64,  # 0 if growth stops at `heaviest`
+    mean_distance=np.float64,
+    longest_distance=np.float64,
+    slot=np.int64,
+    heaviest=np.float64,  # of the weights that have arrived so far
+    cutoff=np.float64,  # the lightest task that would be served if distance were free
+    par=np.float64,  # what a turn would gain on average if distance were free
+    par_so_far=np.float64,
+    total_weight=np.float64,
+    tasks_served=np.int64,
+)
+
+
+class World(NamedTuple):
+    now: Record
+    # The instance.
+    places: Floats  # (communities, 2)
+    distances: Floats  # (communities, communities)
+    starts: Ints  # (stations,)
+    budgets: Floats
+    arrivals: Floats  # (slots, communities)
+    # The episode.
+    positions: Ints  # (stations,)
+    travelled: Floats
+    weights: Floats  # (communities,): the open tasks; 0 once served
+    taken: Flags
+    served: Ints  # (slots, stations)
+    # Kept up to date for observations.
+    arrived: Floats  # (communities,): the sum of all weights that have arrived there
+    closeness: Singles  # (communities, communities)
+    rival_distance: Singles  # (stations, communities): from the nearest later station
+    columns: Singles  # (COLUMNS, communities)
+    ranking: Floats  # (stations,): the slot's heaviest weights
+
+
+class View(NamedTuple):
+    """The present."""
+
+    slot: int
+    slots: int
+    places: Floats
+    distances: Floats
+    mean_distance: float
+    """Between two different communities."""
+    longest_distance: float
+    weights: Floats
+    positions: Ints
+    budgets: Floats
+    travelled: Floats

@@ -1,0 +1,30 @@
+"""Send mobile stations to the communities with the heaviest tasks. See docs/dispatch.md."""
+
+from reliefzoo.envs.core.faces import Faces
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.dispatch.observations import FEATURES
+from reliefzoo.envs.dispatch.schema import METRICS, Instance, Plan
+from reliefzoo.envs.dispatch.settings import PRESETS, Settings
+from reliefzoo.envs.dispatch.simulator import Simulator
+
+__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+
+PROBLEM = Problem(
+    name="dispatch",
+    version=0,
+    summary="Send mobile stations to the communities with the heaviest tasks, on a budget.",
+    settings=Settings,
+    presets=PRESETS,
+    instance=Instance,
+    plan=Plan,
+    simulator=Simulator,
+    viewer="reliefzoo.envs.dispatch.viewer:Viewer",
+    features=FEATURES,
+    metrics=METRICS,
+)
+
+_faces = Faces(PROBLEM)
+env = _faces.env
+parallel_env = _faces.parallel_env
+gym_env = _faces.gym_env
+vector_env = _faces.vector_env

@@ -1,0 +1,19 @@
+"""Episodes, audits, statistics and reports."""
+
+from reliefzoo.evaluation.core.auditing import AuditError, audit
+from reliefzoo.evaluation.core.catalog import catalog
+from reliefzoo.evaluation.core.comparing import evaluate, load_results
+from reliefzoo.evaluation.core.running import run
+from reliefzoo.evaluation.core.tables import format_table
+from reliefzoo.evaluation.core.verdict import Audit
+
+__all__ = [
+    "Audit",
+    "AuditError",
+    "audit",
+    "catalog",
+    "evaluate",
+    "format_table",
+    "load_results",
+    "run",
+]

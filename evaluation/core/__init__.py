@@ -1,0 +1,1 @@
+"""What the evaluation of all problems shares. Internal: see docs/architecture.md."""

@@ -1,0 +1,57 @@
+"""Pictures of results and of episodes."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from reliefzoo.envs.core.faces.base import FRAMES_PER_SECOND
+from reliefzoo.envs.core.files import PathLike, replacing
+from reliefzoo.envs.core.viewer import Viewer, colour
+from reliefzoo.evaluation.core.auditing import BOUND
+from reliefzoo.evaluation.core.tables import Results, describe, number, problem_of
+
+MAX_FRAMES = 100
+
+
+def plot_results(results: Results, path: PathLike) -> None:
+    """A bar per policy for the headline metric, with its 95% interval and any bound."""
+    headline, policies = results["headline"], results["policies"]
+    scored = {n: s[headline] for n, s in policies.items() if s[headline]["mean"] is not None}
+    names = sorted(scored, key=lambda name: scored[name]["mean"])
+    means = [scored[name]["mean"] for name in names]
+    halves = [(scored[n]["high"] or mean) - mean for n, mean in zip(names, means, strict=True)]
+
+    figure = Figure(figsize=(7.5, 1.6 + 0.38 * len(names)), dpi=130, layout="constrained")
+    axes = figure.add_subplot()
+    bars = axes.barh(range(len(names)), means, 0.65, xerr=halves, color=colour(5), capsize=3)
+    axes.bar_label(bars, [number(mean, max(means)) for mean in means], padding=4, size=9)
+    axes.set_yticks(range(len(names)), names, parse_math=False)
+    bounds = [s[BOUND]["mean"] for s in policies.values() if BOUND in s]
+    if bounds:
+        label = f"Proven bound: {number(min(bounds))}"
+        axes.axvline(min(bounds), color=colour(1), linestyle="--", label=label, zorder=0)
+        figure.legend(loc="outside lower right", frameon=False)
+    axes.set_xlabel(f"{problem_of(results).metrics[headline].label}, with 95% interval")
+    axes.set_title(describe(results), size=11)
+    axes.margins(x=0.12)
+    axes.spines[["top", "right"]].set_visible(False)
+    with replacing(path) as draft:
+        figure.savefig(draft)
+
+
+def write_picture(viewer: Viewer, path: PathLike) -> None:
+    with replacing(path) as draft:
+        Image.fromarray(viewer.picture(viewer.last_frame, dpi=130)).save(draft, "PNG")
+
+
+def write_animation(viewer: Viewer, path: PathLike) -> None:
+    """A GIF. A long episode shows evenly spaced rounds."""
+    count = min(viewer.last_frame + 1, MAX_FRAMES)
+    moments = np.linspace(0, viewer.last_frame, count).round().astype(int).tolist()
+    frames = [Image.fromarray(viewer.picture(moment)) for moment in moments]
+    # One palette for all frames keeps colours steady, and the file small.
+    palette = frames[len(frames) * 3 // 4].quantize(255, Image.Quantize.FASTOCTREE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    durations = [1000 // FRAMES_PER_SECOND] * len(rest) + [2000]
+    with replacing(path) as draft:
+        first.save(draft, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

@@ -1,0 +1,72 @@
+"""Plays one episode, and saves it."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.envs.core.errors import InputError, unknown, whole_number
+from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
+from reliefzoo.envs.core.problem import Problem, make_scenario
+from reliefzoo.evaluation.core.comparing import name_policies, versions
+from reliefzoo.evaluation.core.episodes import SEED_LIMIT, Episode, play_episodes
+
+_SUFFIXES = (".json", ".gif", ".png")
+
+
+def run(
+    env: str,
+    policy: object,
+    *,
+    seed: int = 0,
+    out: PathLike | Sequence[PathLike] = (),
+    overwrite: bool = False,
+    **config: Any,
+) -> dict[str, Any]:
+    """Play and audit the episode of `reset(seed=seed)`.
+
+    `out` is one or more files: the episode as .json, an animation as .gif, or a picture as .png.
+    Returns the document that `reliefzoo run --json` prints.
+    """
+    scenario = make_scenario(env, config)
+    seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
+    ((name, chosen),) = name_policies(policy if isinstance(policy, dict) else [policy]).items()
+    entrant = resolve(chosen, scenario)
+    paths = [claim(p, overwrite) for p in ([out] if isinstance(out, str | os.PathLike) else out)]
+    for path in paths:
+        if path.suffix.lower() not in _SUFFIXES:
+            raise InputError(f"{path}: {unknown('kind of file', path.suffix, _SUFFIXES)}")
+
+    (episode,) = play_episodes(scenario, entrant, [seed])
+    outcome = episode.outcome
+    document = {
+        "format": FORMAT,
+        "env": scenario.problem.name,
+        "env_version": scenario.problem.version,
+        "policy": name,
+        "seed": seed,
+        "config": {key: value for key, value in scenario.config().items() if key != "instance"},
+        "instance": episode.instance.to_json(),
+        "plan": None if episode.plan is None else episode.plan.to_json(),
+        "metrics": outcome.metrics,
+        "play": outcome.play,
+        "optimal": outcome.optimal,
+        "timed_out": outcome.timed_out,
+        "versions": versions(),
+    }
+    for path in sorted(paths, key=lambda path: _SUFFIXES.index(path.suffix.lower())):
+        if path.suffix.lower() == ".json":
+            write_json(path, document)
+        else:
+            _draw(scenario.problem, episode, path)
+    return document
+
+
+def _draw(problem: Problem, episode: Episode, path: Path) -> None:
+    from reliefzoo.evaluation.core.plots import write_animation, write_picture  # slow to import
+
+    if episode.plan is None:
+        raise InputError(f"Cannot draw {path}: this policy gives a bound, and no plan.")
+    write = write_animation if path.suffix.lower() == ".gif" else write_picture
+    write(problem.make_viewer(episode.instance, episode.plan), path)

@@ -1,0 +1,154 @@
+"""Results as tables for people and spreadsheets."""
+
+import csv
+import io
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+
+from reliefzoo.baselines.core.builtin import baselines_of
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.evaluation.core.auditing import BOUND
+
+Results = Mapping[str, Any]
+
+
+def problem_of(results: Results) -> Problem:
+    return find_problem(f"{results['env']}_v{results.get('env_version', 0)}")
+
+
+def describe(results: Results) -> str:
+    """Which environment, instances and seeds the results are of."""
+    seeds, preset = results["seeds"], results["config"].get("preset")
+    source = f"preset {preset}" if preset else "given instance"
+    played = f"{len(seeds)} episodes, seeds {seeds[0]} to {seeds[-1]}"
+    return f"{results['env']}, {source}: {played if len(seeds) > 1 else f'seed {seeds[0]}'}"
+
+
+def number(value: float | None, like: float | None = None, sign: str = "") -> str:
+    """About four digits of `like`, which by default is the value itself."""
+    if value is None:
+        return "-"
+    size = abs(value if like is None else like)
+    if 0 < size < 1e-3:
+        return f"{value:{sign}.2e}"
+    return f"{value:{sign},.{1 if size >= 100 else 2 if size >= 10 else 3}f}"
+
+
+def with_interval(summary: Mapping[str, Any], like: float | None = None, sign: str = "") -> str:
+    mean = summary["mean"]
+    text = number(mean, like, sign)
+    if summary["high"] is not None:
+        text += f" ± {number(summary['high'] - mean, mean if like is None else like)}"
+    return text + (f" ({summary['nulls']} null)" if summary["nulls"] and mean is not None else "")
+
+
+def difference(results: Results, policy: str, against: str) -> dict[str, Any]:
+    """The paired difference in the headline metric, whichever way round the results hold it."""
+    for found in results["comparisons"]:
+        if (found["policy"], found["against"]) == (policy, against):
+            return dict(found)
+        if (found["policy"], found["against"]) == (against, policy):
+            mean, low, high = (
+                None if found[k] is None else -found[k] for k in ("mean", "high", "low")
+            )
+            return {
+                **found,
+                "policy": policy,
+                "against": against,
+                "mean": mean,
+                "low": low,
+                "high": high,
+            }
+    raise KeyError(f"The results do not compare {policy!r} with {against!r}.")
+
+
+def format_table(results: Results) -> str:
+    """Means with 95% intervals, and paired differences from the paper's best algorithm present."""
+    problem, headline, policies = problem_of(results), results["headline"], results["policies"]
+    scale = max(abs(summaries[headline]["mean"] or 0) for summaries in policies.values())
+    others = [metric for metric in problem.metrics if metric != headline]
+    reference = _reference(results)
+    versus = [f"vs {reference}"] if len(policies) > 1 else []
+    rows = [["policy", headline, *versus, *others, "play"]]
+    for name, summaries in policies.items():
+        gap = (
+            ""
+            if name == reference
+            else with_interval(difference(results, name, reference), scale, "+")
+        )
+        rows.append(
+            [
+                name,
+                with_interval(summaries[headline], scale),
+                *([gap] if versus else []),
+                *(number(summaries[metric]["mean"]) for metric in others),
+                results["details"][name]["play"],
+            ]
+        )
+    legend = "± is a 95% interval" + (", paired by seed for differences." if versus else ".")
+    return "\n".join([describe(results), "", aligned(rows), "", legend, *_notes(results)])
+
+
+def _reference(results: Results) -> str:
+    builtin, policies = baselines_of(problem_of(results)), results["policies"]
+    means = {name: policies[name][results["headline"]]["mean"] or 0 for name in policies}
+    papers = [
+        n for n in policies if n in builtin and builtin[n].from_paper and not builtin[n].solver
+    ]
+    return max(papers, key=means.__getitem__) if papers else next(iter(means))
+
+
+def _notes(results: Results) -> Iterable[str]:
+    count = len(results["seeds"])
+    for name, summaries in results["policies"].items():
+        details = results["details"][name]
+        if BOUND in summaries:
+            yield (
+                f"{name} proves a bound of {with_interval(summaries[BOUND])}. "
+                f"Its plan is optimal in {details['optimal']} of {count} episodes."
+            )
+        if details["timed_out"]:
+            yield f"{name} ran out of time in {details['timed_out']} of {count} episodes."
+        if details["masked_actions"]:
+            yield f"{name} chose {details['masked_actions']} masked actions, which did nothing."
+        for metric, summary in summaries.items():
+            if 0 < summary["nulls"] < count:
+                yield f"{name}: {metric} is null in {summary['nulls']} episodes, which are left out."
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """A plain-text table. The first `left` columns are flush left, and the others flush right."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        cells = [c + gaps[i] if i < left else gaps[i] + c for i, c in enumerate(row)]
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)
+
+
+def to_csv(rows: Iterable[Iterable[object]]) -> str:
+    """CSV in which no text can become a spreadsheet's formula."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    is_formula = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{cell}" if is_formula else cell
+
+
+def episodes_csv(results: Results) -> str:
+    """A row per policy and seed."""
+    policies = results["policies"]
+    metrics = list(dict.fromkeys(metric for summaries in policies.values() for metric in summaries))
+    rows = [
+        [name, seed, *(summaries[m]["values"][index] if m in summaries else None for m in metrics)]
+        for name, summaries in policies.items()
+        for index, seed in enumerate(results["seeds"])
+    ]
+    return to_csv([["policy", "seed", *metrics], *rows])

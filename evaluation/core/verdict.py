@@ -1,0 +1,14 @@
+"""What an audit finds."""
+
+from typing import NamedTuple
+
+
+class Audit(NamedTuple):
+    violations: list[str]
+    """Each broken rule, as "rule: where and by how much"."""
+    metrics: dict[str, float | None]
+    """Recomputed from the instance and the plan. Empty if the plan cannot be read as one."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.violations

@@ -1,0 +1,65 @@
+"""Runs independent jobs in this process or on all cores, and shows progress."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from reliefzoo.envs.core.errors import whole_number
+
+Result = TypeVar("Result")
+MAX_JOBS = 1024
+
+
+def run_jobs(
+    function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], jobs: int = 1
+) -> Iterator[tuple[int, Result]]:
+    """Yield each job's index and result as it finishes, on `jobs` processes."""
+    if min(whole_number("jobs", jobs, 1, MAX_JOBS), len(arguments)) <= 1:
+        return (_numbered(index, function, each) for index, each in enumerate(arguments))
+    from joblib import Parallel, delayed  # slow to import
+
+    pool = Parallel(min(jobs, len(arguments)), return_as="generator_unordered", batch_size=1)
+    finished: Iterator[tuple[int, Result]] = pool(
+        delayed(_numbered)(index, function, each) for index, each in enumerate(arguments)
+    )
+    return finished
+
+
+def _numbered(
+    index: int, function: Callable[..., Result], arguments: tuple[Any, ...]
+) -> tuple[int, Result]:
+    return index, function(*arguments)
+
+
+@contextmanager
+def progress_bar(title: str, shown: bool) -> Iterator[Callable[..., None]]:
+    """Yield `report(share_done, note="")`: a bar on a terminal, else a line per tenth."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn(title),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    live = shown and console.is_terminal
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task, tenths = bar.add_task("", total=1.0), 0
+
+    def report(share: float, note: str = "") -> None:
+        nonlocal tenths
+        bar.update(task, completed=share, description=note)
+        if shown and not live and int(share * 10) > tenths and bar.tasks[0].elapsed > 2:  # type: ignore[operator]
+            tenths = int(share * 10)
+            console.out(f"{title} {min(share, 1):.0%} {note}".rstrip(), highlight=False)
+
+    if live:
+        bar.start()
+    try:
+        yield report
+    finally:
+        if live:
+            bar.stop()
