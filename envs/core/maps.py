@@ -53,7 +53,7 @@ def add_scale_bar(axes: Axes, metres_per_unit: float) -> None:
         sep=3,
         label_top=True,
         fontproperties=FontProperties(size=9),
-        linewidth=2.5,
     )
+    bar.size_bar.get_children()[0].set_linewidth(2.5)
     bar.patch.set(edgecolor="none", alpha=0.8)
     axes.add_artist(bar)
