@@ -1,0 +1,1 @@
+"""The rules of recovery. Its public face is `reliefzoo.envs.recovery_v0`."""

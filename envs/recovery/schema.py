@@ -1,0 +1,98 @@
+"""Instances, plans and metrics, as files hold them. Lengths are metres."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    model_serializer,
+)
+
+from reliefzoo.envs.core import schema
+from reliefzoo.envs.core.problem import Metric
+from reliefzoo.envs.core.schema import Amount, Model, require_rectangle
+
+MAX_SHELTERS = 100_000
+MAX_STATIONS = 100_000
+MAX_RELAYS = 1_000_000
+MAX_GRID_SIDE = 2_000
+# Between these, float64 resolves the tolerance of a link, and the tolerance is small beside a range.
+MIN_RANGE, MAX_LENGTH = 0.01, 1e8
+
+METRICS = {
+    "population_ratio": Metric(
+        "Population ratio",
+        "The share of the people who were cut off that now has a path to a station. "
+        "1 if nobody was cut off.",
+    ),
+    "relays_used": Metric("Relays used", "How many relays were placed."),
+    "max_hops": Metric(
+        "Longest path (hops)",
+        "The most links on any connected shelter's shortest path to a station. 0 if there is none.",
+    ),
+}
+
+
+def _rectangular(grid: list[list[float]]) -> list[list[float]]:
+    require_rectangle("row", grid, len(grid[0]), "cell of the first row")
+    return grid
+
+
+Coordinate = Annotated[float, Field(ge=-MAX_LENGTH, le=MAX_LENGTH)]
+Place = tuple[Coordinate, Coordinate]
+# A relay may stand outside the shelters' bounds: a Steiner location lies up to a range away.
+RelayPlace = schema.Point
+Range = Annotated[float, Field(ge=MIN_RANGE, le=MAX_LENGTH)]
+Chance = Annotated[float, Field(ge=0, le=1)]
+_Row = Annotated[list[Chance], Field(min_length=1, max_length=MAX_GRID_SIDE)]
+_Grid = Annotated[
+    list[_Row], Field(min_length=1, max_length=MAX_GRID_SIDE), AfterValidator(_rectangular)
+]
+Availability = Chance | Literal["gradient"] | _Grid
+
+
+class Shelter(Model):
+    at: Place
+    people: Amount
+    name: str | None = None
+
+    @field_serializer("people")
+    def _whole_if_possible(self, people: float) -> int | float:
+        return int(people) if people == int(people) else people
+
+    @model_serializer(mode="wrap")
+    def _without_missing_name(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialize(self).items() if value is not None}
+
+
+class Redraw(Model):
+    """What is drawn anew in each episode, while the places stay."""
+
+    availability: Availability
+    """The chance that a listed station survives: a number, "gradient", or rows from north to
+    south. The last two span the box around the shelters and stations."""
+
+
+class Instance(schema.Instance):
+    """The shelters, the base stations that work, and the relays at hand."""
+
+    env: Literal["recovery"] = "recovery"
+    shelters: list[Shelter] = Field(min_length=1, max_length=MAX_SHELTERS)
+    stations: list[Place] = Field(max_length=MAX_STATIONS)
+    budget: int = Field(100, ge=0, le=MAX_RELAYS)
+    relay_range: Range = 100.0
+    station_range: Range = 500.0
+    redraw: Redraw | None = None
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        fields = dict(changes)
+        if "availability" in fields:
+            fields["redraw"] = {"availability": fields.pop("availability")}
+        return super().overridden(fields)
+
+
+class Plan(schema.Plan):
+    relays: list[RelayPlace] = Field(max_length=MAX_RELAYS)
