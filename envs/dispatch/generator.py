@@ -17,6 +17,7 @@ HOT_SPOT_DRIFT = 0.05
 
 class Recipe(NamedTuple):
     side: float  # 0 keeps the map that the world holds
+    moves_stations: bool  # or they start where the world holds them
     task_share: float
     hot_spots: int
     top_weights: Floats  # per community
@@ -30,9 +31,10 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
             world.places[community, 0] = recipe.side * unit(rng)
             world.places[community, 1] = recipe.side * unit(rng)
         _measure(world.places, world.distances)
-    order = permutation(rng, communities)
-    for station in range(len(world.starts)):
-        world.starts[station] = order[station % communities]
+    if recipe.moves_stations:
+        order = permutation(rng, communities)
+        for station in range(len(world.starts)):
+            world.starts[station] = order[station % communities]
 
     # Weights come before presence, so that a sweep over task_share varies nothing else.
     arrivals, top_weights = world.arrivals, recipe.top_weights

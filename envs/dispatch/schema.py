@@ -14,6 +14,8 @@ MAX_COMMUNITIES = 3_000
 MAX_STATIONS = 1_000
 MAX_SLOTS = 100_000
 MAX_CELLS = 10_000_000  # slots times communities, and slots times stations
+MAX_HOT_SPOTS = 100
+MAX_MEAN_WEIGHT = 1e8  # so that a weight stays an Amount if all people live in one community
 
 METRICS = {
     "total_weight": Metric("Total weight", "The summed weight of the tasks served."),
@@ -46,6 +48,22 @@ class Station(Model):
     budget: Amount
 
 
+class Redraw(Model):
+    """How each episode draws its weights anew. The map and the stations stay."""
+
+    people: list[Amount]
+    """Per community. Its mean weight is in proportion."""
+    mean_weight: float = Field(0.5, ge=0, le=MAX_MEAN_WEIGHT)
+    task_share: float = Field(1.0, ge=0, le=1)
+    hot_spots: int = Field(0, ge=0, le=MAX_HOT_SPOTS)
+
+    @model_validator(mode="after")
+    def _inhabited(self) -> Self:
+        if sum(self.people) < 1e-9:
+            raise ValueError("people are all 0, so no task would arise. Give some a head count.")
+        return self
+
+
 class Instance(schema.Instance):
     """A map, its stations, and the weight of the task that arrives per slot and community."""
 
@@ -59,6 +77,7 @@ class Instance(schema.Instance):
     growth: Amount | None = None
     top_weight: Amount | None = None
     """Where growth stops. Without it, at the heaviest weight that has arrived so far."""
+    redraw: Redraw | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -71,7 +90,9 @@ class Instance(schema.Instance):
                     f"stations[{index}].start is {station.start}, but the communities are "
                     f"numbered 0 to {count - 1}."
                 )
-        for name, listed in (("names", self.names), ("distances", self.distances)):
+        people = self.redraw.people if self.redraw else None
+        lists = {"names": self.names, "distances": self.distances, "redraw.people": people}
+        for name, listed in lists.items():
             if listed is not None and len(listed) != count:
                 raise ValueError(
                     f"{name} has {len(listed)} entries, but needs {count}: one per community."

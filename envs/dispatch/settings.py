@@ -7,7 +7,14 @@ from pydantic import model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import Amount, setting
-from reliefzoo.envs.dispatch.schema import MAX_COMMUNITIES, MAX_SLOTS, MAX_STATIONS, require_size
+from reliefzoo.envs.dispatch.schema import (
+    MAX_COMMUNITIES,
+    MAX_HOT_SPOTS,
+    MAX_MEAN_WEIGHT,
+    MAX_SLOTS,
+    MAX_STATIONS,
+    require_size,
+)
 from reliefzoo.envs.dispatch.towns import NOTO
 
 
@@ -21,11 +28,16 @@ class Settings(schema.Settings):
     side: float = setting(10.0, "Side of the square that communities lie in.", gt=0, le=1e9)
     towns: Literal["noto"] | None = setting(None, "Real towns, in km, in place of the square.")
     task_share: float = setting(1.0, "Chance of a task per community and slot.", ge=0, le=1)
-    mean_weight: float = setting(0.5, "Weights are uniform from 0 to twice this.", ge=0, le=1e9)
-    hot_spots: int = setting(0, "Drifting centres that tasks gather around.", ge=0, le=100)
+    mean_weight: float = setting(
+        0.5, "Weights are uniform from 0 to twice this.", ge=0, le=MAX_MEAN_WEIGHT
+    )
+    hot_spots: int = setting(
+        0, "Drifting centres that tasks gather around.", ge=0, le=MAX_HOT_SPOTS
+    )
     growth: Amount | None = setting(
         None, "If set, an unserved task stays, and grows by this share per slot.", "instance"
     )
+    redraw: bool = setting(True, "Whether an imported map gets new weights per episode.", "run")
     epsilon: float = setting(1.2, "The ε of `primal-dual-scaled`.", "run", ge=0.1, le=100)
     time_limit: float = setting(10.0, "Seconds that `offline` may take.", "run", gt=0, le=1e6)
 

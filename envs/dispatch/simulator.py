@@ -1,6 +1,7 @@
 """Moves instances, plans and views in and out of the batch."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle, shaping
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations import COLUMNS, WEIGHT, observe
-from reliefzoo.envs.dispatch.schema import Instance, Plan, Station, budgets_for
+from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.towns import NOTO, kilometres
+from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
 from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World
 
 
@@ -29,6 +30,12 @@ def distance_matrix(instance: Instance) -> Floats:
     return straight_lines(np.array(instance.communities, dtype=np.float64))
 
 
+def _top_weights(mean_weight: float, demand: Floats) -> Floats:
+    """Each community's heaviest weight, in proportion to its demand."""
+    weights: Floats = 2 * mean_weight * demand / demand.mean()
+    return weights
+
+
 class Simulator(simulator.Simulator[World]):
     drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
 
@@ -39,6 +46,12 @@ class Simulator(simulator.Simulator[World]):
         if given is None:
             return settings.slots, settings.stations, settings.communities
         return len(given.weights), len(given.stations), len(given.communities)
+
+    @property
+    def _redraw(self) -> Redraw | None:
+        """How a given instance gets new weights, if it does."""
+        given: Instance | None = self.scenario.instance
+        return given.redraw if given and given.weights and self.scenario.settings.redraw else None
 
     def name_agents(self) -> list[str]:
         return [f"station_{index}" for index in range(self._sizes[1])]
@@ -77,7 +90,11 @@ class Simulator(simulator.Simulator[World]):
         if given is None:
             return self._recipe(self.scenario.settings)
         self._load(given)
-        return None
+        if (redraw := self._redraw) is None:
+            return None
+        top_weights = _top_weights(redraw.mean_weight, np.array(redraw.people))
+        self.batch.now["top_weight"] = max(top_weights.max(), given.top_weight or 0.0)
+        return Recipe(0.0, False, redraw.task_share, redraw.hot_spots, top_weights)
 
     def _recipe(self, settings: Settings) -> Recipe:
         batch = self.batch
@@ -87,10 +104,10 @@ class Simulator(simulator.Simulator[World]):
             batch.places[:] = kilometres(NOTO)
             batch.distances[:] = straight_lines(batch.places[0])
             demand[:] = [town.population for town in NOTO]
-        top_weights = 2 * settings.mean_weight * demand / demand.mean()
+        top_weights = _top_weights(settings.mean_weight, demand)
         batch.now["top_weight"] = top_weights.max()
         side = settings.side if settings.towns is None else 0.0
-        return Recipe(side, settings.task_share, settings.hot_spots, top_weights)
+        return Recipe(side, True, settings.task_share, settings.hot_spots, top_weights)
 
     def _load(self, instance: Instance) -> None:
         batch = self.batch
@@ -103,17 +120,24 @@ class Simulator(simulator.Simulator[World]):
 
     def instance(self, env: int = 0) -> Instance:
         given: Instance | None = self.scenario.instance
-        if given is not None:
-            return given
+        if given is not None and self._redraw is None:
+            return given if given.redraw is None else given.model_copy(update={"redraw": None})
         world, settings = self.world(env), self.scenario.settings
+        growth = (given or settings).growth
+        drawn: dict[str, Any] = {
+            "weights": world.arrivals.tolist(),
+            "top_weight": None if growth is None else float(world.now["top_weight"]),
+        }
+        if given is not None:
+            return given.model_copy(update={**drawn, "redraw": None})
+        if settings.towns is not None:
+            drawn |= {"names": [town.name for town in NOTO], "crs": plane(NOTO), "notes": [CREDIT]}
         stations = zip(world.starts.tolist(), world.budgets.tolist(), strict=True)
         return Instance(
             communities=world.places.tolist(),
             stations=[Station(start=start, budget=budget) for start, budget in stations],
-            weights=world.arrivals.tolist(),
-            names=None if settings.towns is None else [town.name for town in NOTO],
-            growth=settings.growth,
-            top_weight=None if settings.growth is None else float(world.now["top_weight"]),
+            growth=growth,
+            **drawn,
         )
 
     def plan(self, env: int = 0) -> Plan:

@@ -11,6 +11,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats
 
 EARTH_RADIUS_KM = 6371.0088
+CREDIT = "Towns and populations: GeoNames, CC BY 4.0."
 
 
 class Town(NamedTuple):
@@ -34,6 +35,15 @@ NOTO = (
     Town(11611221, "Himi", 36.84666, 136.98355, 43995),
     Town(6822140, "Kahoku", 36.75758, 136.71162, 34889),
 )
+
+
+def plane(towns: tuple[Town, ...]) -> str:
+    """The PROJ definition of `kilometres`."""
+    east, north = np.mean([(town.longitude, town.latitude) for town in towns], axis=0)
+    return (
+        f"+proj=eqc +lat_ts={north:.10f} +lat_0={north:.10f} +lon_0={east:.10f} "
+        f"+R={EARTH_RADIUS_KM * 1000:.1f} +units=km"
+    )
 
 
 def kilometres(towns: tuple[Town, ...]) -> Floats:

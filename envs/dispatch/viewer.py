@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.viewer import colour
 from reliefzoo.envs.dispatch.schema import Instance, Plan
@@ -29,7 +30,8 @@ class Viewer(viewer.Viewer):
         self._instance, self._plan = instance, plan
         self._places = np.array(instance.communities)
         self._budgets = np.array([station.budget for station in instance.stations])
-        simulator = find_problem(instance.env).configure(instance=instance).simulator()
+        scenario = find_problem(instance.env).configure({"redraw": False}, instance=instance)
+        simulator = scenario.simulator()
         simulator.reset()
         world = simulator.world()
         self._moments = [
@@ -82,17 +84,17 @@ class Viewer(viewer.Viewer):
             axes.plot(x[-1], y[-1], "^", color=colour(station), ms=10, mec="white", zorder=3)
         if self._instance.names and len(places) <= _MOST_LABELS:
             for name, (x, y) in zip(self._instance.names, places, strict=True):
-                axes.annotate(
-                    name, (x, y), (8, 3), textcoords="offset points", size=8, parse_math=False
-                )
+                write_name(axes, name, x, y)
         axes.margins(0.08)
         axes.set_aspect("equal", adjustable="datalim")
+        if self._instance.crs is not None:
+            add_scale_bar(axes, metres_per_unit=1000.0)
 
     def _draw_budgets(self, axes: Axes, frame: int) -> None:
         stations = np.arange(len(self._budgets))
         left = np.maximum(self._budgets - self._moments[frame].travelled, 0.0)
         axes.barh(stations, self._budgets, 0.6, color="#eeeeee")
-        axes.barh(stations, left, 0.6, color=[colour(station) for station in stations])
+        axes.barh(stations, left, 0.6, color=[colour(station) for station in stations.tolist()])
         axes.set_yticks(stations[:: 1 + len(stations) // 16])
         axes.invert_yaxis()
         axes.set_title("Budget left", size=10)
