@@ -8,11 +8,11 @@ from typing import Any
 from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
-from reliefzoo.envs.core.problem import Problem, make_scenario
+from reliefzoo.envs.core.problem import Problem, Scenario, make_scenario
 from reliefzoo.evaluation.core.comparing import name_policies, versions
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT, Episode, play_episodes
 
-_SUFFIXES = (".json", ".gif", ".png")
+_SUFFIXES = (".json", ".geojson", ".gif", ".png")
 
 
 def run(
@@ -26,8 +26,8 @@ def run(
 ) -> dict[str, Any]:
     """Play and audit the episode of `reset(seed=seed)`.
 
-    `out` is one or more files: the episode as .json, an animation as .gif, or a picture as .png.
-    Returns the document that `reliefzoo run --json` prints.
+    `out` is one or more files: the episode as .json, an animation as .gif, a picture as .png, or
+    the plan on a real map as .geojson. Returns the document that `reliefzoo run --json` prints.
     """
     scenario = make_scenario(env, config)
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
@@ -37,6 +37,8 @@ def run(
     for path in paths:
         if path.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{path}: {unknown('kind of file', path.suffix, _SUFFIXES)}")
+        if path.suffix.lower() == ".geojson":
+            _require_real_map(scenario, seed)
 
     (episode,) = play_episodes(scenario, entrant, [seed])
     outcome = episode.outcome
@@ -63,10 +65,27 @@ def run(
     return document
 
 
-def _draw(problem: Problem, episode: Episode, path: Path) -> None:
-    from reliefzoo.evaluation.core.plots import write_animation, write_picture  # slow to import
+def _require_real_map(scenario: Scenario, seed: int) -> None:
+    from reliefzoo.envs.importing.features import find_writer  # slow to import
 
+    instance = scenario.instance
+    if instance is None:  # a preset may be a real map too
+        simulator = scenario.simulator()
+        simulator.seed(seed)
+        simulator.reset()
+        instance = simulator.instance()
+    find_writer(scenario.problem, instance)
+
+
+def _draw(problem: Problem, episode: Episode, path: Path) -> None:
     if episode.plan is None:
         raise InputError(f"Cannot draw {path}: this policy gives a bound, and no plan.")
+    if path.suffix.lower() == ".geojson":
+        from reliefzoo.envs.importing.features import feature_collection
+
+        write_json(path, feature_collection(problem, episode.instance, episode.plan))
+        return
+    from reliefzoo.evaluation.core.plots import write_animation, write_picture  # slow to import
+
     write = write_animation if path.suffix.lower() == ".gif" else write_picture
     write(problem.make_viewer(episode.instance, episode.plan), path)

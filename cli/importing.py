@@ -1,0 +1,91 @@
+"""`reliefzoo import`."""
+
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Context, Option
+
+from reliefzoo.cli import options
+
+
+def _option(metavar: str, text: str, *names: str) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False)
+
+
+def import_command(
+    context: Context,
+    env: options.Env,
+    out: Annotated[Path, _option("FILE", "The instance to write, as JSON.")],
+    shelters: Annotated[Path | None, _option("FILE", "recovery: shelters and head counts.")] = None,
+    stations: Annotated[Path | None, _option("FILE", "recovery: base stations or cells.")] = None,
+    random_stations: Annotated[int | None, _option("N", "recovery: make up stations.")] = None,
+    communities: Annotated[Path | None, _option("FILE", "dispatch: places and people.")] = None,
+    roads: Annotated[Path | None, _option("FILE", "dispatch: GraphML from OSMnx.")] = None,
+    tasks: Annotated[Path | None, _option("FILE", "tasking: calls, or a Solomon file.")] = None,
+    responders: Annotated[Path | None, _option("FILE", "tasking: responders' homes.")] = None,
+    random_responders: Annotated[int | None, _option("N", "tasking: make up responders.")] = None,
+    sets: options.Sets = None,
+    seed: Annotated[int, Option(metavar="S", help="Seeds whatever is made up.")] = 0,
+    columns: Annotated[
+        list[str] | None,
+        _option(
+            "FIELD=HEADER",
+            "The column of lat, lon, place, people, name, time, date, needs, duration, "
+            "capabilities or speed. stations.lat=Y is for one file only. May be repeated.",
+            "--column",
+        ),
+    ] = None,
+    strict: Annotated[bool, Option("--strict", help="Refuse rows, not skip them.")] = False,
+    bbox: Annotated[str | None, _option("W,S,E,N", "Keep this box of degrees only.")] = None,
+    people: Annotated[int | None, _option("N", "Give every site this head count.")] = None,
+    unknown_people: Annotated[
+        str | None, _option("keep|drop|N", "Sites of unknown head count. Default: keep, with 0.")
+    ] = None,
+    encoding: Annotated[str | None, _option("NAME", "Of text that is not Unicode.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "A workbook's sheet, or a layer.")] = None,
+    decimal: Annotated[str | None, _option("point|comma", "How to read 2.411 or 2,411.")] = None,
+    crs: Annotated[str | None, _option("CODE", "Of coordinates that are not degrees.")] = None,
+    time_format: Annotated[
+        str | None,
+        _option("FORMAT", "dmy, mdy or ymd; a unit such as hours; or a strptime pattern."),
+    ] = None,
+    timezone: Annotated[str | None, _option("NAME", "Of times that name none.")] = None,
+    duration_unit: Annotated[
+        str | None, _option("UNIT", "seconds, minutes, hours or days.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Turn your own lists of places or calls into an instance."""
+    from reliefzoo.envs.core.files import FORMAT
+    from reliefzoo.envs.importing import DataWarning, import_instance
+    from reliefzoo.envs.importing.job import WARNING
+
+    # All other flags go to the Python function under their own names.
+    flags = {k: v for k, v in context.params.items() if k not in {"sets", "columns", "as_json"}}
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        instance = import_instance(
+            **flags, settings=options.parse_sets(sets), columns=_parse_columns(columns or [])
+        )
+    notes = instance.notes or []
+    if as_json:
+        options.print_json({"format": FORMAT, "env": instance.env, "out": str(out), "notes": notes})
+        return
+    for note in [*notes, f"Wrote {out}"]:
+        stream = sys.stderr if note.startswith(WARNING) else sys.stdout
+        encoding = stream.encoding or "utf-8"  # a console's code page may lack a header's letters
+        print(note.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
+
+
+def _parse_columns(pairs: list[str]) -> dict[str, str]:
+    from reliefzoo.envs import InputError
+
+    columns = {}
+    for pair in pairs:
+        field, equals, header = pair.partition("=")
+        if not equals:
+            raise InputError(f"--column takes field=HEADER, not {pair!r}.")
+        columns[field.strip()] = header.strip()
+    return columns

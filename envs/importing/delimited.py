@@ -1,0 +1,89 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from typing import Any
+
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.importing import limits
+from reliefzoo.envs.importing.grid import HEADER_ROWS, Grid, find_header, is_blank, under_header
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_HEAD = 2**18
+# OpenCelliD's country files come without a header.
+_RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA"}
+_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
+
+
+def read_delimited(text: str, source: str, chosen: Sequence[str]) -> Grid:
+    lines = max(text.count("\n"), text.count("\r"))
+    limits.require_within(source, "rows", lines - 1, limits.MAX_ROWS)
+    separator = max(_SEPARATORS, key=lambda separator: _promise(text[:_HEAD], separator, chosen))
+    limits.require_within(source, "cells", text.count(separator) + lines, limits.MAX_CELLS)
+    try:
+        rows, numbers = _split(text, source, separator, quotes=True)
+    except InputError:
+        if separator != "\t":
+            raise
+        rows, numbers = _split(text, source, separator, quotes=False)  # most TSV has no quoting
+
+    headers = _OPENCELLID.split()
+    if rows and rows[0][0] in _RADIOS and len(rows[0]) == len(headers):
+        grid = Grid(headers, rows, numbers, remarks=["no header: taken as OpenCelliD's columns"])
+    else:
+        grid = under_header(rows, numbers, chosen)
+    _require_aligned(grid, source, separator)
+    grid.form = _SEPARATORS[separator]
+    return grid
+
+
+def _reader(text: str, separator: str, **dialect: Any) -> Any:
+    lines = io.StringIO(text, newline="")
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, **dialect)
+
+
+def _promise(head: str, separator: str, chosen: Sequence[str]) -> tuple[int, int]:
+    """How good a header this separator gives, and how wide."""
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        filled: Iterator[list[str]] = (row for row in _reader(head, separator) if any(row))
+        rows.extend(row[: limits.MAX_COLUMNS] for row in islice(filled, HEADER_ROWS))
+    score, index = find_header(rows, chosen)
+    return score, len(rows[index]) if rows else 0
+
+
+def _split(text: str, source: str, separator: str, quotes: bool) -> tuple[list[Any], list[int]]:
+    """The rows that are not blank, and the line that each starts on."""
+    # Strict, or a stray quotation mark would swallow the rows below it.
+    reader = _reader(
+        text, separator, strict=True, quoting=csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    )
+    rows, numbers, line = [], [], 1
+    try:
+        for row in reader:
+            if not is_blank(row):
+                limits.require_within(source, "columns", len(row), limits.MAX_COLUMNS)
+                rows.append(row)
+                numbers.append(line)
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, line {line}, has a stray quotation mark or an overlong cell ({error}). "
+            "Correct that line."
+        ) from None
+    return rows, numbers
+
+
+def _require_aligned(grid: Grid, source: str, separator: str) -> None:
+    """Refuse a row whose cells have slid to the right."""
+    width = len(grid.headers)
+    named = max((column + 1 for column, header in enumerate(grid.headers) if header), default=0)
+    for row, line in zip(grid.rows, grid.numbers, strict=True):
+        if len(row) > width > 1 and not is_blank(row[named:]):
+            raise InputError(
+                f"{source}, line {line}, has {len(row)} cells, but the header has {width}. "
+                f"Put quotation marks around cells that hold {_SEPARATORS[separator]}."
+            )

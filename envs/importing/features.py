@@ -1,0 +1,86 @@
+"""Writes what lies on a plane as GeoJSON, by RFC 7946."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from itertools import groupby, islice, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.schema import Instance, Plan
+from reliefzoo.envs.importing.plane import is_projected, to_degrees
+
+_DECIMALS = 8  # a millimetre
+
+
+class Feature(NamedTuple):
+    points: Sequence[Sequence[float]]
+    """On the instance's plane: one for a point, more for a line."""
+    properties: dict[str, Any]
+
+
+def point(kind: str, at: Sequence[float], **properties: Any) -> Feature:
+    return Feature([at], {"kind": kind, **properties})
+
+
+def line(kind: str, through: Iterable[Sequence[float]], **properties: Any) -> list[Feature]:
+    """The line, or nothing if it never leaves its first point."""
+    points = [at for at, _ in groupby(through)]
+    return [Feature(points, {"kind": kind, **properties})] if len(points) > 1 else []
+
+
+def find_writer(problem: Problem, instance: Instance) -> Callable[[Any, Any], Iterable[Feature]]:
+    """The problem's `features` function, if this instance can be written at all."""
+    module = f"reliefzoo.envs.{problem.name}.geojson"
+    if find_spec(module) is None:
+        raise InputError(f"{problem.name} has no GeoJSON output. Write .json, .png or .gif.")
+    if instance.crs is None:
+        raise InputError(
+            'GeoJSON needs a real map, and this instance has no "crs". Make one with '
+            "`reliefzoo import` and pass it as --instance, or write .json, .png or .gif."
+        )
+    if not is_projected(instance.crs):
+        raise InputError('The instance\'s "crs" must be a plane, not longitude and latitude.')
+    writer: Callable[[Any, Any], Iterable[Feature]] = import_module(module).features
+    return writer
+
+
+def feature_collection(problem: Problem, instance: Instance, plan: Plan) -> dict[str, Any]:
+    features = list(find_writer(problem, instance)(instance, plan))
+    points = np.array([at for feature in features for at in feature.points]).reshape(-1, 2)
+    degrees = to_degrees(points, str(instance.crs)).round(_DECIMALS)
+    if not np.isfinite(degrees).all():
+        raise InputError('Some places lie outside the instance\'s "crs". Check its unit of length.')
+    positions = iter(degrees.tolist())
+    return {
+        "type": "FeatureCollection",
+        "features": [
+            {
+                "type": "Feature",
+                "geometry": _geometry(list(islice(positions, len(feature.points)))),
+                "properties": feature.properties,
+            }
+            for feature in features
+        ],
+    }
+
+
+def _geometry(positions: list[list[float]]) -> dict[str, Any]:
+    if len(positions) == 1:
+        return {"type": "Point", "coordinates": positions[0]}
+    parts = [[positions[0]]]
+    for (lon, lat), after in pairwise(positions):
+        if abs(after[0] - lon) > 180:  # section 3.1.9: cut at the antimeridian
+            edge = math.copysign(180.0, lon)
+            share = (edge - lon) / ((after[0] + 2 * edge - lon) or 1.0)
+            crossing = round(lat + share * (after[1] - lat), _DECIMALS)
+            parts[-1].append([edge, crossing])
+            parts.append([[-edge, crossing]])
+        parts[-1].append(after)
+    if len(parts) == 1:
+        return {"type": "LineString", "coordinates": parts[0]}
+    return {"type": "MultiLineString", "coordinates": parts}

@@ -1,0 +1,87 @@
+"""Tells a file's format from its content, and hands it to that format's reader."""
+
+import tempfile
+import zipfile
+from pathlib import Path, PurePosixPath
+
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.importing import limits, workbook
+from reliefzoo.envs.importing.delimited import read_delimited
+from reliefzoo.envs.importing.gis import GIS_SUFFIXES, read_gis
+from reliefzoo.envs.importing.grid import Grid
+from reliefzoo.envs.importing.options import Options
+from reliefzoo.envs.importing.records import looks_like_json, read_records
+from reliefzoo.envs.importing.solomon import Solomon, is_solomon, read_solomon
+from reliefzoo.envs.importing.text import decode, tidy
+
+_JSON_SUFFIXES = {".json", ".geojson", ".jsonl"}
+# In an archive, a shapefile goes before its own table.
+_PACKED_SUFFIXES = ({".shp", ".gpkg"}, {".csv", ".tsv", ".geojson", ".json", ".dbf"})
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"%PDF": "a PDF",
+    b"PAR1": "a Parquet file",
+    b"BZh9": "packed with bzip2",
+    b"\xfd7zXZ": "packed with xz",
+    b"7z\xbc\xaf": "packed with 7-Zip",
+    b"SQLite format 3": "a database whose name does not end in .gpkg",
+}
+
+
+def read_file(path: Path, options: Options, packed: bool = False) -> Grid | Solomon:
+    source, chosen = tidy(path.name), list(options.columns.values())
+    if path.suffix.lower() in GIS_SUFFIXES:
+        return read_gis(path, options)
+    content = limits.read_content(path)
+    if content.startswith(b"PK\x03\x04"):
+        with limits.open_archive(content, source) as archive:
+            if packed or not workbook.is_workbook(archive):
+                return _read_packed(archive, source, options, nested=packed)
+            workbook.require_small(archive, source)
+        return workbook.read_workbook(content, source, chosen, options.sheet)
+    for signature, kind in _UNREAD.items():
+        if content.startswith(signature):
+            raise _unread(source, kind)
+
+    text, encoding = decode(content, source, options.encoding)
+    del content
+    if text[:1000].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<kml")):
+        raise _unread(source, "XML or a web page")
+    if is_solomon(text):
+        return read_solomon(text, source)
+    if looks_like_json(text) or path.suffix.lower() in _JSON_SUFFIXES:
+        grid = read_records(text, source, chosen)
+    else:
+        grid = read_delimited(text, source, chosen)
+    grid.form = f"{encoding}, {grid.form}"
+    return grid
+
+
+def _unread(source: str, kind: str) -> InputError:
+    return InputError(f"{source} is {kind}. Save the list as CSV, xlsx or GeoJSON.")
+
+
+def _read_packed(
+    archive: zipfile.ZipFile, source: str, options: Options, nested: bool
+) -> Grid | Solomon:
+    """The one list in a zip archive, as shapefiles are published."""
+    members = {
+        PurePosixPath(member.filename): member
+        for member in archive.infolist()
+        if not member.is_dir() and not member.filename.startswith("__MACOSX")
+    }
+    groups = ([m for m in members if m.suffix.lower() in group] for group in _PACKED_SUFFIXES)
+    lists = next(filter(None, groups), [])
+    if nested or len(lists) != 1:
+        raise InputError(
+            f"{source} is an archive that does not hold exactly one list. Unpack it and give one "
+            "file, or save the list as CSV, xlsx or GeoJSON."
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        # Names inside an archive are never used as paths.
+        stem = Path(folder, Path(source).stem)
+        for name, member in members.items():
+            if name.with_suffix("") == lists[0].with_suffix("") and name.suffix[1:].isalnum():
+                unpacked = Path(f"{stem}{name.suffix.lower()[:10]}")
+                unpacked.write_bytes(limits.read_member(archive, member))
+        return read_file(Path(f"{stem}{lists[0].suffix.lower()}"), options, packed=True)

@@ -1,0 +1,83 @@
+"""The flags that settle what a file leaves open."""
+
+import codecs
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
+
+from pydantic import Field, field_validator
+
+from reliefzoo.envs.core.errors import unknown
+from reliefzoo.envs.core.schema import Model
+from reliefzoo.envs.importing.headers import VOCABULARY
+
+MAX_PEOPLE = 10**9
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+HOURS_PER = {"seconds": 1 / 3600, "minutes": 1 / 60, "hours": 1.0, "days": 24.0}
+
+HeadCount = Annotated[int, Field(ge=0, le=MAX_PEOPLE)]
+
+
+class Options(Model):
+    """Each is a flag of `reliefzoo import`, and described in docs/importing.md."""
+
+    seed: int = Field(0, ge=0, lt=2**62)
+    columns: dict[str, str] = {}  # noqa: RUF012
+    strict: bool = False
+    bbox: tuple[float, float, float, float] | None = None
+    people: HeadCount | None = None
+    unknown_people: Literal["keep", "drop"] | HeadCount = "keep"
+    encoding: str | None = None
+    sheet: str | None = None
+    decimal: Literal["point", "comma"] | None = None
+    crs: str | None = None
+    time_format: str | None = None
+    timezone: str | None = None
+    duration_unit: Literal["seconds", "minutes", "hours", "days"] | None = None
+
+    @field_validator("columns")
+    @classmethod
+    def _known_fields(cls, columns: dict[str, str]) -> dict[str, str]:
+        for key in columns:
+            if (field := key.rpartition(".")[2]) not in VOCABULARY:
+                raise unknown("field", field, VOCABULARY)
+        return columns
+
+    @field_validator("bbox", mode="before")
+    @classmethod
+    def _box(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        try:
+            parts = given.split(",") if isinstance(given, str) else given
+            west, south, east, north = map(float, parts)
+            if abs(west) <= 180 and abs(east) <= 180 and -90 <= south < north <= 90:
+                return west, south, east, north
+        except (TypeError, ValueError):
+            pass
+        raise ValueError(
+            f"{given!r} is not WEST,SOUTH,EAST,NORTH in degrees, such as 139.0,35.5,140.0,35.9."
+        )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except (LookupError, ValueError):
+            raise ValueError(f"{name!r} is unknown. Give one such as cp932 or cp1252.") from None
+        return name and codecs.lookup(name).name
+
+    @field_validator("time_format")
+    @classmethod
+    def _known_format(cls, name: str | None) -> str | None:
+        if name is not None and "%" not in name and name not in (*DATE_ORDERS, *HOURS_PER):
+            raise unknown("time format", name, [*DATE_ORDERS, *HOURS_PER, "a strptime pattern"])
+        return name
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is unknown. Give one such as Asia/Tokyo or UTC.") from None

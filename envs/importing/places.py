@@ -1,0 +1,173 @@
+"""Longitudes and latitudes from a table's columns or geometry."""
+
+import math
+import re
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from reliefzoo.envs.core.arrays import Flags, Floats
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.importing.grid import Cell, as_text
+from reliefzoo.envs.importing.headers import simplify
+from reliefzoo.envs.importing.numbers import readings
+from reliefzoo.envs.importing.plane import Plane, is_projected, to_degrees
+from reliefzoo.envs.importing.table import Table
+from reliefzoo.envs.importing.text import fold
+
+_PART = r"(\d+(?:[.,]\d+)?)"
+_SIDE = r"([NSEW]|[北南][緯纬]|[東东西][経经經])?"
+_ANGLE = re.compile(
+    rf"{_SIDE}\s*([-+])?{_PART}\s*(?:[°度D: ]\s*(?:{_PART}\s*(?:['′’分: ]\s*"  # noqa: RUF001
+    rf"(?:{_PART}\s*(?:\"|''|′′|”|秒)?)?)?)?)?\s*{_SIDE}"  # noqa: RUF001
+)
+_WKT = re.compile(r"POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)")
+_PAIR = re.compile(r"(?:.*\(|\[)?\s*([-+]?\d+\.\d+)\s*[,; ]\s*([-+]?\d+\.\d+)\s*[)\]]?", re.DOTALL)
+_BOX = "--bbox WEST,SOUTH,EAST,NORTH"
+
+
+def read_places(table: Table, cut: bool = True) -> Floats:
+    """(longitude, latitude) for every row of the file, to be indexed by `table.kept`.
+
+    Rows without a usable place are skipped. With `cut`, those outside `bbox` are dropped.
+    """
+    places, declared = _coordinates(table)
+    places[(places == 0).all(axis=1)] = np.nan
+    numeric = np.isfinite(places).all(axis=1)
+    crs = declared or table.options.crs
+    # Of two files, one may be in degrees already.
+    if crs and (declared or not is_projected(crs) or not _on_earth(places[numeric]).all()):
+        places = to_degrees(places, crs)
+    elif numeric.any():
+        _require_degrees(table, places[numeric])
+    usable = _on_earth(places)
+    swapped = ~usable & _on_earth(places[:, ::-1])
+    table.skip(~usable & ~swapped, "with no usable place")
+    table.skip(swapped[table.kept], "whose latitude is past 90, and may be swapped with longitude")
+    if cut and table.options.bbox:
+        _cut(table, places[table.kept], table.options.bbox)
+    return places
+
+
+def find_near(
+    table: Table, places: Floats, plane: Plane, others: Floats, reach: float, other: str
+) -> Flags:
+    """Which of a second file's places lie within `reach` of a point of the first. Some must."""
+    tree = KDTree(others)
+    gaps = np.asarray(tree.query(plane.project(places))[0])
+    near: Flags = gaps <= reach
+    if near.any():
+        return near
+    swapped = plane.project(places[np.abs(places[:, 0]) <= 90][:, ::-1])
+    remedy = "Give a list of the same region."
+    if np.any(tree.query(swapped)[0] <= reach):
+        remedy = f"Latitude and longitude look swapped in one file. {_swap_advice(table)}"
+    kilometres = plane.metres_per_unit / 1000
+    raise InputError(
+        f"{table.source} has no place within {reach * kilometres:,.4g} km of a {other}: the "
+        f"nearest is {gaps.min() * kilometres:,.1f} km away. {remedy}"
+    )
+
+
+def _on_earth(places: Floats) -> Flags:
+    inside: Flags = (np.abs(places[:, 0]) <= 180) & (np.abs(places[:, 1]) <= 90)
+    return inside
+
+
+def _require_degrees(table: Table, places: Floats) -> None:
+    usable = _on_earth(places)
+    if (~usable & _on_earth(places[:, ::-1])).mean() > 0.5:
+        raise InputError(
+            f"{table.source} has latitudes past 90, such as {places[~usable][0, 1]:.10g}: "
+            f"latitude and longitude look swapped. {_swap_advice(table)}"
+        )
+    if usable.mean() < 0.5:
+        x, y = places[~usable][0]
+        raise InputError(
+            f"{table.source} has coordinates that are not degrees, such as {x:.10g}, {y:.10g}. "
+            "Name their system with --crs, as in --crs EPSG:6677, or choose other columns with "
+            f"{table.flag('lat')} and {table.flag('lon')}."
+        )
+
+
+def _swap_advice(table: Table) -> str:
+    lat, lon = (table.taken.get(field, "")[1:-1] for field in ("lat", "lon"))
+    if not lat:
+        return "Exchange the two in the file."
+    return f"If so, pass {table.flag('lat', lon)} {table.flag('lon', lat)}."
+
+
+def _cut(table: Table, places: Floats, box: tuple[float, float, float, float]) -> None:
+    west, south, east, north = box
+    lon, lat = places.T
+    across = (lon >= west) & (lon <= east) if west <= east else (lon >= west) | (lon <= east)
+    inside = across & (lat >= south) & (lat <= north)
+    if not inside.any():
+        span = ",".join(f"{edge:.4f}" for edge in (*places.min(axis=0), *places.max(axis=0)))
+        raise InputError(f"{table.source} has no row inside {_BOX}. Its rows span {span}.")
+    table.remarks.append(f"{int((~inside).sum()):,} outside --bbox")
+    table.keep(inside)
+
+
+def _coordinates(table: Table) -> tuple[Floats, str | None]:
+    """x and y as the file gives them, and the coordinate system that it declares for them."""
+    grid = table.grid
+    chosen = {field for field in ("lat", "lon", "place") if table.chosen(field) is not None}
+    if grid.centres is not None and not chosen:
+        table.taken["place"] = "the geometry"
+        return np.array(grid.centres, dtype=np.float64), grid.crs
+    lat, lon = (None, None) if "place" in chosen else (table.find("lat"), table.find("lon"))
+    if lat is not None and lon is not None and lat != lon:
+        lats, lons = table.take("lat", lat), table.take("lon", lon)
+        commas = sum(isinstance(cell, str) and "," in cell[-12:] for cell in lats[:100])
+        table.decimal_commas = commas > sum("." in as_text(cell) for cell in lats[:100])
+        return np.array([[_angle(c, "NS") for c in lons], [_angle(c, "EW") for c in lats]]).T, None
+    column = table.find("place") if lat == lon or not chosen else None
+    if column is not None:
+        lon_first = simplify(grid.headers[column]).startswith(("lon", "lng", "経", "经", "經"))
+        cells = table.cells(column)
+        places = np.array([_point(as_text(cell), lon_first) for cell in cells])
+        if np.isfinite(places).any():
+            table.take("place", column)
+            _note_order(table, cells, lon_first)
+            return places, None
+    raise table.missing("lat" if lat is None else "lon", "; addresses are not looked up")
+
+
+def _note_order(table: Table, cells: list[Cell], lon_first: bool) -> None:
+    if not any(_WKT.search(as_text(cell).upper()) for cell in cells[:100]):
+        table.warn(
+            f"took column {table.taken['place']} as "
+            f"{'longitude, latitude' if lon_first else 'latitude, longitude'}. Check the order."
+        )
+
+
+def _point(text: str, lon_first: bool) -> tuple[float, float]:
+    text = fold(text).upper()[:300]
+    if found := _WKT.search(text):
+        return _angle(found[1], ""), _angle(found[2], "")
+    if found := _PAIR.fullmatch(text):
+        first, second = float(found[1]), float(found[2])
+        return (first, second) if lon_first else (second, first)
+    return math.nan, math.nan
+
+
+def _angle(cell: Cell, wrong_sides: str) -> float:
+    """Decimal degrees with either mark, or degrees, minutes and seconds. NaN for all else."""
+    if not isinstance(cell, str):
+        return cell
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        text = fold(cell).upper().lstrip("'")[:60]
+    found = _ANGLE.fullmatch(text)
+    if found is None or re.fullmatch(r"-?\d+( \d{3})+[.,]?\d*", text):
+        grouped = readings(text.removeprefix("-").lower()) if text.strip("-") else {}
+        value = next(iter(grouped.values()), math.nan)
+        return -value if text.startswith("-") else value
+    before, sign, *parts, after = found.groups()
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    side = (before or after or "?")[0].translate(str.maketrans("北南東东西", "NSEEW"))
+    if minutes >= 60 or seconds > 60 or side in wrong_sides:
+        return math.nan
+    return (-1 if sign == "-" or side in "SW" else 1) * (degrees + minutes / 60 + seconds / 3600)

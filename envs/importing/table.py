@@ -1,0 +1,163 @@
+"""One of a user's files while it is read: which columns are taken, and which rows remain."""
+
+from collections.abc import Iterable, Sequence
+from itertools import compress
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Flags
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.importing.grid import Cell, Grid, as_text
+from reliefzoo.envs.importing.headers import VOCABULARY, best_fits, simplify
+from reliefzoo.envs.importing.options import Options
+from reliefzoo.envs.importing.text import quote, tidy
+
+_MOST_LISTED = 20
+
+
+def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
+    listed = [str(item) for item in items]
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + rest
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+class Table:
+    """`role` is the file's flag, such as "shelters". `alone` says that there is no other table."""
+
+    def __init__(self, grid: Grid, source: str, role: str, options: Options, alone: bool) -> None:
+        if not grid.rows:
+            raise InputError(f"{source} has no rows below its header. Give a list with some.")
+        self.grid, self.source, self.role, self.options = grid, source, role, options
+        self._alone = alone
+        self.kept = np.arange(len(grid.rows))
+        self.taken: dict[str, str] = {}
+        self.used_flags: set[str] = set()
+        self.remarks = list(grid.remarks)
+        self.warnings: list[str] = []
+        self.decimal_commas = False
+        """Whether its coordinates have them."""
+
+    def __len__(self) -> int:
+        return len(self.kept)
+
+    # Columns.
+
+    def flag(self, field: str, header: str = "HEADER") -> str:
+        """The flag that chooses a column of this file."""
+        shared = field in {"lat", "lon", "place"} and not self._alone
+        value = f"{self.role}.{field}={tidy(header)}" if shared else f"{field}={tidy(header)}"
+        return f"--column '{value}'" if " " in value else f"--column {value}"
+
+    def chosen(self, field: str) -> int | None:
+        """The column that the user named for this field, if any."""
+        columns, headers = self.options.columns, self.grid.headers
+        key = f"{self.role}.{field}" if f"{self.role}.{field}" in columns else field
+        if not (wanted := columns.get(key)):
+            return None
+        found = [n for n, header in enumerate(headers) if wanted in (header, f"#{n + 1}")]
+        found = found or [n for n, h in enumerate(headers) if h and simplify(h) == simplify(wanted)]
+        if not found and key in {"lat", "lon", "place"} and not self._alone:
+            return None  # it may be meant for the other file
+        if not found:
+            raise InputError(
+                f"{self.source} has no column {quote(wanted)}. {self._inventory()} "
+                f"Name one of them in {self.flag(field)}."
+            )
+        self.used_flags.add(key)
+        return self._only(found, field)
+
+    def find(self, field: str, exact: bool = False) -> int | None:
+        """The field's column, if there is one. An empty `--column field=` says there is none."""
+        for key in (f"{self.role}.{field}", field):
+            if self.options.columns.get(key) == "":
+                self.used_flags.add(key)
+                return None
+        if (column := self.chosen(field)) is not None:
+            return column
+        fits = best_fits(self.grid.headers, field, exact)
+        return self._only(fits, field) if fits else None
+
+    def _only(self, found: list[int], field: str) -> int:
+        if len(found) > 1 and any(self.cells(n) != self.cells(found[0]) for n in found[1:]):
+            named = (f"{quote(self.grid.headers[n])} (#{n + 1})" for n in found)
+            raise InputError(
+                f"{self.source} has several columns that may hold {VOCABULARY[field].meaning}: "
+                f"{listing(named)}. Choose with {self.flag(field)}, or by number as in "
+                f"{field}=#{found[0] + 1}."
+            )
+        return found[0]
+
+    def missing(self, field: str, alternative: str = "") -> InputError:
+        return InputError(
+            f"{self.source} has no column of {VOCABULARY[field].meaning}. {self._inventory()} "
+            f"Name one with {self.flag(field)}{alternative}."
+        )
+
+    def _inventory(self) -> str:
+        return f"Its columns are {listing(map(quote, filter(None, self.grid.headers)), 40)}."
+
+    def cells(self, column: int) -> list[Cell]:
+        """A column's cells in the rows that remain."""
+        rows = map(self.grid.rows.__getitem__, self.kept.tolist())
+        return [row[column] if column < len(row) else "" for row in rows]
+
+    def take(self, field: str, column: int) -> list[Cell]:
+        """Like `cells`, and the report says so."""
+        self.taken[field] = quote(self.grid.headers[column])
+        return self.cells(column)
+
+    def texts(self, field: str, exact: bool = False) -> list[str] | None:
+        """An optional column of text."""
+        column = self.find(field, exact)
+        return None if column is None else [tidy(as_text(c)) for c in self.take(field, column)]
+
+    # Rows. An index counts the rows that remain.
+
+    def refuse(self, index: int, column: int, complaint: str) -> InputError:
+        """An error about one cell."""
+        return InputError(
+            f"{self.source}, {self.where([index])}, column {quote(self.grid.headers[column])}: "
+            f"{quote(self.cells(column)[index])} {complaint}"
+        )
+
+    def where(self, indices: Sequence[int] | Flags) -> str:
+        numbers = [self.grid.numbers[row] for row in self.kept[indices]]
+        return f"{self.grid.unit}{'s' * (len(numbers) > 1)} {listing(numbers)}"
+
+    def keep(self, wanted: Flags) -> None:
+        self.kept = self.kept[wanted]
+
+    def skip(self, unusable: Flags, reason: str, names: Sequence[str] = ()) -> None:
+        """Leave rows out with a warning. With `strict`, or if none would remain, refuse."""
+        if not unusable.any():
+            return
+        rows = counted(int(unusable.sum()), "row")
+        named = listing(map(quote, filter(None, compress(names, unusable))))
+        where = f"{named} ({self.where(unusable)})" if named else self.where(unusable)
+        if unusable.all() or self.options.strict:
+            remedy = "Check the file and its columns" if unusable.all() else "Correct them"
+            otherwise = "" if unusable.all() else ", or leave out --strict to skip them"
+            raise InputError(f"{self.source} has {rows} {reason}: {where}. {remedy}{otherwise}.")
+        self.warn(f"skipped {rows} {reason}: {where}.")
+        self.keep(~unusable)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(f"{self.source}: {text}")
+
+    def require_at_most(self, limit: int) -> None:
+        if len(self) > limit:
+            raise InputError(
+                f"{self.source} has {len(self):,} {self.role}, past the limit of {limit:,}. "
+                "Keep fewer rows, or cut the region down with --bbox WEST,SOUTH,EAST,NORTH."
+            )
+
+    def report(self) -> str:
+        taken = ", ".join(f"{field} from {header}" for field, header in self.taken.items())
+        return (
+            f"{self.source} ({self.grid.form}): kept {len(self):,} of "
+            f"{counted(len(self.grid.rows), 'row')}; {'; '.join([taken, *self.remarks])}."
+        )

@@ -1,0 +1,34 @@
+"""Tasks, homes and the responders' routes, for a GIS."""
+
+from collections.abc import Iterator
+
+from reliefzoo.envs.importing.features import Feature, line, point
+from reliefzoo.envs.tasking.schema import Instance, Plan
+
+
+def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
+    def named(capabilities: list[int]) -> str:
+        names = instance.capability_names
+        return "; ".join(names[number] if names else str(number) for number in capabilities)
+
+    stops: list[list[tuple[float, float, int]]] = [[] for _ in instance.responders]
+    for index, (task, given) in enumerate(zip(instance.tasks, plan.assignments, strict=True)):
+        responder, begin = (given.responder, given.begin) if given else (None, None)
+        if responder is not None and begin is not None:
+            stops[responder].append((begin, task.duration, index))
+        yield point(
+            "task",
+            task.at,
+            index=index,
+            name=task.name,
+            needs=named(task.needs),
+            arrival=task.arrival,
+            accepted=responder is not None,
+            responder=responder,
+            begin=begin,
+        )
+    for index, one in enumerate(instance.responders):
+        skills = named(one.capabilities)
+        yield point("home", one.home, index=index, name=one.name, capabilities=skills)
+        route = [one.home, *(instance.tasks[task].at for *_, task in sorted(stops[index]))]
+        yield from line("route", route, responder=index)
