@@ -41,7 +41,7 @@ class Entrant(NamedTuple):
 
 
 def resolve(policy: object, scenario: Scenario) -> Entrant:
-    """A built-in name, a run's folder, a weights file, "module:attribute", a model or a callable."""
+    """Take a built-in name, a run's folder, weights, "module:attribute", a model or a callable."""
     if isinstance(policy, os.PathLike):
         return _from_weights(Path(policy), scenario)
     if not isinstance(policy, str):
@@ -68,7 +68,7 @@ def resolve(policy: object, scenario: Scenario) -> Entrant:
 
 
 def make_policy(policy: object, env: Any) -> Policy:
-    """Bind an online policy to a `parallel_env`, `env` or `gym_env`, to drive it in your own loop."""
+    """Bind an online policy to a `parallel_env`, `env` or `gym_env`, for a loop of your own."""
     simulator = simulator_of(env)
     bind = resolve(policy, simulator.scenario).bind
     if bind is None:
@@ -135,10 +135,6 @@ def _bind_imported(name: str, folder: Path, simulator: Simulator[Any]) -> Policy
 def _bind_object(policy: Any, simulator: Simulator[Any]) -> Policy:
     if not hasattr(policy, "predict"):
         return CallablePolicy(simulator, policy)
-    if hasattr(getattr(policy, "policy", None), "to_network"):  # from our own trainer
-        network: Network = policy.policy.to_network()
-        network.check_fits(simulator.scenario.problem, "The model")
-        return bind_network(network, simulator)
     shape = (simulator.action_count, simulator.feature_count)
     space = getattr(policy, "observation_space", None)
     seen = space.get("observation") if isinstance(space, spaces.Dict) else space

@@ -30,7 +30,7 @@ class Card(Model):
     play: Literal["turns", "simultaneous"]
     shortlist_by: str | None = None
     shortlist_size: int = Field(0, ge=0, le=100_000)
-    provenance: dict[str, Any] = {}
+    provenance: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -21,12 +21,14 @@ _OWN_IMPORT = re.compile(r"^from (reliefzoo[\w.]+) import", re.MULTILINE)
 
 def inner(function: Function) -> Function:
     """Let kernels call `function`. Called from Python, it runs as plain Python."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    register_jitable(**_OPTIONS)(function)
+    return function
 
 
 def inline(function: Function) -> Function:
     """Like `inner`, for a small function in a hot loop, where passing a world would dominate."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    register_jitable(forceinline=True, **_OPTIONS)(function)
+    return function
 
 
 def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) -> Function:

@@ -1,5 +1,7 @@
 """The rules."""
 
+import math
+
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import inline, inner
 from reliefzoo.envs.dispatch.observations import note_move, survey_map, survey_slot
@@ -32,6 +34,7 @@ def is_legal(world: World, station: int, action: int) -> bool:
 def act(world: World, station: int, action: int, gains: Floats) -> None:
     now = world.now
     now.par_so_far += now.par
+    now.moved += 1
     if action == 0:
         return
     origin, target = world.positions[station], action - 1
@@ -58,8 +61,18 @@ def settle(world: World, gains: Floats) -> bool:
 
 @inner
 def shaping(world: World) -> float:
-    """Takes the luck of the weights out of the rewards."""
-    potential: float = -world.now.par_so_far
+    """Takes the luck of the weights out of the rewards, and charges for a trip when it is made.
+
+    The charge is a rough guess at what a station will lose later for want of budget. It is 0 again
+    at the end of the episode, so it moves rewards in time without changing their sum.
+    """
+    now, shortage = world.now, 0.0
+    for station in range(len(world.budgets)):
+        slots_left = now.slots - now.slot - (station < now.moved)
+        if slots_left > 0 and now.mean_distance > 0:
+            pace = range_left(world.budgets[station], world.travelled[station]) / slots_left
+            shortage += slots_left * math.exp(-8.0 * pace / now.mean_distance)
+    potential: float = -now.par_so_far - 0.4 * now.heaviest * shortage
     return potential
 
 
@@ -76,5 +89,5 @@ def _open_slot(world: World) -> None:
         world.weights[community] = max(carried, arrivals[community])
         world.arrived[community] += arrivals[community]
         world.taken[community] = False
-    now.heaviest = heaviest
+    now.heaviest, now.moved = heaviest, 0
     survey_slot(world)

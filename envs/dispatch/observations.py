@@ -125,7 +125,8 @@ def _rank_tasks(world: World) -> None:
             for place in range(len(ranking)):
                 ranking[place], weight = max(ranking[place], weight), min(ranking[place], weight)
     total = 0.0
-    for weight in ranking:
+    # Grown weights depend on earlier actions, which par must not.
+    for weight in ranking if world.now.growth < 0 else world.arrivals[world.now.slot]:
         total += weight
     world.now.cutoff = ranking[-1]
     world.now.par = total / len(ranking)

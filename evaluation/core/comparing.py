@@ -9,16 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from reliefzoo.baselines.core.builtin import online_names
-from reliefzoo.baselines.core.entrants import Entrant, resolve
+from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, Entrant, resolve
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, read_json, write_json, write_text
 from reliefzoo.envs.core.problem import Scenario, make_scenario
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT, Outcome, outcomes
-from reliefzoo.evaluation.core.statistics import paired_difference, summarise
+from reliefzoo.evaluation.core.statistics import interquartile_mean, paired_difference, summarise
 from reliefzoo.evaluation.core.tables import episodes_csv
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
 
 MAX_EPISODES = 1_000_000
+SEED_FOLDER = "seed-"
 _EPISODES_PER_JOB = 20
 _FILES = ("results.json", "episodes.csv", "results.png")
 
@@ -32,6 +33,7 @@ def evaluate(
     out: PathLike | None = None,
     overwrite: bool = False,
     jobs: int = 1,
+    ray: str | None = None,
     progress: bool = False,
     **config: Any,
 ) -> dict[str, Any]:
@@ -46,10 +48,12 @@ def evaluate(
     first = whole_number("seed", seed, 0, SEED_LIMIT - MAX_EPISODES)
     seeds = list(range(first, first + episodes))
     named = name_policies(online_names(scenario.problem) if policies is None else policies)
+    named, groups = _expand_seeds(named)
     entrants = {name: resolve(policy, scenario) for name, policy in named.items()}
     paths = [] if out is None else [claim(Path(out) / name, overwrite) for name in _FILES]
 
-    results = _results(scenario, seeds, _play_all(scenario, entrants, seeds, jobs, progress))
+    results = _results(scenario, seeds, _play_all(scenario, entrants, seeds, jobs, ray, progress))
+    results["training_seeds"] = {name: _spread(results, runs) for name, runs in groups.items()}
     if paths:
         from reliefzoo.evaluation.core.plots import plot_results  # slow to import
 
@@ -83,13 +87,39 @@ def name_policies(policies: object) -> dict[str, object]:
     return named
 
 
+def _expand_seeds(named: dict[str, object]) -> tuple[dict[str, object], dict[str, list[str]]]:
+    """Replace each folder of several training seeds by its runs, and say which belong together."""
+    expanded: dict[str, object] = {}
+    groups = {}
+    for name, policy in named.items():
+        is_path = isinstance(policy, str | os.PathLike) and os.path.isdir(policy)  # noqa: PTH112
+        found = Path(str(policy)).glob(f"{SEED_FOLDER}*/{BEST_WEIGHTS}") if is_path else ()
+        runs = {f"{name.rstrip('/')}/{path.parent.name}": path.parent for path in sorted(found)}
+        if runs:
+            expanded |= runs
+            groups[name] = list(runs)
+        else:
+            expanded[name] = policy
+    return expanded, groups
+
+
+def _spread(results: dict[str, Any], runs: list[str]) -> dict[str, Any]:
+    means = [results["policies"][run][results["headline"]]["mean"] for run in runs]
+    return {"runs": runs, **summarise(means), "interquartile_mean": interquartile_mean(means)}
+
+
 def versions(*more: str) -> dict[str, str]:
     packages = ("reliefzoo", "numpy", "numba", "scipy", "pettingzoo", "gymnasium", *more)
     return {"python": platform.python_version(), **{p: metadata.version(p) for p in packages}}
 
 
 def _play_all(
-    scenario: Scenario, entrants: dict[str, Entrant], seeds: list[int], jobs: int, progress: bool
+    scenario: Scenario,
+    entrants: dict[str, Entrant],
+    seeds: list[int],
+    jobs: int,
+    ray: str | None,
+    progress: bool,
 ) -> dict[str, list[Outcome]]:
     names, work = [], []
     for name, entrant in entrants.items():
@@ -99,7 +129,7 @@ def _play_all(
             work.append((scenario, entrant, seeds[start : start + size]))
     finished: dict[int, list[Outcome]] = {}
     with progress_bar("Evaluating", progress) as report:
-        for index, found in run_jobs(outcomes, work, jobs):
+        for index, found in run_jobs(outcomes, work, jobs, ray):
             finished[index] = found
             report(len(finished) / len(work), names[index])
     played: dict[str, list[Outcome]] = {name: [] for name in entrants}

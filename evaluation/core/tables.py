@@ -89,12 +89,14 @@ def format_table(results: Results) -> str:
             ]
         )
     legend = "± is a 95% interval" + (", paired by seed for differences." if versus else ".")
-    return "\n".join([describe(results), "", aligned(rows), "", legend, *_notes(results)])
+    return "\n".join(
+        [describe(results), "", aligned(rows), "", legend, *_notes(results), *_seed_notes(results)]
+    )
 
 
 def _reference(results: Results) -> str:
     builtin, policies = baselines_of(problem_of(results)), results["policies"]
-    means = {name: policies[name][results["headline"]]["mean"] or 0 for name in policies}
+    means: dict[str, float] = {name: policies[name][results["headline"]]["mean"] or 0 for name in policies}
     papers = [
         n for n in policies if n in builtin and builtin[n].from_paper and not builtin[n].solver
     ]
@@ -116,7 +118,15 @@ def _notes(results: Results) -> Iterable[str]:
             yield f"{name} chose {details['masked_actions']} masked actions, which did nothing."
         for metric, summary in summaries.items():
             if 0 < summary["nulls"] < count:
-                yield f"{name}: {metric} is null in {summary['nulls']} episodes, which are left out."
+                yield f"{name}: {metric} is null in {summary['nulls']} episodes, left out here."
+
+
+def _seed_notes(results: Results) -> Iterable[str]:
+    for folder, spread in results.get("training_seeds", {}).items():
+        yield (
+            f"{folder}, over {len(spread['runs'])} training seeds: {with_interval(spread)}, "
+            f"interquartile mean {number(spread['interquartile_mean'])}."
+        )
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
@@ -152,3 +162,9 @@ def episodes_csv(results: Results) -> str:
         for index, seed in enumerate(results["seeds"])
     ]
     return to_csv([["policy", "seed", *metrics], *rows])
+
+
+def format_metrics(metrics: Mapping[str, float | None]) -> str:
+    """One episode's metrics."""
+    rows = [[name, f"{v:,}" if isinstance(v, int) else number(v)] for name, v in metrics.items()]
+    return aligned([["metric", "value"], *rows])

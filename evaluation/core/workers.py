@@ -1,5 +1,6 @@
-"""Runs independent jobs in this process or on all cores, and shows progress."""
+"""Runs independent jobs in this process, on all cores or on a cluster, and shows progress."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -8,16 +9,23 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from reliefzoo.envs.core.errors import whole_number
+from reliefzoo.evaluation.core.cluster import run_on_ray
 
 Result = TypeVar("Result")
 MAX_JOBS = 1024
 
 
 def run_jobs(
-    function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], jobs: int = 1
+    function: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    jobs: int = 1,
+    ray: str | None = None,
 ) -> Iterator[tuple[int, Result]]:
-    """Yield each job's index and result as it finishes, on `jobs` processes."""
-    if min(whole_number("jobs", jobs, 1, MAX_JOBS), len(arguments)) <= 1:
+    """Yield each job's index and result as it finishes: on `jobs` processes, or a Ray cluster."""
+    jobs = whole_number("jobs", jobs, 1, MAX_JOBS)
+    if ray is not None:
+        return run_on_ray(_numbered, [(i, function, each) for i, each in enumerate(arguments)], ray)
+    if min(jobs, len(arguments)) <= 1:
         return (_numbered(index, function, each) for index, each in enumerate(arguments))
     from joblib import Parallel, delayed  # slow to import
 
@@ -35,7 +43,9 @@ def _numbered(
 
 
 @contextmanager
-def progress_bar(title: str, shown: bool) -> Iterator[Callable[..., None]]:
+def progress_bar(
+    title: str, shown: bool, lines_only: bool = False
+) -> Iterator[Callable[..., None]]:
     """Yield `report(share_done, note="")`: a bar on a terminal, else a line per tenth."""
     console = Console(stderr=True)
     columns = (
@@ -45,14 +55,14 @@ def progress_bar(title: str, shown: bool) -> Iterator[Callable[..., None]]:
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
     )
-    live = shown and console.is_terminal
+    live = shown and console.is_terminal and not lines_only
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, tenths = bar.add_task("", total=1.0), 0
+    task, tenths, started = bar.add_task("", total=1.0), 0, time.monotonic()
 
     def report(share: float, note: str = "") -> None:
         nonlocal tenths
         bar.update(task, completed=share, description=note)
-        if shown and not live and int(share * 10) > tenths and bar.tasks[0].elapsed > 2:  # type: ignore[operator]
+        if shown and not live and int(share * 10) > tenths and time.monotonic() > started + 2:
             tenths = int(share * 10)
             console.out(f"{title} {min(share, 1):.0%} {note}".rstrip(), highlight=False)
 

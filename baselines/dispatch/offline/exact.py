@@ -13,7 +13,8 @@ _MOST_BINARIES = 5_000
 
 def is_small(case: Case) -> bool:
     slots, communities = case.arrivals.shape
-    return slots * communities * (len(case.starts) * communities + slots) <= _MOST_BINARIES
+    binaries: int = slots * communities * (len(case.starts) * communities + slots)
+    return binaries <= _MOST_BINARIES
 
 
 def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:

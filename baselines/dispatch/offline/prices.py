@@ -25,7 +25,7 @@ class Prices(NamedTuple):
 
 
 def lagrangian_bound(case: Case, floor: float, deadline: float) -> tuple[float, Prices, bool]:
-    """The bound, the prices that prove it, and whether time ran out. `floor` is some plan's value."""
+    """The bound, its prices, and whether time ran out. `floor` is a plan's value."""
     slots, stations = len(case.arrivals), len(case.starts)
     # Wages at each slot's cutoff weight prove the bound that ignores distance.
     cutoffs = np.sort(case.arrivals, axis=1)[:, -min(stations, len(case.distances)), None]
@@ -85,7 +85,7 @@ def _best_path(case: Case, prices: Prices, station: int, visits: Floats) -> tupl
         for target in range(communities):
             after[target] += prices.wages[slot, target]
 
-    here, length = np.argmax(profit[slots]), 0.0
+    here, length = int(np.argmax(profit[slots])), 0.0
     best = profit[slots, here]
     for slot in range(slots - 1, -1, -1):
         visits[slot, here] += 1

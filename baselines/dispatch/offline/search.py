@@ -41,7 +41,7 @@ def improve(
         trial = best.copy()
         chosen = rng.permutation(stations)[: stations if rebuild < 5 else 3]
         trial[:, chosen] = WAITED
-        # First lean on the wages, which leave room for the stations to come. Then take what is left.
+        # First lean on the wages, which leave room for the stations to come. Then take the rest.
         for trust in (rng.uniform(0.5, 1.0), 0.0):
             for station in chosen:
                 if time.monotonic() > deadline:

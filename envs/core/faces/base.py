@@ -104,7 +104,7 @@ class Face:
         return self._simulator.metrics(self._running(env))
 
     def view(self, env: int = 0) -> Any:
-        """The present in the problem's own units, as baselines see it. Valid until the next step."""
+        """The present in the problem's units, as baselines see it. Valid until the next step."""
         return self._simulator.view(self._running(env))
 
     def state(self) -> Singles:

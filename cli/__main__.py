@@ -1,0 +1,5 @@
+"""`python -m reliefzoo.cli`"""
+
+from reliefzoo.cli.app import main
+
+main()

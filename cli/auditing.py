@@ -1,0 +1,28 @@
+"""`reliefzoo audit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reliefzoo.cli import options
+
+
+def audit_command(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An episode, as `run` writes it.")],
+    as_json: options.Json = False,
+) -> None:
+    """Check a saved episode against the rules, whoever made it."""
+    from reliefzoo.envs.core.files import FORMAT
+    from reliefzoo.evaluation import audit
+    from reliefzoo.evaluation.core.tables import format_metrics
+
+    found = audit(file)
+    if as_json:
+        options.print_json({"format": FORMAT, "passed": found.passed, **found._asdict()})
+    elif found.passed:
+        print(f"{file} passes the audit.\n\n{format_metrics(found.metrics)}")
+    else:
+        print(f"{file} fails the audit:", *found.violations, sep="\n  ")
+    if not found.passed:
+        raise typer.Exit(1)

@@ -1,0 +1,72 @@
+"""`reliefzoo list`."""
+
+import json
+from typing import Annotated, Any
+
+from typer import Argument
+
+from reliefzoo.cli import options
+
+
+def list_command(
+    env: Annotated[
+        str | None, Argument(metavar="[ENV]", help="Explain one environment in full.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show environments, presets, settings and policies."""
+    from reliefzoo.evaluation import catalog
+
+    found = catalog(env)
+    if as_json:
+        options.print_json(found)
+        return
+    for name, entry in found["environments"].items():
+        print(f"{name}: {entry['summary']}")
+        print(_in_full(entry) if env else _in_brief(entry), end="\n\n")
+    if env is None:
+        print("`reliefzoo list ENV` explains each of these.")
+
+
+def _in_brief(entry: dict[str, Any]) -> str:
+    from textwrap import fill
+
+    return "\n".join(
+        fill(
+            ", ".join(entry[part]),
+            100,
+            initial_indent=f"  {part:10}",
+            subsequent_indent=" " * 12,
+            break_on_hyphens=False,
+        )
+        for part in ("presets", "settings", "policies")
+    )
+
+
+def _in_full(entry: dict[str, Any]) -> str:
+    from reliefzoo.evaluation.core.tables import aligned
+
+    presets = [
+        [name + " (default)" * (name == entry["default_preset"]), preset["summary"]]
+        for name, preset in entry["presets"].items()
+    ]
+    settings = [
+        [name, _shortened(json.dumps(setting["default"])), setting["summary"]]
+        for name, setting in entry["settings"].items()
+    ]
+    policies = [
+        [name, "online" if policy["online"] else "offline", policy["summary"]]
+        for name, policy in entry["policies"].items()
+    ]
+    tables = (
+        [["preset", "meaning"], *presets],
+        [["setting", "default", "meaning"], *settings],
+        [["policy", "kind", "meaning"], *policies],
+        [["feature", "meaning"], *entry["features"].items()],
+        [["metric", "meaning"], *entry["metrics"].items()],
+    )
+    return "\n" + "\n\n".join(aligned(table, left=3) for table in tables)
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= 24 else text[:21] + "..."

@@ -1,0 +1,76 @@
+"""Options that several commands share."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+Env = Annotated[str, Argument(metavar="ENV", help="An environment, such as dispatch.")]
+Preset = Annotated[str | None, Option(metavar="NAME", help="A named group of settings.")]
+Sets = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting. May be repeated.")
+]
+InstanceFile = Annotated[
+    Path | None, Option("--instance", metavar="FILE", help="Play this instance or imported map.")
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist already.")]
+Jobs = Annotated[int, Option(metavar="N", help="Processes to work on.")]
+Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Ray cluster instead.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+
+POLICY_HELP = "A built-in name, a run's folder, a Stable-Baselines3 .zip, or module:attribute."
+_WORDS = {"none": None, "null": None, "off": None, "true": True, "false": False}
+
+
+def parse_sets(sets: list[str] | None) -> dict[str, Any]:
+    """`key=value` pairs. A value is JSON, a list with commas, `off`, or plain text."""
+    from reliefzoo.envs import InputError
+
+    settings = {}
+    for pair in sets or []:
+        key, equals, value = pair.partition("=")
+        if not equals:
+            raise InputError(f"--set takes key=value, not {pair!r}.")
+        settings[key.strip()] = _parse_value(value.strip())
+    return settings
+
+
+def _parse_value(text: str) -> Any:
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    for candidate in (text, f"[{text}]") if "," in text else (text,):
+        try:
+            return json.loads(candidate)
+        except (ValueError, RecursionError):
+            continue
+    return text
+
+
+def scenario_options(
+    env: str, preset: str | None, sets: list[str] | None, instance: Path | None
+) -> dict[str, Any]:
+    """The `**config` of the Python functions."""
+    from reliefzoo.envs.core.errors import unknown
+    from reliefzoo.envs.core.registry import find_problem
+
+    problem, settings = find_problem(env), parse_sets(sets)
+    for name in settings:  # here, or `--set seed=1` would collide with an argument
+        if name not in problem.settings.model_fields:
+            raise unknown(f"{problem.name} setting", name, problem.settings.model_fields)
+    return {**settings, "preset": preset, "instance": instance}
+
+
+def load_policies(texts: list[str]) -> dict[str, object]:
+    """Policies by their text. Only the training layer can open a Stable-Baselines3 file."""
+    policies: dict[str, object] = {text: text for text in texts}
+    for text in texts:
+        if text.endswith(".zip"):
+            from reliefzoo.training import load_model
+
+            policies[text] = load_model(text)
+    return policies
+
+
+def print_json(document: object) -> None:
+    print(json.dumps(document, allow_nan=False))

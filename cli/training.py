@@ -1,0 +1,68 @@
+"""`reliefzoo train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from reliefzoo.cli import options
+
+
+def train_command(
+    env: options.Env,
+    out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
+    steps: Annotated[int | None, Option(metavar="N", help="Agents' decisions in all.")] = None,
+    minutes: Annotated[float | None, Option(metavar="M", help="Wall time in all.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="The run's seed. Default: 0.")] = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", help="Train this many runs, in DIR/seed-S and on.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="The learner's settings, as TOML.")
+    ] = None,
+    preset: options.Preset = None,
+    sets: options.Sets = None,
+    instance: options.InstanceFile = None,
+    resume: Annotated[bool, Option("--resume", help="Go on from the latest checkpoint.")] = False,
+    overwrite: options.Overwrite = False,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train one network for all agents, with MaskablePPO or PPO."""
+    from reliefzoo.evaluation.core.tables import number
+    from reliefzoo.training import train
+
+    try:
+        trained = train(
+            env,
+            out,
+            steps=steps,
+            minutes=minutes,
+            seed=seed,
+            seeds=seeds,
+            training=config,
+            resume=resume,
+            overwrite=overwrite,
+            jobs=jobs,
+            ray=ray,
+            progress=not as_json,
+            **options.scenario_options(env, preset, sets, instance),
+        )
+    except KeyboardInterrupt:
+        print("\nStopped. To go on, give the same command with --resume.", file=sys.stderr)
+        raise
+    if as_json:
+        options.print_json(trained)
+        return
+    for run in trained["runs"]:
+        print(
+            f"{run['out']}: {run['steps']:,} steps in {run['seconds']:.0f} s. Best "
+            f"{trained['metric']} on the selection episodes: {number(run['best_score'])}"
+        )
+    words = ["reliefzoo", "evaluate", env, "--policy", str(out)]
+    for flag, values in (("--preset", [preset]), ("--instance", [instance]), ("--set", sets or [])):
+        words += [word for value in values if value is not None for word in (flag, str(value))]
+    print(f"Next: {shlex.join(words)}")

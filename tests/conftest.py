@@ -1,0 +1,43 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+os.environ["MPLBACKEND"] = "Agg"
+
+settings.register_profile(
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def data():
+    """The folder of real public files, which are not in the repository."""
+    folder = Path(os.environ.get("RELIEFZOO_DATA") or "absent")
+    if not folder.is_dir():
+        pytest.skip("RELIEFZOO_DATA does not name a folder")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and gives its `code`, `out` and `err`."""
+    from reliefzoo.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        err = "".join(line for line in err.splitlines(True) if "reliefzoo: compiling" not in line)
+        return SimpleNamespace(code=stop.value.code, out=out, err=err)
+
+    return run

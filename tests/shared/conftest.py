@@ -1,0 +1,48 @@
+"""Every test that takes `problem` runs on every environment."""
+
+from importlib import import_module
+
+import pytest
+
+from reliefzoo.envs import environment_ids
+from reliefzoo.envs.core.registry import find_problem
+
+
+def pytest_generate_tests(metafunc):
+    if "problem" not in metafunc.fixturenames:
+        return
+    problems = [find_problem(name) for name in environment_ids()]
+    if "config" not in metafunc.fixturenames:
+        metafunc.parametrize("problem", problems, ids=environment_ids())
+        return
+    # `config` is each edge case, and each preset too unless the test asks for `edges_only`.
+    cases = []
+    for problem in problems:
+        presets = {} if "edges_only" in metafunc.fixturenames else problem.presets
+        configs = {name: {"preset": name} for name in presets} | _cases(problem).EDGES
+        cases += [pytest.param(problem, c, id=f"{problem.id}-{n}") for n, c in configs.items()]
+    metafunc.parametrize(("problem", "config"), cases)
+
+
+def _cases(problem):
+    return import_module(f"cases.{problem.name}")
+
+
+@pytest.fixture
+def edges_only():
+    return True
+
+
+@pytest.fixture
+def module(problem):
+    return import_module(f"reliefzoo.envs.{problem.id}")
+
+
+@pytest.fixture
+def cases(problem):
+    return _cases(problem)
+
+
+@pytest.fixture
+def small(cases):
+    return dict(cases.SMALL)

@@ -1,0 +1,77 @@
+"""Every problem's baselines, through the shared machinery."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+from playing import record_episode
+
+from reliefzoo.baselines import make_policy
+from reliefzoo.baselines.core.builtin import baselines_of, online_names
+from reliefzoo.evaluation import evaluate, format_table, run
+
+HIDDEN_AFTER = 2  # rounds
+
+
+def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
+    problem, config, edges_only
+):
+    results = evaluate(problem.id, list(baselines_of(problem)), episodes=2, **config)
+    assert {details["masked_actions"] for details in results["details"].values()} == {0}
+    assert all(name in format_table(results) for name in results["policies"])
+    for metrics in results["policies"].values():
+        if "bound" in metrics:
+            scores = metrics[results["headline"]]["values"]
+            for score, bound in zip(scores, metrics["bound"]["values"], strict=True):
+                assert score is None or score <= bound + 1e-6 * abs(bound)
+
+
+def test_a_loop_of_ones_own_gives_the_evaluated_episode(problem, module, small):
+    for name in online_names(problem):
+        expected = run(problem.id, name, seed=3, **small)["plan"]
+
+        env = module.parallel_env(**small)
+        policy = make_policy(name, env)
+        for seed in (1, 3):  # the first episode must leave no trace
+            observations, _ = env.reset(seed=seed)
+            while env.agents:
+                observations, *_ = env.step(policy(observations))
+        assert env.plan().to_json() == expected, name
+
+        env = module.env(strict=True, **small)
+        policy = make_policy(name, env)
+        env.reset(seed=3)
+        for agent in env.agent_iter():
+            env.step(None if env.terminations[agent] else policy.act())
+        assert env.plan().to_json() == expected, name
+
+
+def test_the_future_changes_no_observation_or_decision(problem, module, small, cases):
+    source = module.parallel_env(**small)
+    source.reset(seed=2)
+    instance = source.instance().to_json()
+    other = cases.with_other_future(instance, HIDDEN_AFTER)
+    if other is None:
+        pytest.skip("this problem hides nothing")
+
+    def opening(instance, name):
+        env = module.parallel_env(instance=instance, render_mode="ansi")
+        policy, seen = make_policy(name, env), []
+        step = env.reset(seed=0)
+        while env.agents and len(seen) <= HIDDEN_AFTER:
+            actions = policy(step[0])
+            view = [np.copy(part) if isinstance(part, np.ndarray) else part for part in env.view()]
+            seen.append((step, env.state(), view, actions))
+            step = env.step(actions)
+        return seen
+
+    for name in online_names(problem):
+        assert_equal(opening(other, name), opening(instance, name), err_msg=name)
+
+    # The change must be one that shows later, or this test could not fail.
+    played = [record_episode(module.parallel_env(instance=each), 0) for each in (instance, other)]
+    assert not np.array_equal(played[0][1], played[1][1])
+
+
+def test_jobs_change_nothing(problem, small):
+    alone, shared = (evaluate(problem.id, "random", episodes=4, jobs=n, **small) for n in (1, 2))
+    assert alone["policies"] == shared["policies"]

@@ -1,0 +1,65 @@
+"""The examples in the README and docs run, and the docs name all that is public."""
+
+import re
+import shlex
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+from reliefzoo.evaluation import catalog
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|bash|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def read(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=lambda p: p.name)
+def test_examples_run(page, cli, tmp_path, monkeypatch):
+    """Blocks run in order. One whose first line is a comment with a file's name is saved as that."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "example"}
+    for language, code in BLOCK.findall(read(page)):
+        if named := re.match(r"# (\w+\.(py|toml))\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(compile(code, str(page), "exec"), namespace)
+        elif language == "bash":
+            for line in code.replace("\\\n", " ").splitlines():
+                if line.startswith("reliefzoo "):
+                    result = cli(*shlex.split(line, comments=True)[1:])
+                    assert result.code == 0, f"{line}\n{result.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", read(path), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_each_problems_page_names_all_its_choices():
+    for name, entry in catalog()["environments"].items():
+        page = read(ROOT / "docs" / f"{name}.md")
+        parts = ("presets", "settings", "policies", "features", "metrics")
+        # A name such as `paced+assign` is documented by its two halves.
+        words = {word for part in parts for item in entry[part] for word in item.split("+")}
+        assert {word for word in words if f"`{word}`" not in page} == set(), name
+
+
+def test_every_public_name_is_documented():
+    docs = "".join(map(read, PAGES))
+    packages = [p.parent.relative_to(ROOT) for p in ROOT.glob("[bet]*/**/__init__.py")]
+    for package in packages:
+        module = import_module(".".join(["reliefzoo", *package.parts]))
+        for name in getattr(module, "__all__", []):
+            assert re.search(rf"[`.]{name}\b", docs), f"{module.__name__}.{name}"

@@ -1,0 +1,181 @@
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.shortlist import Shortlist
+from reliefzoo.envs import dispatch_v0, environment_ids
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.evaluation import evaluate
+from reliefzoo.evaluation.core.episodes import SEED_LIMIT
+from reliefzoo.training import make_vec_env, train
+from reliefzoo.training.selection import SELECTION_SEED, training_seed
+
+torch = pytest.importorskip("torch")
+
+SMALL = {"communities": 8, "stations": 2, "slots": 8}
+QUICK = {"envs": 16, "rollout": 16, "batch_size": 64, "select_every": 512, "select_episodes": 8}
+
+
+def quickly(out, steps=1024, training=None, **options):
+    return train("dispatch", out, steps=steps, training=QUICK | (training or {}), **SMALL, **options)
+
+
+def gain_over(baseline, policy, **config):
+    results = evaluate("dispatch", [baseline, policy], episodes=40, **(SMALL | config))
+    return results["comparisons"][0]["low"]
+
+
+@pytest.mark.parametrize(
+    "training",
+    [
+        {},
+        {"play": "simultaneous", "reward": "individual"},
+        {"algorithm": "ppo"},
+        {"shortlist_by": "weight", "shortlist_size": 7},
+    ],
+    ids=str,
+)
+def test_a_run_learns_and_serves_as_a_policy(tmp_path, training):
+    quickly(tmp_path, 5000, training)
+    curve = json.loads((tmp_path / "curve.json").read_text())["curve"]
+    assert curve[-1]["score"] > curve[0]["score"]
+    assert gain_over("random", tmp_path) > 1
+    assert gain_over("random", tmp_path, communities=20, stations=4) > 1
+    details = evaluate("dispatch", {"run": tmp_path}, episodes=1)["details"]["run"]
+    assert details["play"] == training.get("play", "turns")
+    assert any((tmp_path / "tensorboard").glob("events.*"))
+
+
+def test_imitation_alone_learns(tmp_path):
+    quickly(tmp_path, 1, {"imitate": "paced", "imitation_steps": 3000, "learning_rate": 1e-9})
+    assert gain_over("random", tmp_path) > 4
+
+
+@pytest.mark.parametrize("env", environment_ids())
+def test_every_problem_trains_with_its_defaults(tmp_path, env):
+    shorter = {"envs": 8, "rollout": 8, "select_episodes": 2, "imitation_steps": 50}
+    (run,) = train(env, tmp_path, steps=1, training=shorter)["runs"]
+    assert run["steps"] > 0
+    assert Network.load(tmp_path / "latest.npz").card.features == list(find_problem(env).features)
+
+
+def test_the_same_seed_gives_the_same_weights_for_any_jobs(tmp_path):
+    quickly(tmp_path / "alone", seed=4)
+    quickly(tmp_path / "many", seed=3, seeds=2, jobs=2)
+    alone, other, same = (
+        Network.load(tmp_path / run / "latest.npz").weights
+        for run in ("alone", "many/seed-3", "many/seed-4")
+    )
+    assert_equal(same, alone)
+    assert not np.array_equal(other["mix.weight"], alone["mix.weight"])
+
+    results = evaluate("dispatch", {"many": tmp_path / "many"}, episodes=3)
+    assert list(results["policies"]) == ["many/seed-3", "many/seed-4"]
+    means = [metrics["total_weight"]["mean"] for metrics in results["policies"].values()]
+    assert results["training_seeds"]["many"]["interquartile_mean"] == pytest.approx(np.mean(means))
+
+
+def test_seed_streams_do_not_meet():
+    assert SEED_LIMIT <= SELECTION_SEED < SELECTION_SEED + 10**6 < training_seed(0, 0) < 2**64 - 10**6
+    assert training_seed(0, 0) != training_seed(0, 256) != training_seed(1, 256)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "kill"])
+def test_a_stopped_run_resumes(tmp_path, cli, stop):
+    def steps_saved():
+        file = tmp_path / "run/latest.npz"
+        return Network.load(file).card.provenance["steps"] if file.exists() else 0
+
+    (tmp_path / "quick.toml").write_text("".join(f"{k} = {v}\n" for k, v in QUICK.items()))
+    command = ["train", "dispatch", "--out", tmp_path / "run"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "reliefzoo.cli", *command, "--minutes", "9", "--config", tmp_path / "quick.toml"],
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        while process.poll() is None and not steps_saved():
+            time.sleep(0.1)
+        process.send_signal(stop)
+        message = process.communicate()[1]
+    assert "Traceback" not in message
+    assert stop == signal.SIGKILL or (process.returncode == 130 and "--resume" in message)
+
+    reached = steps_saved()
+    before = json.loads((tmp_path / "run/curve.json").read_text())["curve"]
+    assert "--resume" in cli(*command).err
+    assert "another stations" in cli(*command, "--resume", "--set", "stations=2").err
+    resumed = cli(*command, "--resume", "--steps", reached + 512, "--json")
+    assert json.loads(resumed.out)["runs"][0]["steps"] == reached + 512
+    after = json.loads((tmp_path / "run/curve.json").read_text())["curve"]
+    assert after[: len(before)] == before != after
+
+
+def test_resuming_needs_a_sound_run(tmp_path):
+    with pytest.raises(ValueError, match="no run to resume"):
+        quickly(tmp_path, resume=True)
+    quickly(tmp_path, 1)
+    (tmp_path / "latest.pt").write_bytes((tmp_path / "latest.pt").read_bytes()[:999])
+    with pytest.raises(ValueError, match=r"latest\.pt is damaged"):
+        quickly(tmp_path, resume=True)
+    assert quickly(tmp_path, 1, overwrite=True)["runs"][0]["steps"] == 256
+
+
+@pytest.mark.parametrize(
+    ("training", "words"),
+    [
+        ({"learning_rat": 1}, "Did you mean 'learning_rate'"),
+        ({"imitate": "offline"}, "baseline to imitate"),
+        ({"shortlist_by": "wieght"}, "Did you mean 'weight'"),
+        ({"envs": 4096, "rollout": 100_000}, "limit"),
+    ],
+)
+def test_bad_training_settings_leave_no_run(tmp_path, training, words):
+    with pytest.raises(ValueError, match=words):
+        quickly(tmp_path, training=training)
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_shortlist_is_the_best_legal_rows():
+    rng = np.random.default_rng(0)
+    rows = rng.random((50, 12, 3), dtype=np.float32)
+    masks = (rng.random((50, 12)) < 0.4).astype(np.int8)
+    kept, legal, actions = Shortlist(column=1, size=5).apply(rows, masks)
+    for env in range(50):
+        best = [0, *[a for a in np.argsort(-rows[env, :, 1]) if a and masks[env, a]][:4]]
+        assert actions[env][legal[env] == 1].tolist() == best
+        assert_equal(kept[env, : len(best)], rows[env, best])
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_stock_models_train_on_the_vec_env_and_are_policies(tmp_path, cli, masked):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3 import PPO
+
+    env = make_vec_env("dispatch", 4, max_cycles=3)
+    model = (MaskablePPO if masked else PPO)("MultiInputPolicy", env, n_steps=16, seed=0).learn(64)
+    own = dispatch_v0.gym_env()
+    observation, done = own.reset(seed=0)[0], False
+    while not done:
+        masks = {"action_masks": own.action_masks()} if masked else {}
+        observation, _, done, _, _ = own.step(model.predict(observation, deterministic=True, **masks)[0])
+
+    model.save(tmp_path / "model.zip")
+    command = ["run", "dispatch", "--policy", tmp_path / "model.zip", "--json"]
+    assert json.loads(cli(*command).out)["plan"] == own.plan().to_json()
+    assert "trained on observations of shape (31, " in cli(*command, "--preset", "noto").err
+
+
+def test_the_vec_env_reports_truncation():
+    env = make_vec_env("dispatch", 2, play="simultaneous", max_cycles=1)
+    env.reset()
+    _, _, dones, infos = env.step(np.zeros(10, int))
+    assert dones.all()
+    assert all(info["TimeLimit.truncated"] for info in infos)

@@ -1,0 +1,86 @@
+"""Starts a network off by imitating a baseline."""
+
+import time
+
+import numpy as np
+import torch
+
+from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.baselines.core.network import Card
+from reliefzoo.envs.core.arrays import Ints, Mask, Singles
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.training.network import RowScorer
+from reliefzoo.training.settings import TrainingSettings
+
+_BATCH_SIZE = 256
+_LEARNING_RATE = 5e-3
+_SMOOTHING = 0.05  # leaves PPO some exploration to start from
+_MOST_TURNS_PER_EXAMPLE = 50
+
+
+def imitate(
+    scorer: RowScorer,
+    scenario: Scenario,
+    settings: TrainingSettings,
+    card: Card,
+    seed: int,
+    deadline: float,
+) -> None:
+    """Fit the scorer to the choices of `settings.imitate`, by cross-entropy."""
+    halfway = (time.monotonic() + deadline) / 2
+    examples = _watch(scenario, settings, card, seed, halfway)
+    if not examples:
+        return
+    rows, masks, choices = (
+        torch.from_numpy(np.concatenate(p)) for p in zip(*examples, strict=True)
+    )
+    optimiser = torch.optim.Adam(scorer.parameters(), _LEARNING_RATE)
+    epochs = [torch.randperm(len(choices)) for _ in range(settings.imitation_epochs)]
+    batches = torch.cat(epochs).split(_BATCH_SIZE)  # type: ignore[no-untyped-call]
+    for done, batch in enumerate(batches):
+        if time.monotonic() > deadline:
+            return
+        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - done / len(batches))
+        legal = masks[batch].float()
+        logits = scorer.forward_actor({"observation": rows[batch], "action_mask": legal})
+        target = _SMOOTHING * legal / legal.sum(dim=1, keepdim=True)
+        target[torch.arange(len(batch)), choices[batch]] += 1 - _SMOOTHING
+        loss = torch.nn.functional.cross_entropy(logits.masked_fill(legal == 0, -1e8), target)
+        optimiser.zero_grad()
+        loss.backward()  # type: ignore[no-untyped-call]
+        optimiser.step()
+
+
+def _watch(
+    scenario: Scenario, settings: TrainingSettings, card: Card, seed: int, deadline: float
+) -> list[tuple[Singles, Mask, Ints]]:
+    """The teacher's turns on which it had a choice, and chose a row that the network sees."""
+    simulator, shortlist = scenario.simulator(), card.shortlist
+    bind = resolve(settings.imitate, scenario).bind
+    assert bind is not None
+    teacher, agents = bind(simulator), len(simulator.agents)
+    simulator.seed(seed)
+    simulator.reset()
+    examples: list[tuple[Singles, Mask, Ints]] = []
+    count = 0
+    for _ in range(settings.imitation_steps * _MOST_TURNS_PER_EXAMPLE // agents + 1):
+        if count >= settings.imitation_steps or time.monotonic() > deadline:
+            break
+        rows, masks = (part[0] for part in simulator.observe_all())
+        actions = np.zeros(agents, np.int64)
+        for agent in range(agents):
+            if settings.play == "turns" and agent:
+                rows[agent], masks[agent] = (part[0] for part in simulator.observe())
+            actions[agent] = teacher.act()
+            simulator.play(actions[None, agent : agent + 1])
+        listed = np.broadcast_to(np.arange(masks.shape[1]), masks.shape)
+        if shortlist is not None:
+            rows, masks, listed = shortlist.apply(rows, masks)
+        chosen = (listed == actions[:, None]) & (masks != 0)
+        useful = chosen.any(axis=1) & (masks.sum(axis=1) > 1)
+        if useful.any():
+            examples.append((rows[useful], masks[useful], chosen[useful].argmax(axis=1)))
+            count += int(useful.sum())
+        if simulator.over()[0]:
+            simulator.reset()
+    return examples

@@ -1,0 +1,84 @@
+"""The learner's settings. Each problem's defaults are in defaults/<problem>.toml."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field
+
+from reliefzoo.baselines.core.builtin import online_names
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.files import PathLike, read_bytes
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.schema import Model, validate
+
+DEFAULTS = Path(__file__).parent / "defaults"
+MAX_STEPS = 10**12
+
+
+class TrainingSettings(Model):
+    """A step is one agent's decision."""
+
+    algorithm: Literal["maskable-ppo", "ppo"] = "maskable-ppo"
+    play: Literal["turns", "simultaneous"] = "turns"
+    reward: Literal["team", "individual"] = "team"
+    """In simultaneous play. Turn-taking pays each gain once."""
+    steps: int = Field(2_000_000, ge=1, le=MAX_STEPS)
+    """The length of a run that is given neither steps nor minutes."""
+
+    envs: int = Field(128, ge=1, le=65_536)
+    """Decisions made side by side. Simultaneous play runs this many over the agents."""
+    rollout: int = Field(200, ge=2, le=100_000)
+    """Steps per environment between updates."""
+    batch_size: int = Field(1024, ge=2)
+    epochs: int = Field(2, ge=1, le=1000)
+    learning_rate: float = Field(3e-3, gt=0, le=1)
+    """At the start. It falls in a straight line to 0 at the end of the run."""
+    gamma: float = Field(1.0, ge=0, le=1)
+    gae_lambda: float = Field(0.99, ge=0, le=1)
+    clip_range: float = Field(0.2, gt=0, le=1)
+    entropy: float = Field(0.0, ge=0, le=1)
+    reward_scale: float = Field(1.0, gt=0, le=1e6)
+    """Rewards are scaled to this root mean square under random play."""
+
+    hidden: int = Field(32, ge=1, le=1024)
+    shortlist_by: str | None = None
+    """A feature. The network then sees only action 0 and the legal rows that are highest in it."""
+    shortlist_size: int = Field(32, ge=2, le=100_000)
+
+    imitate: str | None = None
+    """An online baseline to imitate before PPO starts."""
+    imitation_steps: int = Field(100_000, ge=1, le=10_000_000)
+    imitation_epochs: int = Field(4, ge=1, le=1000)
+
+    select_every: int = Field(100_000, ge=1)
+    """Steps between the trials that choose the best checkpoint."""
+    select_episodes: int = Field(128, ge=1, le=10_000)
+    threads: int = Field(1, ge=1, le=256)
+    """For torch. Networks this small gain little from more than one."""
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_bytes(path, 2**20).decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
+
+
+def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -> TrainingSettings:
+    """The problem's defaults, then its preset's table there, then the user's."""
+    problem = scenario.problem
+    source = "training settings" if isinstance(given, Mapping) else str(given)
+    chosen = dict(given) if isinstance(given, Mapping) else read_toml(given)
+    file = DEFAULTS / f"{problem.name}.toml"
+    defaults = read_toml(file) if file.exists() else {}
+    by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
+    # TOML has no null, so an empty text switches a default off.
+    merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
+    settings = validate(TrainingSettings, merged, source)
+    if settings.shortlist_by not in (None, *problem.features):
+        raise unknown("shortlist_by feature", settings.shortlist_by, problem.features)
+    if settings.imitate not in (None, *online_names(problem)):
+        raise unknown("baseline to imitate", settings.imitate, online_names(problem))
+    return settings

@@ -1,0 +1,161 @@
+"""A Stable-Baselines3 VecEnv over the batched simulator, with one policy for all agents."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from stable_baselines3.common import vec_env
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
+
+from reliefzoo.envs.core.actions import action_array
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.faces.base import Face, Observation, observation_space
+from reliefzoo.envs.core.problem import Problem
+
+PLAYS = ("turns", "simultaneous")
+
+
+class VecEnv(Face, vec_env.VecEnv):
+    """Each *slot*, which Stable-Baselines3 takes for an environment, makes one decision per step.
+
+    In turn-taking play a slot is a whole environment, as in `gym_env`. In simultaneous play it is
+    one agent of an environment, and sees the round's start.
+    """
+
+    _keeps_last_observation: ClassVar[bool] = True
+
+    def __init__(
+        self, problem: Problem, num_envs: int, /, *, play: str = "turns", **config: Any
+    ) -> None:
+        if play not in PLAYS:
+            raise unknown("play", play, PLAYS)
+        Face.__init__(self, problem, num_envs, **config)
+        self._takes_turns = play == "turns"
+        self._slots_per_env = 1 if self._takes_turns else len(self.possible_agents)
+        rows, metadata = self._rows_shown(), self.metadata
+        vec_env.VecEnv.__init__(
+            self,
+            self._simulator.num_envs * self._slots_per_env,
+            observation_space(rows, self._simulator.feature_count),
+            spaces.Discrete(rows),
+        )
+        self.metadata = metadata
+        self._next_seed: int | None = None
+
+    def seed(self, seed: int | None = None) -> list[int | None]:
+        """At the next reset, environment `i` starts as with `reset(seed=seed + i)`."""
+        self._next_seed = seed
+        envs = np.arange(self.num_envs) // self._slots_per_env
+        return [None if seed is None else seed + env for env in envs.tolist()]
+
+    def reset(self) -> Observation:
+        self._restart(self._next_seed)
+        self._next_seed = None
+        return self._observation()
+
+    def step_async(self, actions: Any) -> None:
+        self._running()
+        self._actions = action_array(actions, (self.num_envs,), self._rows_shown())
+
+    def step_wait(self) -> tuple[Observation, Singles, Flags, list[dict[str, Any]]]:
+        simulator = self._simulator
+        if self._strict:
+            self._refuse_masked(self._actions)
+        rewards = self._advance(self._actions).astype(np.float32)
+        over = simulator.over()
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in rewards]
+        dones = over.repeat(self._slots_per_env)
+        if over.any():
+            self._describe_endings(dones, infos)
+            self._start_again(over)
+        return self._observation(), rewards, dones, infos
+
+    def action_masks(self) -> Flags:
+        """The legal actions in each slot."""
+        masks: Flags = self._masks != 0
+        return masks
+
+    def _rows_shown(self) -> int:
+        return self._simulator.action_count
+
+    def _observe(self) -> tuple[Singles, Mask]:
+        if self._takes_turns:
+            return self._simulator.observe()
+        rows, masks = self._simulator.observe_all()
+        return rows.reshape(-1, *rows.shape[2:]), masks.reshape(-1, masks.shape[2])
+
+    def _observation(self) -> Observation:
+        rows, self._masks = self._observe()
+        return {"observation": rows, "action_mask": self._masks.copy()}
+
+    def _advance(self, actions: Ints) -> Floats:
+        return self._paid(self._simulator.play(actions.reshape(-1, self._slots_per_env)))
+
+    def _paid(self, gains: Floats) -> Floats:
+        if self._takes_turns or self._team:
+            gains = gains.sum(axis=1).repeat(self._slots_per_env)
+        return gains.ravel()
+
+    def _start_again(self, over: Flags) -> None:
+        self._simulator.reset(over)
+
+    def _refuse_masked(self, actions: Ints) -> None:
+        if not self._takes_turns:
+            self._refuse_masked_round(actions.reshape(-1, self._slots_per_env))
+            return
+        turns, envs = self._simulator.progress["turn"], np.arange(self.num_envs)
+        if self._opening_masks is None or not turns.all():
+            now = self._simulator.observe_all()[1]
+            before = now if self._opening_masks is None else self._opening_masks
+            self._opening_masks = np.where(turns[:, None, None] == 0, now, before)
+        was_or_is_legal = self._opening_masks[envs, turns, actions] | self._masks[envs, actions]
+        for env in np.flatnonzero(was_or_is_legal == 0)[:1]:
+            raise self._masked(turns[env], actions[env])
+
+    def _describe_endings(self, dones: Flags, infos: list[dict[str, Any]]) -> None:
+        progress = self._simulator.progress
+        last = self._observation() if self._keeps_last_observation else None
+        for slot in np.flatnonzero(dones).tolist():
+            env, info = slot // self._slots_per_env, infos[slot]
+            info["TimeLimit.truncated"] = bool(progress["truncated"][env])
+            info["masked_actions"] = int(progress["masked_actions"][env])
+            info["episode"] = {"r": float(progress["score"][env]), "l": int(progress["round"][env])}
+            if last is not None:
+                info["terminal_observation"] = {name: part[slot] for name, part in last.items()}
+
+    # There are no inner environments, so this object answers for each slot.
+
+    def has_attr(self, attr_name: str) -> bool:
+        return hasattr(self, attr_name)
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if indices is not None:
+            raise InputError("All slots share their attributes. Leave out indices.")
+        setattr(self, attr_name, value)
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        slots = self._get_indices(indices)
+        if method_name == "action_masks":
+            masks = self.action_masks()
+            return [masks[slot] for slot in slots]
+        if method_name not in ("instance", "plan", "metrics", "view"):
+            raise unknown(
+                "method", method_name, ("action_masks", "instance", "plan", "metrics", "view")
+            )
+        return [getattr(self, method_name)(slot // self._slots_per_env) for slot in slots]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def get_images(self) -> list[Any]:
+        return [self._frame(env) for env in range(self._simulator.num_envs)]
+
+    def render(self, mode: str | None = None) -> Any:
+        """The first environment."""
+        return Face.render(self)
