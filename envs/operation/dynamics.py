@@ -1,0 +1,118 @@
+"""The rules. The numbers are the steps of a slot in the docs."""
+
+from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.operation.knowledge import estimate, note_visit, take_stock
+from reliefzoo.envs.operation.messages import appear, forward, match, sweep, treat
+from reliefzoo.envs.operation.observations import survey_map, survey_slot
+from reliefzoo.envs.operation.roads import learn_road, plan_paths
+from reliefzoo.envs.operation.world import (
+    FOREVER,
+    INTACT,
+    NEVER,
+    NO_ROAD,
+    NOBODY,
+    UNSEEN,
+    WAITED,
+    World,
+)
+
+
+@inner
+def begin(world: World) -> None:
+    now, count = world.now, len(world.sites)
+    now.slot = now.appeared = now.live_count = 0
+    now.known_count = now.summed_delay = now.summed_buffered = 0
+    now.gained = now.sos_picked_up = 0.0
+    for kind in range(len(world.kinds)):
+        world.kinds[kind].appeared = world.kinds[kind].done = 0
+    for agents in (world.stations, world.teams):
+        for index in range(len(agents)):
+            agents[index].position = agents[index].heading = agents[index].start
+            agents[index].travelled = 0.0
+    for one in range(count):
+        site = world.sites[one]
+        site.region, site.last_visit = one, NEVER
+        site.stock, site.pickups, site.exposure = 0, 0, 0.0
+        for other in range(count):
+            world.known_roads[one, other] = (
+                NO_ROAD if world.roads[one, other] == NO_ROAD else UNSEEN
+            )
+    world.targets.fill(WAITED)
+    now.paths_outdated = True
+    survey_map(world)
+    _open_slot(world)
+
+
+@inline
+def is_legal(world: World, agent: int, action: int) -> bool:
+    if agent >= len(world.stations):
+        roads: int = world.hops[world.teams[agent - len(world.stations)].position, action - 1]
+        return roads < FOREVER
+    station = world.stations[agent]
+    trip: float = world.distances[station.position, action - 1]
+    return trip <= range_left(station.budget, station.travelled)
+
+
+@inline
+def act(world: World, agent: int, action: int, gains: Floats) -> None:
+    """Step 1. Teams only choose here: they all drive at once, on what was known at the start."""
+    is_station = agent < len(world.stations)
+    mover = world.stations[agent] if is_station else world.teams[agent - len(world.stations)]
+    target = action - 1 if action else mover.position
+    world.targets[world.now.slot, agent] = action - 1 if action else WAITED
+    if is_station:
+        mover.travelled += world.distances[mover.position, target]
+        mover.position = mover.heading = target
+        world.sites[target].chosen_by_station = True
+    else:
+        mover.heading = world.next_stops[mover.position, target]
+        world.sites[target].chosen_by_team = True
+
+
+@inner
+def settle(world: World, gains: Floats) -> bool:
+    now = world.now
+    _arrive(world)
+    treat(world, gains)
+    if now.paths_outdated:
+        plan_paths(world)
+    appear(world)
+    forward(world, gains)
+    match(world, gains)
+    sweep(world)
+    now.slot += 1
+    _open_slot(world)
+    over: bool = now.slot >= now.slots
+    return over
+
+
+@inline
+def _arrive(world: World) -> None:
+    """Step 2, for the teams that drive. Of several agents in one place, the first does the work."""
+    for station in range(len(world.stations) - 1, -1, -1):
+        world.sites[world.stations[station].position].station = station
+        note_visit(world, world.stations[station].position)
+    for index in range(len(world.teams) - 1, -1, -1):
+        team = world.teams[index]
+        if team.heading == team.position:
+            world.sites[team.position].team = index
+            continue
+        learn_road(world, team.position, team.heading)
+        if world.roads[team.position, team.heading] == INTACT:
+            team.position = team.heading
+        team.heading = team.position
+
+
+@inner
+def _open_slot(world: World) -> None:
+    for community in range(len(world.sites)):
+        site = world.sites[community]
+        site.station = site.team = NOBODY
+        site.chosen_by_station = site.chosen_by_team = False
+    if world.now.paths_outdated:
+        plan_paths(world)
+    take_stock(world)
+    estimate(world)
+    survey_slot(world)

@@ -1,0 +1,171 @@
+"""Draws instances."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats, Ints, Record
+from reliefzoo.envs.core.draws import Rng, exponential, normal, permutation, unit
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.operation.roads import join_regions
+from reliefzoo.envs.operation.world import (
+    DAMAGED,
+    EVACUATION,
+    IMMOBILE,
+    INTACT,
+    NO_ROAD,
+    SUPPLY,
+    World,
+)
+
+MEDIAN_POPULATION = 1_000
+_PATIENCE = 10_000  # failed tries to place a community, before all are placed anew
+
+
+class Recipe(NamedTuple):
+    side: float  # 0 keeps the places and populations that the world holds
+    spacing: float
+    servers: int
+    damaged_share: float
+    population_spread: float
+    severity_spread: float
+    expected: Floats  # messages per kind
+
+
+@inner
+def generate(world: World, recipe: Recipe, rng: Rng) -> None:
+    sites = world.sites
+    if recipe.side > 0:
+        _scatter(world.places, world.distances, recipe, rng)
+        for community in range(len(sites)):
+            size = MEDIAN_POPULATION * math.exp(normal(rng, 0.0, recipe.population_spread))
+            sites[community].population = math.ceil(size)
+    servers = _medians(world.distances, sites, recipe.servers)
+    for station in range(len(world.stations)):
+        world.stations[station].start = servers[station % len(servers)]
+    for team in range(len(world.teams)):
+        world.teams[team].start = servers[team % len(servers)]
+    _build_roads(world, recipe.damaged_share, rng)
+    _write_messages(world, _running_rates(sites, recipe, rng), rng)
+
+
+@inline
+def _scatter(places: Floats, distances: Floats, recipe: Recipe, rng: Rng) -> None:
+    placed = misses = 0
+    while placed < len(places):
+        x, y = recipe.side * unit(rng), recipe.side * unit(rng)
+        nearest = math.inf
+        for other in range(placed):
+            across, up = places[other, 0] - x, places[other, 1] - y
+            distance = math.sqrt(across * across + up * up)
+            distances[placed, other] = distances[other, placed] = distance
+            nearest = min(nearest, distance)
+        if nearest >= recipe.spacing:
+            places[placed, 0], places[placed, 1] = x, y
+            placed, misses = placed + 1, 0
+        elif misses < _PATIENCE:
+            misses += 1
+        else:
+            placed = misses = 0
+
+
+@inline
+def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
+    """Place the servers: the best one or two exactly, and each further one where it helps most."""
+    count, servers = len(sites), np.zeros(wanted, np.int64)
+    least = math.inf
+    for one in range(count):
+        sites[one].is_server = False
+        for other in range(one + 1, count) if wanted > 1 else range(one, one + 1):
+            total = _summed_nearer(distances[one], distances[other])
+            if total < least:
+                least, servers[0], servers[min(wanted - 1, 1)] = total, one, other
+    nearest = np.full(count, math.inf)
+    for server in range(wanted):
+        least = math.inf
+        for one in range(count if server > 1 else 0):
+            total = _summed_nearer(distances[one], nearest)
+            if total < least and not sites[one].is_server:
+                least, servers[server] = total, one
+        sites[servers[server]].is_server = True
+        for one in range(count):
+            nearest[one] = min(nearest[one], distances[servers[server], one])
+    return servers
+
+
+@inline
+def _summed_nearer(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for index in range(len(first)):
+        total += min(first[index], second[index])
+    return total
+
+
+@inline
+def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
+    """The Gabriel graph: a road wherever the circle on it holds no third community."""
+    roads, distances, count = world.roads, world.distances, len(world.sites)
+    ends, total = np.empty((count * count // 2, 2), np.int64), 0
+    roads.fill(NO_ROAD)
+    for one in range(count):
+        world.sites[one].region = one
+        for other in range(one):
+            inside, diameter = 0, distances[one, other] ** 2
+            for third in range(count):
+                inside += distances[one, third] ** 2 + distances[other, third] ** 2 < diameter
+            if not inside:
+                ends[total, 0], ends[total, 1] = one, other
+                total += 1
+
+    # Build in random order. A road that closes a loop can be spared; the last of them are damaged.
+    spare, to_damage = total - (count - 1), int(damaged_share * total + 0.5)
+    for road in permutation(rng, total):
+        one, other, state = ends[road, 0], ends[road, 1], INTACT
+        if not join_regions(world.sites, one, other):
+            state = DAMAGED if spare <= to_damage else INTACT
+            spare -= 1
+        roads[one, other] = roads[other, one] = state
+
+
+@inline
+def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
+    """Expected messages per kind and community, as one running sum over both."""
+    rates = np.empty((len(recipe.expected), len(sites)))
+    for community in range(len(sites)):
+        site, severity = sites[community], math.exp(normal(rng, 0.0, recipe.severity_spread))
+        for kind in range(len(rates)):
+            is_spared = site.is_server and (kind <= IMMOBILE or kind == EVACUATION)
+            rate = site.population * (1.0 if kind == SUPPLY else severity)
+            rates[kind, community] = 0.0 if is_spared else rate
+    running = 0.0
+    for kind in range(len(rates)):
+        total = 1e-300
+        for rate in rates[kind]:
+            total += rate
+        for community in range(len(sites)):
+            running += recipe.expected[kind] * (rates[kind, community] / total)
+            rates[kind, community] = running
+    return rates
+
+
+@inline
+def _write_messages(world: World, rates: Floats, rng: Rng) -> None:
+    """One Poisson process over the summed intensity, with a kind and a place for each event."""
+    intensity, total = world.intensity, rates[-1, -1]
+    count = slot = 0
+    clock = exponential(rng, intensity[-1] / total)
+    while total > 0 and clock < intensity[-1] and count < len(world.messages):
+        while clock >= intensity[slot + 1]:
+            slot += 1
+        drawn = unit(rng) * total
+        kind = community = 0
+        for earlier in range(len(rates) - 1):
+            kind += rates[earlier, -1] <= drawn
+        for earlier in range(rates.shape[1] - 1):
+            community += rates[kind, earlier] <= drawn
+        message = world.messages[count]
+        message.kind, message.community, message.born = kind, community, slot
+        count += 1
+        clock += exponential(rng, intensity[-1] / total)
+    world.now.message_count = count

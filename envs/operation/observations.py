@@ -1,0 +1,181 @@
+"""A row of features per action. What all agents share is worked out once per slot."""
+
+import math
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, UNSEEN, World
+
+FEATURES = {
+    "wait": "1 in the row of action 0, which otherwise describes the agent's own community.",
+    "team": "1 if the agent is a team, 0 if it is a station.",
+    "time_left": "The share of slots that remain.",
+    "server": "1 if the community has a server.",
+    "remoteness": "Its distance from the nearest server, against half the mean distance.",
+    "population": "Its population, against the mean.",
+    "staleness": "The slots since a station was there, against 6.",
+    "need": "The SOS weight to expect there in 4 slots, estimated from pickups.",
+    "expected": "The estimated SOS weight that waits on its phones and could still be saved.",
+    "coming": "The weight of its SOS that are picked up, and not yet known.",
+    "known": "The weight of its known SOS.",
+    "nearby": "Expected, coming and known weight one road away, against three times the usual.",
+    "orders": "The reward of its pending evacuation orders.",
+    "orders_due": "The same, for the orders in their last slot.",
+    "distance": "A station's trip against the mean distance, or a team's roads against 2.",
+    "chosen": "1 if an earlier agent of the same kind chose it in this slot.",
+    "rival": "The distance of the nearest later agent of the same kind, against this one's.",
+    "cover": "The roads from the nearest other team, against 2.",
+    "savable": "The SOS weight that a team would reach in time, or a station would upload in time.",
+    "urgency": "The same, with each SOS divided by 1 + its slots to spare.",
+    "awaited": "For a team, the coming weight that it would reach in time.",
+    "on_the_way": "For a team, the known and coming weight at its next stop.",
+    "unseen_road": "For a team, 1 if the state of the first road is unknown.",
+    "strain": "For a station, the trip against its pace: its budget per remaining slot.",
+    "pace": "For a station, its pace against half the mean distance.",
+    "cargo": "For a station, the SOS weight that it carries and could upload in time.",
+    "cargo_urgency": "The same, with each SOS divided by 1 + its slots to spare.",
+    "load": "For a station, the number of messages that it carries, against 8.",
+}
+WAIT, TEAM, TIME_LEFT, SERVER, REMOTENESS, POPULATION, STALENESS = range(7)
+NEED, EXPECTED, COMING, KNOWN_SOS, NEARBY, ORDERS, ORDERS_DUE = range(7, 14)
+DISTANCE, CHOSEN, RIVAL, COVER, SAVABLE, URGENCY, AWAITED = range(14, 21)
+ON_THE_WAY, UNSEEN_ROAD, STRAIN, PACE, CARGO, CARGO_URGENCY, LOAD = range(21, 28)
+
+_TINY = np.float32(1e-18)
+_FAR = 1e18
+
+
+@inline
+def _against(value: float, usual: float) -> np.float32:
+    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
+    return np.float32(value) / (np.float32(value) + np.float32(usual) + _TINY)
+
+
+@inner
+def survey_map(world: World) -> None:
+    """Measure the map, once per episode."""
+    now, sites, count = world.now, world.sites, len(world.sites)
+    people = total = 0.0
+    for one in range(count):
+        people += sites[one].population
+        for other in range(count):
+            total += world.distances[one, other]
+    now.mean_distance = total / max(count * (count - 1), 1)
+    for one in range(count):
+        site, row, nearest = sites[one], world.shared_rows[one], math.inf
+        site.share = site.population / people if people > 0 else 1 / count
+        for other in range(count):
+            if sites[other].is_server:
+                nearest = min(nearest, world.distances[one, other])
+        row[SERVER] = site.is_server
+        row[REMOTENESS] = _against(nearest, now.mean_distance / 2)
+        row[POPULATION] = _against(site.share, 1 / count)
+
+
+@inner
+def survey_slot(world: World) -> None:
+    """Work out what every agent's observation of this slot shares."""
+    now, sites, usual = world.now, world.sites, world.now.top_reward
+    for community in range(len(sites)):
+        site, row = sites[community], world.shared_rows[community]
+        row[TIME_LEFT] = (now.slots - now.slot) / now.slots
+        row[STALENESS] = _against(now.slot - site.last_visit - 1, 6)
+        row[NEED] = _against(4 * site.sos_rate, usual)
+        row[EXPECTED] = _against(site.expected, usual)
+        row[COMING] = _against(site.coming, usual)
+        row[KNOWN_SOS] = _against(site.known, usual)
+        row[ORDERS] = _against(site.orders, usual)
+        row[ORDERS_DUE] = _against(site.orders_due, usual)
+        nearby = 0.0
+        for entry in range(site.degree):
+            other = sites[world.neighbours[community, entry]]
+            nearby += other.expected + other.coming + other.known
+        row[NEARBY] = _against(nearby, 3 * usual)
+
+
+@inline
+def observe(world: World, agent: int, rows: Singles, mask: Mask) -> None:
+    targets, legal = rows[1:], mask[1:]
+    for community in range(len(targets)):
+        for feature in range(LOAD + 1):
+            targets[community, feature] = world.shared_rows[community, feature]
+    team = agent - len(world.stations)
+    if team < 0:
+        here = world.stations[agent].position
+        _describe_flights(world, agent, targets, legal)
+    else:
+        here = world.teams[team].position
+        _describe_drives(world, team, targets, legal)
+    for community in range(len(targets)):
+        roads = FOREVER
+        for other in range(len(world.teams)):
+            if other != team:
+                roads = min(roads, world.hops[world.teams[other].heading, community])
+        targets[community, COVER] = _against(roads, 2)
+
+    mask[0] = 1
+    for feature in range(LOAD + 1):
+        rows[0, feature] = targets[here, feature]
+    rows[0, WAIT] = 1
+
+
+@inline
+def _describe_flights(world: World, index: int, rows: Singles, legal: Mask) -> None:
+    now, station = world.now, world.stations[index]
+    reach = range_left(station.budget, station.travelled)
+    pace = reach / max(now.slots - now.slot, 1)
+    weight = urgent = 0.0
+    for case in range(now.case_count):
+        message = world.messages[world.cases[case]]
+        spare = min(message.last, now.slots - 1) - (now.slot + now.replication_delay + 1)
+        if message.place == CARRIED and message.station == index and spare >= 0:
+            weight += world.kinds[message.kind].reward
+            urgent += world.kinds[message.kind].reward / (1 + spare)
+    cargo, urgency = _against(weight, now.top_reward), _against(urgent, now.top_reward / 3)
+    pace_feature, load = _against(pace, now.mean_distance / 2), _against(station.load, 8)
+
+    trips = world.distances[station.position]
+    for community in range(len(rows)):
+        row, trip, rival = rows[community], trips[community], _FAR
+        for later in range(index + 1, len(world.stations)):
+            rival = min(rival, world.distances[world.stations[later].position, community])
+        legal[community] = trip <= reach
+        row[DISTANCE] = _against(trip, now.mean_distance)
+        row[CHOSEN] = world.sites[community].chosen_by_station
+        row[RIVAL] = _against(rival, trip)
+        row[SAVABLE], row[URGENCY] = row[SERVER] * cargo, row[SERVER] * urgency
+        row[STRAIN], row[PACE] = _against(trip, pace), pace_feature
+        row[CARGO], row[CARGO_URGENCY], row[LOAD] = cargo, urgency, load
+
+
+@inline
+def _describe_drives(world: World, index: int, rows: Singles, legal: Mask) -> None:
+    now, here = world.now, world.teams[index].position
+    hops, next_stops = world.hops[here], world.next_stops[here]
+    for case in range(now.case_count):  # sums, which the next loop scales
+        message = world.messages[world.cases[case]]
+        spare = min(message.last, now.slots - 1) - (now.slot + hops[message.community])
+        row, weight = rows[message.community], world.kinds[message.kind].reward
+        if spare >= 0 and message.place == KNOWN:
+            row[SAVABLE] += weight
+            row[URGENCY] += weight / (1 + spare)
+        elif spare >= 0:
+            row[AWAITED] += weight
+
+    for community in range(len(rows)):
+        row, rival, stop = rows[community], FOREVER, world.sites[next_stops[community]]
+        for later in range(index + 1, len(world.teams)):
+            rival = min(rival, world.hops[world.teams[later].position, community])
+        legal[community] = hops[community] < FOREVER
+        row[TEAM] = 1
+        row[DISTANCE] = _against(hops[community], 2)
+        row[CHOSEN] = world.sites[community].chosen_by_team
+        row[RIVAL] = _against(rival + 1, hops[community] + 1)
+        row[SAVABLE] = _against(row[SAVABLE], now.top_reward)
+        row[URGENCY] = _against(row[URGENCY], now.top_reward / 3)
+        row[AWAITED] = _against(row[AWAITED], now.top_reward)
+        row[ON_THE_WAY] = _against(stop.known + stop.coming, now.top_reward)
+        row[UNSEEN_ROAD] = world.known_roads[here, next_stops[community]] == UNSEEN

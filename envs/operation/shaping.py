@@ -1,0 +1,49 @@
+"""A potential for the trainer. It looks at the truth, so no policy may see it."""
+
+from reliefzoo.envs.core.kernels import inner
+from reliefzoo.envs.operation.world import (
+    CARRIED,
+    EVACUATION,
+    FOREVER,
+    IMMOBILE,
+    KNOWN,
+    ON_PHONE,
+    World,
+)
+
+_USUAL_SHARE = 0.75  # of the messages' rewards, which good play gains
+_PATIENCE = 2.5  # slots to spare, at which a message has half its best chance
+
+
+@inner
+def shaping(world: World) -> float:
+    """What the open SOS and orders will likely gain, less the usual gain of all messages so far.
+
+    The first term pays a station at once for what a team will do with its delivery. The second
+    takes out the luck of how many messages appear.
+    """
+    now, potential = world.now, 0.0
+    for kind in range(len(world.kinds)):
+        potential -= _USUAL_SHARE * world.kinds[kind].appeared * world.kinds[kind].reward
+    for entry in range(now.live_count if now.slot < now.slots else 0):
+        message = world.messages[world.live[entry]]
+        reward = world.kinds[message.kind].reward
+        spare = min(message.last, now.slots - 1) - now.slot + 1
+        if message.kind <= IMMOBILE:
+            drive = FOREVER
+            for team in range(len(world.teams)):
+                drive = min(drive, world.hops[world.teams[team].position, message.community])
+            if message.place == KNOWN:
+                potential += reward * _chance(2 * (spare - drive))
+                continue
+            legs = 2 if message.place == ON_PHONE else 1 if message.place == CARRIED else 0
+            wait = legs + now.replication_delay
+            potential += reward * _chance((2 - 0.4 * legs) * (spare - max(wait, drive)) - legs)
+        elif message.kind == EVACUATION:
+            potential += reward * _chance(spare)
+    return potential
+
+
+@inner
+def _chance(spare: float) -> float:
+    return max(spare, 0.0) / (max(spare, 0.0) + _PATIENCE)

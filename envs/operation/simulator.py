@@ -1,0 +1,245 @@
+"""Moves instances, plans and views in and out of the batch."""
+
+import math
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core import simulator
+from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulator import read_only
+from reliefzoo.envs.dispatch.schema import budgets_for
+from reliefzoo.envs.dispatch.simulator import straight_lines
+from reliefzoo.envs.dispatch.towns import NOTO, kilometres
+from reliefzoo.envs.operation import world as codes
+from reliefzoo.envs.operation.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.operation.generator import Recipe, generate
+from reliefzoo.envs.operation.observations import DISTANCE, SERVER, observe
+from reliefzoo.envs.operation.schema import KINDS, Instance, Plan, Terms
+from reliefzoo.envs.operation.settings import Settings
+from reliefzoo.envs.operation.shaping import shaping
+from reliefzoo.envs.operation.world import View, World
+
+_ENDS = {codes.DONE: "done", codes.FAILED: "failed", codes.EXPIRED: "expired"}
+
+
+class _Sizes(NamedTuple):
+    slots: int
+    communities: int
+    stations: int
+    teams: int
+    messages: int
+
+
+class Simulator(simulator.Simulator[World]):
+    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+
+    @cached_property
+    def _sizes(self) -> _Sizes:
+        given, settings = self.scenario.instance, self.scenario.settings
+        if given is not None:
+            listed = (given.communities, given.stations, given.teams, given.messages)
+            return _Sizes(given.slots, *map(len, listed))
+        mean = sum(settings.expected_messages())
+        room = math.ceil(mean + 8 * math.sqrt(mean)) + 20  # too little once in 10^15 episodes
+        return _Sizes(settings.slots, settings.communities, settings.stations, settings.teams, room)
+
+    def name_agents(self) -> list[str]:
+        stations = [f"station_{index}" for index in range(self._sizes.stations)]
+        return stations + [f"team_{index}" for index in range(self._sizes.teams)]
+
+    def count_actions(self) -> int:
+        return self._sizes.communities + 1
+
+    def allocate(self) -> World:
+        slots, count, stations, teams, messages = self._sizes
+        return World(
+            now=self.zeros(dtype=codes.SCALARS),
+            sites=self.zeros(count, dtype=codes.SITE),
+            stations=self.zeros(stations, dtype=codes.AGENT),
+            teams=self.zeros(teams, dtype=codes.AGENT),
+            kinds=self.zeros(len(KINDS), dtype=codes.KIND),
+            places=self.zeros(count, 2),
+            distances=self.zeros(count, count),
+            targets=self.zeros(slots, stations + teams, dtype=np.int64),
+            roads=self.zeros(count, count, dtype=np.int8),
+            messages=self.zeros(messages, dtype=codes.MESSAGE),
+            live=self.zeros(messages, dtype=np.int64),
+            known_roads=self.zeros(count, count, dtype=np.int8),
+            path_costs=self.zeros(count, count),
+            hops=self.zeros(count, count, dtype=np.int64),
+            next_stops=self.zeros(count, count, dtype=np.int64),
+            neighbours=self.zeros(count, count, dtype=np.int64),
+            cases=self.zeros(messages, dtype=np.int64),
+            intensity=self.zeros(slots + 1, shared=True),
+            shared_rows=self.zeros(count, self.feature_count, dtype=np.float32),
+        )
+
+    def prepare(self) -> Recipe | None:
+        batch, given = self.batch, self.scenario.instance
+        terms = given or self.scenario.settings
+        for name in ("slots", "decay", "replication_delay", "perfect_network"):
+            batch.now[name] = getattr(terms, name)
+        lives = map(terms.life, KINDS)
+        batch.kinds["life"] = [codes.FOREVER if life is None else life for life in lives]
+        batch.kinds["reward"] = [terms.reward(kind) for kind in KINDS]
+        batch.now["top_reward"] = batch.kinds["reward"].max()
+        batch.intensity[:, 1:] = np.cumsum([math.exp(-t / terms.decay) for t in range(terms.slots)])
+        if given is None:
+            return self._recipe(self.scenario.settings)
+        self._load(given)
+        return None
+
+    def _place(self, places: Any, populations: list[Any]) -> None:
+        self.batch.places[:] = places
+        self.batch.distances[:] = straight_lines(self.batch.places[0])
+        self.batch.sites["population"] = populations
+
+    def _recipe(self, settings: Settings) -> Recipe:
+        self.batch.stations["budget"] = budgets_for(settings.stations, settings.budget)
+        if settings.towns is not None:
+            self._place(kilometres(NOTO), [town.population for town in NOTO])
+        return Recipe(
+            side=settings.side if settings.towns is None else 0.0,
+            spacing=settings.spacing,
+            servers=settings.servers,
+            damaged_share=settings.damaged_share,
+            population_spread=settings.population_spread,
+            severity_spread=settings.severity_spread,
+            expected=np.array(settings.expected_messages()),
+        )
+
+    def _load(self, instance: Instance) -> None:
+        batch, damaged = self.batch, set(instance.damaged)
+        self._place(instance.communities, instance.populations)
+        batch.sites["is_server"][:, instance.servers] = True
+        for index, (one, other) in enumerate(instance.roads):
+            state = codes.DAMAGED if index in damaged else codes.INTACT
+            batch.roads[:, one, other] = batch.roads[:, other, one] = state
+        batch.stations["start"] = [station.start for station in instance.stations]
+        batch.stations["budget"] = [station.budget for station in instance.stations]
+        batch.teams["start"] = [team.start for team in instance.teams]
+        batch.now["message_count"] = len(instance.messages)
+        batch.messages["kind"] = [KINDS.index(message.kind) for message in instance.messages]
+        batch.messages["community"] = [message.community for message in instance.messages]
+        batch.messages["born"] = [message.slot for message in instance.messages]
+
+    def instance(self, env: int = 0) -> Instance:
+        given: Instance | None = self.scenario.instance
+        if given is not None:
+            return given
+        world, settings = self.world(env), self.scenario.settings
+        roads = np.argwhere(np.triu(world.roads))
+        messages = world.messages[: world.now["message_count"]][["kind", "community", "born"]]
+        fields = {
+            "communities": world.places.tolist(),
+            "populations": world.sites["population"].tolist(),
+            "names": None if settings.towns is None else [town.name for town in NOTO],
+            "roads": roads.tolist(),
+            "damaged": np.flatnonzero(world.roads[*roads.T] == codes.DAMAGED).tolist(),
+            "servers": np.flatnonzero(world.sites["is_server"]).tolist(),
+            "stations": [
+                {"start": start, "budget": budget}
+                for start, budget in world.stations[["start", "budget"]].tolist()
+            ],
+            "teams": [{"start": start} for start in world.teams["start"].tolist()],
+            "messages": [
+                {"kind": KINDS[kind], "community": community, "slot": slot}
+                for kind, community, slot in messages.tolist()
+            ],
+            **{name: getattr(settings, name) for name in ("slots", "decay", *Terms.model_fields)},
+        }
+        return Instance.model_validate(fields)
+
+    def plan(self, env: int = 0) -> Plan:
+        world, stations = self.world(env), self._sizes.stations
+        targets = [[None if at == codes.WAITED else at for at in s] for s in world.targets.tolist()]
+        return Plan(
+            stations=[slot[:stations] for slot in targets],
+            teams=[slot[stations:] for slot in targets],
+            journeys=list(map(_journey, world.messages[: world.now["appeared"]].tolist())),
+        )
+
+    def metrics(self, env: int = 0) -> Metrics:
+        world = self.world(env)
+        now, appeared, done = world.now, world.kinds["appeared"], world.kinds["done"]
+        sos = slice(codes.IMMOBILE + 1)
+        weights = world.kinds["reward"][sos]
+        return {
+            "return": float(now["gained"]),
+            "rescued": _ratio(done[sos] @ weights, appeared[sos] @ weights),
+            "demand_met": _ratio(done[codes.DEMAND], appeared[codes.DEMAND]),
+            "routes_safe": _ratio(done[codes.ROUTE], appeared[codes.ROUTE]),
+            "evacuations_done": _ratio(done[codes.EVACUATION], appeared[codes.EVACUATION]),
+            "message_delay": _ratio(now["summed_delay"], now["known_count"]),
+            "buffered": _ratio(now["summed_buffered"], now["slot"]),
+        }
+
+    def view(self, env: int = 0) -> View:
+        world = self.world(env)
+        now, sites, stations = world.now, world.sites, world.stations
+        cases = world.messages.take(world.cases[: now["case_count"]])
+        known = cases["place"] == codes.KNOWN
+        return View(
+            slot=int(now["slot"]),
+            slots=int(now["slots"]),
+            decay=float(now["decay"]),
+            replication_delay=int(now["replication_delay"]),
+            places=read_only(world.places),
+            distances=read_only(world.distances),
+            mean_distance=float(now["mean_distance"]),
+            populations=read_only(sites["population"]),
+            servers=read_only(sites["is_server"]),
+            known_roads=read_only(world.known_roads),
+            hops=read_only(world.hops),
+            last_visits=read_only(sites["last_visit"]),
+            pickups=read_only(sites["pickups"]),
+            expected_sos=read_only(sites["expected"]),
+            evacuations=read_only(sites["orders"]),
+            sos_communities=read_only(cases["community"][known].astype(np.int64)),
+            sos_weights=read_only(world.kinds["reward"][cases["kind"][known]]),
+            sos_last_slots=read_only(cases["last"][known].astype(np.int64)),
+            station_positions=read_only(stations["position"]),
+            budgets=read_only(stations["budget"]),
+            travelled=read_only(stations["travelled"]),
+            cargo=read_only(stations["cargo"]),
+            loads=read_only(stations["load"]),
+            team_positions=read_only(world.teams["position"]),
+        )
+
+    def state(self, env: int = 0) -> Singles:
+        """What the centre knows: time used, communities, roads, stations and teams."""
+        world = self.world(env)
+        stations, budgets = world.stations, world.stations["budget"]
+        places = world.places - world.places.min(axis=0)
+        places /= places.max() or 1.0
+        parts = (
+            [world.now["slot"] / world.now["slots"]],
+            places.ravel(),
+            world.shared_rows[:, SERVER:DISTANCE].ravel(),
+            world.known_roads[np.triu_indices(len(places), 1)] / codes.DAMAGED,
+            places[stations["position"]].ravel(),
+            np.minimum(stations["travelled"] / np.where(budgets > 0, budgets, 1.0), 1.0),
+            stations["cargo"] / (stations["cargo"] + (world.now["top_reward"] or 1.0)),
+            places[world.teams["position"]].ravel(),
+        )
+        return np.concatenate(parts, dtype=np.float32)
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return float(part / whole) if whole else None
+
+
+def _journey(message: tuple[int, ...]) -> list[tuple[int, str]]:
+    kind, place, _, station, born, _, collected, uploaded, known, closed = message
+    steps = (
+        (born, "centre" if kind == codes.EVACUATION else "phone"),
+        (collected, f"station_{station}"),
+        (uploaded, "server"),
+        (known, "centre"),
+        (closed, _ENDS.get(place, "")),
+    )
+    return [step for step in steps if step[0] != codes.NEVER]

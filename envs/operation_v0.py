@@ -1,0 +1,30 @@
+"""Ferry messages with stations, so that medical teams can act on them. See docs/operation.md."""
+
+from reliefzoo.envs.core.faces import Faces
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.operation.observations import FEATURES
+from reliefzoo.envs.operation.schema import METRICS, Instance, Plan
+from reliefzoo.envs.operation.settings import PRESETS, Settings
+from reliefzoo.envs.operation.simulator import Simulator
+
+__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+
+PROBLEM = Problem(
+    name="operation",
+    version=0,
+    summary="Ferry messages with stations, so that servers and medical teams can act on them.",
+    settings=Settings,
+    presets=PRESETS,
+    instance=Instance,
+    plan=Plan,
+    simulator=Simulator,
+    viewer="reliefzoo.envs.operation.viewer:Viewer",
+    features=FEATURES,
+    metrics=METRICS,
+)
+
+_faces = Faces(PROBLEM)
+env = _faces.env
+parallel_env = _faces.parallel_env
+gym_env = _faces.gym_env
+vector_env = _faces.vector_env
