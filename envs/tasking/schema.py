@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from reliefzoo.envs.core import schema
-from reliefzoo.envs.core.kernels import inline
 from reliefzoo.envs.core.problem import Metric
 from reliefzoo.envs.core.schema import LARGEST, Amount, Model, Number, Point
+from reliefzoo.envs.tasking.schedules import forgiving
 
 MAX_TASKS = 1_000_000
 MAX_RESPONDERS = 1_000
@@ -21,12 +21,6 @@ METRICS = {
     ),
     "hours_served": Metric("Hours served", "The summed duration of the accepted tasks."),
 }
-
-
-@inline
-def forgiving(deadline: float) -> float:
-    """A deadline with room for rounding, so that 0.1 + 0.2 hours fit into 0.3."""
-    return deadline * (1.0 + 1e-14) + 1e-10
 
 
 def _ordered(area: tuple[float, float, float, float]) -> tuple[float, float, float, float]:

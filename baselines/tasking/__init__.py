@@ -1,0 +1,16 @@
+"""Tasking baselines."""
+
+from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.tasking.meek import Meek
+from reliefzoo.baselines.tasking.offline import solve
+from reliefzoo.baselines.tasking.simple import Greedy, Random, Threshold
+
+__all__: list[str] = []
+
+BASELINES = {
+    "random": Baseline("Any feasible responder.", Random, from_paper=True),
+    "greedy": Baseline("The feasible responder with the shortest leg.", Greedy, from_paper=True),
+    "meek": Baseline("Whoever leaves the shortest expected next leg.", Meek, from_paper=True),
+    "threshold": Baseline("The smallest detour, unless the task takes too long.", Threshold),
+    "offline": Baseline("The best plan found with all tasks known, and a bound.", solver=solve),
+}

@@ -1,0 +1,76 @@
+"""The paper's Meek algorithm, from its section 4."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.tasking.future_costs import expected_costs
+from reliefzoo.baselines.tasking.simple import sole_bid
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.envs.tasking.records import as_bits, from_bits
+from reliefzoo.envs.tasking.settings import Settings
+from reliefzoo.envs.tasking.world import TASK, View
+
+_MOST_ROWS_PER_COLUMN = 10
+_MOST_SETS = 5_000
+_TIE = 1e-9  # as a share of the area's diagonal
+
+
+def lattice(area: tuple[float, float, float, float], columns: int) -> tuple[Floats, Floats]:
+    """The centres of cells that are about square: the paper's set L."""
+    left, bottom, right, top = area
+    proportion = min((top - bottom) / max(right - left, 1e-100), _MOST_ROWS_PER_COLUMN)
+    rows = max(round(columns * proportion), 1)
+    across, up = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
+    return left + across.ravel() * (right - left), bottom + up.ravel() * (top - bottom)
+
+
+class Meek(Rule):
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        across, up = lattice(first.area, settings.lattice)
+        self._forecasts = np.zeros(len(across), TASK)
+        self._forecasts["x"], self._forecasts["y"] = across, up
+        self._diagonal = math.dist(first.area[:2], first.area[2:])
+        self._teams: dict[int, tuple[Flags, Floats]] = {}
+
+    def decide(self, view: View) -> Ints:
+        feasible = np.flatnonzero(view.offers["feasible"])  # step 1
+        if len(feasible) < 2:
+            return sole_bid(view, feasible[0] if len(feasible) else None)
+        costs = self.expected_costs(view, feasible)  # step 2
+        lowest = feasible[costs <= costs.min() + _TIE * self._diagonal]  # step 3
+        return sole_bid(view, lowest[view.offers["leg"][lowest].argmin()])
+
+    def expected_costs(self, view: View, candidates: Ints) -> Floats:
+        """The paper's E[fc(j, i)], for the task on offer and each candidate."""
+        usual, forecasts = view.forecast, self._forecasts
+        forecasts["arrival"] = arrival = view.tasks["arrival"][-1] + usual.gap
+        forecasts["start"] = arrival + usual.lead
+        forecasts["end"] = arrival + usual.lead + usual.window
+        forecasts["duration"] = usual.duration
+        schedules = (view.stops, view.last_stops, view.responders)
+        future = (forecasts, *self._qualified_teams(view), self._diagonal)
+        return expected_costs(*schedules, view.tasks, candidates, *future)
+
+    def _qualified_teams(self, view: View) -> tuple[Flags, Floats]:
+        """Who is qualified for each set of needs as large as this task's, and the sets' shares.
+
+        Sets that name a capability which nobody holds cost the same whoever gets the task.
+        """
+        size = int(view.tasks["needs"][-1]).bit_count()
+        if size in self._teams:
+            return self._teams[size]
+        held = view.responders["capabilities"]
+        known = from_bits(int(np.bitwise_or.reduce(held)))
+        if math.comb(len(known), size) > _MOST_SETS:  # too many: use the recent tasks' sets
+            return _teams_for(np.unique(view.tasks["needs"][-_MOST_SETS:]), held)
+        sets = np.array([as_bits(needs) for needs in combinations(known, size)])
+        return self._teams.setdefault(size, _teams_for(sets, held))
+
+
+def _teams_for(sets: Ints, held: Ints) -> tuple[Flags, Floats]:
+    teams, counts = np.unique(sets[:, None] & ~held == 0, axis=0, return_counts=True)
+    return np.ascontiguousarray(teams), counts / len(sets)

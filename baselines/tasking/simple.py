@@ -1,0 +1,54 @@
+"""The paper's Random and Greedy, and a rule that knows when to decline."""
+
+import numpy as np
+
+from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.tasking.settings import Settings
+from reliefzoo.envs.tasking.world import View
+
+_LIMIT_IN_MEAN_COSTS = 1.5
+
+
+def sole_bid(view: View, responder: int | None) -> Ints:
+    """A central decision as actions: only the chosen responder bids."""
+    actions = np.zeros(len(view.offers), np.int64)
+    if responder is not None:
+        actions[responder] = 1
+    return actions
+
+
+class Random(Rule):
+    def decide(self, view: View) -> Ints:
+        feasible = np.flatnonzero(view.offers["feasible"])
+        return sole_bid(view, feasible[self.rng.integers(len(feasible))] if len(feasible) else None)
+
+
+class Greedy(Rule):
+    """Everybody bids the same, and the rules give the task to the shortest leg."""
+
+    def decide(self, view: View) -> Ints:
+        actions: Ints = view.offers["feasible"].astype(np.int64)
+        return actions
+
+
+class Threshold(Rule):
+    """The smallest detour, unless its time plus the task's duration passes a limit."""
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._summed_costs = 0.0
+        self._costs_seen = 0
+
+    def decide(self, view: View) -> Ints:
+        feasible, detours = np.flatnonzero(view.offers["feasible"]), view.offers["detour"]
+        if not len(feasible):
+            return sole_bid(view, None)
+        best = feasible[detours[feasible].argmin()]
+        cost = detours[best] / view.responders["speed"][best] + view.tasks["duration"][-1]
+        self._summed_costs += cost
+        self._costs_seen += 1
+        limit = self.settings.limit
+        if limit is None:
+            limit = _LIMIT_IN_MEAN_COSTS * self._summed_costs / self._costs_seen
+        return sole_bid(view, best if cost <= limit else None)

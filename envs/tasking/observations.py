@@ -1,0 +1,193 @@
+"""A row of features per action. Each row describes who holds the task if that action is taken.
+
+So a row of a bid that would lead describes the bidder's own offer, and every other row describes
+the leader's, or nobody's. One score per row then settles both whether to accept and who should.
+"""
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Mask, Record, Singles
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.tasking.bids import lowest_leading_bid
+from reliefzoo.envs.tasking.schedules import NONE, distance
+from reliefzoo.envs.tasking.world import World
+
+FEATURES = {
+    "level": "The bid, as a share of the highest. 0 in the row of action 0.",
+    "just_leads": "1 for the lowest bid that would lead now.",
+    "rivals": "How many teammates who may bid have their turn later: 0.5 for one.",
+    "advantage": "0.5 if the shortest detour of any other who may bid equals this agent's; 1 if "
+    "there is no other.",
+    "assigned": "1 if anybody holds the task after this action. If not, the next 11 are 0.",
+    "leg": "The holder's travel time from the stop before.",
+    "detour": "The travel time that the task adds to the holder's route.",
+    "wait": "How long the holder stands idle before setting off.",
+    "cost": "Detour plus duration, and the wait too unless the task fills a gap.",
+    "fills_gap": "1 if the task goes in before one of the holder's commitments.",
+    "delay": "The time until the work begins.",
+    "backlog": "The time until the holder's present commitments end.",
+    "demand": "The share of the needs so far that the holder could meet.",
+    "scarcity": "The same, with more weight on needs that few free teammates can meet.",
+    "crowd": "How closely teammates with the holder's capabilities end their routes to the task.",
+    "drift": "Above 0.5 if the task is farther from recent tasks than the stop before is.",
+    "duration": "The task's duration.",
+    "team_backlog": "The mean backlog of all responders.",
+    "load": "The hours of work that arrive per hour and responder: 0.5 for one.",
+    "time_left": "The time that the remaining tasks should take to arrive.",
+}
+LEVEL, JUST_LEADS, RIVALS, ADVANTAGE, ASSIGNED, LEG, DETOUR, WAIT, COST, FILLS_GAP = range(10)
+DELAY, BACKLOG, DEMAND, SCARCITY, CROWD, DRIFT = range(10, 16)
+DURATION, TEAM_BACKLOG, LOAD, TIME_LEFT, COLUMNS = range(16, 21)
+_FREE, _CLOSE = range(2)
+
+_RECENT_TASKS = 40
+_LONGEST = 4.0  # in usual tasks: where features that are linear in time reach 1
+_NEIGHBOURHOOD = 0.15  # as a share of the area's diagonal
+_TINY = 1e-30
+
+
+@inline
+def _against(value: float, usual: float) -> float:
+    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
+    return value / (value + usual + _TINY)
+
+
+@inline
+def _linear(hours: float, usual_hours: float) -> float:
+    return min(max(hours / (_LONGEST * usual_hours), 0.0), 1.0)
+
+
+@inline
+def _backlog(world: World, responder: int, time: float) -> float:
+    backlog: float = max(world.stops[world.last_stops[responder]].finish - time, 0.0)
+    return backlog
+
+
+@inner
+def survey(world: World) -> None:
+    """Work out, once per task, the row for each way in which the round can end."""
+    now, count = world.now, len(world.responders)
+    task = world.tasks[now.task]
+    for capability in range(len(world.needed)):
+        world.needed[capability] += task.needs >> capability & 1
+    backlog = speeds = 0.0
+    for responder in range(count):
+        backlog += _backlog(world, responder, task.arrival)
+        speeds += world.responders[responder].speed
+    # Where tasks take next to no time, a short trip is the unit.
+    usual = max(now.duration, 0.1 * now.diagonal * count / speeds, 1e-9)
+    now.backlog, now.usual_hours = backlog, usual
+
+    rejected = world.outcomes[count]
+    rejected.fill(0.0)
+    rejected[DURATION] = _linear(task.duration, usual)
+    rejected[TEAM_BACKLOG] = _against(backlog / count, 2 * usual)
+    rejected[LOAD] = _against(now.duration, now.gap * count)
+    rejected[TIME_LEFT] = _linear((now.tasks - now.task - 1) * now.gap, usual)
+    if now.feasible == 0:
+        return
+    _survey_team(world, task)
+    remoteness = _remoteness(world, task)
+    for responder in range(count):
+        if world.offers[responder].feasible:
+            row = world.outcomes[responder]
+            for column in range(COLUMNS):
+                row[column] = rejected[column]
+            _describe_offer(world, responder, remoteness, row)
+            _describe_role(world, responder, row)
+    _compare_offers(world)
+
+
+@inline
+def _survey_team(world: World, task: Record) -> None:
+    now, supply = world.now, world.supply
+    supply.fill(0.0)
+    per_squared = 1.0 / ((_NEIGHBOURHOOD * now.diagonal) ** 2 + _TINY)
+    for responder in range(len(world.responders)):
+        last = world.stops[world.last_stops[responder]]
+        free = 1.0 - _linear(1.5 * (last.finish - task.start) + now.usual_hours, now.usual_hours)
+        close = 1.0 / (1.0 + ((last.x - task.x) ** 2 + (last.y - task.y) ** 2) * per_squared)
+        world.presence[responder, _FREE], world.presence[responder, _CLOSE] = free, close
+        held = world.responders[responder].capabilities
+        for capability in range(len(supply)):
+            supply[capability, _FREE] += free * (held >> capability & 1)
+            supply[capability, _CLOSE] += close * (held >> capability & 1)
+
+
+@inline
+def _remoteness(world: World, place: Record) -> float:
+    """The mean distance to the tasks just before this one."""
+    count, total = min(world.now.task, _RECENT_TASKS), 0.0
+    for number in range(world.now.task - count, world.now.task):
+        total += distance(world.tasks[number], place)
+    return total / int(max(count, 1))
+
+
+@inline
+def _describe_offer(world: World, responder: int, remoteness: float, row: Singles) -> None:
+    task, offer, usual = world.tasks[world.now.task], world.offers[responder], world.now.usual_hours
+    before, pace = world.stops[offer.before], 1.0 / world.responders[responder].speed
+    wait = max(offer.begin - offer.leg * pace - max(before.finish, task.arrival), 0.0)
+    fills_gap = offer.after != NONE
+    row[ASSIGNED] = 1.0
+    row[LEG] = _linear(offer.leg * pace, usual)
+    row[DETOUR] = _linear(offer.detour * pace, usual)
+    row[WAIT] = _linear(wait, usual)
+    row[COST] = _linear(offer.detour * pace + task.duration + (0.0 if fills_gap else wait), usual)
+    row[FILLS_GAP] = fills_gap
+    row[DELAY] = _against(offer.begin - task.arrival, 2 * usual)
+    row[BACKLOG] = _against(_backlog(world, responder, task.arrival), 2 * usual)
+    drift = 0.0 if fills_gap else (remoteness - _remoteness(world, before)) * pace
+    row[DRIFT] = _linear(drift + _LONGEST / 2 * usual, usual)
+
+
+@inline
+def _describe_role(world: World, responder: int, row: Singles) -> None:
+    """What the team would miss while this responder is busy, and gain by its being there."""
+    held, own = world.responders[responder].capabilities, world.presence[responder]
+    all_needs = demand = scarcity = crowd = 0.0
+    for capability in range(len(world.needed)):
+        needs, supply = world.needed[capability], world.supply[capability]
+        all_needs += needs
+        if held >> capability & 1:
+            demand += needs
+            scarcity += needs / (1.0 + 2.0 * max(supply[_FREE] - own[_FREE], 0.0))
+            crowd += needs * max(supply[_CLOSE] - own[_CLOSE], 0.0)
+    row[DEMAND] = demand / max(all_needs, 1.0)
+    row[SCARCITY] = scarcity / max(all_needs, 1.0)
+    row[CROWD] = _against(crowd, demand)
+
+
+@inline
+def _compare_offers(world: World) -> None:
+    shortest = second = np.inf
+    for offer in world.offers:
+        if offer.feasible:
+            shortest, second = min(shortest, offer.detour), min(second, max(shortest, offer.detour))
+    later = world.now.feasible
+    for responder in range(len(world.offers)):
+        offer, row = world.offers[responder], world.outcomes[responder]
+        if offer.feasible:
+            later -= 1
+            other = second if offer.detour == shortest else shortest
+            row[RIVALS] = _against(later, 1.0)
+            row[ADVANTAGE] = 1.0 - _against(offer.detour + _TINY, other)
+
+
+@inline
+def observe(world: World, responder: int, rows: Singles, mask: Mask) -> None:
+    now, outcomes = world.now, world.outcomes
+    feasible, levels = world.offers[responder].feasible, len(rows) - 1
+    standing = outcomes[len(world.offers) if now.leader == NONE else now.leader]
+    own = outcomes[responder if feasible else len(world.offers)]
+    leading = lowest_leading_bid(world, responder) if feasible else levels + 1
+    rivals, advantage = own[RIVALS], own[ADVANTAGE]
+    for bid in range(levels + 1):
+        row, outcome = rows[bid], own if bid >= leading else standing
+        for column in range(ASSIGNED, COLUMNS):
+            row[column] = outcome[column]
+        row[LEVEL] = np.float32(bid) / np.float32(levels)
+        row[JUST_LEADS] = bid == leading
+        row[RIVALS], row[ADVANTAGE] = rivals, advantage
+        mask[bid] = feasible
+    mask[0] = 1

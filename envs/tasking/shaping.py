@@ -1,0 +1,42 @@
+"""A potential for our trainer: it charges for a responder's time when that is committed.
+
+Without it, the cost of accepting a long task shows only many rounds later, as refusals.
+"""
+
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.tasking.world import World
+
+# Rough figures for a busy team. They change the variance of training, and no score.
+_PRICE = 0.55  # of the time that a usual task takes, as a share of that task's gain
+_BUSY_SHARE = 0.85
+_USUAL_TRIP = 0.3  # in usual tasks
+
+
+@inline
+def _price_per_hour(world: World) -> float:
+    """Falls to 0 as the episode ends, when time has no other use."""
+    now = world.now
+    hours_left = max(now.tasks - now.task, 0) * now.gap
+    price: float = _PRICE * min(hours_left / (2 * now.usual_hours), 1.0)
+    return price if now.counts_hours else price / now.usual_hours
+
+
+@inline
+def note_luck(world: World) -> None:
+    """Add up what no action changes: the worth of the task on offer, and of the time before it."""
+    now, price = world.now, _price_per_hour(world)
+    task, previous = world.tasks[now.task], world.tasks[max(now.task - 1, 0)]
+    gain = task.duration if now.counts_hours else 1.0
+    surplus = max(gain - price * (task.duration + _USUAL_TRIP * now.usual_hours), 0.0)
+    passed = min(task.arrival - previous.arrival, now.usual_hours) * len(world.responders)
+    now.luck += _BUSY_SHARE * price * passed
+    now.par = _BUSY_SHARE * surplus
+    now.luck += now.par
+
+
+@inner
+def shaping(world: World) -> float:
+    now = world.now
+    if now.task >= now.tasks:
+        return float(-now.luck)
+    return float(now.par - now.luck - _price_per_hour(world) * now.backlog)

@@ -1,0 +1,171 @@
+"""Moves instances, plans and views in and out of the batch."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from reliefzoo.envs.core import simulator
+from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulator import read_only
+from reliefzoo.envs.tasking import generator, records
+from reliefzoo.envs.tasking.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.tasking.generator import Recipe, generate
+from reliefzoo.envs.tasking.observations import ASSIGNED, COLUMNS, DURATION, observe
+from reliefzoo.envs.tasking.schedules import STOP
+from reliefzoo.envs.tasking.schema import Instance, Plan
+from reliefzoo.envs.tasking.settings import Settings
+from reliefzoo.envs.tasking.shaping import shaping
+from reliefzoo.envs.tasking.world import OFFER, RESPONDER, SCALARS, TASK, Forecast, View, World
+
+
+class Simulator(simulator.Simulator[World]):
+    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+
+    @cached_property
+    def _redraws(self) -> bool:
+        given = self.scenario.instance
+        return bool(given and given.redraw and given.tasks and self.scenario.settings.redraw)
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int, int]:
+        """Tasks, responders and capabilities."""
+        given, settings = self.scenario.instance, self.scenario.settings
+        if given is None:
+            return settings.task_count, settings.responders, settings.capabilities
+        tasks = min(given.redraw.tasks, len(given.tasks)) if self._redraws else len(given.tasks)
+        return tasks, len(given.responders), given.count_capabilities()
+
+    @cached_property
+    def _area(self) -> tuple[float, float, float, float]:
+        given: Instance | None = self.scenario.instance
+        return given.area if given else self.scenario.settings.corners
+
+    def name_agents(self) -> list[str]:
+        return [f"responder_{index}" for index in range(self._sizes[1])]
+
+    def count_actions(self) -> int:
+        return int(self.scenario.settings.bids) + 1
+
+    def allocate(self) -> World:
+        tasks, responders, capabilities = self._sizes
+        given = self.scenario.instance is not None
+        return World(
+            now=self.zeros(dtype=SCALARS),
+            responders=self.zeros(responders, dtype=RESPONDER, shared=given),
+            tasks=self.zeros(tasks, dtype=TASK, shared=given and not self._redraws),
+            stops=self.zeros(responders + tasks, dtype=STOP),
+            last_stops=self.zeros(responders, dtype=np.int64),
+            offers=self.zeros(responders, dtype=OFFER),
+            needed=self.zeros(capabilities),
+            presence=self.zeros(responders, 2),
+            supply=self.zeros(capabilities, 2),
+            outcomes=self.zeros(responders + 1, COLUMNS, dtype=np.float32),
+        )
+
+    def prepare(self) -> Recipe | None:
+        given, settings, now = self.scenario.instance, self.scenario.settings, self.batch.now
+        now["tasks"] = self._sizes[0]
+        now["counts_hours"] = settings.objective == "hours_served"
+        now["diagonal"] = math.dist(self._area[:2], self._area[2:])
+        forecast = _forecast(settings)._asdict() if given is None else dict(given.forecast or {})
+        now["learns_forecast"] = not forecast
+        for name, hours in forecast.items():
+            now[name] = hours
+        if given is None:
+            return self._recipe(settings)
+        self.batch.responders[:] = records.responder_records(given.responders)
+        if self._redraws:
+            return Recipe(log=records.task_records(given.tasks))
+        self.batch.tasks[:] = records.task_records(given.tasks)
+        return None
+
+    def _recipe(self, settings: Settings) -> Recipe:
+        in_city, responders = settings.layout == "city", self.batch.responders
+        need_shares = np.ones(settings.capabilities)
+        skills = settings.skills or min(2, settings.capabilities)
+        responders["speed"] = settings.speed
+        if in_city and settings.capabilities == len(generator.CITY_NEED_SHARES):
+            need_shares[:] = generator.CITY_NEED_SHARES
+            crews = [records.as_bits(crew) for crew in generator.CITY_CREWS]
+            responders["capabilities"] = np.resize(crews, settings.responders)
+            skills = settings.skills or 0
+        slack = -1.0 if settings.slack is None else settings.slack
+        no_log = np.zeros(0, TASK)
+        return Recipe(no_log, in_city, self._area, need_shares, settings.needs, skills, slack)
+
+    def instance(self, env: int = 0) -> Instance:
+        given: Instance | None = self.scenario.instance
+        if given is not None and not self._redraws:
+            return given.model_copy(update={"redraw": None}) if given.redraw else given
+        world = self.world(env)
+        tasks = records.task_fields(world.tasks)
+        if given is None:
+            fields: dict[str, Any] = {
+                "area": self._area,
+                "responders": records.responder_fields(world.responders),
+                "forecast": _forecast(self.scenario.settings)._asdict(),
+            }
+        else:
+            fields = {**dict(given), "redraw": None}
+            for number, task in enumerate(tasks, int(world.now["offset"])):
+                task["name"] = given.tasks[number].name
+        return Instance.model_validate({**fields, "tasks": tasks})
+
+    def plan(self, env: int = 0) -> Plan:
+        world, (tasks, homes, _) = self.world(env), self._sizes
+        accepted = world.stops[homes : homes + world.now["accepted"]]
+        assignments: list[dict[str, Any] | None] = [None] * tasks
+        for task, responder, start in accepted[["task", "responder", "begin"]].tolist():
+            assignments[task] = {"responder": responder, "begin": start}
+        return Plan.model_validate({"assignments": assignments})
+
+    def metrics(self, env: int = 0) -> Metrics:
+        now = self.world(env).now
+        accepted = int(now["accepted"])
+        return {
+            "acceptance_rate": accepted / max(self._sizes[0], 1),
+            "movement_cost": float(now["distance"]) / accepted if accepted else None,
+            "hours_served": float(now["hours_served"]),
+        }
+
+    def view(self, env: int = 0) -> View:
+        world, (tasks, homes, _) = self.world(env), self._sizes
+        now = dict(zip(SCALARS.names or (), world.now.item(), strict=True))
+        return View(
+            tasks=read_only(world.tasks[: now["task"] + 1]),
+            tasks_left=max(tasks - now["task"] - 1, 0),
+            responders=read_only(world.responders),
+            offers=read_only(world.offers),
+            stops=read_only(world.stops[: homes + now["accepted"]]),
+            last_stops=read_only(world.last_stops),
+            area=self._area,
+            forecast=Forecast(now["gap"], now["lead"], now["window"], now["duration"]),
+        )
+
+    def state(self, env: int = 0) -> Singles:
+        """Tasks decided; the task's place and features; each route's end, backlog and offer."""
+        world, (tasks, _, _) = self.world(env), self._sizes
+        number, ends = int(world.now["task"]), world.stops[world.last_stops]
+        task = world.tasks[number] if number < tasks else np.zeros((), TASK)
+        corner, sides = np.array(self._area[:2]), np.subtract(self._area[2:], self._area[:2])
+        places = np.column_stack([np.append(task[axis], ends[axis]) for axis in ("x", "y")])
+        backlogs = np.maximum(ends["finish"] - task["arrival"], 0.0) * (number < tasks)
+        offers = world.outcomes[:-1, ASSIGNED:DURATION] * world.offers["feasible"][:, None]
+        parts = (
+            [number / max(tasks, 1)],
+            world.outcomes[-1, DURATION:],
+            np.clip((places - corner) / np.maximum(sides, 1e-12), 0.0, 1.0).ravel(),
+            backlogs / (backlogs + 2 * (world.now["usual_hours"] or 1.0)),
+            offers.ravel(),
+        )
+        return np.concatenate(parts, dtype=np.float32)
+
+
+def _forecast(settings: Settings) -> Forecast:
+    drawn = generator.CITY_DURATION / generator.CITY_WINDOW
+    share = drawn if settings.slack is None else settings.slack
+    return Forecast(settings.gap, settings.lead, settings.window, share * settings.window)

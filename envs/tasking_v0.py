@@ -1,0 +1,30 @@
+"""Bid for tasks that arrive one at a time, and keep every promise. See docs/tasking.md."""
+
+from reliefzoo.envs.core.faces import Faces
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.tasking.observations import FEATURES
+from reliefzoo.envs.tasking.schema import METRICS, Instance, Plan
+from reliefzoo.envs.tasking.settings import PRESETS, Settings
+from reliefzoo.envs.tasking.simulator import Simulator
+
+__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+
+PROBLEM = Problem(
+    name="tasking",
+    version=0,
+    summary="Assign responders to tasks as they arrive, at once and for good.",
+    settings=Settings,
+    presets=PRESETS,
+    instance=Instance,
+    plan=Plan,
+    simulator=Simulator,
+    viewer="reliefzoo.envs.tasking.viewer:Viewer",
+    features=FEATURES,
+    metrics=METRICS,
+)
+
+_faces = Faces(PROBLEM)
+env = _faces.env
+parallel_env = _faces.parallel_env
+gym_env = _faces.gym_env
+vector_env = _faces.vector_env
