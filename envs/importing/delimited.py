@@ -1,7 +1,7 @@
 """CSV and its relatives."""
 
 import csv
-import io
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import islice
@@ -13,6 +13,7 @@ from reliefzoo.envs.importing.grid import HEADER_ROWS, Grid, find_header, is_bla
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _HEAD = 2**18
+_LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
 # OpenCelliD's country files come without a header.
 _RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA"}
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
@@ -41,7 +42,7 @@ def read_delimited(text: str, source: str, chosen: Sequence[str]) -> Grid:
 
 
 def _reader(text: str, separator: str, **dialect: Any) -> Any:
-    lines = io.StringIO(text, newline="")
+    lines = (line[0] for line in _LINE.finditer(text))
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, **dialect)
 
 

@@ -74,7 +74,14 @@ VOCABULARY = {
     "capabilities": Words("capabilities", "capability skill 能力 技能", "capabilities skills"),
     "speed": Words("speeds", "speed speedkmh 速度 時速 时速"),
 }
-NO_FIT = 4
+_LISTS = {
+    field: (
+        {*known.names.split(), *known.parts.split()},
+        known.parts.split(),
+        known.fallbacks.split(),
+    )
+    for field, known in VOCABULARY.items()
+}
 
 # Words that make a header about something else: "population density" is no head count.
 _OTHER = re.compile(
@@ -82,6 +89,7 @@ _OTHER = re.compile(
     r"service|elapsed|travel)\b|%|密度|率|割合|駐車|増減|所要|活動|対応|持续"
 )
 _BRACKETS = re.compile(r"[(\[【][^)\]】]*[)\]】]")
+_DEGREES = re.compile(r"\s*-?\d{1,3}[.,]\d+\s*")
 _LONGEST = 200
 
 
@@ -96,46 +104,47 @@ def words_of(header: str) -> list[str]:
 
 
 @lru_cache(maxsize=4096)
-def fit(header: str, field: str) -> int:
-    """How well a header names a field: from 0 for exactly to `NO_FIT`."""
+def _fits(header: str) -> dict[str, int]:
+    """The fields that a header may name, each with a rank: 0 for exactly, and more for loosely."""
     if len(header) > _LONGEST:
-        return NO_FIT
-    known = VOCABULARY[field]
-    parts = known.parts.split()
-    names = [*known.names.split(), *parts]
-    whole = simplify(header)
+        return {}
+    whole, words = simplify(header), words_of(header)
     # "Capacity (persons)", or "location.lat" from nested JSON.
     core = simplify(_BRACKETS.sub("", unicodedata.normalize("NFKC", header)).rpartition(".")[2])
-    if whole in names:
-        return 0
-    words = words_of(header)
-    if field != "duration" and _OTHER.search(" ".join(words)) and len(words) > 1:
-        return NO_FIT
-    if core in names:
-        return 1
-    if any(part in words if part.isascii() else part in whole for part in parts):
-        return 2
-    return 3 if {whole, core} & set(known.fallbacks.split()) else NO_FIT
+    is_other = _OTHER.search(" ".join(words))
+    fits = {}
+    for field, (names, parts, fallbacks) in _LISTS.items():
+        if whole in names:
+            fits[field] = 0
+        elif is_other and field != "duration":
+            continue
+        elif core in names:
+            fits[field] = 1
+        elif any(part in words if part.isascii() else part in whole for part in parts):
+            fits[field] = 2
+        elif whole in fallbacks or core in fallbacks:
+            fits[field] = 3
+    return fits
 
 
 def best_fits(headers: Sequence[str], field: str, exact: bool = False) -> list[int]:
     """The columns that name `field` best."""
-    fits = [fit(header, field) for header in headers]
-    best = 0 if exact else min(fits, default=NO_FIT)
-    return [column for column, value in enumerate(fits) if value == best != NO_FIT]
+    ranks = {n: _fits(header)[field] for n, header in enumerate(headers) if field in _fits(header)}
+    best = 0 if exact else min(ranks.values(), default=0)
+    return [column for column, rank in ranks.items() if rank == best]
 
 
 def header_score(cells: Sequence[object], chosen: Sequence[str]) -> int:
     """How much a row looks like the header. `chosen` are the headers that the user named."""
     texts = {cell for cell in cells if isinstance(cell, str) and cell.strip()}
-    if len(texts) < 2:
+    if len(texts) < 2 or sum(bool(_DEGREES.fullmatch(str(cell))) for cell in cells) >= 2:
         return 0
-    fits = {field: min(fit(text, field) for text in texts) for field in VOCABULARY}
-    known = sum(3 if f in {"lat", "lon"} else 1 for f, value in fits.items() if value != NO_FIT)
-    return known + 3 * len({*map(simplify, chosen)} & {*map(simplify, texts)})
+    fields = {field for text in texts for field in _fits(text)}
+    named = {*map(simplify, chosen)} & {simplify(text[:_LONGEST]) for text in texts}
+    return len(fields) + 2 * len(fields & {"lat", "lon"}) + 3 * len(named)
 
 
 def has_known_word(text: str) -> bool:
     """Whether a Japanese or Chinese header occurs, which shows that it was decoded rightly."""
-    words = (w for known in VOCABULARY.values() for w in f"{known.names} {known.parts}".split())
+    words = (word for names, _, _ in _LISTS.values() for word in names)
     return any(word in text for word in words if not word.isascii())

@@ -1,6 +1,7 @@
 """Columns of labels, such as kinds of call, as numbered capabilities."""
 
 import re
+from collections import Counter
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.table import Table, listing
@@ -24,11 +25,11 @@ def read_needs(table: Table, most: int) -> tuple[list[str], list[list[int]]]:
     if cells is None:
         table.remarks.append("no column of kinds, so all calls are of one")
         return ["any"], [[0]] * len(table)
-    labels = {cell: _labels(cell) for cell in dict.fromkeys(cells)}
+    labels = {cell: _labels(cell) for cell, _ in Counter(cells).most_common()}
     if all(":" in fold(cell) for cell in labels if cell):
         table.remarks.append("a kind is the text before the colon")  # "EMS: FALL VICTIM"
         labels = {cell: _labels(re.split("[:\uff1a]", cell)[0]) for cell in labels}
-    names: dict[str, str] = {}
+    names: dict[str, str] = {}  # each in its commonest spelling
     for label in (label for own in labels.values() for label in own):
         names.setdefault(_key(label), label)
     if len(names) > most:

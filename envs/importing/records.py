@@ -42,15 +42,22 @@ def read_records(text: str, source: str, chosen: Sequence[str]) -> Grid:
     return grid
 
 
-def _parse(text: str, source: str) -> Any:
-    # Python's objects take many times the room of their text, so count before parsing.
+def _require_small(text: str, source: str) -> None:
+    """Python's objects take many times the room of their text, so count before parsing."""
     containers = text.count("[") + text.count("{")
     limits.require_within(source, "cells", text.count(",") + 3 * containers, limits.MAX_CELLS)
+    limits.require_within(source, "cells", text.count('"') // 4, limits.MAX_CELLS)
     brackets = _STRING.sub("", text).encode("ascii", "ignore").translate(None, _NOT_BRACKETS)
-    steps = np.isin(np.frombuffer(brackets[: limits.MAX_CELLS], np.uint8), list(b"[{")) * 2 - 1
-    depth = int(steps.cumsum().max(initial=0))
-    limits.require_within(source, "levels of nesting", depth, limits.MAX_NESTING)
+    opens = np.isin(np.frombuffer(brackets[: 2 * containers], np.uint8), list(b"[{"))
+    levels = (opens.astype(np.int8) * 2 - 1).cumsum(dtype=np.int32)[opens].clip(0)
+    limits.require_within(source, "levels of nesting", levels.max(initial=0), limits.MAX_NESTING)
+    # The rows are on the first level that is no mere wrapping.
+    rows = next((count for count in np.bincount(levels) if count > 100), 0)
+    limits.require_within(source, "rows", rows, limits.MAX_ROWS)
 
+
+def _parse(text: str, source: str) -> Any:
+    _require_small(text, source)
     decoder, documents, position = json.JSONDecoder(parse_int=float, strict=False), [], 0
     visible = re.compile(r"[^\s\x1a\x1e]")
     try:

@@ -3,7 +3,7 @@
 import math
 import re
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -57,6 +57,13 @@ def read_times(table: Table) -> Floats:
             _refuse_bare_numbers(table, column, cells)
         hours = _combine(table, column, stamps)
     usable = np.abs(hours) < 1e9
+    if not usable.any():
+        raise table.refuse(
+            0,
+            column,
+            "is no usable time, nor is any other row's. Give a strptime pattern with "
+            f"--time-format, or choose another column with {table.flag('time')}.",
+        )
     table.skip(~usable, "with no usable time")
     return hours[usable]
 
@@ -137,7 +144,8 @@ def _stamp(cell: Cell) -> _Stamp:
     found = _CLOCK.search(text)
     if found is None:
         return _Stamp(text)
-    day = f"{text[: found.start()].removesuffix('T')} {text[found.end() :]}".strip(" ,@")
+    before = re.sub(r"(?<=\d)T$", "", text[: found.start()])
+    day = f"{before} {text[found.end() :]}".strip(" ,@_-")
     return _Stamp(day, _time_of_day(found), _offset(found))
 
 
@@ -206,7 +214,7 @@ def _spelt_out(text: str) -> dict[str, int]:
                 parser.parse(text, default=default, dayfirst=True, ignoretz=True)
                 for default in (datetime(2000, 1, 1), datetime(2004, 3, 3))
             )
-            if one == other:
+            if one == other and one.time() == time():
                 return dict.fromkeys(DATE_ORDERS, one.toordinal() - _EPOCH)
     return {}
 
