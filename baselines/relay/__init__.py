@@ -1,0 +1,45 @@
+"""Relay baselines, and the paper's placement algorithms for one snapshot of responders."""
+
+from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.relay.incremental import Gica, Gico
+from reliefzoo.baselines.relay.lookahead import Lookahead
+from reliefzoo.baselines.relay.offline import solve_ces, solve_optimal
+from reliefzoo.baselines.relay.reachable import Reachable
+from reliefzoo.baselines.relay.snapshot import (
+    Placement,
+    aggregate,
+    centroid,
+    ces,
+    gica,
+    gico,
+    optimal,
+    score,
+    shared_regions,
+)
+
+__all__ = [
+    "Placement",
+    "aggregate",
+    "centroid",
+    "ces",
+    "gica",
+    "gico",
+    "optimal",
+    "score",
+    "shared_regions",
+]
+
+BASELINES = {
+    "gico": Baseline("The paper's Algorithm 2: greedy for coverage.", Gico, from_paper=True),
+    "gica": Baseline("The paper's Algorithm 3: greedy for throughput.", Gica, from_paper=True),
+    "reachable": Baseline("Greedy over pairs of a relay and a point within its reach.", Reachable),
+    "lookahead": Baseline("Plans routes against sampled futures.", Lookahead),
+    "ces": Baseline(
+        "The paper's exhaustive search for coverage. Only a bound under a speed limit.",
+        solver=solve_ces,
+        from_paper=True,
+    ),
+    "optimal": Baseline(
+        "The best placement at each step. Only a bound under a speed limit.", solver=solve_optimal
+    ),
+}

@@ -1,0 +1,1 @@
+"""Relays follow first responders across a disaster area (Guo and Huang, 2009)."""

@@ -1,0 +1,110 @@
+"""The rules."""
+
+from reliefzoo.envs.core.arrays import Floats, Singles
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
+from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination, links_of
+from reliefzoo.envs.relay.movement import find_headings, move, work
+from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
+
+
+@inner
+def begin(world: World) -> None:
+    now = world.now
+    now.step = 0
+    now.coverage = now.throughput = now.par_so_far = 0.0
+    world.rng[0] = now.seed
+    for relay in range(len(world.starts)):
+        world.positions[relay] = world.starts[relay]
+    _open_step(world, world.recorded_intensity[0], world.recorded_responders[0])
+
+
+@inline
+def is_legal(world: World, relay: int, action: int) -> bool:
+    return destination(lattice_of(world), world.positions[relay], action) != NONE
+
+
+@inline
+def act(world: World, relay: int, action: int, gains: Floats) -> None:
+    """Move. The score waits for the last relay, since each may take responders from the others."""
+    lattice = lattice_of(world)
+    point = destination(lattice, world.positions[relay], action)
+    world.positions[relay] = world.trail[world.now.step, relay] = point
+    add_relay(assignment_of(world), links_of(lattice, point))
+    world.now.is_surveyed = False
+
+
+@inner
+def settle(world: World, gains: Floats) -> bool:
+    now = world.now
+    _score(world, gains)
+    now.step += 1
+    if now.step < len(world.recorded_intensity):
+        _open_step(world, world.recorded_intensity[now.step], world.recorded_responders[now.step])
+        return False
+    moved = world.scratch[:-1]
+    goes_on = (
+        now.is_drawn
+        and now.step < len(world.trail)
+        and move(world.left, world.responders, world.neighbours, world.headings, world.rng, moved)
+    )
+    if goes_on:
+        _open_step(world, world.left, moved)
+    else:
+        clear(assignment_of(world), world.responders)
+    return not goes_on
+
+
+@inner
+def shaping(world: World) -> float:
+    """Credits each relay as it moves, less a par that takes out the luck of episode length."""
+    moved = world.tally[0].relays / len(world.positions)
+    reached: float = world.tally[0].value * _reward_per_worth(world)
+    par: float = world.now.par_so_far + moved * _par(world)
+    return reached - par
+
+
+@inline
+def _reward_per_worth(world: World) -> float:
+    return 1.0 / (MBPS if world.now.for_throughput else world.now.headcount)
+
+
+@inline
+def _par(world: World) -> float:
+    servable: int = min(world.now.headcount, world.tally[0].capacity * len(world.positions))
+    worth: float = world.now.mean_worth
+    return servable * worth * _reward_per_worth(world)
+
+
+@inline
+def _score(world: World, gains: Floats) -> None:
+    """Pay for the objective, then assign afresh for the other metric."""
+    now, tally, assignment = world.now, world.tally[0], assignment_of(world)
+    for relay in range(len(gains)):
+        gains[relay] += share_of(assignment, relay) * _reward_per_worth(world)
+    now.par_so_far += _par(world)
+    own = tally.value
+    clear(assignment, world.responders)
+    tally.by_rate = not now.for_throughput
+    for point in world.positions:
+        add_relay(assignment, links_of(lattice_of(world), point))
+    tally.by_rate = now.for_throughput
+    now.coverage += (tally.value if now.for_throughput else own) / now.headcount
+    now.throughput += (own if now.for_throughput else tally.value) / MBPS
+
+
+@inner
+def _open_step(world: World, intensity: Singles, responders: Indices) -> None:
+    now, headcount, busy = world.now, 0, 0
+    for square in range(len(intensity)):
+        world.intensity[square] = intensity[square]
+    for square in range(len(responders)):
+        world.responders[square] = responders[square]
+        headcount += responders[square]
+        busy += responders[square] > 0
+    now.headcount, now.busy = headcount, busy
+    now.is_forecast = now.is_surveyed = False
+    clear(assignment_of(world), world.responders)
+    # Work is certain, so both the forecast and the next move can start from its result.
+    work(world.intensity, world.responders, world.left)
+    find_headings(world.left, world.neighbours, world.headings, world.scratch)

@@ -1,0 +1,106 @@
+"""The points that relays stand on, half a square apart, and the moves between them.
+
+Square [i][j] has the number `i * columns + j`, and the point (x, y) has `2x * height + 2y`.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
+from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.relay.radio import SLACK, covers, mean_rate
+
+Indices = NDArray[np.int32]
+NONE = -1
+
+# Rates are whole numbers of this unit, so that equal assignments tie exactly.
+MBPS = 2**40
+POINT = record(x=np.int16, y=np.int16, links=np.int32)  # in half squares; squares covered
+LINK = record(square=np.int64, rate=np.int64)
+
+
+class Lattice(NamedTuple):
+    width: int  # points along x
+    height: int
+    unlimited: bool
+    points: Record  # (points,) of POINT
+    links: Record  # (points, most links) of LINK, fastest first
+    moves: Ints  # (actions, 2) in half squares: a shift, or at unlimited speed a place
+
+
+@lru_cache(maxsize=8)
+def make_lattice(shape: tuple[int, int], radio_range: float, speed: float | None) -> Lattice:
+    """The lattice over a grid of squares. Callers share it, and must not write to it."""
+    width, height = 2 * shape[0] + 1, 2 * shape[1] + 1
+    points = np.zeros(width * height, POINT)
+    points["x"], points["y"] = np.divmod(np.arange(len(points)), height)
+    links = _link(points, shape, radio_range)
+    if speed is None:
+        moves = np.array([(0, 0), *points[["x", "y"]].tolist()])
+    else:
+        moves = _shifts(min(2 * speed, 1e6), width, height)
+    return Lattice(width, height, speed is None, points, links, moves)
+
+
+def _link(points: Record, shape: tuple[int, int], radio_range: float) -> Record:
+    """List the squares that each point covers, and count them in `points`."""
+    span = np.arange(-int(2 * radio_range), int(2 * radio_range) + 1)
+    shifts = np.stack(np.meshgrid(span, span, indexing="ij"), axis=2).reshape(-1, 2)
+    shifts = shifts[covers(shifts[:, 0] / 2, shifts[:, 1] / 2, radio_range)]
+    short, long = np.sort(np.abs(shifts), axis=1).T / 2  # so that mirror images get equal rates
+    rates = np.rint(mean_rate(short, long) * MBPS).astype(np.int64)
+    most = np.bincount(shifts % 2 @ (2, 1)).max()  # centres, two kinds of edge, and corners
+    links = np.zeros((len(points), min(most, shape[0] * shape[1])), LINK)
+    for index in np.argsort(-rates, kind="stable"):
+        i, centred_x = np.divmod(points["x"] + shifts[index, 0], 2)
+        j, centred_y = np.divmod(points["y"] + shifts[index, 1], 2)
+        on_grid = (i >= 0) & (i < shape[0]) & (j >= 0) & (j < shape[1])
+        found = np.flatnonzero(on_grid & (centred_x == 1) & (centred_y == 1))
+        places = found, points["links"][found]
+        links["square"][places] = i[found] * shape[1] + j[found]
+        links["rate"][places] = rates[index]
+        points["links"][found] += 1
+    return links
+
+
+def _shifts(reach: float, width: int, height: int) -> Ints:
+    """Every shift of at most `reach` half squares: shortest first, then by x, then by y."""
+    far = int(reach + 2 * SLACK)
+    x, y = (np.arange(-min(far, side - 1), min(far, side - 1) + 1) for side in (width, height))
+    shifts = np.stack(np.meshgrid(x, y, indexing="ij"), axis=2).reshape(-1, 2)
+    squared = (shifts**2).sum(axis=1)
+    order = np.argsort(squared, kind="stable")
+    allowed: Ints = shifts[order[np.sqrt(squared[order]) <= reach + 2 * SLACK]]
+    return allowed
+
+
+def to_points(lattice: Lattice, places: ArrayLike) -> Ints:
+    """The numbers of the points at these (x, y)."""
+    halves = np.rint(2 * np.asarray(places, np.float64).reshape(-1, 2)).astype(np.int64)
+    points: Ints = halves[:, 0] * lattice.height + halves[:, 1]
+    return points
+
+
+def to_places(lattice: Lattice, points: Ints | Indices) -> Floats:
+    """The (x, y) of these points, along a new last axis."""
+    places: Floats = np.stack(np.divmod(points, lattice.height), axis=-1) / 2
+    return places
+
+
+@inline
+def links_of(lattice: Lattice, point: int) -> Record:
+    return lattice.links[point, : lattice.points[point].links]
+
+
+@inline
+def destination(lattice: Lattice, origin: int, action: int) -> int:
+    """The point that an action leads to, or NONE if that lies off the lattice."""
+    if lattice.unlimited:
+        return action - 1 if action else origin
+    x: int = lattice.points[origin].x + lattice.moves[action, 0]
+    y: int = lattice.points[origin].y + lattice.moves[action, 1]
+    inside = (x >= 0) & (x < lattice.width) & (y >= 0) & (y < lattice.height)
+    return x * lattice.height + y if inside else NONE

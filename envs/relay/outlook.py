@@ -1,0 +1,116 @@
+"""Maps that observations sample: where responders are heading, and where work remains."""
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.relay.lattice import NONE, Indices
+from reliefzoo.envs.relay.movement import SIDES
+from reliefzoo.envs.relay.radio import HALF_DIAGONAL
+from reliefzoo.envs.relay.world import World
+
+# Rows of `World.fields`. The forecast borrows the last two as its working space.
+SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
+
+ZERO, ONE = np.float32(0), np.float32(1)
+_FADE = np.float32(0.55)  # per square, in the blurred maps
+_LEAD = 2.0  # squares beyond its range within which a relay may soon cover a responder
+
+
+def nearness_table(radio_range: float) -> Singles:
+    """By half squares along x and y: 1 for a covered square, fading to 0 in the last entries."""
+    covered = radio_range - HALF_DIAGONAL
+    lengths = np.arange(int(2 * (covered + _LEAD)) + 2) / 2
+    beyond = np.clip((np.hypot(lengths[:, None], lengths) - covered) / _LEAD, 0, 1)
+    table: Singles = (1 - beyond**2 * (3 - 2 * beyond)).astype(np.float32)
+    return table
+
+
+@inner
+def forecast(world: World) -> None:
+    """The movement rule with fractions of responders in place of chance, for three steps."""
+    fields, neighbours, headings = world.fields, world.neighbours, world.headings
+    soon, later, left = fields[SOON], fields[LATER], fields[WORK]
+    crew, third = fields[UNSERVED], fields[SHELTER]
+    for square in range(len(left)):
+        left[square] = world.intensity[square]
+    for square in range(len(crew)):
+        crew[square] = world.responders[square]
+    _expect(left, crew, neighbours, headings, world.scratch, soon)
+    _expect(left, soon, neighbours, headings, world.scratch, later)
+    _expect(left, later, neighbours, headings, world.scratch, third)
+    for square in range(len(later)):
+        later[square] = (later[square] + third[square]) / np.float32(2)
+    blur(left, world.now.height // 2)
+    world.now.is_forecast = True
+
+
+@inner
+def _expect(
+    left: Singles,
+    crew: Singles,
+    neighbours: Indices,
+    headings: Indices,
+    leaving: Indices,
+    moved: Singles,
+) -> None:
+    for square in range(len(left)):
+        left[square] = max(left[square] - crew[square], ZERO)
+        moved[square] = crew[square] if left[square] > 0 else ZERO
+    count = 0
+    for square in range(len(left)):
+        leaving[count] = square
+        count += crew[square] > moved[square]
+    for square in leaving[:count]:
+        sides, total = neighbours[square], ZERO
+        for side in range(SIDES):
+            total += left[np.uint32(sides[side])] / (moved[np.uint32(sides[side])] + ONE)
+        if total < np.float32(1e-6):
+            moved[square if headings[square] == NONE else headings[square]] += crew[square]
+            continue
+        share = crew[square] / total
+        for side in range(SIDES):
+            other = np.uint32(sides[side])
+            moved[other] += share * (left[other] / (moved[other] + ONE))
+
+
+@inner
+def blur(field: Singles, columns: int) -> None:
+    """Spread each square's value over the grid, fading by `_FADE` per square along each axis."""
+    grid = field.reshape(-1, columns)
+    _smear(grid)
+    _smear(grid.T)
+
+
+@inline
+def _smear(grid: Singles) -> None:
+    """There and back along the first axis. Scaling the last row makes the fading even."""
+    rows, columns = grid.shape
+    for row in range(rows - 1):
+        source, target = grid[row], grid[row + 1]
+        for column in range(columns):
+            target[column] += _FADE * source[column]
+    last = grid[rows - 1]
+    for column in range(columns):
+        last[column] *= ONE / (ONE - _FADE * _FADE)
+    for row in range(rows - 1, 0, -1):
+        source, target = grid[row], grid[row - 1]
+        for column in range(columns):
+            target[column] += _FADE * source[column]
+
+
+@inline
+def sample(field: Singles, x: int, y: int, rows: int, columns: int) -> np.float32:
+    """The mean of a map over the squares that touch a point, given in half squares."""
+    low, high = max(x - 1 >> 1, 0) * columns, min(x >> 1, rows - 1) * columns
+    left, right = max(y - 1 >> 1, 0), min(y >> 1, columns - 1)
+    below = field[np.uint32(low + left)] + field[np.uint32(low + right)]
+    above = field[np.uint32(high + left)] + field[np.uint32(high + right)]
+    mean: np.float32 = (below + above) * np.float32(0.25)
+    return mean
+
+
+@inline
+def squares_within(centre: int, reach: int, count: int) -> range:
+    """Along one axis: the squares whose middle is within `reach` of `centre`, in half squares."""
+    return range(max(centre - reach >> 1, 0), min(centre + reach + 1 >> 1, count))

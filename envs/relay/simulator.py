@@ -1,0 +1,193 @@
+"""Moves instances, plans and views in and out of the batch."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliefzoo.envs.core import simulator
+from reliefzoo.envs.core.arrays import Flags, Floats, Singles
+from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulator import read_only
+from reliefzoo.envs.relay.assignment import allocate_assignment
+from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle, shaping
+from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
+from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
+from reliefzoo.envs.relay.movement import neighbour_table, unfold
+from reliefzoo.envs.relay.observations import observe
+from reliefzoo.envs.relay.outlook import FIELDS, nearness_table
+from reliefzoo.envs.relay.schema import Instance, Plan, Step
+from reliefzoo.envs.relay.settings import Settings
+from reliefzoo.envs.relay.world import GUESS, NEARBY, SCALARS, View, World
+
+_STEPS_AT_ONCE = 64
+
+
+class Simulator(simulator.Simulator[World]):
+    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+
+    @property
+    def _source(self) -> Instance | Settings:
+        """What holds the range, capacity, speed and obstacles."""
+        source: Instance | Settings = self.scenario.instance or self.scenario.settings
+        return source
+
+    @cached_property
+    def _shape(self) -> tuple[int, int]:
+        source = self._source
+        return source.shape if isinstance(source, Instance) else (source.size, source.size)
+
+    @property
+    def _lattice(self) -> Lattice:
+        return make_lattice(self._shape, self._source.range, self._source.speed)
+
+    @cached_property
+    def _obstacles(self) -> Flags:
+        blocked = np.zeros(self._shape, np.bool_)
+        for square in self._source.obstacles or []:
+            blocked[square] = True
+        return blocked
+
+    def name_agents(self) -> list[str]:
+        relays = self._source.relays
+        return [f"relay_{i}" for i in range(relays if isinstance(relays, int) else len(relays))]
+
+    def count_actions(self) -> int:
+        return len(self._lattice.moves)
+
+    def allocate(self) -> World:
+        source, lattice, relays = self._source, self._lattice, len(self.agents)
+        squares, is_given = self._obstacles.size, isinstance(source, Instance)
+        most_steps = len(source.steps) if isinstance(source, Instance) else source.most_steps
+        recorded = (most_steps if is_given else 1, squares)
+        return World(
+            now=self.zeros(dtype=SCALARS),
+            points=self._shared(lattice.points),
+            links=self._shared(lattice.links),
+            moves=self._shared(lattice.moves),
+            neighbours=self._shared(neighbour_table(self._shape, source.obstacles or [])),
+            starts=self.zeros(relays, dtype=np.int32),
+            recorded_intensity=self.zeros(*recorded, dtype=np.float32, shared=is_given),
+            recorded_responders=self.zeros(*recorded, dtype=np.int32, shared=is_given),
+            rng=self.zeros(1, dtype=np.uint64),
+            intensity=self.zeros(squares, dtype=np.float32),
+            responders=self.zeros(squares, dtype=np.int32),
+            left=self.zeros(squares, dtype=np.float32),
+            headings=self.zeros(squares, dtype=np.int32),
+            scratch=self.zeros(squares + 1, dtype=np.int32),
+            positions=self.zeros(relays, dtype=np.int32),
+            trail=self.zeros(most_steps, relays, dtype=np.int32),
+            **allocate_assignment(self.zeros, lattice, relays)._asdict(),
+            nearness=self._shared(nearness_table(source.range)),
+            fields=self.zeros(FIELDS, squares, dtype=np.float32),
+            unclaimed=self.zeros(2, squares, dtype=np.int32),
+            guesses=self.zeros(relays, dtype=GUESS),
+            claims=self.zeros(relays, 2, lattice.links.shape[1], dtype=np.int32),
+            nearby=self.zeros(squares, dtype=NEARBY),
+        )
+
+    def _shared(self, table: NDArray[Any]) -> NDArray[Any]:
+        field = self.zeros(*table.shape, dtype=table.dtype, shared=True)
+        field[0] = table
+        return field
+
+    def prepare(self) -> Recipe | None:
+        source, lattice, batch, now = self._source, self._lattice, self.batch, self.batch.now
+        by_rate = self.scenario.settings.objective == "throughput"
+        rates = lattice.links["rate"][lattice.links["rate"] > 0]
+        now["width"], now["height"] = lattice.width, lattice.height
+        now["unlimited"] = lattice.unlimited
+        now["for_throughput"] = batch.tally["by_rate"] = by_rate
+        now["best_worth"], now["mean_worth"] = (rates.max(), rates.mean()) if by_rate else (1, 1)
+        now["sight"] = lattice.moves.max() + batch.nearness.shape[1] - 2
+        batch.tally["capacity"] = source.capacity
+        if isinstance(source, Settings):
+            now["is_drawn"] = True
+            return self._recipe(source)
+        batch.starts[:] = to_points(lattice, source.relays)
+        for index, step in enumerate(source.steps):
+            batch.recorded_intensity[0, index] = np.ravel(step.intensity)
+            batch.recorded_responders[0, index] = np.ravel(step.responders)
+        return None
+
+    def _recipe(self, settings: Settings) -> Recipe:
+        pattern = np.full(self._shape, TABLE if settings.intensity == "table" else FLAT, np.float32)
+        return Recipe(
+            settings.size,
+            settings.responders,
+            settings.corners or 0,
+            {None: 1, "random": 2}.get(settings.intensity, 0),
+            pattern.ravel(),
+            self._obstacles.ravel(),
+        )
+
+    def instance(self, env: int = 0) -> Instance:
+        source, world = self._source, self.world(env)
+        if isinstance(source, Instance):
+            return source
+        return Instance(
+            range=source.range,
+            capacity=source.capacity,
+            speed=source.speed,
+            relays=to_places(self._lattice, world.starts).tolist(),
+            steps=self._all_steps(world),
+            obstacles=source.obstacles or None,
+        )
+
+    def _all_steps(self, world: World) -> list[Step]:
+        """Run the movement rule to its end, with the draws that the episode makes."""
+        rng = np.array([world.now["seed"]], np.uint64)
+        intensity = np.repeat(world.recorded_intensity, _STEPS_AT_ONCE + 1, axis=0)
+        responders = np.repeat(world.recorded_responders, _STEPS_AT_ONCE + 1, axis=0)
+        steps: list[Step] = []
+        while len(steps) < len(world.trail):
+            filled = unfold(intensity, responders, world.neighbours, rng)
+            count = min(filled, _STEPS_AT_ONCE)
+            grids = (a[:count].reshape(-1, *self._shape).tolist() for a in (intensity, responders))
+            steps += [Step(intensity=i, responders=r) for i, r in zip(*grids, strict=True)]
+            if filled <= _STEPS_AT_ONCE:
+                break
+            intensity[0], responders[0] = intensity[-1], responders[-1]
+        return steps[: len(world.trail)]
+
+    def plan(self, env: int = 0) -> Plan:
+        world = self.world(env)
+        return Plan(positions=to_places(self._lattice, world.trail[: world.now["step"]]).tolist())
+
+    def metrics(self, env: int = 0) -> Metrics:
+        now = self.world(env).now
+        steps = max(int(now["step"]), 1)
+        return {
+            "coverage": float(now["coverage"]) / steps,
+            "throughput_mbps": float(now["throughput"]) / steps,
+        }
+
+    def view(self, env: int = 0) -> View:
+        world, source = self.world(env), self._source
+        return View(
+            step=int(world.now["step"]),
+            intensity=read_only(world.intensity.reshape(self._shape)),
+            responders=read_only(world.responders.reshape(self._shape)),
+            obstacles=read_only(self._obstacles),
+            positions=read_only(self._places(world)),
+            range=source.range,
+            capacity=source.capacity,
+            speed=source.speed,
+            moves=read_only(world.moves / 2),
+        )
+
+    def _places(self, world: World) -> Floats:
+        return to_places(self._lattice, world.positions)
+
+    def state(self, env: int = 0) -> Singles:
+        """Each square's intensity, share of the responders and obstacle; each relay's place."""
+        world = self.world(env)
+        parts = (
+            world.intensity / (world.intensity + FLAT),
+            world.responders / max(world.now["headcount"], 1),
+            self._obstacles.ravel(),
+            (self._places(world) / self._shape).ravel(),
+        )
+        return np.concatenate(parts, dtype=np.float32)

@@ -1,0 +1,30 @@
+"""Move relays so that first responders stay connected. See docs/relay.md."""
+
+from reliefzoo.envs.core.faces import Faces
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.relay.observations import FEATURES
+from reliefzoo.envs.relay.schema import METRICS, Instance, Plan
+from reliefzoo.envs.relay.settings import PRESETS, Settings
+from reliefzoo.envs.relay.simulator import Simulator
+
+__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+
+PROBLEM = Problem(
+    name="relay",
+    version=0,
+    summary="Move relays so that first responders stay connected as they clear a disaster area.",
+    settings=Settings,
+    presets=PRESETS,
+    instance=Instance,
+    plan=Plan,
+    simulator=Simulator,
+    viewer="reliefzoo.envs.relay.viewer:Viewer",
+    features=FEATURES,
+    metrics=METRICS,
+)
+
+_faces = Faces(PROBLEM)
+env = _faces.env
+parallel_env = _faces.parallel_env
+gym_env = _faces.gym_env
+vector_env = _faces.vector_env
