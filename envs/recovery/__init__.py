@@ -1,1 +1,1 @@
-"""The rules of recovery. Its public face is `reliefzoo.envs.recovery_v0`."""
+"""Crews place relays to reconnect shelters (Wang et al., 2016; Zhong et al., 2017)."""

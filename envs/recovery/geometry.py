@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.kernels import inline
 
 TOLERANCE = 1e-6  # metres
@@ -39,13 +39,24 @@ def way_to_relay(index: Numbers, count: Numbers, reach: Numbers, relay_range: fl
 
 
 def lay_chains(
-    anchors: Floats, reaches: Floats, targets: Floats, spots: Floats, relay_range: float
+    targets: Floats,
+    shelter_count: int,
+    stations: Floats,
+    built: Ints,
+    anchors: Ints,
+    relay_range: float,
+    station_range: float,
 ) -> Floats:
-    """The relays of one chain per row, in order. `spots` is 1 where a target takes one itself."""
-    ways = targets - anchors
+    """The relays of a chain to each built target from its anchor: a target, or ~index of a station.
+
+    The targets after the shelters are Steiner locations, and take a relay on the spot.
+    """
+    starts = np.concatenate([targets, stations[::-1]])[anchors]
+    reaches, ways = np.where(anchors < 0, station_range, relay_range), targets[built] - starts
     counts = relays_needed(np.sqrt((ways * ways).sum(axis=1)), reaches, relay_range)
-    sizes = (counts + spots).astype(np.int64)
+    sizes = counts.astype(np.int64) + (built >= shelter_count)
     chain = np.repeat(np.arange(len(sizes)), sizes)
-    index = np.arange(len(chain), dtype=np.float64) - (np.cumsum(sizes) - sizes)[chain]
-    fractions = way_to_relay(index, counts[chain], reaches[chain], relay_range)[:, None]
-    return np.where(fractions < 1, anchors[chain] + fractions * ways[chain], targets[chain])
+    index = np.arange(len(chain)) - (np.cumsum(sizes) - sizes)[chain]
+    fractions = way_to_relay(index, counts[chain], reaches[chain], relay_range)
+    relays: Floats = starts[chain] + fractions[:, None] * ways[chain]
+    return relays

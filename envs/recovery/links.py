@@ -71,7 +71,8 @@ def trace_links(
         uplink[covered], hops[covered] = count + nearest[covered], 1
         side = grid_side(count)
         cells = Cells(relay_range, np.empty((side, side), np.int64), np.empty(count, np.int64))
-        _search_outwards(cells, places[:, 0].copy(), places[:, 1].copy(), uplink, hops)
+        x, y = places.T.copy()
+        _search_outwards(cells, x, y, uplink, hops, np.resize(covered, count), len(covered))
     return Links(places, uplink, hops, len(shelters), len(relays))
 
 
@@ -84,14 +85,15 @@ def nearest_stations(stations: Floats, places: Floats) -> tuple[Floats, Ints]:
 
 
 @kernel
-def _search_outwards(cells: Cells, x: Floats, y: Floats, uplink: Ints, hops: Ints) -> None:
+def _search_outwards(
+    cells: Cells, x: Floats, y: Floats, uplink: Ints, hops: Ints, queue: Ints, queued: int
+) -> None:
     """Breadth first. A node leaves its cell once reached, so a crowd at one spot costs no more."""
     fill(cells, x, y)
-    queue = [node for node in range(len(cells.following)) if hops[node] == 1]
-    done = 0
-    while done < len(queue):
+    for done in range(len(queue)):
+        if done == queued:
+            return
         node = queue[done]
-        done += 1
         for row in span(cells, y[node], cells.width):
             for column in span(cells, x[node], cells.width):
                 cell = wrap(cells, row), wrap(cells, column)
@@ -101,7 +103,7 @@ def _search_outwards(cells: Cells, x: Floats, y: Floats, uplink: Ints, hops: Int
                     is_near = in_range(x[other] - x[node], y[other] - y[node], cells.width)
                     if hops[other] == NO_PATH and is_near:
                         uplink[other], hops[other] = node, hops[node] + 1
-                        queue.append(other)
+                        queue[queued], queued = other, queued + 1
                     elif hops[other] == NO_PATH:
                         cells.following[other], cells.first[cell] = cells.first[cell], other
                     other = after

@@ -1,0 +1,84 @@
+"""The papers' schemes: prize-collecting Steiner trees, with bisection on the prizes' weight λ."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.baselines.recovery.graph import Graph
+from reliefzoo.baselines.recovery.growth import grow
+from reliefzoo.baselines.recovery.pruning import prune_dead_ends, prune_strongly
+from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Tree, empty_tree
+from reliefzoo.envs.core.arrays import Floats, Ints
+
+_PRECISION = 1e-4  # of log λ
+
+
+class Scheme(NamedTuple):
+    prunes_strongly: bool
+    charges_spots: bool
+    """Whether the tree problem counts a Steiner location's own relay. The budget always does."""
+
+
+class _TreeProblem:
+    """The graph with the stations as its last vertex, whose prize has no limit."""
+
+    def __init__(self, graph: Graph, scheme: Scheme) -> None:
+        self._graph, self._scheme, root = graph, scheme, len(graph.shares)
+        linked = np.flatnonzero(np.isfinite(graph.station_cost))
+        ends = np.concatenate([np.column_stack([np.full_like(linked, root), linked]), graph.ends])
+        costs = np.concatenate([graph.station_cost[linked], graph.costs])
+        self._charges = np.append(graph.spots * scheme.charges_spots, 0.0)
+        # A Steiner location that is worth its relay has three edges, so each pays a third.
+        growth_costs = costs + self._charges[ends].sum(axis=1) / 3
+        rising = np.argsort(growth_costs, kind="stable")
+        self._ends, self._costs = ends[rising], costs[rising]
+        self._growth_costs = growth_costs[rising]
+
+    def solve(self, weights: Floats) -> Tree:
+        """Minimise equation 1 of the 2016 paper, with a λ per target."""
+        graph, ends, root = self._graph, self._ends, len(weights)
+        prizes = np.append(weights * graph.shares, math.inf)
+        forest = grow(prizes, ends, self._growth_costs)
+        if self._scheme.prunes_strongly:
+            via = prune_strongly(forest, ends, self._costs, prizes - self._charges)
+        else:
+            via = prune_dead_ends(forest, ends)
+        tree, members = empty_tree(root), np.flatnonzero(via[:root] != ABSENT)
+        parents = ends[via[members]].sum(axis=1) - members
+        tree.parents[members] = np.where(parents == root, STATION, parents)
+        tree.paid[members] = self._costs[via[members]] + graph.spots[members]
+        return tree
+
+
+def bisect(graph: Graph, scheme: Scheme, budgets: Floats, accounts: Ints, ratio: float) -> Tree:
+    """PARP's Algorithm 2: the best tree met on the way that fits the budget.
+
+    As printed, it lowers λ when under budget, and never ends. Each target belongs to one of the
+    accounts, which share no edge. Each has its own budget and λ, and stops at `ratio` of its people.
+    """
+    best, count = empty_tree(len(graph.shares)), len(budgets)
+    wanted = (graph.shares > 0) & np.isfinite(graph.station_cost)
+    if not wanted.any():
+        return best
+    problem = _TreeProblem(graph, scheme)
+    enough = ratio * np.bincount(accounts, graph.shares, count) - SAME_SHARE
+    best_share, best_relays = np.minimum(enough, 0.0), np.zeros(count)
+    # At the low end no relay pays. At the high end each shelter pays for a chain of its own.
+    dearest = (graph.station_cost[wanted] + 1) / np.maximum(graph.shares[wanted], SAME_SHARE)
+    low, high = np.full(count, math.log(0.5)), np.full(count, math.log(4 * dearest.max()))
+    trial = high
+    while (high - low).max() > _PRECISION:
+        tree = problem.solve(np.exp(trial)[accounts])
+        share = np.minimum(np.bincount(accounts, graph.shares * tree.members, count), enough)
+        relays = np.bincount(accounts, tree.paid, count)
+        is_cheaper = (share >= best_share - SAME_SHARE / 2) & (relays < best_relays)
+        is_better = (relays <= budgets) & ((share > best_share + SAME_SHARE / 2) | is_cheaper)
+        best_share[is_better], best_relays[is_better] = share[is_better], relays[is_better]
+        taken = is_better[accounts]
+        best.parents[taken], best.paid[taken] = tree.parents[taken], tree.paid[taken]
+
+        wants_more = (relays <= budgets) & (share < enough)
+        low, high = np.where(wants_more, trial, low), np.where(wants_more, high, trial)
+        trial = (low + high) / 2
+    return best

@@ -1,0 +1,121 @@
+"""Each planner, as a function from sites to a tree."""
+
+import time
+from collections.abc import Callable
+
+import numpy as np
+from numpy.random import Generator
+
+from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.recovery import clusters
+from reliefzoo.baselines.recovery.bisection import Scheme, bisect
+from reliefzoo.baselines.recovery.filling import fill
+from reliefzoo.baselines.recovery.graph import Graph, build_graph, is_large, station_links
+from reliefzoo.baselines.recovery.search import improve
+from reliefzoo.baselines.recovery.sites import Outcome, Sites, Tree, sites_of_instance
+from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.recovery.links import find_links
+from reliefzoo.envs.recovery.schema import Instance
+from reliefzoo.envs.recovery.settings import Settings
+
+Planner = Callable[[Sites, Settings, Generator], Outcome]
+
+_PCST = Scheme(prunes_strongly=False, charges_spots=False)
+_PARP = Scheme(prunes_strongly=True, charges_spots=True)
+
+
+def _ratio(settings: Settings) -> float:
+    return 1.0 if settings.target_ratio is None else settings.target_ratio
+
+
+def _central(graph: Graph, scheme: Scheme, sites: Sites, settings: Settings) -> Tree:
+    budgets, accounts = np.array([float(sites.budget)]), np.zeros(len(graph.shares), np.int64)
+    return bisect(graph, scheme, budgets, accounts, _ratio(settings))
+
+
+def _distributed(sites: Sites, settings: Settings, teams: Ints, station_teams: Ints) -> Outcome:
+    graph = build_graph(sites, settings.thin, teams, station_teams)
+    if settings.budget_split == "price":
+        return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+    people = np.bincount(teams, graph.shares * np.isfinite(graph.station_cost))
+    budgets = clusters.split_budget(sites.budget, people)
+    return Outcome(bisect(graph, _PCST, budgets, teams, _ratio(settings)), graph.station)
+
+
+def pcst(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    graph = build_graph(sites.without_steiner_locations(), settings.thin)
+    return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+
+
+def pcst_stations(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    sites = sites.without_steiner_locations()
+    return _distributed(sites, settings, *clusters.by_station(sites))
+
+
+def pcst_grid(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    sites = sites.without_steiner_locations()
+    return _distributed(sites, settings, *clusters.by_grid(sites, settings.grid))
+
+
+def parp(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    graph = build_graph(sites, settings.thin)
+    return Outcome(_central(graph, _PARP, sites, settings), graph.station)
+
+
+def parp_literal(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    graph = build_graph(sites, settings.thin)
+    return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+
+
+def _filled_parp(graph: Graph, sites: Sites, settings: Settings) -> Tree:
+    return fill(graph, sites.budget, _ratio(settings), _central(graph, _PARP, sites, settings))
+
+
+def parp_fill(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    graph = build_graph(sites, settings.thin)
+    return Outcome(_filled_parp(graph, sites, settings), graph.station)
+
+
+def greedy(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    graph = build_graph(sites, settings.thin)
+    return Outcome(fill(graph, sites.budget, _ratio(settings)), graph.station)
+
+
+def local_search(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    graph = build_graph(sites, settings.thin)
+    return _search(graph, sites, settings, rng, time.monotonic() + settings.time_limit)
+
+
+def _search(
+    graph: Graph, sites: Sites, settings: Settings, rng: Generator, deadline: float
+) -> Outcome:
+    tree = _filled_parp(graph, sites, settings)
+    timed_out = improve(sites, graph, tree, _ratio(settings), rng, deadline)
+    return Outcome(tree, graph.station, timed_out)
+
+
+def offline(instance: Instance, settings: Settings, rng: Generator) -> Solution:
+    """A large map gets the plan of `local-search`, and a loose bound."""
+    from reliefzoo.baselines.recovery import exact  # slow to import
+
+    if settings.target_ratio is not None:
+        raise InputError("offline spends a budget, and takes no target_ratio. Use local-search.")
+    deadline = time.monotonic() + settings.time_limit
+    sites = sites_of_instance(instance, settings.max_targets)
+    thin = is_large(sites, station_links(sites)[0]) if settings.thin is None else settings.thin
+    graph = build_graph(sites, thin)
+    found = _search(graph, sites, settings, rng, deadline)
+    tree, bound = found.tree, exact.quick_bound(graph, sites.budget)
+    if not thin and bound > graph.shares @ tree.members + exact.CLOSED_GAP:
+        tree, proven = exact.solve(sites, graph, tree, deadline)
+        bound = min(bound, proven)
+
+    plan = Outcome(tree, graph.station).plan(sites)
+    # A relay may happen to reach a shelter that is not in the tree.
+    score = (
+        float(sites.shares @ find_links(instance, plan).connected) if sites.shares.any() else 1.0
+    )
+    optimal = score >= bound - exact.CLOSED_GAP
+    timed_out = not optimal and time.monotonic() > deadline
+    return Solution(plan, min(score if optimal else bound, 1.0), optimal, timed_out)

@@ -1,0 +1,141 @@
+"""The rules."""
+
+import math
+
+from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.recovery.cells import fill, within
+from reliefzoo.envs.recovery.geometry import TOLERANCE, length, relays_needed, way_to_relay
+from reliefzoo.envs.recovery.prospects import chart_prospects, set_price
+from reliefzoo.envs.recovery.steiner import add_steiner_locations
+from reliefzoo.envs.recovery.world import BUILT, World, anchor_of, can_build, shelter_cells
+
+
+@inner
+def begin(world: World) -> None:
+    now, cells = world.now, shelter_cells(world)
+    now.budget_left = now.budget
+    now.builds = now.builds_before_round = 0
+    now.over = now.priced = now.surveyed = False
+    fill(cells, world.x, world.y)
+    now.targets = add_steiner_locations(cells, world.x, world.y, now.relay_range, world.found)
+    _form_groups(world)
+    _anchor_at_stations(world)
+    now.reconnected = now.cut_off = 0.0
+    for people in world.waiting:
+        now.cut_off += people
+    chart_prospects(world)
+
+
+@inline
+def _form_groups(world: World) -> None:
+    """Shelters forward, so those in range of each other are connected together."""
+    cells, x, y, group = shelter_cells(world), world.x, world.y, world.group
+    queue = world.order  # not yet in use
+    group.fill(-1)
+    world.waiting.fill(0.0)
+    for first in range(len(group)):
+        if group[first] >= 0:
+            continue
+        group[first], queue[0], queued = first, first, 1
+        while queued:
+            queued -= 1
+            member = queue[queued]
+            world.waiting[first] += world.people[member]
+            near = within(cells, x, y, x[member], y[member], world.now.relay_range, world.found)
+            for index in range(near):
+                other = world.found[index]
+                if group[other] < 0:
+                    group[other], queue[queued] = first, other
+                    queued += 1
+
+
+@inline
+def _anchor_at_stations(world: World) -> None:
+    now, x, y, anchor, shelters = world.now, world.x, world.y, world.anchor, len(world.people)
+    squared, targets = world.cost, now.targets
+    squared.fill(math.inf)
+    for station in range(now.stations):
+        from_x, from_y = world.station_x[station], world.station_y[station]
+        for target in range(targets):
+            candidate = (x[target] - from_x) ** 2 + (y[target] - from_y) ** 2
+            anchor[target] = ~station if candidate < squared[target] else anchor[target]
+            squared[target] = min(candidate, squared[target])
+    for target in range(targets):
+        distance = math.sqrt(squared[target])
+        if target < shelters and distance <= now.station_range + TOLERANCE:
+            world.waiting[world.group[target]] = 0.0
+        chain = relays_needed(distance, now.station_range, now.relay_range)
+        world.cost[target] = chain + (target >= shelters)
+
+
+@inline
+def is_legal(world: World, crew: int, action: int) -> bool:
+    return can_build(world, action - 1)
+
+
+@inner
+def act(world: World, crew: int, action: int, gains: Floats) -> None:
+    if action == 0:
+        return
+    now, target = world.now, action - 1
+    people = _lay_chain(world, target)
+    if people > 0:
+        now.reconnected += people
+        gains[crew] += people / now.cut_off
+    now.budget_left -= int(world.cost[target])
+    world.cost[target] = BUILT
+    world.order[now.builds] = target
+    now.builds += 1
+    now.priced = now.surveyed = False
+    _offer_anchor(world, target)
+
+
+@inline
+def _lay_chain(world: World, target: int) -> float:
+    """Connect whoever is in range of any relay, be they the target or not. Returns their number."""
+    cells, relay_range, relays = shelter_cells(world), world.now.relay_range, world.cost[target]
+    from_x, from_y, reach = anchor_of(world, target)
+    chain, people = relays - (target >= len(world.people)), 0.0
+    for relay in range(int(relays)):
+        way = way_to_relay(relay, chain, reach, relay_range)
+        x, y = from_x + way * (world.x[target] - from_x), from_y + way * (world.y[target] - from_y)
+        for index in range(within(cells, world.x, world.y, x, y, relay_range, world.found)):
+            group = world.group[world.found[index]]
+            people += world.waiting[group]
+            world.waiting[group] = 0.0
+    return people
+
+
+@inline
+def _offer_anchor(world: World, new: int) -> None:
+    """Ties go to a station, then to the lowest index. What is built keeps its anchor."""
+    x, y, cost, anchor = world.x, world.y, world.cost, world.anchor
+    from_x, from_y, reach, shelters = x[new], y[new], world.now.relay_range, len(world.people)
+    for target in range(world.now.targets):
+        distance = length(x[target] - from_x, y[target] - from_y)
+        offer = relays_needed(distance, reach, reach) + (target >= shelters)
+        is_better = (offer < cost[target]) | ((offer == cost[target]) & (new < anchor[target]))
+        anchor[target] = new if is_better else anchor[target]
+        cost[target] = offer if is_better else cost[target]
+
+
+@inner
+def settle(world: World, gains: Floats) -> bool:
+    now, buildable = world.now, 0
+    for target in range(now.targets):
+        buildable += can_build(world, target)
+    over: bool = buildable == 0 or now.builds == now.builds_before_round
+    now.over, now.builds_before_round = over, now.builds
+    if over and now.cut_off == 0:  # the ratio is then 1, and gains add up to it
+        for crew in range(len(gains)):
+            gains[crew] += 1 / len(gains)
+    return over
+
+
+@inner
+def shaping(world: World) -> float:
+    """What the budget left is expected to connect, so that a turn earns its gain less its cost."""
+    set_price(world)
+    potential: float = 0.0 if world.now.over else world.now.outlook
+    return potential

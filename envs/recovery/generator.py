@@ -1,0 +1,73 @@
+"""Draws instances, and the outages on a given map."""
+
+import math
+from typing import NamedTuple
+
+from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.draws import Rng, normal, unit
+from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.recovery.geometry import in_range
+from reliefzoo.envs.recovery.world import World
+
+# The papers give only the range of the shelters' capacities in Tokyo.
+FEWEST_PEOPLE, MOST_PEOPLE = 18, 43_900
+MEDIAN_PEOPLE, SPREAD_OF_PEOPLE = 1_000, 1.2
+# The ends of the 2017 paper's map of availability, a day after the earthquake.
+SOUTH_WEST, NORTH_EAST = 0.52, 0.98
+_MOST_TRIES = 200  # where stations cover nearly everything, a shelter may then lie inside
+
+
+class Recipe(NamedTuple):
+    west: float
+    south: float
+    width: float
+    height: float
+    chances: Floats  # (rows from north to south, columns); empty for the gradient
+    keeps_places: bool
+    listed_stations: Floats  # (stations, 2), if it keeps places
+    outside_coverage: bool
+
+
+@inner
+def generate(world: World, recipe: Recipe, rng: Rng) -> None:
+    now = world.now
+    now.stations = 0
+    for station in range(len(world.station_x)):
+        if recipe.keeps_places:
+            x, y = recipe.listed_stations[station, 0], recipe.listed_stations[station, 1]
+        else:
+            x, y = recipe.width * unit(rng), recipe.height * unit(rng)
+        if unit(rng) < _availability(recipe, x, y):
+            world.station_x[now.stations], world.station_y[now.stations] = x, y
+            now.stations += 1
+    if recipe.keeps_places:
+        return
+
+    for shelter in range(len(world.people)):
+        people = MEDIAN_PEOPLE * math.exp(normal(rng, 0.0, SPREAD_OF_PEOPLE))
+        world.people[shelter] = min(max(math.floor(people + 0.5), FEWEST_PEOPLE), MOST_PEOPLE)
+    for shelter in range(len(world.people)):
+        for _ in range(_MOST_TRIES):
+            x, y = recipe.width * unit(rng), recipe.height * unit(rng)
+            world.x[shelter], world.y[shelter] = x, y
+            if not (recipe.outside_coverage and _is_covered(world, x, y)):
+                break
+
+
+@inline
+def _availability(recipe: Recipe, x: float, y: float) -> float:
+    east, north = (x - recipe.west) / recipe.width, (y - recipe.south) / recipe.height
+    rows, columns = recipe.chances.shape
+    if rows == 0:
+        return SOUTH_WEST + (NORTH_EAST - SOUTH_WEST) * (east + north) / 2
+    row, column = min(int(north * rows), rows - 1), min(int(east * columns), columns - 1)
+    chance: float = recipe.chances[rows - 1 - row, column]
+    return chance
+
+
+@inline
+def _is_covered(world: World, x: float, y: float) -> bool:
+    covering, reach = 0, world.now.station_range
+    for station in range(world.now.stations):
+        covering += in_range(world.station_x[station] - x, world.station_y[station] - y, reach)
+    return covering > 0

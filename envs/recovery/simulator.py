@@ -1,0 +1,199 @@
+"""Moves instances, plans and views in and out of the batch."""
+
+from functools import cached_property
+
+import numpy as np
+
+from reliefzoo.envs.core import simulator
+from reliefzoo.envs.core.arrays import Floats, Singles
+from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulator import read_only
+from reliefzoo.envs.recovery.cells import grid_side
+from reliefzoo.envs.recovery.dynamics import act, begin, is_legal, settle, shaping
+from reliefzoo.envs.recovery.generator import Recipe, generate
+from reliefzoo.envs.recovery.geometry import lay_chains
+from reliefzoo.envs.recovery.links import as_places, trace_links
+from reliefzoo.envs.recovery.observations import observe
+from reliefzoo.envs.recovery.prospects import GROUP_COLUMNS, ONWARD, REACHED
+from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
+from reliefzoo.envs.recovery.steiner import steiner_locations
+from reliefzoo.envs.recovery.world import BUILT, SCALARS, View, World
+
+
+class Simulator(simulator.Simulator[World]):
+    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+
+    @cached_property
+    def _sizes(self) -> tuple[int, int, int]:
+        """Shelters, stations and targets."""
+        given, settings = self.scenario.instance, self.scenario.settings
+        if given is None:
+            shelters, stations, further = settings.shelters, settings.stations, settings.shelters
+        else:
+            shelters, stations = len(given.shelters), len(given.stations)
+            further = len(steiner_locations(_shelter_places(given), given.relay_range))
+        if settings.max_targets is not None and settings.max_targets < shelters:
+            raise InputError(
+                f"max_targets is {settings.max_targets:,}, but each of the {shelters:,} shelters "
+                "is a target. Raise it, or leave it out."
+            )
+        return shelters, stations, settings.max_targets or shelters + further
+
+    def name_agents(self) -> list[str]:
+        return [f"crew_{index}" for index in range(self.scenario.settings.crews)]
+
+    def count_actions(self) -> int:
+        return self._sizes[2] + 1
+
+    def allocate(self) -> World:
+        shelters, stations, targets = self._sizes
+        side = grid_side(shelters)
+        return World(
+            now=self.zeros(dtype=SCALARS),
+            x=self.zeros(targets),
+            y=self.zeros(targets),
+            people=self.zeros(shelters),
+            station_x=self.zeros(stations),
+            station_y=self.zeros(stations),
+            cell_first=self.zeros(side, side, dtype=np.int64),
+            cell_following=self.zeros(shelters, dtype=np.int64),
+            group=self.zeros(shelters, dtype=np.int64),
+            found=self.zeros(shelters, dtype=np.int64),
+            cost=self.zeros(targets),
+            anchor=self.zeros(targets, dtype=np.int64),
+            order=self.zeros(targets, dtype=np.int64),
+            waiting=self.zeros(shelters + 1),
+            onward=self.zeros(targets, ONWARD, dtype=np.int32),
+            onward_cost=self.zeros(targets, ONWARD, dtype=np.int8),
+            reached=self.zeros(targets, REACHED, dtype=np.int32),
+            reached_from=self.zeros(targets, dtype=np.int64),
+            spare=self.zeros(targets, dtype=np.float32),
+            by_group=self.zeros(GROUP_COLUMNS, shelters + 1, dtype=np.float32),
+            rows=self.zeros(targets + 1, self.feature_count, dtype=np.float32),
+            mask=self.zeros(targets + 1, dtype=np.int8),
+        )
+
+    def prepare(self) -> Recipe | None:
+        given, settings, batch = self.scenario.instance, self.scenario.settings, self.batch
+        for name in ("budget", "relay_range", "station_range"):
+            batch.now[name] = getattr(given or settings, name)
+        if given is None:
+            box = (0.0, 0.0, settings.width, settings.height)
+            chances = _chances(settings.availability)
+            return Recipe(*box, chances, False, as_places([]), settings.outside_coverage)
+
+        shelters, stations = _shelter_places(given), as_places(given.stations)
+        batch.x[:, : len(shelters)], batch.y[:, : len(shelters)] = shelters.T
+        batch.people[:] = [shelter.people for shelter in given.shelters]
+        batch.station_x[:], batch.station_y[:] = stations.T
+        batch.now["stations"] = len(stations)
+        if given.redraw is None or not settings.redraw:
+            return None
+        places = np.concatenate([shelters, stations])
+        west, south = places.min(axis=0).tolist()
+        width, height = np.maximum(np.ptp(places, axis=0), 1e-9).tolist()
+        chances = _chances(given.redraw.availability)
+        return Recipe(west, south, width, height, chances, True, stations, False)
+
+    def instance(self, env: int = 0) -> Instance:
+        given: Instance | None = self.scenario.instance
+        if given is not None and given.redraw is None:
+            return given
+        world, settings = self.world(env), self.scenario.settings
+        stations = [(x, y) for x, y in _stations(world).tolist()]
+        if given is not None:
+            return given.model_copy(update={"stations": stations, "redraw": None})
+        shelters = zip(_targets(world).tolist(), world.people.tolist(), strict=False)
+        return Instance(
+            shelters=[Shelter(at=at, people=people) for at, people in shelters],
+            stations=stations,
+            budget=settings.budget,
+            relay_range=settings.relay_range,
+            station_range=settings.station_range,
+        )
+
+    def plan(self, env: int = 0) -> Plan:
+        return Plan(relays=_relays(self.world(env)).tolist())
+
+    def metrics(self, env: int = 0) -> Metrics:
+        world = self.world(env)
+        now, shelters = world.now, _targets(world)[: len(world.people)]
+        ranges = float(now["relay_range"]), float(now["station_range"])
+        links = trace_links(shelters, _relays(world), _stations(world), *ranges)
+        cut_off = now["reconnected"] + world.waiting.sum()
+        return {
+            "population_ratio": float(now["reconnected"] / cut_off) if cut_off else 1.0,
+            "relays_used": int(now["budget"] - now["budget_left"]),
+            "max_hops": int(links.shelter_hops.max(initial=0)),
+        }
+
+    def view(self, env: int = 0) -> View:
+        world = self.world(env)
+        costs = world.cost[: world.now["targets"]]
+        built = costs == BUILT
+        return View(
+            targets=read_only(_targets(world)),
+            cut_off=read_only(_cut_off(world)),
+            stations=read_only(_stations(world)),
+            costs=read_only(np.where(built, np.inf, costs)),
+            built=read_only(built),
+            budget_left=int(world.now["budget_left"]),
+            relay_range=float(world.now["relay_range"]),
+            station_range=float(world.now["station_range"]),
+        )
+
+    def state(self, env: int = 0) -> Singles:
+        """Budget left; each shelter's people cut off; which targets are built; then the places of
+        targets and of working stations, each with a 1 that sets it apart from the padding."""
+        world = self.world(env)
+        targets, stations = _targets(world), _stations(world)
+        places = np.concatenate([targets, stations])
+        places -= places.min(axis=0, initial=np.inf)
+        places /= places.max(initial=0.0) or 1.0
+        padded = np.zeros((len(world.x) + len(world.station_x), 3))
+        listed = np.concatenate([np.arange(len(targets)), len(world.x) + np.arange(len(stations))])
+        padded[listed] = np.column_stack([places, np.ones(len(places))])
+        parts = (
+            [world.now["budget_left"] / max(world.now["budget"], 1)],
+            _cut_off(world) / (world.people.max() or 1.0),
+            world.cost == BUILT,
+            padded.ravel(),
+        )
+        return np.concatenate(parts, dtype=np.float32)
+
+
+def _chances(availability: Availability) -> Floats:
+    if availability == "gradient":
+        return np.empty((0, 0))
+    return np.array(availability, dtype=np.float64, ndmin=2)
+
+
+def _shelter_places(instance: Instance) -> Floats:
+    return as_places([shelter.at for shelter in instance.shelters])
+
+
+def _targets(world: World) -> Floats:
+    return np.column_stack([world.x, world.y])[: world.now["targets"]]
+
+
+def _stations(world: World) -> Floats:
+    return np.column_stack([world.station_x, world.station_y])[: world.now["stations"]]
+
+
+def _cut_off(world: World) -> Floats:
+    return world.people * (world.waiting[world.group] > 0)
+
+
+def _relays(world: World) -> Floats:
+    built = world.order[: world.now["builds"]]
+    return lay_chains(
+        _targets(world),
+        len(world.people),
+        _stations(world),
+        built,
+        world.anchor[built],
+        float(world.now["relay_range"]),
+        float(world.now["station_range"]),
+    )

@@ -1,0 +1,157 @@
+"""The map of stations, shelters sized by their people, and relay chains."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from reliefzoo.envs.core import viewer
+from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.maps import add_scale_bar, write_name
+from reliefzoo.envs.core.viewer import colour
+from reliefzoo.envs.recovery.links import Links, find_links
+from reliefzoo.envs.recovery.schema import Instance, Plan
+
+_MOST_FRAMES = 25
+_MOST_LABELS = 8
+_STATION, _CUT_OFF, _RECONNECTED, _RELAY = colour(0), colour(1), colour(2), "#222222"
+_COVERAGE, _NEVER_CUT_OFF = "#dcebf5", "#9a9a9a"
+_TEXT_ROWS, _TEXT_COLUMNS = 28, 72
+
+
+class Viewer(viewer.Viewer):
+    """A plan has no rounds, so each frame adds the next few relays."""
+
+    inches = (7.0, 8.0)
+
+    def __init__(self, instance: Instance, plan: Plan) -> None:
+        self._instance, self._plan = instance, plan
+        self._people = np.array([shelter.people for shelter in instance.shelters])
+        before = find_links(instance)
+        self._cut_off = ~before.connected
+        self._low, self._high, self._beyond = _main_area(before, instance.station_range)
+
+    @property
+    def last_frame(self) -> int:
+        return min(len(self._plan.relays), _MOST_FRAMES)
+
+    def frame_after(self, rounds: int) -> int:
+        return self.last_frame
+
+    def _links(self, frame: int) -> Links:
+        shown = math.ceil(len(self._plan.relays) * frame / max(self.last_frame, 1))
+        return find_links(self._instance, Plan.model_construct(relays=self._plan.relays[:shown]))
+
+    def _heading(self, links: Links) -> str:
+        people = self._people * self._cut_off
+        ratio = people @ links.connected / people.sum() if people.any() else 1.0
+        return (
+            f"{links.relay_count:,} of {self._instance.budget:,} relays: "
+            f"population ratio {ratio:.1%}"
+        )
+
+    def draw(self, figure: Figure, frame: int) -> None:
+        links, axes = self._links(frame), figure.add_axes((0.11, 0.14, 0.86, 0.8))
+        figure.suptitle(self._heading(links))
+        self._draw_network(axes, links)
+        self._draw_shelters(axes, links)
+        axes.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
+        axes.set_aspect("equal")
+        beyond = f"{self._beyond:,} far shelters lie beyond this map." if self._beyond else ""
+        if self._instance.crs is None:
+            axes.set_xlabel(f"Metres. {beyond}" if beyond else "Metres")
+        else:
+            axes.set(xticks=[], yticks=[], xlabel=beyond)
+            add_scale_bar(axes, 1.0)
+        marks = [
+            ("Station, with its range", "^", _STATION, 9),
+            ("Relay", "o", _RELAY, 3.5),
+            ("Shelter cut off (area: people)", "o", _CUT_OFF, 9),
+            ("Reconnected", "o", _RECONNECTED, 9),
+            ("Never cut off", "o", _NEVER_CUT_OFF, 9),
+        ]
+        handles = [
+            Line2D([], [], label=label, marker=marker, color=shade, ms=size, ls="")
+            for label, marker, shade, size in marks
+        ]
+        handles.append(Line2D([], [], label="Link", color=_RELAY, linewidth=0.8))
+        figure.legend(handles=handles, loc="lower center", ncols=3, frameon=False)
+
+    @property
+    def _crowding(self) -> float:
+        """Marks shrink by this factor on a map with many shelters."""
+        return min(1.0, math.sqrt(250 / len(self._people)))
+
+    def _draw_network(self, axes: Axes, links: Links) -> None:
+        _, relays, stations = _split(links)
+        across = 2 * self._instance.station_range
+        discs = {"offsets": stations, "offset_transform": axes.transData, "facecolors": _COVERAGE}
+        axes.add_collection(EllipseCollection([across], [across], [0], units="xy", **discs))
+        # A shelter that was never cut off needs no line to say so.
+        pairs = links.pairs[np.isin(links.pairs[:, 0], np.flatnonzero(~self._cut_off), invert=True)]
+        width = max(0.8 * self._crowding, 0.4)
+        lines = list(links.places[pairs])
+        axes.add_collection(LineCollection(lines, colors=_RELAY, linewidths=width, zorder=3))
+        axes.scatter(*relays.T, s=7 * self._crowding**1.5, c=_RELAY, linewidths=0, zorder=4)
+        axes.scatter(
+            *stations.T, s=60 * self._crowding**1.5, c=_STATION, marker="^", linewidths=0, zorder=5
+        )
+
+    def _draw_shelters(self, axes: Axes, links: Links) -> None:
+        places, people = _split(links)[0], self._people
+        shades = np.where(links.connected, _RECONNECTED, _CUT_OFF)
+        shades = np.where(self._cut_off, shades, _NEVER_CUT_OFF).tolist()
+        areas = self._crowding * (5 + 320 * people / (people.max() or 1.0))
+        axes.scatter(*places.T, s=areas, c=shades, alpha=0.75, linewidths=0, zorder=2)
+        labelled: list[Floats] = []
+        room = (self._high - self._low) * (0.3, 0.03)  # what a name takes up
+        for index in np.argsort(-people, kind="stable")[: 3 * _MOST_LABELS]:
+            name, place = self._instance.shelters[index].name, places[index]
+            is_clear = all((np.abs(place - other) > room).any() for other in labelled)
+            if name and is_clear and len(labelled) < _MOST_LABELS:
+                write_name(axes, name, place[0], place[1], zorder=6)
+                labelled.append(place)
+
+    def text(self, frame: int) -> str:
+        links = self._links(frame)
+        shelters, relays, stations = _split(links)
+        layers = {
+            ".": relays,
+            "o": shelters[links.connected],
+            "x": shelters[~links.connected],
+            "A": stations,
+        }
+        cells = np.full((_TEXT_ROWS, _TEXT_COLUMNS), " ")
+        for mark, places in layers.items():
+            across = (places - self._low) / (self._high - self._low)
+            east, north = across[((across >= 0) & (across < 1)).all(axis=1)].T
+            cells[~(north * _TEXT_ROWS).astype(int), (east * _TEXT_COLUMNS).astype(int)] = mark
+        legend = "A station, . relay, o connected shelter, x shelter cut off"
+        return "\n".join([self._heading(links), *("".join(r).rstrip() for r in cells), legend])
+
+
+def _split(links: Links) -> list[Floats]:
+    """The places of the shelters, the relays and the stations."""
+    return np.split(links.places, [links.shelter_count, links.shelter_count + links.relay_count])
+
+
+def _main_area(links: Links, margin: float) -> tuple[Floats, Floats, int]:
+    """The corners of the map, and how many shelters it leaves out.
+
+    A few far islands would shrink a city to a dot.
+    """
+    places = links.places
+    low, high = (
+        np.quantile(places, 0.05, 0, method="lower"),
+        np.quantile(places, 0.95, 0, method="higher"),
+    )
+    room = max((high - low).max(), 10 * margin)
+    is_near = ((places >= low - room) & (places <= high + room)).all(axis=1)
+    low, high = places[is_near].min(axis=0), places[is_near].max(axis=0)
+    longest = (high - low).max()
+    # No side is less than half the other, so that places in a line still make a map.
+    padding = np.maximum(longest / 2 - (high - low), 0) / 2 + max(0.04 * longest, margin / 2)
+    return low - padding, high + padding, int(np.sum(~is_near[: links.shelter_count]))

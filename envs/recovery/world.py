@@ -1,0 +1,102 @@
+"""The arrays of one environment, and the part of them that baselines may see."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.recovery.cells import Cells
+from reliefzoo.envs.recovery.steiner import CELL_WIDTH
+
+BUILT = -1.0  # in place of a cost
+
+SCALARS = record(
+    budget=np.int64,
+    relay_range=np.float64,
+    station_range=np.float64,
+    stations=np.int64,  # that work
+    targets=np.int64,  # without the padding
+    cut_off=np.float64,  # people, before any relay was placed
+    reconnected=np.float64,
+    budget_left=np.int64,
+    builds=np.int64,
+    builds_before_round=np.int64,
+    over=np.bool_,
+    priced=np.bool_,  # whether the next two are up to date
+    going_rate=np.float64,  # the share of the cut-off people that a marginal relay connects
+    outlook=np.float64,  # the share that the budget left is expected to connect
+    surveyed=np.bool_,  # whether `rows` and `mask` are up to date
+)
+
+
+class World(NamedTuple):
+    """A *group* is a set of shelters that reach each other with no relay, named by its first.
+
+    The group after the last shelter is empty, and pads lists of groups.
+    """
+
+    now: Record
+    # The instance.
+    x: Floats  # (max_targets,): the shelters, then the Steiner locations
+    y: Floats
+    people: Floats  # (shelters,)
+    station_x: Floats  # (stations,): those that work come first
+    station_y: Floats
+    # What follows from the instance.
+    cell_first: Ints
+    cell_following: Ints
+    group: Ints  # (shelters,)
+    found: Ints  # (shelters,): room for the results of a search
+    # The episode.
+    cost: Floats  # (max_targets,): in relays, from the anchor; BUILT; infinite for padding
+    anchor: Ints  # a target, or ~index of a station
+    order: Ints  # the targets built so far
+    waiting: Floats  # (shelters + 1,): per group, the people with no path to a station
+    # Kept for observations.
+    onward: NDArray[np.int32]  # (max_targets, ONWARD): nearby groups that it brings closer
+    onward_cost: NDArray[np.int8]  # the relays from it to each; 0 ends the list
+    reached: NDArray[np.int32]  # (max_targets, REACHED): groups that its chain would connect
+    reached_from: Ints  # the anchor for which `reached` holds
+    spare: Singles  # (max_targets,)
+    by_group: Singles  # (GROUP_COLUMNS, shelters + 1)
+    rows: Singles  # (actions, features): all crews see the same
+    mask: Mask
+
+
+@inline
+def shelter_cells(world: World) -> Cells:
+    return Cells(CELL_WIDTH * world.now.relay_range, world.cell_first, world.cell_following)
+
+
+@inline
+def anchor_of(world: World, target: int) -> tuple[float, float, float]:
+    """Where the target's chain would start, and how far that anchor reaches."""
+    anchor = world.anchor[target]
+    if anchor < 0:
+        return world.station_x[~anchor], world.station_y[~anchor], world.now.station_range
+    return world.x[anchor], world.y[anchor], world.now.relay_range
+
+
+@inline
+def can_build(world: World, target: int) -> bool:
+    affordable: bool = (world.cost[target] >= 0) & (world.cost[target] <= world.now.budget_left)
+    return affordable
+
+
+class View(NamedTuple):
+    """The present."""
+
+    targets: Floats
+    """(targets, 2): the shelters, then the Steiner locations. Action `v + 1` builds target `v`."""
+    cut_off: Floats
+    """Per shelter: its people if it has no path to a station, else 0."""
+    stations: Floats
+    """(stations, 2): those that work."""
+    costs: Floats
+    """Per target: the relays that building it takes. Infinite if built, or with no station."""
+    built: Flags
+    budget_left: int
+    relay_range: float
+    station_range: float

@@ -1,0 +1,30 @@
+"""Place relays to reconnect shelters to the base stations that survive. See docs/recovery.md."""
+
+from reliefzoo.envs.core.faces import Faces
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.recovery.observations import FEATURES
+from reliefzoo.envs.recovery.schema import METRICS, Instance, Plan
+from reliefzoo.envs.recovery.settings import PRESETS, Settings
+from reliefzoo.envs.recovery.simulator import Simulator
+
+__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+
+PROBLEM = Problem(
+    name="recovery",
+    version=0,
+    summary="Place relays to reconnect shelters to the base stations that survive, on a budget.",
+    settings=Settings,
+    presets=PRESETS,
+    instance=Instance,
+    plan=Plan,
+    simulator=Simulator,
+    viewer="reliefzoo.envs.recovery.viewer:Viewer",
+    features=FEATURES,
+    metrics=METRICS,
+)
+
+_faces = Faces(PROBLEM)
+env = _faces.env
+parallel_env = _faces.parallel_env
+gym_env = _faces.gym_env
+vector_env = _faces.vector_env
