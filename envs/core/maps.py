@@ -7,11 +7,13 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from noto_cjk_sans_jp_regular import FONT_PATH
 
 _LONGEST_BAR = 0.25  # as a share of the map's width
+_EDGE = 0.3  # names in this share of the map, on its right, run to the left
 
 
 @cache
@@ -31,8 +33,12 @@ def literal_text() -> dict[str, Any]:
 def write_name(axes: Axes, text: str, x: float, y: float, **style: Any) -> Annotation:
     """Label the point (x, y) with a user's text, as it was written."""
     drawable = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
-    style = {"size": 8, "clip_on": True, "in_layout": False, **literal_text(), **style}
-    return axes.annotate(drawable, (x, y), (8, 3), textcoords="offset points", **style)
+    left, right = axes.get_xlim()
+    offset, side = (-8, "right") if x > right - _EDGE * (right - left) else (8, "left")
+    halo = withStroke(linewidth=2, foreground="white", alpha=0.8)
+    usual = {"size": 8, "ha": side, "path_effects": [halo], "in_layout": False}
+    style = {**usual, **literal_text(), **style}
+    return axes.annotate(drawable, (x, y), (offset, 3), textcoords="offset points", **style)
 
 
 def add_scale_bar(axes: Axes, metres_per_unit: float) -> None:

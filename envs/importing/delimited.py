@@ -47,13 +47,13 @@ def _reader(text: str, separator: str, **dialect: Any) -> Any:
 
 
 def _promise(head: str, separator: str, chosen: Sequence[str]) -> tuple[int, int]:
-    """How good a header this separator gives, and how wide."""
+    """How good a header this separator gives, and how many cells line up under it."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
         filled: Iterator[list[str]] = (row for row in _reader(head, separator) if any(row))
         rows.extend(row[: limits.MAX_COLUMNS] for row in islice(filled, HEADER_ROWS))
     score, index = find_header(rows, chosen)
-    return score, len(rows[index]) if rows else 0
+    return score, sum(len(row) - 1 for row in rows if len(row) == len(rows[index]))
 
 
 def _split(text: str, source: str, separator: str, quotes: bool) -> tuple[list[Any], list[int]]:

@@ -76,5 +76,7 @@ def open_archive(content: bytes, source: str) -> Iterator[zipfile.ZipFile]:
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     if member.compress_type not in {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         raise zipfile.BadZipFile("unusual compression")  # which zipfile unpacks without a bound
+    if member.header_offset < 0:
+        raise zipfile.BadZipFile("bytes are missing")
     with archive.open(member) as file:
         return file.read(member.file_size + 1)

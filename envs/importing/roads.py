@@ -53,7 +53,14 @@ def read_roads(path: Path, plane: Plane, crs: str | None) -> Roads:
             network = nx.read_graphml(io.BytesIO(content), force_multigraph=True)
     except InputError:
         raise
-    except (expat.ExpatError, ParseError, nx.NetworkXError, LookupError, ValueError) as error:
+    except (
+        expat.ExpatError,
+        ParseError,
+        nx.NetworkXError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ) as error:
         raise limits.damaged(source, "GraphML file", error) from None
     if not network.number_of_edges():
         raise InputError(f"{source} has no roads. Save the network with osmnx.save_graphml.")

@@ -21,7 +21,7 @@ _SAMPLE = 2000  # runs of characters
 
 _FOREIGN_RUN = re.compile(r"[A-Za-z]?[^\x00-\x7f]{1,100}[A-Za-z]?")
 _WESTERN = re.compile("[A-Za-z]?[À-ÖØ-öø-ÿŒœŠšŽž\xa0°ºª²³µ«»¿¡·´£€§½–—‘’“”„…•]{1,3}[A-Za-z]?")  # noqa: RUF001
-_KANJI_IN_A_WORD = re.compile("[A-Za-z][^\x00-\x7f]|[A-Za-z]?[^\x00-\x7f][a-z]")
+_KANJI_IN_A_WORD = re.compile("[a-z][^\x00-\x7f][A-Z]?|[A-Za-z]?[^\x00-\x7f][a-z]")
 _HALF_WIDTH = re.compile("[\uff61-\uff9f]")
 _KANJI = re.compile("[\u4e00-\u9fff\ue000-\uf8ff]")
 _CONTROLS = re.compile("\x1b\\[[0-9;]*m|[\x00-\x1f\x7f-\x9f\u2028-\u202e\ud800-\udfff\ufeff]")
@@ -81,11 +81,14 @@ def _reads_well(content: bytes, encoding: str) -> bool:
 
 
 def _is_japanese(run: str) -> bool:
-    """Other code pages, read as CP932, give stray half-width kana, or a kanji in a Latin word."""
-    if _HALF_WIDTH.search(run):
-        # Kanji and accents of other code pages start at 0xB0; real kana have voicing marks.
-        return not _KANJI.search(run) and len(run) > 2 and re.search("[ﾞﾟｰ]", run) is not None
-    return not _KANJI_IN_A_WORD.fullmatch(run)
+    """Other code pages, read as CP932, give a kanji in a Latin word, or half-width kana.
+
+    Real words in those kana have marks for voicing or length.
+    """
+    if kana := _HALF_WIDTH.findall(run):
+        return len(kana) > 2 and not _KANJI.search(run) and not set(kana).isdisjoint("ﾞﾟｰ")
+    is_apostrophe = re.fullmatch(rb"[A-Z]\x92[A-Z]+", run.encode("cp932"))
+    return not is_apostrophe and not _KANJI_IN_A_WORD.fullmatch(run)
 
 
 def tidy(text: str) -> str:

@@ -78,10 +78,10 @@ def _read_stations(job: Job, table: Table, plane: Plane, shelters: Floats) -> Fl
     near = find_near(table, places, plane, shelters, reach, "shelter")
     first = np.zeros(len(points), np.bool_)
     first[np.unique(points, axis=0, return_index=True)[1]] = True
-    table.remarks += [
-        f"dropped {int((~near).sum()):,} further than {reach:,g} m from every shelter",
-        f"merged {int((near & ~first).sum()):,} with another at the same place",
-    ]
+    if far := int((~near).sum()):
+        table.remarks.append(f"dropped {far:,} further than {reach:,.0f} m from every shelter")
+    if twins := int((near & ~first).sum()):
+        table.remarks.append(f"merged {twins:,} with another at the same place")
     table.keep(near & first)
     table.require_at_most(MAX_STATIONS)
     sites: Floats = points[near & first]

@@ -1,0 +1,241 @@
+"""One list, saved in many ways, is one instance."""
+
+import gzip
+import io
+import json
+import struct
+import sys
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from pyproj import Transformer
+
+from reliefzoo.envs import InputError
+
+HEADER = ["name", "capacity", "lat", "lon"]
+ROWS = [["北小学校", 2411, 35.78, 139.87], ["南ホール", 90, 35.75, 139.885], ["C", 7, 35.7, 139.8]]
+BODY = "北小学校,2411,35.78,139.87\n南ホール,90,35.75,139.885\nC,7,35.7,139.8\n"
+PLAIN = "name,capacity,lat,lon\n" + BODY
+RECORDS = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
+
+
+def geojson(shape=lambda lon, lat: {"type": "Point", "coordinates": [lon, lat]}, **more):
+    features = [
+        {"type": "Feature", "geometry": shape(lon, lat), "properties": {"name": n, "capacity": c}}
+        for n, c, lat, lon in ROWS
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features, **more})
+
+
+def square(lon, lat):
+    corners = [(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]
+    return {"type": "Polygon", "coordinates": [[[lon + x / 64, lat + y / 64] for x, y in corners]]}
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(content := io.BytesIO())
+    return content.getvalue()
+
+
+def zipped(files):
+    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, data in files.items():
+            archive.writestr(name, data)
+    return content.getvalue()
+
+
+def lines(header, pattern):
+    return header + "\n" + "".join(pattern.format(*row) + "\n" for row in ROWS)
+
+
+SAVED = {
+    "mark": PLAIN.encode("utf-8-sig"),
+    "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "cp932": PLAIN.encode("cp932"),
+    "cp932 headers": ("施設名,収容人数,緯度,経度\n" + BODY).encode("cp932"),
+    "chinese": ("名称,容纳人数,纬度,经度\n" + BODY).encode("gb18030"),
+    "traditional chinese": "名稱,容納人數,緯度,經度\n" + BODY,
+    "windows": PLAIN.replace("\n", "\r\n") + "\x1a",
+    "old mac": PLAIN.replace("\n", "\r"),
+    "gzip": gzip.compress(PLAIN.encode()),
+    "zip": zipped({"data/list.csv": PLAIN, "readme.txt": "Hello"}),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ",").replace("2411", "2.411"),
+    "separator line": "sep=;\n" + PLAIN.replace(",", ";"),
+    "title": "Shelters, by name and capacity\nDate,2024-01-02\n\n" + PLAIN,
+    "empty rows": PLAIN.replace("\n", "\n,,,\n  \n"),
+    "totals": PLAIN + "Total,2508,,\n",
+    "units": "name,capacity,lat,lon\n,persons,deg,deg\n" + BODY,
+    "two header rows": "name,capacity,Position,\n,,lat,lon\n" + BODY,
+    "untidy headers": '" NAME ","Capacity\n(persons)",Lati tude,LNG\n' + BODY,
+    "spaces": PLAIN.replace(",", ", "),
+    "longitude first": lines("lon,lat,capacity,name", "{3},{2},{1},{0}"),
+    "x and y": lines("X,Y,capacity,name", "{3},{2},{1},{0}"),
+    "x and y beside degrees": lines("X,Y,name,capacity,lat,lon", "1,2,{0},{1},{2},{3}"),
+    "full width": PLAIN.translate({ord(c): ord(c) + 0xFEE0 for c in "0123456789."}),
+    "counter word": PLAIN.replace("2411", '"2,411人"'),
+    "minutes and seconds": PLAIN.replace("35.78,139.87", "35°46'48\"N,東経139度52分12秒"),
+    "wkt": lines("name,capacity,WKT", "{0},{1},POINT ({3} {2})"),
+    "pair": lines("name,capacity,Location", '{0},{1},"({2}, {3})"'),
+    "json": json.dumps(RECORDS),
+    "json in utf-16": json.dumps(RECORDS, indent=1).encode("utf-16"),
+    "json lines": "\n".join(map(json.dumps, RECORDS)),
+    "json wrapped": json.dumps({"count": 3, "result": {"records": RECORDS}}),
+    "json nested": json.dumps(
+        [{"name": n, "capacity": str(c), "at": {"lat": y, "lng": x}} for n, c, y, x in ROWS]
+    ),
+    "json rows": json.dumps([HEADER, *ROWS]),
+    "geojson": geojson(),
+    "geojson areas": geojson(square),
+    "xlsx": workbook(
+        Notes=[["About", "this list"], ["a", "b"]], List=[["Title"], [], HEADER, *ROWS]
+    ),
+}
+
+
+@pytest.mark.parametrize("way", SAVED)
+def test_every_way_of_saving_gives_the_same_shelters(shelters, way):
+    expected = shelters(PLAIN)
+    assert [(s.name, s.people) for s in expected.shelters] == [(row[0], row[1]) for row in ROWS]
+    found = shelters(SAVED[way], "list.dat")
+    assert (found.crs, found.shelters) == (expected.crs, expected.shelters)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        *[
+            (n, "cp1252")
+            for n in ("Müller", "École", "St Mary\u2019s", "Straße", "MARY\u2019S", "Ñuñoa", "Åre")
+        ],
+        *[(n, "cp932") for n in ("葛飾", "第1体育館", "ｺﾐｭﾆﾃｨｾﾝﾀｰ", "JR金町駅", "髙砂①", "A棟")],
+    ],
+)
+def test_one_short_name_shows_its_code_page(shelters, name, encoding):
+    content = f"name,capacity,lat,lon\n{name},5,35.7,139.8\n".encode(encoding)
+    assert shelters(content).shelters[0].name == name
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Школа", "cp1251"), ("体育馆", "gb18030"), ("서울학교", "cp949"), ("Σχολείο", "cp1253")],
+)
+def test_an_unclear_code_page_is_asked_for(shelters, name, encoding):
+    content = f"name,capacity,lat,lon\n{name},5,35.7,139.8\n".encode(encoding)
+    with pytest.raises(InputError, match=r"line 2.*--encoding"):
+        shelters(content)
+    assert shelters(content, encoding=encoding).shelters[0].name == name
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        ("name,capacity,lat,lon\n", "no rows"),
+        (PLAIN.replace("南", '"南'), "line 3.*quotation mark"),
+        (PLAIN.replace("2411", "2,411"), "line 2, has 5 cells"),
+        (PLAIN.replace("C", "é").encode() + b"Caf\xe9,1,35,139\n", "line 5.*--encoding"),
+        (gzip.compress(PLAIN.encode())[:-12], "not a readable gzip"),
+        (workbook(List=[HEADER, *ROWS])[:-40], "not a readable zip or xlsx"),
+        (zipped({"a.csv": PLAIN, "b.csv": PLAIN}), "exactly one list"),
+        (json.dumps(RECORDS)[:-9], "not valid JSON"),
+        ('{"a": 1}', "one list of records"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "old or password-protected"),
+        ("<!DOCTYPE html><html>", "web page"),
+    ],
+    ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
+)
+def test_a_broken_file_is_named_as_such(shelters, content, message):
+    with pytest.raises(InputError, match=message):
+        shelters(content)
+
+
+def test_two_sheets_that_fit_need_a_choice(shelters):
+    content = workbook(East=[HEADER, *ROWS], West=[HEADER, ROWS[2]])
+    with pytest.raises(InputError, match=r"'East', 'West'.*--sheet"):
+        shelters(content)
+    assert [s.name for s in shelters(content, sheet="West").shelters] == ["C"]
+
+
+def test_projected_coordinates_come_from_the_file_or_the_flag(shelters):
+    forward = Transformer.from_crs("EPSG:4326", "EPSG:32654", always_xy=True).transform
+    declared = geojson(
+        lambda lon, lat: {"type": "Point", "coordinates": forward(lon, lat)},
+        crs={"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32654"}},
+    )
+    table = "capacity,X,Y\n" + "".join("1,{},{}\n".format(*forward(r[3], r[2])) for r in ROWS)
+    with pytest.raises(InputError, match=r"not degrees.*--crs"):
+        shelters(table)
+    expected = [s.at for s in shelters(PLAIN).shelters]
+    for found in (shelters(declared), shelters(table, crs="EPSG:32654")):
+        np.testing.assert_allclose([s.at for s in found.shelters], expected, atol=0.002)
+
+
+def write_layer(path, **options):
+    raw = pytest.importorskip("pyogrio.raw")
+    forward = Transformer.from_crs("EPSG:4326", "EPSG:6677", always_xy=True).transform
+    points = [struct.pack("<BIdd", 1, 1, *forward(lon, lat)) for *_, lat, lon in ROWS]
+    columns = [np.array([row[0] for row in ROWS], object), np.array([row[1] for row in ROWS])]
+    raw.write(
+        path,
+        np.array(points, object),
+        columns,
+        ["P20_002", "P20_005"],
+        geometry_type="Point",
+        crs="EPSG:6677",
+        **options,
+    )
+    return path
+
+
+@pytest.mark.parametrize("way", ["gpkg", "shp", "shp without its code page", "zip"])
+def test_gis_formats_give_the_same_shelters(shelters, tmp_path, save, way):
+    if way == "gpkg":
+        path = write_layer(tmp_path / "p20.gpkg")
+    else:
+        path = write_layer(tmp_path / "p20.shp", encoding="cp932")
+    if way == "shp without its code page":
+        path.with_suffix(".cpg").unlink()
+    if way == "zip":
+        path = save(zipped({f"x/{p.name}": p.read_bytes() for p in tmp_path.iterdir()}), "p20.zip")
+    found, expected = shelters(path).shelters, shelters(PLAIN).shelters
+    assert [(s.name, s.people) for s in found] == [(s.name, s.people) for s in expected]
+    np.testing.assert_allclose([s.at for s in found], [s.at for s in expected], atol=0.002)
+
+
+def test_gis_formats_name_what_they_lack(shelters, tmp_path, monkeypatch):
+    path = write_layer(tmp_path / "p20.shp")
+    table = path.with_suffix(".dbf")
+    table.write_bytes(table.read_bytes()[:-30])
+    with pytest.raises(InputError, match="cut short"):
+        shelters(path)
+    table.unlink()
+    with pytest.raises(InputError, match=r"needs its \.dbf"):
+        shelters(path)
+    with pytest.raises(InputError, match="starts as another format"):
+        shelters(PLAIN, "list.gpkg")
+    monkeypatch.setitem(sys.modules, "pyogrio", None)
+    with pytest.raises(InputError, match="'gis' extra"):
+        shelters(path)
+
+
+@settings(max_examples=200, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.sampled_from(sorted(SAVED)), st.floats(0, 1), st.integers(0, 9), st.binary(max_size=4))
+def test_damage_gives_an_instance_or_a_message(shelters, way, where, length, patch):
+    content = SAVED[way] if isinstance(SAVED[way], bytes) else SAVED[way].encode()
+    at = int(where * len(content))
+    try:
+        outcome = shelters(content[:at] + patch + content[at + length :]).notes[0]
+    except InputError as error:
+        outcome = str(error)
+    assert outcome.startswith("list.")
