@@ -4,10 +4,19 @@ from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import inline, inner
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.knowledge import estimate, note_visit, take_stock
-from reliefzoo.envs.operation.messages import appear, forward, match, sweep, treat
+from reliefzoo.envs.operation.messages import (
+    appear,
+    connect,
+    expire,
+    match,
+    replicate,
+    treat,
+    unload,
+)
 from reliefzoo.envs.operation.observations import survey_map, survey_slot
 from reliefzoo.envs.operation.roads import learn_road, plan_paths
 from reliefzoo.envs.operation.world import (
+    END,
     FOREVER,
     INTACT,
     NEVER,
@@ -22,19 +31,23 @@ from reliefzoo.envs.operation.world import (
 @inner
 def begin(world: World) -> None:
     now, count = world.now, len(world.sites)
-    now.slot = now.appeared = now.live_count = 0
+    now.slot = now.appeared = now.tracked_count = now.buffered = 0
     now.known_count = now.summed_delay = now.summed_buffered = 0
     now.gained = now.sos_picked_up = 0.0
     for kind in range(len(world.kinds)):
         world.kinds[kind].appeared = world.kinds[kind].done = 0
     for agents in (world.stations, world.teams):
         for index in range(len(agents)):
-            agents[index].position = agents[index].heading = agents[index].start
-            agents[index].travelled = 0.0
+            agent = agents[index]
+            agent.position = agent.heading = agent.start
+            agent.travelled, agent.load, agent.carrying = 0.0, 0, END
+    for slot in range(len(world.calendar)):
+        world.calendar[slot].replicated = world.calendar[slot].expiring = END
     for one in range(count):
         site = world.sites[one]
         site.region, site.last_visit = one, NEVER
-        site.stock, site.pickups, site.exposure = 0, 0, 0.0
+        site.waiting = site.supplies = END
+        site.pooled_supplies, site.pickups, site.exposure = 0, 0, 0.0
         for other in range(count):
             world.known_roads[one, other] = (
                 NO_ROAD if world.roads[one, other] == NO_ROAD else UNSEEN
@@ -60,15 +73,13 @@ def act(world: World, agent: int, action: int, gains: Floats) -> None:
     """Step 1. Teams only choose here: they all drive at once, on what was known at the start."""
     is_station = agent < len(world.stations)
     mover = world.stations[agent] if is_station else world.teams[agent - len(world.stations)]
-    target = action - 1 if action else mover.position
+    mover.chosen = target = action - 1 if action else mover.position
     world.targets[world.now.slot, agent] = action - 1 if action else WAITED
     if is_station:
         mover.travelled += world.distances[mover.position, target]
         mover.position = mover.heading = target
-        world.sites[target].chosen_by_station = True
     else:
         mover.heading = world.next_stops[mover.position, target]
-        world.sites[target].chosen_by_team = True
 
 
 @inner
@@ -79,9 +90,11 @@ def settle(world: World, gains: Floats) -> bool:
     if now.paths_outdated:
         plan_paths(world)
     appear(world)
-    forward(world, gains)
+    connect(world, gains)
+    unload(world)
+    replicate(world)
     match(world, gains)
-    sweep(world)
+    expire(world)
     now.slot += 1
     _open_slot(world)
     over: bool = now.slot >= now.slots
@@ -108,9 +121,10 @@ def _arrive(world: World) -> None:
 @inner
 def _open_slot(world: World) -> None:
     for community in range(len(world.sites)):
-        site = world.sites[community]
-        site.station = site.team = NOBODY
-        site.chosen_by_station = site.chosen_by_team = False
+        world.sites[community].station = world.sites[community].team = NOBODY
+    for agents in (world.stations, world.teams):
+        for index in range(len(agents)):
+            agents[index].chosen = NOBODY
     if world.now.paths_outdated:
         plan_paths(world)
     take_stock(world)

@@ -73,15 +73,14 @@ def _scatter(places: Floats, distances: Floats, recipe: Recipe, rng: Rng) -> Non
 @inline
 def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
     """Place the servers: the best one or two exactly, and each further one where it helps most."""
-    count, servers = len(sites), np.zeros(wanted, np.int64)
-    least = math.inf
+    count, least = len(sites), math.inf
+    servers, nearest = np.empty(wanted, np.int64), np.empty(count)
     for one in range(count):
-        sites[one].is_server = False
+        sites[one].is_server, nearest[one] = False, math.inf
         for other in range(one + 1, count) if wanted > 1 else range(one, one + 1):
             total = _summed_nearer(distances[one], distances[other])
             if total < least:
                 least, servers[0], servers[min(wanted - 1, 1)] = total, one, other
-    nearest = np.full(count, math.inf)
     for server in range(wanted):
         least = math.inf
         for one in range(count if server > 1 else 0):

@@ -1,12 +1,12 @@
 """Sums up what the centre knows, and estimates what it does not. Nothing here reads a phone."""
 
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inline
 from reliefzoo.envs.operation.world import (
     CARRIED,
+    DONE,
     EVACUATION,
     IMMOBILE,
     KNOWN,
-    NOBODY,
     WALKING,
     World,
 )
@@ -28,35 +28,38 @@ def note_visit(world: World, community: int) -> None:
     site.last_visit = slot
 
 
-@inner
+@inline
 def take_stock(world: World) -> None:
-    """Total the messages that stations and servers hold, per community and per station."""
+    """Stop tracking what is finished, and total the rest per community and per station."""
     now, sites, stations = world.now, world.sites, world.stations
     for community in range(len(sites)):
         site = sites[community]
         site.known = site.coming = site.orders = site.orders_due = 0.0
     for station in range(len(stations)):
-        stations[station].load, stations[station].cargo = 0, 0.0
-    now.case_count = 0
-    for entry in range(now.live_count):
-        message = world.messages[world.live[entry]]
-        if message.place != KNOWN and message.station == NOBODY:
+        stations[station].cargo = 0.0
+    kept = cases = 0
+    for entry in range(now.tracked_count):
+        index = world.tracked[entry]
+        message = world.messages[index]
+        if message.place >= DONE:
             continue
+        world.tracked[kept] = index
+        kept += 1
         site, reward = sites[message.community], world.kinds[message.kind].reward
-        if message.place == CARRIED:
-            stations[message.station].load += 1
-            stations[message.station].cargo += reward if message.kind <= IMMOBILE else 0.0
         if message.kind == EVACUATION:
             site.orders += reward
-            site.orders_due += reward if message.last == now.slot else 0.0
+            site.orders_due += reward * (message.last == now.slot)
         elif message.kind <= IMMOBILE:
-            site.known += reward if message.place == KNOWN else 0.0
-            site.coming += 0.0 if message.place == KNOWN else reward
-            world.cases[now.case_count] = world.live[entry]
-            now.case_count += 1
+            site.known += reward * (message.place == KNOWN)
+            site.coming += reward * (message.place != KNOWN)
+            if message.place == CARRIED:
+                stations[message.station].cargo += reward
+            world.cases[cases] = index
+            cases += 1
+    now.tracked_count, now.case_count = kept, cases
 
 
-@inner
+@inline
 def estimate(world: World) -> None:
     """Each community's rate of SOS: a gamma prior from its population, updated by its pickups."""
     now, sites, intensity = world.now, world.sites, world.intensity

@@ -1,14 +1,19 @@
-"""A message's way from a phone to its end. The numbers are the steps of a slot in the docs."""
+"""A message's way from a phone to its end. The numbers are the steps of a slot in the docs.
+
+Most messages lie still for many slots. They hang in chains, linked by `next`, which are walked
+only when their holder is reached. An expired message stays in its chain, and is passed over.
+"""
 
 import math
 
-from reliefzoo.envs.core.arrays import Floats, Record
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.arrays import Floats, Ints, Record
+from reliefzoo.envs.core.kernels import inline
 from reliefzoo.envs.operation.roads import learn_road, route_is_safe
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DEMAND,
     DONE,
+    END,
     EVACUATION,
     EXPIRED,
     FAILED,
@@ -26,12 +31,12 @@ from reliefzoo.envs.operation.world import (
 
 
 @inline
-def _complete(world: World, message: Record, agent: int, gains: Floats) -> None:
+def _complete(now: Record, message: Record, kinds: Record, agent: int, gains: Floats) -> None:
     """Pay the message's reward to `agent`. What the servers do alone is shared by all."""
-    message.place, message.closed = DONE, world.now.slot
-    kind = world.kinds[message.kind]
+    message.place, message.closed = DONE, now.slot
+    kind = kinds[message.kind]
     kind.done += 1
-    world.now.gained += kind.reward
+    now.gained += kind.reward
     if agent != NOBODY:
         gains[agent] += kind.reward
     else:
@@ -39,133 +44,173 @@ def _complete(world: World, message: Record, agent: int, gains: Floats) -> None:
             gains[anyone] += kind.reward / len(gains)
 
 
-@inner
+@inline
+def _track(now: Record, tracked: Ints, index: int) -> None:
+    """Add to the messages that the centre follows, which stay in order of age."""
+    entry = now.tracked_count
+    while entry > 0 and tracked[entry - 1] > index:
+        tracked[entry] = tracked[entry - 1]
+        entry -= 1
+    tracked[entry] = index
+    now.tracked_count += 1
+
+
+@inline
 def treat(world: World, gains: Floats) -> None:
     """Step 2, for the teams that stay."""
     for case in range(world.now.case_count):
         message = world.messages[world.cases[case]]
         team = world.sites[message.community].team
-        if message.place == KNOWN and team != NOBODY:
-            _complete(world, message, len(world.stations) + team, gains)
+        if team != NOBODY and message.place == KNOWN:
+            _complete(world.now, message, world.kinds, len(world.stations) + team, gains)
 
 
-@inner
+@inline
 def appear(world: World) -> None:
     """Step 3."""
     now = world.now
     while now.appeared < now.message_count and world.messages[now.appeared].born == now.slot:
-        message = world.messages[now.appeared]
-        kind = world.kinds[message.kind]
-        kind.appeared += 1
-        message.place = KNOWN if message.kind == EVACUATION else ON_PHONE
-        message.last = now.slot + kind.life
-        message.station = NOBODY
-        message.collected = message.uploaded = message.known = message.closed = NEVER
-        world.live[now.live_count] = now.appeared
-        now.live_count += 1
+        index, message = now.appeared, world.messages[now.appeared]
+        kind, site = world.kinds[message.kind], world.sites[message.community]
         now.appeared += 1
+        kind.appeared += 1
+        message.station, message.last = NOBODY, now.slot + kind.life
+        message.collected = message.uploaded = message.known = message.closed = NEVER
+        message.next, site.waiting = site.waiting, index
+        day = world.calendar[min(message.last, now.slots)]
+        message.next_expiring, day.expiring = day.expiring, index
+        if message.kind == EVACUATION:
+            message.place = KNOWN
+            _track(now, world.tracked, index)
+        else:
+            message.place = ON_PHONE
+            now.buffered += 1
 
 
-@inner
-def forward(world: World, gains: Floats) -> None:
-    """Steps 4 to 6. Paths are planned anew afterwards, so no report helps this slot's routes."""
+@inline
+def connect(world: World, gains: Floats) -> None:
+    """Steps 4 and 5, for what waits in the communities."""
     now = world.now
-    for entry in range(now.live_count):
-        message = world.messages[world.live[entry]]
-        site = world.sites[message.community]
+    for community in range(len(world.sites)):
+        site = world.sites[community]
         is_online = site.is_server or now.perfect_network
-        if message.kind >= ROUTE:
-            if is_online or site.station != NOBODY:
-                _answer(world, message, NOBODY if is_online else site.station, gains)
+        if not is_online and site.station == NOBODY:
             continue
-        if message.place == ON_PHONE:
-            if is_online:
-                message.place, message.uploaded = UPLOADED, now.slot
-            elif site.station != NOBODY:
-                _collect(world, message, site)
-        elif message.place == CARRIED and _is_at_server(world, message.station):
-            message.place, message.uploaded = UPLOADED, now.slot
-        if message.place == UPLOADED and now.slot >= message.uploaded + now.replication_delay:
-            _make_known(world, message)
+        station = NOBODY if is_online else site.station
+        while site.waiting != END:
+            index, message = site.waiting, world.messages[site.waiting]
+            site.waiting = message.next
+            if message.place == EXPIRED:
+                continue
+            now.buffered -= message.place == ON_PHONE
+            if message.kind == ROUTE and not route_is_safe(world, community):
+                message.place, message.closed = FAILED, now.slot
+            elif message.kind >= ROUTE:
+                _complete(now, message, world.kinds, station, gains)
+            elif is_online:
+                _upload(now, message, index, world.calendar)
+            else:
+                _collect(world, index, site)
 
 
 @inline
-def _is_at_server(world: World, station: int) -> bool:
-    is_server: bool = world.sites[world.stations[station].position].is_server
-    return is_server
-
-
-@inline
-def _answer(world: World, message: Record, station: int, gains: Floats) -> None:
-    if message.kind == EVACUATION or route_is_safe(world, message.community):
-        _complete(world, message, station, gains)
-    else:
-        message.place, message.closed = FAILED, world.now.slot
-
-
-@inline
-def _collect(world: World, message: Record, site: Record) -> None:
+def _collect(world: World, index: int, site: Record) -> None:
+    message, station = world.messages[index], world.stations[site.station]
     message.place, message.station, message.collected = CARRIED, site.station, world.now.slot
+    message.next, station.carrying = station.carrying, index
+    station.load += 1
     site.pickups += message.kind != SUPPLY
     if message.kind <= IMMOBILE:
         world.now.sos_picked_up += world.kinds[message.kind].reward
+        _track(world.now, world.tracked, index)
 
 
 @inline
-def _make_known(world: World, message: Record) -> None:
-    now = world.now
-    message.place, message.known = KNOWN, now.slot
-    now.known_count += 1
-    now.summed_delay += now.slot - message.born
-    if message.kind == SUPPLY:
-        world.sites[message.community].stock += 1
-    elif message.kind == HAZARD:
-        message.place, message.closed = DONE, now.slot
-        for neighbour in range(len(world.sites)):
-            learn_road(world, message.community, neighbour)
+def _upload(now: Record, message: Record, index: int, calendar: Record) -> None:
+    message.place, message.uploaded = UPLOADED, now.slot
+    day = calendar[min(now.slot + now.replication_delay, now.slots)]
+    message.next, day.replicated = day.replicated, index
 
 
-@inner
+@inline
+def unload(world: World) -> None:
+    """Step 5, for the stations at servers."""
+    for number in range(len(world.stations)):
+        station = world.stations[number]
+        while station.carrying != END and world.sites[station.position].is_server:
+            index, message = station.carrying, world.messages[station.carrying]
+            station.carrying, station.load = message.next, 0
+            if message.place != EXPIRED:
+                _upload(world.now, message, index, world.calendar)
+
+
+@inline
+def replicate(world: World) -> None:
+    """The end of step 5, and step 6."""
+    now, day = world.now, world.calendar[world.now.slot]
+    while day.replicated != END:
+        index, message = day.replicated, world.messages[day.replicated]
+        day.replicated, site = message.next, world.sites[message.community]
+        if message.place == EXPIRED:
+            continue
+        message.place, message.known = KNOWN, now.slot
+        now.known_count += 1
+        now.summed_delay += now.slot - message.born
+        if message.kind == SUPPLY:
+            message.next, site.supplies = site.supplies, index
+            world.sites[site.region].pooled_supplies += 1
+        elif message.kind == HAZARD:
+            message.place, message.closed = DONE, now.slot
+            for entry in range(site.degree):
+                learn_road(world, message.community, world.neighbours[message.community, entry])
+        elif message.kind == DEMAND or message.station == NOBODY:  # else tracked since its pickup
+            _track(now, world.tracked, index)
+
+
+@inline
 def match(world: World, gains: Floats) -> None:
     """Step 7. The station that brought the demand gains."""
     sites = world.sites
-    for entry in range(world.now.live_count):
-        demand = world.messages[world.live[entry]]
-        if demand.kind != DEMAND or demand.place != KNOWN:
+    for entry in range(world.now.tracked_count):
+        demand = world.messages[world.tracked[entry]]
+        region = sites[demand.community].region
+        if demand.kind != DEMAND or not sites[region].pooled_supplies:
             continue
-        region, trips = sites[demand.community].region, world.distances[demand.community]
-        source, least = NOBODY, math.inf
+        source, least = 0, math.inf
         for community in range(len(sites)):
-            site = sites[community]
-            if site.stock > 0 and site.region == region and trips[community] < least:
-                source, least = community, trips[community]
-        if source != NOBODY:
-            _take_oldest_supply(world, source)
-            _complete(world, demand, demand.station, gains)
+            site, trip = sites[community], world.distances[demand.community, community]
+            if site.supplies != END and site.region == region and trip < least:
+                source, least = community, trip
+        sites[region].pooled_supplies -= 1
+        _take_oldest_supply(sites[source], world.messages, world.now.slot)
+        _complete(world.now, demand, world.kinds, demand.station, gains)
 
 
 @inline
-def _take_oldest_supply(world: World, community: int) -> None:
-    world.sites[community].stock -= 1
-    for entry in range(world.now.live_count):
-        supply = world.messages[world.live[entry]]
-        if supply.community == community and supply.kind == SUPPLY and supply.place == KNOWN:
-            supply.place, supply.closed = DONE, world.now.slot
-            break
+def _take_oldest_supply(site: Record, messages: Record, slot: int) -> None:
+    oldest = index = site.supplies
+    before_oldest = END
+    while messages[index].next != END:
+        if messages[index].next < oldest:
+            before_oldest, oldest = index, messages[index].next
+        index = messages[index].next
+    if before_oldest == END:
+        site.supplies = messages[oldest].next
+    else:
+        messages[before_oldest].next = messages[oldest].next
+    messages[oldest].place, messages[oldest].closed = DONE, slot
 
 
-@inner
-def sweep(world: World) -> None:
-    """Count what waits on phones, then drop what is finished or has had its last slot."""
-    now = world.now
-    kept = buffered = 0
-    for entry in range(now.live_count):
-        index = world.live[entry]
-        message = world.messages[index]
-        buffered += message.place == ON_PHONE
-        if message.last <= now.slot and message.place < DONE:
+@inline
+def expire(world: World) -> None:
+    """Count what waits on phones, then drop what has had its last slot."""
+    now, day = world.now, world.calendar[world.now.slot]
+    now.summed_buffered += now.buffered
+    while day.expiring != END:
+        message = world.messages[day.expiring]
+        day.expiring = message.next_expiring
+        now.buffered -= message.place == ON_PHONE
+        if message.place == CARRIED:
+            world.stations[message.station].load -= 1
+        if message.place < DONE:
             message.place, message.closed = EXPIRED, now.slot
-        world.live[kept] = index
-        kept += message.place < DONE
-    now.live_count = kept
-    now.summed_buffered += buffered

@@ -1,13 +1,14 @@
 """A row of features per action. What all agents share is worked out once per slot."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.arrays import Mask, Record, Singles
 from reliefzoo.envs.core.kernels import inline, inner
 from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, UNSEEN, World
+from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, NOBODY, UNSEEN, World
 
 FEATURES = {
     "wait": "1 in the row of action 0, which otherwise describes the agent's own community.",
@@ -45,11 +46,11 @@ DISTANCE, CHOSEN, RIVAL, COVER, SAVABLE, URGENCY, AWAITED = range(14, 21)
 ON_THE_WAY, UNSEEN_ROAD, STRAIN, PACE, CARGO, CARGO_URGENCY, LOAD = range(21, 28)
 
 _TINY = np.float32(1e-18)
-_FAR = 1e18
+_FAR = np.float32(1e18)
 
 
 @inline
-def _against(value: float, usual: float) -> np.float32:
+def _against(value: Any, usual: Any) -> np.float32:
     """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
     return np.float32(value) / (np.float32(value) + np.float32(usual) + _TINY)
 
@@ -75,86 +76,96 @@ def survey_map(world: World) -> None:
         row[POPULATION] = _against(site.share, 1 / count)
 
 
-@inner
+@inline
 def survey_slot(world: World) -> None:
     """Work out what every agent's observation of this slot shares."""
     now, sites, usual = world.now, world.sites, world.now.top_reward
+    first_team, time_left = len(world.stations), (now.slots - now.slot) / now.slots
+    _find_rivals(world.stations, world.distances, world.rivals[:first_team])
+    _find_rivals(world.teams, world.hops, world.rivals[first_team:])
+    first_roads, other_roads = world.hops[world.teams[0].position], world.rivals[first_team]
     for community in range(len(sites)):
         site, row = sites[community], world.shared_rows[community]
-        row[TIME_LEFT] = (now.slots - now.slot) / now.slots
+        nearby = 0.0
+        for entry in range(site.degree):
+            other = sites[world.neighbours[community, entry]]
+            nearby += other.expected + other.coming + other.known
+        row[TIME_LEFT] = time_left
         row[STALENESS] = _against(now.slot - site.last_visit - 1, 6)
         row[NEED] = _against(4 * site.sos_rate, usual)
         row[EXPECTED] = _against(site.expected, usual)
         row[COMING] = _against(site.coming, usual)
         row[KNOWN_SOS] = _against(site.known, usual)
+        row[NEARBY] = _against(nearby, 3 * usual)
         row[ORDERS] = _against(site.orders, usual)
         row[ORDERS_DUE] = _against(site.orders_due, usual)
-        nearby = 0.0
-        for entry in range(site.degree):
-            other = sites[world.neighbours[community, entry]]
-            nearby += other.expected + other.coming + other.known
-        row[NEARBY] = _against(nearby, 3 * usual)
+        row[COVER] = _against(min(np.float32(first_roads[community]), other_roads[community]), 2)
+
+
+@inline
+def _find_rivals(agents: Record, distances: Any, rivals: Singles) -> None:
+    for community in range(rivals.shape[1]):
+        nearest = _FAR
+        for agent in range(len(agents) - 1, -1, -1):
+            rivals[agent, community] = nearest
+            nearest = min(nearest, np.float32(distances[agents[agent].position, community]))
 
 
 @inline
 def observe(world: World, agent: int, rows: Singles, mask: Mask) -> None:
     targets, legal = rows[1:], mask[1:]
-    for community in range(len(targets)):
-        for feature in range(LOAD + 1):
-            targets[community, feature] = world.shared_rows[community, feature]
-    team = agent - len(world.stations)
-    if team < 0:
-        here = world.stations[agent].position
+    cells, shared = targets.ravel(), world.shared_rows.ravel()
+    for cell in range(len(cells)):
+        cells[cell] = shared[cell]
+    if agent < len(world.stations):
+        kind, here = world.stations, world.stations[agent].position
         _describe_flights(world, agent, targets, legal)
     else:
-        here = world.teams[team].position
-        _describe_drives(world, team, targets, legal)
-    for community in range(len(targets)):
-        roads = FOREVER
-        for other in range(len(world.teams)):
-            if other != team:
-                roads = min(roads, world.hops[world.teams[other].heading, community])
-        targets[community, COVER] = _against(roads, 2)
+        kind, here = world.teams, world.teams[agent - len(world.stations)].position
+        _describe_drives(world, agent, targets, legal)
+    for other in range(len(kind)):
+        if kind[other].chosen != NOBODY:
+            targets[kind[other].chosen, CHOSEN] = 1
 
     mask[0] = 1
-    for feature in range(LOAD + 1):
-        rows[0, feature] = targets[here, feature]
-    rows[0, WAIT] = 1
+    own, waiting = targets[here], rows[0]
+    for feature in range(len(own)):
+        waiting[feature] = own[feature]
+    waiting[WAIT] = 1
 
 
 @inline
-def _describe_flights(world: World, index: int, rows: Singles, legal: Mask) -> None:
-    now, station = world.now, world.stations[index]
+def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> None:
+    now, station = world.now, world.stations[agent]
     reach = range_left(station.budget, station.travelled)
-    pace = reach / max(now.slots - now.slot, 1)
+    pace, usual = np.float32(reach / max(now.slots - now.slot, 1)), np.float32(now.mean_distance)
     weight = urgent = 0.0
-    for case in range(now.case_count):
+    for case in range(now.case_count if station.cargo else 0):
         message = world.messages[world.cases[case]]
         spare = min(message.last, now.slots - 1) - (now.slot + now.replication_delay + 1)
-        if message.place == CARRIED and message.station == index and spare >= 0:
+        if message.station == agent and message.place == CARRIED and spare >= 0:
             weight += world.kinds[message.kind].reward
             urgent += world.kinds[message.kind].reward / (1 + spare)
     cargo, urgency = _against(weight, now.top_reward), _against(urgent, now.top_reward / 3)
-    pace_feature, load = _against(pace, now.mean_distance / 2), _against(station.load, 8)
+    pace_feature, load = _against(pace, usual / 2), _against(station.load, 8)
 
-    trips = world.distances[station.position]
+    trips, rivals = world.distances[station.position], world.rivals[agent]
     for community in range(len(rows)):
-        row, trip, rival = rows[community], trips[community], _FAR
-        for later in range(index + 1, len(world.stations)):
-            rival = min(rival, world.distances[world.stations[later].position, community])
-        legal[community] = trip <= reach
-        row[DISTANCE] = _against(trip, now.mean_distance)
-        row[CHOSEN] = world.sites[community].chosen_by_station
-        row[RIVAL] = _against(rival, trip)
-        row[SAVABLE], row[URGENCY] = row[SERVER] * cargo, row[SERVER] * urgency
+        row, trip = rows[community], np.float32(trips[community])
+        is_server = world.shared_rows[community, SERVER]
+        legal[community] = trips[community] <= reach
+        row[DISTANCE] = _against(trip, usual)
+        row[RIVAL] = _against(rivals[community], trip)
+        row[SAVABLE], row[URGENCY] = is_server * cargo, is_server * urgency
         row[STRAIN], row[PACE] = _against(trip, pace), pace_feature
         row[CARGO], row[CARGO_URGENCY], row[LOAD] = cargo, urgency, load
 
 
 @inline
-def _describe_drives(world: World, index: int, rows: Singles, legal: Mask) -> None:
-    now, here = world.now, world.teams[index].position
-    hops, next_stops = world.hops[here], world.next_stops[here]
+def _describe_drives(world: World, agent: int, rows: Singles, legal: Mask) -> None:
+    now, index = world.now, agent - len(world.stations)
+    here, usual = world.teams[index].position, np.float32(now.top_reward)
+    hops, next_stops, rivals = world.hops[here], world.next_stops[here], world.rivals[agent]
     for case in range(now.case_count):  # sums, which the next loop scales
         message = world.messages[world.cases[case]]
         spare = min(message.last, now.slots - 1) - (now.slot + hops[message.community])
@@ -165,17 +176,19 @@ def _describe_drives(world: World, index: int, rows: Singles, legal: Mask) -> No
         elif spare >= 0:
             row[AWAITED] += weight
 
+    known_roads, one = world.known_roads[here], np.float32(1)
     for community in range(len(rows)):
-        row, rival, stop = rows[community], FOREVER, world.sites[next_stops[community]]
-        for later in range(index + 1, len(world.teams)):
-            rival = min(rival, world.hops[world.teams[later].position, community])
-        legal[community] = hops[community] < FOREVER
-        row[TEAM] = 1
-        row[DISTANCE] = _against(hops[community], 2)
-        row[CHOSEN] = world.sites[community].chosen_by_team
-        row[RIVAL] = _against(rival + 1, hops[community] + 1)
-        row[SAVABLE] = _against(row[SAVABLE], now.top_reward)
-        row[URGENCY] = _against(row[URGENCY], now.top_reward / 3)
-        row[AWAITED] = _against(row[AWAITED], now.top_reward)
-        row[ON_THE_WAY] = _against(stop.known + stop.coming, now.top_reward)
-        row[UNSEEN_ROAD] = world.known_roads[here, next_stops[community]] == UNSEEN
+        row, roads, cover = rows[community], np.float32(hops[community]), rivals[community]
+        for earlier in range(index):
+            cover = min(cover, np.float32(world.hops[world.teams[earlier].heading, community]))
+        stop = next_stops[community]
+        legal[community] = roads < FOREVER
+        row[TEAM] = one
+        row[DISTANCE] = _against(roads, 2)
+        row[RIVAL] = _against(rivals[community] + one, roads + one)
+        row[COVER] = _against(cover, 2)
+        row[SAVABLE] = _against(row[SAVABLE], usual)
+        row[URGENCY] = _against(row[URGENCY], usual / np.float32(3))
+        row[AWAITED] = _against(row[AWAITED], usual)
+        row[ON_THE_WAY] = _against(world.sites[stop].known + world.sites[stop].coming, usual)
+        row[UNSEEN_ROAD] = known_roads[stop] == UNSEEN

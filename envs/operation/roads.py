@@ -18,6 +18,7 @@ def join_regions(sites: Record, one: int, other: int) -> bool:
     kept, merged = sites[one].region, sites[other].region
     if kept == merged:
         return False
+    sites[kept].pooled_supplies += sites[merged].pooled_supplies
     for community in range(len(sites)):
         if sites[community].region == merged:
             sites[community].region = kept

@@ -3,11 +3,13 @@
 from reliefzoo.envs.core.kernels import inner
 from reliefzoo.envs.operation.world import (
     CARRIED,
+    DONE,
     EVACUATION,
     FOREVER,
     IMMOBILE,
     KNOWN,
     ON_PHONE,
+    WALKING,
     World,
 )
 
@@ -22,12 +24,17 @@ def shaping(world: World) -> float:
     The first term pays a station at once for what a team will do with its delivery. The second
     takes out the luck of how many messages appear.
     """
-    now, potential = world.now, 0.0
-    for kind in range(len(world.kinds)):
-        potential -= _USUAL_SHARE * world.kinds[kind].appeared * world.kinds[kind].reward
-    for entry in range(now.live_count if now.slot < now.slots else 0):
-        message = world.messages[world.live[entry]]
-        reward = world.kinds[message.kind].reward
+    now, kinds, potential = world.now, world.kinds, 0.0
+    for kind in range(len(kinds)):
+        potential -= _USUAL_SHARE * kinds[kind].appeared * kinds[kind].reward
+    longest = max(kinds[WALKING].life, kinds[IMMOBILE].life, kinds[EVACUATION].life)
+    for index in range(now.appeared - 1, -1, -1):
+        message = world.messages[index]
+        if message.born + longest < now.slot or now.slot == now.slots:
+            break
+        if message.place >= DONE:
+            continue
+        reward = kinds[message.kind].reward
         spare = min(message.last, now.slots - 1) - now.slot + 1
         if message.kind <= IMMOBILE:
             drive = FOREVER

@@ -67,15 +67,17 @@ class Simulator(simulator.Simulator[World]):
             targets=self.zeros(slots, stations + teams, dtype=np.int64),
             roads=self.zeros(count, count, dtype=np.int8),
             messages=self.zeros(messages, dtype=codes.MESSAGE),
-            live=self.zeros(messages, dtype=np.int64),
+            calendar=self.zeros(slots + 1, dtype=codes.DAY),
             known_roads=self.zeros(count, count, dtype=np.int8),
             path_costs=self.zeros(count, count),
-            hops=self.zeros(count, count, dtype=np.int64),
-            next_stops=self.zeros(count, count, dtype=np.int64),
-            neighbours=self.zeros(count, count, dtype=np.int64),
+            hops=self.zeros(count, count, dtype=np.int32),
+            next_stops=self.zeros(count, count, dtype=np.int16),
+            neighbours=self.zeros(count, count, dtype=np.int16),
+            tracked=self.zeros(messages, dtype=np.int64),
             cases=self.zeros(messages, dtype=np.int64),
             intensity=self.zeros(slots + 1, shared=True),
             shared_rows=self.zeros(count, self.feature_count, dtype=np.float32),
+            rivals=self.zeros(stations + teams, count, dtype=np.float32),
         )
 
     def prepare(self) -> Recipe | None:
@@ -234,7 +236,7 @@ def _ratio(part: float, whole: float) -> float | None:
 
 
 def _journey(message: tuple[int, ...]) -> list[tuple[int, str]]:
-    kind, place, _, station, born, _, collected, uploaded, known, closed = message
+    kind, place, _, station, _, _, born, _, collected, uploaded, known, closed = message
     steps = (
         (born, "centre" if kind == codes.EVACUATION else "phone"),
         (collected, f"station_{station}"),

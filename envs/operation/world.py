@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 
@@ -14,6 +15,7 @@ ON_PHONE, CARRIED, UPLOADED, KNOWN, DONE, FAILED, EXPIRED = range(7)
 NO_ROAD, UNSEEN, INTACT, DAMAGED = range(4)
 
 NOBODY = NEVER = WAITED = -1
+END = -1  # of a chain of messages
 FOREVER = 1_000_000  # a life, or a number of roads, that is longer than any episode
 
 SCALARS = record(
@@ -26,7 +28,8 @@ SCALARS = record(
     top_reward=np.float64,
     slot=np.int64,
     appeared=np.int64,  # messages so far
-    live_count=np.int64,
+    tracked_count=np.int64,
+    buffered=np.int64,
     case_count=np.int64,
     paths_outdated=np.bool_,
     sos_picked_up=np.float64,
@@ -41,6 +44,8 @@ MESSAGE = record(
     place=np.int8,
     community=np.int16,
     station=np.int16,  # the one that collected it
+    next=np.int32,  # in its holder's chain
+    next_expiring=np.int32,
     # Slots.
     born=np.int32,
     last=np.int32,  # in which it is valid
@@ -52,18 +57,20 @@ MESSAGE = record(
 
 KIND = record(life=np.int64, reward=np.float64, appeared=np.int64, done=np.int64)
 
-# Nothing in SITE or AGENT is hidden from the centre.
+# The chains of messages for which something happens at the end of a slot.
+DAY = record(replicated=np.int32, expiring=np.int32)
+
 SITE = record(
     population=np.float64,
     share=np.float64,  # of the whole population
     is_server=np.bool_,
-    region=np.int64,  # the same for communities joined by roads known to be intact
-    degree=np.int64,  # roads from here that are not known to be damaged
-    stock=np.int64,  # known supplies
-    station=np.int64,  # the first that is here in this slot
-    team=np.int64,  # the first that treats here in this slot
-    chosen_by_station=np.bool_,
-    chosen_by_team=np.bool_,
+    region=np.int32,  # one community, the same for all that are joined by roads known to be intact
+    degree=np.int32,  # roads from here that are not known to be damaged
+    waiting=np.int32,  # a chain: the messages on phones, and the orders for here
+    supplies=np.int32,  # a chain: the known supplies
+    pooled_supplies=np.int32,  # how many the region has, if it is named after this community
+    station=np.int32,  # the first that is here in this slot
+    team=np.int32,  # the first that treats here in this slot
     last_visit=np.int64,
     pickups=np.int64,  # of the kinds that follow severity
     exposure=np.float64,  # how long those pickups had to build up, in slots at the first rate
@@ -80,7 +87,9 @@ AGENT = record(
     budget=np.float64,
     position=np.int64,
     heading=np.int64,  # where it should be at the end of this slot
+    chosen=np.int64,  # in this slot; NOBODY before its turn
     travelled=np.float64,
+    carrying=np.int64,  # a chain
     load=np.int64,  # messages carried
     cargo=np.float64,  # SOS weight carried
 )
@@ -98,17 +107,21 @@ class World(NamedTuple):
     # The truth.
     roads: Mask  # (communities, communities): NO_ROAD, INTACT or DAMAGED
     messages: Record  # oldest first, with room to spare
-    live: Ints  # the messages in the system, oldest first
+    calendar: Record  # (slots + 1,): the last stands for all slots after the episode
     # What the centre knows.
     known_roads: Mask
     path_costs: Floats  # (communities, communities)
-    hops: Ints  # the roads on each path; FOREVER if there is none
-    next_stops: Ints
-    neighbours: Ints  # (communities, communities): the first `degree` of each row count
-    cases: Ints  # the SOS that are known, or picked up
+    hops: NDArray[np.int32]  # the roads on each path; FOREVER if there is none
+    next_stops: NDArray[np.int16]
+    neighbours: NDArray[
+        np.int16
+    ]  # (communities, communities): the first `degree` of each row count
+    tracked: Ints  # orders, known demands, and SOS that are picked up or known; oldest first
+    cases: Ints  # the SOS among them
     # Kept up to date for observations.
     intensity: Floats  # (slots + 1,): the sum of exp(-slot / decay) over earlier slots
     shared_rows: Singles  # (communities, features)
+    rivals: Singles  # (agents, communities): from the nearest later agent of the same kind
 
 
 class View(NamedTuple):
@@ -127,7 +140,7 @@ class View(NamedTuple):
     """Per community."""
     known_roads: Mask
     """Per pair of communities: 0 no road, 1 not seen yet, 2 intact, 3 damaged."""
-    hops: Ints
+    hops: NDArray[np.int32]
     """The roads on the path between two communities; a million if damage cuts them apart."""
     last_visits: Ints
     """Per community, the last slot with a station there; -1 if there was none."""
