@@ -8,7 +8,9 @@ import typer
 
 from reliefzoo.cli.auditing import audit_command
 from reliefzoo.cli.evaluating import evaluate_command, run_command
+from reliefzoo.cli.importing import import_command
 from reliefzoo.cli.listing import list_command
+from reliefzoo.cli.reproducing import reproduce_command
 from reliefzoo.cli.training import train_command
 
 app = typer.Typer(
@@ -22,6 +24,8 @@ app.command("evaluate")(evaluate_command)
 app.command("run")(run_command)
 app.command("audit")(audit_command)
 app.command("train")(train_command)
+app.command("reproduce")(reproduce_command)
+app.command("import")(import_command)
 
 
 def _print_version(asked: bool) -> None:

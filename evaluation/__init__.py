@@ -6,6 +6,7 @@ from reliefzoo.evaluation.core.comparing import evaluate, load_results
 from reliefzoo.evaluation.core.running import run
 from reliefzoo.evaluation.core.tables import format_table
 from reliefzoo.evaluation.core.verdict import Audit
+from reliefzoo.evaluation.papers.reproducing import reproduce
 
 __all__ = [
     "Audit",
@@ -15,5 +16,6 @@ __all__ = [
     "evaluate",
     "format_table",
     "load_results",
+    "reproduce",
     "run",
 ]

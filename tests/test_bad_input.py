@@ -29,7 +29,7 @@ def assert_refused(result, *words):
         ("evaluate dispatch --set seed=3", ["setting 'seed'"]),
         ("evaluate dispatch --set stations", ["key=value"]),
         ("evaluate dispatch --set stations=2.5", ["stations is 2.5", "integer"]),
-        ("evaluate dispatch --set stations=true", ["stations is True"]),
+        ("evaluate dispatch --set stations=true", ["stations", "not True"]),
         ("evaluate dispatch --set budget=nan", ["budget", "finite"]),
         ("evaluate dispatch --set budget=-1", ["budget is -1"]),
         ("evaluate dispatch --set budget=1,2", ["budget lists 2 numbers for 5 stations"]),
@@ -105,7 +105,9 @@ def test_bad_files_give_the_same_words_in_python(cli, tmp_path, content, words):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_as_windows_saves_them(cli, tmp_path, encoding):
     (tmp_path / "instance.json").write_text(json.dumps(GOOD), encoding=encoding)
-    result = cli("run", "dispatch", "--policy", "stay", "--instance", tmp_path / "instance.json", "--json")
+    result = cli(
+        "run", "dispatch", "--policy", "stay", "--instance", tmp_path / "instance.json", "--json"
+    )
     assert json.loads(result.out)["metrics"]["total_weight"] == 0.5
 
 

@@ -21,7 +21,7 @@ def read(page):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=lambda p: p.name)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
-    """Blocks run in order. One whose first line is a comment with a file's name is saved as that."""
+    """Blocks run in order. One that opens with a file name in a comment is saved as that."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "example"}

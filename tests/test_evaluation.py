@@ -30,7 +30,12 @@ def test_intervals_are_students(values, nulls):
 
 def test_few_values_and_nulls():
     assert summarise([None]) == {"mean": None, "low": None, "high": None, "nulls": 1}
-    assert paired_difference([5, None, 1], [2, 2, None]) == {"mean": 3, "low": None, "high": None, "nulls": 2}
+    assert paired_difference([5, None, 1], [2, 2, None]) == {
+        "mean": 3,
+        "low": None,
+        "high": None,
+        "nulls": 2,
+    }
     assert interquartile_mean([0, 1, 3, 100]) == 2
 
 
@@ -45,14 +50,18 @@ def test_episode_k_is_reset_with_seed_k():
 
     (comparison,) = results["comparisons"]
     assert (comparison["policy"], comparison["against"]) == ("greedy", "stay")
-    assert comparison["low"] == pytest.approx(stats.ttest_rel(greedy, stay).confidence_interval().low)
+    assert comparison["low"] == pytest.approx(
+        stats.ttest_rel(greedy, stay).confidence_interval().low
+    )
 
 
 def test_the_recorded_config_makes_the_same_results():
     instance = run("dispatch", "stay", slots=3)["instance"]
     for config in ({"preset": "noto", "budget": 50}, {"instance": instance, "budget": 2}):
         results = evaluate("dispatch", "paced", episodes=2, **config)
-        again = evaluate("dispatch", "paced", episodes=2, **json.loads(json.dumps(results["config"])))
+        again = evaluate(
+            "dispatch", "paced", episodes=2, **json.loads(json.dumps(results["config"]))
+        )
         assert again["policies"] == results["policies"]
 
 
@@ -67,7 +76,9 @@ def test_users_callables_are_checked():
     assert results["policies"]["idle"]["total_weight"]["values"] == [0, 0]
     with pytest.raises(ValueError, match="action of station_0"):
         evaluate("dispatch", lambda seen: dict.fromkeys(seen, 99), episodes=1)
-    too_far = evaluate("dispatch", lambda seen: dict.fromkeys(seen, 1), episodes=1, budget=0, stations=30)
+    too_far = evaluate(
+        "dispatch", lambda seen: dict.fromkeys(seen, 1), episodes=1, budget=0, stations=30
+    )
     assert "chose 1160 masked actions" in format_table(too_far)  # 29 stations in 40 slots
 
 
@@ -83,7 +94,9 @@ def test_a_module_in_the_current_folder_is_a_policy(cli, tmp_path, monkeypatch, 
         "        return dict.fromkeys(seen, action)\n"
     )
     name = f"mine{jobs}:Once"
-    result = cli("evaluate", "dispatch", "--policy", name, "--episodes", 12, "--jobs", jobs, "--json", *SHORT)
+    result = cli(
+        "evaluate", "dispatch", "--policy", name, "--episodes", 12, "--jobs", jobs, "--json", *SHORT
+    )
     assert json.loads(result.out)["policies"][name]["tasks_served"]["values"] == [1] * 12
 
 

@@ -43,7 +43,9 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
     rows, masks = simulator.observe()
     scorer = RowScorer(rows.shape[2], len(network.weights["encode.bias"]))
     scorer.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()}, strict=False)
-    logits = scorer.forward_actor({"observation": torch.tensor(rows), "action_mask": torch.tensor(masks)})
+    logits = scorer.forward_actor(
+        {"observation": torch.tensor(rows), "action_mask": torch.tensor(masks)}
+    )
     np.testing.assert_allclose(network.scores(rows, masks), logits.detach(), rtol=1e-4, atol=1e-4)
 
 
@@ -68,7 +70,9 @@ def test_the_wrong_problem_or_features_are_refused_by_name(tmp_path):
         ({"env": "relay_v0"}, "trained on relay_v0, and cannot play dispatch_v0"),
         ({"features": renamed}, r"other features than dispatch_v0 has \(mystery, wait\)"),
     ):
-        dataclasses.replace(network, card=network.card.model_copy(update=change)).save(tmp_path / "best.npz")
+        dataclasses.replace(network, card=network.card.model_copy(update=change)).save(
+            tmp_path / "best.npz"
+        )
         with pytest.raises(ValueError, match=words):
             evaluate("dispatch", tmp_path)
 
@@ -77,7 +81,11 @@ def test_the_wrong_problem_or_features_are_refused_by_name(tmp_path):
 def test_a_damaged_file_is_refused(tmp_path, damage):
     path, content, arrays = tmp_path / "weights.npz", DISPATCH.read_bytes(), dict(np.load(DISPATCH))
     middle = len(content) * 2 // 3
-    flipped = content[:middle] + bytes(255 - b for b in content[middle : middle + 400]) + content[middle + 400 :]
+    flipped = (
+        content[:middle]
+        + bytes(255 - b for b in content[middle : middle + 400])
+        + content[middle + 400 :]
+    )
     if damage == "nan":
         arrays["mix.weight"][0, 0] = np.nan
     elif damage == "missing":
@@ -85,6 +93,8 @@ def test_a_damaged_file_is_refused(tmp_path, damage):
     elif damage == "pickled":
         arrays["scale"] = np.array([object()])
     np.savez(path, **arrays)
-    path.write_bytes({"cut": content[:middle], "flipped": flipped, "empty": b""}.get(damage, path.read_bytes()))
+    path.write_bytes(
+        {"cut": content[:middle], "flipped": flipped, "empty": b""}.get(damage, path.read_bytes())
+    )
     with pytest.raises(ValueError, match=r"weights\.npz is damaged"):
         evaluate("dispatch", path)

@@ -29,7 +29,7 @@ class PracticeEnv(VecEnv):
         )
 
     def probe(self, rng: np.random.Generator) -> tuple[Singles, Singles, float]:
-        """Under random play: the features' means and deviations, and the rewards' root mean square."""
+        """Under random play: features' means and deviations, and rewards' root mean square."""
         observation, legal_rows, rewards = self.reset(), [], []
         for _ in range(_PROBE_STEPS):
             masks = observation["action_mask"]

@@ -15,7 +15,7 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as in NumPy: the check for it would keep loops from vectorising.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _OWN_IMPORT = re.compile(r"^from (reliefzoo[\w.]+) import", re.MULTILINE)
 
 
@@ -31,6 +31,15 @@ def inline(function: Function) -> Function:
     return function
 
 
+def lean(function: Function) -> Function:
+    """Like `inline`, for a function that neither allocates nor returns an array.
+
+    It counts no references, which saves a branch per array of the world, and compiles faster.
+    """
+    register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    return function
+
+
 def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) -> Function:
     """Compile `function` on its first call, for Python to call without the GIL.
 
@@ -40,7 +49,7 @@ def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) ->
     modules = [function.__module__, *(callee.__module__ for callee in calls)]
     digest = hashlib.sha256("".join(map(_source_digest, modules)).encode()).hexdigest()
     function.__qualname__ += f".{digest[:10]}"
-    options = {"nogil": True, "no_cfunc_wrapper": True, **_OPTIONS}
+    options = {"nogil": True, **_OPTIONS}
     try:
         compiled = njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache

@@ -1,9 +1,9 @@
 """Base classes for settings, instances and plans, and their validation."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
 from reliefzoo.envs.core.errors import InputError, unknown
@@ -51,6 +51,14 @@ class Settings(Model):
     def headline(self) -> str:
         """The metric that rewards add up to, and that policies are compared on."""
         raise NotImplementedError
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _no_flags_as_numbers(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+        checked = check(given)
+        if isinstance(given, bool) and not isinstance(checked, bool):
+            raise ValueError(f"it must be a number, not {given}.")
+        return checked
 
     @classmethod
     def scope(cls, name: str) -> Scope:

@@ -37,6 +37,11 @@ class Viewer(ABC):
     def text(self, frame: int) -> str:
         """The same moment for a terminal, with a legend and the running score."""
 
+    @property
+    def poster_frame(self) -> int:
+        """The frame for a still picture."""
+        return self.last_frame
+
     def frame_after(self, rounds: int) -> int:
         """The frame for a running episode that has played this many rounds."""
         return min(rounds, self.last_frame)

@@ -3,8 +3,8 @@
 import math
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import inline, inner
-from reliefzoo.envs.dispatch.observations import note_move, survey_map, survey_slot
+from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.dispatch.observations import note_visit, survey_map, survey_slot
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import WAITED, World
 
@@ -24,13 +24,13 @@ def begin(world: World) -> None:
     _open_slot(world)
 
 
-@inline
+@lean
 def is_legal(world: World, station: int, action: int) -> bool:
     trip: float = world.distances[world.positions[station], action - 1]
     return trip <= range_left(world.budgets[station], world.travelled[station])
 
 
-@inline
+@lean
 def act(world: World, station: int, action: int, gains: Floats) -> None:
     now = world.now
     now.par_so_far += now.par
@@ -43,14 +43,13 @@ def act(world: World, station: int, action: int, gains: Floats) -> None:
     world.served[now.slot, station] = target
     weight = world.weights[target]
     world.weights[target] = 0.0
-    world.taken[target] = True
     gains[station] += weight
     now.total_weight += weight
     now.tasks_served += weight > 0
-    note_move(world, origin, target)
+    note_visit(world, station, origin)
 
 
-@inner
+@lean
 def settle(world: World, gains: Floats) -> bool:
     world.now.slot += 1
     over: bool = world.now.slot >= world.now.slots
@@ -63,8 +62,8 @@ def settle(world: World, gains: Floats) -> bool:
 def shaping(world: World) -> float:
     """Takes the luck of the weights out of the rewards, and charges for a trip when it is made.
 
-    The charge is a rough guess at what a station will lose later for want of budget. It is 0 again
-    at the end of the episode, so it moves rewards in time without changing their sum.
+    The charge is a rough guess at what a station will lose later for want of budget. Like the
+    credit for growing tasks, it is 0 again at the end, so it only moves rewards in time.
     """
     now, shortage = world.now, 0.0
     for station in range(len(world.budgets)):
@@ -72,22 +71,26 @@ def shaping(world: World) -> float:
         if slots_left > 0 and now.mean_distance > 0:
             pace = range_left(world.budgets[station], world.travelled[station]) / slots_left
             shortage += slots_left * math.exp(-8.0 * pace / now.mean_distance)
-    potential: float = -now.par_so_far - 0.4 * now.heaviest * shortage
+    standing = 0.0  # growing tasks, which can be served later while time remains
+    if now.growth >= 0:
+        for weight in world.weights:
+            standing += weight * (1.0 - 0.7 ** (now.slots - now.slot))
+    potential: float = standing - now.par_so_far - 0.4 * now.heaviest * shortage
     return potential
 
 
-@inner
+@lean
 def _open_slot(world: World) -> None:
-    now, arrivals = world.now, world.arrivals[world.now.slot]
-    heaviest = now.heaviest
+    now, weights, arrived = world.now, world.weights, world.arrived
+    arrivals, heaviest = world.arrivals[now.slot], now.heaviest
     for weight in arrivals:
-        heaviest = max(heaviest, weight)
+        if weight > heaviest:
+            heaviest = weight
+    now.heaviest, now.moved = heaviest, 0
     ceiling = now.top_weight if now.top_weight > 0 else heaviest
     factor = 1.0 + now.growth if now.growth >= 0 else 0.0
+    memory = 0.9 if now.growth >= 0 else 1.0  # to judge a wait, recent arrivals matter most
     for community in range(len(arrivals)):
-        carried = min(world.weights[community] * factor, ceiling)
-        world.weights[community] = max(carried, arrivals[community])
-        world.arrived[community] += arrivals[community]
-        world.taken[community] = False
-    now.heaviest, now.moved = heaviest, 0
+        weights[community] = max(min(weights[community] * factor, ceiling), arrivals[community])
+        arrived[community] = memory * arrived[community] + arrivals[community]
     survey_slot(world)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Singles
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.arrays import Floats, Mask, Singles
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World
 
@@ -23,14 +23,15 @@ FEATURES = {
     "time_left": "The share of slots that remain.",
     "last_slots": "1 over the number of slots that remain.",
 }
-WEIGHT, MARGIN, CROWD, RICHNESS, OUTLOOK, NEAR, REGION, COLUMNS = range(8)
+WAIT, WEIGHT, MARGIN, TAKEN, DISTANCE, STRAIN, RIVAL, CROWD = range(8)
+RICHNESS, NEAR, REGION, PACE, TIME_LEFT, LAST_SLOTS = range(8, len(FEATURES))
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _TINY = np.float32(1e-18)
 _FAR = np.float32(1e30)
 
 
-@inline
+@lean
 def _against(value: np.float32, usual: np.float32) -> np.float32:
     """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
     return value / (value + usual + _TINY)
@@ -52,78 +53,84 @@ def survey_map(world: World) -> None:
         pace += budget / (stations * len(world.arrivals))
     short_trip = min(max(1.5 * pace, 0.05 * now.mean_distance), 0.3 * now.mean_distance)
     scale = np.float32(1.0 / max(short_trip, 1e-6 * longest, 1e-18))
-    distances, closeness = world.distances.ravel(), world.closeness.ravel()
-    for pair in range(len(distances)):
-        trips = np.float32(distances[pair]) * scale
-        closeness[pair] = _ONE / (_ONE + trips * trips * trips)
-
-    world.columns[CROWD].fill(_ZERO)
-    for position in world.positions:
+    for origin in range(count):
+        distances, closeness = world.distances[origin], world.closeness[origin]
         for community in range(count):
-            world.columns[CROWD, community] += world.closeness[position, community]
+            trips = np.float32(distances[community]) * scale
+            closeness[community] = _ONE / (_ONE + trips * trips * trips)
+
+    world.crowd.fill(_ZERO)
+    for station in range(stations):
+        _add(world.crowd, _ONE, world.closeness[world.positions[station]])
+        _copy(world.trips[station], world.distances[world.positions[station]])
 
 
-@inline
-def note_move(world: World, origin: int, target: int) -> None:
-    crowd, before, after = world.columns[CROWD], world.closeness[origin], world.closeness[target]
-    for community in range(len(crowd)):
-        crowd[community] += after[community] - before[community]
+@lean
+def note_visit(world: World, station: int, origin: int) -> None:
+    target = world.positions[station]
+    row = world.shared_rows[target]
+    row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
+    if target != origin:
+        crowd, before, after = world.crowd, world.closeness[origin], world.closeness[target]
+        for lane in range(len(crowd)):
+            crowd[lane] += after[lane] - before[lane]
+        _copy(world.trips[station], world.distances[target])
 
 
-@inline
+@lean
 def survey_slot(world: World) -> None:
     """Work out what every station's observation of this slot shares."""
     now, weights = world.now, world.weights
     _rank_tasks(world)
     per_weight, cutoff = 1.0 / max(now.heaviest, world.ranking[0], 1e-300), now.cutoff
-    scaled, margins = world.columns[WEIGHT], world.columns[MARGIN]
+    slots_left = max(now.slots - now.slot, 1)
+    time_left, last_slots = slots_left / len(world.arrivals), 1 / slots_left
     for community in range(len(weights)):
-        scaled[community] = weights[community] * per_weight
-        margin = 0.5 + 2.0 * (weights[community] - cutoff) * per_weight
-        margins[community] = min(max(margin, 0.0), 1.0)
+        row, weight = world.shared_rows[community], weights[community]
+        row[WEIGHT] = weight * per_weight
+        row[MARGIN] = min(max(0.5 + 2.0 * (weight - cutoff) * per_weight, 0.0), 1.0)
+        row[TAKEN], row[TIME_LEFT], row[LAST_SLOTS] = _ZERO, time_left, last_slots
 
     # Where tasks vanish, the outlook is a running mean: refresh it when its sample has doubled.
     if now.growth >= 0 or now.slot & (now.slot + 1) == 0:
         _survey_outlook(world)
 
-    rivals = world.rival_distance
+    rivals = world.rival_trips
     rivals[-1].fill(_FAR)
     for station in range(len(rivals) - 2, -1, -1):
-        trips = world.distances[world.positions[station + 1]]
-        nearest, later = rivals[station], rivals[station + 1]
-        for community in range(len(trips)):
-            nearest[community] = min(later[community], np.float32(trips[community]))
+        nearest, later, trips = rivals[station], rivals[station + 1], world.trips[station + 1]
+        for lane in range(len(trips)):
+            nearest[lane] = min(later[lane], trips[lane])
 
 
 @inner
 def _survey_outlook(world: World) -> None:
-    now, columns, count = world.now, world.columns, len(world.weights)
+    now, count = world.now, len(world.weights)
+    richness, near, region = world.scratch[0], world.scratch[1], world.scratch[2]
     all_arrived = 0.0
     for arrived in world.arrived:
         all_arrived += arrived
     per_arrived = count / max(all_arrived, 1e-300)
+    trust = (now.slot + 1) / (now.slot + 5)  # a few slots say little, so start from the mean
     for community in range(count):
-        # A few slots say little about a community, so its record starts from the mean.
-        richness = (world.arrived[community] * per_arrived * (now.slot + 1) + 4) / (now.slot + 5)
-        columns[RICHNESS, community] = richness / (richness + 1)
-        stays = now.growth >= 0
-        columns[OUTLOOK, community] = 2 * columns[WEIGHT, community] if stays else richness
-    _spread(world.closeness, columns[OUTLOOK], columns[NEAR])
-    _spread(world.closeness, columns[NEAR], columns[REGION])
+        richness[community] = trust * world.arrived[community] * per_arrived + 1 - trust
+    _spread(world.closeness, richness, near)
+    _spread(world.closeness, near, region)
     for community in range(count):
-        columns[NEAR, community] = _against(columns[NEAR, community], np.float32(3))
-        columns[REGION, community] = _against(columns[REGION, community], np.float32(9))
+        row = world.shared_rows[community]
+        row[RICHNESS] = _against(richness[community], _ONE)
+        row[NEAR] = _against(near[community], np.float32(3))
+        row[REGION] = _against(region[community], np.float32(9))
 
 
-@inline
+@lean
 def _rank_tasks(world: World) -> None:
     """Find the slot's heaviest tasks, one per station."""
     ranking = world.ranking
     ranking.fill(0.0)
     for weight in world.weights:
-        if weight > ranking[-1]:
-            for place in range(len(ranking)):
-                ranking[place], weight = max(ranking[place], weight), min(ranking[place], weight)
+        for place in range(len(ranking)):
+            ranking[place], weight = max(ranking[place], weight), min(ranking[place], weight)
     total = 0.0
     # Grown weights depend on earlier actions, which par must not.
     for weight in ranking if world.now.growth < 0 else world.arrivals[world.now.slot]:
@@ -132,46 +139,54 @@ def _rank_tasks(world: World) -> None:
     world.now.par = total / len(ranking)
 
 
-@inline
+@lean
 def _spread(closeness: Singles, values: Singles, into: Singles) -> None:
     into.fill(_ZERO)
-    for source in range(len(values)):
-        value, row = values[source], closeness[source]
-        for community in range(len(into)):
-            into[community] += value * row[community]
+    for source in range(len(closeness)):
+        _add(into, values[source], closeness[source])
 
 
-@inline
+@lean
+def _add(into: Singles, factor: np.float32, values: Singles) -> None:
+    for lane in range(len(into)):
+        into[lane] += factor * values[lane]
+
+
+@lean
+def _copy(into: Singles, values: Floats | Singles) -> None:
+    for index in range(len(values)):
+        into[index] = values[index]
+
+
+@lean
 def observe(world: World, station: int, rows: Singles, mask: Mask) -> None:
-    now, columns, here = world.now, world.columns, world.positions[station]
-    slots_left = max(now.slots - now.slot, 1)
+    now, here, scratch = world.now, world.positions[station], world.scratch
     reach = range_left(world.budgets[station], world.travelled[station])
-    pace, mean_distance = np.float32(reach / slots_left), np.float32(now.mean_distance)
+    pace = np.float32(reach / max(now.slots - now.slot, 1))
+    mean_distance = np.float32(now.mean_distance)
     pace_feature = _against(pace, mean_distance / np.float32(2))
-    time_left, last_slots = np.float32(slots_left / len(world.arrivals)), _ONE / slots_left
-    trips, rivals, own = world.distances[here], world.rival_distance[station], world.closeness[here]
 
-    targets, legal = rows[1:], mask[1:]
-    for community in range(len(trips)):
-        row, trip = targets[community], np.float32(trips[community])
-        is_open = _ZERO if world.taken[community] else _ONE
-        legal[community] = trips[community] <= reach
-        row[0] = _ZERO
-        row[1] = columns[WEIGHT, community] * is_open
-        row[2] = columns[MARGIN, community] * is_open
-        row[3] = _ONE - is_open
-        row[4] = _against(trip, mean_distance)
-        row[5] = _against(trip, pace)
-        row[6] = _against(rivals[community], trip)
-        row[7] = _against(max(columns[CROWD, community] - own[community], _ZERO), _ONE)
-        row[8] = columns[RICHNESS, community]
-        row[9] = columns[NEAR, community]
-        row[10] = columns[REGION, community]
-        row[11] = pace_feature
-        row[12] = time_left
-        row[13] = last_slots
+    # Divisions and the bulk of the copying go in loops that vectorise. The loop over rows cannot.
+    trips, rivals, own = world.trips[station], world.rival_trips[station], world.closeness[here]
+    distance, strain, rival, crowd = scratch[0], scratch[1], scratch[2], scratch[3]
+    for lane in range(len(trips)):
+        distance[lane] = _against(trips[lane], mean_distance)
+        strain[lane] = _against(trips[lane], pace)
+    for lane in range(len(trips)):
+        rival[lane] = _against(rivals[lane], trips[lane])
+    for lane in range(len(trips)):
+        crowd[lane] = _against(max(world.crowd[lane] - own[lane], _ZERO), _ONE)
+    targets, legal, distances = rows[1:], mask[1:], world.distances[here]
+    cells, shared = targets.flat, world.shared_rows.flat
+    for cell in range(targets.size):
+        cells[cell] = shared[cell]
+    for community in range(len(targets)):
+        row = targets[community]
+        row[DISTANCE], row[STRAIN] = distance[community], strain[community]
+        row[RIVAL], row[CROWD], row[PACE] = rival[community], crowd[community], pace_feature
+    for community in range(len(legal)):
+        legal[community] = distances[community] <= reach
 
     mask[0] = 1
-    for feature in range(rows.shape[1]):
-        rows[0, feature] = rows[here + 1, feature]
-    rows[0, 0], rows[0, 1], rows[0, 2] = _ONE, _ZERO, _ZERO
+    _copy(rows[0], targets[here])
+    rows[0, WAIT], rows[0, WEIGHT], rows[0, MARGIN] = _ONE, _ZERO, _ZERO

@@ -12,7 +12,7 @@ from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle, shaping
 from reliefzoo.envs.dispatch.generator import Recipe, generate
-from reliefzoo.envs.dispatch.observations import COLUMNS, WEIGHT, observe
+from reliefzoo.envs.dispatch.observations import WEIGHT, observe
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
@@ -63,6 +63,7 @@ class Simulator(simulator.Simulator[World]):
         slots, stations, communities = self._sizes
         rounds = max(slots, 1)  # an episode has a round even with nothing to do
         fixed_map = self.scenario.instance is not None or self.scenario.settings.towns is not None
+        lanes = -(-communities // 16) * 16
         return World(
             now=self.zeros(dtype=SCALARS),
             places=self.zeros(communities, 2, shared=fixed_map),
@@ -73,12 +74,14 @@ class Simulator(simulator.Simulator[World]):
             positions=self.zeros(stations, dtype=np.int64),
             travelled=self.zeros(stations),
             weights=self.zeros(communities),
-            taken=self.zeros(communities, dtype=np.bool_),
             served=self.zeros(rounds, stations, dtype=np.int64),
             arrived=self.zeros(communities),
-            closeness=self.zeros(communities, communities, dtype=np.float32),
-            rival_distance=self.zeros(stations, communities, dtype=np.float32),
-            columns=self.zeros(COLUMNS, communities, dtype=np.float32),
+            closeness=self.zeros(communities, lanes, dtype=np.float32),
+            trips=self.zeros(stations, lanes, dtype=np.float32),
+            rival_trips=self.zeros(stations, lanes, dtype=np.float32),
+            crowd=self.zeros(lanes, dtype=np.float32),
+            scratch=self.zeros(4, lanes, dtype=np.float32),
+            shared_rows=self.zeros(communities, self.feature_count, dtype=np.float32),
             ranking=self.zeros(stations),
         )
 
@@ -175,7 +178,7 @@ class Simulator(simulator.Simulator[World]):
         parts = (
             [world.now["slot"] / len(world.arrivals)],
             places.ravel(),
-            world.columns[WEIGHT] * ~world.taken,
+            world.shared_rows[:, WEIGHT],
             places[world.positions].ravel(),
             np.minimum(world.travelled / np.where(world.budgets > 0, world.budgets, 1.0), 1.0),
         )

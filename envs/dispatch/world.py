@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, Singles, record
+from reliefzoo.envs.core.arrays import Floats, Ints, Record, Singles, record
 
 WAITED = -1
 
@@ -37,13 +37,16 @@ class World(NamedTuple):
     positions: Ints  # (stations,)
     travelled: Floats
     weights: Floats  # (communities,): the open tasks; 0 once served
-    taken: Flags
     served: Ints  # (slots, stations)
     # Kept up to date for observations.
-    arrived: Floats  # (communities,): the sum of all weights that have arrived there
-    closeness: Singles  # (communities, communities)
-    rival_distance: Singles  # (stations, communities): from the nearest later station
-    columns: Singles  # (COLUMNS, communities)
+    arrived: Floats  # (communities,): the sum of the weights that have arrived there
+    # There is a lane per community, and a few more so that loops over them vectorise.
+    closeness: Singles  # (communities, lanes)
+    trips: Singles  # (stations, lanes)
+    rival_trips: Singles  # (stations, lanes): of the nearest later station
+    crowd: Singles  # (lanes,): the summed closeness of all stations
+    scratch: Singles  # (4, lanes)
+    shared_rows: Singles  # (communities, features): those that are the same for every station
     ranking: Floats  # (stations,): the slot's heaviest weights
 
 

@@ -53,5 +53,5 @@ def _connect(address: str) -> None:
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
     except (OSError, ValueError, OverflowError) as error:
         raise InputError(
-            f"Cannot reach a Ray cluster at {address!r}: {error}. Start one with `ray start --head`."
+            f"Cannot reach a Ray cluster at {address!r}: {error}. Start one: ray start --head"
         ) from None

@@ -6,6 +6,7 @@ from PIL import Image
 
 from reliefzoo.envs.core.faces.base import FRAMES_PER_SECOND
 from reliefzoo.envs.core.files import PathLike, replacing
+from reliefzoo.envs.core.maps import literal_text
 from reliefzoo.envs.core.viewer import Viewer, colour
 from reliefzoo.evaluation.core.auditing import BOUND
 from reliefzoo.evaluation.core.tables import Results, describe, number, problem_of
@@ -25,7 +26,7 @@ def plot_results(results: Results, path: PathLike) -> None:
     axes = figure.add_subplot()
     bars = axes.barh(range(len(names)), means, 0.65, xerr=halves, color=colour(5), capsize=3)
     axes.bar_label(bars, [number(mean, max(means)) for mean in means], padding=4, size=9)
-    axes.set_yticks(range(len(names)), names, parse_math=False)
+    axes.set_yticks(range(len(names)), names, **literal_text())
     bounds = [s[BOUND]["mean"] for s in policies.values() if BOUND in s]
     if bounds:
         label = f"Proven bound: {number(min(bounds))}"
@@ -41,7 +42,7 @@ def plot_results(results: Results, path: PathLike) -> None:
 
 def write_picture(viewer: Viewer, path: PathLike) -> None:
     with replacing(path) as draft:
-        Image.fromarray(viewer.picture(viewer.last_frame, dpi=130)).save(draft, "PNG")
+        Image.fromarray(viewer.picture(viewer.poster_frame, dpi=130)).save(draft, "PNG")
 
 
 def write_animation(viewer: Viewer, path: PathLike) -> None:

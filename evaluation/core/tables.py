@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -96,7 +97,9 @@ def format_table(results: Results) -> str:
 
 def _reference(results: Results) -> str:
     builtin, policies = baselines_of(problem_of(results)), results["policies"]
-    means: dict[str, float] = {name: policies[name][results["headline"]]["mean"] or 0 for name in policies}
+    means: dict[str, float] = {
+        name: policies[name][results["headline"]]["mean"] or 0 for name in policies
+    }
     papers = [
         n for n in policies if n in builtin and builtin[n].from_paper and not builtin[n].solver
     ]
@@ -138,6 +141,35 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
         cells = [c + gaps[i] if i < left else gaps[i] + c for i, c in enumerate(row)]
         lines.append("  ".join(cells).rstrip())
     return "\n".join(lines)
+
+
+def to_markdown(rows: Sequence[Sequence[str]]) -> str:
+    lines = [[re.sub(r"([|\\<*_\[$])", r"\\\1", cell) for cell in row] for row in rows]
+    lines.insert(1, ["---"] * len(rows[0]))
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+_LATEX = {
+    **{ord(special): f"\\{special}" for special in "&%$#_{}"},
+    **str.maketrans(
+        {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    ),
+    **str.maketrans({"±": r"$\pm$", "ε": r"$\varepsilon$", "−": "$-$", "×": r"$\times$"}),
+}
+
+
+def to_latex(rows: Sequence[Sequence[str]], caption: str) -> str:
+    """A table that needs no package."""
+    head, *body = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in rows)
+    lines = [
+        r"\begin{table}\centering\footnotesize",
+        rf"\caption{{{caption.translate(_LATEX)}}}",
+        rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
+        *(r"\hline", head, r"\hline", *body, r"\hline"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
 
 
 def to_csv(rows: Iterable[Iterable[object]]) -> str:

@@ -15,6 +15,12 @@ Result = TypeVar("Result")
 MAX_JOBS = 1024
 
 
+def all_cores() -> int:
+    from joblib import cpu_count  # slow to import
+
+    return min(int(cpu_count()), MAX_JOBS)
+
+
 def run_jobs(
     function: Callable[..., Result],
     arguments: Sequence[tuple[Any, ...]],

@@ -125,7 +125,9 @@ def test_offline_and_both_its_bounds_agree_with_brute_force(instance):
 
 
 def test_offline_beats_paced_and_comes_near_its_bound():
-    results = evaluate("dispatch", ["paced", "offline"], episodes=1, preset="scarce", slots=20, time_limit=600)
+    results = evaluate(
+        "dispatch", ["paced", "offline"], episodes=1, preset="scarce", slots=20, time_limit=600
+    )
     paced, offline = results["policies"].values()
     assert paced["total_weight"]["mean"] < offline["total_weight"]["mean"]
     assert 0.98 < offline["total_weight"]["mean"] / offline["bound"]["mean"] <= 1

@@ -21,7 +21,7 @@ from reliefzoo.envs.dispatch.world import WAITED
 
 _REBUILDS = 60
 _COOLING_STAGES = 40
-_MOVES_PER_CELL = 300  # per stage
+_MOVES_PER_CELL = 300  # per stage, with growth. Without, rerouting leaves little to polish.
 _MOST_MOVE_WORK = 10_000_000  # moves times slots per stage, so that the clock is read often
 _MOST_ROUTING_WORK = 20_000_000
 
@@ -50,7 +50,9 @@ def improve(
         best = _better(case, best, trial)
 
     trial, stream = best.copy(), new_rng(rng)
-    moves = min(_MOVES_PER_CELL * served.size, _MOST_MOVE_WORK // slots)
+    moves = min(
+        _MOVES_PER_CELL * served.size // (1 if case.factor else 10), _MOST_MOVE_WORK // slots
+    )
     typical = total_weight(case, best) / served.size
     for temperature in typical * np.geomspace(
         0.08 if case.factor else 0.02, 0.002, _COOLING_STAGES

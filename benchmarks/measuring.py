@@ -1,0 +1,44 @@
+"""Timing loops shared by our benchmark and the peers', so that both are counted alike."""
+
+import random
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+BATCH = 1024
+REPEATS = 5
+
+
+def rate(
+    work: Callable[[], int], seconds: float, clock: Callable[[], float] = time.process_time
+) -> float:
+    """Steps per second of `clock`: the median of several spells. `work` returns its steps."""
+    work()  # compiles
+    rates = []
+    for _ in range(REPEATS):
+        steps, start = 0, clock()
+        while (spent := clock() - start) < seconds / REPEATS:
+            steps += work()
+        rates.append(steps / spent)
+    return float(np.median(rates))
+
+
+def parallel_episodes(env: Any) -> Callable[[], int]:
+    """Work that resets a PettingZoo parallel environment, and plays random legal actions."""
+    env.reset(seed=0)
+    draw, everything = random.Random(0).random, np.arange(env.action_space(env.agents[0]).n)
+
+    def episode() -> int:
+        observations, steps = env.reset()[0], 0
+        while env.agents:
+            actions = {}
+            for agent, seen in observations.items():
+                legal = seen["action_mask"].nonzero()[0] if type(seen) is dict else everything
+                actions[agent] = legal.item(int(draw() * len(legal)))
+            observations = env.step(actions)[0]
+            steps += len(actions)
+        return steps
+
+    return episode

@@ -1,0 +1,121 @@
+"""How a problem's `experiments.py` declares its papers, figures and claims."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any, NamedTuple
+
+from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.registry import environment_ids
+from reliefzoo.evaluation.core.episodes import play_episodes
+from reliefzoo.evaluation.papers.checks import Check
+
+Numbers = dict[str, Any]
+"""What one episode gave: a number, or a list of them, per name."""
+Measure = Callable[[Scenario, str, Sequence[int]], Iterator[Numbers]]
+"""(scenario, policy, seeds)"""
+
+
+def play(
+    scenario: Scenario,
+    policy: str,
+    seeds: Sequence[int],
+    more: Callable[[Any, Any], Numbers] = lambda instance, plan: {},
+) -> Iterator[Numbers]:
+    """The usual measure: audited metrics, the policy's CPU `seconds`, and what `more` finds."""
+    for instance, plan, outcome in play_episodes(scenario, resolve(policy, scenario), seeds):
+        timing = {"seconds": outcome.seconds, "timed_out": outcome.timed_out}
+        yield {**outcome.metrics, **timing, **more(instance, plan)}
+
+
+def play_warm(scenario: Scenario, policy: str, seeds: Sequence[int]) -> Iterator[Numbers]:
+    """For timings: like `play`, after an episode that loads the kernels."""
+    played = play(scenario, policy, [seeds[0], *seeds])
+    next(played)
+    return played
+
+
+@dataclass(frozen=True)
+class Curve:
+    policy: str
+    label: str = ""
+    """By default, the policy."""
+    metric: str = ""
+    """By default, the figure's."""
+    config: Mapping[str, Any] = field(default_factory=dict)
+    times: float = 1.0
+    episodes: int | None = None
+    """Fewer than the figure's, for a slow solver."""
+
+    @property
+    def name(self) -> str:
+        return self.label or self.policy
+
+
+class Sweep(NamedTuple):
+    """A figure's x axis.
+
+    Each value sets the named setting, or gives settings through a function. With no setting, the
+    metric is itself a list: one entry per value, or per round if there are no values.
+    """
+
+    label: str
+    setting: str | Callable[[Any], Mapping[str, Any]] | None = None
+    values: Sequence[float] = ()
+
+    @property
+    def subject(self) -> str:
+        """For a title: the label without its unit or its capital."""
+        name = re.split(r" \(|:", self.label)[0]
+        return name[0].lower() + name[1:]
+
+
+class Claim(NamedTuple):
+    text: str
+    """What the paper says, in our words."""
+    stated: float | str
+    check: Check
+
+
+@dataclass(frozen=True)
+class Figure:
+    number: int
+    title: str
+    sweep: Sweep
+    metric: str
+    label: str
+    """For the y axis, with its unit."""
+    curves: Sequence[Curve]
+    claims: Sequence[Claim]
+    config: Mapping[str, Any] = field(default_factory=dict)
+    panels: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: {"": {}})
+    """Scenarios side by side, with the settings of each."""
+    measure: Measure = play
+    percent: bool = False
+    """Plot a fraction as a percentage. Tables keep the fraction."""
+    note: str = ""
+    map_panels: Sequence[str] = ()
+    """The panels in which a user's real map replaces the stand-in."""
+    episodes: int | None = None
+    """By default, the experiment's."""
+
+
+class Experiment(NamedTuple):
+    """One paper's figures on one problem."""
+
+    paper: str
+    citation: str
+    env: str
+    config: Mapping[str, Any]
+    episodes: int
+    figures: Sequence[Figure]
+    note: str = ""
+
+
+def all_experiments() -> list[Experiment]:
+    problems = dict.fromkeys(env.split("_")[0] for env in environment_ids())
+    modules = (f"reliefzoo.evaluation.{problem}.experiments" for problem in problems)
+    return [each for name in modules if find_spec(name) for each in import_module(name).EXPERIMENTS]
