@@ -4,9 +4,11 @@ An importer is the module `envs/<problem>/importer.py`. Its function `build` tak
 problem's own inputs by keyword, and `SETTINGS` names the settings that it heeds.
 """
 
+import gc
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
@@ -21,6 +23,18 @@ from reliefzoo.envs.importing.options import Options
 
 class DataWarning(UserWarning):
     """Rows were skipped, or values are missing or doubtful."""
+
+
+@contextmanager
+def _no_cycle_search() -> Iterator[None]:
+    """A long list makes millions of objects and no cycles. Searching them doubles the time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def import_instance(
@@ -51,12 +65,13 @@ def import_instance(
     job = Job(problem, validate(Options, given, "options"), dict(settings or {}))
     path = None if out is None else claim(out, overwrite)
 
-    instance: Instance = importer.build(job, **inputs)
-    for note in instance.notes or []:
-        if note.startswith(WARNING):
-            warnings.warn(note.removeprefix(WARNING), DataWarning, stacklevel=2)
-    if path is not None:
-        instance.save(path)
+    with _no_cycle_search():
+        instance: Instance = importer.build(job, **inputs)
+        for note in instance.notes or []:
+            if note.startswith(WARNING):
+                warnings.warn(note.removeprefix(WARNING), DataWarning, stacklevel=2)
+        if path is not None:
+            instance.save(path)
     return instance
 
 

@@ -28,8 +28,8 @@ VOCABULARY = {
     ),
     "lon": Words(
         "longitudes",
-        "long",
-        "lon lng longitude 経度 東経 经度 东经 經度 東經",
+        "",
+        "lon long lng longitude 経度 東経 经度 东经 經度 東經",
         "x xcoord xcoordinate pointx easting x座標 x坐标",
     ),
     "place": Words(
@@ -40,9 +40,9 @@ VOCABULARY = {
     ),
     "people": Words(
         "head counts (capacity or population)",
-        "p20005 persons pop headcount 想定収容人数 収容可能人数 収容人員 最大収容人数 避難者数 "
+        "p20005 persons headcount 想定収容人数 収容可能人数 収容人員 最大収容人数 避難者数 "
         "総人口 人口総数 人口数 容纳人数 可容纳人数 容納人數 收容人数 收容人數 总人口 常住人口",
-        "people capacity population inhabitants residents evacuees occupants "
+        "people capacity population pop inhabitants residents evacuees occupants "
         "収容人数 人数 人數 人口 定員",
         "weight 容量 収容力 収容能力",
     ),

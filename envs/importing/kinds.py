@@ -23,7 +23,7 @@ def read_needs(table: Table, most: int) -> tuple[list[str], list[list[int]]]:
     """The kinds' names, and each row's kinds. Without the column, there is one kind."""
     cells = table.texts("needs")
     if cells is None:
-        table.remarks.append("no column of kinds, so all calls are of one")
+        table.remarks.append("all calls are of one kind")
         return ["any"], [[0]] * len(table)
     labels = {cell: _labels(cell) for cell, _ in Counter(cells).most_common()}
     if all(":" in fold(cell) for cell in labels if cell):

@@ -113,6 +113,8 @@ class Table:
     def texts(self, field: str, exact: bool = False) -> list[str] | None:
         """An optional column of text."""
         column = self.find(field, exact)
+        if column is None and not exact:
+            self.taken[field] = "no column"
         return None if column is None else [tidy(as_text(c)) for c in self.take(field, column)]
 
     # Rows. An index counts the rows that remain.

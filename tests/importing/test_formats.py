@@ -78,6 +78,7 @@ SAVED = {
     "units": "name,capacity,lat,lon\n,persons,deg,deg\n" + BODY,
     "two header rows": "name,capacity,Position,\n,,lat,lon\n" + BODY,
     "untidy headers": '" NAME ","Capacity\n(persons)",Lati tude,LNG\n' + BODY,
+    "longer headers": "Name,POP_2020,GPS_Lat,GPS_Long\n" + BODY,
     "spaces": PLAIN.replace(",", ", "),
     "longitude first": lines("lon,lat,capacity,name", "{3},{2},{1},{0}"),
     "x and y": lines("X,Y,capacity,name", "{3},{2},{1},{0}"),
