@@ -7,7 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
 from reliefzoo.envs.core.draws import Rng, exponential, normal, permutation, unit
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.operation.roads import join_regions
 from reliefzoo.envs.operation.world import (
     DAMAGED,
@@ -50,7 +50,7 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     _write_messages(world, _running_rates(sites, recipe, rng), rng)
 
 
-@inline
+@lean
 def _scatter(places: Floats, distances: Floats, recipe: Recipe, rng: Rng) -> None:
     placed = misses = 0
     while placed < len(places):
@@ -70,7 +70,7 @@ def _scatter(places: Floats, distances: Floats, recipe: Recipe, rng: Rng) -> Non
             placed = misses = 0
 
 
-@inline
+@inner
 def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
     """Place the servers: the best one or two exactly, and each further one where it helps most."""
     count, least = len(sites), math.inf
@@ -93,7 +93,7 @@ def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
     return servers
 
 
-@inline
+@lean
 def _summed_nearer(first: Floats, second: Floats) -> float:
     total = 0.0
     for index in range(len(first)):
@@ -101,7 +101,7 @@ def _summed_nearer(first: Floats, second: Floats) -> float:
     return total
 
 
-@inline
+@inner
 def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
     """The Gabriel graph: a road wherever the circle on it holds no third community."""
     roads, distances, count = world.roads, world.distances, len(world.sites)
@@ -127,7 +127,7 @@ def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
         roads[one, other] = roads[other, one] = state
 
 
-@inline
+@inner
 def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
     """Expected messages per kind and community, as one running sum over both."""
     rates = np.empty((len(recipe.expected), len(sites)))
@@ -148,7 +148,7 @@ def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
     return rates
 
 
-@inline
+@lean
 def _write_messages(world: World, rates: Floats, rng: Rng) -> None:
     """One Poisson process over the summed intensity, with a kind and a place for each event."""
     intensity, total = world.intensity, rates[-1, -1]

@@ -1,6 +1,6 @@
 """Sums up what the centre knows, and estimates what it does not. Nothing here reads a phone."""
 
-from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DONE,
@@ -18,7 +18,7 @@ _PRIOR_RATE, _PRIOR_EXPOSURE = 10.0, 0.5
 _PRIOR_PICKUPS = 1.0
 
 
-@inline
+@lean
 def note_visit(world: World, community: int) -> None:
     """A pickup holds what has appeared since the last one, less what has expired."""
     site, slot = world.sites[community], world.now.slot
@@ -28,7 +28,7 @@ def note_visit(world: World, community: int) -> None:
     site.last_visit = slot
 
 
-@inline
+@lean
 def take_stock(world: World) -> None:
     """Stop tracking what is finished, and total the rest per community and per station."""
     now, sites, stations = world.now, world.sites, world.stations
@@ -59,7 +59,7 @@ def take_stock(world: World) -> None:
     now.tracked_count, now.case_count = kept, cases
 
 
-@inline
+@lean
 def estimate(world: World) -> None:
     """Each community's rate of SOS: a gamma prior from its population, updated by its pickups."""
     now, sites, intensity = world.now, world.sites, world.intensity

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Record, Singles
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, NOBODY, UNSEEN, World
 
@@ -49,13 +49,13 @@ _TINY = np.float32(1e-18)
 _FAR = np.float32(1e18)
 
 
-@inline
+@lean
 def _against(value: Any, usual: Any) -> np.float32:
     """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
     return np.float32(value) / (np.float32(value) + np.float32(usual) + _TINY)
 
 
-@inner
+@lean
 def survey_map(world: World) -> None:
     """Measure the map, once per episode."""
     now, sites, count = world.now, world.sites, len(world.sites)
@@ -76,7 +76,7 @@ def survey_map(world: World) -> None:
         row[POPULATION] = _against(site.share, 1 / count)
 
 
-@inline
+@lean
 def survey_slot(world: World) -> None:
     """Work out what every agent's observation of this slot shares."""
     now, sites, usual = world.now, world.sites, world.now.top_reward
@@ -102,7 +102,7 @@ def survey_slot(world: World) -> None:
         row[COVER] = _against(min(np.float32(first_roads[community]), other_roads[community]), 2)
 
 
-@inline
+@lean
 def _find_rivals(agents: Record, distances: Any, rivals: Singles) -> None:
     for community in range(rivals.shape[1]):
         nearest = _FAR
@@ -111,11 +111,11 @@ def _find_rivals(agents: Record, distances: Any, rivals: Singles) -> None:
             nearest = min(nearest, np.float32(distances[agents[agent].position, community]))
 
 
-@inline
+@lean
 def observe(world: World, agent: int, rows: Singles, mask: Mask) -> None:
     targets, legal = rows[1:], mask[1:]
-    cells, shared = targets.ravel(), world.shared_rows.ravel()
-    for cell in range(len(cells)):
+    cells, shared = targets.flat, world.shared_rows.flat
+    for cell in range(targets.size):
         cells[cell] = shared[cell]
     if agent < len(world.stations):
         kind, here = world.stations, world.stations[agent].position
@@ -134,7 +134,7 @@ def observe(world: World, agent: int, rows: Singles, mask: Mask) -> None:
     waiting[WAIT] = 1
 
 
-@inline
+@lean
 def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> None:
     now, station = world.now, world.stations[agent]
     reach = range_left(station.budget, station.travelled)
@@ -161,7 +161,7 @@ def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> N
         row[CARGO], row[CARGO_URGENCY], row[LOAD] = cargo, urgency, load
 
 
-@inline
+@lean
 def _describe_drives(world: World, agent: int, rows: Singles, legal: Mask) -> None:
     now, index = world.now, agent - len(world.stations)
     here, usual = world.teams[index].position, np.float32(now.top_reward)

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.operation.world import DAMAGED, FOREVER, INTACT, NO_ROAD, UNSEEN, World
 
 # A road costs more than any path's metres. All sums are whole numbers, so that ties are exact.
 _ROAD = 2.0**40
 
 
-@inner
+@lean
 def join_regions(sites: Record, one: int, other: int) -> bool:
     """Merge the regions of two communities. False if they were one already."""
     kept, merged = sites[one].region, sites[other].region
@@ -25,7 +25,7 @@ def join_regions(sites: Record, one: int, other: int) -> bool:
     return True
 
 
-@inline
+@lean
 def learn_road(world: World, one: int, other: int) -> None:
     if world.known_roads[one, other] != UNSEEN:
         return
@@ -37,7 +37,7 @@ def learn_road(world: World, one: int, other: int) -> None:
         join_regions(world.sites, one, other)
 
 
-@inline
+@lean
 def _road_cost(state: int, kilometres: float) -> float:
     if state == NO_ROAD:
         return math.inf
@@ -79,7 +79,7 @@ def plan_paths(world: World) -> None:
     world.now.paths_outdated = False
 
 
-@inline
+@lean
 def route_is_safe(world: World, here: int) -> bool:
     """Whether the centre's path to the nearest shelter is truly intact."""
     shelter, least = here, math.inf

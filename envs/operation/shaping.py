@@ -1,6 +1,6 @@
 """A potential for the trainer. It looks at the truth, so no policy may see it."""
 
-from reliefzoo.envs.core.kernels import inner
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DONE,
@@ -17,7 +17,7 @@ _USUAL_SHARE = 0.75  # of the messages' rewards, which good play gains
 _PATIENCE = 2.5  # slots to spare, at which a message has half its best chance
 
 
-@inner
+@lean
 def shaping(world: World) -> float:
     """What the open SOS and orders will likely gain, less the usual gain of all messages so far.
 
@@ -51,6 +51,6 @@ def shaping(world: World) -> float:
     return potential
 
 
-@inner
+@lean
 def _chance(spare: float) -> float:
     return max(spare, 0.0) / (max(spare, 0.0) + _PATIENCE)

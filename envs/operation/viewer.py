@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from numpy.typing import NDArray
 
 from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask
@@ -46,9 +47,9 @@ _MARKS: dict[str, dict[str, Any]] = {
 
 class _Moment(NamedTuple):
     # Per community.
-    waiting: Floats
+    waiting: Ints
     known: Floats
-    treated: Floats
+    treated: NDArray[Any]
     orders: Floats
     # Per agent.
     stations: Ints
@@ -84,9 +85,9 @@ class Viewer(viewer.Viewer):
         weights = world.kinds["reward"][messages["kind"]] * (messages["kind"] <= codes.IMMOBILE)
         counts = np.bincount(places, minlength=codes.EXPIRED + 1)
         return _Moment(
-            waiting=np.bincount(communities, places == codes.ON_PHONE, len(self._places)) * 1.0,
+            waiting=np.bincount(communities[places == codes.ON_PHONE], minlength=len(self._places)),
             known=world.sites["known"].copy(),
-            treated=np.bincount(communities, weights * just_done, len(self._places)) * 1.0,
+            treated=np.bincount(communities, weights * just_done, len(self._places)),
             orders=world.sites["orders"].copy(),
             stations=stations["position"].copy(),
             loads=stations["load"].copy(),
@@ -106,13 +107,13 @@ class Viewer(viewer.Viewer):
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        axes = figure.add_axes((0.05, 0.18, 0.6, 0.74))
+        axes = figure.add_axes((0.03, 0.11, 0.63, 0.81))
         self._draw_roads(axes, self._moments[frame])
         self._draw_messages(axes, self._moments[frame])
         self._draw_agents(axes, frame)
         self._finish_map(axes)
-        self._draw_stages(figure.add_axes((0.72, 0.5, 0.26, 0.39)), frame)
-        self._draw_budgets(figure.add_axes((0.72, 0.2, 0.26, 0.15)), self._moments[frame])
+        self._draw_stages(figure.add_axes((0.72, 0.43, 0.26, 0.46)), frame)
+        self._draw_budgets(figure.add_axes((0.72, 0.15, 0.26, 0.14)), self._moments[frame])
         handles = [axes.scatter([], [], 70, **style) for style in _MARKS.values()]
         lines = [Line2D([], [], **style) for style in _ROADS.values()]
         figure.legend(
@@ -154,7 +155,7 @@ class Viewer(viewer.Viewer):
                 x, y = self._places[here] + (beside, lift)
                 axes.scatter(x, y, 150, zorder=4, edgecolor="white", **style)
                 if mark == "station" and now.loads[index]:
-                    write_name(axes, str(now.loads[index]), x, y, size=10, color=_BLUE, weight=700)
+                    axes.text(x + 0.7 * step, y, str(now.loads[index]), color=_BLUE, weight="bold")
 
     def _finish_map(self, axes: Axes) -> None:
         # Limits follow the communities alone, so that the map stands still in an animation.
@@ -175,7 +176,7 @@ class Viewer(viewer.Viewer):
         bands = axes.stackplot(range(frame + 1), stages, colors=colours)
         labels = [f"{name}: {count}" for name, count in zip(_STAGES, stages[:, -1], strict=True)]
         axes.legend(bands[::-1], labels[::-1], loc="upper left", fontsize=8, frameon=False)
-        axes.set(xlim=(0, self.last_frame), ylim=(0, 1.55 * max(stages[:, -1].sum(), 10)))
+        axes.set(xlim=(0, self.last_frame), ylim=(0, 1.7 * max(stages[:, -1].sum(), 10)))
         axes.set_xlabel("Slot", size=9, labelpad=1)
         axes.set_title("Where the messages are", size=10)
         axes.spines[["top", "right"]].set_visible(False)

@@ -27,7 +27,7 @@ class _Roads:
         for one, other in instance.roads:
             metres = math.floor(1000 * self.distance(one, other) + 0.5)
             self.open.add_edge(one, other, weight=_ROAD + metres)
-        self.regions = nx.utils.UnionFind()  # joined by roads known to be intact
+        self.regions: nx.utils.UnionFind[int] = nx.utils.UnionFind()  # by known intact roads
         self._costs: dict[int, dict[int, float]] = {}
 
     def distance(self, one: int, other: int) -> float:
