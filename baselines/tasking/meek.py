@@ -51,9 +51,9 @@ class Meek(Rule):
         forecasts["start"] = arrival + usual.lead
         forecasts["end"] = arrival + usual.lead + usual.window
         forecasts["duration"] = usual.duration
-        schedules = (view.stops, view.last_stops, view.responders)
+        present = (view.stops, view.last_stops, view.responders, view.tasks)
         future = (forecasts, *self._qualified_teams(view), self._diagonal)
-        return expected_costs(*schedules, view.tasks, candidates, *future)
+        return expected_costs(*present, candidates, *future)
 
     def _qualified_teams(self, view: View) -> tuple[Flags, Floats]:
         """Who is qualified for each set of needs as large as this task's, and the sets' shares.

@@ -1,9 +1,9 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
-from reliefzoo.envs.tasking.observations import survey
+from reliefzoo.envs.tasking.observations import start_survey, survey
 from reliefzoo.envs.tasking.schedules import NONE, Gap, commit, detour, first_gap, is_qualified
 from reliefzoo.envs.tasking.shaping import note_luck
 from reliefzoo.envs.tasking.world import World
@@ -14,28 +14,28 @@ def begin(world: World) -> None:
     now = world.now
     now.task = now.accepted = 0
     now.distance = now.hours_served = now.luck = 0.0
-    world.needed.fill(0.0)
     for index in range(len(world.responders)):
         home, responder = world.stops[index], world.responders[index]
         home.x, home.y, home.begin, home.finish = responder.x, responder.y, -1.0, 0.0
         home.before, home.responder, home.task = NONE, index, NONE
         world.last_stops[index] = index
+    start_survey(world)
     _open_round(world)
 
 
-@inline
+@lean
 def is_legal(world: World, responder: int, action: int) -> bool:
     feasible: bool = world.offers[responder].feasible
     return feasible
 
 
-@inline
+@lean
 def act(world: World, responder: int, action: int, gains: Floats) -> None:
     if action > 0 and action >= lowest_leading_bid(world, responder):
         world.now.leader, world.now.leading_bid = responder, action
 
 
-@inner
+@lean
 def settle(world: World, gains: Floats) -> bool:
     now = world.now
     if now.leader != NONE:
@@ -54,7 +54,7 @@ def settle(world: World, gains: Floats) -> bool:
     return over
 
 
-@inner
+@lean
 def _open_round(world: World) -> None:
     now = world.now
     now.leader, now.leading_bid, now.feasible = NONE, 0, 0
@@ -72,7 +72,7 @@ def _open_round(world: World) -> None:
     note_luck(world)
 
 
-@inline
+@lean
 def _make_offers(world: World) -> None:
     """The paper's feasibility criteria 2 to 5."""
     task = world.tasks[world.now.task]
@@ -87,7 +87,7 @@ def _make_offers(world: World) -> None:
             world.now.feasible += 1
 
 
-@inline
+@lean
 def _learn_forecast(world: World) -> None:
     now = world.now
     task, share = world.tasks[now.task], 1.0 / (now.task + 1)

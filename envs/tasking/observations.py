@@ -7,9 +7,9 @@ the leader's, or nobody's. One score per row then settles both whether to accept
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Record, Singles
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
-from reliefzoo.envs.tasking.schedules import NONE, distance
+from reliefzoo.envs.tasking.schedules import NONE
 from reliefzoo.envs.tasking.world import World
 
 FEATURES = {
@@ -24,8 +24,9 @@ FEATURES = {
     "wait": "How long the holder stands idle before setting off.",
     "cost": "Detour plus duration, and the wait too unless the task fills a gap.",
     "fills_gap": "1 if the task goes in before one of the holder's commitments.",
-    "delay": "The time until the work begins.",
-    "backlog": "The time until the holder's present commitments end.",
+    "delay": "The time from the horizon until the work begins. The horizon is now, or one "
+    "usual task before new tasks usually open if that is later.",
+    "backlog": "The time from the horizon until the holder's present commitments end.",
     "demand": "The share of the needs so far that the holder could meet.",
     "scarcity": "The same, with more weight on needs that few free teammates can meet.",
     "crowd": "How closely teammates with the holder's capabilities end their routes to the task.",
@@ -40,43 +41,55 @@ DELAY, BACKLOG, DEMAND, SCARCITY, CROWD, DRIFT = range(10, 16)
 DURATION, TEAM_BACKLOG, LOAD, TIME_LEFT, COLUMNS = range(16, 21)
 _FREE, _CLOSE = range(2)
 
-_RECENT_TASKS = 40
+RECENT_TASKS = 32
 _LONGEST = 4.0  # in usual tasks: where features that are linear in time reach 1
 _NEIGHBOURHOOD = 0.15  # as a share of the area's diagonal
 _TINY = 1e-30
 
 
-@inline
+@lean
 def _against(value: float, usual: float) -> float:
     """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
     return value / (value + usual + _TINY)
 
 
-@inline
+@lean
 def _linear(hours: float, usual_hours: float) -> float:
     return min(max(hours / (_LONGEST * usual_hours), 0.0), 1.0)
 
 
-@inline
-def _backlog(world: World, responder: int, time: float) -> float:
-    backlog: float = max(world.stops[world.last_stops[responder]].finish - time, 0.0)
+@lean
+def backlog_of(world: World, responder: int) -> float:
+    backlog: float = max(world.stops[world.last_stops[responder]].finish - world.now.horizon, 0.0)
     return backlog
 
 
-@inner
+@lean
+def start_survey(world: World) -> None:
+    """Until enough tasks have arrived, the homes stand in for their places."""
+    world.needed.fill(0.0)
+    for index in range(RECENT_TASKS):
+        home = world.responders[index % len(world.responders)]
+        world.recent[0, index], world.recent[1, index] = home.x, home.y
+
+
+@lean
 def survey(world: World) -> None:
     """Work out, once per task, the row for each way in which the round can end."""
     now, count = world.now, len(world.responders)
     task = world.tasks[now.task]
+    oldest = now.task % RECENT_TASKS
+    world.recent[0, oldest], world.recent[1, oldest] = task.x, task.y
     for capability in range(len(world.needed)):
         world.needed[capability] += task.needs >> capability & 1
     backlog = speeds = 0.0
     for responder in range(count):
-        backlog += _backlog(world, responder, task.arrival)
         speeds += world.responders[responder].speed
     # Where tasks take next to no time, a short trip is the unit.
     usual = max(now.duration, 0.1 * now.diagonal * count / speeds, 1e-9)
-    now.backlog, now.usual_hours = backlog, usual
+    now.usual_hours, now.horizon = usual, task.arrival + max(now.lead - usual, 0.0)
+    for responder in range(count):
+        backlog += backlog_of(world, responder)
 
     rejected = world.outcomes[count]
     rejected.fill(0.0)
@@ -98,7 +111,7 @@ def survey(world: World) -> None:
     _compare_offers(world)
 
 
-@inline
+@lean
 def _survey_team(world: World, task: Record) -> None:
     now, supply = world.now, world.supply
     supply.fill(0.0)
@@ -114,16 +127,17 @@ def _survey_team(world: World, task: Record) -> None:
             supply[capability, _CLOSE] += close * (held >> capability & 1)
 
 
-@inline
+@lean
 def _remoteness(world: World, place: Record) -> float:
-    """The mean distance to the tasks just before this one."""
-    count, total = min(world.now.task, _RECENT_TASKS), 0.0
-    for number in range(world.now.task - count, world.now.task):
-        total += distance(world.tasks[number], place)
-    return total / int(max(count, 1))
+    """The mean distance to the latest tasks."""
+    x, y, total = np.float32(place.x), np.float32(place.y), np.float32(0)
+    for index in range(RECENT_TASKS):
+        across, up = world.recent[0, index] - x, world.recent[1, index] - y
+        total += np.sqrt(across * across + up * up)
+    return float(total) / RECENT_TASKS
 
 
-@inline
+@lean
 def _describe_offer(world: World, responder: int, remoteness: float, row: Singles) -> None:
     task, offer, usual = world.tasks[world.now.task], world.offers[responder], world.now.usual_hours
     before, pace = world.stops[offer.before], 1.0 / world.responders[responder].speed
@@ -135,13 +149,13 @@ def _describe_offer(world: World, responder: int, remoteness: float, row: Single
     row[WAIT] = _linear(wait, usual)
     row[COST] = _linear(offer.detour * pace + task.duration + (0.0 if fills_gap else wait), usual)
     row[FILLS_GAP] = fills_gap
-    row[DELAY] = _against(offer.begin - task.arrival, 2 * usual)
-    row[BACKLOG] = _against(_backlog(world, responder, task.arrival), 2 * usual)
+    row[DELAY] = _against(max(offer.begin - world.now.horizon, 0.0), 2 * usual)
+    row[BACKLOG] = _against(backlog_of(world, responder), 2 * usual)
     drift = 0.0 if fills_gap else (remoteness - _remoteness(world, before)) * pace
     row[DRIFT] = _linear(drift + _LONGEST / 2 * usual, usual)
 
 
-@inline
+@lean
 def _describe_role(world: World, responder: int, row: Singles) -> None:
     """What the team would miss while this responder is busy, and gain by its being there."""
     held, own = world.responders[responder].capabilities, world.presence[responder]
@@ -158,7 +172,7 @@ def _describe_role(world: World, responder: int, row: Singles) -> None:
     row[CROWD] = _against(crowd, demand)
 
 
-@inline
+@lean
 def _compare_offers(world: World) -> None:
     shortest = second = np.inf
     for offer in world.offers:
@@ -174,7 +188,7 @@ def _compare_offers(world: World) -> None:
             row[ADVANTAGE] = 1.0 - _against(offer.detour + _TINY, other)
 
 
-@inline
+@lean
 def observe(world: World, responder: int, rows: Singles, mask: Mask) -> None:
     now, outcomes = world.now, world.outcomes
     feasible, levels = world.offers[responder].feasible, len(rows) - 1

@@ -3,25 +3,28 @@
 Without it, the cost of accepting a long task shows only many rounds later, as refusals.
 """
 
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.tasking.observations import backlog_of
 from reliefzoo.envs.tasking.world import World
 
 # Rough figures for a busy team. They change the variance of training, and no score.
-_PRICE = 0.55  # of the time that a usual task takes, as a share of that task's gain
-_BUSY_SHARE = 0.85
+_PRICE = 0.6  # of the time that a usual task takes, as a share of that task's gain
+_BUSY_SHARE = 0.75
 _USUAL_TRIP = 0.3  # in usual tasks
+_NOTICE = 1.2  # in usual tasks: sooner than this, few new tasks could use the time anyway
 
 
-@inline
+@lean
 def _price_per_hour(world: World) -> float:
-    """Falls to 0 as the episode ends, when time has no other use."""
+    """Falls to 0 where time has no other use: in a quiet spell, and as the episode ends."""
     now = world.now
     hours_left = max(now.tasks - now.task, 0) * now.gap
-    price: float = _PRICE * min(hours_left / (2 * now.usual_hours), 1.0)
+    load = now.duration / max(now.gap * len(world.responders), now.duration, 1e-9)
+    price: float = _PRICE * load * min(hours_left / (2 * now.usual_hours), 1.0)
     return price if now.counts_hours else price / now.usual_hours
 
 
-@inline
+@lean
 def note_luck(world: World) -> None:
     """Add up what no action changes: the worth of the task on offer, and of the time before it."""
     now, price = world.now, _price_per_hour(world)
@@ -34,9 +37,13 @@ def note_luck(world: World) -> None:
     now.luck += now.par
 
 
-@inner
+@lean
 def shaping(world: World) -> float:
     now = world.now
     if now.task >= now.tasks:
         return float(-now.luck)
-    return float(now.par - now.luck - _price_per_hour(world) * now.backlog)
+    notice, committed = _NOTICE * now.usual_hours, 0.0
+    for responder in range(len(world.responders)):
+        backlog = backlog_of(world, responder)
+        committed += backlog - notice / 2 if backlog > notice else backlog**2 / (2 * notice)
+    return float(now.par - now.luck - _price_per_hour(world) * committed)

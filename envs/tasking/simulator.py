@@ -14,7 +14,7 @@ from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.tasking import generator, records
 from reliefzoo.envs.tasking.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.tasking.generator import Recipe, generate
-from reliefzoo.envs.tasking.observations import ASSIGNED, COLUMNS, DURATION, observe
+from reliefzoo.envs.tasking.observations import ASSIGNED, COLUMNS, DURATION, RECENT_TASKS, observe
 from reliefzoo.envs.tasking.schedules import STOP
 from reliefzoo.envs.tasking.schema import Instance, Plan
 from reliefzoo.envs.tasking.settings import Settings
@@ -61,6 +61,7 @@ class Simulator(simulator.Simulator[World]):
             last_stops=self.zeros(responders, dtype=np.int64),
             offers=self.zeros(responders, dtype=OFFER),
             needed=self.zeros(capabilities),
+            recent=self.zeros(2, RECENT_TASKS, dtype=np.float32),
             presence=self.zeros(responders, 2),
             supply=self.zeros(capabilities, 2),
             outcomes=self.zeros(responders + 1, COLUMNS, dtype=np.float32),

@@ -139,6 +139,8 @@ class Viewer(viewer.Viewer):
         labels = [*map(self._label, rows), "Rejected"]
         axes.set_yticks([*rows, count], labels, size=8, **literal_text())
         axes.set_xlabel("Hours")
+        if not any(responder.name for responder in self._instance.responders):
+            axes.set_ylabel("Responder {capabilities}")
         axes.spines[["top", "right"]].set_visible(False)
 
     def _label(self, index: int) -> str:

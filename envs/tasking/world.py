@@ -46,7 +46,7 @@ SCALARS = record(
     distance=np.float64,
     hours_served=np.float64,
     usual_hours=np.float64,  # the unit of time in observations
-    backlog=np.float64,  # summed over responders
+    horizon=np.float64,  # the time from which backlogs count: no new task should open before it
     par=np.float64,  # what the task on offer is worth, less its cost in time
     luck=np.float64,  # see shaping.py
 )
@@ -63,6 +63,7 @@ class World(NamedTuple):
     offers: Record  # (responders,)
     # Kept up to date for observations.
     needed: Floats  # (capabilities,): how many of the tasks so far needed each
+    recent: Singles  # (2, RECENT_TASKS): x and y of the latest tasks, in any order
     presence: Floats  # (responders, 2): how free each is, and how close to the task
     supply: Floats  # (capabilities, 2): the same, summed over those who hold each
     outcomes: Singles  # (responders + 1, features): the row if each gets the task; then if none

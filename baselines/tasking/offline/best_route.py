@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from reliefzoo.baselines.tasking.offline.routes import latest_begin
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.kernels import kernel, lean
 from reliefzoo.envs.tasking.schedules import NONE, earliest_begin, forgiving
 
 LABEL = record(
@@ -82,7 +82,7 @@ def best_route(graph: Graph, profits: Floats, labels: Record, visits: Floats) ->
     return profit
 
 
-@inner
+@lean
 def _extend(
     graph: Graph, profits: Floats, labels: Record, heads: Ints, used: int, parent: int
 ) -> tuple[int, int]:
@@ -101,7 +101,7 @@ def _extend(
     return used, earliest
 
 
-@inline
+@lean
 def _offer(
     graph: Graph,
     labels: Record,
@@ -134,7 +134,7 @@ def _offer(
     return used + 1
 
 
-@inline
+@lean
 def _memory(graph: Graph, parent: Record, task: int, finish: float) -> int:
     memory, rest, bit = _remember(graph, parent.task, task, finish), parent.memory, 0
     while rest:
@@ -144,7 +144,7 @@ def _memory(graph: Graph, parent: Record, task: int, finish: float) -> int:
     return memory
 
 
-@inline
+@lean
 def _remember(graph: Graph, visited: int, task: int, finish: float) -> int:
     bit = int(graph.bits[task, visited])
     in_reach = finish + graph.travel[task, visited] <= latest_begin(graph.tasks[visited])

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliefzoo.baselines.tasking.offline.best_route import LABEL, Graph, best_route, make_graph
 from reliefzoo.baselines.tasking.offline.routes import Case
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.arrays import Floats, Ints, Record
 
 _MOST_PAIRS = 20_000_000  # of tasks, summed over responders
 _MOST_LABELS = 300_000
@@ -41,7 +41,7 @@ def lagrangian_bound(
         if bound < enough or not excess.any():
             break
         direction = _MOMENTUM * direction + excess
-        step = stride * (bound - floor) / max(direction @ direction, 1.0)
+        step = stride * (bound - floor) / max(float(direction @ direction), 1.0)
         prices = np.clip(prices + step * direction, 0.0, case.gains)
     return bound, False
 
@@ -62,7 +62,7 @@ def _graphs(case: Case) -> list[tuple[int, Ints, Graph]]:
 
 
 def _relax(
-    graphs: list[tuple[int, Ints, Graph]], profits: Floats, labels: Floats, deadline: float
+    graphs: list[tuple[int, Ints, Graph]], profits: Floats, labels: Record, deadline: float
 ) -> tuple[float, Floats]:
     """The summed profit of the best routes, and how often they visit each task."""
     total, visits = 0.0, np.zeros(len(profits))

@@ -21,7 +21,7 @@ from reliefzoo.baselines.tasking.offline.routes import (
 )
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.draws import Rng, below, exponential, new_rng, unit
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.kernels import kernel, lean
 from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, is_qualified
 
 # In the gain of a mean task.
@@ -92,13 +92,13 @@ def _run_trials(
             _copy(visits, trial)
 
 
-@inner
+@lean
 def _copy(source: Record, target: Record) -> None:
     for node in range(len(source)):
         target[node] = source[node]
 
 
-@inner
+@lean
 def _score(case: Case, visits: Record, prices: Prices) -> tuple[float, float]:
     """The gain, and the same less the price of the time used."""
     gain = cost = 0.0
@@ -109,7 +109,7 @@ def _score(case: Case, visits: Record, prices: Prices) -> tuple[float, float]:
     return gain, gain - cost
 
 
-@inner
+@lean
 def _ruin(case: Case, visits: Record, ruined: Flags, rng: Rng) -> tuple[float, float]:
     """Returns the span of time in which room was made."""
     seed = case.nodes[below(rng, len(case.gains))]
@@ -135,7 +135,7 @@ def _ruin(case: Case, visits: Record, ruined: Flags, rng: Rng) -> tuple[float, f
     return since, until
 
 
-@inner
+@lean
 def _line_up(
     case: Case, visits: Record, since: float, until: float, waiting: Ints, keys: Floats, rng: Rng
 ) -> int:
@@ -164,7 +164,7 @@ def _line_up(
     return count
 
 
-@inner
+@lean
 def _insert(case: Case, visits: Record, number: int, blink: float, rng: Rng) -> None:
     """Put a task into its cheapest gap, if it has one."""
     task, chosen, cheapest = case.nodes[number], NONE, np.inf
@@ -184,7 +184,7 @@ def _insert(case: Case, visits: Record, number: int, blink: float, rng: Rng) -> 
         retime(case, visits, visits[chosen].responder)
 
 
-@inline
+@lean
 def _insertion_cost(case: Case, visits: Record, task: Record, before: int, pace: float) -> float:
     """The detour's hours, and a little for standing idle. Infinite if the task does not fit."""
     free_at, after = visits[before].begin + case.nodes[before].duration, visits[before].after
