@@ -14,7 +14,7 @@ from reliefzoo.envs.core.arrays import Ints, Record, record
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.kernels import inner, kernel
 from reliefzoo.envs.relay.assignment import Assignment, gain_at
-from reliefzoo.envs.relay.lattice import Indices, Lattice, links_of
+from reliefzoo.envs.relay.lattice import Indices, Lattice
 from reliefzoo.envs.relay.scoring import Scorer, assign
 
 _TRIALS_BETWEEN_CLOCKS = 200_000
@@ -98,7 +98,7 @@ def _try_regions(assignment: Assignment, lattice: Lattice, search: _Search, dept
         is_open = depth == 0 or search.gains[depth - 1, region] > 0
         gain = 0
         if is_open and search.room[region] > 0 and depth < len(search.chosen):
-            gain = gain_at(assignment, links_of(lattice, search.candidates[region]))
+            gain = gain_at(assignment, lattice.links[search.candidates[region]])
         search.gains[depth, region] = gain
 
 

@@ -10,7 +10,7 @@ from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.kernels import kernel
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
-from reliefzoo.envs.relay.lattice import Indices, Lattice, links_of, to_places
+from reliefzoo.envs.relay.lattice import Indices, Lattice, to_places
 from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
@@ -45,10 +45,10 @@ def _one_at_a_time(
         for index in range(len(candidates)):  # line 3
             # Gains only fall as relays join, so most need no second look.
             if index == 0 or gains[index] > gains[best]:
-                gains[index] = gain_at(assignment, links_of(lattice, candidates[index]))  # 4, 5
+                gains[index] = gain_at(assignment, lattice.links[candidates[index]])  # 4, 5
                 best = index if gains[index] > gains[best] else best  # line 7
         points[relay] = candidates[best]
-        add_relay(assignment, links_of(lattice, candidates[best]))  # line 8
+        add_relay(assignment, lattice.links[candidates[best]])  # line 8
 
 
 class Gico(Rule):

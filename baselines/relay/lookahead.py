@@ -23,7 +23,6 @@ from reliefzoo.envs.relay.lattice import (
     Indices,
     Lattice,
     destination,
-    links_of,
     to_points,
 )
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
@@ -112,9 +111,9 @@ def _replan(
             clear(assignment, outlook.futures[future, step])
             for route in routes:
                 if route[step] != NONE:
-                    total += weight * add_relay(assignment, links_of(lattice, route[step]))
+                    total += weight * add_relay(assignment, lattice.links[route[step]])
             for point in points:
-                values[step, point] += weight * gain_at(assignment, links_of(lattice, point))
+                values[step, point] += weight * gain_at(assignment, lattice.links[point])
         for point in points:
             if step + 1 < steps:
                 onward = _best_move(lattice, values[step + 1], point)[1]

@@ -8,7 +8,7 @@ from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.kernels import inner, kernel
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
-from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice, destination, links_of, to_points
+from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice, destination, to_points
 from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
 
@@ -51,12 +51,12 @@ def _best_pairs(
                 point = destination(lattice, origins[relay], action)
                 if point == NONE or gains[relay, action] < best[0]:
                     continue
-                gain = gains[relay, action] = gain_at(assignment, links_of(lattice, point))
+                gain = gains[relay, action] = gain_at(assignment, lattice.links[point])
                 if gain >= best[0]:
                     merit = (gain, pull(assignment, lattice, busy, point))
                     if merit > best:
                         best, chosen = merit, (relay, action)
         relay, actions[chosen[0]] = chosen
         point = destination(lattice, origins[relay], actions[relay])
-        add_relay(assignment, links_of(lattice, point))
+        add_relay(assignment, lattice.links[point])
     return actions

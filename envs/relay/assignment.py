@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice
 
 TALLY = record(
@@ -65,7 +65,7 @@ def allocate_assignment(zeros: Callable[..., Record], lattice: Lattice, relays: 
     )
 
 
-@inline
+@lean
 def clear(assignment: Assignment, responders: Indices) -> None:
     """Start again, with no relays."""
     tally, squares = assignment.tally[0], assignment.squares
@@ -76,7 +76,7 @@ def clear(assignment: Assignment, responders: Indices) -> None:
         squares[square].edge = NONE
 
 
-@inner
+@lean
 def add_relay(assignment: Assignment, links: Record) -> int:
     """Add a relay with these links, reassign, and return what the total gains."""
     tally, edges = assignment.tally[0], assignment.edges
@@ -97,11 +97,13 @@ def add_relay(assignment: Assignment, links: Record) -> int:
     return gain
 
 
-@inline
+@lean
 def gain_at(assignment: Assignment, links: Record) -> int:
     """What `add_relay` would gain. The assignment stays as it is."""
     tally, room, gain = assignment.tally[0], assignment.tally[0].capacity, 0
     for index in range(len(links)):
+        if links[index].rate == 0:
+            break
         square = assignment.squares[links[index].square]
         count = min(room, square.unserved)
         room -= count
@@ -111,7 +113,7 @@ def gain_at(assignment: Assignment, links: Record) -> int:
     return gain
 
 
-@inline
+@lean
 def share_of(assignment: Assignment, relay: int) -> int:
     """The worth of the responders that one relay serves."""
     worth, node = 0, assignment.relays[relay]
@@ -120,7 +122,7 @@ def share_of(assignment: Assignment, relay: int) -> int:
     return worth
 
 
-@inner
+@lean
 def _try_out(assignment: Assignment, links: Record) -> int:
     tally, (_, squares, edges, relays) = assignment.tally[0], assignment
     gain = add_relay(assignment, links)
@@ -137,7 +139,7 @@ def _try_out(assignment: Assignment, links: Record) -> int:
     return gain
 
 
-@inline
+@lean
 def _connect(assignment: Assignment, links: Record) -> int:
     """Give a new relay an edge to each busy square that it covers."""
     tally = assignment.tally[0]
@@ -145,6 +147,8 @@ def _connect(assignment: Assignment, links: Record) -> int:
     tally.relays += 1
     assignment.relays[new].first_edge = tally.edges
     for index in range(len(links)):
+        if links[index].rate == 0:
+            break
         square = assignment.squares[links[index].square]
         if square.unserved > 0 or square.edge != NONE:
             edge = assignment.edges[tally.edges]
@@ -157,7 +161,7 @@ def _connect(assignment: Assignment, links: Record) -> int:
     return new
 
 
-@inline
+@lean
 def _best_chain(assignment: Assignment, new: int) -> tuple[int, int, int]:
     """By Bellman-Ford: the gain per responder, and the chain's last two edges.
 
@@ -197,7 +201,7 @@ def _best_chain(assignment: Assignment, new: int) -> tuple[int, int, int]:
     return best, best_takes, best_loses
 
 
-@inline
+@lean
 def _widest(assignment: Assignment, new: int, takes: int, loses: int, room: int) -> int:
     """How many responders can pass along a chain."""
     _, squares, edges, relays = assignment
@@ -209,7 +213,7 @@ def _widest(assignment: Assignment, new: int, takes: int, loses: int, room: int)
     return count
 
 
-@inline
+@lean
 def _hand_over(assignment: Assignment, new: int, takes: int, loses: int, count: int) -> None:
     while True:
         _serve(assignment, takes, count)
@@ -221,7 +225,7 @@ def _hand_over(assignment: Assignment, new: int, takes: int, loses: int, count: 
         takes, loses = assignment.relays[relay].takes, assignment.relays[relay].loses
 
 
-@inline
+@lean
 def _serve(assignment: Assignment, index: int, count: int) -> None:
     edge = assignment.edges[index]
     if edge.before == NONE:

@@ -1,14 +1,14 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats, Singles
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
-from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination, links_of
+from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
 from reliefzoo.envs.relay.movement import find_headings, move, work
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
 
-@inner
+@lean
 def begin(world: World) -> None:
     now = world.now
     now.step = 0
@@ -19,22 +19,22 @@ def begin(world: World) -> None:
     _open_step(world, world.recorded_intensity[0], world.recorded_responders[0])
 
 
-@inline
+@lean
 def is_legal(world: World, relay: int, action: int) -> bool:
     return destination(lattice_of(world), world.positions[relay], action) != NONE
 
 
-@inline
+@lean
 def act(world: World, relay: int, action: int, gains: Floats) -> None:
     """Move. The score waits for the last relay, since each may take responders from the others."""
     lattice = lattice_of(world)
     point = destination(lattice, world.positions[relay], action)
     world.positions[relay] = world.trail[world.now.step, relay] = point
-    add_relay(assignment_of(world), links_of(lattice, point))
+    add_relay(assignment_of(world), lattice.links[point])
     world.now.is_surveyed = False
 
 
-@inner
+@lean
 def settle(world: World, gains: Floats) -> bool:
     now = world.now
     _score(world, gains)
@@ -55,7 +55,7 @@ def settle(world: World, gains: Floats) -> bool:
     return not goes_on
 
 
-@inner
+@lean
 def shaping(world: World) -> float:
     """Credits each relay as it moves, less a par that takes out the luck of episode length."""
     moved = world.tally[0].relays / len(world.positions)
@@ -64,19 +64,19 @@ def shaping(world: World) -> float:
     return reached - par
 
 
-@inline
+@lean
 def _reward_per_worth(world: World) -> float:
     return 1.0 / (MBPS if world.now.for_throughput else world.now.headcount)
 
 
-@inline
+@lean
 def _par(world: World) -> float:
     servable: int = min(world.now.headcount, world.tally[0].capacity * len(world.positions))
     worth: float = world.now.mean_worth
     return servable * worth * _reward_per_worth(world)
 
 
-@inline
+@lean
 def _score(world: World, gains: Floats) -> None:
     """Pay for the objective, then assign afresh for the other metric."""
     now, tally, assignment = world.now, world.tally[0], assignment_of(world)
@@ -87,13 +87,13 @@ def _score(world: World, gains: Floats) -> None:
     clear(assignment, world.responders)
     tally.by_rate = not now.for_throughput
     for point in world.positions:
-        add_relay(assignment, links_of(lattice_of(world), point))
+        add_relay(assignment, world.links[point])
     tally.by_rate = now.for_throughput
     now.coverage += (tally.value if now.for_throughput else own) / now.headcount
     now.throughput += (own if now.for_throughput else tally.value) / MBPS
 
 
-@inner
+@lean
 def _open_step(world: World, intensity: Singles, responders: Indices) -> None:
     now, headcount, busy = world.now, 0, 0
     for square in range(len(intensity)):

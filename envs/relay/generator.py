@@ -6,7 +6,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Singles
 from reliefzoo.envs.core.draws import Rng, below, next_bits
-from reliefzoo.envs.core.kernels import inner
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.world import World
 
 FLAT = 5
@@ -35,12 +35,12 @@ class Recipe(NamedTuple):
     obstacles: Flags  # (squares,)
 
 
-@inner
+@lean
 def corner_square(size: int, corner: int) -> tuple[int, int]:
     return (size - 1) * (corner % 2), (size - 1) * (corner // 2)
 
 
-@inner
+@lean
 def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     # Every draw is made whatever the settings, so that fixing one varies nothing else.
     drawn_corners = 1 + 3 * below(rng, 2)

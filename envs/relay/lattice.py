@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
-from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.radio import SLACK, covers, mean_rate
 
 Indices = NDArray[np.int32]
@@ -18,8 +18,16 @@ NONE = -1
 
 # Rates are whole numbers of this unit, so that equal assignments tie exactly.
 MBPS = 2**40
-POINT = record(x=np.int16, y=np.int16, links=np.int32)  # in half squares; squares covered
-LINK = record(square=np.int64, rate=np.int64)
+POINT = record(
+    x=np.int16,  # in half squares
+    y=np.int16,
+    links=np.int32,  # squares covered
+    south_west=np.uint16,  # the squares that touch it, of which some may be the same
+    north_west=np.uint16,
+    south_east=np.uint16,
+    north_east=np.uint16,
+)
+LINK = record(square=np.uint32, rate=np.int64)
 
 
 class Lattice(NamedTuple):
@@ -27,7 +35,7 @@ class Lattice(NamedTuple):
     height: int
     unlimited: bool
     points: Record  # (points,) of POINT
-    links: Record  # (points, most links) of LINK, fastest first
+    links: Record  # (points, most links) of LINK: fastest first, then rates of 0
     moves: Ints  # (actions, 2) in half squares: a shift, or at unlimited speed a place
 
 
@@ -37,6 +45,10 @@ def make_lattice(shape: tuple[int, int], radio_range: float, speed: float | None
     width, height = 2 * shape[0] + 1, 2 * shape[1] + 1
     points = np.zeros(width * height, POINT)
     points["x"], points["y"] = np.divmod(np.arange(len(points)), height)
+    west, east = np.clip([(points["x"] - 1) // 2, points["x"] // 2], 0, shape[0] - 1) * shape[1]
+    south, north = np.clip([(points["y"] - 1) // 2, points["y"] // 2], 0, shape[1] - 1)
+    points["south_west"], points["north_west"] = west + south, west + north
+    points["south_east"], points["north_east"] = east + south, east + north
     links = _link(points, shape, radio_range)
     if speed is None:
         moves = np.array([(0, 0), *points[["x", "y"]].tolist()])
@@ -90,12 +102,7 @@ def to_places(lattice: Lattice, points: Ints | Indices) -> Floats:
     return places
 
 
-@inline
-def links_of(lattice: Lattice, point: int) -> Record:
-    return lattice.links[point, : lattice.points[point].links]
-
-
-@inline
+@lean
 def destination(lattice: Lattice, origin: int, action: int) -> int:
     """The point that an action leads to, or NONE if that lies off the lattice."""
     if lattice.unlimited:

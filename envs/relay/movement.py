@@ -6,7 +6,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Singles
 from reliefzoo.envs.core.draws import Rng, unit
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.kernels import kernel, lean
 from reliefzoo.envs.relay.lattice import NONE, Indices
 
 SIDES = 4
@@ -24,14 +24,14 @@ def neighbour_table(shape: tuple[int, int], obstacles: Iterable[Iterable[int]]) 
     return np.ascontiguousarray(table.reshape(SIDES, -1).T)
 
 
-@inline
+@lean
 def work(intensity: Singles, responders: Indices, left: Singles) -> None:
     """Rule 1: each responder clears one unit."""
     for square in range(len(left)):
         left[square] = max(intensity[square] - np.float32(responders[square]), np.float32(0))
 
 
-@inner
+@lean
 def find_headings(left: Singles, neighbours: Indices, headings: Indices, queue: Indices) -> None:
     """Per square, the next on a shortest path to work: itself if uncleared, NONE if there is none.
 
@@ -54,7 +54,7 @@ def find_headings(left: Singles, neighbours: Indices, headings: Indices, queue: 
             end += is_new
 
 
-@inner
+@lean
 def move(
     left: Singles,
     responders: Indices,
@@ -82,7 +82,7 @@ def move(
     return goes_on
 
 
-@inline
+@lean
 def _draw_neighbour(left: Singles, there: Indices, sides: Indices, rng: Rng) -> int:
     """Rule 2: in proportion to intensity / (responders there + 1). Cleared squares weigh 0."""
     one = left[sides[0]] / (there[sides[0]] + 1.0)

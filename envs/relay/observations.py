@@ -3,10 +3,11 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Record, Singles
-from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.assignment import gain_at
-from reliefzoo.envs.relay.lattice import NONE, destination, links_of
+from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.outlook import (
+    FEW,
     LATER,
     ONE,
     SHELTER,
@@ -14,14 +15,15 @@ from reliefzoo.envs.relay.outlook import (
     UNSERVED,
     WORK,
     ZERO,
+    forecast,
     sample,
     squares_within,
 )
-from reliefzoo.envs.relay.survey import CLAIMED, NEEDED, release, survey, worth_of
+from reliefzoo.envs.relay.survey import release, survey
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
 FEATURES = {
-    "stay": "1 if the relay is on the point already.",
+    "stay": "1 if the action leaves the relay where it is, as a masked one does.",
     "footprint": "The squares that the point covers, over the most that any does.",
     "in_range": "The responders in those squares, against the capacity.",
     "gain": "What the point adds to the objective, given the relays that have moved in this step.",
@@ -43,79 +45,84 @@ _TINY = np.float32(1e-30)
 _USUAL_WORK = np.float32(40)  # half of a blurred map's level before any work is done
 
 
-@inline
+@lean
 def _against(value: np.float32, usual: np.float32) -> np.float32:
     """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
     return (value + _TINY) / (value + usual + _TINY + _TINY)
 
 
-@inline
+@lean
 def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
-    now, lattice, origin = world.now, lattice_of(world), world.positions[relay]
-    if not now.is_surveyed:
+    if not world.now.is_forecast:
+        forecast(world)
+    if not world.now.is_surveyed:
         survey(world)
-    grid = now.width // 2, now.height // 2
+    lattice, origin = lattice_of(world), world.positions[relay]
     here, unserved, work = lattice.points[origin], world.fields[UNSERVED], world.fields[WORK]
-    unserved_here = sample(unserved, here.x, here.y, *grid)
-    work_here = sample(work, here.x, here.y, *grid)
-    load = np.float32(min(world.tally[0].capacity, now.headcount))
-    per_worth = np.float32(1.0 / (load * now.best_worth))
+    unserved_here, work_here = sample(unserved, here), sample(work, here)
+    load = np.float32(min(world.tally[0].capacity, world.now.headcount))
     relays, most_links = len(world.positions), lattice.links.shape[1]
     context = (
         _against(unserved_here, load),
         _against(work_here, _USUAL_WORK),
-        _against(np.float32(now.busy), np.float32(relays * most_links)),
-        _rank(world, relay),
+        _against(np.float32(world.now.busy), np.float32(relays * most_links)),
+        _rank(world.positions, world.tally[0].relays, relay),
         np.float32(1.0 - world.tally[0].relays / relays),
     )
 
     nearby = world.nearby[: _gather(world, relay)]
-    release(world, relay, 1)
+    claimed, claims = lattice.links[world.guesses[relay].point], world.claims[relay]
+    release(world.demand, claimed, claims, 1)
     for action in range(len(mask)):
         row, point = rows[action], destination(lattice, origin, action)
         mask[action] = point != NONE
-        if point == NONE:
-            for feature in range(len(row)):
-                row[feature] = ZERO
-            continue
-        links, there = links_of(lattice, point), lattice.points[point]
+        point = origin if point == NONE else point
+        there = lattice.points[point]
         row[0] = point == origin
-        row[1] = np.float32(len(links)) / np.float32(most_links)
-        _describe_present(world, links, load, per_worth, row)
+        row[1] = np.float32(there.links) / np.float32(most_links)
+        if world.guesses[relay].is_near_responders:
+            _describe_present(world, point, load, row)
+        else:
+            row[2] = row[3] = row[4] = row[5] = ZERO
         _describe_future(world.nearness, nearby, there, load, row)
-        row[9] = _against(sample(unserved, there.x, there.y, *grid), unserved_here)
-        row[10] = _against(sample(work, there.x, there.y, *grid), work_here)
+        row[9] = _against(sample(unserved, there), unserved_here)
+        row[10] = _against(sample(work, there), work_here)
         row[11], row[12], row[13], row[14], row[15] = context
-    release(world, relay, -1)
+    release(world.demand, claimed, claims, -1)
 
 
-@inline
-def _describe_present(
-    world: World, links: Record, load: np.float32, per_worth: np.float32, row: Singles
-) -> None:
-    in_range = 0
+@lean
+def _describe_present(world: World, point: int, load: np.float32, row: Singles) -> None:
+    """Three fillings of the relay's channels, each from the fastest link down."""
+    links, best_worth = world.links[point], world.now.best_worth
+    room = spare_room = net_room = world.tally[0].capacity
+    in_range = gain = spare = net = 0
     for index in range(len(links)):
-        in_range += world.responders[np.uint64(links[index].square)]
-    gain = spare = net = 0
-    if in_range > 0:
+        demand, worth = world.demand[links[index].square], min(links[index].rate, best_worth)
+        in_range += demand.total * min(worth, 1)
+        gain += worth * min(room, demand.total)
+        spare += worth * min(spare_room, demand.unclaimed)
+        net += worth * min(net_room, demand.unneeded)
+        room = max(room - demand.total, 0)
+        spare_room = max(spare_room - demand.unclaimed, 0)
+        net_room = max(net_room - demand.unneeded, 0)
+    if world.tally[0].edges > 0:  # some responders are served already
         gain = gain_at(assignment_of(world), links)
-        spare = worth_of(world, links, world.unclaimed[CLAIMED])
-        net = worth_of(world, links, world.unclaimed[NEEDED])
+    per_worth = ONE / (load * np.float32(best_worth))
     row[2] = np.float32(in_range) / (np.float32(in_range) + load)
     row[3] = min(np.float32(gain) * per_worth, ONE)
     row[4] = min(np.float32(spare) * per_worth, ONE)
     row[5] = min(np.float32(net) * per_worth, ONE)
 
 
-@inline
+@lean
 def _describe_future(
     nearness: Singles, nearby: Record, there: Record, load: np.float32, row: Singles
 ) -> None:
     covered = soon = later = ZERO
-    last = len(nearness) - 1
     for index in range(len(nearby)):
         square = nearby[index]
-        near = nearness[min(abs(square.x - there.x), last), min(abs(square.y - there.y), last)]
+        near = _nearness(nearness, square, there)
         covered += square.soon if near == ONE else ZERO
         soon += near * square.soon
         later += near * square.later
@@ -124,27 +131,35 @@ def _describe_future(
     row[8] = later / (later + load)
 
 
-@inline
+@lean
 def _gather(world: World, relay: int) -> int:
     """List the squares in sight that expect responders, less what teammates are likely to serve."""
-    now, fields, nearness, guess = world.now, world.fields, world.nearness, world.guesses[relay]
+    now, nearness, guess = world.now, world.nearness, world.guesses[relay]
     here, own = world.points[world.positions[relay]], world.points[guess.point]
-    columns, last, count = now.height // 2, len(nearness) - 1, 0
+    soon, later, shelter = world.fields[SOON], world.fields[LATER], world.fields[SHELTER]
+    columns, count = now.height // 2, 0
     for i in squares_within(here.x, now.sight, now.width // 2):
-        for j in squares_within(here.y, now.sight, columns):
-            square, entry = np.uint64(i * columns + j), world.nearby[count]
-            entry.x, entry.y = 2 * i + 1, 2 * j + 1
-            near = nearness[min(abs(entry.x - own.x), last), min(abs(entry.y - own.y), last)]
-            open_share = max(ONE - (fields[SHELTER, square] - near * guess.strength), ZERO)
-            entry.soon = open_share * fields[SOON, square]
-            entry.later = open_share * fields[LATER, square]
-            count += entry.soon + entry.later > np.float32(0.1)
+        for index in range(world.row_starts[i], world.row_starts[i + 1]):
+            square, entry = np.uint32(world.expecting[np.uint64(index)]), world.nearby[count]
+            entry.x, entry.y = 2 * i + 1, 2 * (square - i * columns) + 1
+            near = _nearness(nearness, entry, own)
+            open_share = max(ONE - (shelter[square] - near * guess.strength), ZERO)
+            entry.soon, entry.later = open_share * soon[square], open_share * later[square]
+            count += (entry.soon + entry.later > FEW) & (abs(entry.y - here.y) <= now.sight)
     return count
 
 
-@inline
-def _rank(world: World, relay: int) -> np.float32:
+@lean
+def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
     before = 0
-    for other in range(world.tally[0].relays, relay):
-        before += world.positions[other] == world.positions[relay]
+    for other in range(moved, relay):
+        before += positions[other] == positions[relay]
     return np.float32(before / (before + 1))
+
+
+@lean
+def _nearness(table: Singles, one: Record, other: Record) -> np.float32:
+    last = len(table) - 1
+    x, y = min(abs(one.x - other.x), last), min(abs(one.y - other.y), last)
+    near: np.float32 = table[np.uint64(x), np.uint64(y)]
+    return near

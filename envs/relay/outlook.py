@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.arrays import Record, Singles
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.lattice import NONE, Indices
 from reliefzoo.envs.relay.movement import SIDES
 from reliefzoo.envs.relay.radio import HALF_DIAGONAL
@@ -13,6 +13,7 @@ from reliefzoo.envs.relay.world import World
 SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
 
 ZERO, ONE = np.float32(0), np.float32(1)
+FEW = np.float32(0.1)  # expected responders that are not worth listing
 _FADE = np.float32(0.55)  # per square, in the blurred maps
 _LEAD = 2.0  # squares beyond its range within which a relay may soon cover a responder
 
@@ -26,7 +27,7 @@ def nearness_table(radio_range: float) -> Singles:
     return table
 
 
-@inner
+@lean
 def forecast(world: World) -> None:
     """The movement rule with fractions of responders in place of chance, for three steps."""
     fields, neighbours, headings = world.fields, world.neighbours, world.headings
@@ -41,11 +42,17 @@ def forecast(world: World) -> None:
     _expect(left, later, neighbours, headings, world.scratch, third)
     for square in range(len(later)):
         later[square] = (later[square] + third[square]) / np.float32(2)
-    blur(left, world.now.height // 2)
+    columns, count = world.now.height // 2, 0
+    for i in range(world.now.width // 2):
+        for square in range(i * columns, (i + 1) * columns):
+            world.expecting[count] = square
+            count += soon[np.uint64(square)] + later[np.uint64(square)] > FEW
+        world.row_starts[i + 1] = count
+    blur(left, columns)
     world.now.is_forecast = True
 
 
-@inner
+@lean
 def _expect(
     left: Singles,
     crew: Singles,
@@ -74,7 +81,7 @@ def _expect(
             moved[other] += share * (left[other] / (moved[other] + ONE))
 
 
-@inner
+@lean
 def blur(field: Singles, columns: int) -> None:
     """Spread each square's value over the grid, fading by `_FADE` per square along each axis."""
     grid = field.reshape(-1, columns)
@@ -82,7 +89,7 @@ def blur(field: Singles, columns: int) -> None:
     _smear(grid.T)
 
 
-@inline
+@lean
 def _smear(grid: Singles) -> None:
     """There and back along the first axis. Scaling the last row makes the fading even."""
     rows, columns = grid.shape
@@ -99,18 +106,16 @@ def _smear(grid: Singles) -> None:
             target[column] += _FADE * source[column]
 
 
-@inline
-def sample(field: Singles, x: int, y: int, rows: int, columns: int) -> np.float32:
-    """The mean of a map over the squares that touch a point, given in half squares."""
-    low, high = max(x - 1 >> 1, 0) * columns, min(x >> 1, rows - 1) * columns
-    left, right = max(y - 1 >> 1, 0), min(y >> 1, columns - 1)
-    below = field[np.uint32(low + left)] + field[np.uint32(low + right)]
-    above = field[np.uint32(high + left)] + field[np.uint32(high + right)]
-    mean: np.float32 = (below + above) * np.float32(0.25)
+@lean
+def sample(field: Singles, point: Record) -> np.float32:
+    """The mean of a map over the squares that touch a point."""
+    west = field[point.south_west] + field[point.north_west]
+    east = field[point.south_east] + field[point.north_east]
+    mean: np.float32 = (west + east) * np.float32(0.25)
     return mean
 
 
-@inline
+@lean
 def squares_within(centre: int, reach: int, count: int) -> range:
     """Along one axis: the squares whose middle is within `reach` of `centre`, in half squares."""
     return range(max(centre - reach >> 1, 0), min(centre + reach + 1 >> 1, count))

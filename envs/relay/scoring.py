@@ -6,9 +6,9 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Ints, Record
 from reliefzoo.envs.core.batch import world_of
-from reliefzoo.envs.core.kernels import inner, kernel
+from reliefzoo.envs.core.kernels import kernel, lean
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, allocate_assignment, clear
-from reliefzoo.envs.relay.lattice import MBPS, Indices, Lattice, links_of
+from reliefzoo.envs.relay.lattice import MBPS, Indices, Lattice
 
 
 class Scorer:
@@ -39,13 +39,13 @@ def _zeros(*shape: int, dtype: Any) -> Record:
     return np.zeros((1, *shape), dtype)
 
 
-@inner
+@lean
 def assign(assignment: Assignment, lattice: Lattice, responders: Indices, points: Ints) -> int:
     """Assign afresh to relays on these points, and return the worth."""
     clear(assignment, responders)
     worth = 0
     for point in points:
-        worth += add_relay(assignment, links_of(lattice, point))
+        worth += add_relay(assignment, lattice.links[point])
     return worth
 
 

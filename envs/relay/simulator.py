@@ -1,5 +1,6 @@
 """Moves instances, plans and views in and out of the batch."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -18,9 +19,10 @@ from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_po
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
 from reliefzoo.envs.relay.observations import observe
 from reliefzoo.envs.relay.outlook import FIELDS, nearness_table
+from reliefzoo.envs.relay.radio import SLACK
 from reliefzoo.envs.relay.schema import Instance, Plan, Step
 from reliefzoo.envs.relay.settings import Settings
-from reliefzoo.envs.relay.world import GUESS, NEARBY, SCALARS, View, World
+from reliefzoo.envs.relay.world import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, View, World
 
 _STEPS_AT_ONCE = 64
 
@@ -82,9 +84,11 @@ class Simulator(simulator.Simulator[World]):
             **allocate_assignment(self.zeros, lattice, relays)._asdict(),
             nearness=self._shared(nearness_table(source.range)),
             fields=self.zeros(FIELDS, squares, dtype=np.float32),
-            unclaimed=self.zeros(2, squares, dtype=np.int32),
+            expecting=self.zeros(squares, dtype=np.int32),
+            row_starts=self.zeros(self._shape[0] + 1, dtype=np.int32),
+            demand=self.zeros(squares, dtype=DEMAND),
             guesses=self.zeros(relays, dtype=GUESS),
-            claims=self.zeros(relays, 2, lattice.links.shape[1], dtype=np.int32),
+            claims=self.zeros(relays, lattice.links.shape[1], dtype=CLAIM),
             nearby=self.zeros(squares, dtype=NEARBY),
         )
 
@@ -101,6 +105,8 @@ class Simulator(simulator.Simulator[World]):
         now["unlimited"] = lattice.unlimited
         now["for_throughput"] = batch.tally["by_rate"] = by_rate
         now["best_worth"], now["mean_worth"] = (rates.max(), rates.mean()) if by_rate else (1, 1)
+        farthest = math.sqrt((source.range + SLACK) ** 2 - 0.25) - 0.5  # along an axis
+        now["reach"] = lattice.moves.max() + int(2 * farthest + SLACK)
         now["sight"] = lattice.moves.max() + batch.nearness.shape[1] - 2
         batch.tally["capacity"] = source.capacity
         if isinstance(source, Settings):

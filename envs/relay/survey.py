@@ -3,8 +3,8 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record
-from reliefzoo.envs.core.kernels import inline, inner
-from reliefzoo.envs.relay.lattice import NONE, Indices, destination, links_of
+from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.relay.lattice import NONE, Lattice, destination
 from reliefzoo.envs.relay.outlook import (
     ONE,
     SHELTER,
@@ -12,88 +12,88 @@ from reliefzoo.envs.relay.outlook import (
     UNSERVED,
     ZERO,
     blur,
-    forecast,
     squares_within,
 )
 from reliefzoo.envs.relay.world import World, lattice_of
 
-# Rows of `World.unclaimed` and `World.claims`: all that relays claim, and the part of it that they
-# could not make up for elsewhere.
-CLAIMED, NEEDED = range(2)
 
-
-@inner
+@lean
 def survey(world: World) -> None:
     """Relays yet to move claim their best point, the last in turn first."""
-    if not world.now.is_forecast:
-        forecast(world)
-    unclaimed, unserved = world.unclaimed, world.fields[UNSERVED]
+    unserved = world.fields[UNSERVED]
     for square in range(len(unserved)):
-        unclaimed[CLAIMED, square] = unclaimed[NEEDED, square] = world.squares[square].unserved
+        demand = world.demand[square]
+        demand.total = world.responders[square]
+        demand.unclaimed = demand.unneeded = world.squares[square].unserved
     world.fields[SHELTER].fill(ZERO)
-    world.claims.fill(0)
     for relay in range(len(world.positions) - 1, -1, -1):
-        world.guesses[relay].point = world.positions[relay]
-        if relay >= world.tally[0].relays:
-            _claim(world, relay)
+        _claim(world, relay)
         _shelter(world, world.guesses[relay])
     for square in range(len(unserved)):
-        unserved[square] = unclaimed[CLAIMED, square]
+        unserved[square] = world.demand[square].unclaimed
     blur(unserved, world.now.height // 2)
     world.now.is_surveyed = True
 
 
-@inline
-def worth_of(world: World, links: Record, waiting: Indices) -> int:
-    """What one relay would get from the `waiting` responders, by taking the fastest first."""
-    room, worth = world.tally[0].capacity, 0
-    for index in range(len(links)):
-        count = min(room, waiting[np.uint64(links[index].square)])
-        room -= count
-        worth += count * (links[index].rate if world.now.for_throughput else 1)
-    return worth
-
-
-@inline
-def release(world: World, relay: int, sign: int) -> None:
+@lean
+def release(demand: Record, links: Record, claims: Record, sign: int) -> None:
     """Hand back a relay's claims, or with a `sign` of -1 make them again."""
-    links = links_of(lattice_of(world), world.guesses[relay].point)
-    for kind in (CLAIMED, NEEDED):
-        for index in range(len(links)):
-            world.unclaimed[kind, links[index].square] += sign * world.claims[relay, kind, index]
+    for index in range(len(links)):
+        demand[links[index].square].unclaimed += sign * claims[index].claimed
+        demand[links[index].square].unneeded += sign * claims[index].needed
 
 
-@inline
+@lean
 def _claim(world: World, relay: int) -> None:
-    point, worth = _best_point(world, relay)
-    if worth == 0:
-        return
-    world.guesses[relay].point = point
-    links, claims = links_of(lattice_of(world), point), world.claims[relay]
-    room = world.tally[0].capacity
+    lattice, origin, claims = lattice_of(world), world.positions[relay], world.claims[relay]
+    capacity, top = world.tally[0].capacity, world.now.best_worth
+    guess, point, worth = world.guesses[relay], origin, 0
+    guess.is_near_responders = _count_within_reach(world, lattice.points[origin]) > 0
+    if guess.is_near_responders and relay >= world.tally[0].relays:
+        point, worth = _best_point(lattice, origin, world.demand, capacity, top)
+    guess.point = point
+    links, room = lattice.links[point], capacity if worth else 0
     for index in range(len(links)):
-        claims[CLAIMED, index] = min(room, world.unclaimed[CLAIMED, links[index].square])
-        world.unclaimed[CLAIMED, links[index].square] -= claims[CLAIMED, index]
-        room -= claims[CLAIMED, index]
-    regret = 1.0 - _best_point(world, relay)[1] / worth
+        demand = world.demand[links[index].square]
+        claims[index].claimed = count = min(room, demand.unclaimed) if links[index].rate else 0
+        demand.unclaimed -= count
+        room -= count
+    regret = (
+        1 - _best_point(lattice, origin, world.demand, capacity, top)[1] / worth if worth else 0
+    )
     for index in range(len(links)):
-        claims[NEEDED, index] = int(regret * claims[CLAIMED, index] + 0.5)
-        world.unclaimed[NEEDED, links[index].square] -= claims[NEEDED, index]
+        claims[index].needed = int(regret * claims[index].claimed + 0.5)
+        world.demand[links[index].square].unneeded -= claims[index].needed
 
 
-@inline
-def _best_point(world: World, relay: int) -> tuple[int, int]:
-    lattice, origin, waiting = lattice_of(world), world.positions[relay], world.unclaimed[CLAIMED]
+@lean
+def _count_within_reach(world: World, here: Record) -> int:
+    now, count = world.now, 0
+    for i in squares_within(here.x, now.reach, now.width // 2):
+        for j in squares_within(here.y, now.reach, now.height // 2):
+            count += world.demand[np.uint64(i * (now.height // 2) + j)].total
+    return count
+
+
+@lean
+def _best_point(
+    lattice: Lattice, origin: int, demand: Record, capacity: int, best_worth: int
+) -> tuple[int, int]:
+    """Where a relay gets most from the unclaimed responders, by taking the fastest first."""
     best, most = origin, 0
     for action in range(len(lattice.moves)):
+        # Loops of one length, with nothing to decide, beat skipping what is not there.
         point = destination(lattice, origin, action)
-        if point != NONE:
-            worth = worth_of(world, links_of(lattice, point), waiting)
-            best, most = (point if worth > most else best), max(worth, most)
+        links, room, worth = lattice.links[origin if point == NONE else point], capacity, 0
+        for index in range(len(links)):
+            count = min(room, demand[links[index].square].unclaimed)
+            room -= count
+            worth += count * min(links[index].rate, best_worth)
+        best, most = (point if worth > most else best), max(worth, most)
     return best, most
 
 
-@inline
+@lean
 def _shelter(world: World, guess: Record) -> None:
     """Mark the squares that a relay may serve next, more faintly the more it has to serve."""
     nearness, soon, shelter = world.nearness, world.fields[SOON], world.fields[SHELTER]

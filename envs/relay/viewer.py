@@ -52,6 +52,11 @@ class Viewer(viewer.Viewer):
     def last_frame(self) -> int:
         return len(self._places) - 1
 
+    @property
+    def poster_frame(self) -> int:
+        """By the last step there is little left to see."""
+        return (self.last_frame + 1) // 2
+
     def _score(self, scorer: Scorer, frame: int) -> float:
         responders = np.array(self._instance.steps[frame - 1].responders, np.int32).ravel()
         points = to_points(scorer.lattice, self._places[frame])

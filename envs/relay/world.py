@@ -6,7 +6,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, Singles, record
 from reliefzoo.envs.core.draws import Rng
-from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.assignment import Assignment
 from reliefzoo.envs.relay.lattice import Indices, Lattice
 
@@ -17,9 +17,10 @@ SCALARS = record(
     for_throughput=np.bool_,  # the objective
     is_drawn=np.bool_,  # whether the movement rule continues the recorded steps
     seed=np.uint64,  # of that movement
-    best_worth=np.float64,  # of a responder, for the objective
+    best_worth=np.int64,  # of a responder, for the objective
     mean_worth=np.float64,
-    sight=np.int64,  # in half squares: how far from a relay its rows look
+    reach=np.int64,  # in half squares: how far a relay can move and then cover a square's centre
+    sight=np.int64,  # how far its rows look for responders to come
     step=np.int64,
     headcount=np.int64,  # of this step
     busy=np.int64,  # squares
@@ -29,7 +30,11 @@ SCALARS = record(
     is_forecast=np.bool_,  # whether observations' working is up to date
     is_surveyed=np.bool_,
 )
-GUESS = record(point=np.int32, strength=np.float32)
+# A square's responders: all, those that no relay claims, and those that no relay needs. A relay
+# needs the part of its claim that it could not make up for elsewhere.
+DEMAND = record(total=np.int16, unclaimed=np.int16, unneeded=np.int16)
+CLAIM = record(claimed=np.int16, needed=np.int16)
+GUESS = record(point=np.int32, strength=np.float32, is_near_responders=np.bool_)
 NEARBY = record(x=np.int32, y=np.int32, soon=np.float32, later=np.float32)
 
 
@@ -60,19 +65,21 @@ class World(NamedTuple):
     # For observations, from the present alone.
     nearness: Singles  # by half squares along x and y
     fields: Singles  # (FIELDS, squares)
-    unclaimed: Indices  # (2, squares)
+    expecting: Indices  # the squares where the forecast has responders
+    row_starts: Indices  # where each i starts in that list
+    demand: Record  # (squares,) of DEMAND
     guesses: Record  # (relays,) of GUESS
-    claims: Indices  # (relays, 2, most links)
+    claims: Record  # (relays, most links) of CLAIM
     nearby: Record  # of NEARBY
 
 
-@inline
+@lean
 def lattice_of(world: World) -> Lattice:
     now = world.now
     return Lattice(now.width, now.height, now.unlimited, world.points, world.links, world.moves)
 
 
-@inline
+@lean
 def assignment_of(world: World) -> Assignment:
     return Assignment(world.tally, world.squares, world.edges, world.relays)
 
