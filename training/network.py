@@ -54,12 +54,12 @@ class RowScorer(nn.Module):
         rows, legal = observations["observation"], observations["action_mask"].float()
         highest = (rows * legal[:, :, None]).amax(dim=1)
         shares = (legal / legal.sum(dim=1, keepdim=True))[:, None]
-        return (rows - self.centre) * self.scale, shares, (highest - self.centre) * self.scale
+        return (rows - self.centre).mul_(self.scale), shares, (highest - self.centre) * self.scale
 
     def _logits(self, inputs: Tensor, shares: Tensor, highest: Tensor) -> Tensor:
-        encoded = self.encode(inputs).relu()
+        encoded = self.encode(inputs).relu_()
         context = self.context(torch.cat([(shares @ encoded)[:, 0], highest], dim=1))
-        mixed = (self.mix(encoded) + context[:, None]).relu()
+        mixed = self.mix(encoded).add_(context[:, None]).relu_()
         logits: Tensor = mixed @ self.score.weight[0] + inputs @ self.direct.weight[0]
         return logits
 

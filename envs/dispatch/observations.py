@@ -16,7 +16,7 @@ FEATURES = {
     "strain": "The trip, against the station's pace: its budget per remaining slot.",
     "rival": "The trip of the nearest station yet to move, against this one's. 1 if there is none.",
     "crowd": "How closely teammates stand around the community.",
-    "richness": "The weight that has arrived there so far, against the mean community's.",
+    "richness": "The weight that arrives there, against the mean community's.",
     "near": "The weight to expect next within a short trip of the community.",
     "region": "The same, within two short trips.",
     "pace": "The station's pace, against half the mean distance.",
@@ -116,6 +116,12 @@ def _survey_outlook(world: World) -> None:
         richness[community] = trust * world.arrived[community] * per_arrived + 1 - trust
     _spread(world.closeness, richness, near)
     _spread(world.closeness, near, region)
+    if now.growth >= 0:  # recent arrivals are few, so pool the neighbours'
+        richness[:count] = _ONE
+        neighbours = world.scratch[3]
+        _spread(world.closeness, richness, neighbours)
+        for community in range(count):
+            richness[community] = near[community] / neighbours[community]
     for community in range(count):
         row = world.shared_rows[community]
         row[RICHNESS] = _against(richness[community], _ONE)

@@ -146,9 +146,10 @@ def _ahead(differences: Sequence[Series]) -> Finding:
     pooled = [mean_known(difference.values, axis=0) for difference in differences]
     least = min(pooled, key=lambda values: float(mean_known(values, axis=0)))
     ahead, behind = int((means > _ROUNDING).sum()), int((means < -_ROUNDING).sum())
+    difference = with_interval(summary_of(least), sign="+")
     measured = (
         f"ahead at {ahead} and behind at {behind} of {len(means)} points; "
-        f"{'least ' * (len(pooled) > 1)}mean difference {with_interval(summary_of(least), sign='+')}"
+        f"{'least ' * (len(pooled) > 1)}mean difference {difference}"
     )
     return _found(measured, not behind and all(map(_is_positive, pooled)))
 

@@ -1,0 +1,237 @@
+"""`make results`: measures docs/results.md, its learning curves, and the README's headline rows.
+
+Finished evaluations and runs are kept in runs/results/. Delete that folder after changing the code.
+"""
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from learning_curves import seed_section
+
+from reliefzoo.baselines.core.builtin import WEIGHTS, baselines_of
+from reliefzoo.baselines.core.network import Network
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.evaluation import evaluate, load_results
+from reliefzoo.evaluation.core.statistics import paired_difference
+from reliefzoo.evaluation.core.tables import number, to_markdown, with_interval
+
+ROOT = Path(__file__).parent.parent
+STORE = ROOT / "runs/results"
+EPISODES, FIRST_SEED = 200, 10_000  # no setting was tuned on these seeds
+LEARNED = "pretrained"
+
+
+class Case(NamedTuple):
+    env: str
+    title: str
+    config: dict[str, Any]
+    slow: dict[str, int]
+    """Policies that play the first so many episodes only."""
+    in_readme: bool = False
+
+
+CASES = [
+    Case("dispatch", "paper", {"preset": "paper"}, {"offline": 20}, True),
+    Case("dispatch", "scarce", {"preset": "scarce"}, {"offline": 20}, True),
+    Case("dispatch", "escalating", {"preset": "escalating"}, {"offline": 20}),
+    Case("dispatch", "noto", {"preset": "noto"}, {"offline": 20}),
+    Case(
+        "dispatch", "70 communities, 9 stations", {"communities": 70, "stations": 9}, {"offline": 5}
+    ),
+    Case("tasking", "city", {"preset": "city"}, {"offline": 10}, True),
+    Case("tasking", "paper", {"preset": "paper"}, {"offline": 20}),
+    Case("relay", "moving, coverage", {"objective": "coverage"}, {"optimal": 200}, True),
+    Case("relay", "moving, throughput", {"objective": "throughput"}, {"optimal": 200}, True),
+    Case("recovery", "paper", {"preset": "paper"}, {"local-search": 50, "offline": 10}, True),
+    Case("recovery", "scarce", {"preset": "scarce"}, {"local-search": 50, "offline": 10}, True),
+    Case("operation", "standard", {}, {}, True),
+    Case("operation", "noto", {"preset": "noto"}, {}),
+]
+
+INTRODUCTION = f"""# Results
+
+Made by `make results`, on a 2-core AMD EPYC. Each policy plays {EPISODES} instances, from seed
+{FIRST_SEED:,} on, that no training, selection or tuning used. Slow solvers play the first few, as
+the tables say. ± is a 95% interval, and differences are paired on the instances that both policies
+played. A table can be checked with, for example:
+
+```console
+reliefzoo evaluate dispatch --preset scarce --episodes {EPISODES} --seed {FIRST_SEED}
+```
+
+Time is CPU time per agent's decision, or per instance for an offline solver. A bound knows the
+future, so no online policy need be able to reach it. Recovery's bound holds for trees on PARP's
+graph, relay's is the optimum with no speed limit, and operation has none."""
+
+
+class Table:
+    """All policies' results for one case."""
+
+    def __init__(self, case: Case, jobs: int) -> None:
+        self.case, self.metrics, self.details = case, {}, {}
+        self.baselines = baselines_of(find_problem(case.env))
+        usual = [n for n, b in self.baselines.items() if not b.solver or n.startswith("pcst")]
+        for name, episodes in (dict.fromkeys(usual, EPISODES) | case.slow).items():
+            folder = STORE / case.env / re.sub(r"\W+", "-", case.title) / name
+            if not (folder / "results.png").exists():
+                print(f"{case.env}, {case.title}: {name}", flush=True)
+                options = {"seed": FIRST_SEED, "jobs": jobs, "overwrite": True, **case.config}
+                evaluate(case.env, name, episodes=episodes, out=folder, **options)
+            results = load_results(folder)
+            self.headline = results["headline"]
+            self.metrics[name], self.details[name] = (
+                results["policies"][name],
+                results["details"][name],
+            )
+        self.scale = self.metrics[LEARNED][self.headline]["mean"]
+
+    def learned_less(self, name: str, metric: str | None = None) -> dict[str, Any]:
+        theirs = self.metrics[name][metric or self.headline]["values"]
+        ours = self.metrics[LEARNED][self.headline]["values"][: len(theirs)]
+        return paired_difference(ours, theirs)
+
+    def best(self, from_paper: bool) -> str:
+        rules = [
+            n
+            for n in self.metrics
+            if self.baselines[n].rule and self.baselines[n].from_paper == from_paper
+        ]
+        return min(rules, key=lambda name: self.learned_less(name)["mean"])
+
+    def short_of_bound(self) -> str:
+        for name in (name for name, metrics in self.metrics.items() if "bound" in metrics):
+            gap = self.learned_less(name, "bound")["mean"] / self.metrics[name]["bound"]["mean"]
+            return f"{-gap:.1%}"
+        return "-"
+
+    def time(self, name: str) -> str:
+        seconds = self.details[name]["seconds_per_decision"]
+        scale, unit = (
+            (1, "s") if seconds >= 0.1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+        )
+        return f"{float(f'{seconds * scale:.2g}'):g} {unit}"
+
+    def summary(self) -> list[str]:
+        def rival(name: str) -> str:
+            return f"{name} {with_interval(self.learned_less(name), self.scale, '+')}"
+
+        paper, ours = self.best(from_paper=True), self.best(from_paper=False)
+        return [
+            f"{self.case.env}, {self.case.title}",
+            self.headline,
+            number(self.scale),
+            rival(paper),
+            rival(ours),
+            self.short_of_bound(),
+            " / ".join(map(self.time, (LEARNED, paper, ours))),
+        ]
+
+    def in_full(self) -> str:
+        others = [metric for metric in self.metrics[LEARNED] if metric != self.headline]
+        rows = [["Policy", self.headline, "Learned, less this", *others, "Play", "Time"]]
+        notes = []
+        for name, metrics in self.metrics.items():
+            count, details = len(metrics[self.headline]["values"]), self.details[name]
+            if "bound" in metrics:
+                bound = with_interval(metrics["bound"], self.scale)
+                notes.append(
+                    f"`{name}` proves a bound of {bound}. Of {count} instances, its plan is proven "
+                    f"optimal in {details['optimal']}; time ran out in {details['timed_out']}."
+                )
+            if metrics[self.headline]["mean"] is not None:
+                rows.append(
+                    [
+                        name + f" (first {count})" * (count < EPISODES),
+                        with_interval(metrics[self.headline], self.scale),
+                        ""
+                        if name == LEARNED
+                        else with_interval(self.learned_less(name), self.scale, "+"),
+                        *(number(metrics[metric]["mean"]) for metric in others),
+                        details["play"],
+                        self.time(name),
+                    ]
+                )
+        return "\n\n".join([f"### {self.case.env}: {self.case.title}", to_markdown(rows), *notes])
+
+
+def summary(tables: list[Table]) -> str:
+    head = [
+        "Problem",
+        "Metric",
+        "Learned",
+        "Its lead on the papers' best",
+        "Its lead on our best rule",
+        "Short of the bound",
+        "Time: learned / papers' / rule",
+    ]
+    return to_markdown([head, *(table.summary() for table in tables)])
+
+
+def losses(tables: list[Table]) -> str:
+    beaten = [
+        f"- {table.case.env}, {table.case.title}: behind {', '.join(f'`{name}`' for name in names)}"
+        for table in tables
+        if (
+            names := [
+                n
+                for n in table.metrics
+                if table.baselines[n].rule and table.learned_less(n)["high"] < 0
+            ]
+        )
+    ]
+    return "\n".join(
+        [
+            "Where learning loses, with the paired interval below zero:",
+            "",
+            *(beaten or ["- nowhere"]),
+        ]
+    )
+
+
+def shipped() -> str:
+    rows = [["Command", "Steps of the best checkpoint", "Imitates first", "Shortlist", "kB"]]
+    for path in sorted(WEIGHTS.glob("*.npz")):
+        card = Network.load(path).card
+        made = card.provenance
+        rows.append(
+            [
+                made["command"].removesuffix(" --out DIR"),
+                f"{made['steps']:,}",
+                made["training"]["imitate"] or "-",
+                str(card.shortlist_size or "-"),
+                str(int(np.ceil(path.stat().st_size / 1000))),
+            ]
+        )
+    return (
+        "## The shipped networks\n\nAll use hand-made features, a context pooled over the rows, "
+        "and shaped rewards: see [training](training.md#the-network). A case with no network of "
+        f"its own uses the default preset's, with no retraining.\n\n{to_markdown(rows)}"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=2)
+    jobs = parser.parse_args().jobs
+    tables = [Table(case, jobs) for case in CASES]
+    parts = [INTRODUCTION, summary(tables), losses(tables)]
+    for env in dict.fromkeys(case.env for case in CASES):
+        parts += [f"## {env.title()}", *(t.in_full() for t in tables if t.case.env == env)]
+    firsts = {table.case.env: table for table in reversed(tables)}
+    papers = {env: firsts[env].best(from_paper=True) for env in reversed(firsts)}
+    parts += [shipped(), seed_section(papers, STORE, ROOT / "docs", EPISODES, FIRST_SEED, jobs)]
+    (ROOT / "docs/results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+    readme = ROOT / "README.md"
+    before, _, after = re.split("<!-- make results -->", readme.read_text(encoding="utf-8"))
+    rows = summary([table for table in tables if table.case.in_readme])
+    readme.write_text(
+        "<!-- make results -->".join([before, f"\n{rows}\n", after]), encoding="utf-8"
+    )
+
+
+if __name__ == "__main__":
+    main()
