@@ -45,6 +45,10 @@ class MaskedRows(TorchRLModule, ValueFunctionAPI):
         return self.critic(batch[Columns.OBS]["observation"].mean(dim=-2))[..., 0]
 
 
+def make_env(_: Any) -> ParallelPettingZooEnv:
+    return ParallelPettingZooEnv(dispatch_v0.parallel_env(reward="individual", **CONFIG))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--iterations", type=int, default=20)
@@ -58,7 +62,7 @@ def main() -> None:
             num_cpus=options.runners + 1, include_dashboard=False, _node_ip_address="127.0.0.1"
         )
 
-    register_env("dispatch", lambda _: ParallelPettingZooEnv(dispatch_v0.parallel_env(**CONFIG)))
+    register_env("dispatch", make_env)
     algorithm = (
         PPOConfig()
         .environment("dispatch")
@@ -66,14 +70,14 @@ def main() -> None:
         .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *_, **__: "shared")
         .rl_module(rl_module_spec=RLModuleSpec(MaskedRows))
         .training(
-            train_batch_size_per_learner=1000, minibatch_size=250, num_epochs=4, lr=1e-2, gamma=0.5
+            train_batch_size_per_learner=1000, minibatch_size=250, num_epochs=4, lr=1e-2, gamma=0.3
         )
         .debugging(seed=1_000_000)
         .build_algo()
     )
     for iteration in range(options.iterations):
         summed = algorithm.train()["env_runners"]["episode_return_mean"]  # over the agents
-        print(f"Iteration {iteration}: total weight {summed / CONFIG['stations']:.1f}", flush=True)
+        print(f"Iteration {iteration}: total weight {summed:.1f}", flush=True)
     module = algorithm.get_module("shared")
 
     def trained(observations: dict[str, dict[str, np.ndarray]]) -> dict[str, int]:
@@ -82,7 +86,9 @@ def main() -> None:
             for part in ("observation", "action_mask")
         }
         logits = module.forward_inference({Columns.OBS: stacked})[Columns.ACTION_DIST_INPUTS]
-        return dict(zip(observations, logits.argmax(dim=1).tolist(), strict=True))
+        # Sample, as in training: stations that all took their best action would meet at one task.
+        actions = torch.distributions.Categorical(logits=logits).sample()
+        return dict(zip(observations, actions.tolist(), strict=True))
 
     print(format_table(evaluate("dispatch", ["random", trained, "paced"], episodes=50, **CONFIG)))
     algorithm.stop()

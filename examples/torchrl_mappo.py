@@ -23,7 +23,7 @@ options = parser.parse_args()
 torch.manual_seed(0)
 
 config = {"communities": 10, "stations": 3, "slots": 10}
-game = dispatch_v0.parallel_env(**config)
+game = dispatch_v0.parallel_env(reward="individual", **config)
 env = PettingZooWrapper(game, categorical_actions=True, return_state=True, seed=1_000_000)
 GROUP, AGENTS = "station", len(game.possible_agents)  # TorchRL groups agents by their names
 
@@ -47,7 +47,7 @@ values = nn.Sequential(
 )
 critic = TensorDictModule(values, ["state"], [(GROUP, "value")])
 
-ppo = ClipPPOLoss(actor, critic, entropy_bonus=False)
+ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, clip_epsilon=0.3)
 ppo.set_keys(
     reward=env.reward_key,
     action=env.action_key,
@@ -56,10 +56,17 @@ ppo.set_keys(
     done=(GROUP, "done"),
     terminated=(GROUP, "terminated"),
 )
-ppo.make_value_estimator(ValueEstimators.GAE, gamma=0.5, lmbda=0.9)
+ppo.make_value_estimator(ValueEstimators.GAE, gamma=0.3, lmbda=0.9)
 optimiser = torch.optim.Adam(ppo.parameters(), 1e-2)
 
-for batch in Collector(env, actor, frames_per_batch=500, total_frames=options.rounds):
+collector = Collector(
+    env,
+    actor,
+    frames_per_batch=500,
+    total_frames=options.rounds,
+    auto_register_policy_transforms=False,
+)
+for batch in collector:
     with torch.no_grad():
         ppo.value_estimator(batch)
     for _ in range(4):
@@ -72,14 +79,12 @@ for batch in Collector(env, actor, frames_per_batch=500, total_frames=options.ro
 
 @torch.no_grad()
 def trained(observations: dict[str, dict[str, np.ndarray]]) -> dict[str, int]:
-    return {
-        agent: int(
-            np.where(
-                seen["action_mask"], scorer(torch.tensor(seen["observation"])), -np.inf
-            ).argmax()
-        )
-        for agent, seen in observations.items()
-    }
+    """Samples, as in training: stations that all took their best action would meet at one task."""
+    actions = {}
+    for agent, seen in observations.items():
+        logits, mask = scorer(torch.tensor(seen["observation"])), torch.tensor(seen["action_mask"])
+        actions[agent] = int(MaskedCategorical(logits, mask=mask.bool()).sample())
+    return actions
 
 
 print(format_table(evaluate("dispatch", ["random", trained, "paced"], episodes=50, **config)))

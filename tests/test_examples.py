@@ -54,10 +54,10 @@ def test_stock_stable_baselines3():
 
 
 def test_torchrl():
-    assert_learned(output(python_with("TORCHRL"), "torchrl_mappo.py", "--rounds", 5000))
+    assert_learned(output(python_with("TORCHRL"), "torchrl_mappo.py", "--rounds", 3000))
 
 
 def test_rllib():
     assert_learned(
-        run_on_loopback(python_with("RLLIB"), EXAMPLES / "rllib_masks.py", "--iterations", 5)
+        run_on_loopback(python_with("RLLIB"), EXAMPLES / "rllib_masks.py", "--iterations", 3)
     )

@@ -33,7 +33,7 @@ def plot_results(results: Results, path: PathLike) -> None:
         axes.axvline(min(bounds), color=colour(1), linestyle="--", label=label, zorder=0)
         figure.legend(loc="outside lower right", frameon=False)
     axes.set_xlabel(f"{problem_of(results).metrics[headline].label}, with 95% interval")
-    axes.set_title(describe(results), size=11)
+    axes.set_title(describe(results), size=11, wrap=True, **literal_text())
     axes.margins(x=0.12)
     axes.spines[["top", "right"]].set_visible(False)
     with replacing(path) as draft:

@@ -2,8 +2,10 @@
 
 import csv
 import io
+import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from textwrap import shorten
 from typing import Any
 
 from rich.cells import cell_len
@@ -24,6 +26,10 @@ def describe(results: Results) -> str:
     """Which environment, instances and seeds the results are of."""
     seeds, preset = results["seeds"], results["config"].get("preset")
     source = f"preset {preset}" if preset else "given instance"
+    usual = problem_of(results).configure(preset=preset).config()
+    for name, value in results["config"].items():
+        if name not in ("preset", "instance") and value != usual.get(name):
+            source += f", {name}={shorten(json.dumps(value), 30, placeholder='...')}"
     played = f"{len(seeds)} episodes, seeds {seeds[0]} to {seeds[-1]}"
     return f"{results['env']}, {source}: {played if len(seeds) > 1 else f'seed {seeds[0]}'}"
 
