@@ -25,37 +25,52 @@ class _TreeProblem:
 
     def __init__(self, graph: Graph, scheme: Scheme) -> None:
         self._graph, self._scheme, root = graph, scheme, len(graph.shares)
+        self._targets = _neighbours_together(graph)
+        vertices = np.append(np.argsort(self._targets), root)
         linked = np.flatnonzero(np.isfinite(graph.station_cost))
         ends = np.concatenate([np.column_stack([np.full_like(linked, root), linked]), graph.ends])
         costs = np.concatenate([graph.station_cost[linked], graph.costs])
-        self._charges = np.append(graph.spots * scheme.charges_spots, 0.0)
+        charges = np.append(graph.spots * scheme.charges_spots, 0.0)
         # A Steiner location that is worth its relay has three edges, so each pays a third.
-        growth_costs = costs + self._charges[ends].sum(axis=1) / 3
-        rising = np.argsort(growth_costs, kind="stable")
-        self._ends, self._costs = ends[rising], costs[rising]
+        growth_costs = costs + charges[ends].sum(axis=1) / 3
+        # Whole costs tie often. Edges nearer to a station then go first.
+        remoteness = np.append(graph.station_cost, 0.0)[ends].sum(axis=1)
+        rising = np.lexsort((vertices[ends[:, 1]], remoteness, growth_costs))
+        self._ends, self._costs = vertices[ends[rising]], costs[rising]
         self._growth_costs = growth_costs[rising]
+        self._charges = np.append(charges[self._targets], 0.0)
 
     def solve(self, weights: Floats) -> Tree:
         """Minimise equation 1 of the 2016 paper, with a λ per target."""
         graph, ends, root = self._graph, self._ends, len(weights)
-        prizes = np.append(weights * graph.shares, math.inf)
+        prizes = np.append((weights * graph.shares)[self._targets], math.inf)
         forest = grow(prizes, ends, self._growth_costs)
         if self._scheme.prunes_strongly:
             via = prune_strongly(forest, ends, self._costs, prizes - self._charges)
         else:
             via = prune_dead_ends(forest, ends)
-        tree, members = empty_tree(root), np.flatnonzero(via[:root] != ABSENT)
-        parents = ends[via[members]].sum(axis=1) - members
-        tree.parents[members] = np.where(parents == root, STATION, parents)
-        tree.paid[members] = self._costs[via[members]] + graph.spots[members]
+        tree, kept = empty_tree(root), np.flatnonzero(via[:root] != ABSENT)
+        members, parents = self._targets[kept], ends[via[kept]].sum(axis=1) - kept
+        tree.parents[members] = np.append(self._targets, STATION)[parents]
+        tree.paid[members] = self._costs[via[kept]] + graph.spots[members]
         return tree
+
+
+def _neighbours_together(graph: Graph) -> Ints:
+    """The target of each vertex, in an order that keeps a large map's growth in the cache."""
+    from scipy.sparse import csgraph, csr_array  # slow to import
+
+    entries = np.ones(len(graph.neighbour)), graph.neighbour, graph.first
+    links = csr_array(entries, shape=(len(graph.shares),) * 2)
+    return csgraph.reverse_cuthill_mckee(links, symmetric_mode=True).astype(np.int64)
 
 
 def bisect(graph: Graph, scheme: Scheme, budgets: Floats, accounts: Ints, ratio: float) -> Tree:
     """PARP's Algorithm 2: the best tree met on the way that fits the budget.
 
     As printed, it lowers λ when under budget, and never ends. Each target belongs to one of the
-    accounts, which share no edge. Each has its own budget and λ, and stops at `ratio` of its people.
+    accounts, which share no edge.
+    Each has its own budget and λ, and wants `ratio` of its people.
     """
     best, count = empty_tree(len(graph.shares)), len(budgets)
     wanted = (graph.shares > 0) & np.isfinite(graph.station_cost)

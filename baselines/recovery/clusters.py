@@ -8,7 +8,7 @@ from reliefzoo.envs.core.arrays import Floats, Ints
 
 
 def by_station(sites: Sites) -> tuple[Ints, Ints]:
-    """Case 2: each station heads the shelters nearest to it. Clusters per target and per station."""
+    """Case 2: each station heads the shelters nearest to it. Labels targets, then stations."""
     return station_links(sites)[1], np.arange(len(sites.stations))
 
 

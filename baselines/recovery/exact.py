@@ -95,7 +95,7 @@ class _Model:
         return found
 
     def _cut(self, inside: Flags, target: int) -> None:
-        entering = np.flatnonzero(inside[self._heads] & ~inside[self._tails])
+        entering = np.flatnonzero(inside[self._heads] & ~inside[self._tails]).tolist()
         self.program.constrain([*((arc, 1.0) for arc in entering), (self._built[target], -1.0)], 0)
 
     def _network(self, values: Floats) -> csr_array:

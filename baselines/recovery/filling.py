@@ -35,7 +35,7 @@ def fill(graph: Graph, budget: int, ratio: float, start: Tree | None = None) -> 
     if start is not None:
         tree = Tree(start.parents.copy(), start.paid.copy())
     labels = label_groups(graph)
-    waiting = np.bincount(labels, graph.shares)
+    waiting = np.bincount(labels, graph.shares).astype(np.float64)
     groups = _Groups(labels, waiting, np.zeros(len(waiting), np.bool_))
     _extend(graph, groups, tree, budget - tree.paid.sum(), ratio - SAME_SHARE)
     return tree

@@ -49,8 +49,8 @@ def build_graph(
     if thin is None:
         thin = is_large(sites, station_cost)
     pairs = _thin_pairs(targets, len(sites.shares)) if thin else _all_pairs(sites, station_cost)
-    keys = np.unique(pairs.min(axis=1) * count + pairs.max(axis=1))
-    one, other = np.divmod(keys, count)
+    keys = np.sort(np.minimum(*pairs.T) * count + np.maximum(*pairs.T))
+    one, other = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)  # each pair once
     costs = link_costs(sites, one, other)
     # An arc into a target matters only if it is cheaper than that target's station link.
     dearer = np.maximum(station_cost[one], station_cost[other])
@@ -114,15 +114,27 @@ def _thin_pairs(targets: Floats, shelters: int) -> Ints:
 
     Steiner locations crowd around shelters, so the shelters get edges among themselves too.
     """
-    from scipy.spatial import Delaunay, KDTree
+    from scipy.spatial import KDTree
 
     pairs = []
     for count in {shelters, len(targets)}:
-        places, most = targets[:count], min(NEIGHBOURS + 1, count)
-        nearest = np.ravel(KDTree(places).query(places, most)[1])
-        pairs.append(np.column_stack([np.repeat(np.arange(count), most), nearest]))
+        tree, most = KDTree(targets[:count]), min(NEIGHBOURS + 1, count)
+        order = tree.indices.astype(np.int64)  # near places together, which halves the time
+        nearest = np.ravel(tree.query(targets[order], most)[1])
+        pairs.append(np.column_stack([np.repeat(order, most), nearest]))
         if count > most:
-            # Qhull's jitter gives places in a line, or at one spot, a triangulation too.
-            corners = Delaunay(places - places.mean(axis=0), qhull_options="QJ Qbb").simplices
+            corners = order[_triangles(targets[order])]
             pairs += [corners[:, side] for side in ([0, 1], [1, 2], [2, 0])]
     return np.concatenate(pairs, dtype=np.int64)
+
+
+def _triangles(places: Floats) -> Ints:
+    from scipy.spatial import Delaunay, QhullError
+
+    centred = places - places.mean(axis=0)
+    try:
+        corners = Delaunay(centred).simplices
+    except QhullError:  # all in a line, or at one spot: jitter them
+        corners = Delaunay(centred, qhull_options="Qbb QJ").simplices
+    # Places that are nearly in a line can leave Qhull's own point at infinity among the corners.
+    return np.minimum(corners, len(places) - 1, dtype=np.int64)

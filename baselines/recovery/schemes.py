@@ -39,7 +39,7 @@ def _distributed(sites: Sites, settings: Settings, teams: Ints, station_teams: I
     if settings.budget_split == "price":
         return Outcome(_central(graph, _PCST, sites, settings), graph.station)
     people = np.bincount(teams, graph.shares * np.isfinite(graph.station_cost))
-    budgets = clusters.split_budget(sites.budget, people)
+    budgets = clusters.split_budget(sites.budget, people.astype(np.float64))
     return Outcome(bisect(graph, _PCST, budgets, teams, _ratio(settings)), graph.station)
 
 

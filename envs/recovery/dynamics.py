@@ -3,12 +3,12 @@
 import math
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.recovery.cells import fill, within
 from reliefzoo.envs.recovery.geometry import TOLERANCE, length, relays_needed, way_to_relay
-from reliefzoo.envs.recovery.prospects import chart_prospects, set_price
+from reliefzoo.envs.recovery.prospects import list_leads
 from reliefzoo.envs.recovery.steiner import add_steiner_locations
-from reliefzoo.envs.recovery.world import BUILT, World, anchor_of, can_build, shelter_cells
+from reliefzoo.envs.recovery.world import BUILT, World, anchor_of, is_affordable, shelter_cells
 
 
 @inner
@@ -16,7 +16,7 @@ def begin(world: World) -> None:
     now, cells = world.now, shelter_cells(world)
     now.budget_left = now.budget
     now.builds = now.builds_before_round = 0
-    now.over = now.priced = now.surveyed = False
+    now.over = now.surveyed = False
     fill(cells, world.x, world.y)
     now.targets = add_steiner_locations(cells, world.x, world.y, now.relay_range, world.found)
     _form_groups(world)
@@ -24,10 +24,10 @@ def begin(world: World) -> None:
     now.reconnected = now.cut_off = 0.0
     for people in world.waiting:
         now.cut_off += people
-    chart_prospects(world)
+    list_leads(world)
 
 
-@inline
+@lean
 def _form_groups(world: World) -> None:
     """Shelters forward, so those in range of each other are connected together."""
     cells, x, y, group = shelter_cells(world), world.x, world.y, world.group
@@ -50,7 +50,7 @@ def _form_groups(world: World) -> None:
                     queued += 1
 
 
-@inline
+@lean
 def _anchor_at_stations(world: World) -> None:
     now, x, y, anchor, shelters = world.now, world.x, world.y, world.anchor, len(world.people)
     squared, targets = world.cost, now.targets
@@ -69,12 +69,12 @@ def _anchor_at_stations(world: World) -> None:
         world.cost[target] = chain + (target >= shelters)
 
 
-@inline
+@lean
 def is_legal(world: World, crew: int, action: int) -> bool:
-    return can_build(world, action - 1)
+    return is_affordable(world.cost[action - 1], world.now.budget_left)
 
 
-@inner
+@lean
 def act(world: World, crew: int, action: int, gains: Floats) -> None:
     if action == 0:
         return
@@ -87,11 +87,11 @@ def act(world: World, crew: int, action: int, gains: Floats) -> None:
     world.cost[target] = BUILT
     world.order[now.builds] = target
     now.builds += 1
-    now.priced = now.surveyed = False
+    now.surveyed = False
     _offer_anchor(world, target)
 
 
-@inline
+@lean
 def _lay_chain(world: World, target: int) -> float:
     """Connect whoever is in range of any relay, be they the target or not. Returns their number."""
     cells, relay_range, relays = shelter_cells(world), world.now.relay_range, world.cost[target]
@@ -107,7 +107,7 @@ def _lay_chain(world: World, target: int) -> float:
     return people
 
 
-@inline
+@lean
 def _offer_anchor(world: World, new: int) -> None:
     """Ties go to a station, then to the lowest index. What is built keeps its anchor."""
     x, y, cost, anchor = world.x, world.y, world.cost, world.anchor
@@ -120,22 +120,14 @@ def _offer_anchor(world: World, new: int) -> None:
         cost[target] = offer if is_better else cost[target]
 
 
-@inner
+@lean
 def settle(world: World, gains: Floats) -> bool:
     now, buildable = world.now, 0
     for target in range(now.targets):
-        buildable += can_build(world, target)
+        buildable += is_affordable(world.cost[target], now.budget_left)
     over: bool = buildable == 0 or now.builds == now.builds_before_round
     now.over, now.builds_before_round = over, now.builds
     if over and now.cut_off == 0:  # the ratio is then 1, and gains add up to it
         for crew in range(len(gains)):
             gains[crew] += 1 / len(gains)
     return over
-
-
-@inner
-def shaping(world: World) -> float:
-    """What the budget left is expected to connect, so that a turn earns its gain less its cost."""
-    set_price(world)
-    potential: float = 0.0 if world.now.over else world.now.outlook
-    return potential

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.draws import Rng, normal, unit
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.recovery.geometry import in_range
 from reliefzoo.envs.recovery.world import World
 
@@ -54,7 +54,7 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
                 break
 
 
-@inline
+@lean
 def _availability(recipe: Recipe, x: float, y: float) -> float:
     east, north = (x - recipe.west) / recipe.width, (y - recipe.south) / recipe.height
     rows, columns = recipe.chances.shape
@@ -65,7 +65,7 @@ def _availability(recipe: Recipe, x: float, y: float) -> float:
     return chance
 
 
-@inline
+@lean
 def _is_covered(world: World, x: float, y: float) -> bool:
     covering, reach = 0, world.now.station_range
     for station in range(world.now.stations):

@@ -32,7 +32,7 @@ class Links(NamedTuple):
     @property
     def connected(self) -> Flags:
         """Per shelter."""
-        return self.shelter_hops != NO_PATH
+        return self.shelter_hops > 0
 
     @property
     def pairs(self) -> Ints:

@@ -6,21 +6,19 @@ People are counted in relays: a group's worth is its people over the going rate.
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.recovery.prospects import (
     COST,
-    ONWARD,
     REACHED,
     REGRET,
     SAVINGS,
-    SHARE,
     SURPLUS,
     WORTH,
-    reaches,
+    is_listed,
     set_price,
-    trace_chain,
+    trace_chains,
 )
-from reliefzoo.envs.recovery.world import World, can_build
+from reliefzoo.envs.recovery.world import World, is_affordable
 
 FEATURES = {
     "wait": "1 in the row of action 0. The rows of masked targets are all 0.",
@@ -30,7 +28,7 @@ FEATURES = {
     "gain": "The people whom the chain would connect, with those along its way.",
     "savings": "What nearby groups would gain from anchoring here.",
     "beyond": "The most that one of those groups would then save for others.",
-    "regret": "The relays that it would save to build another promising target first.",
+    "regret": "The relays that it would save to reach the same people by way of another target.",
     "cost": "The relays that it takes.",
     "strain": "The same, as a share of the budget left.",
     "spare": "The range that the chain has to spare, as a share of a relay's.",
@@ -38,115 +36,158 @@ FEATURES = {
     "outlook": "The share of those still cut off that the budget left is expected to connect.",
     "budget_left": "The relays left.",
 }
+_GAIN, _BONUS, _SAVINGS, _TWO_STEP, _BEYOND, TARGET_COLUMNS = range(6)
 
-_ZERO, _ONE = np.float32(0), np.float32(1)
+_ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _TINY = np.float32(1e-12)
 
 
-@inline
-def _against(value: np.float32, usual: float) -> np.float32:
+@lean
+def _against(value: np.float32, usual: float | np.float32) -> np.float32:
     """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
     return value / (value + np.float32(usual) + _TINY)
 
 
-@inner
+@lean
 def observe(world: World, crew: int, rows: Singles, mask: Mask) -> None:
-    if not world.now.surveyed:
-        _survey(world)
-    source, copy = world.rows.ravel(), rows.ravel()
-    for cell in range(len(copy)):
+    _survey(world)
+    source, copy = world.rows.flat, rows.flat
+    for cell in range(rows.size):
         copy[cell] = source[cell]
     for action in range(len(mask)):
         mask[action] = world.mask[action]
 
 
+@lean
+def shaping(world: World) -> float:
+    """What the budget left is expected to connect, so that a turn earns its gain less its cost."""
+    if world.now.over:
+        return 0.0
+    _survey(world)
+    potential: float = world.now.outlook
+    for relays in world.by_group[REGRET]:
+        potential += relays * world.now.going_rate
+    return potential
+
+
 @inner
 def _survey(world: World) -> None:
-    now, by_group, rows = world.now, world.by_group, world.rows
+    now, legal = world.now, world.mask[1:]
+    if now.surveyed:
+        return
     now.surveyed = True
+    for target in range(len(legal)):
+        legal[target] = is_affordable(world.cost[target], now.budget_left)
     set_price(world)
-    per_share = np.float32(1 / now.going_rate)
-    for group in range(by_group.shape[1]):
-        by_group[WORTH, group] = by_group[SHARE, group] * per_share
-        by_group[SURPLUS, group] = max(by_group[WORTH, group] - by_group[COST, group], _ZERO)
-        by_group[SAVINGS, group] = by_group[REGRET, group] = _ZERO
+    trace_chains(world, legal)
+    _count_gains(world)
+    _look_ahead(world, _sort_out_leads(world))
+    _write_rows(world)
 
-    still_cut_off = max(1 - now.reconnected / max(now.cut_off, 1e-300), 1e-12)
-    rows.fill(_ZERO)
-    rows[0, 0], world.mask[0] = _ONE, 1
-    rows[0, 12] = min(now.outlook / still_cut_off, 1.0)
-    rows[0, 13] = _against(np.float32(now.budget_left), 20)
-    for target in range(len(world.cost)):
-        world.mask[target + 1] = can_build(world, target)
-        if world.mask[target + 1]:
-            trace_chain(world, target)
-            _appraise(world, target, rows[target + 1])
+
+@lean
+def _count_gains(world: World) -> None:
+    """Each target's gain, and its bonus: how far its one chain beats a chain for each group."""
+    now, by_group, reached = world.now, world.by_group, world.reached
+    worth, surplus, regrets = by_group[WORTH], by_group[SURPLUS], by_group[REGRET]
+    per_person = 1 / max(now.going_rate * now.cut_off, 1e-300)
+    for group in range(len(worth)):
+        worth[group] = min(world.waiting[group] * per_person, 1e9)
+        surplus[group] = max(worth[group] - by_group[COST, group], _ZERO)
+        regrets[group] = by_group[SAVINGS, group] = _ZERO
+    world.by_target.fill(_ZERO)
     for target in range(now.targets):
-        if world.mask[target + 1]:
-            _compare(world, target, rows[target + 1])
+        if not world.mask[target + 1]:
+            continue
+        gain = apart = groups = _ZERO
+        for slot in range(REACHED):
+            gain += worth[reached[target, slot]]
+            apart += surplus[reached[target, slot]]
+            groups += np.float32(worth[reached[target, slot]] > 0)
+        bonus = gain - np.float32(world.cost[target]) - apart
+        world.by_target[_GAIN, target] = gain
+        if (groups > 1) & (bonus > 0):
+            world.by_target[_BONUS, target] = bonus
+            for slot in range(REACHED):
+                group = reached[target, slot]
+                regrets[group] = max(regrets[group], bonus / groups * np.float32(worth[group] > 0))
 
 
-@inline
-def _appraise(world: World, target: int, row: Singles) -> None:
-    """The features that look at most one step ahead."""
-    by_group, cost, gain = world.by_group, np.float32(world.cost[target]), _ZERO
-    for slot in range(REACHED):
-        gain += by_group[WORTH, world.reached[target, slot]]
-    rate = two_step = _against(gain, cost)
-    savings = _ZERO
-    for slot in range(ONWARD):
-        if world.onward_cost[target, slot] == 0:
-            break
-        group, relays = world.onward[target, slot], np.float32(world.onward_cost[target, slot])
-        worth = by_group[WORTH, group] * np.float32(_leads_to(world, target, group, relays))
-        savings += max(worth - relays - by_group[SURPLUS, group], _ZERO)
-        two_step = max(two_step, _against(gain + worth, cost + relays))
+@lean
+def _sort_out_leads(world: World) -> int:
+    """Forget the leads that can no longer help. List those that could now, and return how many.
 
-    own = world.reached[target, 0]
-    by_group[SAVINGS, own] = max(by_group[SAVINGS, own], savings)
-    if savings > 0 and gain + savings > cost:
-        for slot in range(ONWARD):
-            group, relays = world.onward[target, slot], np.float32(world.onward_cost[target, slot])
-            if relays == 0:
-                break
-            if _leads_to(world, target, group, relays):
-                saved = by_group[COST, group] - relays
-                by_group[REGRET, group] = max(by_group[REGRET, group], saved)
-
-    row[1] = _against(gain + savings, cost) if cost > 0 else _ONE
-    row[2] = rate
-    row[3] = two_step
-    row[4] = _against(gain, 4)
-    row[5] = _against(savings, 2)
-    row[8] = _against(cost, 3)
-    row[9] = cost / np.float32(max(world.now.budget_left, 1))
-    row[10] = world.spare[target]
-    row[11] = target >= len(world.people)
-    row[12] = world.rows[0, 12]
-    row[13] = world.rows[0, 13]
+    Each is written and then counted or not, since a branch here would be hard to predict.
+    """
+    leads, open_leads, budget = world.leads, world.open_leads, world.now.budget_left
+    group_costs, kept, count = world.by_group[COST], 0, 0
+    for index in range(world.now.leads):
+        target, group, relays = leads[index].target, leads[index].group, leads[index].relays
+        cost = world.cost[target]
+        helps = (cost >= 0) & (world.waiting[group] > 0) & (relays < group_costs[group])
+        leads[kept].target, leads[kept].group, leads[kept].relays = target, group, relays
+        open_leads[count] = kept
+        kept += helps
+        count += helps & (cost + relays <= budget) & (not is_listed(world.reached, target, group))
+    world.now.leads = kept
+    return count
 
 
-@inline
-def _leads_to(world: World, target: int, group: int, relays: np.float32) -> bool:
-    """Whether building the target would leave the group cut off, but cheaper and affordable."""
-    leads: bool = (
-        (relays < world.by_group[COST, group])
-        & (world.cost[target] + relays <= world.now.budget_left)
-        & (not reaches(world, target, group))
-    )
-    return leads
+@lean
+def _look_ahead(world: World, open_count: int) -> None:
+    by_group, by_target = world.by_group, world.by_target
+    gains, savings, two_step = by_target[_GAIN], by_target[_SAVINGS], by_target[_TWO_STEP]
+    for index in range(open_count):
+        lead = world.leads[world.open_leads[index]]
+        target, relays = lead.target, np.float32(lead.relays)
+        people, usual = by_group[WORTH, lead.group], by_group[COST, lead.group]
+        savings[target] += max(min(people, usual) - relays, _ZERO)
+        both = _against(gains[target] + people, np.float32(world.cost[target]) + relays)
+        two_step[target] = max(two_step[target], both)
+    for shelter in range(len(world.people)):
+        group = world.group[shelter]
+        by_group[SAVINGS, group] = max(by_group[SAVINGS, group], savings[shelter])
+
+    for index in range(open_count):
+        lead = world.leads[world.open_leads[index]]
+        target, group, relays = lead.target, lead.group, np.float32(lead.relays)
+        people, usual = by_group[WORTH, group], by_group[COST, group]
+        further = by_group[SAVINGS, group] + min(people - relays, _ZERO)
+        by_target[_BEYOND, target] = max(by_target[_BEYOND, target], further)
+        # Of two that would help each other, the cheaper goes first. A tie counts half for each.
+        cost = np.float32(world.cost[target])
+        goes_first = min(max(usual - cost + _HALF, _ZERO), _ONE)
+        saved = min(min(people, usual) - relays, gains[target] + savings[target] - cost)
+        by_group[REGRET, group] = max(by_group[REGRET, group], saved * goes_first)
 
 
-@inline
-def _compare(world: World, target: int, row: Singles) -> None:
-    """The features that need every target's first ones."""
-    by_group, beyond = world.by_group, _ZERO
-    for slot in range(ONWARD):
-        if world.onward_cost[target, slot] == 0:
-            break
-        group, relays = world.onward[target, slot], np.float32(world.onward_cost[target, slot])
-        further = by_group[SAVINGS, group] + min(by_group[WORTH, group] - relays, _ZERO)
-        is_open = (by_group[WORTH, group] > 0) & _leads_to(world, target, group, relays)
-        beyond = max(beyond, further * np.float32(is_open))
-    row[6] = _against(beyond, 2)
-    row[7] = _against(by_group[REGRET, world.reached[target, 0]], 1)
+@lean
+def _write_rows(world: World) -> None:
+    now, rows, by_target, regrets = world.now, world.rows, world.by_target, world.by_group[REGRET]
+    still_cut_off = max(1 - now.reconnected / max(now.cut_off, 1e-300), 1e-12)
+    outlook = np.float32(min(now.outlook / still_cut_off, 1.0))
+    budget_left = _against(np.float32(now.budget_left), 20)
+    budget = np.float32(max(now.budget_left, 1))
+    rows.fill(_ZERO)
+    world.mask[0], rows[0, 0], rows[0, 12], rows[0, 13] = 1, _ONE, outlook, budget_left
+    for target in range(now.targets):
+        if not world.mask[target + 1]:
+            continue
+        row, cost = rows[target + 1], np.float32(world.cost[target])
+        gain, savings = by_target[_GAIN, target], by_target[_SAVINGS, target]
+        rate, regret = _against(gain, cost), -by_target[_BONUS, target]
+        for slot in range(REACHED):
+            regret += regrets[world.reached[target, slot]]
+        row[1] = max(_against(gain + savings, cost), np.float32(cost == 0))
+        row[2] = rate
+        row[3] = max(rate, by_target[_TWO_STEP, target])
+        row[4] = _against(gain, 4)
+        row[5] = _against(savings, 2)
+        row[6] = _against(by_target[_BEYOND, target], 2)
+        row[7] = _against(max(regret, _ZERO), 1)
+        row[8] = _against(cost, 3)
+        row[9] = cost / budget
+        row[10] = world.spare[target]
+        row[11] = target >= len(world.people)
+        row[12] = outlook
+        row[13] = budget_left

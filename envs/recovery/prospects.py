@@ -3,113 +3,130 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.arrays import Mask
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.recovery.cells import within
-from reliefzoo.envs.recovery.geometry import length, relays_needed, way_to_relay
+from reliefzoo.envs.recovery.geometry import in_range, length, relays_needed, way_to_relay
 from reliefzoo.envs.recovery.world import World, anchor_of, shelter_cells
 
-ONWARD = 8
+LEADS_PER_TARGET = 8
 REACHED = 4
 SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)
 
-_LAST_RELAYS = 6  # of a chain, at which to look for shelters along the way
+_LAST_RELAYS = 6  # of a chain, along which to look for shelters
 _OCTAVES = 12.0  # below the best rate, in which to look for the going rate
 _HALVINGS = 9
 _NO_ANCHOR = 2**62
 
 
-@inner
-def chart_prospects(world: World) -> None:
-    """List, per target, the groups that are fewer relays from it than from a station."""
+@lean
+def list_leads(world: World) -> None:
+    """List, for each target, the nearby groups that are fewer relays from it than from a station.
+
+    Each group counts once. Of too many, those with the most people per relay stay.
+    """
     cells, x, y, reach = shelter_cells(world), world.x, world.y, world.now.relay_range
+    leads, found, waiting, count = world.leads, world.found, world.waiting, 0
     world.reached_from.fill(_NO_ANCHOR)
-    world.onward_cost.fill(0)
     for target in range(world.now.targets):
-        for index in range(within(cells, x, y, x[target], y[target], cells.width, world.found)):
-            shelter = world.found[index]
+        first = count
+        for index in range(within(cells, x, y, x[target], y[target], cells.width, found)):
+            shelter = found[index]
             distance = length(x[shelter] - x[target], y[shelter] - y[target])
             relays, group = relays_needed(distance, reach, reach), world.group[shelter]
-            if (relays > 0) & (relays < world.cost[shelter]) & (world.waiting[group] > 0):
-                _note_onward(world, target, group, int(relays))
+            if not (relays > 0) & (relays < world.cost[shelter]) & (waiting[group] > 0):
+                continue
+            slot = first
+            while slot < count and leads[slot].group != group:
+                slot += 1
+            if slot < count:
+                leads[slot].relays = min(leads[slot].relays, relays)
+            elif count < first + LEADS_PER_TARGET:
+                leads[slot].target, leads[slot].group, leads[slot].relays = target, group, relays
+                count += 1
+            else:
+                for lead in leads[first:count]:
+                    if waiting[group] * lead.relays > waiting[lead.group] * relays:
+                        group, lead.group = lead.group, group
+                        relays, lead.relays = lead.relays, relays
+    world.now.leads = count
 
 
-@inline
-def _note_onward(world: World, target: int, group: int, relays: int) -> None:
-    """Keep each group once, and of too many those with the most people per relay."""
-    groups, costs, waiting = world.onward[target], world.onward_cost[target], world.waiting
-    for slot in range(ONWARD):
-        if costs[slot] == 0 or groups[slot] == group:
-            groups[slot], costs[slot] = group, min(relays, costs[slot] or relays)
-            return
-    for slot in range(ONWARD):
-        if waiting[group] * costs[slot] > waiting[groups[slot]] * relays:
-            group, groups[slot], relays, costs[slot] = groups[slot], group, costs[slot], relays
+@lean
+def trace_chains(world: World, legal: Mask) -> None:
+    """Find the groups that each legal target's chain would connect, once per anchor."""
+    cells, x, y, reached = shelter_cells(world), world.x, world.y, world.reached
+    relay_range, shelters, found = world.now.relay_range, len(world.people), world.found
+    for target in range(world.now.targets):
+        if not (legal[target] != 0) & (world.reached_from[target] != world.anchor[target]):
+            continue
+        world.reached_from[target] = world.anchor[target]
+        for slot in range(REACHED):
+            reached[target, slot] = shelters
+        count = 1 if target < shelters else 0
+        if count:
+            reached[target, 0] = world.group[target]
 
-
-@inline
-def trace_chain(world: World, target: int) -> None:
-    """Find the groups that the target's chain would connect, once per anchor."""
-    if world.reached_from[target] == world.anchor[target]:
-        return
-    world.reached_from[target] = world.anchor[target]
-    cells, relay_range, shelters = shelter_cells(world), world.now.relay_range, len(world.people)
-    reached, count = world.reached[target], 0
-    for slot in range(REACHED):
-        reached[slot] = shelters
-    if target < shelters:
-        reached[0], count = world.group[target], 1
-
-    from_x, from_y, reach = anchor_of(world, target)
-    way_x, way_y = world.x[target] - from_x, world.y[target] - from_y
-    relays = int(world.cost[target])
-    chain = relays - (target >= shelters)
-    spare = (reach - length(way_x, way_y)) / relay_range + chain
-    world.spare[target] = min(max(spare, 0.0), 1.0)
-    for relay in range(relays - 1, max(relays - _LAST_RELAYS, 0) - 1, -1):
-        way = way_to_relay(relay, chain, reach, relay_range)
-        x, y = from_x + way * way_x, from_y + way * way_y
-        for index in range(within(cells, world.x, world.y, x, y, relay_range, world.found)):
-            group = world.group[world.found[index]]
-            if count < REACHED and world.waiting[group] > 0 and not reaches(world, target, group):
-                reached[count] = group
+        from_x, from_y, reach = anchor_of(world, target)
+        way_x, way_y, relays = x[target] - from_x, y[target] - from_y, world.cost[target]
+        chain, distance = relays - (target >= shelters), length(way_x, way_y)
+        world.spare[target] = min(max((reach - distance) / relay_range + chain, 0.0), 1.0)
+        if relays == 0:
+            continue
+        # Relays stand evenly, so one search around the middle of the last few finds all in range.
+        gaps = min(relays, _LAST_RELAYS) - 1
+        start = way_to_relay(relays - 1 - gaps, chain, reach, relay_range)
+        step = way_to_relay(relays - gaps, chain, reach, relay_range) - start
+        from_x, from_y = from_x + start * way_x, from_y + start * way_y
+        step_x, step_y = step * way_x, step * way_y
+        middle_x, middle_y = from_x + step_x * gaps / 2, from_y + step_y * gaps / 2
+        radius = relay_range + step * distance * gaps / 2
+        per_square = 1 / max(step_x * step_x + step_y * step_y, 1e-300)
+        for index in range(within(cells, x, y, middle_x, middle_y, radius, found)):
+            shelter = found[index]
+            group, off_x, off_y = world.group[shelter], x[shelter] - from_x, y[shelter] - from_y
+            along = np.rint((off_x * step_x + off_y * step_y) * per_square)
+            nearest = min(max(along, 0.0), gaps)
+            is_near = in_range(off_x - nearest * step_x, off_y - nearest * step_y, relay_range)
+            is_new = (world.waiting[group] > 0) & (not is_listed(reached, target, group))
+            if is_near & is_new & (count < REACHED):
+                reached[target, count] = group
                 count += 1
 
 
-@inline
-def reaches(world: World, target: int, group: int) -> bool:
+@lean
+def is_listed(reached: NDArray[np.int32], target: int, group: int) -> bool:
     listed = False
     for slot in range(REACHED):
-        listed |= world.reached[target, slot] == group
+        listed |= reached[target, slot] == group
     return listed
 
 
-@inner
+@lean
 def set_price(world: World) -> None:
     """Find the rate at which the budget would run out, if each group had a chain of its own."""
     now, shares, costs = world.now, world.by_group[SHARE], world.by_group[COST]
-    if now.priced:
-        return
-    now.priced = True
-    budget, per_person = now.budget_left, 1.0 / max(now.cut_off, 1e-300)
+    budget, per_person = np.float32(now.budget_left), 1.0 / max(now.cut_off, 1e-300)
     costs.fill(budget + 1)
     for shelter in range(len(world.people)):
         group = world.group[shelter]
-        costs[group] = min(costs[group], max(world.cost[shelter], 1.0))
+        costs[group] = min(costs[group], np.float32(max(world.cost[shelter], 1.0)))
     best_rate = np.float32(1e-20)
     for group in range(len(shares)):
-        shares[group] = world.waiting[group] * per_person
-        best_rate = max(best_rate, shares[group] / costs[group] * (costs[group] <= budget))
+        shares[group] = world.waiting[group] * per_person if costs[group] <= budget else 0.0
+    for group in range(len(shares)):
+        best_rate = max(best_rate, shares[group] / costs[group])
 
     rate, step = best_rate * 2.0 ** (-_OCTAVES / 2), 2.0 ** (_OCTAVES / 4)
     for _ in range(_HALVINGS):
         demand, price = 0, np.float32(rate)
         for group in range(len(shares)):
-            is_bought = (shares[group] > price * costs[group]) & (costs[group] <= budget)
-            demand += np.int32(costs[group]) if is_bought else np.int32(0)
+            demand += np.int32(costs[group]) * (shares[group] > price * costs[group])
         rate, step = rate * step if demand > budget else rate / step, math.sqrt(step)
 
     outlook = rate * budget
     for group in range(len(shares)):
-        outlook += max(shares[group] - rate * costs[group], 0.0) * (costs[group] <= budget)
+        outlook += max(shares[group] - rate * costs[group], 0.0)
     now.going_rate, now.outlook = rate, outlook

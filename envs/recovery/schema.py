@@ -13,13 +13,13 @@ from pydantic import (
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Metric
-from reliefzoo.envs.core.schema import Amount, Model, require_rectangle
+from reliefzoo.envs.core.schema import Amount, Model, Point, require_rectangle
 
 MAX_SHELTERS = 100_000
 MAX_STATIONS = 100_000
 MAX_RELAYS = 1_000_000
 MAX_GRID_SIDE = 2_000
-# Between these, float64 resolves the tolerance of a link, and the tolerance is small beside a range.
+# Between these, float64 resolves a link's tolerance, and the tolerance is small beside a range.
 MIN_RANGE, MAX_LENGTH = 0.01, 1e8
 
 METRICS = {
@@ -36,22 +36,19 @@ METRICS = {
 }
 
 
-def _rectangular(grid: list[list[float]]) -> list[list[float]]:
-    require_rectangle("row", grid, len(grid[0]), "cell of the first row")
-    return grid
+def _rectangular(availability: object) -> object:
+    if isinstance(availability, list):
+        require_rectangle("row", availability, len(availability[0]), "cell of the first row")
+    return availability
 
 
 Coordinate = Annotated[float, Field(ge=-MAX_LENGTH, le=MAX_LENGTH)]
 Place = tuple[Coordinate, Coordinate]
-# A relay may stand outside the shelters' bounds: a Steiner location lies up to a range away.
-RelayPlace = schema.Point
 Range = Annotated[float, Field(ge=MIN_RANGE, le=MAX_LENGTH)]
 Chance = Annotated[float, Field(ge=0, le=1)]
 _Row = Annotated[list[Chance], Field(min_length=1, max_length=MAX_GRID_SIDE)]
-_Grid = Annotated[
-    list[_Row], Field(min_length=1, max_length=MAX_GRID_SIDE), AfterValidator(_rectangular)
-]
-Availability = Chance | Literal["gradient"] | _Grid
+_Grid = Annotated[list[_Row], Field(min_length=1, max_length=MAX_GRID_SIDE)]
+Availability = Annotated[Chance | Literal["gradient"] | _Grid, AfterValidator(_rectangular)]
 
 
 class Shelter(Model):
@@ -95,4 +92,5 @@ class Instance(schema.Instance):
 
 
 class Plan(schema.Plan):
-    relays: list[RelayPlace] = Field(max_length=MAX_RELAYS)
+    # Any point, since a Steiner location may lie past the limit on shelters' coordinates.
+    relays: list[Point] = Field(max_length=MAX_RELAYS)

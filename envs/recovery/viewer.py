@@ -33,6 +33,9 @@ class Viewer(viewer.Viewer):
         before = find_links(instance)
         self._cut_off = ~before.connected
         self._low, self._high, self._beyond = _main_area(before, instance.station_range)
+        width, height = self._high - self._low
+        if instance.crs is not None and width > 1.2 * height:
+            self.inches = (11.0, 7.5)  # type: ignore[misc, unused-ignore]
 
     @property
     def last_frame(self) -> int:
@@ -56,11 +59,11 @@ class Viewer(viewer.Viewer):
     def draw(self, figure: Figure, frame: int) -> None:
         links, axes = self._links(frame), figure.add_axes((0.11, 0.14, 0.86, 0.8))
         figure.suptitle(self._heading(links))
+        axes.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
         self._draw_network(axes, links)
         self._draw_shelters(axes, links)
-        axes.set(xlim=(self._low[0], self._high[0]), ylim=(self._low[1], self._high[1]))
         axes.set_aspect("equal")
-        beyond = f"{self._beyond:,} far shelters lie beyond this map." if self._beyond else ""
+        beyond = f"Far shelters beyond this map: {self._beyond:,}" if self._beyond else ""
         if self._instance.crs is None:
             axes.set_xlabel(f"Metres. {beyond}" if beyond else "Metres")
         else:
@@ -95,17 +98,17 @@ class Viewer(viewer.Viewer):
         width = max(0.8 * self._crowding, 0.4)
         lines = list(links.places[pairs])
         axes.add_collection(LineCollection(lines, colors=_RELAY, linewidths=width, zorder=3))
-        axes.scatter(*relays.T, s=7 * self._crowding**1.5, c=_RELAY, linewidths=0, zorder=4)
-        axes.scatter(
-            *stations.T, s=60 * self._crowding**1.5, c=_STATION, marker="^", linewidths=0, zorder=5
-        )
+        scale = self._crowding**1.5
+        axes.scatter(relays[:, 0], relays[:, 1], 7 * scale, _RELAY, linewidths=0, zorder=4)
+        x, y = stations.T
+        axes.scatter(x, y, 60 * scale, _STATION, marker="^", linewidths=0, zorder=5)
 
     def _draw_shelters(self, axes: Axes, links: Links) -> None:
         places, people = _split(links)[0], self._people
         shades = np.where(links.connected, _RECONNECTED, _CUT_OFF)
         shades = np.where(self._cut_off, shades, _NEVER_CUT_OFF).tolist()
         areas = self._crowding * (5 + 320 * people / (people.max() or 1.0))
-        axes.scatter(*places.T, s=areas, c=shades, alpha=0.75, linewidths=0, zorder=2)
+        axes.scatter(places[:, 0], places[:, 1], areas, shades, alpha=0.75, linewidths=0, zorder=2)
         labelled: list[Floats] = []
         room = (self._high - self._low) * (0.3, 0.03)  # what a name takes up
         for index in np.argsort(-people, kind="stable")[: 3 * _MOST_LABELS]:
@@ -149,7 +152,7 @@ def _main_area(links: Links, margin: float) -> tuple[Floats, Floats, int]:
         np.quantile(places, 0.95, 0, method="higher"),
     )
     room = max((high - low).max(), 10 * margin)
-    is_near = ((places >= low - room) & (places <= high + room)).all(axis=1)
+    is_near = np.asarray(((places >= low - room) & (places <= high + room)).all(axis=1))
     low, high = places[is_near].min(axis=0), places[is_near].max(axis=0)
     longest = (high - low).max()
     # No side is less than half the other, so that places in a line still make a map.

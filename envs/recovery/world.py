@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.recovery.cells import Cells
 from reliefzoo.envs.recovery.steiner import CELL_WIDTH
 
@@ -24,11 +24,13 @@ SCALARS = record(
     builds=np.int64,
     builds_before_round=np.int64,
     over=np.bool_,
-    priced=np.bool_,  # whether the next two are up to date
+    leads=np.int64,
+    surveyed=np.bool_,  # whether the next two, `rows` and `mask` are up to date
     going_rate=np.float64,  # the share of the cut-off people that a marginal relay connects
     outlook=np.float64,  # the share that the budget left is expected to connect
-    surveyed=np.bool_,  # whether `rows` and `mask` are up to date
 )
+# A group that is fewer relays from a target than from its present anchor.
+LEAD = record(target=np.int32, group=np.int32, relays=np.int32)
 
 
 class World(NamedTuple):
@@ -55,22 +57,23 @@ class World(NamedTuple):
     order: Ints  # the targets built so far
     waiting: Floats  # (shelters + 1,): per group, the people with no path to a station
     # Kept for observations.
-    onward: NDArray[np.int32]  # (max_targets, ONWARD): nearby groups that it brings closer
-    onward_cost: NDArray[np.int8]  # the relays from it to each; 0 ends the list
+    leads: Record  # (LEADS_PER_TARGET * max_targets,): those that may yet help come first
+    open_leads: NDArray[np.int32]  # indices of those that would help now
     reached: NDArray[np.int32]  # (max_targets, REACHED): groups that its chain would connect
     reached_from: Ints  # the anchor for which `reached` holds
     spare: Singles  # (max_targets,)
     by_group: Singles  # (GROUP_COLUMNS, shelters + 1)
+    by_target: Singles  # (TARGET_COLUMNS, max_targets)
     rows: Singles  # (actions, features): all crews see the same
     mask: Mask
 
 
-@inline
+@lean
 def shelter_cells(world: World) -> Cells:
     return Cells(CELL_WIDTH * world.now.relay_range, world.cell_first, world.cell_following)
 
 
-@inline
+@lean
 def anchor_of(world: World, target: int) -> tuple[float, float, float]:
     """Where the target's chain would start, and how far that anchor reaches."""
     anchor = world.anchor[target]
@@ -79,10 +82,9 @@ def anchor_of(world: World, target: int) -> tuple[float, float, float]:
     return world.x[anchor], world.y[anchor], world.now.relay_range
 
 
-@inline
-def can_build(world: World, target: int) -> bool:
-    affordable: bool = (world.cost[target] >= 0) & (world.cost[target] <= world.now.budget_left)
-    return affordable
+@lean
+def is_affordable(cost: float, budget_left: int) -> bool:
+    return (cost > BUILT) & (cost <= budget_left)
 
 
 class View(NamedTuple):
