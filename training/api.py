@@ -185,6 +185,7 @@ def _train_one(
 
     threads = torch.get_num_threads()
     torch.set_num_threads(record.training.threads)
+    torch.set_flush_denormal(True)  # a confident policy has tiny gradients, which are slow
     try:
         trainer = Trainer(record, folder, started)
         if overwrite:
@@ -196,3 +197,4 @@ def _train_one(
             return trainer.run(report)
     finally:
         torch.set_num_threads(threads)
+        torch.set_flush_denormal(False)
