@@ -1,7 +1,7 @@
 """What the suite in tests/shared needs to know about recovery."""
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
-SMALL = {"shelters": 24, "stations": 2, "width": 1600, "height": 1600, "budget": 30, "crews": 2}
+SMALL = {"shelters": 24, "stations": 3, "width": 2000, "height": 2000, "budget": 45}
 
 
 def _instance(shelters, **more):
