@@ -91,7 +91,8 @@ def drop_contained(regions: Iterable[Region]) -> list[Region]:
 def find_centroid(region: Region, radio_range: float) -> Floats | None:
     """The centroid of the polygon on a region's corners (Figure 6). None if it is empty."""
     if len(region) == 1:
-        return np.array(region[0]) + 0.5
+        centre: Floats = np.array(region[0]) + 0.5
+        return centre
     radius, rim = feasible_radius(radio_range), _rim(region)
     crossings = np.array([p for pair in combinations(rim, 2) for p in _cross(*pair, radius)])
     crossings = crossings.reshape(-1, 2)

@@ -11,7 +11,8 @@ from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 @lean
 def begin(world: World) -> None:
     now = world.now
-    now.step = 0
+    now.step = now.par_steps = 0
+    now.is_over = False
     now.coverage = now.throughput = now.par_so_far = 0.0
     world.rng[0] = now.seed
     for relay in range(len(world.starts)):
@@ -51,29 +52,14 @@ def settle(world: World, gains: Floats) -> bool:
     if goes_on:
         _open_step(world, world.left, moved)
     else:
+        now.is_over = True
         clear(assignment_of(world), world.responders)
     return not goes_on
 
 
 @lean
-def shaping(world: World) -> float:
-    """Credits each relay as it moves, less a par that takes out the luck of episode length."""
-    moved = world.tally[0].relays / len(world.positions)
-    reached: float = world.tally[0].value * _reward_per_worth(world)
-    par: float = world.now.par_so_far + moved * _par(world)
-    return reached - par
-
-
-@lean
-def _reward_per_worth(world: World) -> float:
+def reward_per_worth(world: World) -> float:
     return 1.0 / (MBPS if world.now.for_throughput else world.now.headcount)
-
-
-@lean
-def _par(world: World) -> float:
-    servable: int = min(world.now.headcount, world.tally[0].capacity * len(world.positions))
-    worth: float = world.now.mean_worth
-    return servable * worth * _reward_per_worth(world)
 
 
 @lean
@@ -81,8 +67,7 @@ def _score(world: World, gains: Floats) -> None:
     """Pay for the objective, then assign afresh for the other metric."""
     now, tally, assignment = world.now, world.tally[0], assignment_of(world)
     for relay in range(len(gains)):
-        gains[relay] += share_of(assignment, relay) * _reward_per_worth(world)
-    now.par_so_far += _par(world)
+        gains[relay] += share_of(assignment, relay) * reward_per_worth(world)
     own = tally.value
     clear(assignment, world.responders)
     tally.by_rate = not now.for_throughput

@@ -2,23 +2,18 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Record, Singles
+from reliefzoo.envs.core.arrays import Mask, Singles
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.assignment import gain_at
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.outlook import (
-    FEW,
-    LATER,
     ONE,
-    SHELTER,
-    SOON,
     UNSERVED,
     WORK,
     ZERO,
-    forecast,
     sample,
-    squares_within,
 )
+from reliefzoo.envs.relay.prospects import count_around, gather
 from reliefzoo.envs.relay.survey import release, survey
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
@@ -30,8 +25,8 @@ FEATURES = {
     "spare": "What it would add if the teammates yet to move first took their best points.",
     "net": "The same, if they kept only what they cannot make up for elsewhere.",
     "next": "The responders expected in range next step, less teammates' likely share.",
-    "soon": "The same, up to two squares beyond the range.",
-    "later": "The same as `soon`, for the two steps after the next.",
+    "soon": "The same, fading out over two squares beyond the range.",
+    "later": "As `soon`, for the two steps after the next.",
     "to_unserved": "Above 0.5 if the move leads towards responders that no relay will serve.",
     "to_work": "Above 0.5 if it leads towards work that will remain in three steps.",
     "unserved": "Such responders around the relay, against the capacity.",
@@ -53,10 +48,7 @@ def _against(value: np.float32, usual: np.float32) -> np.float32:
 
 @lean
 def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
-    if not world.now.is_forecast:
-        forecast(world)
-    if not world.now.is_surveyed:
-        survey(world)
+    survey(world)
     lattice, origin = lattice_of(world), world.positions[relay]
     here, unserved, work = lattice.points[origin], world.fields[UNSERVED], world.fields[WORK]
     unserved_here, work_here = sample(unserved, here), sample(work, here)
@@ -70,7 +62,7 @@ def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
         np.float32(1.0 - world.tally[0].relays / relays),
     )
 
-    nearby = world.nearby[: _gather(world, relay)]
+    nearby = world.nearby[: gather(world, relay)]
     claimed, claims = lattice.links[world.guesses[relay].point], world.claims[relay]
     release(world.demand, claimed, claims, 1)
     for action in range(len(mask)):
@@ -84,7 +76,10 @@ def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
             _describe_present(world, point, load, row)
         else:
             row[2] = row[3] = row[4] = row[5] = ZERO
-        _describe_future(world.nearness, nearby, there, load, row)
+        covered, soon, later = count_around(world.nearness, nearby, there)
+        row[6] = covered / (covered + load)
+        row[7] = soon / (soon + load)
+        row[8] = later / (later + load)
         row[9] = _against(sample(unserved, there), unserved_here)
         row[10] = _against(sample(work, there), work_here)
         row[11], row[12], row[13], row[14], row[15] = context
@@ -116,50 +111,8 @@ def _describe_present(world: World, point: int, load: np.float32, row: Singles) 
 
 
 @lean
-def _describe_future(
-    nearness: Singles, nearby: Record, there: Record, load: np.float32, row: Singles
-) -> None:
-    covered = soon = later = ZERO
-    for index in range(len(nearby)):
-        square = nearby[index]
-        near = _nearness(nearness, square, there)
-        covered += square.soon if near == ONE else ZERO
-        soon += near * square.soon
-        later += near * square.later
-    row[6] = covered / (covered + load)
-    row[7] = soon / (soon + load)
-    row[8] = later / (later + load)
-
-
-@lean
-def _gather(world: World, relay: int) -> int:
-    """List the squares in sight that expect responders, less what teammates are likely to serve."""
-    now, nearness, guess = world.now, world.nearness, world.guesses[relay]
-    here, own = world.points[world.positions[relay]], world.points[guess.point]
-    soon, later, shelter = world.fields[SOON], world.fields[LATER], world.fields[SHELTER]
-    columns, count = now.height // 2, 0
-    for i in squares_within(here.x, now.sight, now.width // 2):
-        for index in range(world.row_starts[i], world.row_starts[i + 1]):
-            square, entry = np.uint32(world.expecting[np.uint64(index)]), world.nearby[count]
-            entry.x, entry.y = 2 * i + 1, 2 * (square - i * columns) + 1
-            near = _nearness(nearness, entry, own)
-            open_share = max(ONE - (shelter[square] - near * guess.strength), ZERO)
-            entry.soon, entry.later = open_share * soon[square], open_share * later[square]
-            count += (entry.soon + entry.later > FEW) & (abs(entry.y - here.y) <= now.sight)
-    return count
-
-
-@lean
 def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
     before = 0
     for other in range(moved, relay):
         before += positions[other] == positions[relay]
     return np.float32(before / (before + 1))
-
-
-@lean
-def _nearness(table: Singles, one: Record, other: Record) -> np.float32:
-    last = len(table) - 1
-    x, y = min(abs(one.x - other.x), last), min(abs(one.y - other.y), last)
-    near: np.float32 = table[np.uint64(x), np.uint64(y)]
-    return near

@@ -13,7 +13,7 @@ from reliefzoo.envs.core.drivers import Rules, compile_rules
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.relay.assignment import allocate_assignment
-from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle, shaping
+from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
@@ -22,6 +22,7 @@ from reliefzoo.envs.relay.outlook import FIELDS, nearness_table
 from reliefzoo.envs.relay.radio import SLACK
 from reliefzoo.envs.relay.schema import Instance, Plan, Step
 from reliefzoo.envs.relay.settings import Settings
+from reliefzoo.envs.relay.shaping import shaping
 from reliefzoo.envs.relay.world import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, View, World
 
 _STEPS_AT_ONCE = 64
@@ -100,11 +101,10 @@ class Simulator(simulator.Simulator[World]):
     def prepare(self) -> Recipe | None:
         source, lattice, batch, now = self._source, self._lattice, self.batch, self.batch.now
         by_rate = self.scenario.settings.objective == "throughput"
-        rates = lattice.links["rate"][lattice.links["rate"] > 0]
         now["width"], now["height"] = lattice.width, lattice.height
         now["unlimited"] = lattice.unlimited
         now["for_throughput"] = batch.tally["by_rate"] = by_rate
-        now["best_worth"], now["mean_worth"] = (rates.max(), rates.mean()) if by_rate else (1, 1)
+        now["best_worth"] = lattice.links["rate"].max() if by_rate else 1
         farthest = math.sqrt((source.range + SLACK) ** 2 - 0.25) - 0.5  # along an axis
         now["reach"] = lattice.moves.max() + int(2 * farthest + SLACK)
         now["sight"] = lattice.moves.max() + batch.nearness.shape[1] - 2

@@ -12,6 +12,7 @@ from reliefzoo.envs.relay.outlook import (
     UNSERVED,
     ZERO,
     blur,
+    forecast,
     squares_within,
 )
 from reliefzoo.envs.relay.world import World, lattice_of
@@ -19,7 +20,12 @@ from reliefzoo.envs.relay.world import World, lattice_of
 
 @lean
 def survey(world: World) -> None:
-    """Relays yet to move claim their best point, the last in turn first."""
+    """Relays yet to move claim their best point, the last in turn first. Once per turn."""
+    if world.now.is_surveyed:
+        return
+    if not world.now.is_forecast:
+        forecast(world)
+    world.now.guessed = 0
     unserved = world.fields[UNSERVED]
     for square in range(len(unserved)):
         demand = world.demand[square]
@@ -52,15 +58,11 @@ def _claim(world: World, relay: int) -> None:
     if guess.is_near_responders and relay >= world.tally[0].relays:
         point, worth = _best_point(lattice, origin, world.demand, capacity, top)
     guess.point = point
-    links, room = lattice.links[point], capacity if worth else 0
-    for index in range(len(links)):
-        demand = world.demand[links[index].square]
-        claims[index].claimed = count = min(room, demand.unclaimed) if links[index].rate else 0
-        demand.unclaimed -= count
-        room -= count
-    regret = (
-        1 - _best_point(lattice, origin, world.demand, capacity, top)[1] / worth if worth else 0
-    )
+    world.now.guessed += worth
+    links = lattice.links[point]
+    claim_at(links, world.demand, capacity if worth else 0, claims)
+    fallback = _best_point(lattice, origin, world.demand, capacity, top)[1] if worth else 0
+    regret = 1 - fallback / max(worth, 1)
     for index in range(len(links)):
         claims[index].needed = int(regret * claims[index].claimed + 0.5)
         world.demand[links[index].square].unneeded -= claims[index].needed
@@ -79,18 +81,35 @@ def _count_within_reach(world: World, here: Record) -> int:
 def _best_point(
     lattice: Lattice, origin: int, demand: Record, capacity: int, best_worth: int
 ) -> tuple[int, int]:
-    """Where a relay gets most from the unclaimed responders, by taking the fastest first."""
+    """The point within a relay's reach with the highest `worth_at`, and that worth."""
     best, most = origin, 0
     for action in range(len(lattice.moves)):
-        # Loops of one length, with nothing to decide, beat skipping what is not there.
         point = destination(lattice, origin, action)
-        links, room, worth = lattice.links[origin if point == NONE else point], capacity, 0
-        for index in range(len(links)):
-            count = min(room, demand[links[index].square].unclaimed)
-            room -= count
-            worth += count * min(links[index].rate, best_worth)
+        links = lattice.links[origin if point == NONE else point]
+        worth = worth_at(links, demand, capacity, best_worth)
         best, most = (point if worth > most else best), max(worth, most)
     return best, most
+
+
+@lean
+def worth_at(links: Record, demand: Record, room: int, best_worth: int) -> int:
+    """What a relay gets from the unclaimed responders, by taking the fastest first."""
+    worth = 0
+    for index in range(len(links)):
+        count = min(room, demand[links[index].square].unclaimed)
+        room -= count
+        worth += count * min(links[index].rate, best_worth)
+    return worth
+
+
+@lean
+def claim_at(links: Record, demand: Record, room: int, claims: Record) -> None:
+    """Claim those responders."""
+    for index in range(len(links)):
+        count = min(room, demand[links[index].square].unclaimed) if links[index].rate else 0
+        claims[index].claimed = count
+        demand[links[index].square].unclaimed -= count
+        room -= count
 
 
 @lean

@@ -133,7 +133,7 @@ class Viewer(viewer.Viewer):
             x, y = i + 0.5 + radius * np.cos(angle), j + 0.5 + radius * np.sin(angle)
             dots.append(np.stack([x, y, area, is_served]))
         x, y, area, served = np.concatenate(dots, axis=1)
-        faces, edges = (np.where(served, _SERVED, other) for other in ("white", _UNSERVED))
+        faces, edges = (np.where(served, _SERVED, other).tolist() for other in ("white", _UNSERVED))
         axes.scatter(x, y, area, faces, edgecolors=edges, lw=points_per_square / 30, zorder=3)
 
     def _draw_relays(self, axes: Axes, moment: _Moment, frame: int) -> None:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.integrate import dblquad
 from scipy.optimize import linear_sum_assignment
 
-from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.evaluation.core.verdict import Audit
 
@@ -38,7 +37,7 @@ def audit(instance: Instance, plan: Plan) -> Audit:
 def step_scores(instance: Instance, plan: Plan) -> dict[str, list[float]]:
     """Each step's "coverage" and "throughput_mbps". The metrics are their means."""
     if misfits := _misfits(instance, plan):
-        raise InputError(f"The plan does not fit the instance. {misfits[0]}")
+        raise ValueError(f"The plan does not fit the instance. {misfits[0]}")
     coverage, throughput = [], []
     for step, positions in zip(instance.steps, plan.positions, strict=True):
         busy = [(i, j, n) for i, row in enumerate(step.responders) for j, n in enumerate(row) if n]

@@ -1,0 +1,38 @@
+"""A potential for our trainer, which shows a move's effect on teammates at once."""
+
+from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.relay.dynamics import reward_per_worth
+from reliefzoo.envs.relay.survey import claim_at, survey, worth_at
+from reliefzoo.envs.relay.world import World
+
+
+@lean
+def shaping(world: World) -> float:
+    """What this step looks set to score, less a par per step that takes out the luck."""
+    now = world.now
+    if not now.is_over and now.par_steps <= now.step:
+        now.par_so_far += _par(world) * reward_per_worth(world)
+        now.par_steps = now.step + 1
+    potential: float = -now.par_so_far
+    if not now.is_over:
+        survey(world)
+        potential += (world.tally[0].value + now.guessed) * reward_per_worth(world)
+    return potential
+
+
+@lean
+def _par(world: World) -> int:
+    """What greedy relays would get if they could go anywhere. No action changes it."""
+    demand, capacity, best_worth = world.demand, world.tally[0].capacity, world.now.best_worth
+    world.now.is_surveyed = False  # this borrows the survey's arrays
+    for square in range(len(demand)):
+        demand[square].unclaimed = world.responders[square]
+    total = 0
+    for claims in world.claims:
+        best, most = 0, 0
+        for point in range(len(world.links)):
+            worth = worth_at(world.links[point], demand, capacity, best_worth)
+            best, most = (point if worth > most else best), max(worth, most)
+        claim_at(world.links[best], demand, capacity, claims)
+        total += most
+    return total
