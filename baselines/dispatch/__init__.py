@@ -3,6 +3,7 @@
 from reliefzoo.baselines.core.kinds import Baseline
 from reliefzoo.baselines.dispatch.offline import solve
 from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.baselines.dispatch.patient import Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
 
@@ -15,5 +16,6 @@ BASELINES = {
     "primal-dual": Baseline("The paper's Algorithm 1.", PrimalDual, from_paper=True),
     "primal-dual-scaled": Baseline("The paper's Algorithm 2.", ScaledPrimalDual, from_paper=True),
     "paced": Baseline("Best assignment, at a price on distance that paces the budget.", Paced),
+    "patient": Baseline("Like paced, but lets a task grow where that should pay.", Patient),
     "offline": Baseline("The best plan found with all weights known, and a bound.", solver=solve),
 }

@@ -1,7 +1,7 @@
 """Pictures and text of an episode, from its instance and plan alone."""
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -19,7 +19,7 @@ def colour(index: int) -> str:
 class Viewer(ABC):
     """Shows an episode. Frame `k` is the moment after `k` rounds, and shows nothing later."""
 
-    inches: ClassVar[tuple[float, float]] = (8.0, 6.0)
+    inches: tuple[float, float] = (8.0, 6.0)
 
     @abstractmethod
     def __init__(self, instance: Any, plan: Any) -> None: ...

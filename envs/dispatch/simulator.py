@@ -168,6 +168,7 @@ class Simulator(simulator.Simulator[World]):
             positions=read_only(world.positions),
             budgets=read_only(world.budgets),
             travelled=read_only(world.travelled),
+            growth=(self.scenario.instance or self.scenario.settings).growth,
         )
 
     def state(self, env: int = 0) -> Singles:

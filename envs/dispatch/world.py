@@ -64,3 +64,4 @@ class View(NamedTuple):
     positions: Ints
     budgets: Floats
     travelled: Floats
+    growth: float | None = None

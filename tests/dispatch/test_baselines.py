@@ -71,6 +71,17 @@ def test_paced_weighs_a_trip_against_its_price(here, moves):
     assert served("paced", instance) == [[int(moves)], [None], [None], [1]]
 
 
+def test_patient_waits_only_where_tasks_are_rare():
+    # A task comes to community 1 in every slot, and one to far-off community 0 in slot 10. Its
+    # chance there is about 1 in 7, which is less than the growth of 0.5. So it grows from 0.3 to
+    # 0.45 and 0.675, and is served then, since a third wait would pass the top weight of 1.
+    weights = [[0.3 * (slot == 10), 1] for slot in range(20)]
+    instance = on_a_line([0, 9], [(0, 0), (1, 0)], weights) | {"growth": 0.5}
+    stops = served("patient", instance)
+    assert [slot for slot, at in enumerate(stops) if at[0] == 0] == [12]
+    assert all(at[1] == 1 for at in stops)
+
+
 def mean_weight(policy, **config):
     results = evaluate("dispatch", policy, episodes=100, **config)
     return results["policies"][policy]["total_weight"]["mean"]

@@ -16,7 +16,8 @@ def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
     problem, config, edges_only
 ):
     results = evaluate(problem.id, list(baselines_of(problem)), episodes=2, **config)
-    assert {details["masked_actions"] for details in results["details"].values()} == {0}
+    masked = {name for name, details in results["details"].items() if details["masked_actions"]}
+    assert masked <= {"random"}  # which may pick what a teammate has just taken
     assert all(name in format_table(results) for name in results["policies"])
     for metrics in results["policies"].values():
         if "bound" in metrics:

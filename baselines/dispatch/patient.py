@@ -1,0 +1,41 @@
+"""`paced`, but a growing task is left to grow where a new one is unlikely to replace it."""
+
+import numpy as np
+
+from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.world import View
+
+_MEMORY = 0.9  # per slot, since hot spots drift
+_NEIGHBOURHOOD = 0.3  # as a share of the mean distance
+_HARVEST_SLOTS = 3
+
+
+class Patient(Paced):
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        closeness = 1 / (1 + (first.distances / (_NEIGHBOURHOOD * first.mean_distance or 1)) ** 3)
+        self._neighbours = closeness / closeness.sum(axis=1, keepdims=True)
+        self._unserved = np.zeros(len(first.weights))
+        self._arrivals = np.zeros(len(first.weights))
+        self._slots = self._heaviest = 0.0
+
+    def decide(self, view: View) -> Ints:
+        if not view.growth or not view.weights.any():
+            return super().decide(view)
+        factor = 1 + view.growth
+        self._arrivals = _MEMORY * self._arrivals + (view.weights > self._unserved * factor)
+        self._slots = _MEMORY * self._slots + 1
+        self._heaviest = max(self._heaviest, view.weights.max())
+        chances = self._neighbours @ self._arrivals / self._slots
+
+        # A wait adds `growth` of the weight. If a task arrives, the lighter of the two is lost: on
+        # average, the share 1 - w / 2 of a weight w on a scale of 0 to 1.
+        scaled = view.weights / self._heaviest
+        pays = (view.growth > chances * (1 - scaled / 2)) & (scaled * factor <= 1)
+        waits = pays & (view.slots - view.slot > _HARVEST_SLOTS)
+        actions = super().decide(view._replace(weights=np.where(waits, 0.0, view.weights)))
+        self._unserved = view.weights.copy()
+        self._unserved[actions[actions > 0] - 1] = 0.0
+        return actions
