@@ -30,15 +30,15 @@ class _TreeProblem:
         linked = np.flatnonzero(np.isfinite(graph.station_cost))
         ends = np.concatenate([np.column_stack([np.full_like(linked, root), linked]), graph.ends])
         costs = np.concatenate([graph.station_cost[linked], graph.costs])
-        charges = np.append(graph.spots * scheme.charges_spots, 0.0)
+        spots = np.append(graph.spots, 0.0)[ends].sum(axis=1)
         # A Steiner location that is worth its relay has three edges, so each pays a third.
-        growth_costs = costs + charges[ends].sum(axis=1) / 3
-        # Whole costs tie often. Edges nearer to a station then go first.
+        growth_costs = costs + spots * scheme.charges_spots / 3
+        # Whole costs tie often. Edges with fewer Steiner ends go first, then those near a station.
         remoteness = np.append(graph.station_cost, 0.0)[ends].sum(axis=1)
-        rising = np.lexsort((vertices[ends[:, 1]], remoteness, growth_costs))
+        rising = np.lexsort((vertices[ends[:, 1]], remoteness, spots, growth_costs))
         self._ends, self._costs = vertices[ends[rising]], costs[rising]
         self._growth_costs = growth_costs[rising]
-        self._charges = np.append(charges[self._targets], 0.0)
+        self._charges = np.append(graph.spots[self._targets] * scheme.charges_spots, 0.0)
 
     def solve(self, weights: Floats) -> Tree:
         """Minimise equation 1 of the 2016 paper, with a λ per target."""

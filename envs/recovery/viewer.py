@@ -35,7 +35,7 @@ class Viewer(viewer.Viewer):
         self._low, self._high, self._beyond = _main_area(before, instance.station_range)
         width, height = self._high - self._low
         if instance.crs is not None and width > 1.2 * height:
-            self.inches = (11.0, 7.5)  # type: ignore[misc, unused-ignore]
+            self.inches = (11.0, 7.5)
 
     @property
     def last_frame(self) -> int:

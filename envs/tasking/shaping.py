@@ -8,10 +8,9 @@ from reliefzoo.envs.tasking.observations import backlog_of
 from reliefzoo.envs.tasking.world import World
 
 # Rough figures for a busy team. They change the variance of training, and no score.
-_PRICE = 0.6  # of the time that a usual task takes, as a share of that task's gain
-_BUSY_SHARE = 0.75
+_PRICE = 0.55  # of the time that a usual task takes, as a share of that task's gain
+_BUSY_SHARE = 0.85
 _USUAL_TRIP = 0.3  # in usual tasks
-_NOTICE = 1.2  # in usual tasks: sooner than this, few new tasks could use the time anyway
 
 
 @lean
@@ -42,8 +41,7 @@ def shaping(world: World) -> float:
     now = world.now
     if now.task >= now.tasks:
         return float(-now.luck)
-    notice, committed = _NOTICE * now.usual_hours, 0.0
+    committed = 0.0
     for responder in range(len(world.responders)):
-        backlog = backlog_of(world, responder)
-        committed += backlog - notice / 2 if backlog > notice else backlog**2 / (2 * notice)
+        committed += backlog_of(world, responder)
     return float(now.par - now.luck - _price_per_hour(world) * committed)

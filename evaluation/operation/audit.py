@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import zip_longest
 from statistics import fmean
 
-from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.operation.schema import Instance, Plan
 from reliefzoo.evaluation.core.verdict import Audit
 from reliefzoo.evaluation.operation.replay import SOS, Journey, Replay
@@ -26,7 +25,7 @@ def audit(instance: Instance, plan: Plan) -> Audit:
 def buffered_series(instance: Instance, plan: Plan) -> list[int]:
     """The number of valid messages on phones at the end of each slot: the paper's Figure 5."""
     if misfits := _misfits(instance, plan):
-        raise InputError(f"The plan does not fit the instance. {misfits[0]}")
+        raise ValueError(f"The plan does not fit the instance. {misfits[0]}")
     return Replay(instance, plan).buffered
 
 

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from playing import legal_actions
 
-from reliefzoo.envs import InputError, operation_v0
+from reliefzoo.envs import operation_v0
 from reliefzoo.envs.operation.schema import KINDS
 from reliefzoo.evaluation import audit, run
 from reliefzoo.evaluation.operation.audit import buffered_series
@@ -136,7 +136,7 @@ def test_a_false_metric_is_named(episode):
 def test_a_plan_of_the_wrong_shape_is_named(episode, tamper, rule):
     tamper(episode["plan"])
     assert broken_rules(episode) == {rule}
-    with pytest.raises(InputError, match=rule):
+    with pytest.raises(ValueError, match=rule):
         buffered_series(
             operation_v0.Instance(**episode["instance"]), operation_v0.Plan(**episode["plan"])
         )

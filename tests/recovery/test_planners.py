@@ -199,3 +199,9 @@ def test_thinning_keeps_the_way_along_a_line_of_crowds(make, score, wobble):
     crowds = [(700 + 290 * (index // 12), wobble * rng.random(), 1) for index in range(60)]
     instance = make(crowds, budget=10)
     assert score(instance, recovery.pcst(instance, thin=True))["population_ratio"] == 1
+
+
+def test_parp_literal_wastes_no_relays_on_tied_edges_between_steiner_locations():
+    # It trails `parp` by about 3 points. With such edges taken first, it trails by about 6.
+    results = evaluate("recovery", ["parp-literal", "parp"], episodes=40)
+    assert 0 < results["comparisons"][0]["mean"] < 0.045
