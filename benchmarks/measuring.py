@@ -8,24 +8,26 @@ from typing import Any
 import numpy as np
 
 BATCH = 1024
-REPEATS = 5
+
+Work = Callable[[], int]
+"""Takes some steps, and says how many."""
 
 
-def rate(
-    work: Callable[[], int], seconds: float, clock: Callable[[], float] = time.process_time
-) -> float:
-    """Steps per second of `clock`: the median of several spells. `work` returns its steps."""
-    work()  # compiles
-    rates = []
-    for _ in range(REPEATS):
-        steps, start = 0, clock()
-        while (spent := clock() - start) < seconds / REPEATS:
-            steps += work()
-        rates.append(steps / spent)
-    return float(np.median(rates))
+def spell(work: Work, seconds: float, clock: Callable[[], float] = time.process_time) -> float:
+    """Steps per second of `clock`."""
+    steps, start = 0, clock()
+    while (spent := clock() - start) < seconds:
+        steps += work()
+    return steps / spent
 
 
-def parallel_episodes(env: Any) -> Callable[[], int]:
+def rate(work: Work, seconds: float) -> float:
+    """Steps per CPU-second: the median of five spells, after a first call that compiles."""
+    work()
+    return float(np.median([spell(work, seconds / 5) for _ in range(5)]))
+
+
+def parallel_episodes(env: Any) -> Work:
     """Work that resets a PettingZoo parallel environment, and plays random legal actions."""
     env.reset(seed=0)
     draw, everything = random.Random(0).random, np.arange(env.action_space(env.agents[0]).n)

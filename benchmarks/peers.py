@@ -1,17 +1,19 @@
-"""Measures the peers on simple_spread. speed.py runs this in an environment that has them."""
+"""Measures the peers on simple_spread. speed.py runs this in an environment that has them.
 
-import json
+It answers each line of "peer seconds" on its input with that peer's steps per CPU-second.
+"""
+
+import os
 import sys
-from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
-from measuring import BATCH, parallel_episodes, rate
+from measuring import BATCH, Work, parallel_episodes, spell
 
 ROUNDS = 100
 
 
-def jaxmarl_rounds() -> Callable[[], int]:
+def jaxmarl_rounds() -> Work:
     """The peer's fastest form: jit around a scan of vmapped steps, which reset by themselves."""
     import jax
     from jaxmarl import make
@@ -39,13 +41,21 @@ def jaxmarl_rounds() -> Callable[[], int]:
     return rounds
 
 
-if __name__ == "__main__":
+def main() -> None:
+    answers = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # the peers print when they are imported
     from mpe2 import simple_spread_v4
 
-    seconds = float(sys.argv[1])
-    measured = {
-        "parallel": rate(parallel_episodes(simple_spread_v4.parallel_env()), seconds),
-        "batched": rate(jaxmarl_rounds(), seconds),
-        "versions": {name: version(name) for name in ("mpe2", "jaxmarl", "jax")},
+    peers = {
+        "mpe2": parallel_episodes(simple_spread_v4.parallel_env()),
+        "jaxmarl": jaxmarl_rounds(),
     }
-    print(json.dumps(measured))
+    for work in peers.values():
+        work()  # compiles
+    print(", ".join(f"{n} {version(n)}" for n in (*peers, "jax")), file=answers, flush=True)
+    for peer, seconds in map(str.split, sys.stdin):
+        print(spell(peers[peer], float(seconds)), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()

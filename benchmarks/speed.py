@@ -1,27 +1,29 @@
 """`make bench`: agent steps per CPU-second on one core, beside the peers.
 
-Random legal actions, observations, masks and resets are included. Compilation is not.
+Random legal actions, observations, masks and resets are included. Compilation is not. Ours and
+the peer's take turns in short spells, so that a machine whose speed wanders treats both alike.
 """
 
 import argparse
-import json
 import os
 import subprocess
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from pathlib import Path
+from subprocess import PIPE
 from typing import Any
 
 import numba
 import numpy as np
-from measuring import BATCH, parallel_episodes, rate
+from measuring import BATCH, Work, parallel_episodes, rate, spell
 
 from reliefzoo.envs import environment_ids
 from reliefzoo.evaluation.core.tables import aligned
 
-ROUNDS = 100  # several episodes, or most of one
+SPELLS = 7
 
 
 @numba.njit
@@ -41,22 +43,23 @@ def random_legal_actions(masks: Any) -> Any:
     return actions
 
 
-def batched_rounds(env: Any) -> Callable[[], int]:
+def batched_rounds(env: Any) -> Work:
     masks = env.reset(seed=0)[0]["action_mask"]
 
     def rounds() -> int:
         nonlocal masks
-        steps = 0
-        for _ in range(ROUNDS):
-            observations, _, _, _, infos = env.step(random_legal_actions(masks))
+        steps = ended = 0
+        while ended < env.num_envs:  # an episode's worth each, so that resets count in full
+            observations, _, terminated, _, infos = env.step(random_legal_actions(masks))
             masks = observations["action_mask"]
             steps += np.count_nonzero(infos["round"])  # a step that only resets is not counted
+            ended += np.count_nonzero(terminated)
         return int(steps) * masks.shape[1]
 
     return rounds
 
 
-def writing_alone(env: Any) -> Callable[[], int]:
+def writing_alone(env: Any) -> Work:
     """The limit: fill fresh arrays of the observations' size with a constant, and no more."""
     parts = env.reset(seed=0)[0].values()
 
@@ -80,51 +83,65 @@ def one_core() -> Iterator[None]:
     os.sched_setaffinity(0, cores)
 
 
+class Peers:
+    """The peers' process, which waits while we measure."""
+
+    def __init__(self, python: str) -> None:
+        command = [python, Path(__file__).with_name("peers.py")]
+        with one_core():
+            self._process = subprocess.Popen(command, stdin=PIPE, stdout=PIPE, text=True)
+        self.versions = self._process.stdout.readline().strip()
+        if not self.versions:
+            raise SystemExit(f"The peers did not start. Has {python} installed peers.txt?")
+
+    def spell(self, peer: str, seconds: float) -> float:
+        print(peer, seconds, file=self._process.stdin, flush=True)
+        return float(self._process.stdout.readline())
+
+
+def in_turns(*spells: Callable[[], float]) -> Any:
+    """A row of rates for each of `spells`."""
+    return np.array([[measure() for measure in spells] for _ in range(SPELLS)]).T
+
+
+def beside(work: Work, peer: str, peers: Peers | None, seconds: float) -> list[str]:
+    """Our rate, the peer's, and the median of their ratios."""
+    work()  # compiles
+    if peers is None:
+        return [f"{rate(work, seconds * SPELLS):,.0f}", "-", "-"]
+    ours, theirs = in_turns(partial(spell, work, seconds), partial(peers.spell, peer, seconds))
+    return [f"{np.median(ours):,.0f}", f"{np.median(theirs):,.0f}", times(ours, theirs)]
+
+
+def times(rates: Any, others: Any) -> str:
+    return f"{np.median(rates / others):#.3g}×"
+
+
+def gain_of_two_threads(module: Any, seconds: float) -> str:
+    works = [batched_rounds(module.vector_env(BATCH, threads=threads)) for threads in (2, 1)]
+    return times(*in_turns(*(partial(spell, w, seconds, time.perf_counter) for w in works)))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("envs", nargs="*", default=environment_ids(), help="such as dispatch_v0")
     parser.add_argument("--peers", help="a Python that has benchmarks/peers.txt installed")
-    parser.add_argument("--seconds", type=float, default=3.0, help="per figure")
+    parser.add_argument("--seconds", type=float, default=0.4, help="per spell")
     options = parser.parse_args()
 
-    peers = {}
-    if options.peers:
-        with one_core():
-            command = [options.peers, Path(__file__).with_name("peers.py"), str(options.seconds)]
-            peers = json.loads(subprocess.check_output(command).splitlines()[-1])
-        print(
-            f"mpe2 {peers['parallel']:,.0f}, JaxMARL {peers['batched']:,.0f}: {peers['versions']}\n"
-        )
-
-    def beside(kind: str, ours: float) -> str:
-        return f"{ours:,.0f}" + (f" ({ours / peers[kind]:.2f}×)" if peers else "")
-
-    rows = [
-        [
-            "",
-            "parallel_env (× mpe2)",
-            f"vector_env({BATCH}) (× JaxMARL)",
-            "writing alone",
-            "2 threads",
-        ]
-    ]
+    peers, seconds = options.peers and Peers(options.peers), options.seconds
+    single = [["", "parallel_env", "mpe2", "Ratio"]]
+    batched = [["", f"vector_env({BATCH})", "JaxMARL", "Ratio", "Writing alone", "2 threads"]]
     for name in options.envs:
-        module, seconds = import_module(f"reliefzoo.envs.{name}"), options.seconds
+        module = import_module(f"reliefzoo.envs.{name}")
+        episodes = parallel_episodes(module.parallel_env())
+        rounds = batched_rounds(module.vector_env(BATCH, threads=1))
         with one_core():
-            parallel = rate(parallel_episodes(module.parallel_env()), seconds)
-            batched = rate(batched_rounds(module.vector_env(BATCH, threads=1)), seconds)
-            limit = rate(writing_alone(module.vector_env(BATCH)), seconds / 3)
-        one, two = (
-            rate(
-                batched_rounds(module.vector_env(BATCH, threads=threads)),
-                seconds,
-                time.perf_counter,
-            )
-            for threads in (1, 2)
-        )
-        cells = [beside("parallel", parallel), beside("batched", batched), beside("batched", limit)]
-        rows.append([name, *cells, f"{two / one:.2f}×"])
-    print(aligned(rows))
+            single.append([name, *beside(episodes, "mpe2", peers, seconds)])
+            row = [name, *beside(rounds, "jaxmarl", peers, seconds)]
+            limit = rate(writing_alone(module.vector_env(BATCH)), 1.0)
+        batched.append([*row, f"{limit:,.0f}", gain_of_two_threads(module, seconds)])
+    print(aligned(single), aligned(batched), peers.versions if peers else "", sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ found = {
     "cluster": evaluate("dispatch", policies, episodes=30, ray=ADDRESS)["policies"],
     "local": evaluate("dispatch", policies, episodes=30)["policies"],
     "refusal": refusal(lambda seen: dict.fromkeys(seen, -1)),
-    "claims": reproduce("dottin2009", out=folder / "papers", quick=True, ray=ADDRESS),
+    "claims": reproduce("zhong2017", out=folder / "papers", quick=True, ray=ADDRESS),
     "runs": train("dispatch", folder / "runs", steps=1, seeds=2, training=quick, ray=ADDRESS)[
         "runs"
     ],

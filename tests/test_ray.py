@@ -16,7 +16,9 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     assert (tmp_path / "killed").exists()
     assert found["cluster"] == found["local"]
     assert found["refusal"].startswith("The action of station_0")
-    assert found["claims"] == reproduce("dottin2009", out=tmp_path / "local", quick=True, jobs=1)
+    local = reproduce("zhong2017", out=tmp_path / "local", quick=True, jobs=1)
+    untimed = [[c for c in claims if c["figure"] != 9] for claims in (found["claims"], local)]
+    assert untimed[0] == untimed[1] != []
     assert [run["seed"] for run in found["runs"]] == [0, 1]
     assert (tmp_path / "runs/seed-1/best.npz").exists()
 

@@ -37,7 +37,9 @@ def rows_of(path):
 
 def test_every_figure_and_claim_of_the_papers_comes_out(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "QUICK_EPISODES", 1)
-    monkeypatch.setattr(runner, "_QUICK_SOLVER_EPISODES", 1)
+    hurried = [e._replace(config={**e.config, "time_limit": 0.05}) for e in all_experiments()]
+    hurried = [e._replace(config={}) if e.env == "operation" else e for e in hurried]  # no solver
+    monkeypatch.setattr(reproducing, "all_experiments", lambda: hurried)
     claims = reproduce(out=tmp_path, quick=True, jobs=1)
     assert json.loads((tmp_path / "claims.json").read_text(encoding="utf-8")) == claims
     assert len(claims) == sum(len(f.claims) for e in all_experiments() for f in e.figures)
@@ -114,18 +116,18 @@ def test_only_the_same_code_and_settings_reuse_work(tmp_path, toy, monkeypatch):
 
 
 def test_a_killed_run_resumes_and_jobs_change_no_table(tmp_path):
-    command = ["reproduce", "dottin2009", "--quick", "--jobs", "1", "--out", tmp_path / "killed"]
+    command = ["reproduce", "zhong2017", "--quick", "--jobs", "1", "--out", tmp_path / "killed"]
     with subprocess.Popen([sys.executable, "-m", "reliefzoo.cli", *command]) as process:
         while process.poll() is None and len(list(tmp_path.glob("killed/work/[!.]*"))) < 5:
             time.sleep(0.01)
         process.kill()
     finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("killed/work/[!.]*")}
     assert not (tmp_path / "killed/index.html").exists()
-    reproduce("dottin2009", out=tmp_path / "killed", quick=True, jobs=1)
+    reproduce("zhong2017", out=tmp_path / "killed", quick=True, jobs=1)
     assert finished == {path: path.stat().st_mtime_ns for path in finished} != {}
 
-    reproduce("dottin2009", out=tmp_path / "whole", quick=True, jobs=2)
-    for name in ("claims.json", *(f"dottin2009-figure-{n}.csv" for n in range(1, 9))):
+    reproduce("zhong2017", out=tmp_path / "whole", quick=True, jobs=2)
+    for name in (f"zhong2017-figure-{n}.csv" for n in (6, 7, 8)):  # 9 shows timings
         assert (tmp_path / "whole" / name).read_bytes() == (tmp_path / "killed" / name).read_bytes()
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Mask, Singles
+from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World
@@ -27,14 +28,7 @@ WAIT, WEIGHT, MARGIN, TAKEN, DISTANCE, STRAIN, RIVAL, CROWD = range(8)
 RICHNESS, NEAR, REGION, PACE, TIME_LEFT, LAST_SLOTS = range(8, len(FEATURES))
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
-_TINY = np.float32(1e-18)
 _FAR = np.float32(1e30)
-
-
-@lean
-def _against(value: np.float32, usual: np.float32) -> np.float32:
-    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
-    return value / (value + usual + _TINY)
 
 
 @inner
@@ -124,9 +118,9 @@ def _survey_outlook(world: World) -> None:
             richness[community] = near[community] / neighbours[community]
     for community in range(count):
         row = world.shared_rows[community]
-        row[RICHNESS] = _against(richness[community], _ONE)
-        row[NEAR] = _against(near[community], np.float32(3))
-        row[REGION] = _against(region[community], np.float32(9))
+        row[RICHNESS] = against(richness[community], _ONE)
+        row[NEAR] = against(near[community], np.float32(3))
+        row[REGION] = against(region[community], np.float32(9))
 
 
 @lean
@@ -170,18 +164,18 @@ def observe(world: World, station: int, rows: Singles, mask: Mask) -> None:
     reach = range_left(world.budgets[station], world.travelled[station])
     pace = np.float32(reach / max(now.slots - now.slot, 1))
     mean_distance = np.float32(now.mean_distance)
-    pace_feature = _against(pace, mean_distance / np.float32(2))
+    pace_feature = against(pace, mean_distance / np.float32(2))
 
     # Divisions and the bulk of the copying go in loops that vectorise. The loop over rows cannot.
     trips, rivals, own = world.trips[station], world.rival_trips[station], world.closeness[here]
     distance, strain, rival, crowd = scratch[0], scratch[1], scratch[2], scratch[3]
     for lane in range(len(trips)):
-        distance[lane] = _against(trips[lane], mean_distance)
-        strain[lane] = _against(trips[lane], pace)
+        distance[lane] = against(trips[lane], mean_distance)
+        strain[lane] = against(trips[lane], pace)
     for lane in range(len(trips)):
-        rival[lane] = _against(rivals[lane], trips[lane])
+        rival[lane] = against(rivals[lane], trips[lane])
     for lane in range(len(trips)):
-        crowd[lane] = _against(max(world.crowd[lane] - own[lane], _ZERO), _ONE)
+        crowd[lane] = against(max(world.crowd[lane] - own[lane], _ZERO), _ONE)
     targets, legal, distances = rows[1:], mask[1:], world.distances[here]
     cells, shared = targets.flat, world.shared_rows.flat
     for cell in range(targets.size):

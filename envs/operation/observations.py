@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Record, Singles
+from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, NOBODY, UNSEEN, World
@@ -45,14 +46,7 @@ NEED, EXPECTED, COMING, KNOWN_SOS, NEARBY, ORDERS, ORDERS_DUE = range(7, 14)
 DISTANCE, CHOSEN, RIVAL, COVER, SAVABLE, URGENCY, AWAITED = range(14, 21)
 ON_THE_WAY, UNSEEN_ROAD, STRAIN, PACE, CARGO, CARGO_URGENCY, LOAD = range(21, 28)
 
-_TINY = np.float32(1e-18)
 _FAR = np.float32(1e18)
-
-
-@lean
-def _against(value: Any, usual: Any) -> np.float32:
-    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
-    return np.float32(value) / (np.float32(value) + np.float32(usual) + _TINY)
 
 
 @lean
@@ -72,8 +66,8 @@ def survey_map(world: World) -> None:
             if sites[other].is_server:
                 nearest = min(nearest, world.distances[one, other])
         row[SERVER] = site.is_server
-        row[REMOTENESS] = _against(nearest, now.mean_distance / 2)
-        row[POPULATION] = _against(site.share, 1 / count)
+        row[REMOTENESS] = against(nearest, now.mean_distance / 2)
+        row[POPULATION] = against(site.share, 1 / count)
 
 
 @lean
@@ -91,15 +85,15 @@ def survey_slot(world: World) -> None:
             other = sites[world.neighbours[community, entry]]
             nearby += other.expected + other.coming + other.known
         row[TIME_LEFT] = time_left
-        row[STALENESS] = _against(now.slot - site.last_visit - 1, 6)
-        row[NEED] = _against(4 * site.sos_rate, usual)
-        row[EXPECTED] = _against(site.expected, usual)
-        row[COMING] = _against(site.coming, usual)
-        row[KNOWN_SOS] = _against(site.known, usual)
-        row[NEARBY] = _against(nearby, 3 * usual)
-        row[ORDERS] = _against(site.orders, usual)
-        row[ORDERS_DUE] = _against(site.orders_due, usual)
-        row[COVER] = _against(min(np.float32(first_roads[community]), other_roads[community]), 2)
+        row[STALENESS] = against(now.slot - site.last_visit - 1, 6)
+        row[NEED] = against(4 * site.sos_rate, usual)
+        row[EXPECTED] = against(site.expected, usual)
+        row[COMING] = against(site.coming, usual)
+        row[KNOWN_SOS] = against(site.known, usual)
+        row[NEARBY] = against(nearby, 3 * usual)
+        row[ORDERS] = against(site.orders, usual)
+        row[ORDERS_DUE] = against(site.orders_due, usual)
+        row[COVER] = against(min(np.float32(first_roads[community]), other_roads[community]), 2)
 
 
 @lean
@@ -146,18 +140,18 @@ def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> N
         if message.station == agent and message.place == CARRIED and spare >= 0:
             weight += world.kinds[message.kind].reward
             urgent += world.kinds[message.kind].reward / (1 + spare)
-    cargo, urgency = _against(weight, now.top_reward), _against(urgent, now.top_reward / 3)
-    pace_feature, load = _against(pace, usual / 2), _against(station.load, 8)
+    cargo, urgency = against(weight, now.top_reward), against(urgent, now.top_reward / 3)
+    pace_feature, load = against(pace, usual / 2), against(station.load, 8)
 
     trips, rivals = world.distances[station.position], world.rivals[agent]
     for community in range(len(rows)):
         row, trip = rows[community], np.float32(trips[community])
         is_server = world.shared_rows[community, SERVER]
         legal[community] = trips[community] <= reach
-        row[DISTANCE] = _against(trip, usual)
-        row[RIVAL] = _against(rivals[community], trip)
+        row[DISTANCE] = against(trip, usual)
+        row[RIVAL] = against(rivals[community], trip)
         row[SAVABLE], row[URGENCY] = is_server * cargo, is_server * urgency
-        row[STRAIN], row[PACE] = _against(trip, pace), pace_feature
+        row[STRAIN], row[PACE] = against(trip, pace), pace_feature
         row[CARGO], row[CARGO_URGENCY], row[LOAD] = cargo, urgency, load
 
 
@@ -184,11 +178,11 @@ def _describe_drives(world: World, agent: int, rows: Singles, legal: Mask) -> No
         stop = next_stops[community]
         legal[community] = roads < FOREVER
         row[TEAM] = one
-        row[DISTANCE] = _against(roads, 2)
-        row[RIVAL] = _against(rivals[community] + one, roads + one)
-        row[COVER] = _against(cover, 2)
-        row[SAVABLE] = _against(row[SAVABLE], usual)
-        row[URGENCY] = _against(row[URGENCY], usual / np.float32(3))
-        row[AWAITED] = _against(row[AWAITED], usual)
-        row[ON_THE_WAY] = _against(world.sites[stop].known + world.sites[stop].coming, usual)
+        row[DISTANCE] = against(roads, 2)
+        row[RIVAL] = against(rivals[community] + one, roads + one)
+        row[COVER] = against(cover, 2)
+        row[SAVABLE] = against(row[SAVABLE], usual)
+        row[URGENCY] = against(row[URGENCY], usual / np.float32(3))
+        row[AWAITED] = against(row[AWAITED], usual)
+        row[ON_THE_WAY] = against(world.sites[stop].known + world.sites[stop].coming, usual)
         row[UNSEEN_ROAD] = known_roads[stop] == UNSEEN

@@ -6,6 +6,7 @@ People are counted in relays: a group's worth is its people over the going rate.
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.recovery.prospects import (
     COST,
@@ -39,13 +40,6 @@ FEATURES = {
 _GAIN, _BONUS, _SAVINGS, _TWO_STEP, _BEYOND, TARGET_COLUMNS = range(6)
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
-_TINY = np.float32(1e-12)
-
-
-@lean
-def _against(value: np.float32, usual: float | np.float32) -> np.float32:
-    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
-    return value / (value + np.float32(usual) + _TINY)
 
 
 @lean
@@ -142,7 +136,7 @@ def _look_ahead(world: World, open_count: int) -> None:
         target, relays = lead.target, np.float32(lead.relays)
         people, usual = by_group[WORTH, lead.group], by_group[COST, lead.group]
         savings[target] += max(min(people, usual) - relays, _ZERO)
-        both = _against(gains[target] + people, np.float32(world.cost[target]) + relays)
+        both = against(gains[target] + people, np.float32(world.cost[target]) + relays)
         two_step[target] = max(two_step[target], both)
     for shelter in range(len(world.people)):
         group = world.group[shelter]
@@ -166,7 +160,7 @@ def _write_rows(world: World) -> None:
     now, rows, by_target, regrets = world.now, world.rows, world.by_target, world.by_group[REGRET]
     still_cut_off = max(1 - now.reconnected / max(now.cut_off, 1e-300), 1e-12)
     outlook = np.float32(min(now.outlook / still_cut_off, 1.0))
-    budget_left = _against(np.float32(now.budget_left), 20)
+    budget_left = against(np.float32(now.budget_left), 20)
     budget = np.float32(max(now.budget_left, 1))
     rows.fill(_ZERO)
     world.mask[0], rows[0, 0], rows[0, 12], rows[0, 13] = 1, _ONE, outlook, budget_left
@@ -175,17 +169,17 @@ def _write_rows(world: World) -> None:
             continue
         row, cost = rows[target + 1], np.float32(world.cost[target])
         gain, savings = by_target[_GAIN, target], by_target[_SAVINGS, target]
-        rate, regret = _against(gain, cost), -by_target[_BONUS, target]
+        rate, regret = against(gain, cost), -by_target[_BONUS, target]
         for slot in range(REACHED):
             regret += regrets[world.reached[target, slot]]
-        row[1] = max(_against(gain + savings, cost), np.float32(cost == 0))
+        row[1] = max(against(gain + savings, cost), np.float32(cost == 0))
         row[2] = rate
         row[3] = max(rate, by_target[_TWO_STEP, target])
-        row[4] = _against(gain, 4)
-        row[5] = _against(savings, 2)
-        row[6] = _against(by_target[_BEYOND, target], 2)
-        row[7] = _against(max(regret, _ZERO), 1)
-        row[8] = _against(cost, 3)
+        row[4] = against(gain, 4)
+        row[5] = against(savings, 2)
+        row[6] = against(by_target[_BEYOND, target], 2)
+        row[7] = against(max(regret, _ZERO), 1)
+        row[8] = against(cost, 3)
         row[9] = cost / budget
         row[10] = world.spare[target]
         row[11] = target >= len(world.people)

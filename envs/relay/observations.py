@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.features import TINY, against
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.assignment import gain_at
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
@@ -36,14 +37,7 @@ FEATURES = {
     "waiting": "The share of relays that have yet to move in this step.",
 }
 
-_TINY = np.float32(1e-30)
 _USUAL_WORK = np.float32(40)  # half of a blurred map's level before any work is done
-
-
-@lean
-def _against(value: np.float32, usual: np.float32) -> np.float32:
-    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
-    return (value + _TINY) / (value + usual + _TINY + _TINY)
 
 
 @lean
@@ -55,9 +49,9 @@ def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
     load = np.float32(min(world.tally[0].capacity, world.now.headcount))
     relays, most_links = len(world.positions), lattice.links.shape[1]
     context = (
-        _against(unserved_here, load),
-        _against(work_here, _USUAL_WORK),
-        _against(np.float32(world.now.busy), np.float32(relays * most_links)),
+        against(unserved_here, load),
+        against(work_here, _USUAL_WORK),
+        against(np.float32(world.now.busy), np.float32(relays * most_links)),
         _rank(world.positions, world.tally[0].relays, relay),
         np.float32(1.0 - world.tally[0].relays / relays),
     )
@@ -80,8 +74,8 @@ def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
         row[6] = covered / (covered + load)
         row[7] = soon / (soon + load)
         row[8] = later / (later + load)
-        row[9] = _against(sample(unserved, there), unserved_here)
-        row[10] = _against(sample(work, there), work_here)
+        row[9] = against(sample(unserved, there) + TINY, unserved_here)
+        row[10] = against(sample(work, there) + TINY, work_here)
         row[11], row[12], row[13], row[14], row[15] = context
     release(world.demand, claimed, claims, -1)
 

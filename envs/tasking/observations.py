@@ -7,6 +7,7 @@ the leader's, or nobody's. One score per row then settles both whether to accept
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Record, Singles
+from reliefzoo.envs.core.features import TINY, against
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
 from reliefzoo.envs.tasking.schedules import NONE
@@ -44,13 +45,6 @@ _FREE, _CLOSE = range(2)
 RECENT_TASKS = 32
 _LONGEST = 4.0  # in usual tasks: where features that are linear in time reach 1
 _NEIGHBOURHOOD = 0.15  # as a share of the area's diagonal
-_TINY = 1e-30
-
-
-@lean
-def _against(value: float, usual: float) -> float:
-    """Free of units: 0 for nothing, 0.5 for the usual amount, and never above 1."""
-    return value / (value + usual + _TINY)
 
 
 @lean
@@ -94,8 +88,8 @@ def survey(world: World) -> None:
     rejected = world.outcomes[count]
     rejected.fill(0.0)
     rejected[DURATION] = _linear(task.duration, usual)
-    rejected[TEAM_BACKLOG] = _against(backlog / count, 2 * usual)
-    rejected[LOAD] = _against(now.duration, now.gap * count)
+    rejected[TEAM_BACKLOG] = against(backlog / count, 2 * usual)
+    rejected[LOAD] = against(now.duration, now.gap * count)
     rejected[TIME_LEFT] = _linear((now.tasks - now.task - 1) * now.gap, usual)
     if now.feasible == 0:
         return
@@ -115,7 +109,7 @@ def survey(world: World) -> None:
 def _survey_team(world: World, task: Record) -> None:
     now, supply = world.now, world.supply
     supply.fill(0.0)
-    per_squared = 1.0 / ((_NEIGHBOURHOOD * now.diagonal) ** 2 + _TINY)
+    per_squared = 1.0 / ((_NEIGHBOURHOOD * now.diagonal) ** 2 + TINY)
     for responder in range(len(world.responders)):
         last = world.stops[world.last_stops[responder]]
         free = 1.0 - _linear(1.5 * (last.finish - task.start) + now.usual_hours, now.usual_hours)
@@ -149,8 +143,8 @@ def _describe_offer(world: World, responder: int, remoteness: float, row: Single
     row[WAIT] = _linear(wait, usual)
     row[COST] = _linear(offer.detour * pace + task.duration + (0.0 if fills_gap else wait), usual)
     row[FILLS_GAP] = fills_gap
-    row[DELAY] = _against(max(offer.begin - world.now.horizon, 0.0), 2 * usual)
-    row[BACKLOG] = _against(backlog_of(world, responder), 2 * usual)
+    row[DELAY] = against(max(offer.begin - world.now.horizon, 0.0), 2 * usual)
+    row[BACKLOG] = against(backlog_of(world, responder), 2 * usual)
     drift = 0.0 if fills_gap else (remoteness - _remoteness(world, before)) * pace
     row[DRIFT] = _linear(drift + _LONGEST / 2 * usual, usual)
 
@@ -169,7 +163,7 @@ def _describe_role(world: World, responder: int, row: Singles) -> None:
             crowd += needs * max(supply[_CLOSE] - own[_CLOSE], 0.0)
     row[DEMAND] = demand / max(all_needs, 1.0)
     row[SCARCITY] = scarcity / max(all_needs, 1.0)
-    row[CROWD] = _against(crowd, demand)
+    row[CROWD] = against(crowd, demand)
 
 
 @lean
@@ -184,8 +178,8 @@ def _compare_offers(world: World) -> None:
         if offer.feasible:
             later -= 1
             other = second if offer.detour == shortest else shortest
-            row[RIVALS] = _against(later, 1.0)
-            row[ADVANTAGE] = 1.0 - _against(offer.detour + _TINY, other)
+            row[RIVALS] = against(later, 1.0)
+            row[ADVANTAGE] = 1.0 - against(offer.detour + TINY, other)
 
 
 @lean
