@@ -5,6 +5,7 @@ Ray probes the network for its own address and for cloud metadata, whatever it i
 
 import fcntl
 import os
+import secrets
 import shutil
 import socket
 import struct
@@ -26,7 +27,7 @@ def run_on_loopback(*command, timeout=900):
     isolated = ["unshare", "-rn", "--pid", "--fork", "--kill-child", "--mount-proc"]
     result = subprocess.run(
         [*isolated, sys.executable, __file__, *map(str, command)],
-        env=os.environ | QUIET_RAY,
+        env=os.environ | QUIET_RAY | {"RAY_AUTH_TOKEN": secrets.token_hex(32)},
         capture_output=True,
         text=True,
         timeout=timeout,

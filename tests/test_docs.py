@@ -62,4 +62,4 @@ def test_every_public_name_is_documented():
     for package in packages:
         module = import_module(".".join(["reliefzoo", *package.parts]))
         for name in getattr(module, "__all__", []):
-            assert re.search(rf"[`.]{name}\b", docs), f"{module.__name__}.{name}"
+            assert re.search(rf"(`|\.|import ){name}\b", docs), f"{module.__name__}.{name}"

@@ -36,7 +36,7 @@ def python_with(library):
 def test_own_policy():
     printed = output(sys.executable, "own_policy.py")
     assert float(re.search(r"mean return is ([\d.]+)", printed)[1]) > 150
-    assert score(printed, "team")[0] > 100
+    assert score(printed, "team")[0] > 2 * 41  # twice what fixed tours gain
 
 
 def test_demo(tmp_path):

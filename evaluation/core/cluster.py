@@ -52,6 +52,7 @@ def _connect(address: str) -> None:
             socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
         ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
     except (OSError, ValueError, OverflowError) as error:
+        reason = str(error).rstrip(".")
         raise InputError(
-            f"Cannot reach a Ray cluster at {address!r}: {error}. Start one: ray start --head"
+            f"Cannot reach a Ray cluster at {address!r}: {reason}. Start one: ray start --head"
         ) from None

@@ -77,6 +77,8 @@ def test_meeks_costs_are_those_of_really_playing_the_forecast_task(needs, rounds
         "instance"
     ]
     given["responders"][0]["capabilities"] = given["tasks"][-1]["needs"]
+    given["responders"][1]["capabilities"] = [0, 1, 2]
+    given["tasks"][-1]["end"] += 5  # so that both can take it
     usual, arrival = given["forecast"], given["tasks"][-1]["arrival"] + given["forecast"]["gap"]
     start = arrival + usual["lead"]
     forecast = task(0, arrival, start, start + usual["window"], usual["duration"])

@@ -1,7 +1,7 @@
 """The best plan found with all tasks known and any start times, and a proven upper bound.
 
-Nobody sets off for a task before it has arrived, as in online play. Where windows are tight, an
-integer program finds the optimum. Otherwise a search gives the plan, and prices give the bound.
+Nobody sets off for a task before it has arrived, as in online play. A search gives the plan, and
+prices give the bound. Where windows are tight, an integer program closes any gap that is left.
 """
 
 import math
@@ -79,15 +79,15 @@ def _optimise(
 
     start, tasks, bound = time.monotonic(), len(case.gains), float(case.gains.sum())
     visits, cut_short = anneal(case, _QUICK_TRIALS * tasks, bound, rng, after(0.15))
-    if not is_closed() and (arcs := exact.find_arcs(case)):
-        found, proven, closed = exact.solve(case, arcs, after(0.6) - time.monotonic())
-        visits, bound = better(found), lowered(proven)
-        cut_short |= not closed
     if not is_closed():
         floor, now = total_gain(case, visits), time.monotonic()
         enough = floor + 0.99 if whole else floor * (1 + _CLOSED_GAP)
         proven, unfinished = lagrangian_bound(case, floor, enough, (now + after(1.0)) / 2)
         bound, cut_short = lowered(proven), cut_short or unfinished
+    if not is_closed() and (arcs := exact.find_arcs(case)):
+        found, proven, closed = exact.solve(case, arcs, after(0.8) - time.monotonic())
+        visits, bound = better(found), lowered(proven)
+        cut_short |= not closed
     if not is_closed():
         found, unfinished = anneal(case, _FULL_TRIALS * tasks, bound, rng, after(1.0))
         visits, cut_short = better(found), cut_short or unfinished
