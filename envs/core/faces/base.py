@@ -207,6 +207,9 @@ class Face:
 class MultiAgentFace(Face):
     """Adds PettingZoo's spaces per agent."""
 
+    observation_spaces: dict[str, spaces.Space[Any]]
+    action_spaces: dict[str, spaces.Space[Any]]
+
     def __init__(self, problem: Problem, /, **config: Any) -> None:
         super().__init__(problem, 1, **config)
         shape = self._simulator.action_count, self._simulator.feature_count
@@ -214,7 +217,7 @@ class MultiAgentFace(Face):
         self.observation_spaces = {a: observation_space(*shape) for a in self.possible_agents}
         self.action_spaces = {a: spaces.Discrete(shape[0]) for a in self.possible_agents}
 
-    def observation_space(self, agent: str) -> spaces.Dict:
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space[Any]:
