@@ -10,7 +10,7 @@ from scipy import stats
 
 from reliefzoo.envs import dispatch_v0
 from reliefzoo.envs.dispatch.simulator import Simulator
-from reliefzoo.evaluation import AuditError, evaluate, format_table, load_results, run
+from reliefzoo.evaluation import AuditError, audit, evaluate, format_table, load_results, run
 from reliefzoo.evaluation.core.statistics import interquartile_mean, paired_difference, summarise
 
 SHORT = ["--set", "slots=4"]
@@ -148,3 +148,8 @@ def test_list(cli):
     listed = json.loads(cli("list", "--json").out)["environments"]["dispatch"]
     assert listed["settings"]["stations"]["default"] == 5
     assert listed["policies"]["offline"]["online"] is False
+
+
+def test_the_audit_refuses_a_claim_that_it_cannot_check():
+    with pytest.raises(ValueError, match="Did you mean 'total_weight'"):
+        audit({**run("dispatch", "stay", slots=2), "metrics": {"total_wieght": 9.0}})

@@ -37,6 +37,7 @@ def rows_of(path):
 
 def test_every_figure_and_claim_of_the_papers_comes_out(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "QUICK_EPISODES", 1)
+    monkeypatch.setattr(runner, "_QUICK_SOLVER_EPISODES", 1)
     hurried = [e._replace(config={**e.config, "time_limit": 0.05}) for e in all_experiments()]
     hurried = [e._replace(config={}) if e.env == "operation" else e for e in hurried]  # no solver
     monkeypatch.setattr(reproducing, "all_experiments", lambda: hurried)

@@ -9,6 +9,8 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.schema import Plan
 
+CLOSED_GAP = 1e-6  # as a share of the bound
+
 
 class Rule(ABC):
     """An online baseline. One object plays one episode, and sees nothing but views."""
@@ -23,6 +25,10 @@ class Rule(ABC):
         """The round's actions in agent order, each legal at the round's start."""
 
 
+def reaches(score: float, bound: float) -> bool:
+    return bool(score >= bound * (1 - CLOSED_GAP))
+
+
 class Solution(NamedTuple):
     """What a solver found with the whole instance in hand."""
 
@@ -33,6 +39,12 @@ class Solution(NamedTuple):
     optimal: bool = False
     """Whether the plan is proven to reach the bound."""
     timed_out: bool = False
+
+
+def judged(plan: Plan, score: float, bound: float, timed_out: bool) -> Solution:
+    """Only a closed gap is called optimal."""
+    optimal = reaches(score, bound)
+    return Solution(plan, score if optimal else bound, optimal, timed_out and not optimal)
 
 
 class Baseline(NamedTuple):

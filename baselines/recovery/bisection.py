@@ -69,8 +69,7 @@ def bisect(graph: Graph, scheme: Scheme, budgets: Floats, accounts: Ints, ratio:
     """PARP's Algorithm 2: the best tree met on the way that fits the budget.
 
     As printed, it lowers λ when under budget, and never ends. Each target belongs to one of the
-    accounts, which share no edge.
-    Each has its own budget and λ, and wants `ratio` of its people.
+    accounts, which share no edge. Each has its own budget and λ, and wants `ratio` of its people.
     """
     best, count = empty_tree(len(graph.shares)), len(budgets)
     wanted = (graph.shares > 0) & np.isfinite(graph.station_cost)

@@ -5,13 +5,13 @@ import time
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from reliefzoo.baselines.core.kinds import CLOSED_GAP, reaches
 from reliefzoo.baselines.core.milp import Program
 from reliefzoo.baselines.recovery.filling import label_groups
 from reliefzoo.baselines.recovery.graph import Graph, link_costs
 from reliefzoo.baselines.recovery.sites import STATION, Sites, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 
-CLOSED_GAP = 1e-6
 _FLOW_UNITS = 1_000_000  # SciPy's maximum flow takes whole numbers
 _VIOLATION = 1e-3
 _MOST_GROUPS_PER_RELAY = 5  # six places in range of one relay include two in range of each other
@@ -46,7 +46,7 @@ def solve(sites: Sites, graph: Graph, tree: Tree, deadline: float) -> tuple[Tree
             found = model.tree(values)
             is_better = graph.shares @ found.members > graph.shares @ tree.members + CLOSED_GAP / 9
             tree = found if is_better and found.paid.sum() <= sites.budget else tree
-        if values is None or not closed or bound <= graph.shares @ tree.members + CLOSED_GAP:
+        if values is None or not closed or reaches(float(graph.shares @ tree.members), bound):
             break
         if not model.add_violated_cuts(values, deadline):
             if not relaxed:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.core.kinds import Solution, judged, reaches
 from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
@@ -107,7 +107,7 @@ def offline(instance: Instance, settings: Settings, rng: Generator) -> Solution:
     graph = build_graph(sites, thin)
     found = _search(graph, sites, settings, rng, deadline)
     tree, bound = found.tree, exact.quick_bound(graph, sites.budget)
-    if not thin and bound > graph.shares @ tree.members + exact.CLOSED_GAP:
+    if not thin and not reaches(float(graph.shares @ tree.members), bound):
         tree, proven = exact.solve(sites, graph, tree, deadline)
         bound = min(bound, proven)
 
@@ -116,6 +116,4 @@ def offline(instance: Instance, settings: Settings, rng: Generator) -> Solution:
     score = (
         float(sites.shares @ find_links(instance, plan).connected) if sites.shares.any() else 1.0
     )
-    optimal = score >= bound - exact.CLOSED_GAP
-    timed_out = not optimal and time.monotonic() > deadline
-    return Solution(plan, min(score if optimal else bound, 1.0), optimal, timed_out)
+    return judged(plan, min(score, 1.0), min(bound, 1.0), time.monotonic() > deadline)

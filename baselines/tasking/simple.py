@@ -4,10 +4,11 @@ import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.envs.core.arrays import Ints
-from reliefzoo.envs.tasking.settings import Settings
+from reliefzoo.envs.tasking.settings import PRESETS, Settings
 from reliefzoo.envs.tasking.world import View
 
 _LIMIT_IN_MEAN_COSTS = 1.5
+_TUNED_LIMITS = {"city": 1.5, "paper": 15.0}  # hours
 
 
 def sole_bid(view: View, responder: int | None) -> Ints:
@@ -32,11 +33,22 @@ class Greedy(Rule):
         return actions
 
 
+def _tuned_limit(view: View) -> float | None:
+    """A preset's limit suits only its own distances and times."""
+    for name, limit in _TUNED_LIMITS.items():
+        preset = Settings(**PRESETS[name].settings)
+        same_speed = (view.responders["speed"] == preset.speed).all()
+        if same_speed and (view.area, view.forecast) == (preset.corners, preset.forecast):
+            return limit
+    return None
+
+
 class Threshold(Rule):
     """The smallest detour, unless its time plus the task's duration passes a limit."""
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
+        self._limit = _tuned_limit(first) if settings.limit is None else settings.limit
         self._summed_costs = 0.0
         self._costs_seen = 0
 
@@ -48,7 +60,7 @@ class Threshold(Rule):
         cost = detours[best] / view.responders["speed"][best] + view.tasks["duration"][-1]
         self._summed_costs += cost
         self._costs_seen += 1
-        limit = self.settings.limit
+        limit = self._limit
         if limit is None:
             limit = _LIMIT_IN_MEAN_COSTS * self._summed_costs / self._costs_seen
         return sole_bid(view, best if cost <= limit else None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Floats, Singles
+from reliefzoo.envs.core.distances import straight_lines
 from reliefzoo.envs.core.drivers import Rules, compile_rules
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulator import read_only
@@ -17,11 +18,6 @@ from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budg
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
 from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World
-
-
-def straight_lines(places: Floats) -> Floats:
-    distances: Floats = np.sqrt(((places[:, None] - places[None]) ** 2).sum(axis=2))
-    return distances
 
 
 def distance_matrix(instance: Instance) -> Floats:

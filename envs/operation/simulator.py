@@ -8,11 +8,11 @@ import numpy as np
 
 from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.distances import straight_lines
 from reliefzoo.envs.core.drivers import Rules, compile_rules
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.dispatch.schema import budgets_for
-from reliefzoo.envs.dispatch.simulator import straight_lines
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
 from reliefzoo.envs.operation import world as codes
 from reliefzoo.envs.operation.dynamics import act, begin, is_legal, settle

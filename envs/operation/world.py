@@ -113,9 +113,7 @@ class World(NamedTuple):
     path_costs: Floats  # (communities, communities)
     hops: NDArray[np.int32]  # the roads on each path; FOREVER if there is none
     next_stops: NDArray[np.int16]
-    neighbours: NDArray[
-        np.int16
-    ]  # (communities, communities): the first `degree` of each row count
+    neighbours: NDArray[np.int16]  # per community: the first `degree` of its row count
     tracked: Ints  # orders, known demands, and SOS that are picked up or known; oldest first
     cases: Ints  # the SOS among them
     # Kept up to date for observations.

@@ -37,6 +37,8 @@ FEATURES = {
     "outlook": "The share of those still cut off that the budget left is expected to connect.",
     "budget_left": "The relays left.",
 }
+WAIT, PROMISE, RATE, TWO_STEP, GAIN, SAVINGS_COLUMN, BEYOND, REGRET_COLUMN = range(8)
+COST_COLUMN, STRAIN, SPARE, STEINER, OUTLOOK, BUDGET_LEFT = range(8, len(FEATURES))
 _GAIN, _BONUS, _SAVINGS, _TWO_STEP, _BEYOND, TARGET_COLUMNS = range(6)
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
@@ -163,7 +165,12 @@ def _write_rows(world: World) -> None:
     budget_left = against(np.float32(now.budget_left), 20)
     budget = np.float32(max(now.budget_left, 1))
     rows.fill(_ZERO)
-    world.mask[0], rows[0, 0], rows[0, 12], rows[0, 13] = 1, _ONE, outlook, budget_left
+    world.mask[0], rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = (
+        1,
+        _ONE,
+        outlook,
+        budget_left,
+    )
     for target in range(now.targets):
         if not world.mask[target + 1]:
             continue
@@ -172,16 +179,16 @@ def _write_rows(world: World) -> None:
         rate, regret = against(gain, cost), -by_target[_BONUS, target]
         for slot in range(REACHED):
             regret += regrets[world.reached[target, slot]]
-        row[1] = max(against(gain + savings, cost), np.float32(cost == 0))
-        row[2] = rate
-        row[3] = max(rate, by_target[_TWO_STEP, target])
-        row[4] = against(gain, 4)
-        row[5] = against(savings, 2)
-        row[6] = against(by_target[_BEYOND, target], 2)
-        row[7] = against(max(regret, _ZERO), 1)
-        row[8] = against(cost, 3)
-        row[9] = cost / budget
-        row[10] = world.spare[target]
-        row[11] = target >= len(world.people)
-        row[12] = outlook
-        row[13] = budget_left
+        row[PROMISE] = max(against(gain + savings, cost), np.float32(cost == 0))
+        row[RATE] = rate
+        row[TWO_STEP] = max(rate, by_target[_TWO_STEP, target])
+        row[GAIN] = against(gain, 4)
+        row[SAVINGS_COLUMN] = against(savings, 2)
+        row[BEYOND] = against(by_target[_BEYOND, target], 2)
+        row[REGRET_COLUMN] = against(max(regret, _ZERO), 1)
+        row[COST_COLUMN] = against(cost, 3)
+        row[STRAIN] = cost / budget
+        row[SPARE] = world.spare[target]
+        row[STEINER] = target >= len(world.people)
+        row[OUTLOOK] = outlook
+        row[BUDGET_LEFT] = budget_left

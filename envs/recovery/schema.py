@@ -9,6 +9,7 @@ from pydantic import (
     SerializerFunctionWrapHandler,
     field_serializer,
     model_serializer,
+    model_validator,
 )
 
 from reliefzoo.envs.core import schema
@@ -17,6 +18,7 @@ from reliefzoo.envs.core.schema import Amount, Model, Point, require_rectangle
 
 MAX_SHELTERS = 100_000
 MAX_STATIONS = 100_000
+MAX_PAIRS = 1_000_000_000  # of a shelter and a station
 MAX_RELAYS = 1_000_000
 MAX_GRID_SIDE = 2_000
 # Between these, float64 resolves a link's tolerance, and the tolerance is small beside a range.
@@ -73,6 +75,14 @@ class Redraw(Model):
     south. The last two span the box around the shelters and stations."""
 
 
+def require_few_pairs(shelters: int, stations: int) -> None:
+    if shelters * stations > MAX_PAIRS:
+        raise ValueError(
+            f"{shelters:,} shelters times {stations:,} stations pass the limit of "
+            f"{MAX_PAIRS:,}. Use fewer."
+        )
+
+
 class Instance(schema.Instance):
     """The shelters, the base stations that work, and the relays at hand."""
 
@@ -83,6 +93,11 @@ class Instance(schema.Instance):
     relay_range: Range = 100.0
     station_range: Range = 500.0
     redraw: Redraw | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        require_few_pairs(len(self.shelters), len(self.stations))
+        return self
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         fields = dict(changes)

@@ -14,11 +14,11 @@ from reliefzoo.envs.recovery.schema import (
     MAX_STATIONS,
     Availability,
     Range,
+    require_few_pairs,
 )
 
 MAX_CREWS = 1_000
 MAX_TARGETS = 4_000_000
-MAX_PAIRS = 1_000_000_000  # generated shelters times stations
 
 
 class Settings(schema.Settings):
@@ -68,11 +68,7 @@ class Settings(schema.Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.shelters * self.stations > MAX_PAIRS:
-            raise ValueError(
-                f"{self.shelters:,} shelters times {self.stations:,} stations pass the limit of "
-                f"{MAX_PAIRS:,}. Use fewer."
-            )
+        require_few_pairs(self.shelters, self.stations)
         return self
 
 

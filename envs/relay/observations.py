@@ -36,6 +36,8 @@ FEATURES = {
     "rank": "How many relays yet to move stand on the relay's point and come before it.",
     "waiting": "The share of relays that have yet to move in this step.",
 }
+STAY, FOOTPRINT, IN_RANGE, GAIN, SPARE, NET, NEXT, SOON, LATER = range(9)
+TO_UNSERVED, TO_WORK, UNSERVED_COLUMN, WORK_COLUMN, SCATTER, RANK, WAITING = range(9, len(FEATURES))
 
 _USUAL_WORK = np.float32(40)  # half of a blurred map's level before any work is done
 
@@ -64,19 +66,19 @@ def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
         mask[action] = point != NONE
         point = origin if point == NONE else point
         there = lattice.points[point]
-        row[0] = point == origin
-        row[1] = np.float32(there.links) / np.float32(most_links)
+        row[STAY] = point == origin
+        row[FOOTPRINT] = np.float32(there.links) / np.float32(most_links)
         if world.guesses[relay].is_near_responders:
             _describe_present(world, point, load, row)
         else:
-            row[2] = row[3] = row[4] = row[5] = ZERO
+            row[IN_RANGE] = row[GAIN] = row[SPARE] = row[NET] = ZERO
         covered, soon, later = count_around(world.nearness, nearby, there)
-        row[6] = covered / (covered + load)
-        row[7] = soon / (soon + load)
-        row[8] = later / (later + load)
-        row[9] = against(sample(unserved, there) + TINY, unserved_here)
-        row[10] = against(sample(work, there) + TINY, work_here)
-        row[11], row[12], row[13], row[14], row[15] = context
+        row[NEXT] = covered / (covered + load)
+        row[SOON] = soon / (soon + load)
+        row[LATER] = later / (later + load)
+        row[TO_UNSERVED] = against(sample(unserved, there) + TINY, unserved_here)
+        row[TO_WORK] = against(sample(work, there) + TINY, work_here)
+        row[UNSERVED_COLUMN], row[WORK_COLUMN], row[SCATTER], row[RANK], row[WAITING] = context
     release(world.demand, claimed, claims, -1)
 
 
@@ -98,10 +100,10 @@ def _describe_present(world: World, point: int, load: np.float32, row: Singles) 
     if world.tally[0].edges > 0:  # some responders are served already
         gain = gain_at(assignment_of(world), links)
     per_worth = ONE / (load * np.float32(best_worth))
-    row[2] = np.float32(in_range) / (np.float32(in_range) + load)
-    row[3] = min(np.float32(gain) * per_worth, ONE)
-    row[4] = min(np.float32(spare) * per_worth, ONE)
-    row[5] = min(np.float32(net) * per_worth, ONE)
+    row[IN_RANGE] = np.float32(in_range) / (np.float32(in_range) + load)
+    row[GAIN] = min(np.float32(gain) * per_worth, ONE)
+    row[SPARE] = min(np.float32(spare) * per_worth, ONE)
+    row[NET] = min(np.float32(net) * per_worth, ONE)
 
 
 @lean

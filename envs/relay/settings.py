@@ -70,7 +70,9 @@ class Settings(schema.Settings):
                 raise ValueError(
                     f"obstacles includes {list(start)}, where responders start. {remedy}"
                 )
-        steps = self.size**2 * TOP_INTENSITY // self.responders + 4 * self.size
+        # Obstacles may wall in all corners' responders but one's.
+        working = self.responders // (4 if self.obstacles and self.corners != 1 else 1)
+        steps = self.size**2 * TOP_INTENSITY // max(working, 1) + 4 * self.size
         if steps > MAX_STEPS or steps * max(self.size**2, self.relays) > MAX_CELLS:
             raise ValueError(
                 f"At size {self.size}, {self.responders} responders could take {steps:,} steps, "

@@ -7,7 +7,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats, Record
 from reliefzoo.envs.core.draws import Rng, below, exponential, normal, uniform, unit, weighted
 from reliefzoo.envs.core.kernels import inline, inner
-from reliefzoo.envs.tasking.world import World
+from reliefzoo.envs.tasking.world import Forecast, World
 
 # The city. Places are shares of the area's sides.
 _HOT_SPOTS = np.array([(0.25, 0.3), (0.7, 0.75), (0.8, 0.25), (0.3, 0.8)])
@@ -29,6 +29,8 @@ class Recipe(NamedTuple):
     needs: int = 0
     skills: int = 0  # 0 keeps the capabilities that the world holds
     slack: float = 0.0  # negative where durations are drawn
+    usual: Forecast = Forecast(0.0, 0.0, 0.0, 0.0)
+    variety: float = 1.0
 
 
 @inner
@@ -36,6 +38,8 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     if len(recipe.log):
         _take_stretch(world, recipe.log, rng)
         return
+    if recipe.variety > 1:
+        _vary(world.now, recipe.usual, recipe.variety, rng)
     # Tasks come first, so that a sweep over responders varies nothing else.
     now, time, shares = world.now, 0.0, np.empty(len(recipe.need_shares))
     for task in world.tasks:
@@ -56,6 +60,20 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         if recipe.skills:
             shares.fill(1.0)
             responder.capabilities = _draw_set(shares, recipe.skills, rng)
+
+
+@inner
+def _vary(now: Record, usual: Forecast, variety: float, rng: Rng) -> None:
+    stretch = _factor(variety, rng)
+    now.window, now.duration = stretch * usual.window, stretch * usual.duration
+    now.gap, now.lead = _factor(variety, rng) * usual.gap, _factor(variety, rng) * usual.lead
+
+
+@inner
+def _factor(variety: float, rng: Rng) -> float:
+    """From 1 / `variety` to `variety`, and mostly near 1."""
+    factor: float = variety ** (uniform(rng, -1.0, 1.0) ** 3)
+    return factor
 
 
 @inner

@@ -8,6 +8,7 @@ from pydantic import model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import Amount, setting
+from reliefzoo.envs.tasking.generator import CITY_DURATION, CITY_WINDOW
 from reliefzoo.envs.tasking.schema import (
     MAX_CAPABILITIES,
     MAX_RESPONDERS,
@@ -15,6 +16,7 @@ from reliefzoo.envs.tasking.schema import (
     Area,
     Speed,
 )
+from reliefzoo.envs.tasking.world import Forecast
 
 GLOBE = (-180.0, -90.0, 180.0, 90.0)
 _MAX_HOURS = 1e5
@@ -43,13 +45,16 @@ class Settings(schema.Settings):
     slack: float | None = setting(
         None, "A task's duration as a share of its window. Unset: drawn.", ge=0, le=1
     )
+    variety: float = setting(
+        1.0, "Each episode scales gap, lead and window by up to this factor.", ge=1, le=100
+    )
     objective: Literal["acceptance_rate", "hours_served"] = setting(
         "acceptance_rate", "The metric that rewards add up to.", "run"
     )
     bids: int = setting(8, "Number of bid levels.", "run", ge=1, le=MAX_RESPONDERS)
     redraw: bool = setting(True, "Whether to follow an instance's `redraw`.", "run")
     limit: Amount | None = setting(
-        None, "Hours past which `threshold` declines. Unset: scaled from the tasks so far.", "run"
+        None, "Hours past which `threshold` declines. Unset: it chooses.", "run"
     )
     lattice: int = setting(
         18, "Columns of the lattice that `meek` averages on.", "run", ge=1, le=360
@@ -63,6 +68,11 @@ class Settings(schema.Settings):
     @property
     def corners(self) -> tuple[float, float, float, float]:
         return GLOBE if self.area == "globe" else self.area
+
+    @property
+    def forecast(self) -> Forecast:
+        share = CITY_DURATION / CITY_WINDOW if self.slack is None else self.slack
+        return Forecast(self.gap, self.lead, self.window, share * self.window)
 
     @property
     def task_count(self) -> int:
@@ -87,7 +97,7 @@ class Settings(schema.Settings):
 
 
 PRESETS = {
-    "city": Preset("Eight mixed crews and more calls than they can serve, in km.", {"limit": 1.5}),
+    "city": Preset("Eight mixed crews and more calls than they can serve, in km.", {}),
     "paper": Preset(
         "The paper's simulation, on an area calibrated to its acceptance rate.",
         {
@@ -102,7 +112,6 @@ PRESETS = {
             "lead": 24.0,
             "window": 4.0,
             "slack": 0.8,
-            "limit": 15.0,
         },
     ),
 }

@@ -72,7 +72,7 @@ class Simulator(simulator.Simulator[World]):
         now["tasks"] = self._sizes[0]
         now["counts_hours"] = settings.objective == "hours_served"
         now["diagonal"] = math.dist(self._area[:2], self._area[2:])
-        forecast = _forecast(settings)._asdict() if given is None else dict(given.forecast or {})
+        forecast = settings.forecast._asdict() if given is None else dict(given.forecast or {})
         now["learns_forecast"] = not forecast
         for name, hours in forecast.items():
             now[name] = hours
@@ -96,7 +96,8 @@ class Simulator(simulator.Simulator[World]):
             skills = settings.skills or 0
         slack = -1.0 if settings.slack is None else settings.slack
         no_log = np.zeros(0, TASK)
-        return Recipe(no_log, in_city, self._area, need_shares, settings.needs, skills, slack)
+        layout = (in_city, self._area, need_shares, settings.needs, skills, slack)
+        return Recipe(no_log, *layout, settings.forecast, settings.variety)
 
     def instance(self, env: int = 0) -> Instance:
         given: Instance | None = self.scenario.instance
@@ -108,7 +109,7 @@ class Simulator(simulator.Simulator[World]):
             fields: dict[str, Any] = {
                 "area": self._area,
                 "responders": records.responder_fields(world.responders),
-                "forecast": _forecast(self.scenario.settings)._asdict(),
+                "forecast": self.view(env).forecast._asdict(),
             }
         else:
             fields = {**dict(given), "redraw": None}
@@ -164,9 +165,3 @@ class Simulator(simulator.Simulator[World]):
             offers.ravel(),
         )
         return np.concatenate(parts, dtype=np.float32)
-
-
-def _forecast(settings: Settings) -> Forecast:
-    drawn = generator.CITY_DURATION / generator.CITY_WINDOW
-    share = drawn if settings.slack is None else settings.slack
-    return Forecast(settings.gap, settings.lead, settings.window, share * settings.window)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from importlib import import_module
 from typing import Any
 
-from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import find_problem
@@ -62,4 +62,7 @@ def audit(episode: Mapping[str, Any] | PathLike) -> Audit:
     instance = problem.read_instance(document["instance"], f"{source}, instance")
     plan = validate(problem.plan, document["plan"], f"{source}, plan")
     claims = validate(_Claims, {"metrics": document.get("metrics")}, source)
+    for name in claims.metrics or {}:
+        if name not in (*problem.metrics, BOUND):
+            raise unknown(f"{problem.name} metric", name, problem.metrics)
     return audit_plan(problem, instance, plan, claims.metrics or {})

@@ -71,6 +71,13 @@ def _describe(step: tuple[int, str] | None) -> str:
 
 
 def _metrics(instance: Instance, replay: Replay) -> dict[str, float | None]:
+    rewards = {
+        "sos_walking": instance.walking_reward,
+        "sos_immobile": instance.immobile_reward,
+        "demand": instance.demand_reward,
+        "route": instance.route_reward,
+        "evacuation": instance.evacuation_reward,
+    }
     fates = list(zip(instance.messages, replay.journeys, strict=True))
     done = [message for message, journey in fates if journey[-1][1] == "done"]
     delays = [
@@ -82,13 +89,13 @@ def _metrics(instance: Instance, replay: Replay) -> dict[str, float | None]:
 
     def share(kinds: Sequence[str], weighted: bool = False) -> float | None:
         part, whole = (
-            math.fsum(instance.reward(m.kind) if weighted else 1 for m in some if m.kind in kinds)
+            math.fsum(rewards[m.kind] if weighted else 1 for m in some if m.kind in kinds)
             for some in (done, instance.messages)
         )
         return part / whole if whole else None
 
     return {
-        "return": math.fsum(instance.reward(message.kind) for message in done),
+        "return": math.fsum(rewards.get(message.kind, 0.0) for message in done),
         "rescued": share(SOS, weighted=True),
         "demand_met": share(["demand"]),
         "routes_safe": share(["route"]),

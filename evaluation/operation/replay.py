@@ -16,6 +16,17 @@ _ROAD = 10**15  # outweighs the metres of any path
 Journey = list[tuple[int, str]]
 
 
+def _lives_of(instance: Instance) -> dict[str, int]:
+    """For the kinds that expire."""
+    return {
+        "sos_walking": instance.walking_life,
+        "sos_immobile": instance.immobile_life,
+        "demand": instance.demand_life,
+        "route": instance.route_life,
+        "evacuation": instance.evacuation_life,
+    }
+
+
 class _Roads:
     """The true damage, and the centre's knowledge of it."""
 
@@ -69,7 +80,7 @@ class Replay:
         self.journeys: list[Journey] = []
         self.buffered: list[int] = []
         self._instance, self._messages = instance, instance.messages
-        self._roads = _Roads(instance)
+        self._roads, self._lives = _Roads(instance), _lives_of(instance)
         self._holders: dict[str, set[int]] = defaultdict(set)
         self._expiring: dict[int, list[int]] = defaultdict(list)
         self._stations = [station.start for station in instance.stations]
@@ -139,7 +150,7 @@ class Replay:
             place = "centre" if message.kind == "evacuation" else "phone"
             self._holders[place].add(index)
             self.journeys.append([(self._slot, place)])
-            if (life := self._instance.life(message.kind)) is not None:
+            if (life := self._lives.get(message.kind)) is not None:
                 self._expiring[self._slot + life].append(index)
 
     def _link(self) -> None:  # 4

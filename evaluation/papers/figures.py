@@ -89,15 +89,17 @@ def _plot(measured: Measured) -> Figure:
             _draw_curve(axes, index, name, series, 100 if figure.percent else 1)
         axes.set_title(title, size=9)
         axes.set_xlabel(figure.sweep.label)
-        if all(float(x).is_integer() for x in figure.sweep.values):
+        if 0 < len(figure.sweep.values) <= 6:
+            axes.set_xticks(figure.sweep.values, [f"{x:g}" for x in figure.sweep.values])
+        elif all(float(x).is_integer() for x in figure.sweep.values):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[:, 0]:
         axes.set_ylabel(figure.label + " (%)" * figure.percent)
-    plot.legend(
-        *grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    lines, names = grid[0, 0].get_legend_handles_labels()
+    per_row = 2 if len(names) == 4 else 3
+    plot.legend(lines, names, loc="outside upper center", ncols=per_row, frameon=False)
     return plot
 
 

@@ -12,7 +12,7 @@ from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.schema import Instance
 from reliefzoo.evaluation.core.comparing import MAX_EPISODES, versions
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT
-from reliefzoo.evaluation.core.workers import MAX_JOBS, all_cores, progress_bar
+from reliefzoo.evaluation.core.workers import MAX_JOBS, all_cores, progress_bar, run_jobs
 from reliefzoo.evaluation.papers.declarations import all_experiments
 from reliefzoo.evaluation.papers.runner import (
     QUICK_EPISODES,
@@ -78,8 +78,8 @@ def reproduce(
     _set_aside_other_report(folder, manifest)
     write_json(folder / _MANIFEST, manifest)
     with progress_bar("Drawing", progress) as report:
-        for done, each in enumerate(measured, 1):
-            write_figure(each, folder)
+        drawings = [(each, folder.absolute()) for each in measured]
+        for done, _ in enumerate(run_jobs(write_figure, drawings, jobs), 1):
             report(done / len(measured))
 
     claims = [found for each in measured for found in _judge(each)]

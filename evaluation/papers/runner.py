@@ -21,7 +21,7 @@ from reliefzoo.evaluation.papers.declarations import Curve, Experiment, Figure, 
 from reliefzoo.evaluation.papers.measurements import Panels, Series
 
 QUICK_EPISODES = 3
-_QUICK_SOLVER_EPISODES = 1
+_QUICK_SOLVER_EPISODES = 2  # the fewest that give an interval
 _SEEDS_PER_JOB = 10
 
 

@@ -17,7 +17,7 @@ CITATION = (
     "the Greedy)”, IWCMC 2009."
 )
 _ALL = ("random", "greedy", "meek")
-_OPTIMUM = Curve("offline", "offline optimum", episodes=15)
+_OPTIMUM = Curve("offline", "offline optimum")
 
 
 def _pair(first: int, sweep: Sweep, accepted: list[Claim], moved: list[Claim]) -> list[Figure]:

@@ -7,6 +7,11 @@ _NO_MESSAGES = dict.fromkeys(("sos", "supplies", "demands", "hazards", "routes",
 _NO_REWARDS = {
     f"{kind}_reward": 0 for kind in ("walking", "immobile", "demand", "route", "evacuation")
 }
+_OTHER_TERMS = {
+    f"{kind}_{term}": number
+    for number, kind in enumerate(("evacuation", "route", "demand", "walking", "immobile"), 2)
+    for term in ("life", "reward")
+}
 
 # Each must simply work, with every policy.
 EDGES = {
@@ -17,6 +22,7 @@ EDGES = {
     "no budget": {**SMALL, "budget": 0},
     "no messages": {**SMALL, **_NO_MESSAGES},
     "no rewards": {**SMALL, **_NO_REWARDS},
+    "other terms": {**SMALL, **_OTHER_TERMS, "slots": 20, "budget": 200},
     "perfect network": {**SMALL, "perfect_network": True, "replication_delay": 0},
     "an island, and nobody on one spot": {
         "instance": {

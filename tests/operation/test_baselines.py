@@ -110,6 +110,7 @@ def test_better_rules_and_the_network_score_higher():
     results = evaluate("operation", ladder, episodes=20)
     lows = {(each["against"], each["policy"]): each["low"] for each in results["comparisons"]}
     assert min(lows[pair] for pair in pairwise(ladder)) > 0
+    assert results["policies"]["paced+assign"]["return"]["high"] > 150
 
 
 def test_shaping_ends_at_a_value_that_no_action_changes():

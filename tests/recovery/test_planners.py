@@ -205,3 +205,21 @@ def test_parp_literal_wastes_no_relays_on_tied_edges_between_steiner_locations()
     # It trails `parp` by about 3 points. With such edges taken first, it trails by about 6.
     results = evaluate("recovery", ["parp-literal", "parp"], episodes=40)
     assert 0 < results["comparisons"][0]["mean"] < 0.045
+
+
+def test_the_network_beats_the_papers_planners_when_relays_are_scarce():
+    results = evaluate("recovery", ["pcst", "parp", "pretrained"], episodes=60, preset="scarce")
+    assert min(c["low"] for c in results["comparisons"] if c["policy"] == "pretrained") > 0
+
+
+def test_parp_plans_all_of_tokyo(draw, score):
+    city = draw(0, shelters=3919, stations=600, budget=2000, width=22_700, height=31_800)
+    found = score(city, recovery.parp(city))
+    # The density of everything is the paper's, where `parp` connects about 78%.
+    assert found["population_ratio"] == pytest.approx(0.78, abs=0.04)
+    assert 1900 < found["relays_used"] <= 2000
+
+
+def test_an_instance_with_too_many_pairs_is_refused(make):
+    with pytest.raises(ValueError, match="20,000 shelters times 60,000 stations"):
+        make([(0, 0, 1)] * 20_000, stations=[(0, 0)] * 60_000)

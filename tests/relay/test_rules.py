@@ -217,3 +217,10 @@ def test_a_bad_step_is_named(change, words):
 
 def test_an_obstacle_may_stand_in_an_unused_corner():
     assert draw(corners=1, obstacles=[[9, 9]]).obstacles == [(9, 9)]
+
+
+def test_the_limit_on_steps_allows_for_responders_that_are_walled_in():
+    large = {"size": 100, "responders": 63, "corners": 4}
+    relay_v0.PROBLEM.configure(large)
+    with pytest.raises(ValueError, match="passes the limit"):
+        relay_v0.PROBLEM.configure({**large, "obstacles": [(98, 0), (99, 1)]})

@@ -209,3 +209,20 @@ def test_offline_refuses_too_many_tasks():
 def test_offline_serves_solomons_customers_with_the_published_fleet(data, name):
     episode = run("tasking", "offline", instance=read_solomon(data, name)[0], time_limit=600)
     assert episode["metrics"]["acceptance_rate"] == 1
+
+
+@pytest.mark.parametrize(("preset", "limit"), [("city", 1.5), ("paper", 15)])
+def test_thresholds_tuned_limit_applies_to_its_own_preset_only(preset, limit):
+    def plan(**config):
+        return run("tasking", "threshold", preset=preset, **config)["plan"]
+
+    assert plan() == plan(limit=limit)
+    assert plan(window=20) != plan(window=20, limit=limit)
+
+
+@pytest.mark.parametrize(
+    "config", [{"slack": 0.1}, {"window": 0.5}, {"window": 6}, {"gap": 1}, {"speed": 5}], ids=str
+)
+def test_the_network_keeps_up_with_greedy_away_from_its_preset(config):
+    results = evaluate("tasking", ["greedy", "pretrained"], episodes=10, **config)
+    assert results["comparisons"][0]["mean"] > -0.02

@@ -247,3 +247,15 @@ def test_a_log_gives_each_episode_a_stretch_of_its_tasks():
     assert firsts == {0, 1, 2}
     whole = drawn(instance=log, redraw=False)
     assert (len(whole.tasks), whole.redraw) == (6, None)
+
+
+def test_variety_gives_each_episode_its_own_forecast():
+    env, windows = tasking_v0.parallel_env(variety=4, tasks=2000), []
+    for seed in range(8):
+        env.reset(seed=seed)
+        drawn = env.instance()
+        windows.append(drawn.forecast.window)
+        lengths = [each.end - each.start for each in drawn.tasks]
+        assert np.mean(lengths) == pytest.approx(drawn.forecast.window, rel=0.05)
+        assert drawn.tasks[-1].arrival / 2000 == pytest.approx(drawn.forecast.gap, rel=0.1)
+    assert 1.8 / 4 <= min(windows) < 1.8 < max(windows) <= 1.8 * 4

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.core.kinds import Solution, judged, reaches
 from reliefzoo.baselines.dispatch.offline import exact
 from reliefzoo.baselines.dispatch.offline.case import make_case, total_weight
 from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
@@ -17,8 +17,6 @@ from reliefzoo.baselines.dispatch.offline.search import improve, standing_still
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import WAITED
-
-_CLOSED_GAP = 1e-6
 
 
 def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
@@ -33,13 +31,11 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
     served, unfinished = improve(case, served, prices, rng, deadline)
     timed_out = cut_short or unfinished
 
-    if exact.is_small(case) and total_weight(case, served) < bound * (1 - _CLOSED_GAP):
+    if exact.is_small(case) and not reaches(total_weight(case, served), bound):
         found, proven, closed = exact.solve(case, deadline - time.monotonic())
         if found is not None and total_weight(case, found) > total_weight(case, served):
             served = found
         bound, timed_out = min(bound, proven), not closed
 
-    value = total_weight(case, served)
-    optimal = value >= bound * (1 - _CLOSED_GAP)
     plan = Plan(served=[[None if at == WAITED else at for at in slot] for slot in served.tolist()])
-    return Solution(plan, value if optimal else bound, optimal, timed_out and not optimal)
+    return judged(plan, total_weight(case, served), bound, timed_out)

@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.core.kinds import CLOSED_GAP, Solution, judged, reaches
 from reliefzoo.baselines.tasking.offline import exact
 from reliefzoo.baselines.tasking.offline.prices import lagrangian_bound
 from reliefzoo.baselines.tasking.offline.routes import Case, total_gain
@@ -24,7 +24,6 @@ from reliefzoo.envs.tasking.world import TASK
 
 MAX_OFFLINE_TASKS = 20_000
 _QUICK_TRIALS, _FULL_TRIALS = 50, 2_000  # per task
-_CLOSED_GAP = 1e-6
 
 
 def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
@@ -38,14 +37,13 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
     counts_tasks = settings.objective == "acceptance_rate"
     case = make_case(instance, counts_tasks)
     visits, bound, timed_out = _optimise(case, counts_tasks, settings.time_limit, rng)
-    gain = total_gain(case, visits)
-    optimal = gain >= bound * (1 - _CLOSED_GAP)
     assignments = [
         None if responder == NONE else Assignment(responder=responder, begin=begin)
         for responder, begin in visits[["responder", "begin"]][: len(case.gains)].tolist()
     ]
-    bound = (gain if optimal else bound) / (len(case.gains) if counts_tasks else 1)
-    return Solution(Plan(assignments=assignments), bound, optimal, timed_out and not optimal)
+    unit = len(case.gains) if counts_tasks else 1
+    plan = Plan(assignments=assignments)
+    return judged(plan, total_gain(case, visits) / unit, bound / unit, timed_out)
 
 
 def make_case(instance: Instance, counts_tasks: bool) -> Case:
@@ -75,13 +73,13 @@ def _optimise(
         return visits if found is None else max(visits, found, key=lambda v: total_gain(case, v))
 
     def is_closed() -> bool:
-        return total_gain(case, visits) >= bound * (1 - _CLOSED_GAP)
+        return reaches(total_gain(case, visits), bound)
 
     start, tasks, bound = time.monotonic(), len(case.gains), float(case.gains.sum())
     visits, cut_short = anneal(case, _QUICK_TRIALS * tasks, bound, rng, after(0.15))
     if not is_closed():
         floor, now = total_gain(case, visits), time.monotonic()
-        enough = floor + 0.99 if whole else floor * (1 + _CLOSED_GAP)
+        enough = floor + 0.99 if whole else floor * (1 + CLOSED_GAP)
         proven, unfinished = lagrangian_bound(case, floor, enough, (now + after(1.0)) / 2)
         bound, cut_short = lowered(proven), cut_short or unfinished
     if not is_closed() and (arcs := exact.find_arcs(case)):
