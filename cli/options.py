@@ -20,7 +20,7 @@ Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Ray clu
 Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
 
 POLICY_HELP = "A built-in name, a run's folder, a Stable-Baselines3 .zip, or module:attribute."
-_WORDS = {"none": None, "null": None, "off": None, "true": True, "false": False}
+_WORDS = {"none": None, "null": None, "off": "off", "true": True, "false": False}
 
 
 def parse_sets(sets: list[str] | None) -> dict[str, Any]:

@@ -79,7 +79,7 @@ def test_users_callables_are_checked():
     too_far = evaluate(
         "dispatch", lambda seen: dict.fromkeys(seen, 1), episodes=1, budget=0, stations=30
     )
-    assert "chose 1160 masked actions" in format_table(too_far)  # 29 stations in 40 slots
+    assert "1160 actions did nothing" in format_table(too_far)  # 29 stations in 40 slots
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -153,3 +153,39 @@ def test_list(cli):
 def test_the_audit_refuses_a_claim_that_it_cannot_check():
     with pytest.raises(ValueError, match="Did you mean 'total_weight'"):
         audit({**run("dispatch", "stay", slots=2), "metrics": {"total_wieght": 9.0}})
+
+
+def test_an_episode_given_as_the_instance_keeps_its_policys_settings():
+    episode = run("operation", "primal-dual+nearest", preset="noto")
+    assert run("operation", "primal-dual+nearest", instance=episode)["plan"] == episode["plan"]
+    other = run("operation", "primal-dual+nearest", instance=episode, delta=10)
+    assert other["plan"] != episode["plan"]
+
+
+def test_off_is_false_for_a_flag_and_otherwise_unset(cli):
+    sets = ["--set", "thin=off", "--set", "outside_coverage=OFF", "--set", "max_targets=off"]
+    config = json.loads(cli("run", "recovery", "--policy", "greedy", *sets, "--json").out)["config"]
+    assert (config["thin"], config["outside_coverage"], config["max_targets"]) == (
+        False,
+        False,
+        None,
+    )
+
+
+def test_the_table_says_when_a_network_was_trained_for_another_case():
+    own, other = (
+        evaluate("dispatch", "pretrained", episodes=1, preset=p) for p in ("paper", "noto")
+    )
+    assert "dispatch_v0.paper" not in format_table(own)
+    assert "uses dispatch_v0.paper.total_weight.npz" in format_table(other)
+
+
+def test_a_bound_without_a_plan_is_not_drawn_and_leaves_no_file(tmp_path):
+    with pytest.raises(ValueError, match="no plan to draw"):
+        run("relay", "ces", size=3, out=[tmp_path / "a.json", tmp_path / "a.png"])
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_a_policy_class_that_needs_arguments_is_refused():
+    with pytest.raises(ValueError, match="needs arguments"):
+        run("dispatch", "string:Template")

@@ -9,6 +9,7 @@ from reliefzoo.envs.core.problem import Problem, Scenario
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
 RANDOM, PRETRAINED = "random", "pretrained"
+_GENERAL_PRESET = "varied"
 
 
 def baselines_of(problem: Problem) -> Mapping[str, Baseline]:
@@ -30,13 +31,21 @@ def weights_name(scenario: Scenario) -> str:
     return f"{scenario.problem.id}.{scenario.preset}.{scenario.settings.headline}.npz"
 
 
-def pretrained_path(scenario: Scenario) -> Path:
-    """The network for the preset and objective. Failing that, the default preset's."""
-    problem, headline = scenario.problem, scenario.settings.headline
-    patterns = (
-        weights_name(scenario),
-        f"{problem.id}.{problem.default_preset}.{headline}.npz",
-        f"{problem.id}.{scenario.preset}.*.npz",
-        f"{problem.id}.*.npz",
+def has_own_network(scenario: Scenario) -> bool:
+    """Whether a shipped network was trained on just these instances and this objective."""
+    if scenario.preset is None or not (WEIGHTS / weights_name(scenario)).exists():
+        return False
+    settings, usual = scenario.settings, scenario.problem.configure(preset=scenario.preset).settings
+    return all(
+        getattr(settings, name) == value for name, value in usual if usual.scope(name) != "run"
     )
+
+
+def pretrained_path(scenario: Scenario) -> Path:
+    """The scenario's own network, or else the one that is likeliest to suit it."""
+    if has_own_network(scenario):
+        return WEIGHTS / weights_name(scenario)
+    problem, headline = scenario.problem, scenario.settings.headline
+    presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
+    patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
     return next(path for pattern in patterns for path in sorted(WEIGHTS.glob(pattern)))

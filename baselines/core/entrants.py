@@ -114,7 +114,15 @@ def _import(name: str, folder: Path) -> Any:
             f"Cannot load the policy {name!r}: {error}. Its module must be in the current folder, "
             "or installed."
         ) from None
-    return _checked_object(found() if inspect.isclass(found) else found, f"The policy {name!r}")
+    if inspect.isclass(found):
+        try:
+            inspect.signature(found).bind()
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The class {name!r} needs arguments. Name an object of it, or give them defaults."
+            ) from None
+        found = found()
+    return _checked_object(found, f"The policy {name!r}")
 
 
 def _checked_object(policy: object, subject: str) -> Any:

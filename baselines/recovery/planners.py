@@ -105,6 +105,8 @@ def fewest_relays(
     """
     if planner not in PLANNERS:
         raise unknown("planner", planner, PLANNERS)
+    if ratio is None:
+        raise InputError("ratio must be a number from 0 to 1, not None.")
     settings = {"budget": MAX_RELAYS, **settings, "target_ratio": ratio}
     given = _prepare(instance, **settings)[0]
     plan = _plan(planner, given, settings)

@@ -125,8 +125,11 @@ def goemans_williamson(
 
 
 def _checked(prizes: ArrayLike, edges: ArrayLike, costs: ArrayLike) -> tuple[Floats, Ints, Floats]:
-    prizes, costs = np.array(prizes, dtype=np.float64), np.array(costs, dtype=np.float64)
-    ends = np.array(edges) if np.size(edges) else np.empty((0, 2), np.int64)
+    try:
+        prizes, costs = np.array(prizes, dtype=np.float64), np.array(costs, dtype=np.float64)
+        ends = np.array(edges) if np.size(edges) else np.empty((0, 2), np.int64)
+    except (TypeError, ValueError):
+        raise InputError("prizes and costs must list numbers, and edges pairs of them.") from None
     if prizes.ndim != 1 or not (len(prizes) and (prizes >= 0).all() and np.isinf(prizes).sum() < 2):
         raise InputError("prizes must list a number from 0 up per vertex, at most one infinite.")
     is_pairs = ends.dtype.kind in "iu" and ends.shape[1:] == (2,)

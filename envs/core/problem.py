@@ -67,8 +67,12 @@ class Problem:
 
     def read_instance(self, given: InstanceLike, source: str = "instance") -> Instance:
         """Validate an instance given as an object, a dict or a file, which may be an episode."""
+        return self._read(given, source)[0]
+
+    def _read(self, given: InstanceLike, source: str) -> tuple[Instance, dict[str, Any]]:
+        """The instance, and the "run" settings that an episode around it was played with."""
         if isinstance(given, self.instance):
-            return given
+            return given, {}
         if isinstance(given, str | os.PathLike):
             source, document = str(given), read_json(given)
         elif isinstance(given, Instance | Mapping):
@@ -80,7 +84,11 @@ class Problem:
             raise InputError(
                 f"{source} is for {document['env']!r}, not {self.name!r}. Choose that environment."
             )
-        return validate(self.instance, document.get("instance", document), source)
+        instance = validate(self.instance, document.get("instance", document), source)
+        config, settings = document.get("config"), self.settings
+        names = [name for name in settings.model_fields if settings.scope(name) == "run"]
+        recorded = config if isinstance(config, Mapping) else {}
+        return instance, {name: recorded[name] for name in names if name in recorded}
 
     def configure(
         self,
@@ -93,7 +101,7 @@ class Problem:
         for name in given:
             if name not in self.settings.model_fields:
                 raise unknown(f"{self.name} setting", name, self.settings.model_fields)
-        if preset is not None and preset not in self.presets:
+        if preset is not None and preset not in list(self.presets):
             raise unknown(f"{self.name} preset", preset, self.presets)
         if instance is None:
             preset = preset or self.default_preset
@@ -107,8 +115,8 @@ class Problem:
                 f"{culprit} shapes generated instances, so it cannot go with a given instance. "
                 "Leave out one of the two."
             )
-        loaded = self.read_instance(instance)
-        checked = validate(self.settings, given, "settings")
+        loaded, recorded = self._read(instance, "instance")
+        checked = validate(self.settings, recorded | given, "settings")
         own = {n: getattr(checked, n) for n in given if self.settings.scope(n) == "instance"}
         return Scenario(self, checked, None, loaded.overridden(own) if own else loaded)
 

@@ -54,7 +54,12 @@ class Settings(Model):
 
     @field_validator("*", mode="wrap")
     @classmethod
-    def _no_flags_as_numbers(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+    def _read_flags(cls, given: Any, check: Callable[[Any], Any]) -> Any:
+        if isinstance(given, str) and given == "off":  # false for a flag, and otherwise unset
+            try:
+                return check(given)
+            except ValidationError:
+                return check(None)
         checked = check(given)
         if isinstance(given, bool) and not isinstance(checked, bool):
             raise ValueError(f"it must be a number, not {given}.")

@@ -78,7 +78,8 @@ class Viewer(viewer.Viewer):
         if frame == 0:
             return "Before step 1: no score yet"
         coverage, throughput = fmean(self._coverage[:frame]), fmean(self._throughput[:frame])
-        return f"Means up to step {frame}: coverage {coverage:.1f}%, {throughput:.1f} Mbit/s"
+        step = f"Step {frame}" + f" of {self.last_frame}" * (frame < self.last_frame)
+        return f"{step}. Means so far: coverage {coverage:.1f}%, {throughput:.1f} Mbit/s"
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))

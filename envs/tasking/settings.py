@@ -98,6 +98,7 @@ class Settings(schema.Settings):
 
 PRESETS = {
     "city": Preset("Eight mixed crews and more calls than they can serve, in km.", {}),
+    "varied": Preset("The city, with another load, lead and window each time.", {"variety": 10.0}),
     "paper": Preset(
         "The paper's simulation, on an area calibrated to its acceptance rate.",
         {

@@ -53,7 +53,7 @@ def audit(episode: Mapping[str, Any] | PathLike) -> Audit:
     for key in ("instance", "plan"):
         if not isinstance(document.get(key), Mapping | Model):
             raise InputError(
-                f'{source} has no "{key}" to audit. Give an episode as `run` writes it.'
+                f'{source} has no "{key}" to audit. Give an episode with "instance" and "plan".'
             )
     env = document.get("env") or dict(document["instance"]).get("env")
     if env is None:

@@ -8,7 +8,12 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.baselines.core.builtin import online_names
+from reliefzoo.baselines.core.builtin import (
+    PRETRAINED,
+    has_own_network,
+    online_names,
+    pretrained_path,
+)
 from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, Entrant, resolve
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, read_json, write_json, write_text
@@ -54,6 +59,9 @@ def evaluate(
 
     results = _results(scenario, seeds, _play_all(scenario, entrants, seeds, jobs, ray, progress))
     results["training_seeds"] = {name: _spread(results, runs) for name, runs in groups.items()}
+    for name in (name for name, policy in named.items() if policy == PRETRAINED):
+        network, is_own = pretrained_path(scenario).name, has_own_network(scenario)
+        results["details"][name] |= {"network": network, "trained_for_this": is_own}
     if paths:
         from reliefzoo.evaluation.core.plots import plot_results  # slow to import
 

@@ -9,8 +9,9 @@ from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
 from reliefzoo.envs.core.problem import Problem, Scenario, make_scenario
+from reliefzoo.envs.core.schema import Instance, Plan
 from reliefzoo.evaluation.core.comparing import name_policies, versions
-from reliefzoo.evaluation.core.episodes import SEED_LIMIT, Episode, play_episodes
+from reliefzoo.evaluation.core.episodes import SEED_LIMIT, play_episodes
 
 _SUFFIXES = (".json", ".geojson", ".gif", ".png")
 
@@ -20,7 +21,7 @@ def run(
     policy: object,
     *,
     seed: int = 0,
-    out: PathLike | Sequence[PathLike] = (),
+    out: PathLike | Sequence[PathLike] | None = None,
     overwrite: bool = False,
     **config: Any,
 ) -> dict[str, Any]:
@@ -33,7 +34,8 @@ def run(
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
     ((name, chosen),) = name_policies(policy if isinstance(policy, dict) else [policy]).items()
     entrant = resolve(chosen, scenario)
-    paths = [claim(p, overwrite) for p in ([out] if isinstance(out, str | os.PathLike) else out)]
+    wanted = [out] if isinstance(out, str | os.PathLike) else out or []
+    paths = [claim(path, overwrite) for path in wanted]
     for path in paths:
         if path.suffix.lower() not in _SUFFIXES:
             raise InputError(f"{path}: {unknown('kind of file', path.suffix, _SUFFIXES)}")
@@ -41,6 +43,8 @@ def run(
             _require_real_map(scenario, seed)
 
     (episode,) = play_episodes(scenario, entrant, [seed])
+    if episode.plan is None and any(path.suffix.lower() != ".json" for path in paths):
+        raise InputError(f"{name} gives a bound here, and no plan to draw. Ask for .json only.")
     outcome = episode.outcome
     document = {
         "format": FORMAT,
@@ -60,8 +64,8 @@ def run(
     for path in sorted(paths, key=lambda path: _SUFFIXES.index(path.suffix.lower())):
         if path.suffix.lower() == ".json":
             write_json(path, document)
-        else:
-            _draw(scenario.problem, episode, path)
+        elif episode.plan is not None:
+            _draw(scenario.problem, episode.instance, episode.plan, path)
     return document
 
 
@@ -77,15 +81,13 @@ def _require_real_map(scenario: Scenario, seed: int) -> None:
     find_writer(scenario.problem, instance)
 
 
-def _draw(problem: Problem, episode: Episode, path: Path) -> None:
-    if episode.plan is None:
-        raise InputError(f"Cannot draw {path}: this policy gives a bound, and no plan.")
+def _draw(problem: Problem, instance: Instance, plan: Plan, path: Path) -> None:
     if path.suffix.lower() == ".geojson":
         from reliefzoo.envs.importing.features import feature_collection
 
-        write_json(path, feature_collection(problem, episode.instance, episode.plan))
+        write_json(path, feature_collection(problem, instance, plan))
         return
     from reliefzoo.evaluation.core.plots import write_animation, write_picture  # slow to import
 
     write = write_animation if path.suffix.lower() == ".gif" else write_picture
-    write(problem.make_viewer(episode.instance, episode.plan), path)
+    write(problem.make_viewer(instance, plan), path)

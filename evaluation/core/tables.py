@@ -117,14 +117,20 @@ def _notes(results: Results) -> Iterable[str]:
     for name, summaries in results["policies"].items():
         details = results["details"][name]
         if BOUND in summaries:
-            yield (
-                f"{name} proves a bound of {with_interval(summaries[BOUND])}. "
-                f"Its plan is optimal in {details['optimal']} of {count} episodes."
+            yield f"{name} proves a bound of {with_interval(summaries[BOUND])}. " + (
+                "It gives no plan."
+                if summaries[results["headline"]]["mean"] is None
+                else f"Its plan is optimal in {details['optimal']} of {count} episodes."
             )
+        if details.get("network") and not details["trained_for_this"]:
+            yield f"{name} has no network for this case, and uses {details['network']}."
         if details["timed_out"]:
             yield f"{name} ran out of time in {details['timed_out']} of {count} episodes."
         if details["masked_actions"]:
-            yield f"{name} chose {details['masked_actions']} masked actions, which did nothing."
+            yield (
+                f"{name}: {details['masked_actions']} actions did nothing. They were masked, or a "
+                "teammate's choice had just made them illegal."
+            )
         for metric, summary in summaries.items():
             if 0 < summary["nulls"] < count:
                 yield f"{name}: {metric} is null in {summary['nulls']} episodes, left out here."

@@ -1,5 +1,6 @@
 """What all faces have in common: options, spaces, checks on actions, and rendering."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -214,7 +215,12 @@ class MultiAgentFace(Face):
         super().__init__(problem, 1, **config)
         shape = self._simulator.action_count, self._simulator.feature_count
         self.agents: list[str] = []
-        self.observation_spaces = {a: observation_space(*shape) for a in self.possible_agents}
+        # Each agent's spaces draw their own samples, but share their bounds, which can be large.
+        boxes = observation_space(*shape).spaces.items()
+        self.observation_spaces = {
+            agent: spaces.Dict([(name, copy.copy(box)) for name, box in boxes])
+            for agent in self.possible_agents
+        }
         self.action_spaces = {a: spaces.Discrete(shape[0]) for a in self.possible_agents}
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
