@@ -41,8 +41,10 @@ CASES = [
     Case(
         "dispatch", "70 communities, 9 stations", {"communities": 70, "stations": 9}, {"offline": 5}
     ),
-    Case("tasking", "city", {"preset": "city"}, {"offline": 10}, True),
-    Case("tasking", "paper", {"preset": "paper"}, {"offline": 20}),
+    Case("tasking", "city", {"preset": "city"}, {"offline": 20}, True),
+    Case("tasking", "city, hours served", {"objective": "hours_served"}, {"offline": 5}),
+    Case("tasking", "varied", {"preset": "varied"}, {}),
+    Case("tasking", "paper", {"preset": "paper"}, {"offline": 200}),
     Case("relay", "moving, coverage", {"objective": "coverage"}, {"optimal": 200}, True),
     Case("relay", "moving, throughput", {"objective": "throughput"}, {"optimal": 200}, True),
     Case("recovery", "paper", {"preset": "paper"}, {"local-search": 50, "offline": 10}, True),

@@ -171,14 +171,16 @@ _LATEX = {
 
 
 def to_latex(rows: Sequence[Sequence[str]], caption: str) -> str:
-    """A table that needs no package."""
+    """A table that needs no package. With graphicx, a wide one shrinks to fit."""
     head, *body = (" & ".join(cell.translate(_LATEX) for cell in row) + r" \\" for row in rows)
     lines = [
         r"\begin{table}\centering\footnotesize",
         rf"\caption{{{caption.translate(_LATEX)}}}",
+        r"\providecommand{\resizebox}[3]{#3}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
         *(r"\hline", head, r"\hline", *body, r"\hline"),
-        r"\end{tabular}",
+        r"\end{tabular}}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"

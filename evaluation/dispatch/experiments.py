@@ -20,7 +20,7 @@ CITATION = (
     "Li, Miyazaki, Wang, Guo and Zhuang, “Vehicle-Assist Resilient Information and Network System "
     "for Disaster Management”, IEEE TETC 5(3), 2017."
 )
-ONLINE, SCALED, BEST, FLOOR = "primal-dual", "primal-dual-scaled", "optimum", "lower bound"
+ONLINE, SCALED, BEST, FLOOR = "primal-dual", "primal-dual-scaled", "best offline", "lower bound"
 _SOLVED = 10
 _OPTIMUM = [
     Curve("offline", BEST, episodes=_SOLVED),
@@ -150,8 +150,8 @@ EXPERIMENTS = [
         {"preset": "paper", "time_limit": 120},
         episodes=30,
         figures=FIGURES,
-        note="“Optimum” is the best plan that `offline` finds, shown with its proven bound, and "
-        "the lower bound is (e − 1)/e of it. The paper's text gives no points for Figures 6, 9, 10 "
-        "and 11; those are ours.",
+        note="The best plan that `offline` finds stands for the optimum, and is shown with its "
+        "proven bound. The lower bound is (e − 1)/e of it. The paper's text gives no points for "
+        "Figures 6, 9, 10 and 11; those are ours.",
     )
 ]

@@ -35,7 +35,7 @@ def write_figure(measured: Measured, folder: Path) -> None:
         f"{figure.title}: {figure.label}{', as a fraction' * figure.percent}. {caption(measured)}"
     )
     write_text(f"{stem}.md", f"{text}\n\n{to_markdown(rows)}\n")
-    write_text(f"{stem}.tex", to_latex(rows, text))
+    write_text(f"{stem}.tex", to_latex(rows, text.replace("`", "")))
 
 
 def caption(measured: Measured) -> str:

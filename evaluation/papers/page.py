@@ -1,6 +1,7 @@
 """The claims as Markdown, and the whole report as one HTML page that needs no other file."""
 
 import base64
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from html import escape
@@ -43,13 +44,13 @@ def report_page(claims: Claims, figures: Sequence[Measured], method: str, folder
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
     body = [
         "<h1>What holds in the papers</h1>",
-        f"<p>{escape(method)} {_LEGEND}</p>",
+        f"<p>{_prose(method)} {_LEGEND}</p>",
         '<p><a href="#claims">Claims</a> · <a href="#figures">Figures</a></p>',
         _table(tally(claims)),
         '<h2 id="claims">Claims</h2>',
     ]
     for paper, about in _papers(figures).items():
-        body += [f"<h3>{paper}</h3><p>{escape(about)}</p>", *_claim_table(claims, paper)]
+        body += [f"<h3>{paper}</h3><p>{_prose(about)}</p>", *_claim_table(claims, paper)]
     body += ['<h2 id="figures">Figures</h2><div class="figures">']
     body += [_figure(measured, folder) for measured in figures]
     return (
@@ -58,6 +59,10 @@ def report_page(claims: Claims, figures: Sequence[Measured], method: str, folder
         f"<title>ReliefZoo: what holds in the papers</title><style>{style}</style></head>\n"
         "<body><main>\n" + "\n".join(body) + "\n</div></main></body></html>\n"
     )
+
+
+def _prose(text: str) -> str:
+    return re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))
 
 
 def _papers(figures: Sequence[Measured]) -> dict[str, str]:
@@ -96,7 +101,7 @@ def _figure(measured: Measured, folder: Path) -> str:
     return (
         f'<figure id="{name}"><h3>{measured.experiment.paper}, Figure {figure.number}: '
         f'{escape(figure.title)}</h3><img alt="{escape(figure.title)}" '
-        f'src="data:image/png;base64,{picture}"><figcaption>{escape(caption(measured))} {links}'
+        f'src="data:image/png;base64,{picture}"><figcaption>{_prose(caption(measured))} {links}'
         f"</figcaption><details><summary>Table</summary>{_table(table(measured))}</details></figure>"
     )
 
