@@ -209,8 +209,8 @@ def shipped() -> str:
         )
     return (
         "## The shipped networks\n\nAll use hand-made features, a context pooled over the rows, "
-        "and shaped rewards: see [training](training.md#the-network). A case with no network of "
-        f"its own uses the default preset's, with no retraining.\n\n{to_markdown(rows)}"
+        "and shaped rewards: see [training](training.md#the-network). The other cases use one of "
+        f"these, with no retraining.\n\n{to_markdown(rows)}"
     )
 
 

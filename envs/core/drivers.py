@@ -8,7 +8,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.draws import Rng, next_bits
-from reliefzoo.envs.core.kernels import inner, kernel
+from reliefzoo.envs.core.kernels import inner, kernel, spliced
 
 PROGRESS = record(
     stream=np.uint64,  # the generator that `reset(seed=...)` makes
@@ -26,6 +26,11 @@ WHOSE_TURN = -1
 @inner
 def _no_shaping(world: Any) -> float:
     return 0.0
+
+
+@inner
+def _no_warming(world: Any, actions: Ints) -> None:
+    """Leaves it to the CPU."""
 
 
 class Rules(NamedTuple):
@@ -48,20 +53,21 @@ class Rules(NamedTuple):
 
     Its value at the end of an episode must not depend on the actions taken.
     """
+    warm: Callable[[Any, Ints], None] = _no_warming
+    """(world, actions): `prefetch` scattered parts of the world that this round will read."""
 
 
 class Drivers(NamedTuple):
     """Kernels that each work on the environments from `low` up to `high`."""
 
     reset: Callable[..., None]
-    play: Callable[..., None]
-    observe: Callable[..., None]
+    advance: Callable[..., None]
     shape: Callable[..., None]
 
 
 def compile_rules(rules: Rules) -> Drivers:
     """The drivers for `rules`. Each compiles on its first call."""
-    generate, begin, is_legal, act, settle, observe_one, shaping = rules
+    generate, begin, is_legal, act, settle, observe, shaping, warm = rules
 
     def reset(batch: Any, progress: Record, recipe: Any, which: Flags, low: int, high: int) -> None:
         rng = np.empty(1, np.uint64)
@@ -79,54 +85,59 @@ def compile_rules(rules: Rules) -> Drivers:
                 generate(world, recipe, rng)
             begin(world)
 
-    def play(
+    @spliced
+    def take_turns(
+        world: Any, now: Any, actions: Ints, gained: Floats, max_cycles: int, skip_below: int
+    ) -> None:
+        taken = 0
+        while not (now.terminated or now.truncated):
+            action = actions[taken] if taken < len(actions) else 0
+            if taken >= len(actions):
+                has_choice = skip_below == 0
+                for other in range(1, skip_below):
+                    if is_legal(world, now.turn, other):
+                        has_choice = True
+                        break
+                if has_choice:
+                    break
+            if action != 0 and not is_legal(world, now.turn, action):
+                now.masked_actions += 1
+                action = 0
+            act(world, now.turn, action, gained)
+            taken += 1
+            now.turn += 1
+            if now.turn == len(gained):
+                now.turn = 0
+                now.round += 1
+                now.terminated = settle(world, gained)
+                now.truncated = not now.terminated and 0 < max_cycles <= now.round
+        for gain in gained:
+            now.score += gain
+
+    def advance(
         batch: Any,
         progress: Record,
+        playing: Flags,
         actions: Ints,
         gains: Floats,
         max_cycles: int,
-        skip_unless_legal_below: int,
+        skip_below: int,
+        first_observer: int,
+        rows: Singles,
+        masks: Mask,
         low: int,
         high: int,
     ) -> None:
-        agents, given = gains.shape[1], actions.shape[1]
+        """Play and then observe each environment in one pass, while it is in the CPU's cache."""
         for env in range(low, high):
-            now, world, gained = progress[env], world_of(batch, env), gains[env]
-            for agent in range(agents):
-                gained[agent] = 0.0
-            taken = 0
-            while not (now.terminated or now.truncated):
-                action = actions[env, taken] if taken < given else 0
-                if taken >= given:
-                    has_choice = skip_unless_legal_below == 0
-                    for other in range(1, skip_unless_legal_below):
-                        if is_legal(world, now.turn, other):
-                            has_choice = True
-                            break
-                    if has_choice:
-                        break
-                if action != 0 and not is_legal(world, now.turn, action):
-                    now.masked_actions += 1
-                    action = 0
-                act(world, now.turn, action, gained)
-                taken += 1
-                now.turn += 1
-                if now.turn == agents:
-                    now.turn = 0
-                    now.round += 1
-                    now.terminated = settle(world, gained)
-                    now.truncated = not now.terminated and 0 < max_cycles <= now.round
-            for agent in range(agents):
-                now.score += gained[agent]
-
-    def observe(
-        batch: Any, progress: Record, first: int, rows: Singles, masks: Mask, low: int, high: int
-    ) -> None:
-        for env in range(low, high):
-            world = world_of(batch, env)
-            start = progress[env].turn if first == WHOSE_TURN else first
+            now, world = progress[env], world_of(batch, env)
+            if env + 1 < high and playing[env + 1] and actions.shape[1] == gains.shape[1]:
+                warm(world_of(batch, env + 1), actions[env + 1])
+            if playing[env]:
+                take_turns(world, now, actions[env], gains[env], max_cycles, skip_below)
+            start = now.turn if first_observer == WHOSE_TURN else first_observer
             for offset in range(rows.shape[1]):
-                observe_one(world, start + offset, rows[env, offset], masks[env, offset])
+                observe(world, start + offset, rows[env, offset], masks[env, offset])
 
     def shape(batch: Any, potentials: Floats) -> None:
         for env in range(len(potentials)):
@@ -135,7 +146,6 @@ def compile_rules(rules: Rules) -> Drivers:
     calls = (*rules, begin)  # the last names the problem in the notice of compilation
     return Drivers(
         kernel(reset, calls=calls),
-        kernel(play, calls=calls),
-        kernel(observe, calls=calls),
+        kernel(advance, calls=calls),
         kernel(shape, calls=calls),
     )

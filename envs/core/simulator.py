@@ -24,6 +24,7 @@ MAX_ENVS = 1_000_000
 MAX_BATCH_BYTES = 8 * 2**30
 MAX_SEED = 2**64 - 1
 Span = tuple[int, int]
+_NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
 class Simulator(ABC, Generic[World]):
@@ -45,6 +46,8 @@ class Simulator(ABC, Generic[World]):
         self.recipe = self.prepare()
         self.progress = np.zeros(self.num_envs, PROGRESS)
         self._everything = np.ones(self.num_envs, np.bool_)
+        self._nothing = ~self._everything
+        self._unobserved = self.blank_observations(0)
         self._whole: Span = (0, self.num_envs)
         self.seed(secrets.randbits(63))
 
@@ -144,47 +147,58 @@ class Simulator(ABC, Generic[World]):
         self.drivers.reset(self.batch, self.progress, self.recipe, which, *(span or self._whole))
         self.resets += 1
 
-    def play(
-        self,
-        actions: Ints,
-        gains: Floats | None = None,
-        span: Span | None = None,
-        skip_forced: bool = False,
-    ) -> Floats:
+    def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
         """Take a turn per column of `actions`, and return each agent's own gain.
 
         Actions must lie in the action space. Episodes that are over stand still. `skip_forced`
         then also plays the turns on which only action 0 is legal.
         """
-        gains = np.empty((self.num_envs, len(self.agents))) if gains is None else gains
-        self.drivers.play(
-            self.batch,
-            self.progress,
-            actions,
-            gains,
-            self.max_cycles or 0,
-            self.action_count if skip_forced else 0,
-            *(span or self._whole),
-        )
+        gains, skip_below = self.blank_gains(), self.action_count if skip_forced else 0
+        self.advance(self._everything, actions, gains, self._unobserved, skip_below=skip_below)
         return gains
 
-    def blank_observations(self, agents: int) -> tuple[Singles, Mask]:
-        shape = (self.num_envs, agents, self.action_count)
-        return np.empty((*shape, self.feature_count), np.float32), np.empty(shape, np.int8)
-
-    def observe_all(
-        self, into: tuple[Singles, Mask] | None = None, span: Span | None = None
-    ) -> tuple[Singles, Mask]:
+    def observe_all(self, into: tuple[Singles, Mask] | None = None) -> tuple[Singles, Mask]:
         """Rows and masks, by environment and agent."""
-        rows, masks = into or self.blank_observations(len(self.agents))
-        self.drivers.observe(self.batch, self.progress, 0, rows, masks, *(span or self._whole))
-        return rows, masks
+        into = into or self.blank_observations(len(self.agents))
+        self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, into)
+        return into
 
     def observe(self, agent: int = WHOSE_TURN) -> tuple[Singles, Mask]:
         """One agent's rows and mask, by environment."""
         rows, masks = self.blank_observations(1)
-        self.drivers.observe(self.batch, self.progress, agent, rows, masks, *self._whole)
+        self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, (rows, masks), first_observer=agent)
         return rows[:, 0], masks[:, 0]
+
+    def advance(
+        self,
+        playing: Flags,
+        actions: Ints,
+        gains: Floats,
+        observations: tuple[Singles, Mask],
+        span: Span | None = None,
+        skip_below: int = 0,
+        first_observer: int = 0,
+    ) -> None:
+        """`play` in the environments that are `playing`, then observe all, into given arrays."""
+        self.drivers.advance(
+            self.batch,
+            self.progress,
+            playing,
+            actions,
+            gains,
+            self.max_cycles or 0,
+            skip_below,
+            first_observer,
+            *observations,
+            *(span or self._whole),
+        )
+
+    def blank_gains(self) -> Floats:
+        return np.zeros((self.num_envs, len(self.agents)))
+
+    def blank_observations(self, agents: int) -> tuple[Singles, Mask]:
+        shape = (self.num_envs, agents, self.action_count)
+        return np.empty((*shape, self.feature_count), np.float32), np.empty(shape, np.int8)
 
     def over(self) -> Flags:
         """Which episodes have terminated or been truncated."""

@@ -2,9 +2,10 @@
 
 import math
 
-from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.kernels import inner, lean
-from reliefzoo.envs.dispatch.observations import note_visit, survey_map, survey_slot
+from reliefzoo.envs.core.prefetch import prefetch
+from reliefzoo.envs.dispatch.observations import note_move, note_visit, survey_map, survey_slot
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import WAITED, World
 
@@ -17,6 +18,7 @@ def begin(world: World) -> None:
     for station in range(len(world.starts)):
         world.positions[station] = world.starts[station]
         world.travelled[station] = 0.0
+        _mark_affordable(world, station)
     world.weights.fill(0.0)
     world.arrived.fill(0.0)
     world.served.fill(WAITED)
@@ -26,8 +28,15 @@ def begin(world: World) -> None:
 
 @lean
 def is_legal(world: World, station: int, action: int) -> bool:
-    trip: float = world.distances[world.positions[station], action - 1]
-    return trip <= range_left(world.budgets[station], world.travelled[station])
+    return bool(world.affordable[station, action - 1])
+
+
+@lean
+def _mark_affordable(world: World, station: int) -> None:
+    reach = range_left(world.budgets[station], world.travelled[station])
+    affordable, trips = world.affordable[station], world.distances[world.positions[station]]
+    for community in range(len(trips)):
+        affordable[community] = trips[community] <= reach
 
 
 @lean
@@ -46,7 +55,10 @@ def act(world: World, station: int, action: int, gains: Floats) -> None:
     gains[station] += weight
     now.total_weight += weight
     now.tasks_served += weight > 0
-    note_visit(world, station, origin)
+    note_visit(world, station)
+    if target != origin:
+        _mark_affordable(world, station)
+        note_move(world, station)
 
 
 @lean
@@ -56,6 +68,17 @@ def settle(world: World, gains: Floats) -> bool:
     if not over:
         _open_slot(world)
     return over
+
+
+@lean
+def warm(world: World, actions: Ints) -> None:
+    for station in range(len(actions)):
+        origin, target = world.positions[station], actions[station] - 1
+        if target >= 0:
+            prefetch(world.distances[origin, target : target + 1])
+            prefetch(world.distances[target])
+            prefetch(world.closeness[target])
+    prefetch(world.arrivals[min(world.now.slot + 1, len(world.arrivals) - 1)])
 
 
 @inner

@@ -54,21 +54,25 @@ def survey_map(world: World) -> None:
             closeness[community] = _ONE / (_ONE + trips * trips * trips)
 
     world.crowd.fill(_ZERO)
+    world.station_closeness.fill(_ZERO)
     for station in range(stations):
-        _add(world.crowd, _ONE, world.closeness[world.positions[station]])
-        _copy(world.trips[station], world.distances[world.positions[station]])
+        note_move(world, station)
 
 
 @lean
-def note_visit(world: World, station: int, origin: int) -> None:
-    target = world.positions[station]
-    row = world.shared_rows[target]
+def note_visit(world: World, station: int) -> None:
+    row = world.shared_rows[world.positions[station]]
     row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
-    if target != origin:
-        crowd, before, after = world.crowd, world.closeness[origin], world.closeness[target]
-        for lane in range(len(crowd)):
-            crowd[lane] += after[lane] - before[lane]
-        _copy(world.trips[station], world.distances[target])
+
+
+@lean
+def note_move(world: World, station: int) -> None:
+    here, crowd = world.positions[station], world.crowd
+    before, after = world.station_closeness[station], world.closeness[here]
+    for lane in range(len(crowd)):
+        crowd[lane] += after[lane] - before[lane]
+    _copy(before, after)
+    _copy(world.trips[station], world.distances[here])
 
 
 @lean
@@ -153,7 +157,7 @@ def _add(into: Singles, factor: np.float32, values: Singles) -> None:
 
 
 @lean
-def _copy(into: Singles, values: Floats | Singles) -> None:
+def _copy(into: Singles | Mask, values: Floats | Singles | Mask) -> None:
     for index in range(len(values)):
         into[index] = values[index]
 
@@ -167,7 +171,8 @@ def observe(world: World, station: int, rows: Singles, mask: Mask) -> None:
     pace_feature = against(pace, mean_distance / np.float32(2))
 
     # Divisions and the bulk of the copying go in loops that vectorise. The loop over rows cannot.
-    trips, rivals, own = world.trips[station], world.rival_trips[station], world.closeness[here]
+    trips, rivals = world.trips[station], world.rival_trips[station]
+    own = world.station_closeness[station]
     distance, strain, rival, crowd = scratch[0], scratch[1], scratch[2], scratch[3]
     for lane in range(len(trips)):
         distance[lane] = against(trips[lane], mean_distance)
@@ -176,7 +181,7 @@ def observe(world: World, station: int, rows: Singles, mask: Mask) -> None:
         rival[lane] = against(rivals[lane], trips[lane])
     for lane in range(len(trips)):
         crowd[lane] = against(max(world.crowd[lane] - own[lane], _ZERO), _ONE)
-    targets, legal, distances = rows[1:], mask[1:], world.distances[here]
+    targets = rows[1:]
     cells, shared = targets.flat, world.shared_rows.flat
     for cell in range(targets.size):
         cells[cell] = shared[cell]
@@ -184,8 +189,7 @@ def observe(world: World, station: int, rows: Singles, mask: Mask) -> None:
         row = targets[community]
         row[DISTANCE], row[STRAIN] = distance[community], strain[community]
         row[RIVAL], row[CROWD], row[PACE] = rival[community], crowd[community], pace_feature
-    for community in range(len(legal)):
-        legal[community] = distances[community] <= reach
+    _copy(mask[1:], world.affordable[station])
 
     mask[0] = 1
     _copy(rows[0], targets[here])

@@ -11,7 +11,7 @@ from reliefzoo.envs.core.distances import straight_lines
 from reliefzoo.envs.core.drivers import Rules, compile_rules
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulator import read_only
-from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle, shaping
+from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle, shaping, warm
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations import WEIGHT, observe
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
@@ -33,7 +33,7 @@ def _top_weights(mean_weight: float, demand: Floats) -> Floats:
 
 
 class Simulator(simulator.Simulator[World]):
-    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping, warm))
 
     @cached_property
     def _sizes(self) -> tuple[int, int, int]:
@@ -71,9 +71,11 @@ class Simulator(simulator.Simulator[World]):
             travelled=self.zeros(stations),
             weights=self.zeros(communities),
             served=self.zeros(rounds, stations, dtype=np.int64),
+            affordable=self.zeros(stations, communities, dtype=np.int8),
             arrived=self.zeros(communities),
             closeness=self.zeros(communities, lanes, dtype=np.float32),
             trips=self.zeros(stations, lanes, dtype=np.float32),
+            station_closeness=self.zeros(stations, lanes, dtype=np.float32),
             rival_trips=self.zeros(stations, lanes, dtype=np.float32),
             crowd=self.zeros(lanes, dtype=np.float32),
             scratch=self.zeros(4, lanes, dtype=np.float32),

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Record, Singles, record
+from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
 
 WAITED = -1
 
@@ -38,11 +38,14 @@ class World(NamedTuple):
     travelled: Floats
     weights: Floats  # (communities,): the open tasks; 0 once served
     served: Ints  # (slots, stations)
+    affordable: Mask  # (stations, communities)
     # Kept up to date for observations.
     arrived: Floats  # (communities,): the sum of the weights that have arrived there
     # There is a lane per community, and a few more so that loops over them vectorise.
     closeness: Singles  # (communities, lanes)
+    # Copies of each station's rows of the map, which a large batch pushes out of the CPU's cache.
     trips: Singles  # (stations, lanes)
+    station_closeness: Singles  # (stations, lanes)
     rival_trips: Singles  # (stations, lanes): of the nearest later station
     crowd: Singles  # (lanes,): the summed closeness of all stations
     scratch: Singles  # (4, lanes)

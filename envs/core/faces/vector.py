@@ -14,8 +14,6 @@ from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.simulator import Span
 from reliefzoo.envs.core.threads import run_spans, split
 
-_BLOCK = 64  # environments: so few that they are still in the CPU's cache when they are observed
-
 
 class VectorEnv(Face, gymnasium.vector.VectorEnv[Observation, Any, Any]):
     """A round per step in every environment. Actions and rewards are (environments, agents).
@@ -55,17 +53,14 @@ class VectorEnv(Face, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         joint = action_array(actions, self._shape, simulator.action_count)
         if self._strict:
             self._refuse_masked_round(joint)
-        finished, gains = simulator.over(), np.empty(self._shape)
-        any_finished = finished.any()
+        finished, gains = simulator.over(), simulator.blank_gains()
+        playing, any_finished = ~finished, finished.any()
         rows, masks = simulator.blank_observations(self._shape[1])
 
         def advance(span: Span) -> None:
-            for low in range(*span, _BLOCK):
-                block = (low, min(low + _BLOCK, span[1]))
-                simulator.play(joint, gains, block)
-                if any_finished:
-                    simulator.reset(finished, block)
-                simulator.observe_all((rows, masks), block)
+            if any_finished:
+                simulator.reset(finished, span)
+            simulator.advance(playing, joint, gains, (rows, masks), span)
 
         run_spans(advance, self._spans)
         if self._team:
