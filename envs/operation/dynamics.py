@@ -14,7 +14,8 @@ from reliefzoo.envs.operation.messages import (
     unload,
 )
 from reliefzoo.envs.operation.observations import survey_map, survey_slot
-from reliefzoo.envs.operation.roads import learn_road, plan_paths
+from reliefzoo.envs.operation.paths import avoid_damage, plan_paths
+from reliefzoo.envs.operation.roads import learn_road
 from reliefzoo.envs.operation.world import (
     END,
     FOREVER,
@@ -53,7 +54,7 @@ def begin(world: World) -> None:
                 NO_ROAD if world.roads[one, other] == NO_ROAD else UNSEEN
             )
     world.targets.fill(WAITED)
-    now.paths_outdated = True
+    plan_paths(world)
     survey_map(world)
     _open_slot(world)
 
@@ -88,7 +89,7 @@ def settle(world: World, gains: Floats) -> bool:
     _arrive(world)
     treat(world, gains)
     if now.paths_outdated:
-        plan_paths(world)
+        avoid_damage(world)
     appear(world)
     connect(world, gains)
     unload(world)
@@ -96,6 +97,8 @@ def settle(world: World, gains: Floats) -> bool:
     match(world, gains)
     expire(world)
     now.slot += 1
+    if now.paths_outdated:
+        avoid_damage(world)
     _open_slot(world)
     over: bool = now.slot >= now.slots
     return over
@@ -125,8 +128,6 @@ def _open_slot(world: World) -> None:
     for agents in (world.stations, world.teams):
         for index in range(len(agents)):
             agents[index].chosen = NOBODY
-    if world.now.paths_outdated:
-        plan_paths(world)
     take_stock(world)
     estimate(world)
     survey_slot(world)

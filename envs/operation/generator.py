@@ -110,10 +110,11 @@ def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
     for one in range(count):
         world.sites[one].region = one
         for other in range(one):
-            inside, diameter = 0, distances[one, other] ** 2
+            diameter = distances[one, other] ** 2
             for third in range(count):
-                inside += distances[one, third] ** 2 + distances[other, third] ** 2 < diameter
-            if not inside:
+                if distances[one, third] ** 2 + distances[other, third] ** 2 < diameter:
+                    break
+            else:
                 ends[total, 0], ends[total, 1] = one, other
                 total += 1
 

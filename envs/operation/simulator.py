@@ -73,6 +73,7 @@ class Simulator(simulator.Simulator[World]):
             hops=self.zeros(count, count, dtype=np.int32),
             next_stops=self.zeros(count, count, dtype=np.int16),
             neighbours=self.zeros(count, count, dtype=np.int16),
+            queue=self.zeros(count, dtype=np.int16),
             tracked=self.zeros(messages, dtype=np.int64),
             cases=self.zeros(messages, dtype=np.int64),
             intensity=self.zeros(slots + 1, shared=True),

@@ -66,6 +66,7 @@ SITE = record(
     is_server=np.bool_,
     region=np.int32,  # one community, the same for all that are joined by roads known to be intact
     degree=np.int32,  # roads from here that are not known to be damaged
+    is_queued=np.bool_,  # while paths are planned
     waiting=np.int32,  # a chain: the messages on phones, and the orders for here
     supplies=np.int32,  # a chain: the known supplies
     pooled_supplies=np.int32,  # how many the region has, if it is named after this community
@@ -114,6 +115,7 @@ class World(NamedTuple):
     hops: NDArray[np.int32]  # the roads on each path; FOREVER if there is none
     next_stops: NDArray[np.int16]
     neighbours: NDArray[np.int16]  # per community: the first `degree` of its row count
+    queue: NDArray[np.int16]  # (communities,): room for planning paths
     tracked: Ints  # orders, known demands, and SOS that are picked up or known; oldest first
     cases: Ints  # the SOS among them
     # Kept up to date for observations.
