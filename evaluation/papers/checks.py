@@ -136,7 +136,7 @@ def untestable(why: str, stand_in: Quantity | None = None) -> Check:
 
 
 _AHEAD = (
-    "Behind at no point, and the paired difference over all points has its 95% interval above zero."
+    "The other way at no point, and the paired margin over all points has its 95% interval above 0."
 )
 
 
@@ -148,8 +148,8 @@ def _ahead(differences: Sequence[Series]) -> Finding:
     ahead, behind = int((means > _ROUNDING).sum()), int((means < -_ROUNDING).sum())
     difference = with_interval(summary_of(least), sign="+")
     measured = (
-        f"ahead at {ahead} and behind at {behind} of {len(means)} points; "
-        f"{'least ' * (len(pooled) > 1)}mean difference {difference}"
+        f"as claimed at {ahead} and the other way at {behind} of {len(means)} points; "
+        f"{'least ' * (len(pooled) > 1)}mean margin {difference}"
     )
     return _found(measured, not behind and all(map(_is_positive, pooled)))
 
