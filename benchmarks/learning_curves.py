@@ -99,6 +99,8 @@ def seed_section(
     return (
         f"## Spread over training seeds\n\n{SEEDS} runs per problem in its default preset, shorter "
         "than the shipped ones, on one core each. The curves, and the times read from them, are on "
-        "the selection episodes. Times are wall time, start-up included.\n\n"
+        "the selection episodes. Times are wall time; only dispatch's first runs, which start the "
+        "workers, include a few seconds to load torch. The curves of recovery and operation begin "
+        "after imitation.\n\n"
         f"{to_markdown(rows)}\n\n![Learning curves](images/learning.png)"
     )

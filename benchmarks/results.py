@@ -20,7 +20,7 @@ from reliefzoo.evaluation.core.tables import number, to_markdown, with_interval
 
 ROOT = Path(__file__).parent.parent
 STORE = ROOT / "runs/results"
-EPISODES, FIRST_SEED = 200, 10_000  # no setting was tuned on these seeds
+EPISODES, FIRST_SEED = 200, 10_000
 LEARNED = "pretrained"
 
 
@@ -56,9 +56,9 @@ CASES = [
 INTRODUCTION = f"""# Results
 
 Made by `make results`, on a 2-core AMD EPYC. Each policy plays {EPISODES} instances, from seed
-{FIRST_SEED:,} on, that no training, selection or tuning used. Slow solvers play the first few, as
-the tables say. ± is a 95% interval, and differences are paired on the instances that both policies
-played. A table can be checked with, for example:
+{FIRST_SEED:,} on, which training and its choice of checkpoints never see. Slow solvers play the
+first few, as the tables say. ± is a 95% interval, and differences are paired on the instances
+that both policies played. A table can be checked with, for example:
 
 ```console
 reliefzoo evaluate dispatch --preset scarce --episodes {EPISODES} --seed {FIRST_SEED}
@@ -118,7 +118,7 @@ class Table:
 
     def summary(self) -> list[str]:
         def rival(name: str) -> str:
-            return f"{name} {with_interval(self.learned_less(name), self.scale, '+')}"
+            return f"{with_interval(self.learned_less(name), self.scale, '+')} on {name}"
 
         paper, ours = self.best(from_paper=True), self.best(from_paper=False)
         return [
@@ -137,13 +137,15 @@ class Table:
         notes = []
         for name, metrics in self.metrics.items():
             count, details = len(metrics[self.headline]["values"]), self.details[name]
+            has_plans = metrics[self.headline]["mean"] is not None
             if "bound" in metrics:
                 bound = with_interval(metrics["bound"], self.scale)
-                notes.append(
-                    f"`{name}` proves a bound of {bound}. Of {count} instances, its plan is proven "
-                    f"optimal in {details['optimal']}; time ran out in {details['timed_out']}."
+                closed = (
+                    f" Of {count} instances, its plan is proven optimal in {details['optimal']}; "
+                    f"time ran out in {details['timed_out']}."
                 )
-            if metrics[self.headline]["mean"] is not None:
+                notes.append(f"`{name}` proves a bound of {bound}.{closed * has_plans}")
+            if has_plans:
                 rows.append(
                     [
                         name + f" (first {count})" * (count < EPISODES),
