@@ -8,7 +8,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.draws import Rng, next_bits
-from reliefzoo.envs.core.kernels import inner, kernel, spliced
+from reliefzoo.envs.core.kernels import inner, kernel
 
 PROGRESS = record(
     stream=np.uint64,  # the generator that `reset(seed=...)` makes
@@ -85,35 +85,6 @@ def compile_rules(rules: Rules) -> Drivers:
                 generate(world, recipe, rng)
             begin(world)
 
-    @spliced
-    def take_turns(
-        world: Any, now: Any, actions: Ints, gained: Floats, max_cycles: int, skip_below: int
-    ) -> None:
-        taken = 0
-        while not (now.terminated or now.truncated):
-            action = actions[taken] if taken < len(actions) else 0
-            if taken >= len(actions):
-                has_choice = skip_below == 0
-                for other in range(1, skip_below):
-                    if is_legal(world, now.turn, other):
-                        has_choice = True
-                        break
-                if has_choice:
-                    break
-            if action != 0 and not is_legal(world, now.turn, action):
-                now.masked_actions += 1
-                action = 0
-            act(world, now.turn, action, gained)
-            taken += 1
-            now.turn += 1
-            if now.turn == len(gained):
-                now.turn = 0
-                now.round += 1
-                now.terminated = settle(world, gained)
-                now.truncated = not now.terminated and 0 < max_cycles <= now.round
-        for gain in gained:
-            now.score += gain
-
     def advance(
         batch: Any,
         progress: Record,
@@ -129,12 +100,40 @@ def compile_rules(rules: Rules) -> Drivers:
         high: int,
     ) -> None:
         """Play and then observe each environment in one pass, while it is in the CPU's cache."""
+
+        # Nested, because Numba compiles the rules once more for each level of true calls.
+        def take_turns(world: Any, now: Any, actions: Ints, gained: Floats) -> None:
+            taken = 0
+            while not (now.terminated or now.truncated):
+                action = actions[taken] if taken < len(actions) else 0
+                if taken >= len(actions):
+                    has_choice = skip_below == 0
+                    for other in range(1, skip_below):
+                        if is_legal(world, now.turn, other):
+                            has_choice = True
+                            break
+                    if has_choice:
+                        break
+                if action != 0 and not is_legal(world, now.turn, action):
+                    now.masked_actions += 1
+                    action = 0
+                act(world, now.turn, action, gained)
+                taken += 1
+                now.turn += 1
+                if now.turn == len(gained):
+                    now.turn = 0
+                    now.round += 1
+                    now.terminated = settle(world, gained)
+                    now.truncated = not now.terminated and 0 < max_cycles <= now.round
+            for gain in gained:
+                now.score += gain
+
         for env in range(low, high):
             now, world = progress[env], world_of(batch, env)
             if env + 1 < high and playing[env + 1] and actions.shape[1] == gains.shape[1]:
                 warm(world_of(batch, env + 1), actions[env + 1])
             if playing[env]:
-                take_turns(world, now, actions[env], gains[env], max_cycles, skip_below)
+                take_turns(world, now, actions[env], gains[env])
             start = now.turn if first_observer == WHOSE_TURN else first_observer
             for offset in range(rows.shape[1]):
                 observe(world, start + offset, rows[env, offset], masks[env, offset])

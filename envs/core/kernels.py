@@ -40,12 +40,6 @@ def lean(function: Function) -> Function:
     return function
 
 
-def spliced(function: Function) -> Function:
-    """Like `inline`, for a part of one kernel. The functions it calls are not optimised anew."""
-    register_jitable(inline="always", **_OPTIONS)(function)
-    return function
-
-
 def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) -> Function:
     """Compile `function` on its first call, for Python to call without the GIL.
 
