@@ -30,7 +30,8 @@ def profile(simulator: Any, seconds: float) -> list[str]:
     simulator.seed(0)
     simulator.reset()
     while spent.total() < seconds * 1e9:
-        masks = timed("Observe", simulator.observe_all)[1]
+        # The last rows stay alive while the next are written, as in a user's loop.
+        _rows, masks = timed("Observe", simulator.observe_all)
         timed("Play", simulator.play, timed("Choose", random_legal_actions, masks))
         timed("Reset", simulator.reset, simulator.over())
         steps += simulator.num_envs * len(simulator.agents)
