@@ -40,7 +40,7 @@ def plan_paths(world: World) -> None:
 def avoid_damage(world: World) -> None:
     for one in range(len(world.sites)):
         for entry in range(world.sites[one].degree - 1, -1, -1):
-            other = np.int64(world.neighbours[one, entry])
+            other = int(np.int64(world.neighbours[one, entry]))  # Numba's int() keeps the width
             if world.known_roads[one, other] != DAMAGED:
                 continue
             _unlist(world, one, other)
