@@ -59,7 +59,10 @@ def main() -> None:
         ray.init(options.address)
     else:
         ray.init(
-            num_cpus=options.runners + 1, include_dashboard=False, _node_ip_address="127.0.0.1"
+            "local",  # or Ray joins the last cluster that was started here
+            num_cpus=options.runners + 1,
+            include_dashboard=False,
+            _node_ip_address="127.0.0.1",
         )
 
     register_env("dispatch", make_env)

@@ -11,6 +11,7 @@ import socket
 import struct
 import subprocess
 import sys
+import tempfile
 
 QUIET_RAY = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -25,13 +26,16 @@ def run_on_loopback(*command, timeout=900):
         pytest.skip("needs a network namespace")
     # With a process namespace too, nothing that the command started outlives it.
     isolated = ["unshare", "-rn", "--pid", "--fork", "--kill-child", "--mount-proc"]
-    result = subprocess.run(
-        [*isolated, sys.executable, __file__, *map(str, command)],
-        env=os.environ | QUIET_RAY | {"RAY_AUTH_TOKEN": secrets.token_hex(32)},
-        capture_output=True,
-        text=True,
-        timeout=timeout,
-    )
+    # Ray notes its cluster's address in this folder, where the user's own Ray must not find it.
+    with tempfile.TemporaryDirectory() as folder:
+        private = {"RAY_AUTH_TOKEN": secrets.token_hex(32), "RAY_TMPDIR": folder}
+        result = subprocess.run(
+            [*isolated, sys.executable, __file__, *map(str, command)],
+            env=os.environ | QUIET_RAY | private,
+            capture_output=True,
+            text=True,
+            timeout=timeout,
+        )
     assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-6000:]
     return result.stdout
 
