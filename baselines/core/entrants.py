@@ -14,7 +14,6 @@ import numpy as np
 from gymnasium import spaces
 
 from reliefzoo.baselines.core.builtin import PRETRAINED, baselines_of, pretrained_path
-from reliefzoo.baselines.core.kinds import Solution
 from reliefzoo.baselines.core.network import Network
 from reliefzoo.baselines.core.players import (
     CallablePolicy,
@@ -24,6 +23,7 @@ from reliefzoo.baselines.core.players import (
     RulePolicy,
     episode_rng,
 )
+from reliefzoo.baselines.core.solutions import Solution
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.faces.base import simulator_of

@@ -5,8 +5,8 @@ import time
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from reliefzoo.baselines.core.kinds import CLOSED_GAP, reaches
 from reliefzoo.baselines.core.milp import Program
+from reliefzoo.baselines.core.solutions import CLOSED_GAP, reaches
 from reliefzoo.baselines.recovery.filling import label_groups
 from reliefzoo.baselines.recovery.graph import Graph, link_costs
 from reliefzoo.baselines.recovery.sites import STATION, Sites, Tree, empty_tree

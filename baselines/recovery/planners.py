@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.core.solutions import Solution
 from reliefzoo.baselines.recovery import schemes
 from reliefzoo.baselines.recovery.replay import solve_with
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.kinds import Solution, judged, reaches
+from reliefzoo.baselines.core.solutions import Solution, judged, reaches
 from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill

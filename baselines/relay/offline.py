@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Solution
+from reliefzoo.baselines.core.solutions import Solution
 from reliefzoo.baselines.relay.exact import Best
 from reliefzoo.baselines.relay.exhaustive import search_exhaustively
 from reliefzoo.baselines.relay.program import place_optimally

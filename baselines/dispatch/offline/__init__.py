@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Solution, judged, reaches
+from reliefzoo.baselines.core.solutions import Solution, judged, reaches
 from reliefzoo.baselines.dispatch.offline import exact
 from reliefzoo.baselines.dispatch.offline.case import make_case, total_weight
 from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound

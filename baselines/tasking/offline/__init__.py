@@ -9,7 +9,7 @@ import time
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import CLOSED_GAP, Solution, judged, reaches
+from reliefzoo.baselines.core.solutions import CLOSED_GAP, Solution, judged, reaches
 from reliefzoo.baselines.tasking.offline import exact
 from reliefzoo.baselines.tasking.offline.prices import lagrangian_bound
 from reliefzoo.baselines.tasking.offline.routes import Case, total_gain
