@@ -3,9 +3,11 @@
 import math
 import unicodedata
 from functools import cache
+from itertools import takewhile
 from typing import Any
 
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
@@ -13,7 +15,16 @@ from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from noto_cjk_sans_jp_regular import FONT_PATH
 
 _LONGEST_BAR = 0.25  # as a share of the map's width
-_EDGE = 0.3  # names in this share of the map, on its right, run to the left
+_LONGEST_NAME = 40  # characters
+# Where a name may stand: its offset in points, and its alignment.
+_SIDES = (
+    ((6, 1), "left", "bottom"),
+    ((-6, 1), "right", "bottom"),
+    ((6, -1), "left", "top"),
+    ((-6, -1), "right", "top"),
+    ((0, 6), "center", "bottom"),
+    ((0, -6), "center", "top"),
+)
 
 
 @cache
@@ -30,15 +41,48 @@ def literal_text() -> dict[str, Any]:
     return {"fontfamily": list(_families()), "parse_math": False, "usetex": False}
 
 
+class _Name(Annotation):
+    """Picks its side of the point when it is drawn: only then is the map's size known."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        axes = self.axes
+        assert isinstance(axes, Axes)
+        earlier = takewhile(lambda text: text is not self, axes.texts)
+        shown = [other for other in (*earlier, *axes.artists) if other.get_visible()]
+        taken = [other.get_window_extent(renderer) for other in shown]
+        points = axes.transData.transform([t.xy for t in axes.texts if isinstance(t, _Name)])
+        self.set_visible(True)
+        hidden = {}  # per free side: the named points that it would cover
+        for side in _SIDES:
+            self.set(position=side[0], ha=side[1], va=side[2])
+            box = self.get_window_extent(renderer).padded(1)
+            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+                hidden[side] = box.count_contains(points)
+                if not hidden[side]:
+                    break
+        own_point = axes.transData.transform(self.xy)
+        if hidden and not any(box.contains(*own_point) for box in taken):
+            side = min(hidden, key=hidden.__getitem__)
+            self.set(position=side[0], ha=side[1], va=side[2])
+            super().draw(renderer)
+        else:
+            self.set_visible(False)
+
+
 def write_name(axes: Axes, text: str, x: float, y: float, **style: Any) -> Annotation:
-    """Label the point (x, y) with a user's text, as it was written."""
+    """Label the point (x, y) with a user's text, on whichever side is free.
+
+    A name that has no room beside the earlier ones is left out, so write the important ones first.
+    """
     drawable = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
-    left, right = axes.get_xlim()
-    offset, side = (-8, "right") if x > right - _EDGE * (right - left) else (8, "left")
+    if len(drawable) > _LONGEST_NAME:
+        drawable = drawable[: _LONGEST_NAME - 1] + "…"
     halo = withStroke(linewidth=2, foreground="white", alpha=0.8)
-    usual = {"size": 8, "ha": side, "path_effects": [halo], "in_layout": False}
+    usual = {"size": 8, "path_effects": [halo], "in_layout": False, "clip_on": False}
     style = {**usual, **literal_text(), **style}
-    return axes.annotate(drawable, (x, y), (offset, 3), textcoords="offset points", **style)
+    name = _Name(drawable, (x, y), _SIDES[0][0], textcoords="offset points", **style)
+    axes.add_artist(name)
+    return name
 
 
 def add_scale_bar(axes: Axes, metres_per_unit: float) -> None:

@@ -82,13 +82,19 @@ class Viewer(viewer.Viewer):
             x, y = trails[:, station].T
             axes.plot(x, y, color=colour(station), linewidth=1.4, alpha=0.7)
             axes.plot(x[-1], y[-1], "^", color=colour(station), ms=10, mec="white", zorder=3)
-        if self._instance.names and len(places) <= _MOST_LABELS:
-            for name, (x, y) in zip(self._instance.names, places, strict=True):
-                write_name(axes, name, x, y)
+        self._write_names(axes)
         axes.margins(0.08)
         axes.set_aspect("equal", adjustable="datalim")
         if self._instance.crs is not None:
             add_scale_bar(axes, metres_per_unit=1000.0)
+
+    def _write_names(self, axes: Axes) -> None:
+        """The most populous first, as those are the ones that get room."""
+        names, redraw = self._instance.names or [], self._instance.redraw
+        people = (redraw and redraw.people) or [0] * len(names)
+        for at in sorted(range(len(names)), key=lambda at: -people[at])[:_MOST_LABELS]:
+            if names[at]:
+                write_name(axes, names[at], *self._places[at])
 
     def _draw_budgets(self, axes: Axes, frame: int) -> None:
         stations = np.arange(len(self._budgets))

@@ -4,7 +4,7 @@ import json
 import subprocess
 import sys
 import warnings
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
@@ -161,6 +161,19 @@ def test_pictures_show_names_as_text_with_glyphs_and_a_scale(imported):
     texts = {text.get_text(): text for text in figure.findobj(Text)}
     assert not any(texts[name].get_parse_math() for name in NAMES)
     assert {"200 m", "500 m", "1 km"} & set(texts)
+
+
+def test_crowded_names_give_way_to_the_most_populous(load, save):
+    rows = [f"Village number {n},{n + 1},{35 + n % 7 / 900},{139 + n / 9000}\n" for n in range(50)]
+    content = "name,people,lat,lon\nFar away,999,35.05,139.05\n" + "".join(rows)
+    instance = load("dispatch", communities=save(content))
+    problem, episode = find_problem("dispatch"), run("dispatch", "stay", instance=instance)
+    viewer = problem.make_viewer(instance, problem.plan.model_validate(episode["plan"]))
+    viewer.draw(figure := Figure(), 0)
+    FigureCanvasAgg(figure).draw()
+    boxes = {t.get_text(): t.get_window_extent() for t in figure.axes[0].texts if t.get_visible()}
+    assert {"Far away", "Village number 49"} <= set(boxes)
+    assert not any(one.overlaps(other) for one, other in combinations(boxes.values(), 2))
 
 
 @pytest.mark.parametrize(
