@@ -12,7 +12,7 @@ __all__: list[str] = []
 BASELINES = {
     "stay": Baseline("Serves where it starts.", Stay),
     "fixed": Baseline("Each station cycles through its own random tour.", Fixed, from_paper=True),
-    "greedy": Baseline("Heaviest task first, to the nearest station.", Greedy, from_paper=True),
+    "greedy": Baseline("Heaviest tasks first, paired by greedy_match.", Greedy, from_paper=True),
     "primal-dual": Baseline("The paper's Algorithm 1.", PrimalDual, from_paper=True),
     "primal-dual-scaled": Baseline("The paper's Algorithm 2.", ScaledPrimalDual, from_paper=True),
     "paced": Baseline("Best assignment, at a price on distance that paces the budget.", Paced),

@@ -31,7 +31,10 @@ class Fixed(Rule):
 
 
 class Greedy(Rule):
-    """A station that cannot afford its trip retires for good, and the task goes unserved."""
+    """The paper says only that the heaviest tasks are assigned. `greedy_match` says to whom.
+
+    A station that cannot afford its trip retires for good, and the task goes unserved.
+    """
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
@@ -39,7 +42,22 @@ class Greedy(Rule):
 
     def decide(self, view: View) -> Ints:
         trips = view.distances[view.positions]
-        return _heaviest_first(view.weights, trips, view.budgets, view.travelled, self._active)
+        if self.settings.greedy_match == "nearest-station":
+            return _heaviest_first(view.weights, trips, view.budgets, view.travelled, self._active)
+        return self._station_by_station(view, trips)
+
+    def _station_by_station(self, view: View, trips: Floats) -> Ints:
+        stations, actions = np.flatnonzero(self._active), np.zeros(len(trips), np.int64)
+        heaviest = np.argsort(-view.weights, kind="stable")[: len(stations)]
+        tasks = heaviest[view.weights[heaviest] > 0].tolist()
+        for station in stations[: len(tasks)]:
+            by_distance = self.settings.greedy_match == "nearest-task"
+            task = tasks.pop(trips[station, tasks].argmin() if by_distance else 0)
+            if trips[station, task] <= range_left(view.budgets[station], view.travelled[station]):
+                actions[station] = task + 1
+            else:
+                self._active[station] = False
+        return actions
 
 
 @kernel

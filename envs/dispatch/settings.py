@@ -39,6 +39,9 @@ class Settings(schema.Settings):
     )
     redraw: bool = setting(True, "Whether an imported map gets new weights per episode.", "run")
     epsilon: float = setting(1.2, "The ε of `primal-dual-scaled`.", "run", ge=0.1, le=100)
+    greedy_match: Literal["nearest-station", "nearest-task", "index"] = setting(
+        "nearest-station", "How `greedy` pairs the heaviest tasks with stations.", "run"
+    )
     time_limit: float = setting(10.0, "Seconds that `offline` may take.", "run", gt=0, le=1e6)
 
     @property

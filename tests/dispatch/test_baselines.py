@@ -54,6 +54,22 @@ def test_greedy_retires_the_nearest_station_and_drops_the_task():
     assert served("greedy", instance) == [[None, 2], [None, 0]]
 
 
+@pytest.mark.parametrize(
+    ("match", "expected"),
+    [("nearest-station", [3, 4, 2]), ("nearest-task", [2, 4, 3]), ("index", [4, 2, 3])],
+)
+def test_greedy_pairs_the_heaviest_tasks_as_asked(match, expected):
+    # Stations stand at 0, 9 and 1. The three heaviest tasks lie at 8, 2 and -4, in that order.
+    stations = [(0, 99), (1, 99), (5, 99)]
+    instance = on_a_line([0, 9, 2, -4, 8, 1], stations, [[0.1, 0, 0.8, 0.7, 0.9, 0]])
+    assert served("greedy", instance, greedy_match=match) == [expected]
+
+
+def test_greedy_by_station_retires_whoever_cannot_afford_its_task():
+    instance = on_a_line([0, 2, -5], [(0, 1), (2, 99)], [[0, 1, 0.5], [1, 0, 0]])
+    assert served("greedy", instance, greedy_match="nearest-task") == [[None, 2], [None, 0]]
+
+
 def test_fixed_cycles_until_it_cannot_go_on():
     instance = on_a_line([0, 1, 2], [(0, 7)], [[1, 1, 1]] * 12)
     stops = [slot[0] for slot in served("fixed", instance)]
