@@ -50,7 +50,7 @@ BASELINES = {
     **_distributed("pcst-stations", "The same, in a cluster per station."),
     **_distributed("pcst-grid", "The same, in a cluster per cell of a grid."),
     **_replayed("parp", "The 2017 scheme, with Steiner relays paid for.", from_paper=True),
-    **_replayed("parp-literal", "The 2017 scheme as printed.", from_paper=True),
+    **_replayed("parp-literal", "The same, with Steiner relays free.", from_paper=True),
     **_replayed("parp-fill", "parp, after which greedy spends what is left."),
     **_replayed("greedy", "The most people per relay next."),
     **_replayed("local-search", "parp-fill, improved by annealing."),

@@ -82,7 +82,9 @@ def station_links(
         targets = np.column_stack([targets, _APART * teams])
         stations = np.column_stack([stations, _APART * station_teams])
     distances, nearest = KDTree(stations).query(targets, distance_upper_bound=_APART / 2)
-    return relays_needed(distances, sites.station_range, sites.relay_range), np.asarray(nearest)
+    costs = relays_needed(distances, sites.station_range, sites.relay_range)
+    least = sites.site_outages & (np.arange(len(targets)) < len(sites.shares))
+    return np.maximum(costs, least), np.asarray(nearest)
 
 
 def is_large(sites: Sites, station_cost: Floats) -> bool:

@@ -72,7 +72,7 @@ def parp(instance: InstanceLike, **settings: Any) -> Plan:
 
 
 def parp_literal(instance: InstanceLike, **settings: Any) -> Plan:
-    """The 2017 scheme as printed, in which the tree problem takes Steiner relays as free."""
+    """The 2017 scheme, in which the tree problem takes Steiner relays as free, as printed."""
     return _plan("parp-literal", instance, settings)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import wraps
 
 import numpy as np
 from numpy.random import Generator
@@ -10,9 +11,15 @@ from reliefzoo.baselines.core.solutions import Solution, judged, reaches
 from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
-from reliefzoo.baselines.recovery.graph import Graph, build_graph, is_large, station_links
+from reliefzoo.baselines.recovery.graph import (
+    Graph,
+    build_graph,
+    is_large,
+    make_graph,
+    station_links,
+)
 from reliefzoo.baselines.recovery.search import improve
-from reliefzoo.baselines.recovery.sites import Outcome, Sites, Tree, sites_of_instance
+from reliefzoo.baselines.recovery.sites import Outcome, Sites, Tree, empty_tree, sites_of_instance
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.recovery.links import find_links
@@ -43,18 +50,37 @@ def _distributed(sites: Sites, settings: Settings, teams: Ints, station_teams: I
     return Outcome(bisect(graph, _PCST, budgets, teams, _ratio(settings)), graph.station)
 
 
+def _on_2016_vertices(planner: Planner) -> Planner:
+    """That paper's graph has no Steiner locations, and no sites that kept their service."""
+
+    @wraps(planner)  # which also lets it be pickled by name
+    def plan(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+        sites, kept = sites.without_steiner_locations(), np.flatnonzero(sites.shares)
+        if not (sites.site_outages and len(kept)):
+            return planner(sites, settings, rng)
+        part = sites._replace(targets=sites.targets[kept], shares=sites.shares[kept])
+        found, count = planner(part, settings, rng), len(sites.shares)
+        tree, station, parents = empty_tree(count), np.zeros(count, np.int64), found.tree.parents
+        tree.parents[kept] = np.where(parents >= 0, kept[np.maximum(parents, 0)], parents)
+        tree.paid[kept], station[kept] = found.tree.paid, found.station
+        return Outcome(tree, station)
+
+    return plan
+
+
+@_on_2016_vertices
 def pcst(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
-    graph = build_graph(sites.without_steiner_locations(), settings.thin)
+    graph = build_graph(sites, settings.thin)
     return Outcome(_central(graph, _PCST, sites, settings), graph.station)
 
 
+@_on_2016_vertices
 def pcst_stations(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
-    sites = sites.without_steiner_locations()
     return _distributed(sites, settings, *clusters.by_station(sites))
 
 
+@_on_2016_vertices
 def pcst_grid(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
-    sites = sites.without_steiner_locations()
     return _distributed(sites, settings, *clusters.by_grid(sites, settings.grid))
 
 
@@ -66,6 +92,19 @@ def parp(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
 def parp_literal(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
     graph = build_graph(sites, settings.thin)
     return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+
+
+def parp_as_printed(sites: Sites, settings: Settings) -> Tree:
+    """`parp_literal` with equation 4 as printed, and with no edges within a cluster (III.B).
+
+    Each chain from a station is then one relay short, so the tree is no plan, and no baseline.
+    """
+    one_relay_further = sites._replace(station_range=sites.station_range + sites.relay_range)
+    whole = build_graph(one_relay_further, settings.thin)
+    outside = (whole.costs != 1) | whole.spots[whole.ends].any(axis=1)
+    vertices = whole.shares, whole.spots, whole.station_cost, whole.station
+    graph = make_graph(*vertices, whole.ends[outside], whole.costs[outside])
+    return _central(graph, _PCST, sites, settings)
 
 
 def _filled_parp(graph: Graph, sites: Sites, settings: Settings) -> Tree:

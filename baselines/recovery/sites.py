@@ -23,6 +23,7 @@ class Sites(NamedTuple):
     budget: int
     relay_range: float
     station_range: float
+    site_outages: bool = False  # if so, a station links to relays only
 
     def without_steiner_locations(self) -> "Sites":
         return self._replace(targets=self.targets[: len(self.shares)])
@@ -40,12 +41,13 @@ def sites_of_instance(instance: Instance, max_targets: int | None = None) -> Sit
         instance.budget,
         instance.relay_range,
         instance.station_range,
+        instance.outages == "sites",
     )
 
 
 def sites_of_view(view: View) -> Sites:
-    ranges = view.relay_range, view.station_range
-    return Sites(view.targets, _shares(view.cut_off), view.stations, view.budget_left, *ranges)
+    links = view.relay_range, view.station_range, view.site_outages
+    return Sites(view.targets, _shares(view.cut_off), view.stations, view.budget_left, *links)
 
 
 def _shares(people: Floats) -> Floats:
@@ -92,8 +94,8 @@ class Outcome(NamedTuple):
         built = self.tree.prim_order()
         parents = self.tree.parents[built]
         anchors = np.where(parents == STATION, ~self.station[built], parents)
-        ranges = sites.relay_range, sites.station_range
+        links = sites.relay_range, sites.station_range, sites.site_outages
         relays = lay_chains(
-            sites.targets, len(sites.shares), sites.stations, built, anchors, *ranges
+            sites.targets, len(sites.shares), sites.stations, built, anchors, *links
         )
         return Plan(relays=relays.tolist())

@@ -41,7 +41,7 @@ def _form_groups(world: World) -> None:
         while queued:
             queued -= 1
             member = queue[queued]
-            world.waiting[first] += world.people[member]
+            world.waiting[first] += 0.0 if world.in_service[member] else world.people[member]
             near = within(cells, x, y, x[member], y[member], world.now.relay_range, world.found)
             for index in range(near):
                 other = world.found[index]
@@ -63,9 +63,11 @@ def _anchor_at_stations(world: World) -> None:
             squared[target] = min(candidate, squared[target])
     for target in range(targets):
         distance = math.sqrt(squared[target])
-        if target < shelters and distance <= now.station_range + TOLERANCE:
-            world.waiting[world.group[target]] = 0.0
         chain = relays_needed(distance, now.station_range, now.relay_range)
+        if target < shelters and now.site_outages:
+            chain = max(chain, 1.0)
+        elif target < shelters and distance <= now.station_range + TOLERANCE:
+            world.waiting[world.group[target]] = 0.0
         world.cost[target] = chain + (target >= shelters)
 
 

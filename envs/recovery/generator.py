@@ -30,6 +30,17 @@ class Recipe(NamedTuple):
 
 @inner
 def generate(world: World, recipe: Recipe, rng: Rng) -> None:
+    _draw_stations(world, recipe, rng)
+    if not recipe.keeps_places:
+        _draw_shelters(world, recipe, rng)
+    if world.now.site_outages:  # last, so that a seed has the same map under both models
+        for shelter in range(len(world.people)):
+            chance = _availability(recipe, world.x[shelter], world.y[shelter])
+            world.in_service[shelter] = unit(rng) < chance
+
+
+@inner
+def _draw_stations(world: World, recipe: Recipe, rng: Rng) -> None:
     now = world.now
     now.stations = 0
     for station in range(len(world.station_x)):
@@ -40,9 +51,10 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         if unit(rng) < _availability(recipe, x, y):
             world.station_x[now.stations], world.station_y[now.stations] = x, y
             now.stations += 1
-    if recipe.keeps_places:
-        return
 
+
+@inner
+def _draw_shelters(world: World, recipe: Recipe, rng: Rng) -> None:
     for shelter in range(len(world.people)):
         people = MEDIAN_PEOPLE * math.exp(normal(rng, 0.0, SPREAD_OF_PEOPLE))
         world.people[shelter] = min(max(math.floor(people + 0.5), FEWEST_PEOPLE), MOST_PEOPLE)

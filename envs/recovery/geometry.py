@@ -46,6 +46,7 @@ def lay_chains(
     anchors: Ints,
     relay_range: float,
     station_range: float,
+    site_outages: bool,
 ) -> Floats:
     """The relays of a chain to each built target from its anchor: a target, or ~index of a station.
 
@@ -54,6 +55,7 @@ def lay_chains(
     starts = np.concatenate([targets, stations[::-1]])[anchors]
     reaches, ways = np.where(anchors < 0, station_range, relay_range), targets[built] - starts
     counts = relays_needed(np.sqrt((ways * ways).sum(axis=1)), reaches, relay_range)
+    counts = np.maximum(counts, site_outages & (anchors < 0) & (built < shelter_count))
     sizes = counts.astype(np.int64) + (built >= shelter_count)
     chain = np.repeat(np.arange(len(sizes)), sizes)
     index = np.arange(len(chain)) - (np.cumsum(sizes) - sizes)[chain]

@@ -21,7 +21,7 @@ class Links(NamedTuple):
     uplink: Ints
     """The next node on the way to a station. NO_PATH for stations, and for what is cut off."""
     hops: Ints
-    """The links on that way: 0 for a station, and NO_PATH for what is cut off."""
+    """The links on that way: 0 for a station, 1 if in service, and NO_PATH for what is cut off."""
     shelter_count: int
     relay_count: int
 
@@ -54,11 +54,23 @@ def find_links(instance: Instance, plan: Plan | None = None) -> Links:
         as_places(instance.stations),
         instance.relay_range,
         instance.station_range,
+        instance.outages == "sites",
+        in_service(instance),
     )
 
 
+def in_service(instance: Instance) -> Flags:
+    return np.array([bool(shelter.in_service) for shelter in instance.shelters])
+
+
 def trace_links(
-    shelters: Floats, relays: Floats, stations: Floats, relay_range: float, station_range: float
+    shelters: Floats,
+    relays: Floats,
+    stations: Floats,
+    relay_range: float,
+    station_range: float,
+    site_outages: bool,
+    served: Flags,
 ) -> Links:
     """`find_links` for arrays."""
     places = np.concatenate([shelters, relays, stations])
@@ -68,11 +80,14 @@ def trace_links(
     if len(stations):
         distances, nearest = nearest_stations(stations, places[:count])
         covered = np.flatnonzero(distances <= station_range + TOLERANCE)
+        if site_outages:
+            covered = covered[covered >= len(shelters)]
         uplink[covered], hops[covered] = count + nearest[covered], 1
         side = grid_side(count)
         cells = Cells(relay_range, np.empty((side, side), np.int64), np.empty(count, np.int64))
         x, y = places.T.copy()
         _search_outwards(cells, x, y, uplink, hops, np.resize(covered, count), len(covered))
+    hops[: len(shelters)][served] = 1
     return Links(places, uplink, hops, len(shelters), len(relays))
 
 

@@ -57,13 +57,15 @@ class Shelter(Model):
     at: Place
     people: Amount
     name: str | None = None
+    in_service: Literal[True] | None = None
+    """Set if the shelter has service whatever the plan. It passes that service on to nobody."""
 
     @field_serializer("people")
     def _whole_if_possible(self, people: float) -> int | float:
         return int(people) if people == int(people) else people
 
     @model_serializer(mode="wrap")
-    def _without_missing_name(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+    def _without_unset(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         return {key: value for key, value in serialize(self).items() if value is not None}
 
 
@@ -71,8 +73,9 @@ class Redraw(Model):
     """What is drawn anew in each episode, while the places stay."""
 
     availability: Availability
-    """The chance that a listed station survives: a number, "gradient", or rows from north to
-    south. The last two span the box around the shelters and stations."""
+    """The chance that a listed station survives, and under site outages that a shelter keeps its
+    service: a number, "gradient", or rows from north to south. The last two span the box around
+    the shelters and stations."""
 
 
 def require_few_pairs(shelters: int, stations: int) -> None:
@@ -92,6 +95,8 @@ class Instance(schema.Instance):
     budget: int = Field(100, ge=0, le=MAX_RELAYS)
     relay_range: Range = 100.0
     station_range: Range = 500.0
+    outages: Literal["sites"] | None = None
+    """Set for the 2016 paper's model, in which a station links to relays only."""
     redraw: Redraw | None = None
 
     @model_validator(mode="after")
@@ -103,6 +108,8 @@ class Instance(schema.Instance):
         fields = dict(changes)
         if "availability" in fields:
             fields["redraw"] = {"availability": fields.pop("availability")}
+        if fields.get("outages") == "stations":
+            fields["outages"] = None
         return super().overridden(fields)
 
 

@@ -35,6 +35,11 @@ class Settings(schema.Settings):
         'Chance that a station survives: a number, rows from north to south, or "gradient".',
         "instance",
     )
+    outages: Literal["stations", "sites"] = setting(
+        "stations",
+        "With sites, shelters lose service by the same chance, and each then needs a relay.",
+        "instance",
+    )
     crews: int = setting(4, "Number of crews: the agents.", "run", ge=1, le=MAX_CREWS)
     max_targets: int | None = setting(
         None,

@@ -14,7 +14,7 @@ from reliefzoo.envs.recovery.cells import grid_side
 from reliefzoo.envs.recovery.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.recovery.generator import Recipe, generate
 from reliefzoo.envs.recovery.geometry import lay_chains
-from reliefzoo.envs.recovery.links import as_places, trace_links
+from reliefzoo.envs.recovery.links import as_places, in_service, trace_links
 from reliefzoo.envs.recovery.observations import TARGET_COLUMNS, observe, shaping
 from reliefzoo.envs.recovery.prospects import GROUP_COLUMNS, LEADS_PER_TARGET, REACHED
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
@@ -55,6 +55,7 @@ class Simulator(simulator.Simulator[World]):
             x=self.zeros(targets),
             y=self.zeros(targets),
             people=self.zeros(shelters),
+            in_service=self.zeros(shelters, dtype=np.bool_),
             station_x=self.zeros(stations),
             station_y=self.zeros(stations),
             cell_first=self.zeros(side, side, dtype=np.int64),
@@ -80,6 +81,7 @@ class Simulator(simulator.Simulator[World]):
         given, settings, batch = self.scenario.instance, self.scenario.settings, self.batch
         for name in ("budget", "relay_range", "station_range"):
             batch.now[name] = getattr(given or settings, name)
+        batch.now["site_outages"] = (given or settings).outages == "sites"
         if given is None:
             box = (0.0, 0.0, settings.width, settings.height)
             chances = _chances(settings.availability)
@@ -88,6 +90,7 @@ class Simulator(simulator.Simulator[World]):
         shelters, stations = _shelter_places(given), as_places(given.stations)
         batch.x[:, : len(shelters)], batch.y[:, : len(shelters)] = shelters.T
         batch.people[:] = [shelter.people for shelter in given.shelters]
+        batch.in_service[:] = in_service(given)
         batch.station_x[:], batch.station_y[:] = stations.T
         batch.now["stations"] = len(stations)
         if given.redraw is None or not settings.redraw:
@@ -104,15 +107,18 @@ class Simulator(simulator.Simulator[World]):
             return given
         world, settings = self.world(env), self.scenario.settings
         stations = [(x, y) for x, y in _stations(world).tolist()]
+        served = [flag or None for flag in world.in_service.tolist()]
         if given is not None:
-            return given.model_copy(update={"stations": stations, "redraw": None})
-        shelters = zip(_targets(world).tolist(), world.people.tolist(), strict=False)
+            drawn = {"stations": stations, "redraw": None, "shelters": _with_service(given, served)}
+            return given.model_copy(update=drawn)
+        shelters = zip(_targets(world).tolist(), world.people.tolist(), served, strict=False)
         return Instance(
-            shelters=[Shelter(at=at, people=people) for at, people in shelters],
+            shelters=[Shelter(at=at, people=count, in_service=on) for at, count, on in shelters],
             stations=stations,
             budget=settings.budget,
             relay_range=settings.relay_range,
             station_range=settings.station_range,
+            outages="sites" if settings.outages == "sites" else None,
         )
 
     def plan(self, env: int = 0) -> Plan:
@@ -122,7 +128,8 @@ class Simulator(simulator.Simulator[World]):
         world = self.world(env)
         now, shelters = world.now, _targets(world)[: len(world.people)]
         ranges = float(now["relay_range"]), float(now["station_range"])
-        links = trace_links(shelters, _relays(world), _stations(world), *ranges)
+        outages = bool(now["site_outages"]), world.in_service
+        links = trace_links(shelters, _relays(world), _stations(world), *ranges, *outages)
         cut_off = now["reconnected"] + world.waiting.sum()
         return {
             "population_ratio": float(now["reconnected"] / cut_off) if cut_off else 1.0,
@@ -143,6 +150,7 @@ class Simulator(simulator.Simulator[World]):
             budget_left=int(world.now["budget_left"]),
             relay_range=float(world.now["relay_range"]),
             station_range=float(world.now["station_range"]),
+            site_outages=bool(world.now["site_outages"]),
         )
 
     def state(self, env: int = 0) -> Singles:
@@ -171,6 +179,13 @@ def _chances(availability: Availability) -> Floats:
     return np.array(availability, dtype=np.float64, ndmin=2)
 
 
+def _with_service(instance: Instance, served: list[bool | None]) -> list[Shelter]:
+    return [
+        shelter if shelter.in_service == flag else shelter.model_copy(update={"in_service": flag})
+        for shelter, flag in zip(instance.shelters, served, strict=True)
+    ]
+
+
 def _shelter_places(instance: Instance) -> Floats:
     return as_places([shelter.at for shelter in instance.shelters])
 
@@ -184,7 +199,7 @@ def _stations(world: World) -> Floats:
 
 
 def _cut_off(world: World) -> Floats:
-    return world.people * (world.waiting[world.group] > 0)
+    return world.people * ((world.waiting[world.group] > 0) & ~world.in_service)
 
 
 def _relays(world: World) -> Floats:
@@ -197,4 +212,5 @@ def _relays(world: World) -> Floats:
         world.anchor[built],
         float(world.now["relay_range"]),
         float(world.now["station_range"]),
+        bool(world.now["site_outages"]),
     )

@@ -16,6 +16,7 @@ SCALARS = record(
     budget=np.int64,
     relay_range=np.float64,
     station_range=np.float64,
+    site_outages=np.bool_,  # if so, a station links to relays only
     stations=np.int64,  # that work
     targets=np.int64,  # without the padding
     cut_off=np.float64,  # people, before any relay was placed
@@ -44,6 +45,7 @@ class World(NamedTuple):
     x: Floats  # (max_targets,): the shelters, then the Steiner locations
     y: Floats
     people: Floats  # (shelters,)
+    in_service: Flags  # (shelters,)
     station_x: Floats  # (stations,): those that work come first
     station_y: Floats
     # What follows from the instance.
@@ -93,7 +95,7 @@ class View(NamedTuple):
     targets: Floats
     """(targets, 2): the shelters, then the Steiner locations. Action `v + 1` builds target `v`."""
     cut_off: Floats
-    """Per shelter: its people if it has no path to a station, else 0."""
+    """Per shelter: its people if it has neither service nor a path to a station, else 0."""
     stations: Floats
     """(stations, 2): those that work."""
     costs: Floats
@@ -102,3 +104,5 @@ class View(NamedTuple):
     budget_left: int
     relay_range: float
     station_range: float
+    site_outages: bool = False
+    """If so, a station links to relays only."""

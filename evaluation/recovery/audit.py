@@ -33,9 +33,13 @@ def audit(instance: Instance, plan: Plan) -> Audit:
 
 
 def _hops(instance: Instance, relays: Sequence[Place]) -> dict[int, int]:
-    """For each shelter with a path to a station, the links on its shortest one."""
+    """For each shelter with a path to a station, the links on its shortest one.
+
+    A shelter in service has one link, which serves nobody else.
+    """
     places = [*(shelter.at for shelter in instance.shelters), *relays]
-    unlinked = _Unclaimed(dict(enumerate(places)), instance.station_range)
+    first = len(instance.shelters) if instance.outages == "sites" else 0  # the relays only
+    unlinked = _Unclaimed(dict(enumerate(places[first:], first)), instance.station_range)
     frontier = [node for station in instance.stations for node in unlinked.claim(station)]
     rest = dict(enumerate(places))
     for node in frontier:
@@ -46,7 +50,7 @@ def _hops(instance: Instance, relays: Sequence[Place]) -> dict[int, int]:
         hops.update({node: count for node in frontier if node < len(instance.shelters)})
         frontier = [other for node in frontier for other in unlinked.claim(places[node])]
         count += 1
-    return hops
+    return hops | {i: 1 for i, shelter in enumerate(instance.shelters) if shelter.in_service}
 
 
 class _Unclaimed:

@@ -18,6 +18,8 @@ EDGES = {
     "no budget": {**SMALL, "budget": 0},
     "more budget than is needed": {**SMALL, "budget": 1_000_000},
     "everyone covered": {**SMALL, "station_range": 5_000},
+    "site outages": {**SMALL, "outages": "sites", "availability": 0.6, "outside_coverage": False},
+    "every site in service": {**SMALL, "outages": "sites"},
     "one spot": _instance([(700, 0, 1e12)] * 12),
     "no people": _instance([(700, 0, 0), (850, 0, 0)]),
     "exactly the range": _instance([(500, 0, 1), (600, 0, 2), (800, 0, 3), (0, 700, 4)]),

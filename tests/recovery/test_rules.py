@@ -131,16 +131,20 @@ def test_features_see_a_stepping_stone(make):
         assert stone[FEATURE[name]] > dead_end[FEATURE[name]] == 0
 
 
-@given(seed=st.integers(0, 10**6), lattice=st.sampled_from([1e-3, 50.0, 100.0]))
-def test_random_play_scores_what_the_audit_finds(make, score, seed, lattice):
+@given(
+    seed=st.integers(0, 10**6),
+    lattice=st.sampled_from([1e-3, 50.0, 100.0]),
+    model=st.sampled_from([{}, {"outages": "sites", "availability": 0.7}]),
+)
+def test_random_play_scores_what_the_audit_finds(make, score, seed, lattice, model):
     """On a lattice, places coincide, and many distances are exactly a range."""
     rng = np.random.default_rng(seed)
     places = np.round(rng.uniform(-900, 900, (rng.integers(1, 70), 2)) / lattice) * lattice
     shelters = [(x, y, int(rng.integers(4))) for x, y in places.tolist()]
     instance = make(shelters, budget=int(rng.integers(40)))
-    env = recovery_v0.parallel_env(instance=instance)
+    env = recovery_v0.parallel_env(instance=instance, **model)
     rewards = record_episode(env, seed)[1]
-    assert env.metrics() == pytest.approx(score(instance, env.plan()))
+    assert env.metrics() == pytest.approx(score(env.instance(), env.plan()))
     assert rewards[:, 0].sum() == pytest.approx(env.metrics()["population_ratio"])
 
 
@@ -201,6 +205,7 @@ def test_redraw_can_be_turned_off(make):
         ({"availability": "sloped"}, "availability"),
         ({"availability": [[1, 1], [1]]}, r"row\[1\] has 1 entries"),
         ({"availability": [[]]}, "availability"),
+        ({"outages": "shelters"}, "outages"),
         ({"relay_range": 0}, "relay_range"),
         ({"budget": 2.5}, "budget"),
         ({"shelters": 100_000, "stations": 100_000}, "limit"),
