@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Record
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.draws import Rng, exponential, normal, permutation, unit
 from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.operation.roads import join_regions
@@ -74,19 +74,21 @@ def _scatter(places: Floats, distances: Floats, recipe: Recipe, rng: Rng) -> Non
 def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
     """Place the servers: the best one or two exactly, and each further one where it helps most."""
     count, least = len(sites), math.inf
-    servers, nearest = np.empty(wanted, np.int64), np.empty(count)
+    servers, nearest, totals = np.empty(wanted, np.int64), np.full(count, math.inf), np.empty(count)
     for one in range(count):
-        sites[one].is_server, nearest[one] = False, math.inf
-        for other in range(one + 1, count) if wanted > 1 else range(one, one + 1):
-            total = _summed_nearer(distances[one], distances[other])
-            if total < least:
-                least, servers[0], servers[min(wanted - 1, 1)] = total, one, other
+        sites[one].is_server = False
+        if wanted > 1:
+            _sum_nearer(distances, distances[one], one + 1, totals)
+            for other in range(one + 1, count):
+                if totals[other] < least:
+                    least, servers[0], servers[1] = totals[other], one, other
     for server in range(wanted):
-        least = math.inf
-        for one in range(count if server > 1 else 0):
-            total = _summed_nearer(distances[one], nearest)
-            if total < least and not sites[one].is_server:
-                least, servers[server] = total, one
+        if server > 1 or wanted == 1:
+            least = math.inf
+            _sum_nearer(distances, nearest, 0, totals)
+            for one in range(count):
+                if totals[one] < least and not sites[one].is_server:
+                    least, servers[server] = totals[one], one
         sites[servers[server]].is_server = True
         for one in range(count):
             nearest[one] = min(nearest[one], distances[servers[server], one])
@@ -94,11 +96,23 @@ def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
 
 
 @lean
-def _summed_nearer(first: Floats, second: Floats) -> float:
-    total = 0.0
-    for index in range(len(first)):
-        total += min(first[index], second[index])
-    return total
+def _sum_nearer(distances: Floats, nearest: Floats, first: int, totals: Floats) -> None:
+    """For each site from `first` on, all distances to a server, were one more to stand there.
+
+    The CPU works on several sites at once, and adds four communities to each sum in one pass.
+    """
+    sums, rest = totals[first:], len(nearest) % 4
+    sums.fill(0.0)
+    for at in range(rest):
+        for site in range(len(sums)):
+            sums[site] += min(distances[at, first + site], nearest[at])
+    for at in range(rest, len(nearest), 4):
+        a, b = distances[at, first:], distances[at + 1, first:]
+        c, d = distances[at + 2, first:], distances[at + 3, first:]
+        to_a, to_b, to_c, to_d = nearest[at], nearest[at + 1], nearest[at + 2], nearest[at + 3]
+        for site in range(len(sums)):
+            half = sums[site] + min(a[site], to_a) + min(b[site], to_b)
+            sums[site] = half + min(c[site], to_c) + min(d[site], to_d)
 
 
 @inner
@@ -106,15 +120,13 @@ def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
     """The Gabriel graph: a road wherever the circle on it holds no third community."""
     roads, distances, count = world.roads, world.distances, len(world.sites)
     ends, total = np.empty((count * count // 2, 2), np.int64), 0
+    blocked = np.empty(count, np.bool_)
     roads.fill(NO_ROAD)
     for one in range(count):
         world.sites[one].region = one
+        blocked.fill(False)
         for other in range(one):
-            diameter = distances[one, other] ** 2
-            for third in range(count):
-                if distances[one, third] ** 2 + distances[other, third] ** 2 < diameter:
-                    break
-            else:
+            if not (blocked[other] or _find_blocker(distances, one, other, blocked[:one])):
                 ends[total, 0], ends[total, 1] = one, other
                 total += 1
 
@@ -126,6 +138,20 @@ def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
             state = DAMAGED if spare <= to_damage else INTACT
             spare -= 1
         roads[one, other] = roads[other, one] = state
+
+
+@lean
+def _find_blocker(distances: Floats, one: int, other: int, blocked: Flags) -> bool:
+    """Whether a third community rules out this road. It then rules out many more from `one`."""
+    lengths, diameter = distances[one], distances[one, other] ** 2
+    for third in range(len(distances)):
+        squared = lengths[third] ** 2
+        if squared + distances[other, third] ** 2 < diameter:
+            onward = distances[third]
+            for end in range(len(blocked)):
+                blocked[end] |= squared + onward[end] ** 2 < lengths[end] ** 2
+            return True
+    return False
 
 
 @inner

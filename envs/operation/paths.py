@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.operation.world import DAMAGED, FOREVER, NO_ROAD, World
 
@@ -16,24 +17,75 @@ _ROAD = 2.0**40
 
 @lean
 def plan_paths(world: World) -> None:
-    """Before any damage is known."""
-    count = len(world.sites)
+    """Before any damage is known. Works on whole rows of goals, which the CPU does four at once."""
+    sites, count = world.sites, len(world.sites)
     for here in range(count):
-        site = world.sites[here]
-        site.degree = 0
+        site = sites[here]
+        site.degree, site.is_queued = 0, True
+        world.path_costs[here].fill(math.inf)
+        world.path_costs[here, here] = 0.0
         for stop in range(count - 1, -1, -1):
-            world.path_costs[here, stop], world.hops[here, stop] = math.inf, FOREVER
-            world.next_stops[here, stop] = here
             if world.known_roads[here, stop] != NO_ROAD:
                 world.neighbours[here, site.degree] = stop
                 site.degree += 1
-    for goal in range(count):
-        world.path_costs[goal, goal], world.hops[goal, goal] = 0.0, 0
-        degree = world.sites[goal].degree
-        for entry in range(degree):
-            world.queue[entry] = world.neighbours[goal, entry]
-        _find_ways(world, goal, degree)
+    sweep = 0
+    while _sweep(world, sweep):
+        sweep += 1
+    for here in range(count):
+        _choose_stops(world, here)
     world.now.paths_outdated = False
+
+
+@lean
+def _sweep(world: World, number: int) -> bool:
+    """Pass on what the queued communities have gained. False if none was queued.
+
+    Sweeps go east, west, north and south in turn, so each carries paths across the whole map.
+    """
+    order, along, was_queued = world.queue, world.places[:, number // 2 % 2], False
+    for community in range(len(order) if number % 2 == 0 else 0):
+        rank = community
+        while rank > 0 and along[order[rank - 1]] > along[community]:
+            order[rank], rank = order[rank - 1], rank - 1
+        order[rank] = community
+    for rank in range(len(order)):
+        stop = order[len(order) - 1 - rank if number % 2 else rank]
+        if world.sites[stop].is_queued:
+            world.sites[stop].is_queued, was_queued = False, True
+            _offer_paths(world, stop)
+    return was_queued
+
+
+@lean
+def _road_cost(distances: Floats, here: int, stop: int) -> float:
+    return _ROAD + float(np.floor(1000.0 * distances[here, stop] + 0.5))
+
+
+@lean
+def _offer_paths(world: World, stop: int) -> None:
+    """Let the neighbours of `stop` go by way of it, and queue those who gain."""
+    onward = world.path_costs[stop]
+    for entry in range(world.sites[stop].degree):
+        here = world.neighbours[stop, entry]
+        costs, road, gains = world.path_costs[here], _road_cost(world.distances, here, stop), 0
+        for goal in range(len(costs)):
+            known, offered = costs[goal], onward[goal] + road
+            gains += offered < known
+            costs[goal] = min(known, offered)
+        world.sites[here].is_queued |= gains > 0
+
+
+@lean
+def _choose_stops(world: World, here: int) -> None:
+    costs, hops, next_stops = world.path_costs[here], world.hops[here], world.next_stops[here]
+    for goal in range(len(costs)):
+        hops[goal], next_stops[goal] = np.int32(min(costs[goal] * (1 / _ROAD), FOREVER)), here
+    for entry in range(world.sites[here].degree):  # the lowest last, so that it wins a tie
+        stop = world.neighbours[here, entry]
+        onward, road = world.path_costs[stop], _road_cost(world.distances, here, stop)
+        for goal in range(len(costs)):
+            is_best = costs[goal] - onward[goal] == road  # never, with no path
+            next_stops[goal] += is_best * (stop - next_stops[goal])
 
 
 @inner
@@ -92,7 +144,7 @@ def _find_ways(world: World, goal: int, queued: int) -> None:
         neighbours, least, best = world.neighbours[here], math.inf, here
         for entry in range(sites[here].degree - 1, -1, -1):  # lowest first
             stop = neighbours[entry]
-            cost = costs[stop] + _ROAD + math.floor(1000.0 * world.distances[here, stop] + 0.5)
+            cost = costs[stop] + _road_cost(world.distances, here, stop)
             if cost < least:
                 least, best = cost, stop
         is_shorter, sites[here].is_queued = least < costs[here], False
