@@ -19,6 +19,8 @@ def evaluate_command(
     ] = None,
     episodes: Annotated[int, Option(metavar="N", help="Episodes per policy.")] = 100,
     seed: Annotated[int, Option(metavar="S", help="The first episode's seed.")] = 0,
+    play: options.Play = None,
+    sample: options.Sample = False,
     preset: options.Preset = None,
     sets: options.Sets = None,
     instance: options.InstanceFile = None,
@@ -40,6 +42,8 @@ def evaluate_command(
             load_policies(policy) if policy else None,
             episodes=episodes,
             seed=seed,
+            play=play,
+            sample=sample,
             out=out,
             overwrite=overwrite,
             jobs=jobs,
@@ -57,6 +61,8 @@ def run_command(
     env: options.Env,
     policy: Annotated[str, Option(metavar="P", help=POLICY_HELP)],
     seed: Annotated[int, Option(metavar="S", help="The episode's seed.")] = 0,
+    play: options.Play = None,
+    sample: options.Sample = False,
     preset: options.Preset = None,
     sets: options.Sets = None,
     instance: options.InstanceFile = None,
@@ -69,19 +75,25 @@ def run_command(
 ) -> None:
     """Play one episode, and save or draw it."""
     from reliefzoo.evaluation import run
-    from reliefzoo.evaluation.core.tables import format_metrics
+    from reliefzoo.evaluation.core.tables import format_metrics, remarks
 
     config = scenario_options(env, preset, sets, instance)
     with redirect_stdout(sys.stderr):
         episode = run(
-            env, load_policies([policy]), seed=seed, out=out or [], overwrite=overwrite, **config
+            env,
+            load_policies([policy]),
+            seed=seed,
+            play=play,
+            sample=sample,
+            out=out or [],
+            overwrite=overwrite,
+            **config,
         )
     if as_json:
         print_json(episode)
         return
-    print(
-        f"{episode['env']}, policy {policy}, seed {seed}\n\n{format_metrics(episode['metrics'])}\n"
-    )
+    print(f"{episode['env']}, policy {policy} ({episode['control']}), seed {seed}\n")
+    print(format_metrics(episode["metrics"]), "", *remarks(policy, episode), sep="\n")
     if episode["optimal"]:
         print("The plan is proven optimal.")
     if episode["timed_out"]:

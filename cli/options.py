@@ -14,6 +14,11 @@ Sets = Annotated[
 InstanceFile = Annotated[
     Path | None, Option("--instance", metavar="FILE", help="Play this instance or imported map.")
 ]
+Play = Annotated[
+    str | None,
+    Option(metavar="HOW", help="Play networks and models this way: turns or simultaneous."),
+]
+Sample = Annotated[bool, Option("--sample", help="Sample the actions of networks and models.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist already.")]
 Jobs = Annotated[int, Option(metavar="N", help="Processes to work on.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Ray cluster instead.")]

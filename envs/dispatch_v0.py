@@ -6,8 +6,9 @@ from reliefzoo.envs.dispatch.observations import FEATURES
 from reliefzoo.envs.dispatch.schema import METRICS, Instance, Plan
 from reliefzoo.envs.dispatch.settings import PRESETS, Settings
 from reliefzoo.envs.dispatch.simulator import Simulator
+from reliefzoo.envs.dispatch.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
 
 PROBLEM = Problem(
     name="dispatch",

@@ -6,8 +6,9 @@ from reliefzoo.envs.operation.observations import FEATURES
 from reliefzoo.envs.operation.schema import METRICS, Instance, Plan
 from reliefzoo.envs.operation.settings import PRESETS, Settings
 from reliefzoo.envs.operation.simulator import Simulator
+from reliefzoo.envs.operation.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
 
 PROBLEM = Problem(
     name="operation",

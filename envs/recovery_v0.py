@@ -6,8 +6,9 @@ from reliefzoo.envs.recovery.observations import FEATURES
 from reliefzoo.envs.recovery.schema import METRICS, Instance, Plan
 from reliefzoo.envs.recovery.settings import PRESETS, Settings
 from reliefzoo.envs.recovery.simulator import Simulator
+from reliefzoo.envs.recovery.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
 
 PROBLEM = Problem(
     name="recovery",

@@ -6,8 +6,9 @@ from reliefzoo.envs.relay.observations import FEATURES
 from reliefzoo.envs.relay.schema import METRICS, Instance, Plan
 from reliefzoo.envs.relay.settings import PRESETS, Settings
 from reliefzoo.envs.relay.simulator import Simulator
+from reliefzoo.envs.relay.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
 
 PROBLEM = Problem(
     name="relay",

@@ -6,8 +6,9 @@ from reliefzoo.envs.tasking.observations import FEATURES
 from reliefzoo.envs.tasking.schema import METRICS, Instance, Plan
 from reliefzoo.envs.tasking.settings import PRESETS, Settings
 from reliefzoo.envs.tasking.simulator import Simulator
+from reliefzoo.envs.tasking.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
 
 PROBLEM = Problem(
     name="tasking",

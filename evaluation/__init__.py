@@ -3,6 +3,7 @@
 from reliefzoo.evaluation.core.auditing import AuditError, audit
 from reliefzoo.evaluation.core.catalog import catalog
 from reliefzoo.evaluation.core.comparing import evaluate, load_results
+from reliefzoo.evaluation.core.failures import PolicyError
 from reliefzoo.evaluation.core.running import run
 from reliefzoo.evaluation.core.tables import format_table
 from reliefzoo.evaluation.core.verdict import Audit
@@ -11,6 +12,7 @@ from reliefzoo.evaluation.papers.reproducing import reproduce
 __all__ = [
     "Audit",
     "AuditError",
+    "PolicyError",
     "audit",
     "catalog",
     "evaluate",

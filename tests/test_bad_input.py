@@ -114,3 +114,12 @@ def test_files_as_windows_saves_them(cli, tmp_path, encoding):
 def test_a_batch_past_the_memory_limit_is_refused():
     with pytest.raises(ValueError, match="limit of 8 GB"):
         dispatch_v0.vector_env(100_000, communities=3000)
+
+
+def test_a_file_may_name_its_environment_as_commands_do_but_its_format_is_a_number(cli, tmp_path):
+    file = tmp_path / "instance.json"
+    rest = '"communities": [[0, 0]], "stations": [{"start": 0, "budget": 1}], "weights": [[2]]'
+    file.write_text(f'{{"format": 1, "env": "dispatch_v0", {rest}}}')
+    assert "2.000" in cli("run", "dispatch", "--policy", "greedy", "--instance", file).out
+    file.write_text(f'{{"format": "1", "env": "dispatch", {rest}}}')
+    assert '"format": 1' in cli("run", "dispatch", "--policy", "greedy", "--instance", file).err

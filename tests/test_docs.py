@@ -24,6 +24,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
     """Blocks run in order. One that opens with a file name in a comment is saved as that."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     namespace = {"__name__": "example"}
     for language, code in BLOCK.findall(read(page)):
         if named := re.match(r"# (\w+\.(py|toml))\n", code):
@@ -54,6 +55,13 @@ def test_each_problems_page_names_all_its_choices():
         # A name such as `paced+assign` is documented by its two halves.
         words = {word for part in parts for item in entry[part] for word in item.split("+")}
         assert {word for word in words if f"`{word}`" not in page} == set(), name
+
+
+def test_each_problems_page_names_the_fields_of_its_view():
+    for name, entry in catalog()["environments"].items():
+        page = read(ROOT / "docs" / f"{name}.md")
+        fields = import_module(f"reliefzoo.envs.{entry['module']}").View._fields
+        assert [field for field in fields if f"`{field}`" not in page] == [], name
 
 
 def test_every_public_name_is_documented():

@@ -66,7 +66,7 @@ def test_the_recorded_config_makes_the_same_results():
 
 
 def test_a_wrong_simulator_cannot_pass(monkeypatch):
-    monkeypatch.setattr(Simulator, "metrics", lambda self: {"total_weight": 999.0})
+    monkeypatch.setattr(Simulator, "metrics", lambda self, env: {"total_weight": 999.0})
     with pytest.raises(AuditError, match="seed 0 failed its audit"):
         evaluate("dispatch", "stay", episodes=1)
 

@@ -50,7 +50,7 @@ def test_demo(tmp_path):
 
 def test_stock_stable_baselines3():
     pytest.importorskip("sb3_contrib")
-    assert_learned(output(sys.executable, "stock_sb3.py", "--steps", 25_000))
+    assert_learned(output(sys.executable, "stock_sb3.py", "--steps", 19_200))
 
 
 def test_torchrl():

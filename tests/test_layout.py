@@ -1,6 +1,7 @@
 """The shape of the source tree, as docs/architecture.md describes it."""
 
 import ast
+import graphlib
 import re
 import subprocess
 import sys
@@ -31,6 +32,19 @@ def test_imports_run_one_way(layer):
     found = [(path, name) for path in (ROOT / layer).rglob("*.py") for name in imports(path)]
     assert found
     assert [pair for pair in found if pair[1].startswith(tuple(forbidden))] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    files = [path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")]
+    names = {".".join(["reliefzoo", *p.relative_to(ROOT).with_suffix("").parts]): p for p in files}
+    needs = {
+        name: {
+            m for found in imports(path) for m in (found, found.rpartition(".")[0]) if m in names
+        }
+        for name, path in names.items()
+    }
+    assert needs["reliefzoo.envs.core.registry"]
+    graphlib.TopologicalSorter(needs).prepare()  # raises, and names the circle
 
 
 def test_shared_code_names_no_problem():

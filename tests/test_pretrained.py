@@ -39,7 +39,7 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
     simulator.seed(0)
     simulator.reset()
     for _ in range(7):
-        simulator.play(network.choose(*simulator.observe())[:, None])
+        simulator.play(network.logits(*simulator.observe()).argmax(axis=1)[:, None])
     rows, masks = simulator.observe()
     scorer = RowScorer(rows.shape[2], len(network.weights["encode.bias"]))
     scorer.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()}, strict=False)

@@ -10,7 +10,7 @@ from numpy.testing import assert_equal
 
 from reliefzoo.baselines.core.network import Network
 from reliefzoo.baselines.core.shortlist import Shortlist
-from reliefzoo.envs import dispatch_v0, environment_ids
+from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT
@@ -167,27 +167,6 @@ def test_a_shortlist_is_the_best_legal_rows():
         best = [0, *[a for a in np.argsort(-rows[env, :, 1]) if a and masks[env, a]][:4]]
         assert actions[env][legal[env] == 1].tolist() == best
         assert_equal(kept[env, : len(best)], rows[env, best])
-
-
-@pytest.mark.parametrize("masked", [True, False])
-def test_stock_models_train_on_the_vec_env_and_are_policies(tmp_path, cli, masked):
-    from sb3_contrib import MaskablePPO
-    from stable_baselines3 import PPO
-
-    env = make_vec_env("dispatch", 4, max_cycles=3)
-    model = (MaskablePPO if masked else PPO)("MultiInputPolicy", env, n_steps=16, seed=0).learn(64)
-    own = dispatch_v0.gym_env()
-    observation, done = own.reset(seed=0)[0], False
-    while not done:
-        masks = {"action_masks": own.action_masks()} if masked else {}
-        observation, _, done, _, _ = own.step(
-            model.predict(observation, deterministic=True, **masks)[0]
-        )
-
-    model.save(tmp_path / "model.zip")
-    command = ["run", "dispatch", "--policy", tmp_path / "model.zip", "--json"]
-    assert json.loads(cli(*command).out)["plan"] == own.plan().to_json()
-    assert "trained on observations of shape (31, " in cli(*command, "--preset", "noto").err
 
 
 def test_the_vec_env_reports_truncation():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import shutil
 import time
-import zipfile
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim
-from reliefzoo.envs.core.problem import make_scenario
-from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation.core.comparing import SEED_FOLDER, versions
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
 from reliefzoo.training.folder import FILES, RECORD, TENSORBOARD, Record
@@ -57,7 +55,7 @@ def train(
     first = 0 if seed is None else whole_number("seed", seed, 0, _MAX_SEED)
     if resume and overwrite:
         raise InputError("Give either --resume or --overwrite, not both.")
-    _require_torch("Training")
+    require_torch("Training")
 
     wanted = Record(
         env=scenario.problem.id,
@@ -103,29 +101,26 @@ def make_vec_env(env: str, num_envs: int = 1, *, play: str = "turns", **config: 
 
     With `play="simultaneous"`, it has a slot for each agent of each of the `num_envs` environments.
     """
-    _require_torch("A Stable-Baselines3 VecEnv")
+    require_torch("A Stable-Baselines3 VecEnv")
     from reliefzoo.training.vec_env import VecEnv
 
     return VecEnv(find_problem(env), num_envs, play=play, **config)
 
 
 def load_model(path: PathLike) -> Any:
-    """Load a saved `PPO` or `MaskablePPO` model. This unpickles: load only files that you trust."""
-    _require_torch("A Stable-Baselines3 model")
-    from sb3_contrib import MaskablePPO
-    from stable_baselines3 import PPO
+    """Load a saved Stable-Baselines3 model. This unpickles: load only files that you trust."""
+    require_torch("A Stable-Baselines3 model")
+    from reliefzoo.training.saved import load_saved
 
-    try:
-        with zipfile.ZipFile(path) as archive:
-            masked = b"maskable" in archive.read("data")
-        algorithm: Any = MaskablePPO if masked else PPO
-        return algorithm.load(Path(path), device="cpu")
-    except Exception as error:  # unpickling can raise anything
-        raise InputError(f"Cannot load {path} as a PPO or MaskablePPO model: {error}.") from None
+    return load_saved(Path(path))
 
 
-def _require_torch(purpose: str) -> None:
-    if not all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib", "tensorboard"))):
+def has_torch() -> bool:
+    return all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")))
+
+
+def require_torch(purpose: str) -> None:
+    if not has_torch():
         raise missing_extra("train", purpose)
 
 

@@ -7,7 +7,8 @@ from typing import Any, Literal, Self
 from reliefzoo.baselines.core.entrants import BEST_WEIGHTS
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import read_json, write_json
-from reliefzoo.envs.core.problem import Scenario, make_scenario
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
 from reliefzoo.training.settings import TrainingSettings, training_settings
 

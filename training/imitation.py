@@ -7,6 +7,7 @@ import torch
 
 from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.baselines.core.network import Card
+from reliefzoo.baselines.core.table import Table
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.training.network import RowScorer
@@ -56,9 +57,7 @@ def _watch(
 ) -> list[tuple[Singles, Mask, Ints]]:
     """The teacher's turns on which it had a choice, and chose a row that the network sees."""
     simulator, shortlist = scenario.simulator(), card.shortlist
-    bind = resolve(settings.imitate, scenario).bind
-    assert bind is not None
-    teacher, agents = bind(simulator), len(simulator.agents)
+    teacher, agents = Table(resolve(settings.imitate, scenario), simulator), len(simulator.agents)
     simulator.seed(seed)
     simulator.reset()
     examples: list[tuple[Singles, Mask, Ints]] = []
@@ -67,11 +66,12 @@ def _watch(
         if count >= settings.imitation_steps or time.monotonic() > deadline:
             break
         rows, masks = (part[0] for part in simulator.observe_all())
-        actions = np.zeros(agents, np.int64)
+        actions = (teacher.rehearse if teacher.takes_turns else teacher.decide)(~simulator.over())[
+            0
+        ]
         for agent in range(agents):
             if settings.play == "turns" and agent:
                 rows[agent], masks[agent] = (part[0] for part in simulator.observe())
-            actions[agent] = teacher.act()
             simulator.play(actions[None, agent : agent + 1])
         listed = np.broadcast_to(np.arange(masks.shape[1]), masks.shape)
         if shortlist is not None:

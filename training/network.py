@@ -2,14 +2,17 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
+from stable_baselines3.common.utils import obs_as_tensor
 from torch import Tensor, nn
 
 from reliefzoo.baselines.core.network import Card, Network, weight_shapes
+from reliefzoo.envs.core.errors import InputError
 
 Observations = dict[str, Tensor]
 _CRITIC_WIDTH = 64
@@ -24,8 +27,8 @@ class RowScorer(nn.Module):
     def __init__(self, features: int, hidden: int) -> None:
         super().__init__()
         self.latent_dim_pi, self.latent_dim_vf = 1, _CRITIC_WIDTH
-        self.register_buffer("centre", torch.zeros(features))
-        self.register_buffer("scale", torch.ones(features))
+        self.register_buffer("centre", torch.full((features,), 0.5))
+        self.register_buffer("scale", torch.full((features,), 4.0))  # for features from 0 to 1
         self.encode = nn.Linear(features, hidden)
         self.context = nn.Linear(hidden + features, hidden)
         self.mix = nn.Linear(hidden, hidden, bias=False)
@@ -51,9 +54,9 @@ class RowScorer(nn.Module):
 
     def _prepare(self, observations: Observations) -> tuple[Tensor, Tensor, Tensor]:
         """Standardised rows, each legal row's share in a mean, and the legal rows' maxima."""
-        rows, legal = observations["observation"], observations["action_mask"].float()
+        rows, legal = observations["observation"], (observations["action_mask"] > 0).float()
         highest = (rows * legal[:, :, None]).amax(dim=1)
-        shares = (legal / legal.sum(dim=1, keepdim=True))[:, None]
+        shares = (legal / legal.sum(dim=1, keepdim=True).clamp(min=1))[:, None]
         return (rows - self.centre).mul_(self.scale), shares, (highest - self.centre) * self.scale
 
     def _logits(self, inputs: Tensor, shares: Tensor, highest: Tensor) -> Tensor:
@@ -84,22 +87,51 @@ class _Unchanged(BaseFeaturesExtractor):
 class _RowPolicy:
     """Puts a `RowScorer` in place of a stock policy's layers."""
 
-    def __init__(self, space: spaces.Dict, *args: Any, hidden: int, **kwargs: Any) -> None:
-        shape = space["observation"].shape
-        assert shape is not None
-        self._sizes = shape[1], hidden
+    plays_any_size = True
+    action_dist: Any
+    device: torch.device
+
+    def __init__(
+        self, observation_space: spaces.Space[Any], *args: Any, hidden: int = 32, **kwargs: Any
+    ) -> None:
+        rows: Any = (
+            observation_space.get("observation")
+            if isinstance(observation_space, spaces.Dict)
+            else None
+        )
+        if rows is None or len(rows.shape or ()) != 2:
+            raise InputError(
+                f"{type(self).__name__} needs observations with a row per action. Take off any "
+                'wrapper that flattens them, or use "MultiInputPolicy".'
+            )
+        self._sizes = rows.shape[1], hidden
         kwargs |= {"features_extractor_class": _Unchanged, "ortho_init": False}
-        kwargs["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
-        super().__init__(space, *args, **kwargs)  # type: ignore[call-arg]
+        if not kwargs.get("optimizer_kwargs") and "optimizer_class" not in kwargs:
+            kwargs["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
+        super().__init__(observation_space, *args, **kwargs)  # type: ignore[call-arg]
         self.action_net: nn.Module = nn.Identity()  # the scorer gives the logits itself
 
     def _build_mlp_extractor(self) -> None:
         self.mlp_extractor: Any = RowScorer(*self._sizes)
 
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return {**super()._get_constructor_parameters(), "hidden": self._sizes[1]}  # type: ignore[misc]
+
+    def _get_action_dist_from_latent(self, latent_pi: Tensor) -> Any:
+        self.action_dist.action_dim = latent_pi.shape[1]
+        return self.action_dist.proba_distribution(action_logits=latent_pi)
+
+    def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
+        """As the stock one, for any number of rows."""
+        is_batch = np.ndim(observation["action_mask"]) == 2
+        parts = {name: np.array(observation[name]) for name in ("observation", "action_mask")}
+        batch = parts if is_batch else {name: part[None] for name, part in parts.items()}
+        return obs_as_tensor(batch, self.device), is_batch
+
 
 class MaskableRowPolicy(_RowPolicy, MaskableActorCriticPolicy):
-    pass
+    """For `MaskablePPO`: scores each action's row with the same weights. Takes `hidden`."""
 
 
 class RowPolicy(_RowPolicy, ActorCriticPolicy):
-    pass
+    """The same for `PPO` and `A2C`."""

@@ -1,5 +1,7 @@
 """The VecEnv that our own trainer learns in."""
 
+from typing import Any
+
 import numpy as np
 
 from reliefzoo.baselines.core.network import Card
@@ -45,14 +47,18 @@ class PracticeEnv(VecEnv):
     def _rows_shown(self) -> int:
         return self._shortlist.size if self._shortlist else super()._rows_shown()
 
+    def _shape_shown(self) -> tuple[int, ...]:
+        shape = super()._shape_shown()
+        return (self._shortlist.size, *shape[1:]) if self._shortlist else shape
+
     def _observe(self) -> tuple[Singles, Mask]:
         rows, masks = super()._observe()
         if self._shortlist is not None:
             rows, masks, self._listed_actions = self._shortlist.apply(rows, masks)
         return rows, masks
 
-    def _restart(self, seed: int | None) -> None:
-        super()._restart(seed)
+    def _restart(self, seed: Any, which: Flags | None = None) -> None:
+        super()._restart(seed, which)
         self._potentials = self._simulator.shaping()
 
     def _start_again(self, over: Flags) -> None:
@@ -63,7 +69,9 @@ class PracticeEnv(VecEnv):
         if self._shortlist is not None:
             actions = self._listed_actions[np.arange(len(actions)), actions]
         joint = actions.reshape(-1, self._slots_per_env)
-        gains = self._simulator.play(joint, skip_forced=self._takes_turns)
+        return self._simulator.play(joint, skip_forced=self._takes_turns)
+
+    def _rewards_for(self, gains: Floats) -> Floats:
         before, self._potentials = self._potentials, self._simulator.shaping()
-        gains += (self._potentials - before)[:, None] / gains.shape[1]
-        return self._paid(gains) * self.reward_scale
+        shaped = gains + (self._potentials - before)[:, None] / gains.shape[1]
+        return self._paid(shaped) * self.reward_scale

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.baselines.core.network import Network
+from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulator import Simulator
-from reliefzoo.evaluation.core.episodes import SEED_LIMIT
+from reliefzoo.evaluation.core.episodes import SEED_LIMIT, play_out
 
 SELECTION_SEED = SEED_LIMIT
 
@@ -17,17 +19,11 @@ def training_seed(seed: int, steps_done: int) -> int:
     return 2 * SEED_LIMIT + int(drawn)
 
 
-def selection_score(network: Network, simulator: Simulator[Any]) -> float:
+def selection_score(network: Network, scenario: Scenario, simulator: Simulator[Any]) -> float:
     """The mean headline metric, over the same episodes every time."""
     simulator.seed(SELECTION_SEED)
     simulator.reset()
-    takes_turns = network.card.play == "turns"
-    while not simulator.over().all():
-        rows, masks = simulator.observe() if takes_turns else simulator.observe_all()
-        actions = network.choose(
-            rows.reshape(-1, *rows.shape[-2:]), masks.reshape(-1, masks.shape[-1])
-        )
-        simulator.play(actions.reshape(simulator.num_envs, -1), skip_forced=takes_turns)
+    play_out(simulator, resolve(network, scenario), [])
     headline = simulator.scenario.settings.headline
     return float(
         np.mean([simulator.metrics(env)[headline] or 0 for env in range(simulator.num_envs)])

@@ -171,7 +171,8 @@ class Trainer:
         return self._scorer.export(self._card.model_copy(update={"provenance": provenance}))
 
     def _select(self) -> float:
-        score, progress = selection_score(self._export(), self._trials), self._progress
+        score = selection_score(self._export(), self._scenario, self._trials)
+        progress = self._progress
         progress.curve.append({"steps": progress.steps, "seconds": self._seconds(), "score": score})
         if score >= self._best:
             self._best = score

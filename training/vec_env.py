@@ -1,19 +1,19 @@
 """A Stable-Baselines3 VecEnv over the batched simulator, with one policy for all agents."""
 
+import time
 from typing import Any, ClassVar
 
 import numpy as np
-from gymnasium import spaces
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
 from reliefzoo.envs.core.actions import action_array
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.faces.base import Face, Observation, observation_space
+from reliefzoo.envs.core.faces.base import PLAYS, Face, Observation, space_of
 from reliefzoo.envs.core.problem import Problem
 
-PLAYS = ("turns", "simultaneous")
+_FIXED_OPTIONS = ("preset", "instance", "reward", "strict", "play")
 
 
 class VecEnv(Face, vec_env.VecEnv):
@@ -33,15 +33,18 @@ class VecEnv(Face, vec_env.VecEnv):
         Face.__init__(self, problem, num_envs, **config)
         self._takes_turns = play == "turns"
         self._slots_per_env = 1 if self._takes_turns else len(self.possible_agents)
+        self._batch_shape = (self._simulator.num_envs * self._slots_per_env,)
         rows, metadata = self._rows_shown(), self.metadata
         vec_env.VecEnv.__init__(
             self,
-            self._simulator.num_envs * self._slots_per_env,
-            observation_space(rows, self._simulator.feature_count),
-            spaces.Discrete(rows),
+            self._batch_shape[0],
+            space_of(self._shape_shown(), rows),
+            self._action_space(rows, play=play),
         )
         self.metadata = metadata
         self._next_seed: int | None = None
+        self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
+        self._made = time.time()
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """At the next reset, environment `i` starts as with `reset(seed=seed + i)`."""
@@ -52,6 +55,7 @@ class VecEnv(Face, vec_env.VecEnv):
     def reset(self) -> Observation:
         self._restart(self._next_seed)
         self._next_seed = None
+        self._returns[:] = self._lengths[:] = 0
         return self._observation()
 
     def step_async(self, actions: Any) -> None:
@@ -60,9 +64,14 @@ class VecEnv(Face, vec_env.VecEnv):
 
     def step_wait(self) -> tuple[Observation, Singles, Flags, list[dict[str, Any]]]:
         simulator = self._simulator
-        if self._strict:
-            self._refuse_masked(self._actions)
-        rewards = self._advance(self._actions).astype(np.float32)
+        if self._strict and self._takes_turns:
+            self._refuse_masked_turns(self._actions)
+        elif self._strict:
+            self._refuse_masked_round(self._actions.reshape(-1, self._slots_per_env))
+        gains = self._advance(self._actions)
+        self._returns += self._paid(gains)
+        self._lengths += 1
+        rewards = self._rewards_for(gains).astype(np.float32)
         over = simulator.over()
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in rewards]
         dones = over.repeat(self._slots_per_env)
@@ -76,8 +85,17 @@ class VecEnv(Face, vec_env.VecEnv):
         masks: Flags = self._masks != 0
         return masks
 
+    def states(self) -> Singles:
+        """Each slot's `state()`, a row each. Agents of one environment share theirs."""
+        self._running()
+        states = [self._simulator.state(env) for env in range(self._simulator.num_envs)]
+        return np.repeat(states, self._slots_per_env, axis=0)
+
     def _rows_shown(self) -> int:
         return self._simulator.action_count
+
+    def _shape_shown(self) -> tuple[int, ...]:
+        return self._simulator.observation_shape
 
     def _observe(self) -> tuple[Singles, Mask]:
         if self._takes_turns:
@@ -90,7 +108,10 @@ class VecEnv(Face, vec_env.VecEnv):
         return {"observation": rows, "action_mask": self._masks.copy()}
 
     def _advance(self, actions: Ints) -> Floats:
-        return self._paid(self._simulator.play(actions.reshape(-1, self._slots_per_env)))
+        return self._simulator.play(actions.reshape(-1, self._slots_per_env))
+
+    def _rewards_for(self, gains: Floats) -> Floats:
+        return self._paid(gains)
 
     def _paid(self, gains: Floats) -> Floats:
         if self._takes_turns or self._team:
@@ -100,19 +121,6 @@ class VecEnv(Face, vec_env.VecEnv):
     def _start_again(self, over: Flags) -> None:
         self._simulator.reset(over)
 
-    def _refuse_masked(self, actions: Ints) -> None:
-        if not self._takes_turns:
-            self._refuse_masked_round(actions.reshape(-1, self._slots_per_env))
-            return
-        turns, envs = self._simulator.progress["turn"], np.arange(self.num_envs)
-        if self._opening_masks is None or not turns.all():
-            now = self._simulator.observe_all()[1]
-            before = now if self._opening_masks is None else self._opening_masks
-            self._opening_masks = np.where(turns[:, None, None] == 0, now, before)
-        was_or_is_legal = self._opening_masks[envs, turns, actions] | self._masks[envs, actions]
-        for env in np.flatnonzero(was_or_is_legal == 0)[:1]:
-            raise self._masked(turns[env], actions[env])
-
     def _describe_endings(self, dones: Flags, infos: list[dict[str, Any]]) -> None:
         progress = self._simulator.progress
         last = self._observation() if self._keeps_last_observation else None
@@ -120,9 +128,14 @@ class VecEnv(Face, vec_env.VecEnv):
             env, info = slot // self._slots_per_env, infos[slot]
             info["TimeLimit.truncated"] = bool(progress["truncated"][env])
             info["masked_actions"] = int(progress["masked_actions"][env])
-            info["episode"] = {"r": float(progress["score"][env]), "l": int(progress["round"][env])}
+            info["episode"] = {
+                "r": float(self._returns[slot]),
+                "l": int(self._lengths[slot]),
+                "t": round(time.time() - self._made, 6),
+            }
             if last is not None:
                 info["terminal_observation"] = {name: part[slot] for name, part in last.items()}
+        self._returns[dones] = self._lengths[dones] = 0
 
     # There are no inner environments, so this object answers for each slot.
 
@@ -135,6 +148,10 @@ class VecEnv(Face, vec_env.VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if indices is not None:
             raise InputError("All slots share their attributes. Leave out indices.")
+        if attr_name in (*_FIXED_OPTIONS, *self._scenario.problem.settings.model_fields):
+            raise InputError(
+                f"{attr_name} cannot change in an environment that exists. Give it to make_vec_env."
+            )
         setattr(self, attr_name, value)
 
     def env_method(

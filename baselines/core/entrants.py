@@ -1,110 +1,220 @@
-"""Turns whatever a user calls a policy into something that can play."""
+"""Turns whatever a user calls a policy into an entrant: something that can play, anywhere."""
 
+import copy
 import inspect
 import os
 import pkgutil
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
-from reliefzoo.baselines.core.builtin import PRETRAINED, baselines_of, pretrained_path
-from reliefzoo.baselines.core.network import Network
-from reliefzoo.baselines.core.players import (
-    CallablePolicy,
-    ChooserPolicy,
-    Policy,
-    RandomPolicy,
-    RulePolicy,
-    episode_rng,
+from reliefzoo.baselines.core import sb3
+from reliefzoo.baselines.core.builtin import (
+    PRETRAINED,
+    baselines_of,
+    has_own_network,
+    pretrained_path,
 )
+from reliefzoo.baselines.core.declared import Declared
+from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.players import Player, RandomPlayer, RulePlayer, TeamPlayer
+from reliefzoo.baselines.core.predictors import NetworkPlayer, PredictorPlayer, accepted
 from reliefzoo.baselines.core.solutions import Solution
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.faces.base import simulator_of
-from reliefzoo.envs.core.problem import InstanceLike, Scenario, make_scenario
-from reliefzoo.envs.core.simulator import Simulator
+from reliefzoo.envs.core.problem import Scenario
 
 BEST_WEIGHTS = "best.npz"
+CENTRAL, DECENTRALISED, OFFLINE = "central", "decentralised", "offline"
+
+MakePlayer = Callable[[list[str], bool], Player]
+"""(agents, whether other players of the same policy run beside it)"""
 
 
-class Entrant(NamedTuple):
-    """A policy that can be sent to another process, with either `bind` or `solver`."""
+@dataclass(frozen=True)
+class Entrant:
+    """A policy that can be sent to another process, with either `make_player` or `solver`."""
 
-    bind: Callable[[Simulator[Any]], Policy] | None = None
+    make_player: MakePlayer | None = None
     solver: Callable[[Any, Any, np.random.Generator], Solution] | None = None
+    play: str = "simultaneous"
+    control: str = CENTRAL
+    observation: str | None = None
+    """The mode that it plays in, if it has one of its own."""
+    takes_turns: bool = False
+    batches: bool = False
+    """Whether one player can take many environments."""
+    is_model: bool = False
+    """Whether `play`, `deterministic` and `preprocess` apply to it."""
+    is_ours: bool = False
+    """If so, a failure is a fault of ours, and its views need not be copies."""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    """More for the results, such as `notes` for the reader."""
 
 
-def resolve(policy: object, scenario: Scenario) -> Entrant:
-    """Take a built-in name, a run's folder, weights, "module:attribute", a model or a callable."""
-    if isinstance(policy, os.PathLike):
-        return _from_weights(Path(policy), scenario)
-    if not isinstance(policy, str):
-        return Entrant(partial(_bind_object, _checked_object(policy, "A policy")))
-    builtin = baselines_of(scenario.problem)
-    if policy == PRETRAINED and policy in builtin:
-        return _from_weights(pretrained_path(scenario), scenario)
-    if policy in builtin:
-        baseline = builtin[policy]
-        if baseline.solver is not None:
-            return Entrant(solver=baseline.solver)
-        return Entrant(
-            partial(RulePolicy, make_rule=baseline.rule) if baseline.rule else RandomPolicy
+def resolve(
+    policy: object, scenario: Scenario, play: str | None = None, sample: bool = False
+) -> Entrant:
+    """Take a name, a path, "module:attribute", a rule, a model, a function, or `as_policy`'s.
+
+    `play` and `sample` are for a model of which `as_policy` has not said otherwise.
+    """
+    declared = policy if isinstance(policy, Declared) else Declared(policy)
+    entrant = _resolve(declared.over(Declared(None, play, False if sample else None)), scenario)
+    if declared.adjusts_a_model and not entrant.is_model:
+        raise InputError(
+            f"play, deterministic and preprocess are for networks and models with predict, which "
+            f"{declared.__name__} is not. Leave them out."
         )
-    if policy and (os.path.exists(policy) or os.sep in policy or policy.endswith(".npz")):  # noqa: PTH110
-        return _from_weights(Path(policy), scenario)
+    return entrant
+
+
+def _resolve(declared: Declared, scenario: Scenario) -> Entrant:
+    policy = declared.model
+    if isinstance(policy, os.PathLike):
+        return _from_weights(Path(policy), declared, scenario)
+    if not isinstance(policy, str):
+        return _from_object(declared, scenario, "A policy")
+    builtin = baselines_of(scenario.problem)
+    if policy in builtin:
+        return _from_builtin(policy, declared, scenario)
+    is_path = os.path.exists(policy) or os.sep in policy or policy.endswith((".npz", ".zip"))  # noqa: PTH110
+    if policy and is_path:
+        return _from_weights(Path(policy), declared, scenario)
     if re.fullmatch(r"[\w.]+:[\w.]+", policy):
-        _import(policy, Path.cwd())  # fail now, not in a worker
-        return Entrant(partial(_bind_imported, policy, Path.cwd()))
+        # Imported now, so that it fails here, and again in each worker, since it may not pickle.
+        again = partial(_imported_player, declared, scenario, Path.cwd())
+        return replace(_from_import(declared, scenario, Path.cwd()), make_player=again)
     raise InputError(
         f"{unknown(f'{scenario.problem.name} policy', policy, builtin)} "
         "Or give a run's folder, or module:attribute."
     )
 
 
-def make_policy(policy: object, env: Any) -> Policy:
-    """Bind an online policy to a `parallel_env`, `env` or `gym_env`, for a loop of your own."""
-    simulator = simulator_of(env)
-    bind = resolve(policy, simulator.scenario).bind
-    if bind is None:
-        raise InputError(f"{policy!r} needs the whole instance. Call reliefzoo.baselines.solve.")
-    if simulator.num_envs != 1:
-        raise InputError("A policy drives one environment. Use parallel_env, env or gym_env.")
-    return bind(simulator)
+def _from_builtin(name: str, declared: Declared, scenario: Scenario) -> Entrant:
+    baseline = baselines_of(scenario.problem)[name]
+    if name == PRETRAINED:
+        path = pretrained_path(scenario)
+        details = {"network": path.name, "trained_for_this": has_own_network(scenario)}
+        entrant = _from_weights(path, declared, scenario)
+        return replace(entrant, details={**entrant.details, **details})
+    if baseline.solver is not None:
+        return Entrant(solver=baseline.solver, play=OFFLINE, control=OFFLINE, is_ours=True)
+    if baseline.rule is None:
+        return Entrant(_random_player, control=DECENTRALISED, batches=True, is_ours=True)
+    return Entrant(partial(_rule_player, baseline.rule, scenario.settings, True), is_ours=True)
 
 
-def solve(
-    env: str, policy: str, instance: InstanceLike, *, seed: int = 0, **settings: Any
-) -> Solution:
-    """Run a built-in offline solver on an instance."""
-    scenario = make_scenario(env, {"instance": instance, **settings})
-    solver = resolve(policy, scenario).solver
-    if solver is None:
-        raise InputError(f"{policy!r} plays online. Call reliefzoo.evaluation.run.")
-    simulator = scenario.simulator()
-    simulator.seed(seed)
-    simulator.reset()
-    return solver(simulator.instance(), scenario.settings, episode_rng(simulator))
-
-
-def bind_network(network: Network, simulator: Simulator[Any]) -> Policy:
-    return ChooserPolicy(simulator, network.choose, takes_turns=network.card.play == "turns")
-
-
-def _from_weights(path: Path, scenario: Scenario) -> Entrant:
+def _from_weights(path: Path, declared: Declared, scenario: Scenario) -> Entrant:
+    if path.suffix == ".zip" and not path.is_dir():
+        raise InputError(
+            f"{path} is a Stable-Baselines3 model, and opening one unpickles it. If you trust it, "
+            f"give reliefzoo.training.load_model({str(path)!r})."
+        )
     if path.is_dir() and not (path / BEST_WEIGHTS).exists():
         raise InputError(f"{path} has no {BEST_WEIGHTS}. Give a folder that `train` wrote.")
     network = Network.load(path / BEST_WEIGHTS if path.is_dir() else path)
     network.check_fits(scenario.problem, str(path))
-    return Entrant(partial(bind_network, network))
+    return _from_network(network, declared)
 
 
-def _import(name: str, folder: Path) -> Any:
+def _from_network(network: Network, declared: Declared) -> Entrant:
+    deterministic = declared.deterministic is not False
+    make = partial(_model_player, NetworkPlayer, network, deterministic, declared.preprocess)
+    entrant = _model_entrant(make, declared.play or network.card.play, deterministic, [])
+    return replace(entrant, is_ours=declared.preprocess is None)
+
+
+def _from_predictor(declared: Declared, scenario: Scenario) -> Entrant:
+    model, deterministic = declared.model, declared.deterministic is not False
+    mark, notes = sb3.mark_of(model), []
+    if mark.get("env", scenario.problem.id) != scenario.problem.id:
+        raise InputError(
+            f"The model was trained on {mark['env']}, and cannot play {scenario.problem.id}."
+        )
+    if not (declared.play or "play" in mark):
+        notes.append(
+            "does not record how it was trained, so it plays in turns. To choose, give --play, or "
+            "as_policy(model, play=...)."
+        )
+    if declared.preprocess is None and (wrappers := ", ".join(sb3.unapplied_wrappers(model))):
+        notes.append(
+            f"was trained behind {wrappers}, and plays without. If that changed its observations, "
+            "do the same in as_policy(model, preprocess=...)."
+        )
+    if not deterministic and not accepted(model.predict, "deterministic"):
+        raise InputError("The model cannot be sampled: its predict does not take deterministic.")
+    light = sb3.for_playing(model)
+    make = partial(_model_player, PredictorPlayer, light, deterministic, declared.preprocess)
+    entrant = _model_entrant(make, declared.play or mark.get("play", "turns"), deterministic, notes)
+    # One that cannot be told where episodes start, or that samples by itself, plays one at a time.
+    can_draw = deterministic or sb3.chances_of(model) is not None
+    return replace(entrant, batches=can_draw and bool(accepted(model.predict, "episode_start")))
+
+
+def _model_entrant(make: MakePlayer, play: str, deterministic: bool, notes: list[str]) -> Entrant:
+    return Entrant(
+        make,
+        play=play,
+        control=CENTRAL if play == "turns" else DECENTRALISED,
+        takes_turns=play == "turns",
+        batches=True,
+        is_model=True,
+        details={"sampled": not deterministic, **({"notes": notes} if notes else {})},
+    )
+
+
+def _from_object(declared: Declared, scenario: Scenario, subject: str) -> Entrant:
+    policy = declared.model
+    if isinstance(policy, Network):
+        return _from_network(policy, declared)
+    if isinstance(policy, Rule):
+        raise InputError(
+            f"{subject} is an object of {type(policy).__name__}. Give the class: each episode "
+            "makes a rule of its own."
+        )
+    if inspect.isclass(policy) and issubclass(policy, Rule):
+        if inspect.isabstract(policy) or not _takes(policy, 3):
+            raise InputError(
+                f"The rule {policy.__name__} needs decide(self, view), and any __init__ must take "
+                "(self, settings, first, rng)."
+            )
+        return Entrant(partial(_rule_player, policy, scenario.settings, False))
+    if inspect.isclass(policy):
+        if not _takes(policy, 0):
+            raise InputError(
+                f"The class {policy.__name__!r} needs arguments. Give an object of it, or give "
+                "them defaults."
+            )
+        return _from_object(declared.of(policy()), scenario, subject)
+    if getattr(policy, "is_bound", False) is True:
+        raise InputError("This policy is bound to its own environment. Give its name instead.")
+    if hasattr(policy, "predict"):
+        return _from_predictor(declared, scenario)
+    if not callable(policy):
+        raise InputError(
+            f"{subject} must be a callable from observations to actions, a model with predict, or "
+            f"a subclass of Rule, not {type(policy).__name__}."
+        )
+    return Entrant(partial(_team_player, policy))
+
+
+def _takes(function: Callable[..., Any], count: int) -> bool:
+    try:
+        inspect.signature(function).bind(*[None] * count)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _from_import(declared: Declared, scenario: Scenario, folder: Path) -> Entrant:
+    name = declared.model
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     try:
@@ -114,51 +224,50 @@ def _import(name: str, folder: Path) -> Any:
             f"Cannot load the policy {name!r}: {error}. Its module must be in the current folder, "
             "or installed."
         ) from None
-    if inspect.isclass(found):
-        try:
-            inspect.signature(found).bind()
-        except (TypeError, ValueError):
-            raise InputError(
-                f"The class {name!r} needs arguments. Name an object of it, or give them defaults."
-            ) from None
-        found = found()
-    return _checked_object(found, f"The policy {name!r}")
+    if isinstance(found, Declared):
+        return _resolve(found.over(declared), scenario)
+    return _from_object(declared.of(found), scenario, f"The policy {name!r}")
 
 
-def _checked_object(policy: object, subject: str) -> Any:
-    if isinstance(policy, Policy):
-        raise InputError("This policy is bound to its own environment. Give its name instead.")
-    if not (callable(policy) or hasattr(policy, "predict")):
+# Each of these is a `MakePlayer`, once its first arguments are given.
+
+
+def _imported_player(
+    declared: Declared, scenario: Scenario, folder: Path, agents: list[str], shared: bool
+) -> Player:
+    make = _from_import(declared, scenario, folder).make_player
+    assert make is not None
+    return make(agents, shared)
+
+
+def _random_player(agents: list[str], shared: bool) -> Player:
+    return RandomPlayer()
+
+
+def _rule_player(rule: Any, settings: Any, ours: bool, agents: list[str], shared: bool) -> Player:
+    return RulePlayer(rule, settings, ours)
+
+
+def _team_player(function: Any, agents: list[str], shared: bool) -> Player:
+    return TeamPlayer(_own_copy(function) if shared else function, agents)
+
+
+def _model_player(
+    kind: Any, model: Any, deterministic: bool, preprocess: Any, agents: list[str], shared: bool
+) -> Player:
+    remembers = preprocess is not None and accepted(preprocess, "episode_start")
+    player: Player = kind(
+        model, deterministic, _own_copy(preprocess) if shared and remembers else preprocess
+    )
+    return player
+
+
+def _own_copy(function: Any) -> Any:
+    """For one environment of a batch, since it may remember."""
+    twin = copy.deepcopy(function)
+    if twin is function and (hasattr(function, "reset") or accepted(function, "episode_start")):
         raise InputError(
-            f"{subject} must be a callable from observations to actions, or a Stable-Baselines3 "
-            f"model, not {type(policy).__name__}."
+            f"{function.__name__} has a memory, which environments of a batch cannot share. Make "
+            "it an object with __call__, so that each can have a copy."
         )
-    return policy
-
-
-def _bind_imported(name: str, folder: Path, simulator: Simulator[Any]) -> Policy:
-    return _bind_object(_import(name, folder), simulator)
-
-
-def _bind_object(policy: Any, simulator: Simulator[Any]) -> Policy:
-    if not hasattr(policy, "predict"):
-        return CallablePolicy(simulator, policy)
-    shape = (simulator.action_count, simulator.feature_count)
-    space = getattr(policy, "observation_space", None)
-    seen = space.get("observation") if isinstance(space, spaces.Dict) else space
-    if seen is not None and seen.shape != shape:
-        raise InputError(
-            f"The model was trained on observations of shape {seen.shape}, but "
-            f"{simulator.scenario.problem.id} with these settings gives {shape}. "
-            "Use the environment and settings that it was trained on."
-        )
-    masked = "action_masks" in inspect.signature(policy.predict).parameters
-    choose = partial(_predict, policy, masked, isinstance(space, spaces.Box))
-    return ChooserPolicy(simulator, choose, takes_turns=True)
-
-
-def _predict(model: Any, masked: bool, rows_only: bool, rows: Singles, masks: Mask) -> Ints:
-    observation = rows if rows_only else {"observation": rows, "action_mask": masks}
-    options = {"action_masks": masks != 0} if masked else {}
-    actions: Ints = model.predict(observation, deterministic=True, **options)[0]
-    return actions
+    return twin

@@ -11,7 +11,10 @@ from reliefzoo.envs.core.arrays import Ints
 
 
 class Rule(ABC):
-    """An online baseline. One object plays one episode, and sees nothing but views."""
+    """An online policy that decides from the problem's `View`. One object plays one episode.
+
+    `self.settings` holds the problem's settings, and `self.rng` follows the episode's seed.
+    """
 
     def __init__(self, settings: Any, first: Any, rng: np.random.Generator) -> None:
         """`first` is the view of the first round."""

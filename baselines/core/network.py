@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from reliefzoo.baselines.core.shortlist import Shortlist
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Mask, Singles
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
 from reliefzoo.envs.core.problem import Problem
@@ -76,18 +76,28 @@ class Network:
         shares = legal / legal.sum(axis=1, keepdims=True)
         highest = ((rows * legal[:, :, None]).max(axis=1) - weights["centre"]) * weights["scale"]
         pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
-        context = pooled @ weights["context.weight"].T + weights["context.bias"]
-        mixed = np.maximum(encoded @ weights["mix.weight"].T + context[:, None], 0)
+        # A product per observation, so that no rounding depends on the size of the batch.
+        context = pooled[:, None] @ weights["context.weight"].T + weights["context.bias"]
+        mixed = encoded @ weights["mix.weight"].T
+        np.maximum(np.add(mixed, context, out=mixed), 0, out=mixed)
         scores: Singles = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
         return scores
 
-    def choose(self, rows: Singles, masks: Mask) -> Ints:
-        """The legal action with the highest score, for each observation."""
-        actions = None
-        if self._shortlist is not None:
-            rows, masks, actions = self._shortlist.apply(rows, masks)
-        best: Ints = np.where(masks, self.scores(rows, masks), -np.inf).argmax(axis=1)
-        return best if actions is None else actions[np.arange(len(best)), best]
+    def logits(self, rows: Singles, masks: Mask) -> Singles:
+        """Per observation and action. Minus infinity for those that it would never take."""
+        if self._shortlist is None:
+            return np.where(masks, self.scores(rows, masks), np.float32(-np.inf))
+        kept, legal, actions = self._shortlist.apply(rows.astype(np.float32, copy=False), masks)
+        logits, listed = np.full(masks.shape, -np.inf, np.float32), np.nonzero(legal)
+        logits[listed[0], actions[listed]] = self.scores(kept, legal)[listed]
+        return logits
+
+    def check_input(self, shape: tuple[int, ...], actions: int) -> None:
+        if shape != (wanted := (actions, len(self.card.features))):
+            raise InputError(
+                f"The network needs observations of shape {wanted}, not {shape}. Take off the "
+                "wrapper that changes them, or undo it in as_policy(..., preprocess=...)."
+            )
 
     @cached_property
     def _shortlist(self) -> Shortlist | None:

@@ -1,138 +1,130 @@
-"""Policies bound to a running simulator: rules, networks and users' callables."""
+"""Players: what makes a policy's decisions. They are handed a `Moment`, and see no simulator."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from operator import itemgetter
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.trees import mapped
 from reliefzoo.envs.core.actions import action_array, joint_action
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
-from reliefzoo.envs.core.faces.base import observe_by_agent
-from reliefzoo.envs.core.simulator import Simulator
-
-Chooser = Callable[[Singles, Mask], Ints]
-"""From rows and masks, with one leading axis, to an action each."""
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 
 
-def episode_rng(simulator: Simulator[Any]) -> np.random.Generator:
-    """A policy's random numbers. They follow the episode's seed, and nothing else."""
-    return np.random.default_rng(int(simulator.progress["key"][0]))
+class Moment(NamedTuple):
+    """A decision in a batch of episodes.
+
+    Each environment has a *seat* per agent that decides now: all agents, or in turns just one.
+    """
+
+    due: Flags
+    """The environments that need a decision. Actions for the others are ignored."""
+    starting: Flags
+    """Those for which it is the episode's first."""
+    again: Flags | None
+    """Those that have had this decision already, and have not played it."""
+    rngs: Sequence[np.random.Generator]
+    """Each follows its episode's seed, and nothing else."""
+    seats: int
+    choices: int
+    view: Callable[[int], Any]
+    observations: Any = None
+    """By environment and seat, along one axis. So are `masks`."""
+    masks: Any = None
+    team: Mapping[str, Any] | None = None
+    """In place of `observations`: the parallel API's, as a user gave them."""
+
+    def only(self, env: int) -> "Moment":
+        one, seats = (
+            slice(env, env + 1),
+            itemgetter(slice(env * self.seats, (env + 1) * self.seats)),
+        )
+        return self._replace(
+            due=self.due[one],
+            starting=self.starting[one],
+            again=None if self.again is None else self.again[one],
+            rngs=self.rngs[one],
+            view=lambda _: self.view(env),
+            observations=None if self.masks is None else mapped(seats, self.observations),
+            masks=None if self.masks is None else seats(self.masks),
+        )
+
+    def draw(self, chances: Floats) -> Ints:
+        """An action per seat, in proportion to its row of `chances`."""
+        units = np.zeros((len(self.due), self.seats))
+        for env in np.flatnonzero(self.due).tolist():
+            units[env] = self.rngs[env].random(self.seats)
+        sums = np.cumsum(chances, axis=1, dtype=np.float64)
+        actions: Ints = (sums > units.reshape(-1, 1) * sums[:, -1:]).argmax(axis=1)
+        return actions
 
 
-class Policy(ABC):
-    """A policy bound to one environment. It notices when that environment is reset."""
-
-    takes_turns = False
-
-    def __init__(self, simulator: Simulator[Any]) -> None:
-        self._simulator = simulator
-        self._episode = -1
-        self._decided: tuple[int, Ints] | None = None
-
-    def __call__(self, observations: object = None) -> dict[str, int]:
-        """This round's actions, for `parallel_env`."""
-        return dict(zip(self._simulator.agents, self._round_actions().tolist(), strict=True))
-
-    def act(self) -> int:
-        """The action of the agent whose turn it is, for `env` and `gym_env`."""
-        return int(self._round_actions()[self._simulator.progress["turn"][0]])
-
-    def _round_actions(self) -> Ints:
-        """Decided once per round, however often it is asked for: rules have memory."""
-        simulator = self._simulator
-        if self._episode != simulator.resets:
-            self._episode, self._decided = simulator.resets, None
-            self._start_episode()
-        this_round = simulator.progress["round"][0]
-        if self._decided is None or self._decided[0] != this_round:
-            self._decided = (this_round, self._decide())
-        return self._decided[1]
-
-    def _start_episode(self) -> None:  # noqa: B027
-        """Forget the last episode."""
+class Player(ABC):
+    reads: ClassVar[str]
+    """What it needs of a moment: "view", "masks", "observations" or "team"."""
 
     @abstractmethod
-    def _decide(self) -> Ints:
-        """All agents' actions."""
+    def decide(self, moment: Moment) -> Ints:
+        """An action per environment and seat, along one axis."""
 
 
-def next_actions(policy: Policy) -> Ints:
-    """What to hand `Simulator.play` next: a turn or a round, as the policy plays."""
-    return np.array([[policy.act()]]) if policy.takes_turns else policy._round_actions()[None]
+class Separately:
+    """Plays a batch with a player for each environment."""
+
+    def __init__(self, players: Sequence[Player]) -> None:
+        self._players, self.reads = players, players[0].reads
+
+    def decide(self, moment: Moment) -> Ints:
+        actions = np.zeros((len(self._players), moment.seats), np.int64)
+        for env in np.flatnonzero(moment.due).tolist():
+            actions[env] = self._players[env].decide(moment.only(env))
+        return actions.ravel()
 
 
-class RulePolicy(Policy):
-    def __init__(self, simulator: Simulator[Any], make_rule: Callable[..., Rule]) -> None:
-        super().__init__(simulator)
-        self._make_rule = make_rule
+class RulePlayer(Player):
+    """One environment. Only our own rules are `trusted` to give actions that lie in the space."""
 
-    def _start_episode(self) -> None:
-        simulator = self._simulator
-        settings = simulator.scenario.settings
-        self._rule = self._make_rule(settings, simulator.view(), episode_rng(simulator))
+    reads = "view"
 
-    def _decide(self) -> Ints:
-        return self._rule.decide(self._simulator.view())
+    def __init__(self, make_rule: Callable[..., Rule], settings: Any, trusted: bool) -> None:
+        self._make_rule, self._settings, self._trusted = make_rule, settings, trusted
+
+    def decide(self, moment: Moment) -> Ints:
+        view = moment.view(0)
+        if moment.starting[0]:
+            self._rule = self._make_rule(self._settings, view, moment.rngs[0])
+        actions = self._rule.decide(view)
+        return actions if self._trusted else action_array(actions, (moment.seats,), moment.choices)
 
 
-class RandomPolicy(Policy):
+class RandomPlayer(Player):
     """Any legal action, each as likely as the next."""
 
-    def _start_episode(self) -> None:
-        self._rng = episode_rng(self._simulator)
+    reads = "masks"
 
-    def _decide(self) -> Ints:
-        masks = self._simulator.observe_all()[1][0]
-        actions: Ints = np.argmax(masks * (1.0 + self._rng.random(masks.shape)), axis=1)
+    def decide(self, moment: Moment) -> Ints:
+        merits = np.zeros((len(moment.due), moment.seats, moment.choices))
+        for env in np.flatnonzero(moment.due).tolist():
+            merits[env] = 1.0 + moment.rngs[env].random(merits.shape[1:])
+        actions: Ints = np.argmax(moment.masks * merits.reshape(moment.masks.shape), axis=1)
         return actions
 
 
-class ChooserPolicy(Policy):
-    """A network or a model, which chooses for one agent from that agent's observation."""
+class TeamPlayer(Player):
+    """One environment, by a user's function from the parallel API's observations to its actions."""
 
-    def __init__(self, simulator: Simulator[Any], choose: Chooser, takes_turns: bool) -> None:
-        super().__init__(simulator)
-        self._choose = choose
-        self.takes_turns = takes_turns
+    reads = "team"
 
-    def act(self) -> int:
-        if not self.takes_turns:
-            return super().act()
-        return int(self._checked(*self._simulator.observe())[0])
+    def __init__(self, function: Callable[[Any], Mapping[str, Any]], agents: list[str]) -> None:
+        self._function, self._agents = function, agents
 
-    def _decide(self) -> Ints:
-        if not self.takes_turns:
-            rows, masks = self._simulator.observe_all()
-            return self._checked(rows[0], masks[0])
-        # Take the turns on a copy. The last is never played, so the next round stays unseen.
-        rehearsal = self._simulator.fork()
-        actions = np.zeros(len(rehearsal.agents), np.int64)
-        for agent in range(len(actions)):
-            if agent:
-                rehearsal.play(actions[None, agent - 1 : agent])
-            actions[agent] = self._checked(*rehearsal.observe())[0]
-        return actions
-
-    def _checked(self, rows: Singles, masks: Mask) -> Ints:
-        return action_array(self._choose(rows, masks), (len(rows),), self._simulator.action_count)
-
-
-class CallablePolicy(Policy):
-    """A user's function from the parallel API's observations to its actions."""
-
-    def __init__(
-        self, simulator: Simulator[Any], function: Callable[[Any], Mapping[str, Any]]
-    ) -> None:
-        super().__init__(simulator)
-        self._function = function
-
-    def _start_episode(self) -> None:
-        if hasattr(self._function, "reset"):
+    def decide(self, moment: Moment) -> Ints:
+        if moment.starting[0] and hasattr(self._function, "reset"):
             self._function.reset()
-
-    def _decide(self) -> Ints:
-        simulator = self._simulator
-        actions = self._function(observe_by_agent(simulator))
-        return np.array(joint_action(actions, simulator.agents, simulator.action_count))
+        team = moment.team or {
+            agent: mapped(itemgetter(seat), moment.observations)
+            for seat, agent in enumerate(self._agents)
+        }
+        return np.array(joint_action(self._function(team), self._agents, moment.choices))

@@ -39,10 +39,11 @@ class Greedy(Rule):
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
         self._active = np.ones(len(first.positions), np.bool_)
+        self._match = getattr(settings, "greedy_match", "nearest-station")  # operation's have none
 
     def decide(self, view: View) -> Ints:
         trips = view.distances[view.positions]
-        if self.settings.greedy_match == "nearest-station":
+        if self._match == "nearest-station":
             return _heaviest_first(view.weights, trips, view.budgets, view.travelled, self._active)
         return self._station_by_station(view, trips)
 
@@ -51,7 +52,7 @@ class Greedy(Rule):
         heaviest = np.argsort(-view.weights, kind="stable")[: len(stations)]
         tasks = heaviest[view.weights[heaviest] > 0].tolist()
         for station in stations[: len(tasks)]:
-            by_distance = self.settings.greedy_match == "nearest-task"
+            by_distance = self._match == "nearest-task"
             task = tasks.pop(trips[station, tasks].argmin() if by_distance else 0)
             if trips[station, task] <= range_left(view.budgets[station], view.travelled[station]):
                 actions[station] = task + 1

@@ -12,7 +12,8 @@ from reliefzoo.baselines.core.solutions import Solution
 from reliefzoo.baselines.recovery import schemes
 from reliefzoo.baselines.recovery.replay import solve_with
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
-from reliefzoo.envs.core.problem import InstanceLike, make_scenario
+from reliefzoo.envs.core.problem import InstanceLike
+from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.simulator import MAX_SEED
 from reliefzoo.envs.recovery.links import find_links
 from reliefzoo.envs.recovery.schema import MAX_RELAYS, Instance, Plan

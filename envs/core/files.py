@@ -49,6 +49,11 @@ def check_format(document: Mapping[str, Any], source: str) -> None:
     """Refuse a document with no format version, or one from a later release."""
     if "format" not in document:
         raise InputError(f'{source} has no format version. Add "format": {FORMAT}.')
+    if not isinstance(document["format"], int | float):
+        raise InputError(
+            f"{source} has the format {document['format']!r}, which is no number. "
+            f'Write "format": {FORMAT}, with no quotes around the {FORMAT}.'
+        )
     if document["format"] != FORMAT:
         raise InputError(
             f"{source} has format {document['format']!r}, but this release reads format {FORMAT}. "
@@ -67,6 +72,27 @@ def claim(path: PathLike, overwrite: bool) -> Path:
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise InputError(f"Cannot write {path}: {folder} is not a writable folder.")
     return path
+
+
+@contextmanager
+def locked(folder: PathLike) -> Iterator[None]:
+    """Keep other commands out of a folder. The lock ends with its process, however that ends."""
+    from filelock import FileLock, Timeout  # slow to import
+
+    lock = FileLock(Path(folder) / ".lock", timeout=0)
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"Another command is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 @contextmanager

@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
-from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.schema import Instance, Plan, Settings, validate
+from reliefzoo.envs.core.simulator import Simulator
 
 if TYPE_CHECKING:
-    from reliefzoo.envs.core.simulator import Simulator
     from reliefzoo.envs.core.viewer import Viewer
 
 InstanceLike = Instance | Mapping[str, Any] | PathLike
@@ -59,7 +58,7 @@ class Problem:
         return next(iter(self.presets))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return find_problem, (self.id,)
+        return pkgutil.resolve_name, (f"reliefzoo.envs.{self.id}:PROBLEM",)
 
     def make_viewer(self, instance: Instance, plan: Plan) -> Viewer:
         viewer: Viewer = pkgutil.resolve_name(self.viewer)(instance, plan)
@@ -80,9 +79,13 @@ class Problem:
             check_format({"format": 1, **document}, source)
         else:
             raise InputError(f"{source} must be an object or a path, not {type(given).__name__}.")
-        if document.get("env", self.name) != self.name:
+        named = document.get("env", self.name)
+        if named in (self.id, f"reliefzoo/{self.name}-v{self.version}"):  # as commands take it
+            document["env"] = self.name
+        elif named != self.name:
             raise InputError(
-                f"{source} is for {document['env']!r}, not {self.name!r}. Choose that environment."
+                f"{source} is for {named!r}, not {self.name!r}. Choose that environment, or "
+                f'write "env": "{self.name}" in it.'
             )
         instance = validate(self.instance, document.get("instance", document), source)
         config, settings = document.get("config"), self.settings
@@ -131,7 +134,7 @@ class Scenario:
     instance: Any
 
     def simulator(self, num_envs: int = 1) -> Simulator[Any]:
-        return self.problem.simulator(self, num_envs)
+        return self.problem.simulator(self, len(self.problem.features), num_envs)
 
     def config(self) -> dict[str, Any]:
         """Keyword arguments, fit for JSON, that make this scenario again."""
@@ -144,10 +147,3 @@ class Scenario:
             if self.settings.scope(name) == "run" or name in self.settings.model_fields_set
         }
         return {**applied, "instance": self.instance.to_json()}
-
-
-def make_scenario(env: str, config: Mapping[str, Any]) -> Scenario:
-    """The scenario for an environment's name, with `preset`, `instance` and settings."""
-    settings = dict(config)
-    preset, instance = settings.pop("preset", None), settings.pop("instance", None)
-    return find_problem(env).configure(settings, preset, instance)

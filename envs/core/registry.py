@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import pkgutil
 import re
+from collections.abc import Mapping
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import gymnasium
 import pettingzoo
 
 from reliefzoo.envs.core.errors import unknown
 
-if TYPE_CHECKING:
-    from reliefzoo.envs.core.problem import Problem
+if TYPE_CHECKING:  # it imports Numba, which registering does not need
+    from reliefzoo.envs.core.problem import Problem, Scenario
 
 
 @cache
@@ -33,6 +34,13 @@ def find_problem(env: str) -> Problem:
             problem: Problem = import_module(f"reliefzoo.envs.{candidate}").PROBLEM
             return problem
     raise unknown("environment", env, (known.removesuffix("_v0") for known in environment_ids()))
+
+
+def make_scenario(env: str, config: Mapping[str, Any]) -> Scenario:
+    """The scenario for an environment's name, with `preset`, `instance` and settings."""
+    settings = dict(config)
+    preset, instance = settings.pop("preset", None), settings.pop("instance", None)
+    return find_problem(env).configure(settings, preset, instance)
 
 
 def register_all() -> None:

@@ -8,7 +8,7 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Self
+from typing import Any, ClassVar, Generic, Protocol, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,7 +17,6 @@ from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.batch import World, world_views
 from reliefzoo.envs.core.drivers import PROGRESS, WHOSE_TURN, Drivers
 from reliefzoo.envs.core.errors import InputError, whole_number
-from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 
 MAX_ENVS = 1_000_000
@@ -27,20 +26,34 @@ Span = tuple[int, int]
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
+class Setup(Protocol):
+    """What a simulator is made from."""
+
+    @property
+    def settings(self) -> Any: ...
+
+    @property
+    def instance(self) -> Any:
+        """None if each episode draws its own."""
+
+
 class Simulator(ABC, Generic[World]):
     """Plays `num_envs` episodes side by side. A problem supplies the abstract members."""
 
     drivers: ClassVar[Drivers]
+    fixed_in_view: ClassVar[tuple[str, ...]] = ()
+    """The view's large arrays that stay the same throughout an episode."""
 
-    def __init__(self, scenario: Scenario, num_envs: int = 1) -> None:
+    def __init__(self, scenario: Setup, features: int, num_envs: int = 1) -> None:
         self.scenario = scenario
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         self.max_cycles: int | None = None
-        self.resets = 0
-        self._bytes = 0
+        self.episodes = np.zeros(self.num_envs, np.int64)  # that each environment has started
+        self.bytes = 0
         self.agents = self.name_agents()
         self.action_count = self.count_actions()
-        self.feature_count = len(scenario.problem.features)
+        self.feature_count = features
+        self.observation_shape: tuple[int, ...] = (self.action_count, features)
         self._reserve(self.num_envs * len(self.agents) * self.action_count * self.feature_count * 4)
         self.batch = self.allocate()
         self.recipe = self.prepare()
@@ -49,7 +62,8 @@ class Simulator(ABC, Generic[World]):
         self._nothing = ~self._everything
         self._unobserved = self.blank_observations(0)
         self._whole: Span = (0, self.num_envs)
-        self.seed(secrets.randbits(63))
+        self._unseeded = self._everything.copy()
+        self._fixed: dict[int, tuple[int, dict[str, Any]]] = {}
 
     # What a problem supplies.
 
@@ -103,8 +117,8 @@ class Simulator(ABC, Generic[World]):
         return np.zeros(shape, dtype)
 
     def _reserve(self, size: int) -> None:
-        self._bytes += size
-        if self._bytes > MAX_BATCH_BYTES:
+        self.bytes += size
+        if self.bytes > MAX_BATCH_BYTES:
             raise InputError(
                 f"With num_envs={self.num_envs}, these settings need more than the limit of "
                 f"{MAX_BATCH_BYTES // 2**30} GB. Use fewer environments or a smaller problem."
@@ -118,6 +132,19 @@ class Simulator(ABC, Generic[World]):
     def _first_world(self) -> World:
         return world_views(self.batch, 0)
 
+    def lasting(self, view: Any, env: int) -> Any:
+        """A view for users: a copy, which later steps leave as it is."""
+        episode, fixed = self._fixed.get(env, (0, {}))
+        if episode != self.episodes[env]:
+            fixed = {name: read_only(getattr(view, name).copy()) for name in self.fixed_in_view}
+            self._fixed[env] = int(self.episodes[env]), fixed
+        changing = {
+            name: read_only(part.copy())
+            for name, part in view._asdict().items()
+            if isinstance(part, np.ndarray) and name not in fixed
+        }
+        return view._replace(**fixed, **changing)
+
     def __getstate__(self) -> dict[str, Any]:
         # Copied views would no longer look into the copied batch.
         return {name: value for name, value in vars(self).items() if name != "_first_world"}
@@ -126,26 +153,38 @@ class Simulator(ABC, Generic[World]):
         """An independent copy of the running episodes, cheaper than `copy.deepcopy`."""
         twin = copy.copy(self)
         twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
-        twin.progress = self.progress.copy()
+        twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
+        twin._unseeded, twin._fixed = self._unseeded.copy(), {}
         return twin
 
     # Playing. A `span` limits a call to some environments, so that threads can share the work.
 
-    def seed(self, seeds: int | Sequence[int]) -> None:
-        """Make each environment's generator. One seed `s` stands for `s`, `s + 1` and so on."""
+    def seed(self, seeds: int | Sequence[int | None], which: Flags | None = None) -> None:
+        """Make each environment's generator. One seed `s` stands for `s`, `s + 1` and so on.
+
+        An environment keeps its generator if its seed is None, or if `which` leaves it out.
+        """
+        chosen = self._everything if which is None else which
         if isinstance(seeds, Sequence | np.ndarray) and not isinstance(seeds, str):
             if len(seeds) != self.num_envs:
                 raise InputError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
-            self.progress["stream"] = [whole_number("seed", s, 0, MAX_SEED) for s in seeds]
+            chosen = chosen & [seed is not None for seed in seeds]
+            checked = [0 if s is None else whole_number("seed", s, 0, MAX_SEED) for s in seeds]
+            streams = np.array(checked, np.uint64)
         else:
             first = np.uint64(whole_number("seed", seeds, 0, MAX_SEED))
-            self.progress["stream"] = first + np.arange(self.num_envs, dtype=np.uint64)
+            streams = first + np.arange(self.num_envs, dtype=np.uint64)
+        np.copyto(self.progress["stream"], streams, where=chosen)
+        self._unseeded &= ~chosen
 
     def reset(self, which: Flags | None = None, span: Span | None = None) -> None:
         """Start the next episode in the chosen environments, by default in all."""
+        if not self.episodes[0] and self._unseeded.any():  # only now, so that copies differ
+            self.seed(secrets.randbits(63), self._unseeded)
         which = self._everything if which is None else which
-        self.drivers.reset(self.batch, self.progress, self.recipe, which, *(span or self._whole))
-        self.resets += 1
+        low, high = span or self._whole
+        self.drivers.reset(self.batch, self.progress, self.recipe, which, low, high)
+        self.episodes[low:high] += which[low:high]
 
     def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
         """Take a turn per column of `actions`, and return each agent's own gain.

@@ -34,6 +34,7 @@ def _top_weights(mean_weight: float, demand: Floats) -> Floats:
 
 class Simulator(simulator.Simulator[World]):
     drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping, warm))
+    fixed_in_view = ("places", "distances")
 
     @cached_property
     def _sizes(self) -> tuple[int, int, int]:

@@ -36,6 +36,7 @@ class _Sizes(NamedTuple):
 
 class Simulator(simulator.Simulator[World]):
     drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+    fixed_in_view = ("places", "distances")
 
     @cached_property
     def _sizes(self) -> _Sizes:

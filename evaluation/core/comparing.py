@@ -8,17 +8,15 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.baselines.core.builtin import (
-    PRETRAINED,
-    has_own_network,
-    online_names,
-    pretrained_path,
-)
+from reliefzoo.baselines.core.builtin import online_names
+from reliefzoo.baselines.core.declared import Declared, name_of
 from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, Entrant, resolve
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, read_json, write_json, write_text
-from reliefzoo.envs.core.problem import Scenario, make_scenario
-from reliefzoo.evaluation.core.episodes import SEED_LIMIT, Outcome, outcomes
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.registry import make_scenario
+from reliefzoo.evaluation.core.episodes import MOST_IN_A_BATCH, SEED_LIMIT, Outcome, play_episodes
+from reliefzoo.evaluation.core.failures import PolicyError
 from reliefzoo.evaluation.core.statistics import interquartile_mean, paired_difference, summarise
 from reliefzoo.evaluation.core.tables import episodes_csv
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
@@ -35,6 +33,8 @@ def evaluate(
     *,
     episodes: int = 100,
     seed: int = 0,
+    play: str | None = None,
+    sample: bool = False,
     out: PathLike | None = None,
     overwrite: bool = False,
     jobs: int = 1,
@@ -46,6 +46,7 @@ def evaluate(
 
     `policies` is a list, or a dict that names them; by default every online baseline. `config`
     takes `preset`, `instance` and settings. `out` is a folder for the results, a CSV and a plot.
+    `play` and `sample` apply to each network and model, as in `as_policy`.
     Returns the document that `reliefzoo evaluate --json` prints.
     """
     scenario = make_scenario(env, config)
@@ -54,21 +55,39 @@ def evaluate(
     seeds = list(range(first, first + episodes))
     named = name_policies(online_names(scenario.problem) if policies is None else policies)
     named, groups = _expand_seeds(named)
-    entrants = {name: resolve(policy, scenario) for name, policy in named.items()}
+    entrants = resolve_all(named, scenario, play, sample)
     paths = [] if out is None else [claim(Path(out) / name, overwrite) for name in _FILES]
 
-    results = _results(scenario, seeds, _play_all(scenario, entrants, seeds, jobs, ray, progress))
-    results["training_seeds"] = {name: _spread(results, runs) for name, runs in groups.items()}
-    for name in (name for name, policy in named.items() if policy == PRETRAINED):
-        network, is_own = pretrained_path(scenario).name, has_own_network(scenario)
-        results["details"][name] |= {"network": network, "trained_for_this": is_own}
+    # With a folder to keep the rest in, one policy's failure stops no other.
+    played, failures = _play_all(scenario, entrants, seeds, jobs, ray, progress, bool(paths))
+    finished = {name: found for name, found in played.items() if any(found)}
+    if not finished:
+        raise next(iter(failures.values()))
+    results = _results(scenario, seeds, finished, entrants)
+    results["training_seeds"] = {
+        name: _spread(results, runs) for name, runs in groups.items() if not failures.keys() & runs
+    }
+    for name in failures.keys() & finished.keys():
+        results["details"][name]["failed_on"] = failures[name].seed
     if paths:
         from reliefzoo.evaluation.core.plots import plot_results  # slow to import
 
         write_json(paths[0], results)
         write_text(paths[1], episodes_csv(results))
         plot_results(results, paths[2])
+    for failure in failures.values():
+        failure.args = (f"{failure}\nThe episodes that had finished are in {out}.",)
+        raise failure
     return results
+
+
+def resolve_all(
+    named: Mapping[str, object], scenario: Scenario, play: str | None, sample: bool
+) -> dict[str, Entrant]:
+    entrants = {name: resolve(policy, scenario, play, sample) for name, policy in named.items()}
+    if (play or sample) and not any(entrant.is_model for entrant in entrants.values()):
+        raise InputError("--play and --sample are for networks and models. Give one, or leave out.")
+    return entrants
 
 
 def load_results(path: PathLike) -> dict[str, Any]:
@@ -86,8 +105,7 @@ def name_policies(policies: object) -> dict[str, object]:
     else:
         named = {}
         for policy in policies if isinstance(policies, list | tuple) else [policies]:
-            is_text = isinstance(policy, str | os.PathLike)
-            name = str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+            name = name_of(policy)
             if named.setdefault(name, policy) != policy:
                 raise InputError(f"Two policies are called {name!r}. Give a dict that names them.")
     if not named:
@@ -100,9 +118,11 @@ def _expand_seeds(named: dict[str, object]) -> tuple[dict[str, object], dict[str
     expanded: dict[str, object] = {}
     groups = {}
     for name, policy in named.items():
-        is_path = isinstance(policy, str | os.PathLike) and os.path.isdir(policy)  # noqa: PTH112
-        found = Path(str(policy)).glob(f"{SEED_FOLDER}*/{BEST_WEIGHTS}") if is_path else ()
-        runs = {f"{name.rstrip('/')}/{path.parent.name}": path.parent for path in sorted(found)}
+        declared = policy if isinstance(policy, Declared) else Declared(policy)
+        path = declared.model
+        is_path = isinstance(path, str | os.PathLike) and os.path.isdir(path)  # noqa: PTH112
+        found = sorted(Path(path).glob(f"{SEED_FOLDER}*/{BEST_WEIGHTS}")) if is_path else []
+        runs = {f"{name.rstrip('/')}/{at.parent.name}": declared.of(at.parent) for at in found}
         if runs:
             expanded |= runs
             groups[name] = list(runs)
@@ -128,32 +148,61 @@ def _play_all(
     jobs: int,
     ray: str | None,
     progress: bool,
-) -> dict[str, list[Outcome]]:
-    names, work = [], []
+    go_on: bool,
+) -> tuple[dict[str, list[Outcome | None]], dict[str, PolicyError]]:
+    """Each policy's outcomes by seed, with None where it gave none, and its earliest failure."""
+    work = []
     for name, entrant in entrants.items():
-        size = 1 if entrant.solver else min(_EPISODES_PER_JOB, 1 + len(seeds) // 10)
-        for start in range(0, len(seeds), size):
-            names.append(name)
-            work.append((scenario, entrant, seeds[start : start + size]))
-    finished: dict[int, list[Outcome]] = {}
+        size = _job_size(entrant, len(seeds))
+        work += [
+            (scenario, entrant, seeds[at : at + size], name) for at in range(0, len(seeds), size)
+        ]
+    played: dict[str, list[Outcome | None]] = {name: [None] * len(seeds) for name in entrants}
+    failures: dict[str, PolicyError] = {}
     with progress_bar("Evaluating", progress) as report:
-        for index, found in run_jobs(outcomes, work, jobs, ray):
-            finished[index] = found
-            report(len(finished) / len(work), names[index])
-    played: dict[str, list[Outcome]] = {name: [] for name in entrants}
-    for index, name in enumerate(names):
-        played[name] += finished[index]
-    return played
+        for done, (index, (found, failure)) in enumerate(run_jobs(_attempt, work, jobs, ray), 1):
+            name, start = work[index][3], work[index][2][0] - seeds[0]
+            played[name][start : start + len(found)] = found
+            if failure is not None and not go_on:
+                raise failure
+            if failure is not None and failure.seed <= failures.get(name, failure).seed:
+                failures[name] = failure
+            report(done / len(work), name)
+    return played, failures
+
+
+def _job_size(entrant: Entrant, episodes: int) -> int:
+    """It must not depend on the number of workers: a model's rounding may follow its batch."""
+    if entrant.batches:
+        return min(MOST_IN_A_BATCH, max(episodes // 4, _EPISODES_PER_JOB))
+    return 1 if entrant.solver else min(_EPISODES_PER_JOB, 1 + episodes // 10)
+
+
+def _attempt(
+    scenario: Scenario, entrant: Entrant, seeds: list[int], name: str
+) -> tuple[list[Outcome], PolicyError | None]:
+    found = []
+    try:
+        for episode in play_episodes(scenario, entrant, seeds, name):
+            found.append(episode.outcome)
+    except PolicyError as failure:
+        return found, failure
+    return found, None
 
 
 def _results(
-    scenario: Scenario, seeds: list[int], played: dict[str, list[Outcome]]
+    scenario: Scenario,
+    seeds: list[int],
+    played: dict[str, list[Outcome | None]],
+    entrants: dict[str, Entrant],
 ) -> dict[str, Any]:
     headline = scenario.settings.headline
     policies: dict[str, dict[str, Any]] = {}
     for name, found in played.items():
-        metrics = dict.fromkeys(metric for outcome in found for metric in outcome.metrics)
-        columns = {m: [outcome.metrics.get(m) for outcome in found] for m in metrics}
+        metrics = dict.fromkeys(
+            metric for outcome in found if outcome for metric in outcome.metrics
+        )
+        columns = {m: [each.metrics.get(m) if each else None for each in found] for m in metrics}
         policies[name] = {m: {**summarise(v), "values": v} for m, v in columns.items()}
     scores = {name: summaries[headline]["values"] for name, summaries in policies.items()}
     return {
@@ -173,18 +222,22 @@ def _results(
             }
             for earlier, later in combinations(scores, 2)
         ],
-        "details": {name: _details(found) for name, found in played.items()},
+        "details": {
+            name: _details([*filter(None, found)], entrants[name]) for name, found in played.items()
+        },
         "versions": versions(),
     }
 
 
-def _details(found: list[Outcome]) -> dict[str, Any]:
+def _details(found: list[Outcome], entrant: Entrant) -> dict[str, Any]:
     # The median leaves out the episode that loaded or compiled the kernels.
     timings = sorted(outcome.seconds / outcome.decisions for outcome in found)
     return {
-        "play": found[0].play,
+        "play": entrant.play,
+        "control": entrant.control,
         "seconds_per_decision": timings[(len(timings) - 1) // 2],
         "masked_actions": sum(outcome.masked_actions for outcome in found),
         "optimal": sum(outcome.optimal for outcome in found),
         "timed_out": sum(outcome.timed_out for outcome in found),
+        **entrant.details,
     }

@@ -1,18 +1,23 @@
 """Plays and audits episodes."""
 
+import statistics
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from reliefzoo.baselines.core.entrants import Entrant
-from reliefzoo.baselines.core.players import Policy, episode_rng, next_actions
+from reliefzoo.baselines.core.table import Table, episode_rng
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulator import Simulator
 from reliefzoo.evaluation.core.auditing import BOUND, AuditError, audit_plan
+from reliefzoo.evaluation.core.failures import policy_error
 
 # Evaluations use seeds below this. Training and model selection draw theirs from above it.
 SEED_LIMIT = 2**62
+MOST_IN_A_BATCH = 100
+_BATCH_BYTES = 64 * 2**20
 
 
 class Outcome(NamedTuple):
@@ -36,37 +41,76 @@ class Episode(NamedTuple):
     outcome: Outcome
 
 
-def play_episodes(scenario: Scenario, entrant: Entrant, seeds: Sequence[int]) -> Iterator[Episode]:
-    """The audited episode of `reset(seed=seed)`, for each seed."""
-    simulator = scenario.simulator()
-    policy = entrant.bind(simulator) if entrant.bind else None
-    for seed in seeds:
-        simulator.seed(seed)
-        simulator.reset()
-        episode = _solve(simulator, entrant) if policy is None else _play(simulator, policy)
-        yield _audited(scenario, episode, seed)
+def play_episodes(
+    scenario: Scenario, entrant: Entrant, seeds: Sequence[int], name: str = "given"
+) -> Iterator[Episode]:
+    """The audited episode of `reset(seed=seed)`, for each seed. `name` is for errors."""
+    alone = scenario.simulator()
+    size = min(max(_BATCH_BYTES // alone.bytes, 1), MOST_IN_A_BATCH) if entrant.batches else 1
+    for start in range(0, len(seeds), size):
+        batch = list(seeds[start : start + size])
+        for index, episode in enumerate(_play(scenario, alone, entrant, batch, name)):
+            yield _audited(scenario, episode, batch[index])
 
 
 def outcomes(scenario: Scenario, entrant: Entrant, seeds: Sequence[int]) -> list[Outcome]:
     return [episode.outcome for episode in play_episodes(scenario, entrant, seeds)]
 
 
-def _play(simulator: Simulator[Any], policy: Policy) -> Episode:
-    seconds, progress = 0.0, simulator.progress
-    terminated = progress["terminated"]
-    while not terminated[0]:
+def play_out(simulator: Simulator[Any], entrant: Entrant, timings: list[float]) -> None:
+    """Play the running episodes to their ends, and list the CPU time of each decision."""
+    table = Table(entrant, simulator)
+    while (running := ~simulator.over()).any():
         start = time.process_time()
-        actions = next_actions(policy)
-        seconds += time.process_time() - start
+        actions = table.decide(running)
+        timings.append(time.process_time() - start)
         simulator.play(actions)
-    outcome = Outcome(
-        simulator.metrics(),
-        "turns" if policy.takes_turns else "simultaneous",
-        seconds,
-        int(progress["round"][0]) * len(simulator.agents),
-        int(progress["masked_actions"][0]),
-    )
-    return Episode(simulator.instance(), simulator.plan(), outcome)
+
+
+def _play(
+    scenario: Scenario, alone: Simulator[Any], entrant: Entrant, seeds: list[int], name: str
+) -> Iterator[Episode]:
+    simulator = alone if len(seeds) == 1 else scenario.simulator(len(seeds))
+    simulator.seed(seeds)
+    simulator.reset()
+    if entrant.solver is not None:
+        yield _solve(simulator, entrant)
+        return
+    timings: list[float] = []
+    try:
+        play_out(simulator, entrant, timings)
+    except Exception as error:
+        if entrant.is_ours:
+            raise
+        failure = error
+    else:
+        yield from _finished(simulator, entrant, timings)
+        return
+    if len(seeds) == 1:
+        raise policy_error(name, seeds, failure)
+    # One at a time shows which episode it was, and keeps those before it.
+    for seed in seeds:
+        yield from _play(scenario, alone, entrant, [seed], name)
+    if timings:  # it can take a batch, so the failure was real
+        raise policy_error(name, seeds, failure)
+    warnings.warn(f"{name} cannot take a batch, so it played singly: {failure}", stacklevel=1)
+
+
+def _finished(
+    simulator: Simulator[Any], entrant: Entrant, timings: list[float]
+) -> Iterator[Episode]:
+    rounds, masked = (simulator.progress[name].tolist() for name in ("round", "masked_actions"))
+    # A batch's decisions all cost alike, but for the first, which loads kernels.
+    seconds = statistics.median(timings) * len(timings) if len(rounds) > 1 else sum(timings)
+    for env in range(simulator.num_envs):
+        outcome = Outcome(
+            simulator.metrics(env),
+            entrant.play,
+            seconds * rounds[env] / sum(rounds),
+            rounds[env] * len(simulator.agents),
+            masked[env],
+        )
+        yield Episode(simulator.instance(env), simulator.plan(env), outcome)
 
 
 def _solve(simulator: Simulator[Any], entrant: Entrant) -> Episode:

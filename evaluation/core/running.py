@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
-from reliefzoo.envs.core.problem import Problem, Scenario, make_scenario
+from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Instance, Plan
-from reliefzoo.evaluation.core.comparing import name_policies, versions
+from reliefzoo.evaluation.core.comparing import name_policies, resolve_all, versions
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT, play_episodes
 
 _SUFFIXES = (".json", ".geojson", ".gif", ".png")
@@ -21,6 +21,8 @@ def run(
     policy: object,
     *,
     seed: int = 0,
+    play: str | None = None,
+    sample: bool = False,
     out: PathLike | Sequence[PathLike] | None = None,
     overwrite: bool = False,
     **config: Any,
@@ -32,8 +34,8 @@ def run(
     """
     scenario = make_scenario(env, config)
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
-    ((name, chosen),) = name_policies(policy if isinstance(policy, dict) else [policy]).items()
-    entrant = resolve(chosen, scenario)
+    named = name_policies(policy if isinstance(policy, dict) else [policy])
+    ((name, entrant),) = resolve_all(named, scenario, play, sample).items()
     wanted = [out] if isinstance(out, str | os.PathLike) else out or []
     paths = [claim(path, overwrite) for path in wanted]
     for path in paths:
@@ -42,7 +44,7 @@ def run(
         if path.suffix.lower() == ".geojson":
             _require_real_map(scenario, seed)
 
-    (episode,) = play_episodes(scenario, entrant, [seed])
+    (episode,) = play_episodes(scenario, entrant, [seed], name)
     if episode.plan is None and any(path.suffix.lower() != ".json" for path in paths):
         raise InputError(f"{name} gives a bound here, and no plan to draw. Ask for .json only.")
     outcome = episode.outcome
@@ -57,6 +59,8 @@ def run(
         "plan": None if episode.plan is None else episode.plan.to_json(),
         "metrics": outcome.metrics,
         "play": outcome.play,
+        "control": entrant.control,
+        **entrant.details,
         "optimal": outcome.optimal,
         "timed_out": outcome.timed_out,
         "versions": versions(),

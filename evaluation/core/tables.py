@@ -79,7 +79,7 @@ def format_table(results: Results) -> str:
     others = [metric for metric in problem.metrics if metric != headline]
     reference = _reference(results)
     versus = [f"vs {reference}"] if len(policies) > 1 else []
-    rows = [["policy", headline, *versus, *others, "play"]]
+    rows = [["policy", headline, *versus, *others, "control", "play"]]
     for name, summaries in policies.items():
         gap = (
             ""
@@ -92,13 +92,38 @@ def format_table(results: Results) -> str:
                 with_interval(summaries[headline], scale),
                 *([gap] if versus else []),
                 *(number(summaries[metric]["mean"]) for metric in others),
-                results["details"][name]["play"],
+                control_of(results, name),
+                _how_played(results["details"][name]),
             ]
         )
     legend = "± is a 95% interval" + (", paired by seed for differences." if versus else ".")
     return "\n".join(
         [describe(results), "", aligned(rows), "", legend, *_notes(results), *_seed_notes(results)]
     )
+
+
+def control_of(results: Results, name: str) -> str:
+    """Central, decentralised or offline. Results of the first release tell it only in part."""
+    details, builtin = results["details"][name], baselines_of(problem_of(results))
+    if "control" in details:
+        return str(details["control"])
+    if details["play"] == "offline":
+        return "offline"
+    is_rule = name in builtin and builtin[name].rule is not None
+    return "central" if is_rule or details["play"] == "turns" else "not recorded"
+
+
+def _how_played(details: Mapping[str, Any]) -> str:
+    return f"{details['play']}{', sampled' if details.get('sampled') else ''}"
+
+
+def remarks(name: str, details: Mapping[str, Any]) -> Iterable[str]:
+    """What a reader should know of how a policy was played."""
+    if details.get("network") and not details["trained_for_this"]:
+        yield f"{name} has no network for this case, and uses {details['network']}."
+    yield from (f"{name} {note}" for note in details.get("notes", ()))
+    if "failed_on" in details:
+        yield f"{name} failed on seed {details['failed_on']}, so its figures lack some episodes."
 
 
 def _reference(results: Results) -> str:
@@ -122,8 +147,7 @@ def _notes(results: Results) -> Iterable[str]:
                 if summaries[results["headline"]]["mean"] is None
                 else f"Its plan is optimal in {details['optimal']} of {count} episodes."
             )
-        if details.get("network") and not details["trained_for_this"]:
-            yield f"{name} has no network for this case, and uses {details['network']}."
+        yield from remarks(name, details)
         if details["timed_out"]:
             yield f"{name} ran out of time in {details['timed_out']} of {count} episodes."
         if details["masked_actions"]:
@@ -132,7 +156,7 @@ def _notes(results: Results) -> Iterable[str]:
                 "teammate's choice had just made them illegal."
             )
         for metric, summary in summaries.items():
-            if 0 < summary["nulls"] < count:
+            if 0 < summary["nulls"] < count and "failed_on" not in details:
                 yield f"{name}: {metric} is null in {summary['nulls']} episodes, left out here."
 
 

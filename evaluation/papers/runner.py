@@ -12,8 +12,8 @@ import numpy as np
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import FORMAT, read_json, write_json
-from reliefzoo.envs.core.problem import Scenario, make_scenario
-from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.schema import Instance
 from reliefzoo.evaluation.core.comparing import versions
 from reliefzoo.evaluation.core.workers import run_jobs

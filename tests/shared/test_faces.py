@@ -1,10 +1,15 @@
 """The same seed and actions give the same episode through every face."""
 
+import pickle
+
 import numpy as np
 import pytest
+from gymnasium.vector import AutoresetMode, SyncVectorEnv
 from numpy.testing import assert_equal
+from pettingzoo.test import api_test, parallel_api_test
 from playing import record_episode
 
+from reliefzoo.envs import FlatObservations
 from reliefzoo.training import make_vec_env
 
 SEED = 7
@@ -79,7 +84,8 @@ def test_stable_baselines3(problem, small, reference, play):
     _, _, dones, infos = steps[-1]
     assert dones.all()
     assert sum(step[1][0] for step in steps) == pytest.approx(rewards[:, 0].sum(), rel=1e-5)
-    assert infos[0]["episode"] == pytest.approx({"r": rewards[:, 0].sum(), "l": len(actions)})
+    assert infos[0]["episode"]["r"] == pytest.approx(rewards[:, 0].sum())
+    assert infos[0]["episode"]["l"] == len(steps)
     assert infos[0]["TimeLimit.truncated"] is False
     assert infos[0]["terminal_observation"] in other.observation_space
     env.reset()
@@ -97,3 +103,49 @@ def test_threads_change_nothing(module, small):
         return [env.step(rng.integers(space.nvec)) for _ in range(12)]
 
     assert_equal(play(5), play(1))
+
+
+@pytest.mark.parametrize("mode", AutoresetMode, ids=lambda mode: mode.value)
+def test_a_batch_of_turns_is_gymnasiums_own_batch_of_gym_envs(module, small, mode):
+    config, rng = {"max_cycles": 2, **small}, np.random.default_rng(0)
+    ours = module.vector_env(3, play="turns", autoreset_mode=mode, **config)
+    theirs = SyncVectorEnv([lambda: module.gym_env(**config)] * 3, autoreset_mode=mode)
+    assert ours.single_action_space == theirs.single_action_space
+    assert ours.observation_space == theirs.observation_space
+
+    def both(call):
+        found, expected = call(ours), call(theirs)
+        assert_equal(found[:-1], expected[:-1])
+        assert found[-1].keys() == expected[-1].keys()
+        for name, part in expected[-1].items():
+            assert_equal(*(list(p) if name == "final_obs" else p for p in (found[-1][name], part)))
+        return found
+
+    both(lambda env: env.reset(seed=SEED))
+    for step in range(7 * len(ours.possible_agents)):
+        actions = rng.integers(ours.action_space.nvec)
+        over = both(lambda env, actions=actions: env.step(actions))[3]
+        which = np.array([True, True, False]) if step == 0 else over & (mode == mode.DISABLED)
+        if which.any():
+            both(lambda env, w=which: env.reset(seed=[1, None, 2], options={"reset_mask": w}))
+
+
+def test_copies_of_an_environment_that_was_never_seeded_play_different_episodes(module, small):
+    env = module.parallel_env(**small)
+    copies = [pickle.loads(pickle.dumps(env)) for _ in range(3)]
+    assert len({repr(each.reset() and each.instance()) for each in copies}) == 3
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_flat_observations(module, small):
+    plain, flat = module.parallel_env(**small), FlatObservations(module.parallel_env(**small))
+    turns = FlatObservations(module.env(**small))
+    (expected, _), (vectors, infos) = plain.reset(seed=SEED), flat.reset(seed=SEED)
+    turns.reset(seed=SEED)
+    for agent, seen in expected.items():
+        assert vectors[agent] in flat.observation_space(agent)
+        for found in ((vectors[agent], infos), (turns.observe(agent), turns.infos)):
+            assert_equal(found[0], seen["observation"].ravel())
+            assert_equal(found[1][agent]["action_mask"], seen["action_mask"])
+    parallel_api_test(flat, num_cycles=20)
+    api_test(turns, num_cycles=20)

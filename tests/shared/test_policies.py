@@ -1,12 +1,15 @@
 """Every problem's baselines, through the shared machinery."""
 
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
 from playing import record_episode
 
-from reliefzoo.baselines import make_policy
+from reliefzoo.baselines import as_policy, make_policy
 from reliefzoo.baselines.core.builtin import baselines_of, online_names
+from reliefzoo.envs.core.faces.base import PLAYS
 from reliefzoo.evaluation import evaluate, format_table, run
 
 HIDDEN_AFTER = 2  # rounds
@@ -76,3 +79,44 @@ def test_the_future_changes_no_observation_or_decision(problem, module, small, c
 def test_jobs_change_nothing(problem, small):
     alone, shared = (evaluate(problem.id, "random", episodes=4, jobs=n, **small) for n in (1, 2))
     assert alone["policies"] == shared["policies"]
+
+
+def finished_alone(module, policy, seed, config):
+    """The plans of a seed's first two episodes."""
+    env, plans = module.parallel_env(**config), []
+    bound = make_policy(policy, env)
+    for each in (seed, None):
+        observations, _ = env.reset(seed=each)
+        while env.agents:
+            observations, *_ = env.step(bound(observations))
+        plans.append(env.plan())
+    return plans
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("play", ["simultaneous", "turns"])
+def test_a_batch_gives_the_same_episodes_through_automatic_resets(problem, module, small, play):
+    sampled = [as_policy("pretrained", deterministic=False, play=p) for p in PLAYS]
+    for policy in (*online_names(problem), *sampled):
+        batch, plans = module.vector_env(3, play=play, **small), [[], [], []]
+        bound = make_policy(policy, batch)
+        observations, _ = batch.reset(seed=5)
+        batch.step(bound(observations))
+        # Out of step, so that environments start their episodes at different times.
+        observations, _ = batch.reset(seed=5, options={"reset_mask": np.array([0, 1, 0], bool)})
+        while min(map(len, plans)) < 2:
+            observations, _, ended, _, _ = batch.step(bound(observations))
+            for env in np.flatnonzero(ended):
+                plans[env].append(batch.plan(env))
+        expected = [finished_alone(module, policy, 5 + env, small) for env in range(3)]
+        assert [each[:2] for each in plans] == expected, policy
+
+
+def test_a_view_is_public_and_is_never_overwritten(module, small):
+    env = module.parallel_env(**small)
+    record_episode(env, 0, rounds=1)
+    view = env.view()
+    kept = copy.deepcopy(view)
+    record_episode(env, 1)
+    assert isinstance(view, module.View)
+    assert_equal(view._asdict(), kept._asdict())

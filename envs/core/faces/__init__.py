@@ -3,6 +3,7 @@
 from typing import Any
 
 from reliefzoo.envs.core.faces.aec import AECEnv
+from reliefzoo.envs.core.faces.base import FRAMES_PER_SECOND, RENDER_MODES
 from reliefzoo.envs.core.faces.gym import GymEnv
 from reliefzoo.envs.core.faces.parallel import ParallelEnv
 from reliefzoo.envs.core.faces.vector import VectorEnv
@@ -32,5 +33,12 @@ class Faces:
         return GymEnv(self._problem, **config)
 
     def vector_env(self, num_envs: int = 1, **config: Any) -> VectorEnv:
-        """Gymnasium's vector API: a round per step in every environment. Also takes `threads`."""
+        """Gymnasium's vector API: a round per step in every environment.
+
+        Also takes `threads`, `autoreset_mode`, and `play="turns"` for a batch of `gym_env`.
+        """
         return VectorEnv(self._problem, num_envs, **config)
+
+
+# `gymnasium.make` reads this, to offer modes such as "rgb_array_list".
+vars(Faces.gym_env)["metadata"] = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}

@@ -13,6 +13,8 @@ from reliefzoo.envs.core.faces.base import MultiAgentFace, Observation
 class AECEnv(MultiAgentFace, pettingzoo.AECEnv[str, Observation, Any]):
     """A turn per step. A round's rewards are paid at its end, as in the parallel API."""
 
+    _takes_turns = True
+
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._restart(seed)
         self.agents = list(self.possible_agents)

@@ -8,7 +8,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from reliefzoo.envs.core.actions import one_action
-from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.problem import InstanceLike, Problem
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
@@ -18,34 +18,48 @@ Observation = dict[str, Any]
 Info = dict[str, Any]
 RENDER_MODES = ("rgb_array", "human", "ansi")
 FRAMES_PER_SECOND = 4
+PLAYS = ("turns", "simultaneous")
+MARK = "reliefzoo"
+"""An attribute of action spaces: how the face was played. Wrappers and saved models keep it."""
 
 
-def observation_space(actions: int, features: int, *leading: int) -> spaces.Dict:
+def observation_space(simulator: Simulator[Any], *leading: int) -> spaces.Dict:
+    return space_of(simulator.observation_shape, simulator.action_count, *leading)
+
+
+def space_of(shape: tuple[int, ...], actions: int, *leading: int) -> spaces.Dict:
     return spaces.Dict(
-        observation=spaces.Box(0.0, 1.0, (*leading, actions, features), np.float32),
+        observation=spaces.Box(0.0, 1.0, (*leading, *shape), np.float32),
         action_mask=spaces.Box(0, 1, (*leading, actions), np.int8),
     )
 
 
-def observe_by_agent(simulator: Simulator[Any]) -> dict[str, Observation]:
-    """The parallel API's observations."""
-    rows, masks = simulator.observe_all()
+def by_agent(agents: list[str], rows: Singles, masks: Mask) -> dict[str, Observation]:
+    """One environment's observations, as the parallel API gives them."""
     return {
-        agent: {"observation": rows[0, index], "action_mask": masks[0, index]}
-        for index, agent in enumerate(simulator.agents)
+        agent: {"observation": rows[index], "action_mask": masks[index]}
+        for index, agent in enumerate(agents)
     }
 
 
-def simulator_of(env: Any) -> Simulator[Any]:
-    """The simulator behind a face, which may be wrapped."""
+def face_of(env: Any) -> "Face":
+    """The face within any wrappers."""
     face = getattr(env, "unwrapped", env)
     if not isinstance(face, Face):
         raise InputError(f"env must be a ReliefZoo environment, not {type(env).__name__}.")
-    return face._simulator
+    return face
+
+
+def simulator_of(env: Any) -> Simulator[Any]:
+    return face_of(env)._simulator
 
 
 class Face:
     """A simulator with a user's options."""
+
+    _takes_turns = False
+    _batch_shape: tuple[int, ...] | None = None
+    """Of the actions, where a step takes an array of them."""
 
     def __init__(
         self,
@@ -65,7 +79,8 @@ class Face:
             raise unknown("reward", reward, ("team", "individual"))
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown("render_mode", render_mode, RENDER_MODES)
-        self._simulator = problem.configure(settings, preset, instance).simulator(num_envs)
+        self._scenario = problem.configure(settings, preset, instance)
+        self._simulator = self._scenario.simulator(num_envs)
         self._team = reward == "team"
         self._strict = strict
         self._opening_masks: Mask | None = None
@@ -105,8 +120,9 @@ class Face:
         return self._simulator.metrics(self._running(env))
 
     def view(self, env: int = 0) -> Any:
-        """The present in the problem's units, as baselines see it. Valid until the next step."""
-        return self._simulator.view(self._running(env))
+        """The present in the problem's units, as rules see it."""
+        env = self._running(env)
+        return self._simulator.lasting(self._simulator.view(env), env)
 
     def state(self) -> Singles:
         return self._simulator.state(self._running())
@@ -126,15 +142,19 @@ class Face:
             self._window = None
 
     def _running(self, env: int = 0) -> int:
-        if not self._simulator.resets:
+        if not self._simulator.episodes[0]:
             raise ResetNeeded("Call reset() first.")
         return whole_number("env", env, 0, self._simulator.num_envs - 1) if env else 0
 
-    def _restart(self, seed: Any) -> None:
+    def _action_space(self, count: int, **known: str) -> spaces.Discrete:
+        space = spaces.Discrete(count)
+        setattr(space, MARK, {"env": self._scenario.problem.id, **known})
+        return space
+
+    def _restart(self, seed: Any, which: Flags | None = None) -> None:
         if seed is not None:
-            self._simulator.seed(seed)
-        self._simulator.reset()
-        self._opening_masks = None
+            self._simulator.seed(seed, which)
+        self._simulator.reset(which)
         self._after_round()
 
     def _after_round(self) -> None:
@@ -158,23 +178,33 @@ class Face:
         for env, agent in np.argwhere(~legal & ~self._simulator.over()[:, None])[:1]:
             raise self._masked(agent, actions[env, agent])
 
+    def _refuse_masked_turns(self, actions: Ints) -> None:
+        """The same for a turn in each environment.
+
+        What a teammate has made illegal since the round opened is not this agent's fault.
+        """
+        simulator = self._simulator
+        turns, envs = simulator.progress["turn"], np.arange(simulator.num_envs)
+        if self._opening_masks is None or not turns.all():
+            now = simulator.observe_all()[1]
+            before = now if self._opening_masks is None else self._opening_masks
+            self._opening_masks = np.where(turns[:, None, None] == 0, now, before)
+        refused = (self._opening_masks[envs, turns, actions] == 0) & ~simulator.over()
+        if refused.any():
+            for env in np.flatnonzero(refused & (simulator.observe()[1][envs, actions] == 0))[:1]:
+                raise self._masked(turns[env], actions[env])
+
     def _play_turn(self, action: Any) -> Floats:
         """Take the next agent's turn in the first environment, and return all agents' gains."""
         self._running()
         _, turn, terminated, truncated = self._status()
         if terminated or truncated:
             raise ResetNeeded("The episode is over. Call reset().")
-        action = one_action(action, self.possible_agents[turn], self._simulator.action_count)
+        checked = one_action(action, self.possible_agents[turn], self._simulator.action_count)
+        actions = np.array([[checked]])
         if self._strict:
-            if turn == 0 or self._opening_masks is None:
-                self._opening_masks = self._simulator.observe_all()[1][0]
-            # What a teammate has made illegal since the round opened is not this agent's fault.
-            if (
-                not self._opening_masks[turn, action]
-                and not self._simulator.observe()[1][0, action]
-            ):
-                raise self._masked(turn, action)
-        gains: Floats = self._simulator.play(np.array([[action]]))[0]
+            self._refuse_masked_turns(actions[0])
+        gains: Floats = self._simulator.play(actions)[0]
         if turn == len(self.possible_agents) - 1:
             self._after_round()
         return gains
@@ -186,7 +216,7 @@ class Face:
         )
 
     def _viewer(self, env: int) -> tuple[Any, int]:
-        viewer = self._simulator.scenario.problem.make_viewer(self.instance(env), self.plan(env))
+        viewer = self._scenario.problem.make_viewer(self.instance(env), self.plan(env))
         return viewer, viewer.frame_after(int(self._simulator.progress["round"][env]))
 
     def _frame(self, env: int) -> Any:
@@ -213,15 +243,33 @@ class MultiAgentFace(Face):
 
     def __init__(self, problem: Problem, /, **config: Any) -> None:
         super().__init__(problem, 1, **config)
-        shape = self._simulator.action_count, self._simulator.feature_count
         self.agents: list[str] = []
         # Each agent's spaces draw their own samples, but share their bounds, which can be large.
-        boxes = observation_space(*shape).spaces.items()
+        boxes = observation_space(self._simulator).spaces.items()
         self.observation_spaces = {
             agent: spaces.Dict([(name, copy.copy(box)) for name, box in boxes])
             for agent in self.possible_agents
         }
-        self.action_spaces = {a: spaces.Discrete(shape[0]) for a in self.possible_agents}
+        choices = self._simulator.action_count
+        self.action_spaces = {a: self._action_space(choices) for a in self.possible_agents}
+        self._np_random: np.random.Generator | None = None
+        self._np_seed: int | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """For wrappers. It follows `reset(seed=...)`, and instances are not drawn from it."""
+        if self._np_random is None:
+            self._np_random = np.random.default_rng(self._np_seed)
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
+
+    def _restart(self, seed: Any, which: Flags | None = None) -> None:
+        super()._restart(seed, which)
+        if seed is not None:
+            self._np_random, self._np_seed = None, seed
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]

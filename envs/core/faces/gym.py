@@ -3,7 +3,6 @@
 from typing import Any
 
 import gymnasium
-from gymnasium import spaces
 
 from reliefzoo.envs.core.arrays import Flags
 from reliefzoo.envs.core.errors import whole_number
@@ -15,11 +14,12 @@ from reliefzoo.envs.core.simulator import MAX_SEED
 class GymEnv(Face, gymnasium.Env[Observation, Any]):
     """One learner takes every agent's turn. Each gain is paid once, on the turn that brings it."""
 
+    _takes_turns = True
+
     def __init__(self, problem: Problem, /, **config: Any) -> None:
         super().__init__(problem, 1, **config)
-        actions = self._simulator.action_count
-        self.observation_space = observation_space(actions, self._simulator.feature_count)
-        self.action_space = spaces.Discrete(actions)
+        self.observation_space = observation_space(self._simulator)
+        self.action_space = self._action_space(self._simulator.action_count)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

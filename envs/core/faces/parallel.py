@@ -8,7 +8,7 @@ import pettingzoo
 from gymnasium.error import ResetNeeded
 
 from reliefzoo.envs.core.actions import joint_action
-from reliefzoo.envs.core.faces.base import Info, MultiAgentFace, Observation, observe_by_agent
+from reliefzoo.envs.core.faces.base import Info, MultiAgentFace, Observation, by_agent
 
 
 class ParallelEnv(MultiAgentFace, pettingzoo.ParallelEnv[str, Observation, int]):
@@ -20,7 +20,7 @@ class ParallelEnv(MultiAgentFace, pettingzoo.ParallelEnv[str, Observation, int])
         self._restart(seed)
         self.agents = list(self.possible_agents)
         info = self._status()[0]
-        return observe_by_agent(self._simulator), {agent: info.copy() for agent in self.agents}
+        return self._observations(), {agent: info.copy() for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -39,9 +39,13 @@ class ParallelEnv(MultiAgentFace, pettingzoo.ParallelEnv[str, Observation, int])
             self.agents = []
         self._after_round()
         return (
-            observe_by_agent(self._simulator),
+            self._observations(),
             dict(zip(agents, rewards, strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             {agent: info.copy() for agent in agents},
         )
+
+    def _observations(self) -> dict[str, Observation]:
+        rows, masks = self._simulator.observe_all()
+        return by_agent(self.possible_agents, rows[0], masks[0])
