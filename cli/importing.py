@@ -33,18 +33,22 @@ def import_command(
         _option(
             "FIELD=HEADER",
             "The column of lat, lon, place, people, name, time, date, needs, duration, "
-            "capabilities or speed. stations.lat=Y is for one file only. May be repeated.",
+            "capabilities, speed, incident or unit. lat=#5 counts columns, and stations.lat=Y is "
+            "for one file only. May be repeated.",
             "--column",
         ),
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Refuse rows, not skip them.")] = False,
+    keep_repeats: Annotated[
+        bool, Option("--keep-repeats", help="tasking: a task per row, not per incident.")
+    ] = False,
     bbox: Annotated[str | None, _option("W,S,E,N", "Keep this box of degrees only.")] = None,
     people: Annotated[int | None, _option("N", "Give every site this head count.")] = None,
     unknown_people: Annotated[
         str | None, _option("keep|drop|N", "Sites of unknown head count. Default: keep, with 0.")
     ] = None,
     encoding: Annotated[str | None, _option("NAME", "Of text that is not Unicode.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "A workbook's sheet, or a layer.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "A workbook's sheet, a layer or folder.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "How to read 2.411 or 2,411.")] = None,
     crs: Annotated[str | None, _option("CODE", "Of coordinates that are not degrees.")] = None,
     time_format: Annotated[
@@ -65,15 +69,17 @@ def import_command(
 
     # All other flags go to the Python function under their own names.
     flags = {k: v for k, v in context.params.items() if k not in {"sets", "columns", "as_json"}}
-    with warnings.catch_warnings(action="ignore", category=DataWarning):
+    with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
         instance = import_instance(
             **flags, settings=options.parse_sets(sets), columns=_parse_columns(columns or [])
         )
     notes = instance.notes or []
+    doubts = [str(warning.message) for warning in caught if warning.category is DataWarning]
     if as_json:
-        options.print_json({"format": FORMAT, "env": instance.env, "out": str(out), "notes": notes})
+        report = {"out": str(out), "notes": notes, "warnings": doubts}
+        options.print_json({"format": FORMAT, "env": instance.env, **report})
         return
-    for note in [*notes, f"Wrote {out}"]:
+    for note in dict.fromkeys([*notes, *(WARNING + doubt for doubt in doubts), f"Wrote {out}"]):
         stream = sys.stderr if note.startswith(WARNING) else sys.stdout
         encoding = stream.encoding or "utf-8"  # a console's code page may lack a header's letters
         print(note.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

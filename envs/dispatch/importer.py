@@ -57,6 +57,11 @@ def build(job: Job, *, communities: PathLike, roads: PathLike | None = None) -> 
     job.made_up(f"task weights for {counted(settings.slots, 'slot')}, in proportion to people")
     job.note(f"{counted(len(table), 'community', 'communities')}, {sum(people):,} people.")
     job.note("Each episode draws new weights. To play those in the file, pass --set redraw=false.")
+    if settings.stations >= len(table):
+        job.advice.append(
+            "The problem is trivial: every community has a station of its own, so nobody needs to "
+            "move. Import with a lower --set stations."
+        )
     return job.finish(**{**fields, **_first_weights(job, fields)})
 
 

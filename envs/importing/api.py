@@ -22,7 +22,7 @@ from reliefzoo.envs.importing.options import Options
 
 
 class DataWarning(UserWarning):
-    """Rows were skipped, or values are missing or doubtful."""
+    """Rows were skipped, or values are missing or doubtful, or the problem is trivial."""
 
 
 @contextmanager
@@ -49,7 +49,8 @@ def import_instance(
 
     `flags` are the command's, such as `shelters="list.csv"`, `random_stations=30`, `seed=1` or
     `columns={"people": "Beds"}`. `settings` stands for `--set`. The report is the instance's
-    `notes`, and each of its warnings is also issued as a `DataWarning`.
+    `notes`, and each of its warnings is also issued as a `DataWarning`. So is advice, such as
+    that the problem is trivial, which the notes leave out.
     """
     problem = find_problem(env)
     module = f"reliefzoo.envs.{problem.name}.importer"
@@ -67,9 +68,9 @@ def import_instance(
 
     with _no_cycle_search():
         instance: Instance = importer.build(job, **inputs)
-        for note in instance.notes or []:
-            if note.startswith(WARNING):
-                warnings.warn(note.removeprefix(WARNING), DataWarning, stacklevel=2)
+        noted = [n.removeprefix(WARNING) for n in instance.notes or [] if n.startswith(WARNING)]
+        for warning in (*noted, *job.advice):
+            warnings.warn(warning, DataWarning, stacklevel=2)
         if path is not None:
             instance.save(path)
     return instance

@@ -9,33 +9,30 @@ from typing import Any
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.grid import HEADER_ROWS, Grid, find_header, is_blank, under_header
+from reliefzoo.envs.importing.grid import Grid, is_blank
+from reliefzoo.envs.importing.layouts import HEADER_ROWS, find_header, is_geonames, under_header
+from reliefzoo.envs.importing.values import count_degrees
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _HEAD = 2**18
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
-# OpenCelliD's country files come without a header.
-_RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA"}
-_OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
 
 
 def read_delimited(text: str, source: str, chosen: Sequence[str]) -> Grid:
     lines = max(text.count("\n"), text.count("\r"))
     limits.require_within(source, "rows", lines - 1, limits.MAX_ROWS)
-    separator = max(_SEPARATORS, key=lambda separator: _promise(text[:_HEAD], separator, chosen))
+    head = text[:_HEAD]
+    is_dump = is_geonames(re.split("[\r\n]", head, maxsplit=1)[0])  # its quotes are letters
+    separator = "\t" if is_dump else max(_SEPARATORS, key=lambda mark: _promise(head, mark, chosen))
     limits.require_within(source, "cells", text.count(separator) + lines, limits.MAX_CELLS)
     try:
-        rows, numbers = _split(text, source, separator, quotes=True)
+        rows, numbers = _split(text, source, separator, quotes=not is_dump)
     except InputError:
         if separator != "\t":
             raise
         rows, numbers = _split(text, source, separator, quotes=False)  # most TSV has no quoting
 
-    headers = _OPENCELLID.split()
-    if rows and rows[0][0] in _RADIOS and len(rows[0]) == len(headers):
-        grid = Grid(headers, rows, numbers, remarks=["no header: taken as OpenCelliD's columns"])
-    else:
-        grid = under_header(rows, numbers, chosen)
+    grid = under_header(rows, numbers, chosen)
     _require_aligned(grid, source, separator)
     grid.form = _SEPARATORS[separator]
     return grid
@@ -46,14 +43,16 @@ def _reader(text: str, separator: str, **dialect: Any) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, **dialect)
 
 
-def _promise(head: str, separator: str, chosen: Sequence[str]) -> tuple[int, int]:
-    """How good a header this separator gives, and how many cells line up under it."""
+def _promise(head: str, separator: str, chosen: Sequence[str]) -> tuple[int, int, int]:
+    """How good a header this separator gives, how many degrees, and how many cells line up."""
     rows: list[list[str]] = []
     with suppress(csv.Error):
         filled: Iterator[list[str]] = (row for row in _reader(head, separator) if any(row))
         rows.extend(row[: limits.MAX_COLUMNS] for row in islice(filled, HEADER_ROWS))
     score, index = find_header(rows, chosen)
-    return score, sum(len(row) - 1 for row in rows if len(row) == len(rows[index]))
+    width = len(rows[index or 0]) if rows else 0
+    aligned = sum(len(row) - 1 for row in rows if len(row) == width)
+    return score, 0 if score else sum(map(count_degrees, rows)), aligned
 
 
 def _split(text: str, source: str, separator: str, quotes: bool) -> tuple[list[Any], list[int]]:
@@ -82,9 +81,10 @@ def _require_aligned(grid: Grid, source: str, separator: str) -> None:
     """Refuse a row whose cells have slid to the right."""
     width = len(grid.headers)
     named = max((column + 1 for column, header in enumerate(grid.headers) if header), default=0)
+    others = "most rows have" if grid.numbered else "the header has"
     for row, line in zip(grid.rows, grid.numbers, strict=True):
         if len(row) > width > 1 and not is_blank(row[named:]):
             raise InputError(
-                f"{source}, line {line}, has {len(row)} cells, but the header has {width}. "
+                f"{source}, line {line}, has {len(row)} cells, but {others} {width}. "
                 f"Put quotation marks around cells that hold {_SEPARATORS[separator]}."
             )

@@ -1,5 +1,6 @@
 """Tells a file's format from its content, and hands it to that format's reader."""
 
+import re
 import tempfile
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -7,18 +8,27 @@ from pathlib import Path, PurePosixPath
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits, workbook
 from reliefzoo.envs.importing.delimited import read_delimited
+from reliefzoo.envs.importing.encodings import decode
 from reliefzoo.envs.importing.gis import GIS_SUFFIXES, read_gis
 from reliefzoo.envs.importing.grid import Grid
+from reliefzoo.envs.importing.kml import is_kml, read_kml
 from reliefzoo.envs.importing.options import Options
 from reliefzoo.envs.importing.records import looks_like_json, read_records
 from reliefzoo.envs.importing.solomon import Solomon, is_solomon, read_solomon
-from reliefzoo.envs.importing.text import decode, tidy
+from reliefzoo.envs.importing.text import tidy
 
 _JSON_SUFFIXES = {".json", ".geojson", ".jsonl"}
-# In an archive, a shapefile goes before its own table.
-_PACKED_SUFFIXES = ({".shp", ".gpkg"}, {".csv", ".tsv", ".geojson", ".json", ".dbf"})
+# In an archive, a shapefile goes before its own table, and any table before the notes on it.
+_PACKED_SUFFIXES = (
+    {".shp", ".gpkg"},
+    {".csv", ".tsv", ".geojson", ".json", ".dbf"},
+    {".kml"},
+    {".xlsx", ".xls"},
+    {".txt"},
+)
+_NO_LIST = r"__MACOSX|(?i:(.*/)?(readme|licen[cs]e)\.txt)"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"%PDF": "a PDF",
     b"PAR1": "a Parquet file",
     b"BZh9": "packed with bzip2",
@@ -35,9 +45,12 @@ def read_file(path: Path, options: Options, packed: bool = False) -> Grid | Solo
     content = limits.read_content(path)
     if content.startswith(b"PK\x03\x04"):
         with limits.open_archive(content, source) as archive:
-            if packed or not workbook.is_workbook(archive):
+            if "content.xml" in archive.namelist():
+                raise _unread(source, "an OpenDocument file")
+            if not workbook.is_workbook(archive):
                 return _read_packed(archive, source, options, nested=packed)
             workbook.require_small(archive, source)
+    if content.startswith((b"PK\x03\x04", _OLD_EXCEL)):
         return workbook.read_workbook(content, source, chosen, options.sheet)
     for signature, kind in _UNREAD.items():
         if content.startswith(signature):
@@ -45,15 +58,19 @@ def read_file(path: Path, options: Options, packed: bool = False) -> Grid | Solo
 
     text, encoding = decode(content, source, options.encoding)
     del content
-    if text[:1000].lstrip().lower().startswith(("<?xml", "<!doctype", "<html", "<kml")):
-        raise _unread(source, "XML or a web page")
     if is_solomon(text):
         return read_solomon(text, source)
-    if looks_like_json(text) or path.suffix.lower() in _JSON_SUFFIXES:
+    if is_kml(text):
+        grid = read_kml(text, source, options.sheet)
+    elif re.match(r"(?i)\s*<(\?xml|!doctype|html|table|meta|head|style)\b", text[:1000]):
+        disguise = " under an Excel name" if path.suffix.lower() == ".xls" else ""
+        raise _unread(source, f"XML or a web page{disguise}")
+    elif looks_like_json(text) or path.suffix.lower() in _JSON_SUFFIXES:
         grid = read_records(text, source, chosen)
     else:
         grid = read_delimited(text, source, chosen)
-    grid.form = f"{encoding}, {grid.form}"
+    grid.form = f"{encoding.name}, {grid.form}"
+    grid.warnings += encoding.warnings
     return grid
 
 
@@ -64,11 +81,11 @@ def _unread(source: str, kind: str) -> InputError:
 def _read_packed(
     archive: zipfile.ZipFile, source: str, options: Options, nested: bool
 ) -> Grid | Solomon:
-    """The one list in a zip archive, as shapefiles are published."""
+    """The one list in a zip archive, as shapefiles, KMZ and GeoNames' dumps are published."""
     members = {
         PurePosixPath(member.filename): member
         for member in archive.infolist()
-        if not member.is_dir() and not member.filename.startswith("__MACOSX")
+        if not member.is_dir() and not re.match(_NO_LIST, member.filename)
     }
     groups = ([m for m in members if m.suffix.lower() in group] for group in _PACKED_SUFFIXES)
     lists = next(filter(None, groups), [])

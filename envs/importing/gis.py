@@ -5,13 +5,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.envs.core.errors import InputError, missing_extra, unknown
+from reliefzoo.envs.core.errors import InputError, missing_extra
 from reliefzoo.envs.core.files import read_bytes
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.grid import Grid, as_cell
+from reliefzoo.envs.importing.encodings import Encoding, find_encoding
+from reliefzoo.envs.importing.grid import Grid, as_cell, choose_sheet
 from reliefzoo.envs.importing.options import Options
 from reliefzoo.envs.importing.records import SHAPES_REMARK
-from reliefzoo.envs.importing.text import find_encoding, quote
+from reliefzoo.envs.importing.text import quote
 
 # GDAL goes by content, and some of its other formats point to further files and hosts.
 _SIGNATURES = {
@@ -34,23 +35,23 @@ def read_gis(path: Path, options: Options) -> Grid:
     encoding = None if suffix == ".gpkg" else _table_encoding(path, options.encoding)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return _read_layer(pyogrio, path.absolute(), encoding, options.sheet)
+            grid = _read_layer(pyogrio, path.absolute(), encoding and encoding.name, options.sheet)
     except UnicodeError:
         raise InputError(f"{source} has text in another encoding. Pass --encoding.") from None
     except RuntimeError as error:  # the base of pyogrio's errors
         raise limits.damaged(source, f"{suffix} file", error) from None
+    grid.warnings += encoding.warnings if encoding else ()
+    return grid
 
 
 def _read_layer(pyogrio: Any, path: Path, encoding: str | None, wanted: str | None) -> Grid:
     source, layers = path.name, [str(name) for name, _ in pyogrio.list_layers(path)]
-    if len(layers) > 1 and wanted not in layers:
-        if wanted is not None:
-            raise InputError(f"{source}: {unknown('layer', wanted, layers)}")
+    if len(layers) > 1 and wanted is None:
         raise InputError(
             f"{source} has several layers: {', '.join(map(quote, layers))}. "
             "Choose one with --sheet NAME."
         )
-    layer = wanted if len(layers) > 1 else None
+    layer = choose_sheet(source, "layer", str(wanted), layers) if len(layers) > 1 else None
     info = pyogrio.read_info(path, layer=layer, encoding=encoding)
     limits.require_shape(source, info["features"], len(info["fields"]))
     most = {"layer": layer, "max_features": limits.MAX_ROWS + 1}
@@ -78,7 +79,7 @@ def _read_layer(pyogrio: Any, path: Path, encoding: str | None, wanted: str | No
     return grid
 
 
-def _table_encoding(path: Path, given: str | None) -> str | None:
+def _table_encoding(path: Path, given: str | None) -> Encoding | None:
     """The encoding of a dBASE table, or None if it declares one that GDAL can trust."""
     table = _beside(path, ".dbf")
     if table is None:
@@ -89,7 +90,7 @@ def _table_encoding(path: Path, given: str | None) -> str | None:
     if len(content) < max(start + records * length, 32):
         raise limits.damaged(table.name, ".dbf file", "it is cut short")
     if given or _beside(path, ".cpg") or content[29] not in _VAGUE_CODE_PAGES:
-        return given
+        return Encoding(given) if given else None
     names = [content[at : at + 11].partition(b"\0")[0] for at in range(32, start - 32, 32)]
     text = b" ".join([*names, content[start:].replace(b"\0", b" ")])
     return find_encoding(text, table.name, None)

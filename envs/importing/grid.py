@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from reliefzoo.envs.importing.headers import header_score
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.importing.text import fold
 
 Cell = str | float
-HEADER_ROWS = 50  # the header lies within this many rows that are not empty
 
 
 @dataclass
@@ -23,6 +23,19 @@ class Grid:
     """Each row's x and y, in formats with geometry. NaN where there is none."""
     crs: str | None = None
     remarks: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    tags: list[str] = field(default_factory=list)
+    """The columns' HXL hashtags, which are second headers."""
+    numbered: bool = False
+    """Whether the file has no header, so that its columns are called #1, #2 and so on."""
+
+
+def choose_sheet(source: str, kind: str, wanted: str, names: Sequence[str]) -> str:
+    """The sheet, layer or folder that --sheet names. Nobody sees a space at a name's end."""
+    alike = [name for name in names if fold(name).lower().split() == fold(wanted).lower().split()]
+    if wanted not in names and len(alike) != 1:
+        raise InputError(f"{source}: {unknown(kind, wanted, names)}")
+    return wanted if wanted in names else alike[0]
 
 
 def as_text(cell: Cell) -> str:
@@ -42,27 +55,3 @@ def as_cell(value: object) -> Cell:
 
 def is_blank(row: Sequence[Cell]) -> bool:
     return all(isinstance(cell, str) and not cell.strip(" \t\r\n\0\x1a\xa0\u3000") for cell in row)
-
-
-def find_header(rows: Sequence[Sequence[Cell]], chosen: Sequence[str]) -> tuple[int, int]:
-    """The header's score and index: the first row that names most fields, or else the fullest."""
-    head = rows[:HEADER_ROWS]
-    scores = [header_score(row, chosen) for row in head]
-    if any(scores):
-        return max(scores), scores.index(max(scores))
-    filled = [sum(cell != "" for cell in row) for row in head]
-    return 0, filled.index(max(filled)) if filled else 0
-
-
-def under_header(rows: list[list[Cell]], numbers: list[int], chosen: Sequence[str]) -> Grid:
-    """The rows, none of them blank, below whichever is the header."""
-    if not rows:
-        return Grid([], [], [])
-    _, start = find_header(rows, chosen)
-    headers = [as_text(cell).strip() for cell in rows[start]]
-    above = rows[start - 1] if start and numbers[start - 1] == numbers[start] - 1 else []
-    if sum(cell != "" for cell in above) > 1:
-        # A header merged over two rows has its text in the upper one.
-        for column, cell in enumerate(above[: len(headers)]):
-            headers[column] = headers[column] or as_text(cell).strip()
-    return Grid(headers, rows[start + 1 :], numbers[start + 1 :])

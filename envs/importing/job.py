@@ -47,6 +47,8 @@ class Job:
         self._tables: list[Table] = []
         self._notes: list[str] = []
         self._made_up: list[str] = []
+        self.advice: list[str] = []
+        """Warnings that changed nothing, and are no part of the instance."""
 
     def read(self, role: str, file: object, alone: bool = True) -> Table | Solomon:
         """The file of the flag `role`. `alone` says that the import has no other table."""
@@ -91,6 +93,7 @@ class Job:
                     f"--column {quote(f'{key}={header}')} fits no column that this import reads. "
                     "Correct it, or leave it out."
                 )
+        self.advice[:0] = [advice for table in self._tables for advice in table.advice]
         made_up = f"Made up, with seed {self.options.seed}: {'; '.join(self._made_up)}."
         notes = [
             *(table.report() for table in self._tables),

@@ -8,10 +8,11 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.grid import Cell
-from reliefzoo.envs.importing.headers import words_of
+from reliefzoo.envs.importing.headers import Rank
 from reliefzoo.envs.importing.options import HOURS_PER, MAX_PEOPLE
 from reliefzoo.envs.importing.table import Table, counted
 from reliefzoo.envs.importing.text import fold, quote
+from reliefzoo.envs.importing.vocabulary import KINDS, listed, simplify, words_of
 
 _NUMBER = re.compile(r"(?:(?<!\w)[.,])?\d+(?:[.,]\d+|[ '’]\d{3}(?!\d))*(?:e[-+]?\d+)?")  # noqa: RUF001
 # Thousands may be grouped in threes, or as in India.
@@ -22,11 +23,13 @@ _SPELLINGS = {
     )
     for mark, decimal, group in (("point", ".", ","), ("comma", ",", "."))
 }
-_ABOUT = re.compile(r"(?:約|约|最大|計|~|≈|\+|about|approx\.?|approximately|ca?\.?|max\.?|up to)?")
+_ABOUT = re.compile(
+    r"(?:約|约|약|最大|計|~|≈|±|\+|about|app?rox\.?|approximately|ca?\.?|circa|max\.?|up to)?"
+)
 _PEOPLE = {
     prefix + word: factor
     for prefix, factor in {"": 1.0, "k": 1e3, "千": 1e3, "万": 1e4, "萬": 1e4}.items()
-    for word in ("", "人", "名", "人程度", "名程度", "people", "person", "persons", "pax", "beds")
+    for word in ("", *listed("units"), *(w for kind in KINDS for w in listed("people", kind)))
 }
 _SPEEDS = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "m/s": 3.6}
 _UNIT_WORDS = {
@@ -70,7 +73,7 @@ def read_amounts(
         if before == "-":
             continue
         possible = readings(found[0][0])
-        factor = units.get(after.replace(" ", ""))
+        factor = units.get(after.replace(" ", ""), units.get(simplify(after) or after))
         if not possible or factor is None or not _ABOUT.fullmatch(before):
             raise table.refuse(index, column, f"is not a plain number. {remedy}")
         marked[index] = {mark: value * factor for mark, value in possible.items()}
@@ -112,6 +115,11 @@ def read_people(table: Table) -> list[int]:
         raise table.missing("people", f", or {same}")
     remedy = f"Correct the cell, choose another column with {table.flag('people')}, or {same}."
     counts = read_amounts(table, column, table.take("people", column), _PEOPLE, remedy)
+    if table.rank("people", column) == Rank.LOOSE:
+        table.advise(
+            f"took column {table.taken['people']} for the head count. If it is none, choose "
+            f"another with {table.flag('people')}."
+        )
     counts *= _multiple_in_header(table.grid.headers[column])
     if (counts > MAX_PEOPLE).any():
         raise table.refuse(
@@ -128,6 +136,7 @@ def read_people(table: Table) -> list[int]:
         )
     sites = f"{counted(int(unknown.sum()), 'site')} with an unknown head count"
     if unknown.any() and fill == "keep":
+        table.way_to_fewer = f"Drop the {sites} by --unknown-people drop"
         table.warn(
             f"kept {sites}, with 0 people: {table.where(unknown)}. "
             "Fill them with --unknown-people N, or pass --unknown-people drop."
@@ -144,8 +153,11 @@ def read_people(table: Table) -> list[int]:
 
 def _multiple_in_header(header: str) -> float:
     """Statistics give "Population (thousands)" or "人口(万人)"."""
-    found = re.search(r"\((?:単位:|单位:|in )?(千|万|萬|thousands)人?\)", fold(header).lower())
-    return _PEOPLE.get(found[1], 1e3) if found else 1.0
+    text = fold(header).lower()
+    if found := re.search(r"\((?:単位:|单位:)?(千|万|萬)人?\)", text):
+        return _PEOPLE[found[1]]
+    in_digits = re.search(r"\((in |x ?)?(1[ .,]?|')?000s?\)", text)
+    return 1e3 if in_digits or listed("thousands").keys() & words_of(header) else 1.0
 
 
 def read_speeds(table: Table) -> Floats:

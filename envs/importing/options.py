@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from reliefzoo.envs.core.errors import unknown
 from reliefzoo.envs.core.schema import Model
-from reliefzoo.envs.importing.headers import VOCABULARY
+from reliefzoo.envs.importing.vocabulary import FIELDS
 
 MAX_PEOPLE = 10**9
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -23,6 +23,7 @@ class Options(Model):
     seed: int = Field(0, ge=0, lt=2**62)
     columns: dict[str, str] = {}  # noqa: RUF012
     strict: bool = False
+    keep_repeats: bool = False
     bbox: tuple[float, float, float, float] | None = None
     people: HeadCount | None = None
     unknown_people: Literal["keep", "drop"] | HeadCount = "keep"
@@ -38,8 +39,8 @@ class Options(Model):
     @classmethod
     def _known_fields(cls, columns: dict[str, str]) -> dict[str, str]:
         for key in columns:
-            if (field := key.rpartition(".")[2]) not in VOCABULARY:
-                raise unknown("field", field, VOCABULARY)
+            if (field := key.rpartition(".")[2]) not in FIELDS:
+                raise unknown("field", field, FIELDS)
         return columns
 
     @field_validator("bbox", mode="before")

@@ -9,11 +9,14 @@ from scipy.spatial import KDTree
 from reliefzoo.envs.core.arrays import Flags, Floats
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.grid import Cell, as_text
-from reliefzoo.envs.importing.headers import simplify
+from reliefzoo.envs.importing.headers import Rank
 from reliefzoo.envs.importing.numbers import readings
 from reliefzoo.envs.importing.plane import Plane, is_projected, to_degrees
+from reliefzoo.envs.importing.strays import find_strays
 from reliefzoo.envs.importing.table import Table
-from reliefzoo.envs.importing.text import fold
+from reliefzoo.envs.importing.text import fold, quote
+from reliefzoo.envs.importing.values import can_hold, filled
+from reliefzoo.envs.importing.vocabulary import simplify
 
 _PART = r"(\d+(?:[.,]\d+)?)"
 _SIDE = r"([NSEW]|[北南][緯纬]|[東东西][経经經])?"
@@ -29,7 +32,8 @@ _BOX = "--bbox WEST,SOUTH,EAST,NORTH"
 def read_places(table: Table, cut: bool = True) -> Floats:
     """(longitude, latitude) for every row of the file, to be indexed by `table.kept`.
 
-    Rows without a usable place are skipped. With `cut`, those outside `bbox` are dropped.
+    Rows without a usable place are skipped. With `cut`, so are those outside the region: which is
+    `bbox`, or else where the other rows lie.
     """
     places, declared = _coordinates(table)
     places[(places == 0).all(axis=1)] = np.nan
@@ -46,6 +50,10 @@ def read_places(table: Table, cut: bool = True) -> Floats:
     table.skip(swapped[table.kept], "whose latitude is past 90, and may be swapped with longitude")
     if cut and table.options.bbox:
         _cut(table, places[table.kept], table.options.bbox)
+    elif cut:
+        rows = table.kept
+        for reason, strays in find_strays(places[rows]).items():
+            table.skip(np.isin(table.kept, rows[strays]), f"far from the rest, {reason}")
     return places
 
 
@@ -117,12 +125,25 @@ def _coordinates(table: Table) -> tuple[Floats, str | None]:
         table.taken["place"] = "the geometry"
         return np.array(grid.centres, dtype=np.float64), grid.crs
     lat, lon = (None, None) if "place" in chosen else (table.find("lat"), table.find("lon"))
+    found = {"lat": lat, "lon": lon}
+    empty = [n for n in (lat, lon) if n is not None and not filled(table.sample(n))]
+    is_unsure = any(n is not None and table.rank(f, n) > Rank.FALLBACK for f, n in found.items())
+    if (empty or is_unsure) and not chosen and _points_column(table) is not None:
+        lat = lon = None
+    elif empty:
+        raise InputError(
+            f"{table.source} has nothing in column {quote(grid.headers[empty[0]])}. "
+            f"{table.inventory()} Name the coordinates with {table.flag('lat')} and "
+            f"{table.flag('lon')}."
+        )
     if lat is not None and lon is not None and lat != lon:
         lats, lons = table.take("lat", lat), table.take("lon", lon)
+        if re.match("longitud(?!e)", simplify(grid.headers[lon])):  # oeste, ovest; in German, Ost
+            lons = [re.sub(r"O\s*$", "W", c) if isinstance(c, str) else c for c in lons]
         commas = sum(isinstance(cell, str) and "," in cell[-12:] for cell in lats[:100])
         table.decimal_commas = commas > sum("." in as_text(cell) for cell in lats[:100])
         return np.array([[_angle(c, "NS") for c in lons], [_angle(c, "EW") for c in lats]]).T, None
-    column = table.find("place") if lat == lon or not chosen else None
+    column = _points_column(table) if lat == lon or not chosen else None
     if column is not None:
         lon_first = simplify(grid.headers[column]).startswith(("lon", "lng", "経", "经", "經"))
         cells = table.cells(column)
@@ -132,6 +153,16 @@ def _coordinates(table: Table) -> tuple[Floats, str | None]:
             _note_order(table, cells, lon_first)
             return places, None
     raise table.missing("lat" if lat is None else "lon", "; addresses are not looked up")
+
+
+def _points_column(table: Table) -> int | None:
+    """The column that has both coordinates in a cell. WKT needs no header to be known."""
+    column = table.find("place")
+    if column is not None and (can_hold("place", table.sample(column)) or table.chosen("place")):
+        return column
+    starts = ([*map(as_text, table.sample(n)[:1])] for n in range(len(table.grid.headers)))
+    written = [n for n, start in enumerate(starts) if start and _WKT.match(start[0].upper())]
+    return table.only(written, "place") if written else column
 
 
 def _note_order(table: Table, cells: list[Cell], lon_first: bool) -> None:

@@ -12,7 +12,7 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.text import quote
 
 METRES_PER = {"m": 1.0, "km": 1000.0}
-_EARTH_RADIUS = 6_371_008.8
+EARTH_RADIUS = 6_371_008.8
 
 
 @lru_cache(maxsize=16)
@@ -62,4 +62,4 @@ class Plane(NamedTuple):
     def distortion(self, points: Floats) -> tuple[float, float]:
         """The furthest point's metres from the centre, and the share that lengths gain there."""
         reach = float(np.hypot(*points.T).max()) * self.metres_per_unit
-        return reach, float(1 / np.sinc(min(reach / _EARTH_RADIUS / np.pi, 0.999)) - 1)
+        return reach, float(1 / np.sinc(min(reach / EARTH_RADIUS / np.pi, 0.999)) - 1)

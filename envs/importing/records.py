@@ -10,7 +10,8 @@ import numpy as np
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, is_blank, under_header
+from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, is_blank
+from reliefzoo.envs.importing.layouts import under_header
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -37,7 +38,7 @@ def read_records(text: str, source: str, chosen: Sequence[str]) -> Grid:
         grid.crs = _declared_crs(document)
         return grid
     else:
-        grid = _tabulate(items, source)
+        grid = tabulate(items, source)
     grid.unit, grid.form = "record", "JSON"
     return grid
 
@@ -94,7 +95,7 @@ def _lists_of_records(document: dict[str, Any]) -> Iterator[list[Any]]:
             yield value
 
 
-def _tabulate(records: list[Any], source: str) -> Grid:
+def tabulate(records: list[Any], source: str) -> Grid:
     flat = [_flatten(record) if isinstance(record, dict) else {} for record in records]
     headers = list(dict.fromkeys(key for record in flat for key in record))
     limits.require_shape(source, len(flat), len(headers))
@@ -108,7 +109,7 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, Cell]:
         if not isinstance(value, dict):
             flat[prefix + key] = as_cell(value)
         elif value.get("type") == "Point":
-            flat[prefix + key] = "POINT ({} {})".format(*_centre(value))
+            flat[prefix + key] = "POINT ({} {})".format(*centre(value))
         else:
             flat |= _flatten(value, f"{prefix}{key[:100]}.")
     return flat
@@ -116,17 +117,18 @@ def _flatten(record: dict[str, Any], prefix: str = "") -> dict[str, Cell]:
 
 def _features(items: list[Any], source: str) -> Grid:
     features = [item if isinstance(item, dict) else {} for item in items]
-    grid = _tabulate([feature.get("properties") for feature in features], source)
+    grid = tabulate([feature.get("properties") for feature in features], source)
     grid.unit, grid.form = "feature", "GeoJSON"
     shapes = [feature.get("geometry") for feature in features]
     if any(shapes):
-        grid.centres = [_centre(shape) for shape in shapes]
+        grid.centres = [centre(shape) for shape in shapes]
     if any(isinstance(shape, dict) and shape.get("type") != "Point" for shape in shapes):
         grid.remarks.append(SHAPES_REMARK)
     return grid
 
 
-def _centre(shape: Any) -> tuple[float, float]:
+def centre(shape: Any) -> tuple[float, float]:
+    """Of a geometry's extent, or of a list of positions."""
     try:
         xs, ys = zip(*_positions(shape), strict=True)
     except (TypeError, ValueError, IndexError):

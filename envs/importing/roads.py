@@ -1,9 +1,12 @@
 """Shortest road distances, from GraphML as OSMnx saves it."""
 
+import ast
 import io
 import math
+import re
 import warnings
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import ParseError
@@ -15,11 +18,10 @@ from scipy.spatial import KDTree
 
 from reliefzoo.envs.core.arrays import Flags, Floats
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.importing import limits
+from reliefzoo.envs.importing import limits, markup
 from reliefzoo.envs.importing.plane import Plane, to_degrees
 from reliefzoo.envs.importing.text import quote, tidy
 
-MAX_ELEMENTS = 5_000_000
 MAX_ACCESS = 5_000.0  # metres from a place to its junction
 # A network cut from a larger one has one-way stubs. A through junction this much further will do.
 _DETOUR = 200.0
@@ -44,13 +46,21 @@ class Routes(NamedTuple):
     """Between the reached places, with both ways to the junctions."""
 
 
+class _OwnKey(str):
+    """Old files give parallel roads one id, by which NetworkX would keep only the last."""
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+
 def read_roads(path: Path, plane: Plane, crs: str | None) -> Roads:
     source = tidy(path.name)
     content = limits.read_content(path)
     try:
-        _require_small(content, source)
+        markup.walk(content, source)  # before NetworkX builds the whole document
         with warnings.catch_warnings(action="ignore"):
-            network = nx.read_graphml(io.BytesIO(content), force_multigraph=True)
+            network = nx.read_graphml(
+                io.BytesIO(content), edge_key_type=_OwnKey, force_multigraph=True
+            )
     except InputError:
         raise
     except (
@@ -86,32 +96,6 @@ def read_roads(path: Path, plane: Plane, crs: str | None) -> Roads:
     return Roads(graph, junctions, plane.metres_per_unit, unmeasured)
 
 
-def _require_small(content: bytes, source: str) -> None:
-    """NetworkX builds the whole document, so walk through it first."""
-    elements = content.count(b"<") - content.count(b"</")
-    limits.require_within(source, "XML elements", elements, MAX_ELEMENTS)
-    depth = 0
-
-    def enter(*_: object) -> None:
-        nonlocal depth
-        depth += 1
-        limits.require_within(source, "levels of nesting", depth, limits.MAX_NESTING)
-
-    def leave(*_: object) -> None:
-        nonlocal depth
-        depth -= 1
-
-    def refuse_entity(*_: object) -> None:
-        raise InputError(
-            f"{source} defines XML entities, which can expand without limit. Remove them."
-        )
-
-    walker = expat.ParserCreate()
-    walker.StartElementHandler, walker.EndElementHandler = enter, leave
-    walker.EntityDeclHandler = refuse_entity
-    walker.Parse(content, True)
-
-
 def _number(value: Any) -> float:
     try:
         return float(value)
@@ -119,16 +103,32 @@ def _number(value: Any) -> float:
         return math.nan
 
 
+def _as_definition(crs: str) -> str:
+    """Old OSMnx wrote a Python dict, such as {'init': 'epsg:4326'}, or +init=epsg:4326."""
+    if crs.startswith("{") and len(crs) < 500 and '"type"' not in crs:
+        with suppress(ValueError, SyntaxError, TypeError, AttributeError):
+            parts = ast.literal_eval(crs).items()
+            crs = " ".join(
+                f"+{k}" if v is True else f"+{k}={v}" for k, v in parts if v is not False
+            )
+    code = re.search(r"\+init=(\w+:\d+)", crs)
+    return code[1] if code else crs
+
+
 def _places(network: Any, source: str, given_crs: str | None) -> Floats:
-    places = np.array(
-        [
-            (_number(node.get("x", node.get("lon"))), _number(node.get("y", node.get("lat"))))
-            for node in network.nodes.values()
-        ]
-    )
-    in_degrees = (np.abs(places) <= (180, 90)).all()
-    if crs := network.graph.get("crs") or (None if in_degrees else given_crs):
-        places = to_degrees(places, str(crs))
+    def read(x: str, y: str) -> Floats:
+        return np.array([(_number(n.get(x)), _number(n.get(y))) for n in network.nodes.values()])
+
+    places, degrees = read("x", "y"), read("lon", "lat")
+    crs = _as_definition(str(network.graph.get("crs") or ""))
+    if np.isnan(places).all():
+        places = read("xcoord", "ycoord")  # as saved for Gephi
+    if not (np.abs(places) <= (180, 90)).all() and not crs:
+        crs = given_crs or ""
+    if np.isfinite(degrees).all() and not (crs and np.isfinite(places).all()):
+        places = places if (np.abs(places) <= (180, 90)).all() else degrees
+    elif crs:
+        places = to_degrees(places, crs)
     if not (usable := (np.abs(places) <= (180, 90)).all(axis=1)).all():
         raise InputError(
             f"{source}: node {quote(list(network)[usable.argmin()])} has no longitude x and "

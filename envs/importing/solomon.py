@@ -10,7 +10,8 @@ from reliefzoo.envs.core.files import PathLike
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.text import decode, quote
+from reliefzoo.envs.importing.encodings import decode
+from reliefzoo.envs.importing.text import quote
 
 
 class Customer(NamedTuple):

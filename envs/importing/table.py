@@ -1,18 +1,25 @@
 """One of a user's files while it is read: which columns are taken, and which rows remain."""
 
-from collections.abc import Iterable, Sequence
-from itertools import compress
+from collections.abc import Callable, Iterable, Sequence
+from itertools import compress, islice
+from typing import TypeVar
 
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.grid import Cell, Grid, as_text
-from reliefzoo.envs.importing.headers import VOCABULARY, best_fits, simplify
+from reliefzoo.envs.importing.headers import Fit, Rank, fits, generality
 from reliefzoo.envs.importing.options import Options
 from reliefzoo.envs.importing.text import quote, tidy
+from reliefzoo.envs.importing.values import can_hold, filled
+from reliefzoo.envs.importing.vocabulary import FIELDS, simplify
 
 _MOST_LISTED = 20
+_SAMPLE = 200  # cells by which a column is judged
+_REQUIRED = {"lat", "lon", "people", "time"}
+
+Result = TypeVar("Result")
 
 
 def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
@@ -37,9 +44,12 @@ class Table:
         self.taken: dict[str, str] = {}
         self.used_flags: set[str] = set()
         self.remarks = list(grid.remarks)
-        self.warnings: list[str] = []
+        self.warnings = [f"{source}: {warning}" for warning in grid.warnings]
+        self.advice: list[str] = []
+        self._ignored: set[str] = set()
         self.decimal_commas = False
         """Whether its coordinates have them."""
+        self.way_to_fewer = "Keep fewer rows"
 
     def __len__(self) -> int:
         return len(self.kept)
@@ -64,41 +74,113 @@ class Table:
             return None  # it may be meant for the other file
         if not found:
             raise InputError(
-                f"{self.source} has no column {quote(wanted)}. {self._inventory()} "
+                f"{self.source} has no column {quote(wanted)}. {self.inventory()} "
                 f"Name one of them in {self.flag(field)}."
             )
         self.used_flags.add(key)
-        return self._only(found, field)
+        return self.only(found, field)
+
+    def candidates(self, field: str, exact: bool = False) -> list[int]:
+        """The columns that fit the field best. An empty `--column field=` says there is none."""
+        for key in (f"{self.role}.{field}", field):
+            if self.options.columns.get(key) == "" or key in self._ignored:
+                self.used_flags.add(key)
+                return []
+        if (column := self.chosen(field)) is not None:
+            return [column]
+        worst = Rank.EXACT if exact else Rank.QUALIFIED_FALLBACK
+        named = {n: fit for n, fit in self._fits(field).items() if fit.rank <= worst}
+        # Values outrank headers. Where none bear one out, reading it will say what is wrong.
+        found = {n: fit for n, fit in named.items() if can_hold(field, self.sample(n))} or {
+            n: fit
+            for n, fit in named.items()
+            if field in _REQUIRED or (fit.rank in {Rank.EXACT, Rank.FALLBACK} and not fit.secondary)
+        }
+        best = min(found.values(), default=None)
+        rivals = {best.rank} if best else set()
+        if field == "name" and Rank.QUALIFIED in rivals:
+            rivals.add(Rank.FALLBACK)
+        elif field not in {"time", "date"} and Rank.QUALIFIED in rivals:
+            rivals.add(Rank.LOOSE)  # only for times are the unknown words most likely later events
+        return [n for n, fit in found.items() if fit.rank in rivals and best and fit[1] <= best[1]]
+
+    def _fits(self, field: str) -> dict[int, Fit]:
+        found = {n: fits(h)[field] for n, h in enumerate(self.grid.headers) if field in fits(h)}
+        for column, tag in enumerate(self.grid.tags[: len(self.grid.headers)]):
+            if fit := fits(tag).get(field):
+                fit = Fit(max(fit.rank, Rank.QUALIFIED), True)
+                found[column] = min(fit, found.get(column, fit))
+        return found
+
+    def rank(self, field: str, column: int) -> Rank:
+        """How surely a candidate holds the field."""
+        fit = self._fits(field).get(column)
+        return fit.rank if fit and self.chosen(field) is None else Rank.EXACT
 
     def find(self, field: str, exact: bool = False) -> int | None:
-        """The field's column, if there is one. An empty `--column field=` says there is none."""
-        for key in (f"{self.role}.{field}", field):
-            if self.options.columns.get(key) == "":
-                self.used_flags.add(key)
-                return None
-        if (column := self.chosen(field)) is not None:
-            return column
-        fits = best_fits(self.grid.headers, field, exact)
-        return self._only(fits, field) if fits else None
+        """The field's column, if there is one. Several need the user's choice, except of names."""
+        found = self.candidates(field, exact)
+        if field == "name":  # the column that tells most rows apart
+            found.sort(key=lambda n: (-len({*self.sample(n)}), generality(self.grid.headers[n])))
+            del found[1:]
+        return self.only(found, field) if found else None
 
-    def _only(self, found: list[int], field: str) -> int:
+    def suggest(self, field: str) -> int | None:
+        """The first candidate, where any will do."""
+        return next(iter(self.candidates(field)), None)
+
+    def only(self, found: list[int], field: str) -> int:
         if len(found) > 1 and any(self.cells(n) != self.cells(found[0]) for n in found[1:]):
-            named = (f"{quote(self.grid.headers[n])} (#{n + 1})" for n in found)
             raise InputError(
-                f"{self.source} has several columns that may hold {VOCABULARY[field].meaning}: "
-                f"{listing(named)}. Choose with {self.flag(field)}, or by number as in "
+                f"{self.source} has several columns that may hold {FIELDS[field]}: "
+                f"{self._named(found)}. Choose with {self.flag(field)}, or by number as in "
                 f"{field}=#{found[0] + 1}."
             )
         return found[0]
 
+    def attempt(self, field: str, read: Callable[["Table"], Result]) -> Result:
+        """Read an optional field. A column that a language's word alone suggests may fail."""
+        try:
+            return read(self)
+        except InputError as error:
+            found = self.candidates(field) if self.chosen(field) is None else []
+            if not found or not self._fits(field)[found[0]].secondary:
+                raise
+            self.warnings.append(f"Left out the {FIELDS[field]}. {error}")
+            self._ignored.add(field)
+            self.taken.pop(field, None)
+            return read(self)
+
     def missing(self, field: str, alternative: str = "") -> InputError:
+        if self.grid.numbered:
+            return InputError(
+                f"{self.source} has no header. {self.inventory()} Give each field's column by "
+                f"number, such as that of {FIELDS[field]} with {self.flag(field, '#N')}."
+            )
+        weak = [n for n, fit in self._fits(field).items() if fit.rank == Rank.WEAK]
+        doubt = f" Not taken, as it may mean something else: {self._named(weak)}." if weak else ""
         return InputError(
-            f"{self.source} has no column of {VOCABULARY[field].meaning}. {self._inventory()} "
+            f"{self.source} has no column of {FIELDS[field]}.{doubt} {self.inventory()} "
             f"Name one with {self.flag(field)}{alternative}."
         )
 
-    def _inventory(self) -> str:
+    def _named(self, columns: list[int]) -> str:
+        return listing(f"{quote(self.grid.headers[n])} (#{n + 1})" for n in columns)
+
+    def inventory(self) -> str:
+        if self.grid.numbered:
+            first = zip(self.grid.headers, self.grid.rows[0], strict=False)
+            return f"It starts {listing(f'{n} {quote(as_text(cell))}' for n, cell in first)}."
         return f"Its columns are {listing(map(quote, filter(None, self.grid.headers)), 40)}."
+
+    def sample(self, column: int) -> list[Cell]:
+        """Some of a column's cells that are not empty, from all over the file if it has many."""
+        rows = self.grid.rows
+        for spread in (rows[:: 1 + len(rows) // _SAMPLE], rows):
+            cells = (row[column] for row in spread if column < len(row) and row[column] != "")
+            if filled(found := [*islice(cells, _SAMPLE)]):
+                break
+        return found
 
     def cells(self, column: int) -> list[Cell]:
         """A column's cells in the rows that remain."""
@@ -150,11 +232,15 @@ class Table:
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.source}: {text}")
 
+    def advise(self, text: str) -> None:
+        """A doubt that changed nothing, which the instance therefore does not keep."""
+        self.advice.append(f"{self.source}: {text}")
+
     def require_at_most(self, limit: int) -> None:
         if len(self) > limit:
             raise InputError(
                 f"{self.source} has {len(self):,} {self.role}, past the limit of {limit:,}. "
-                "Keep fewer rows, or cut the region down with --bbox WEST,SOUTH,EAST,NORTH."
+                f"{self.way_to_fewer}, or cut the region down with --bbox WEST,SOUTH,EAST,NORTH."
             )
 
     def report(self) -> str:

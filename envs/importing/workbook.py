@@ -7,12 +7,19 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import timedelta
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import (
+    CalamineError,
+    CalamineWorkbook,
+    PasswordError,
+    SheetTypeEnum,
+    SheetVisibleEnum,
+)
 
-from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, is_blank, under_header
+from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, choose_sheet, is_blank
 from reliefzoo.envs.importing.headers import header_score
+from reliefzoo.envs.importing.layouts import LOCATED, under_header
 from reliefzoo.envs.importing.text import quote
 
 _ROW_START = re.compile(rb"<(?:\w+:)?row\b")
@@ -66,16 +73,21 @@ def read_workbook(content: bytes, source: str, chosen: Sequence[str], sheet: str
             for entry in book.sheets_metadata
             if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible
         ]
-        if sheet in book.sheet_names:
-            names = [str(sheet)]
-        elif sheet is not None and len(names) > 1:
-            raise InputError(f"{source}: {unknown('sheet', sheet, names)}")
+        if sheet is not None and (len(names) > 1 or sheet in book.sheet_names):
+            names = [choose_sheet(source, "sheet", sheet, book.sheet_names)]
         grids = {name: _read_sheet(book, name, chosen) for name in names}
-    except CalamineError as error:
-        raise limits.damaged(source, "xlsx file", error) from None
+    except PasswordError:
+        raise InputError(f"{source} has a password. Save it without one.") from None
+    except BaseException as error:
+        # Some damage makes calamine panic, and Rust's panics have no class to import.
+        if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
+            raise limits.damaged(source, "Excel file", error) from None
+        raise
     scores = {name: header_score(grid.headers, chosen) for name, grid in grids.items() if grid.rows}
-    # A latitude and a longitude alone score 6: any sheet with both may be the one that is meant.
-    fitting = [name for name, score in scores.items() if score >= min(max(scores.values()), 6)]
+    # Any sheet with a latitude and a longitude may be the one that is meant.
+    fitting = [
+        name for name, score in scores.items() if score >= min(max(scores.values()), LOCATED)
+    ]
     if len(fitting) > 1:
         raise InputError(
             f"{source} has several sheets that may hold the list: "

@@ -12,6 +12,7 @@ from reliefzoo.envs.importing.numbers import read_people
 from reliefzoo.envs.importing.places import find_near, read_places
 from reliefzoo.envs.importing.plane import Plane
 from reliefzoo.envs.importing.table import Table, counted
+from reliefzoo.envs.recovery.links import find_links, nearest_stations
 from reliefzoo.envs.recovery.schema import MAX_SHELTERS, MAX_STATIONS
 
 _OWN_SETTINGS = ("budget", "relay_range", "station_range")
@@ -47,7 +48,7 @@ def build(
         job.note("Each episode draws which stations fail. To keep all, pass --set redraw=false.")
     else:
         job.note("All stations work. For new outages per episode, pass --set availability=0.7.")
-    return job.finish(
+    instance = job.finish(
         crs=plane.crs,
         shelters=[
             {"at": at, "people": heads, "name": name or None}
@@ -57,6 +58,25 @@ def build(
         redraw={"availability": settings.availability} if "availability" in job.given else None,
         **{name: getattr(settings, name) for name in _OWN_SETTINGS},
     )
+    if "availability" not in job.given and len(sites):
+        _check_challenge(job, instance, points, sites)
+    return instance
+
+
+def _check_challenge(job: Job, instance: Any, shelters: Floats, stations: Floats) -> None:
+    cut_off = ~find_links(instance).connected & [own.people > 0 for own in instance.shelters]
+    gaps = nearest_stations(stations, shelters)[0][cut_off] - instance.station_range
+    relays = int(np.ceil(gaps / instance.relay_range).sum())  # a chain of its own for each
+    if not cut_off.any():
+        job.advice.append(
+            "The problem is trivial: nobody is cut off, so every policy scores 1. Import with "
+            "--set availability=0.7, or with fewer stations."
+        )
+    elif relays <= instance.budget:
+        job.advice.append(
+            f"The problem is trivial: {counted(relays, 'relay')} of the {instance.budget:,} can "
+            "reconnect everybody. Import with a lower --set budget, or --set availability=0.7."
+        )
 
 
 def _draw_stations(job: Job, shelters: Floats, count: int) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import PathLike
+from reliefzoo.envs.importing.incidents import merge_incidents
 from reliefzoo.envs.importing.job import Job, require_one
 from reliefzoo.envs.importing.kinds import read_capabilities, read_needs
 from reliefzoo.envs.importing.numbers import read_durations, read_speeds
@@ -24,6 +25,8 @@ SETTINGS = ("speed", "tasks", "lead", "window", "skills")
 _DURATION = (0.1 / 1.8, 1.5 / 1.8)
 _SPARE_TIME = (0.5 / 1.8, 1.5 / 1.8)
 _SAME_REGION = 200.0  # km
+_TRIVIAL = 0.98  # of the calls
+_STRETCH = 500  # calls
 
 
 def build(
@@ -41,9 +44,9 @@ def build(
     require_one(responders=responders, random_responders=random_responders)
 
     places = read_places(table)
-    times = read_times(table)
+    times = merge_incidents(table, places, read_times(table))
     table.require_at_most(MAX_TASKS)
-    kinds, needs = read_needs(table, MAX_CAPABILITIES)
+    kinds, needs = table.attempt("needs", lambda own: read_needs(own, MAX_CAPABILITIES))
     plane, points = job.plane(table, places, "km")
     calls = _calls(job, table, points, times, needs)
     if responders is None:
@@ -59,7 +62,7 @@ def build(
         f"{counted(len(calls), 'task')} of {counted(len(kinds), 'kind')} over "
         f"{calls[-1]['arrival']:,.1f} hours, {counted(len(crews), 'responder')}."
     )
-    return job.finish(
+    instance = job.finish(
         crs=plane.crs,
         area=_area(calls, crews),
         responders=crews,
@@ -67,6 +70,29 @@ def build(
         capability_names=kinds,
         redraw=_redraw(job, len(calls)),
     )
+    if (accepted := _accepted_at_random(job, instance)) >= _TRIVIAL:
+        job.advice.append(
+            f"The problem is trivial: even random bids accept {accepted:.0%} of the calls. For "
+            "policies to differ, import with fewer responders, a busier log, or --set speed, lead "
+            "or skills lower."
+        )
+    return instance
+
+
+def _accepted_at_random(job: Job, instance: Any) -> float:
+    """The share of calls accepted if each goes to any responder who can serve it."""
+    # Of a long log, a few stretches from its start to its end.
+    length = min(job.settings.tasks or _STRETCH, _STRETCH, len(instance.tasks))
+    rates, rng = [], np.random.default_rng(0)
+    for start in np.unique(np.linspace(0, len(instance.tasks) - length, 5).astype(int)):
+        tasks = instance.tasks[start : start + length]
+        stretch = instance.model_copy(update={"tasks": tasks, "redraw": None})
+        simulator = job.problem.configure(instance=stretch).simulator()
+        simulator.reset()
+        turns = (1, length * len(instance.responders))
+        simulator.play(rng.integers(1, simulator.action_count, turns))
+        rates.append(simulator.metrics()["acceptance_rate"] or 0.0)
+    return float(np.mean(rates))
 
 
 def _calls(
@@ -78,7 +104,7 @@ def _calls(
         table.remarks.append("sorted by time")
     settings, count = job.settings, len(table)
     drawn = job.rng.random((count, 3)).T
-    durations = read_durations(table)[order]
+    durations = table.attempt("duration", read_durations)[order]
     shortest, longest = np.multiply(_DURATION, settings.window)
     if unknown := int(np.isnan(durations).sum()):
         job.made_up(f"{counted(unknown, 'duration')} of {shortest:.2g} to {longest:.2g} h")
@@ -118,7 +144,8 @@ def _read_responders(
     table.skip(~near, f"further than {_SAME_REGION:g} km from every call")
     table.require_at_most(MAX_RESPONDERS)
     held = read_capabilities(table, kinds) or _deal_kinds(job, kinds, len(table))
-    speeds = np.full(len(table), np.nan) if "speed" in job.given else read_speeds(table)
+    is_set = "speed" in job.given
+    speeds = np.full(len(table), np.nan) if is_set else table.attempt("speed", read_speeds)
     return _crews(job, plane.project(places[near]), speeds, held, table.texts("name", exact=True))
 
 

@@ -6,6 +6,7 @@ import json
 import struct
 import sys
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -58,7 +59,34 @@ def lines(header, pattern):
     return header + "\n" + "".join(pattern.format(*row) + "\n" for row in ROWS)
 
 
+def kml(pattern, shape="<Point><coordinates>{3},{2},0</coordinates></Point>", rows=ROWS):
+    marks = "".join(f"<Placemark>{pattern}{shape}</Placemark>".format(*row) for row in rows)
+    return f'<?xml version="1.0"?>\n<kml xsi:undeclared="x"><Folder>{marks}</Folder></kml>'
+
+
+MY_MAPS = (
+    '<name>{0}</name><ExtendedData><Data name="Capacity"><value>{1}</value></Data></ExtendedData>'
+)
+OLD_EXCEL = Path(__file__).with_name("list.xls").read_bytes()  # has the sheets "Notes" and "Sites "
 SAVED = {
+    "xls": OLD_EXCEL,
+    "xls in a zip": zipped({"list.xls": OLD_EXCEL}),
+    "kml": kml(MY_MAPS),
+    "kml in cp932": kml(MY_MAPS).replace("?>", ' encoding="Shift_JIS"?>').encode("cp932"),
+    "kmz": zipped({"doc.kml": kml(MY_MAPS), "images/icon.png": "x"}),
+    "kml with a schema": kml(
+        '<ExtendedData><SchemaData><SimpleData name="名称">{0}</SimpleData>'
+        '<SimpleData name="収容人数">{1}</SimpleData></SchemaData></ExtendedData>'
+    ),
+    "kml with a table": kml(
+        "<name>{0}</name><description><![CDATA[<table><tr><td>{0}</td></tr><tr><td><table>"
+        '<tr bgcolor="#eee"><td>CAPACITY</td>\n<td>{1}</td></tr></table></td></tr>]]></description>'
+    ),
+    "kml with remarks": kml(
+        "<name>{0}</name><description>Open: yes&lt;br&gt;Capacity: {1}</description>",
+        "<Polygon><LinearRing><coordinates>\n {3}, {2} {3},{2}\n</coordinates>"
+        "</LinearRing></Polygon>",
+    ),
     "mark": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-be"),
@@ -151,7 +179,10 @@ def test_an_unclear_code_page_is_asked_for(shelters, name, encoding):
         (zipped({"a.csv": PLAIN, "b.csv": PLAIN}), "exactly one list"),
         (json.dumps(RECORDS)[:-9], "not valid JSON"),
         ('{"a": 1}', "one list of records"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "not a readable Excel"),
+        (kml(MY_MAPS)[:-9], "not a readable KML"),
+        ("<kml><NetworkLink/></kml>", "no placemarks"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><kml>&b;</kml>', "entities"),
         ("<!DOCTYPE html><html>", "web page"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
@@ -166,6 +197,19 @@ def test_two_sheets_that_fit_need_a_choice(shelters):
     with pytest.raises(InputError, match=r"'East', 'West'.*--sheet"):
         shelters(content)
     assert [s.name for s in shelters(content, sheet="West").shelters] == ["C"]
+
+
+@pytest.mark.parametrize("sheet", ["Sites", "sites", "Sites "])
+def test_a_sheet_is_named_as_it_looks(shelters, sheet):
+    assert len(shelters(OLD_EXCEL, sheet=sheet).shelters) == 3
+
+
+def test_kml_folders_are_one_list_unless_one_is_chosen(shelters):
+    content = kml(MY_MAPS).replace("</Placemark>", "</Placemark></Folder><Folder><name>B</name>", 1)
+    found = shelters(content)
+    assert len(found.shelters) == 3
+    assert "--sheet" in found.notes[-1]
+    assert [s.people for s in shelters(content, sheet="B").shelters] == [90, 7]
 
 
 def test_projected_coordinates_come_from_the_file_or_the_flag(shelters):

@@ -195,11 +195,12 @@ def test_the_command_reports_and_keeps_text_as_text(cli, save, tmp_path):
     assert done.code == 0
     assert "kept 1 of 2 rows" in done.out
     assert "people from '<b>x</b>', name from '[red]x'" in done.out
-    assert done.err == "Warning: list.csv: skipped 1 row with no usable place: line 3.\n"
+    assert done.err.startswith("Warning: list.csv: skipped 1 row with no usable place: line 3.\n")
     instance = json.loads(out.read_bytes())
     assert (instance["budget"], instance["shelters"][0]["name"]) == (7, "A")
     again = cli(*command, "--out", out, "--overwrite", "--json")
     assert json.loads(again.out)["notes"] == instance["notes"]
+    assert [f"Warning: {own}" for own in json.loads(again.out)["warnings"]] == done.err.splitlines()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

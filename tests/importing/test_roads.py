@@ -1,6 +1,7 @@
 import networkx as nx
 import numpy as np
 import pytest
+from pyproj import Transformer
 
 from reliefzoo.envs import InputError
 from reliefzoo.evaluation import run
@@ -14,8 +15,10 @@ ROADS += [("c", "a", 16e3)]
 
 @pytest.fixture
 def towns(save, load, tmp_path):
-    def read(content=TOWNS, nodes=NODES, roads=ROADS, kind=nx.MultiDiGraph, **flags):
-        graph = kind(crs="epsg:4326")  # OSMnx writes every value as text
+    def read(
+        content=TOWNS, nodes=NODES, roads=ROADS, kind=nx.MultiDiGraph, crs="epsg:4326", **flags
+    ):
+        graph = kind(crs=crs)  # OSMnx writes every value as text
         graph.add_nodes_from((n, {"x": str(x), "y": str(y)}) for n, (x, y) in nodes.items())
         graph.add_edges_from((one, other, {"length": str(m)}) for one, other, m in roads)
         nx.write_graphml(graph, path := tmp_path / "roads.graphml")
@@ -61,6 +64,29 @@ def test_a_one_way_stub_gives_way_to_the_junction_beside_it(towns):
         [*ROADS, ("a", "stub", 111)],
     )
     assert found.distances[0][1] == pytest.approx(10.111, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "crs",
+    [
+        "{'init': 'epsg:4326'}",
+        "{u'init': u'epsg:4326', u'no_defs': True}",
+        "+init=epsg:4326",
+        "{'datum': 'WGS84', 'ellps': 'WGS84', 'proj': 'utm', 'zone': 53, 'units': 'm'}",
+        "+proj=utm +zone=53 +ellps=WGS84 +datum=WGS84 +units=m +no_defs",
+    ],
+)
+def test_old_osmnx_names_its_system_in_other_ways(towns, crs):
+    forward = Transformer.from_crs(4326, 32653 if "utm" in crs else 4326, always_xy=True).transform
+    found = towns(nodes={name: forward(*at) for name, at in NODES.items()}, crs=crs)
+    assert found.distances == [[0, 10, 25], [10, 0, 15], [16, 15, 0]]
+
+
+def test_parallel_roads_may_share_an_id(towns, tmp_path, load):
+    towns(roads=[*ROADS, ("a", "b", 30e3)])
+    path = tmp_path / "roads.graphml"
+    path.write_text(path.read_text().replace('id="1"', 'id="0"').replace('id="2"', 'id="0"'))
+    assert load("dispatch", communities=tmp_path / "list.csv", roads=path).distances[0][1] == 10
 
 
 def test_a_bad_length_is_named(towns):

@@ -87,10 +87,10 @@ def test_without_head_counts_the_message_offers_equal_weights(shelters, header):
 
 
 def test_foreign_headers_can_be_named(shelters):
-    content = "Notunterkünfte\nPlätze;Breite;Länge\n40;48,1;11,5\n"
-    with pytest.raises(InputError, match=r"'Plätze', 'Breite', 'Länge'.*--column lat="):
+    content = "Väestönsuojat\nPaikat;Leveys;Pituus\n40;48,1;11,5\n"
+    with pytest.raises(InputError, match=r"'Paikat', 'Leveys', 'Pituus'.*--column lat="):
         shelters(content)
-    columns = {"people": "Plätze", "lat": "Breite", "lon": "Länge"}
+    columns = {"people": "Paikat", "lat": "Leveys", "lon": "Pituus"}
     assert "+lat_0=48.1000 +lon_0=11.5000" in shelters(content, columns=columns).crs
 
 

@@ -1,0 +1,90 @@
+"""KML, as Google Earth, My Maps and GIS programs write it. Links in it are never followed."""
+
+import html
+import re
+from collections.abc import Iterator
+from xml.etree.ElementTree import Element, TreeBuilder
+from xml.parsers.expat import ExpatError
+
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.importing import limits, markup
+from reliefzoo.envs.importing.grid import Grid, choose_sheet
+from reliefzoo.envs.importing.records import SHAPES_REMARK, centre, tabulate
+from reliefzoo.envs.importing.table import listing
+from reliefzoo.envs.importing.text import quote
+
+_LONGEST_DESCRIPTION = 50_000
+
+
+def is_kml(text: str) -> bool:
+    return text[:1000].lstrip()[:1] == "<" and bool(re.search(r"<(\w+:)?kml\b", text[:5000]))
+
+
+def read_kml(text: str, source: str, folder: str | None) -> Grid:
+    """All placemarks, or one folder's."""
+    try:
+        markup.walk(text.lstrip().encode(), source, builder := TreeBuilder())
+    except ExpatError as error:
+        raise limits.damaged(source, "KML file", error) from None
+    root = builder.close()
+    folders: dict[str, list[Element]] = {}
+    for own in root.iter("Folder"):
+        if own.find("Placemark") is not None:
+            folders.setdefault(own.findtext("name", ""), []).extend(own.iterfind("Placemark"))
+    is_chosen = folder is not None and len(folders) > 1
+    marks = [*root.iter("Placemark")]
+    if folder is not None and is_chosen:
+        marks = folders[choose_sheet(source, "folder", folder, [*folders])]
+    if not marks:
+        raise InputError(
+            f"{source} has no placemarks. If it only links to a map, export the map's own data."
+        )
+    limits.require_within(source, "rows", len(marks), limits.MAX_ROWS)
+    grid = tabulate([dict(_attributes(mark)) for mark in marks], source)
+    grid.unit, grid.form = "placemark", "KML"
+    shapes = [_positions(mark) for mark in marks]
+    if any(shapes):
+        grid.centres = [centre(shape) for shape in shapes]
+    if any(len(shape) > 1 for shape in shapes):
+        grid.remarks.append(SHAPES_REMARK)
+    if len(folders) > 1 and not is_chosen:
+        grid.warnings.append(
+            f"read the folders {listing(map(quote, folders))} as one list. For one of them, pass "
+            "--sheet NAME."
+        )
+    return grid
+
+
+def _positions(mark: Element) -> list[list[str]]:
+    """A label's point, if the placemark has one beside its outline."""
+    found = mark.findall(".//Point/coordinates") or mark.findall(".//coordinates")
+    text = " ".join(" ".join(own.text.split()) for own in found if own.text)
+    return [position.split(",") for position in re.sub(" ?, ?", ",", text).split()]
+
+
+def _attributes(mark: Element) -> Iterator[tuple[str, str]]:
+    """Later ones replace earlier ones of their name."""
+    yield from _described(mark.findtext("description", ""))
+    if when := mark.findtext("TimeStamp/when") or mark.findtext("TimeSpan/begin"):
+        yield "timestamp", when
+    for data in mark.iter("Data"):
+        yield data.get("name", ""), data.findtext("value", "").strip()
+    for data in mark.iter("SimpleData"):
+        yield data.get("name", ""), (data.text or "").strip()
+    if name := mark.findtext("name", "").strip():
+        yield "name", name
+
+
+def _described(description: str) -> Iterator[tuple[str, str]]:
+    """ArcGIS keeps attributes as a table in the description, and people as "Capacity: 90"."""
+    text = description[:_LONGEST_DESCRIPTION]
+    if re.search("(?i)<tr", text):
+        rows = [re.split(r"(?i)<t[dh]\b[^<>]*>", row)[1:] for row in re.split("(?i)<tr", text)]
+    else:
+        lines = re.split(r"(?i)\n|<(?:br|p|li)\b[^<>]*>", text)
+        rows = [re.split("[:=\uff1a]", re.sub("<[^<>]*>", "", line), maxsplit=1) for line in lines]
+    for row in rows:
+        if len(row) == 2:
+            key, value = (html.unescape(re.sub("<[^<>]*>", "", cell)).strip() for cell in row)
+            if 0 < len(key) <= 40:
+                yield key, value

@@ -1,0 +1,127 @@
+"""Which column is taken, and when the user is asked."""
+
+import pytest
+
+from reliefzoo.envs import InputError
+from reliefzoo.envs.importing import DataWarning, import_instance
+
+
+def table(header, *rows):
+    return f"{header},lat,lon\n" + "".join(f"{row},32.7,21.8\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Squatting on other people's land IND",
+        "People injured",
+        "Female population",
+        "Population (under 5)",
+        "Main source of water for the population",
+        "Generator capacity",
+        "People trained",
+        "高齢者人口",
+        "職員人数",
+        "Población mujeres",
+    ],
+)
+def test_a_weak_match_is_named_and_never_taken(shelters, header):
+    with pytest.raises(InputError, match=r"Not taken.*\(#1\).*--column people="):
+        shelters(table(header, 7))
+    assert shelters(table(header, 7), columns={"people": header}).shelters[0].people == 7
+    assert shelters(table(f"{header},Migrant IND", "7,900")).shelters[0].people == 900
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Total population 2020",
+        "Estimated number of people",
+        "EVACUATION_CAPACITY",
+        "Max. shelter capacity (persons)",
+        "pop_est",
+        "# of IDP individuals",
+        "人数_令和6年1月9日午後6時時点",
+        "屋内収容人数",
+    ],
+)
+def test_qualifiers_leave_a_header_as_it_is(shelters, header):
+    found = shelters(table(header, 7))
+    assert found.shelters[0].people == 7
+    assert "Warning" not in " ".join(found.notes)
+
+
+def test_one_unknown_word_beside_a_specific_one_is_warned_of(shelters, save):
+    path = save(table("Barangay population", 7))
+    with pytest.warns(DataWarning, match="took column 'Barangay population'"):
+        import_instance("recovery", shelters=path, random_stations=0)
+    with pytest.raises(InputError, match="several columns"):
+        shelters(table("Barangay population,Total population", "7,8"))
+
+
+@pytest.mark.parametrize("header", ["Population in thousands", "Population ('000)", "인구(천명)"])
+def test_thousands(shelters, header):
+    assert shelters(table(header, "1.5")).shelters[0].people == 1500
+
+
+@pytest.mark.parametrize(
+    ("header", "rows"),
+    [
+        ("city,shelter", ["North,A", "North,B"]),
+        ("city,shelter", ["North,A", "South,B"]),
+        ("Name,Site name", ["Camp,A", "Camp,B"]),
+        ("town,Contact name", ["A,Ana", "B,Ben"]),
+        ("name,School Name", [",A", ",B"]),
+    ],
+)
+def test_of_two_names_the_more_telling_is_taken(shelters, header, rows):
+    assert [own.name for own in shelters(table(header, *rows), people=1).shelters] == ["A", "B"]
+
+
+def test_empty_coordinates_give_way_or_are_named(shelters):
+    content = "_gps_latitude,_gps_longitude,{},people\n,,{},5\n"
+    for header, cells in [("north_coord,east_coord", "13.4,22.4"), ("shape", "POINT (22.4 13.4)")]:
+        assert "+lat_0=13.4000 +lon_0=22.4000" in shelters(content.format(header, cells)).crs
+    with pytest.raises(InputError, match=r"nothing in column '_gps_latitude'.*'a', 'b'.*--column"):
+        shelters(content.format("a,b", "13.4,22.4"))
+
+
+DAY = "04/13/2024"
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Call Date,Watch Date,Received DtTm,Entry DtTm", f"{DAY},04/12/2024,{DAY} @,{DAY} 23:00"),
+        ("call_date,rcvd", "2024-04-13T00:00:00.000,2024-04-13T@:00.000"),
+        ("Date,Logged,Updated", f"{DAY},{DAY} @,05/20/2024 23:00"),
+        ("Date,Rung,Response time", f"{DAY},@,00:05"),
+        ("Logged", f"{DAY} @"),
+        ("INCIDENT_DATETIME,FIRST_ON_SCENE_DATETIME", f"{DAY} @,{DAY} 23:00"),
+        ("Created Date,Closed Time", f"{DAY} @,{DAY} 23:00"),
+        ("DateOfCall,TimeOfCall,HourOfCall,PumpAttendanceTime", "13-Apr-24,@:00,9,300"),
+        ("Type,Location,TimeCreate,TimeClosed", f"X,POINT (21.8 32.7),{DAY} @,{DAY} 23:00"),
+        ("Time,Alarm DtTm", f",{DAY} @"),
+    ],
+)
+def test_times_are_judged_by_their_values_too(calls, header, row):
+    found = calls(table(header, *(row.replace("@", at) for at in ("09:00", "11:30", "15:00"))))
+    assert [task.arrival for task in found.tasks] == [0, 2.5, 6]
+
+
+@pytest.mark.parametrize(
+    "clocks", [("9", "22"), ("1899/12/30 09:00", "1899/12/30 22:00"), ("40000", "170000")]
+)
+def test_a_column_of_clocks_takes_its_days_from_the_dates(calls, clocks):
+    found = calls(table("Date,Time", f"2024-04-13,{clocks[0]}", f"2024-04-14,{clocks[1]}"))
+    assert [task.arrival for task in found.tasks] == [0, 37]
+
+
+def test_several_unknown_timestamps_need_a_choice(calls):
+    with pytest.raises(InputError, match=r"'TS1' \(#2\), 'TS2' \(#3\).*--column time="):
+        calls(table("Date,TS1,TS2", f"{DAY},{DAY} 9:00,{DAY} 9:05"))
+
+
+def test_a_later_edit_is_not_the_time_of_the_call(calls):
+    found = calls(table("Date,Edited", f"{DAY},05/20/2024 9:00", "04/14/2024,05/20/2024 9:05"))
+    assert [task.arrival for task in found.tasks] == [0, 24]
