@@ -142,7 +142,16 @@ def _coordinates(table: Table) -> tuple[Floats, str | None]:
             lons = [re.sub(r"O\s*$", "W", c) if isinstance(c, str) else c for c in lons]
         commas = sum(isinstance(cell, str) and "," in cell[-12:] for cell in lats[:100])
         table.decimal_commas = commas > sum("." in as_text(cell) for cell in lats[:100])
-        return np.array([[_angle(c, "NS") for c in lons], [_angle(c, "EW") for c in lats]]).T, None
+        places = np.array([[_angle(c, "NS") for c in lons], [_angle(c, "EW") for c in lats]]).T
+        for axis, own in enumerate((lon, lat)):
+            if np.isnan(places[:, axis]).all():
+                raise table.refuse(
+                    next(row for row, cell in enumerate(table.cells(own)) if filled([cell])),
+                    own,
+                    "is no coordinate, nor is any other row's. Write them as -122.42 or 122°25'W, "
+                    f"or choose other columns with {table.flag('lat')} and {table.flag('lon')}.",
+                )
+        return places, None
     column = _points_column(table) if lat == lon or not chosen else None
     if column is not None:
         lon_first = simplify(grid.headers[column]).startswith(("lon", "lng", "経", "经", "經"))
@@ -191,6 +200,7 @@ def _angle(cell: Cell, wrong_sides: str) -> float:
         return float(cell.replace(",", "."))
     except ValueError:
         text = fold(cell).upper().lstrip("'")[:60]
+    text = re.sub(r"^([\d.,]+)-$", r"-\1", text)  # as accounting programs write it
     found = _ANGLE.fullmatch(text)
     if found is None or re.fullmatch(r"-?\d+( \d{3})+[.,]?\d*", text):
         grouped = readings(text.removeprefix("-").lower()) if text.strip("-") else {}

@@ -96,13 +96,16 @@ class Table:
             for n, fit in named.items()
             if field in _REQUIRED or (fit.rank in {Rank.EXACT, Rank.FALLBACK} and not fit.secondary)
         }
-        best = min(found.values(), default=None)
-        rivals = {best.rank} if best else set()
-        if field == "name" and Rank.QUALIFIED in rivals:
-            rivals.add(Rank.FALLBACK)
-        elif field not in {"time", "date"} and Rank.QUALIFIED in rivals:
-            rivals.add(Rank.LOOSE)  # only for times are the unknown words most likely later events
-        return [n for n, fit in found.items() if fit.rank in rivals and best and fit[1] <= best[1]]
+        if not found:
+            return []
+        best = min(found.values())
+        rivals = {best.rank}
+        # Beside the call's time, one with unknown words is most likely a later event's.
+        if best.rank == Rank.QUALIFIED and field not in {"time", "date"}:
+            rivals.add(Rank.FALLBACK if field == "name" else Rank.LOOSE)
+        return [
+            n for n, fit in found.items() if fit.rank in rivals and fit.secondary <= best.secondary
+        ]
 
     def _fits(self, field: str) -> dict[int, Fit]:
         found = {n: fits(h)[field] for n, h in enumerate(self.grid.headers) if field in fits(h)}

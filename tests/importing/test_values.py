@@ -64,7 +64,7 @@ def test_a_cell_that_is_no_head_count_is_refused(shelters, cell):
 def test_unknown_head_counts_are_kept_filled_or_dropped(shelters, save):
     content = counts("5", "", "-1")
     with pytest.warns(DataWarning, match="2 sites with an unknown head count.*lines 3, 4"):
-        kept = import_instance("recovery", shelters=save(content), random_stations=1)
+        kept = import_instance("recovery", shelters=save(content), random_stations=0)
     assert people(kept) == [5, 0, 0]
     assert people(shelters(content, unknown_people=70)) == [5, 70, 70]
     assert people(shelters(content, unknown_people="drop")) == [5]
@@ -147,6 +147,12 @@ def test_a_swap_in_one_of_two_files_shows_in_their_distance(shelters, save):
 
 def test_south_and_west_are_negative(shelters):
     assert "+lat_0=-33.5000 +lon_0=-70.2500" in shelters(counts("5", place="33°30'S;70.25 W")).crs
+
+
+def test_a_minus_may_trail_and_brackets_are_shown(shelters):
+    assert "+lon_0=-70.2500" in shelters(counts("5", place="33.5;70.25-")).crs
+    with pytest.raises(InputError, match=r"line 2, column 'lon': '\(70.25\)' is no coordinate"):
+        shelters(counts("5", place="33.5;(70.25)"))
 
 
 def test_a_wide_region_is_warned_of_and_can_be_cut(shelters):
