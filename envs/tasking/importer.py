@@ -25,7 +25,7 @@ SETTINGS = ("speed", "tasks", "lead", "window", "skills")
 _DURATION = (0.1 / 1.8, 1.5 / 1.8)
 _SPARE_TIME = (0.5 / 1.8, 1.5 / 1.8)
 _SAME_REGION = 200.0  # km
-_TRIVIAL = 0.98  # of the calls
+_TRIVIAL = 0.95  # of the calls
 _STRETCH = 500  # calls
 
 
