@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.envs.core.arrays import Floats
+
+# HiGHS's tolerances are absolute. So the largest gain is made as large as HiGHS takes without
+# complaint, and the bound allows for all that could still hide within them.
+_LARGEST_GAIN = 2.0**19
+_GAP_TOLERANCE, _GAIN_TOLERANCE = 1e-6, 1e-7
 
 
 class Outcome(NamedTuple):
@@ -19,7 +25,7 @@ class Outcome(NamedTuple):
 
 
 class Program:
-    """Variables run from 0 to an upper limit."""
+    """Variables run from 0 to an upper limit, and no gain is negative."""
 
     def __init__(self) -> None:
         self._gains: list[float] = []
@@ -49,20 +55,44 @@ class Program:
         """Solve to a gap of 0 if time allows. `relaxed` drops integrality."""
         if not self._gains:
             return Outcome(np.zeros(0), 0.0, True)
+        deadline = now() + seconds
+        outcome = self._solve(deadline, relaxed)
+        while outcome.closed and self._rule_out(outcome.bound):
+            sharper = self._solve(deadline, relaxed)
+            values = outcome.values if sharper.values is None else sharper.values
+            outcome = Outcome(values, min(outcome.bound, sharper.bound), sharper.closed)
+        return outcome
+
+    def _rule_out(self, bound: float) -> bool:
+        """Fix at 0 what would pass the bound by itself, so that its gain cannot drown the rest."""
+        beyond = np.flatnonzero(self._integral & (np.array(self._gains) > bound)).tolist()
+        for variable in beyond:
+            self._gains[variable] = self._uppers[variable] = 0.0
+        return bool(beyond)
+
+    def _solve(self, deadline: float, relaxed: bool) -> Outcome:
         entries = np.array(self._entries, dtype=np.float64).reshape(-1, 3)
         rows, columns = entries[:, :2].astype(np.int32).T
         shape = (len(self._lows), len(self._gains))
         matrix = sparse.csr_array((entries[:, 2], (rows, columns)), shape=shape)
-        # HiGHS's tolerances are absolute, so bring the gains near 1.
-        unit = float(np.abs(self._gains).max()) or 1.0
+        gains, uppers = np.array(self._gains, np.float64), np.array(self._uppers, np.float64)
+        largest = float(gains.max())
+        costs = -gains / (largest or 1.0) * _LARGEST_GAIN
+        integral = np.array(self._integral) & (not relaxed)
         result = optimize.milp(
-            -np.array(self._gains) / unit,
-            integrality=np.array(self._integral) & (not relaxed),
-            bounds=optimize.Bounds(0, self._uppers),
+            costs,
+            integrality=integral,
+            bounds=optimize.Bounds(0, uppers),
             constraints=optimize.LinearConstraint(matrix, self._lows, self._highs),
-            options={"time_limit": max(seconds, 0.01), "mip_rel_gap": 0.0},
+            options={"time_limit": max(deadline - now(), 0.01), "mip_rel_gap": 0.0},
         )
         closed = result.status == 0
-        proven = result.fun if closed else getattr(result, "mip_dual_bound", None)
-        bound = -unit * proven if proven is not None and math.isfinite(proven) else math.inf
-        return Outcome(result.x, bound, closed)
+        proven = getattr(result, "mip_dual_bound", None) if integral.any() else None
+        if closed and result.x is not None and result.fun is not None:
+            # A value of 0.9999999 stands for 1, and gains as much
+            whole = np.where(np.abs(result.x - result.x.round()) < 1e-5, result.x.round(), result.x)
+            proven = min(result.fun, costs @ whole, math.inf if proven is None else proven)
+        if result.status > 1 or proven is None or not math.isfinite(proven):
+            return Outcome(result.x, math.inf, closed)
+        hidden = _GAP_TOLERANCE + _GAIN_TOLERANCE * uppers[gains > 0].sum()
+        return Outcome(result.x, float((hidden - proven) / _LARGEST_GAIN * largest), closed)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from reliefzoo.baselines.core.milp import Program
-from reliefzoo.baselines.core.solutions import CLOSED_GAP, reaches
+from reliefzoo.baselines.core.solutions import reaches
 from reliefzoo.baselines.recovery.filling import label_groups
 from reliefzoo.baselines.recovery.graph import Graph, link_costs
 from reliefzoo.baselines.recovery.sites import STATION, Sites, Tree, empty_tree
@@ -44,7 +44,7 @@ def solve(sites: Sites, graph: Graph, tree: Tree, deadline: float) -> tuple[Tree
         bound = min(bound, proven)
         if values is not None and not relaxed:
             found = model.tree(values)
-            is_better = graph.shares @ found.members > graph.shares @ tree.members + CLOSED_GAP / 9
+            is_better = graph.shares @ found.members > graph.shares @ tree.members * (1 + 1e-12)
             tree = found if is_better and found.paid.sum() <= sites.budget else tree
         if values is None or not closed or reaches(float(graph.shares @ tree.members), bound):
             break

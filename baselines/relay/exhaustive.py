@@ -4,11 +4,11 @@ It goes through the combinations of aggregated regions in which every relay adds
 equation 2 holds. We also skip those that cannot beat the best so far, which changes no result.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.relay.exact import Best, simple_bound, useful_points
 from reliefzoo.envs.core.arrays import Ints, Record, record
 from reliefzoo.envs.core.batch import world_of
@@ -35,7 +35,7 @@ class _Search(NamedTuple):
 
 def search_exhaustively(scorer: Scorer, responders: Indices, seconds: float) -> Best:
     """`scorer` counts responders, not rates."""
-    deadline, relays = time.monotonic() + seconds, scorer.relays
+    deadline, relays = now() + seconds, scorer.relays
     offers = useful_points(scorer, responders)
     candidates = np.array(list(offers), np.int64)
     in_range = np.array([responders[list(offer)].sum() for offer in offers.values()], np.int64)
@@ -50,7 +50,7 @@ def search_exhaustively(scorer: Scorer, responders: Indices, seconds: float) -> 
     )
     nodes = relays + 1 + _TRIALS_BETWEEN_CLOCKS // len(candidates)  # at least one whole placement
     while not (is_done := _advance(scorer.batch, scorer.lattice, responders, search, nodes)):
-        if time.monotonic() > deadline:
+        if now() > deadline:
             break
     worth = scorer.worth(responders, search.best_points)
     return Best(search.best_points, worth, worth if is_done else int(search.status["ceiling"][0]))

@@ -3,30 +3,61 @@
 That ignores any speed limit, so under one they give only a bound.
 """
 
-import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.solutions import Solution
+from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.online import Played, best_of, play_rules
+from reliefzoo.baselines.core.solutions import Solution, checked_bound
 from reliefzoo.baselines.relay.exact import Best
 from reliefzoo.baselines.relay.exhaustive import search_exhaustively
+from reliefzoo.baselines.relay.incremental import Gica, Gico
 from reliefzoo.baselines.relay.program import place_optimally
+from reliefzoo.baselines.relay.reachable import Reachable
 from reliefzoo.baselines.relay.views import headcounts
-from reliefzoo.envs.relay.lattice import MBPS, Indices, make_lattice, to_places
+from reliefzoo.envs.relay.lattice import MBPS, Indices, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.envs.relay.settings import Settings
 
 _LARGEST_SHARE = 4  # a step may take this many times an even share of the time left
+_LONGEST_QUICK_RANGE, _MOST_QUICK_PAIRS = 3.0, 5_000  # of a relay and a square
 
 
 def solve_optimal(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
-    return _solve(instance, settings, place_optimally, settings.objective == "throughput")
+    found = _solve(instance, settings, place_optimally, settings.objective == "throughput")
+    if found.plan is None or not found.timed_out:
+        return found
+    own = Played(_score(instance, settings, found.plan), found.plan)
+    best = best_of([own, *play_rules(_quick_rules(instance), instance, settings, rng)])
+    return found._replace(plan=best.plan, bound=checked_bound(best.score, found.bound or 0.0))
 
 
 def solve_ces(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
     return _solve(instance, settings, search_exhaustively, by_rate=False)
+
+
+def _quick_rules(instance: Instance) -> list[type[Rule]]:
+    """The paper's rules are slow at long ranges, and `reachable` with many points and relays."""
+    rules: list[type[Rule]] = [Gico, Gica] if instance.range <= _LONGEST_QUICK_RANGE else []
+    pairs = len(instance.relays) * instance.shape[0] * instance.shape[1]
+    return rules + ([Reachable] if pairs <= _MOST_QUICK_PAIRS else [])
+
+
+def _scorer(instance: Instance, by_rate: bool) -> Scorer:
+    lattice = make_lattice(instance.shape, instance.range, None)
+    return Scorer(lattice, len(instance.relays), instance.capacity, by_rate)
+
+
+def _score(instance: Instance, settings: Settings, plan: Any) -> float:
+    scorer, scores = _scorer(instance, settings.objective == "throughput"), []
+    for step, places in zip(instance.steps, plan.positions, strict=True):
+        responders, points = headcounts(step.responders), to_points(scorer.lattice, places)
+        scores.append(scorer.metric(responders, scorer.worth(responders, points)))
+    return float(np.mean(scores))
 
 
 def _solve(
@@ -35,16 +66,16 @@ def _solve(
     place: Callable[[Scorer, Indices, float], Best],
     by_rate: bool,
 ) -> Solution:
-    lattice = make_lattice(instance.shape, instance.range, None)
-    scorer = Scorer(lattice, len(instance.relays), instance.capacity, by_rate)
+    scorer = _scorer(instance, by_rate)
+    lattice = scorer.lattice
     is_objective = by_rate == (settings.objective == "throughput")
     best_rate = int(lattice.links["rate"].max()) / MBPS
-    deadline = time.monotonic() + settings.time_limit
+    deadline = now() + settings.time_limit
     positions, bounds, timed_out = [], [], False
     for index, step in enumerate(instance.steps):
         share = _LARGEST_SHARE / (len(instance.steps) - index - 1 + _LARGEST_SHARE)
         responders = headcounts(step.responders)
-        best = place(scorer, responders, share * (deadline - time.monotonic()))
+        best = place(scorer, responders, share * (deadline - now()))
         positions.append(to_places(lattice, best.points).tolist())
         # The most that can be covered also bounds throughput, if loosely.
         bounds.append(

@@ -4,11 +4,14 @@ Equation 13 has a variable per responder, relay and point. Relays are alike, and
 responders in one square, so counts per point and per link are enough.
 """
 
+import math
 from collections import defaultdict
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.milp import Program
+from reliefzoo.baselines.core.solutions import checked_bound, reaches
 from reliefzoo.baselines.relay.exact import Best, simple_bound, useful_points
 from reliefzoo.baselines.relay.incremental import place_greedily
 from reliefzoo.envs.relay.lattice import Indices
@@ -16,11 +19,12 @@ from reliefzoo.envs.relay.scoring import Scorer
 
 
 def place_optimally(scorer: Scorer, responders: Indices, seconds: float) -> Best:
+    deadline = now() + seconds
     offers = useful_points(scorer, responders)
     candidates = np.array(list(offers), np.int64)
     points = place_greedily(scorer, responders, candidates)
     worth, bound = scorer.worth(responders, points), simple_bound(scorer, responders)
-    if worth == bound or seconds <= 0:
+    if worth == bound or now() >= deadline:
         return Best(points, worth, bound)
 
     program, capacity = Program(), scorer.capacity
@@ -40,9 +44,10 @@ def place_optimally(scorer: Scorer, responders: Indices, seconds: float) -> Best
     for square, flows in by_square.items():
         program.constrain(((flow, 1) for flow in flows), high=int(responders[square]))
 
-    outcome = program.maximise(seconds)
+    outcome = program.maximise(deadline - now())
     if outcome.values is not None:
         found = np.repeat(candidates, np.rint(outcome.values[counts]).astype(np.int64))
         if (found_worth := scorer.worth(responders, found)) > worth:
             points, worth = found, found_worth
-    return Best(points, worth, worth if outcome.closed else max(min(bound, outcome.bound), worth))
+    proven = math.floor(checked_bound(worth, min(bound, outcome.bound)))  # worths are whole
+    return Best(points, worth, worth if reaches(worth, proven) else proven)

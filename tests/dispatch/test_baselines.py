@@ -118,13 +118,14 @@ def tiny_instances(draw):
     stations, slots = draw(st.sampled_from([(1, 4), (2, 2), (2, 3)]))
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     roads = rng.uniform(0, 3, (3, 3)) * (1 - np.eye(3))  # one-way, and with short cuts
+    orders = draw(st.sampled_from([(-1, 0), (-6, 9)]))
     return Instance(
         communities=rng.uniform(0, 3, (3, 2)).tolist(),
         stations=[{"start": rng.integers(3), "budget": rng.uniform(0, 4)} for _ in range(stations)],
-        weights=(rng.random((slots, 3)) * (rng.random((slots, 3)) < 0.6)).tolist(),
+        weights=(10 ** rng.uniform(*orders, (slots, 3)) * (rng.random((slots, 3)) < 0.6)).tolist(),
         distances=draw(st.sampled_from([None, roads.tolist()])),
         growth=draw(st.sampled_from([None, 0.0, 1.5])),
-        top_weight=draw(st.sampled_from([None, 3.0])),
+        top_weight=draw(st.sampled_from([None, 10.0 ** orders[1]])),
     )
 
 
@@ -141,14 +142,14 @@ def test_offline_and_both_its_bounds_agree_with_brute_force(instance):
     best = brute_force(instance)
     solution = solve("dispatch", "offline", instance)
     assert solution.optimal
-    assert solution.bound == pytest.approx(best)
+    assert best * (1 - 1e-12) <= solution.bound <= best * (1 + 1e-9)
     found = audit(instance, solution.plan)
     assert found.passed
-    assert found.metrics["total_weight"] == pytest.approx(best)
+    assert found.metrics["total_weight"] == pytest.approx(best, rel=1e-9, abs=0)
 
     case = make_case(instance)
-    assert lagrangian_bound(case, 0.0, np.inf)[0] >= best - 1e-9
-    assert exact.solve(case, 60)[1] == pytest.approx(best, abs=1e-6)
+    assert lagrangian_bound(case, 0.0, np.inf)[0] >= best * (1 - 1e-12)
+    assert best <= exact.solve(case, 60)[1] <= best * (1 + 1e-9)
 
 
 def test_offline_beats_paced_and_comes_near_its_bound():

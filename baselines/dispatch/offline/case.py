@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.kernels import inline, inner, kernel
 from reliefzoo.envs.dispatch.schema import Instance
 from reliefzoo.envs.dispatch.simulator import distance_matrix
@@ -16,7 +16,7 @@ class Case(NamedTuple):
     distances: Floats
     starts: Ints
     ranges: Floats
-    arrivals: Floats  # (slots, communities)
+    arrivals: Floats  # (slots, communities); 0 where no station can go
     factor: float  # by which an unserved task is multiplied per slot; 0 if it vanishes
     ceilings: Floats  # per slot, where growth stops
 
@@ -24,14 +24,27 @@ class Case(NamedTuple):
 def make_case(instance: Instance) -> Case:
     arrivals = np.array(instance.weights, dtype=np.float64)
     heaviest = np.maximum.accumulate(arrivals.max(axis=1))
+    distances = distance_matrix(instance)
+    starts = np.array([station.start for station in instance.stations])
+    ranges = np.array([range_left(station.budget, 0.0) for station in instance.stations])
     return Case(
-        distances=distance_matrix(instance),
-        starts=np.array([station.start for station in instance.stations]),
-        ranges=np.array([range_left(station.budget, 0.0) for station in instance.stations]),
-        arrivals=arrivals,
+        distances=distances,
+        starts=starts,
+        ranges=ranges,
+        arrivals=arrivals * _within_reach(distances, starts, ranges),
         factor=0.0 if instance.growth is None else 1.0 + instance.growth,
         ceilings=np.full(len(arrivals), instance.top_weight) if instance.top_weight else heaviest,
     )
+
+
+def _within_reach(distances: Floats, starts: Ints, ranges: Floats) -> Flags:
+    """Dijkstra's algorithm, on the most range that a station can have left at each community."""
+    left, is_reached = np.full(len(distances), -np.inf), np.zeros(len(distances), np.bool_)
+    np.maximum.at(left, starts, ranges * (1 + 1e-9))  # the rules sum a route in another order
+    while (waiting := (left >= 0) & ~is_reached).any() and left.min() < 0:
+        here = np.argmax(np.where(waiting, left, -1.0))
+        is_reached[here], left = True, np.maximum(left, left[here] - distances[here])
+    return left >= 0
 
 
 @inline

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.dispatch.offline.case import Case, open_weight, route_length
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.dispatch.world import WAITED
@@ -21,13 +22,16 @@ def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:
     """A plan if one was found, a bound, and whether the gap closed."""
     from reliefzoo.baselines.core.milp import Program  # slow to import
 
-    slots, communities = case.arrivals.shape
+    deadline, (slots, communities) = now() + seconds, case.arrivals.shape
     stations, program = len(case.starts), Program()
     shape = (stations, slots, communities, communities)  # the last two: from and to
     moves = np.reshape([program.variable() for _ in range(int(np.prod(shape)))], shape)
     for station in range(stations):
-        lengths = np.broadcast_to(case.distances, shape[1:]).ravel()
-        program.constrain(zip(moves[station].flat, lengths, strict=True), high=case.ranges[station])
+        # In shares of the range, so that HiGHS's tolerances suit any unit of distance.
+        limit = case.ranges[station]
+        shares = np.minimum(case.distances, 2 * limit) / limit if limit else case.distances > 0
+        lengths = np.broadcast_to(shares, shape[1:]).ravel()
+        program.constrain(zip(moves[station].flat, lengths, strict=True), high=float(limit > 0))
         for slot, place in product(range(slots), range(communities)):
             flow = [(move, 1.0) for move in moves[station, slot, place]]
             flow += [(move, -1.0) for move in moves[station, slot - 1, :, place] if slot]
@@ -52,7 +56,7 @@ def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:
                 arriving = np.delete(moves[station, slot, :, place], place)
                 program.constrain([(move, 1.0) for move in arriving] + unserved, high=0)
 
-    values, bound, closed = program.maximise(seconds)
+    values, bound, closed = program.maximise(deadline - now())
     if values is None:
         return None, bound, False
     served = np.ascontiguousarray(values[moves].sum(axis=2).argmax(axis=2).T)

@@ -6,11 +6,11 @@ which they choose to be served. For any wages and tolls from 0 up, all their pro
 on the full budgets are at least the optimum. Subgradient steps lower that sum.
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import Alarm, alarm_at, has_rung
 from reliefzoo.baselines.dispatch.offline.case import Case, open_weight
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import inner, kernel
@@ -26,20 +26,26 @@ class Prices(NamedTuple):
 
 def lagrangian_bound(case: Case, floor: float, deadline: float) -> tuple[float, Prices, bool]:
     """The bound, its prices, and whether time ran out. `floor` is a plan's value."""
+    with alarm_at(deadline) as alarm:
+        return _descend(case, floor, alarm)
+
+
+def _descend(case: Case, floor: float, alarm: Alarm) -> tuple[float, Prices, bool]:
     slots, stations = len(case.arrivals), len(case.starts)
     # Wages at each slot's cutoff weight prove the bound that ignores distance.
     cutoffs = np.sort(case.arrivals, axis=1)[:, -min(stations, len(case.distances)), None]
     prices = Prices(np.minimum(case.arrivals, cutoffs), np.zeros(stations))
     best, best_prices = np.inf, prices
-    trip = float(case.distances.mean()) or 1.0  # makes slopes in distance comparable to visits
+    # Makes slopes in distance comparable to visits.
+    trip = max(float(case.distances.mean()) or 1.0, 1e-100)
     wage_drift, toll_drift = np.zeros_like(prices.wages), np.zeros(stations)
     for step in range(_STEPS):
         surplus_visits, spare_range = np.zeros_like(prices.wages), np.zeros(stations)
-        value = _relaxed_value(case, prices, surplus_visits, spare_range)
+        value = _relaxed_value(case, prices, surplus_visits, spare_range, alarm)
+        if alarm[0]:  # the sum may be unfinished
+            return min(best, _heaviest_tasks(case)), best_prices, True
         if value < best:
             best, best_prices = value, prices
-        if time.monotonic() > deadline:
-            return best, best_prices, True
         surplus_visits[(prices.wages == 0) & (surplus_visits > 0)] = 0
         spare_range[(prices.tolls == 0) & (spare_range > 0)] = 0
         if best <= floor or not (surplus_visits.any() or spare_range.any()):
@@ -54,29 +60,51 @@ def lagrangian_bound(case: Case, floor: float, deadline: float) -> tuple[float, 
     return best, best_prices, False
 
 
+def _heaviest_tasks(case: Case) -> float:
+    """A quick bound: as if stations could be anywhere, and all tasks had grown unserved."""
+    count = min(len(case.starts), len(case.distances))
+    return float(np.partition(_never_served(case), -count, axis=1)[:, -count:].sum())
+
+
+@kernel
+def _never_served(case: Case) -> Floats:
+    weights = np.empty(case.arrivals.shape)
+    for slot in range(len(weights)):
+        for community in range(len(case.distances)):
+            left_over = weights[slot - 1, community] if slot else 0.0
+            weights[slot, community] = open_weight(case, left_over, slot, community)
+    return weights
+
+
 @kernel
 def _relaxed_value(
-    case: Case, prices: Prices, surplus_visits: Floats, spare_range: Floats
+    case: Case, prices: Prices, surplus_visits: Floats, spare_range: Floats, alarm: Alarm
 ) -> float:
     """The sum for these prices. Its slopes go into the last two arguments."""
     value = 0.0
     for station in range(len(case.starts)):
-        profit, length = _best_path(case, prices, station, surplus_visits)
+        if has_rung(alarm):
+            break
+        profit, length = _best_path(case, prices, station, surplus_visits, alarm)
         value += profit + prices.tolls[station] * case.ranges[station]
         spare_range[station] = case.ranges[station] - length
     for community in range(len(case.distances)):
-        value += _best_services(case, prices.wages, community, surplus_visits)
+        value += _best_services(case, prices.wages, community, surplus_visits, alarm)
     return value
 
 
 @inner
-def _best_path(case: Case, prices: Prices, station: int, visits: Floats) -> tuple[float, float]:
+def _best_path(
+    case: Case, prices: Prices, station: int, visits: Floats, alarm: Alarm
+) -> tuple[float, float]:
     """A station's best profit, and that path's length."""
     slots, communities = prices.wages.shape
     toll = prices.tolls[station]
     profit = np.full((slots + 1, communities), -np.inf)  # of being there after so many slots
     profit[0, case.starts[station]] = 0.0
     for slot in range(slots):
+        if has_rung(alarm):
+            return np.inf, 0.0
         after = profit[slot + 1]
         for origin in range(communities):
             before, trips = profit[slot, origin], case.distances[origin]
@@ -100,12 +128,16 @@ def _best_path(case: Case, prices: Prices, station: int, visits: Floats) -> tupl
 
 
 @inner
-def _best_services(case: Case, wages: Floats, community: int, visits: Floats) -> float:
+def _best_services(
+    case: Case, wages: Floats, community: int, visits: Floats, alarm: Alarm
+) -> float:
     """A community's best profit. With growth, a service's worth depends on the one before."""
     slots = len(wages)
     profit = np.zeros(slots + 1)  # from a slot on, with nothing carried into it
     next_service = np.full(slots + 1, slots)
     for first in range(slots - 1, -1, -1):
+        if has_rung(alarm):
+            return np.inf
         profit[first], next_service[first] = profit[first + 1], next_service[first + 1]
         weight = 0.0
         for slot in range(first, slots if case.factor > 0 else first + 1):

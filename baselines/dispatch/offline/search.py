@@ -1,10 +1,10 @@
 """Finds a good plan: reroute a few stations at a time, then polish by annealing."""
 
 import math
-import time
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import Alarm, alarm_at, has_rung
 from reliefzoo.baselines.dispatch.offline.case import (
     Case,
     community_yield,
@@ -26,14 +26,18 @@ _MOST_MOVE_WORK = 10_000_000  # moves times slots per stage, so that the clock i
 _MOST_ROUTING_WORK = 20_000_000
 
 
-def standing_still(case: Case) -> Ints:
-    return np.tile(case.starts, (len(case.arrivals), 1))
-
-
 def improve(
     case: Case, served: Ints, prices: Prices, rng: np.random.Generator, deadline: float
 ) -> tuple[Ints, bool]:
     """A plan at least as good as `served`, and whether time ran out."""
+    with alarm_at(deadline) as alarm:
+        best = _polish(case, _rebuild(case, served, prices, rng, alarm), rng, alarm)
+        return best, bool(alarm[0])
+
+
+def _rebuild(
+    case: Case, served: Ints, prices: Prices, rng: np.random.Generator, alarm: Alarm
+) -> Ints:
     slots, stations = served.shape
     bands = int(np.clip(_MOST_ROUTING_WORK // (slots * len(case.distances) ** 2), 1, 48))
     best = served
@@ -44,12 +48,15 @@ def improve(
         # First lean on the wages, which leave room for the stations to come. Then take the rest.
         for trust in (rng.uniform(0.5, 1.0), 0.0):
             for station in chosen:
-                if time.monotonic() > deadline:
-                    return _better(case, best, trial), True
-                _reroute(case, trial, station, prices, trust, bands)
+                if alarm[0]:
+                    return _better(case, best, trial)
+                _reroute(case, trial, station, prices, trust, bands, alarm)
         best = _better(case, best, trial)
+    return best
 
-    trial, stream = best.copy(), new_rng(rng)
+
+def _polish(case: Case, served: Ints, rng: np.random.Generator, alarm: Alarm) -> Ints:
+    best, trial, stream, slots = served, served.copy(), new_rng(rng), len(served)
     moves = min(
         _MOVES_PER_CELL * served.size // (1 if case.factor else 10), _MOST_MOVE_WORK // slots
     )
@@ -57,11 +64,11 @@ def improve(
     for temperature in typical * np.geomspace(
         0.08 if case.factor else 0.02, 0.002, _COOLING_STAGES
     ):
-        if time.monotonic() > deadline:
-            return best, True
+        if alarm[0]:
+            break
         _anneal(case, trial, temperature, moves, stream)
         best = _better(case, best, trial.copy())
-    return best, False
+    return best
 
 
 def _better(case: Case, one: Ints, other: Ints) -> Ints:
@@ -70,22 +77,25 @@ def _better(case: Case, one: Ints, other: Ints) -> Ints:
 
 @kernel
 def _reroute(
-    case: Case, served: Ints, station: int, prices: Prices, trust: float, bands: int
+    case: Case, served: Ints, station: int, prices: Prices, trust: float, bands: int, alarm: Alarm
 ) -> None:
     """Give a station a near-best path within its budget, around the others' visits.
 
-    The search keeps one path per slot, community and band of distance travelled.
+    The search keeps one path per slot, community and band of distance travelled. If the alarm
+    cuts it short, the station waits throughout.
     """
     slots, communities = case.arrivals.shape
     served[:, station] = WAITED
     gains = _unclaimed(case, served, prices.wages, trust)
     limit, toll = case.ranges[station], prices.tolls[station]
-    per_band = bands / limit if limit > 0 else 0.0
+    per_band = bands / max(limit, 1e-300)  # which stays finite
     merit = np.full((slots + 1, communities * bands), -np.inf)  # gains less tolls
     length = np.zeros(merit.shape)
     parent = np.zeros(merit.shape, np.int64)
     merit[0, case.starts[station] * bands] = 0.0
     for slot in range(slots):
+        if has_rung(alarm):
+            return
         for state in range(communities * bands):
             if merit[slot, state] == -np.inf:
                 continue

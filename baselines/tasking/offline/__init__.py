@@ -5,15 +5,18 @@ prices give the bound. Where windows are tight, an integer program closes any ga
 """
 
 import math
-import time
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.online import Played, best_of, play_rules
 from reliefzoo.baselines.core.solutions import CLOSED_GAP, Solution, judged, reaches
+from reliefzoo.baselines.tasking.meek import Meek
 from reliefzoo.baselines.tasking.offline import exact
 from reliefzoo.baselines.tasking.offline.prices import lagrangian_bound
 from reliefzoo.baselines.tasking.offline.routes import Case, total_gain
 from reliefzoo.baselines.tasking.offline.search import anneal
+from reliefzoo.baselines.tasking.simple import Greedy, Random, Threshold
 from reliefzoo.envs.core.arrays import Record
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.tasking.records import responder_records, task_records
@@ -34,16 +37,19 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
         )
     if not instance.tasks:
         return Solution(Plan(assignments=[]), 0.0, optimal=True)
+    deadline = now() + settings.time_limit
+    online = best_of(play_rules([Greedy, Threshold, Meek, Random], instance, settings, rng))
     counts_tasks = settings.objective == "acceptance_rate"
     case = make_case(instance, counts_tasks)
-    visits, bound, timed_out = _optimise(case, counts_tasks, settings.time_limit, rng)
+    visits, bound, timed_out = _optimise(case, counts_tasks, deadline - now(), rng)
     assignments = [
         None if responder == NONE else Assignment(responder=responder, begin=begin)
         for responder, begin in visits[["responder", "begin"]][: len(case.gains)].tolist()
     ]
     unit = len(case.gains) if counts_tasks else 1
-    plan = Plan(assignments=assignments)
-    return judged(plan, total_gain(case, visits) / unit, bound / unit, timed_out)
+    found = Played(total_gain(case, visits) / unit, Plan(assignments=assignments))
+    score, plan = best_of([found, online])
+    return judged(plan, score, bound / unit, timed_out)
 
 
 def make_case(instance: Instance, counts_tasks: bool) -> Case:
@@ -75,15 +81,17 @@ def _optimise(
     def is_closed() -> bool:
         return reaches(total_gain(case, visits), bound)
 
-    start, tasks, bound = time.monotonic(), len(case.gains), float(case.gains.sum())
+    start, tasks, bound = now(), len(case.gains), float(case.gains.sum())
     visits, cut_short = anneal(case, _QUICK_TRIALS * tasks, bound, rng, after(0.15))
     if not is_closed():
-        floor, now = total_gain(case, visits), time.monotonic()
+        floor = total_gain(case, visits)
         enough = floor + 0.99 if whole else floor * (1 + CLOSED_GAP)
-        proven, unfinished = lagrangian_bound(case, floor, enough, (now + after(1.0)) / 2)
+        proven, unfinished = lagrangian_bound(case, floor, enough, (now() + after(1.0)) / 2)
         bound, cut_short = lowered(proven), cut_short or unfinished
-    if not is_closed() and (arcs := exact.find_arcs(case)):
-        found, proven, closed = exact.solve(case, arcs, after(0.8) - time.monotonic())
+    if now() >= after(0.8):
+        cut_short = True
+    elif not is_closed() and (arcs := exact.find_arcs(case)):
+        found, proven, closed = exact.solve(case, arcs, after(0.8) - now())
         visits, bound = better(found), lowered(proven)
         cut_short |= not closed
     if not is_closed():

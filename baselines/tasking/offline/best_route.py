@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from reliefzoo.baselines.core.clock import Alarm, has_rung
 from reliefzoo.baselines.tasking.offline.routes import latest_begin
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
 from reliefzoo.envs.core.kernels import kernel, lean
@@ -53,8 +54,10 @@ def make_graph(tasks: Record, responder: Record) -> Graph:
 
 
 @kernel
-def best_route(graph: Graph, profits: Floats, labels: Record, visits: Floats) -> float:
-    """The highest profit, or infinity if `labels` is too short. Counts the route's `visits`."""
+def best_route(
+    graph: Graph, profits: Floats, labels: Record, visits: Floats, alarm: Alarm
+) -> float:
+    """The highest profit, or infinity if labels or time run out. Counts the route's `visits`."""
     heads, used = np.full(len(profits), NONE), 0
     for task in range(len(profits)):
         begin = earliest_begin(graph.tasks[task], 0.0, graph.from_home[task])
@@ -66,7 +69,7 @@ def best_route(graph: Graph, profits: Floats, labels: Record, visits: Floats) ->
         label, next_task = heads[task], task + 1
         while label != NONE:
             if not labels[label].extended:
-                if used + len(profits) > len(labels):
+                if used + len(profits) > len(labels) or has_rung(alarm):
                     return np.inf
                 used, earliest = _extend(graph, profits, labels, heads, used, label)
                 next_task = min(next_task, earliest)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.tasking.offline.routes import Case, empty_routes, retime_all
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
 from reliefzoo.envs.tasking.schedules import NONE, forgiving
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 _MOST_PAIRS = 300_000
 _MOST_TIMED_ARCS = 1_500
-_INSTANT = 1e-4  # hours that the solver's tolerances could lose
+_INSTANT = 1e-4  # of the unit of time: what HiGHS's tolerances could lose
 
 
 class Arcs(NamedTuple):
@@ -60,12 +61,12 @@ def solve(case: Case, arcs: Arcs, seconds: float) -> tuple[Record | None, float,
     """Routes if any were found, a bound, and whether the gap closed."""
     from reliefzoo.baselines.core.milp import Program  # slow to import
 
-    program = Program()
+    deadline, program = now() + seconds, Program()
     for gain in case.gains[arcs.head].tolist():
         program.variable(gain)  # numbered as the arcs are
     _constrain_flow(program, arcs, len(case.gains))
     _constrain_times(program, arcs, case.nodes[: len(case.gains)])
-    values, bound, closed = program.maximise(seconds)
+    values, bound, closed = program.maximise(deadline - now())
     if values is None:
         return None, bound, False
     used = values[: len(arcs.head)] > 0.5
@@ -96,19 +97,22 @@ def _constrain_flow(program: "Program", arcs: Arcs, tasks: int) -> None:
 def _constrain_times(program: "Program", arcs: Arcs, tasks: Record) -> None:
     starts = tasks["start"]
     rooms = np.maximum(forgiving(tasks["end"]) - tasks["duration"] - starts, 0.0)
-    delays = [program.variable(upper=room, integral=False) for room in rooms.tolist()]
+    unit = max(float(rooms.max()), 1e-6)  # so that HiGHS's tolerances suit any scale of time
+    delays = [program.variable(upper=room / unit, integral=False) for room in rooms.tolist()]
     for task, delay in enumerate(delays):
         late = np.flatnonzero((arcs.head == task) & (arcs.earliest > starts[task]))
-        forced = zip(late.tolist(), (starts[task] - arcs.earliest[late]).tolist(), strict=True)
+        forced = zip(
+            late.tolist(), ((starts[task] - arcs.earliest[late]) / unit).tolist(), strict=True
+        )
         program.constrain([(delay, 1.0), *forced], low=0)
     for arc in np.flatnonzero(arcs.overrun > 0).tolist():
         tail, head = arcs.tail[arc], arcs.head[arc]
-        lag = starts[tail] + arcs.hours[arc] - starts[head]
-        big = lag + rooms[tail]
+        lag = (starts[tail] + arcs.hours[arc] - starts[head]) / unit
+        big = lag + rooms[tail] / unit
         program.constrain([(delays[head], 1.0), (delays[tail], -1.0), (arc, -big)], low=lag - big)
 
     # Times cannot rule out a loop of tasks that take none, so number those along their route.
     ranks = [program.variable(upper=len(tasks), integral=False) for _ in tasks]
-    for arc in np.flatnonzero((arcs.hours < _INSTANT) & (arcs.tail < len(tasks))).tolist():
+    for arc in np.flatnonzero((arcs.hours < _INSTANT * unit) & (arcs.tail < len(tasks))).tolist():
         terms = [(ranks[arcs.head[arc]], 1.0), (ranks[arcs.tail[arc]], -1.0)]
         program.constrain([*terms, (arc, -len(tasks) - 1.0)], low=-len(tasks))

@@ -4,10 +4,9 @@ For any prices from 0 up, their sum plus each responder's most profitable route 
 optimum. Subgradient steps lower that towards the bound of column generation.
 """
 
-import time
-
 import numpy as np
 
+from reliefzoo.baselines.core.clock import Alarm, alarm_at
 from reliefzoo.baselines.tasking.offline.best_route import LABEL, Graph, best_route, make_graph
 from reliefzoo.baselines.tasking.offline.routes import Case
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
@@ -23,14 +22,19 @@ def lagrangian_bound(
     case: Case, floor: float, enough: float, deadline: float
 ) -> tuple[float, bool]:
     """A bound, and whether time ran out. A plan gains `floor`; stops once below `enough`."""
-    graphs = _graphs(case)
+    with alarm_at(deadline) as alarm:
+        return _descend(case, floor, enough, alarm), bool(alarm[0])
+
+
+def _descend(case: Case, floor: float, enough: float, alarm: Alarm) -> float:
+    graphs = _graphs(case, alarm)
     bound, labels = np.inf, np.zeros(_MOST_LABELS, LABEL)
     prices, direction = 0.6 * case.gains, np.zeros(len(case.gains))
     stride, stalled = 1.0, 0
     for _ in range(_STEPS if graphs else 0):
-        value, visits = _relax(graphs, case.gains - prices, labels, deadline)
+        value, visits = _relax(graphs, case.gains - prices, labels, alarm)
         if value == np.inf:
-            return bound, time.monotonic() >= deadline
+            break
         value += float(prices.sum())
         stalled = 0 if value < bound else stalled + 1
         bound = min(bound, value)
@@ -43,10 +47,10 @@ def lagrangian_bound(
         direction = _MOMENTUM * direction + excess
         step = stride * (bound - floor) / max(float(direction @ direction), 1.0)
         prices = np.clip(prices + step * direction, 0.0, case.gains)
-    return bound, False
+    return bound
 
 
-def _graphs(case: Case) -> list[tuple[int, Ints, Graph]]:
+def _graphs(case: Case, alarm: Alarm) -> list[tuple[int, Ints, Graph]]:
     """For each kind of responder: how many there are, their tasks, and the graph of those."""
     tasks = case.nodes[: len(case.gains)]
     order = np.argsort(tasks["end"] - tasks["duration"], kind="stable")
@@ -54,22 +58,23 @@ def _graphs(case: Case) -> list[tuple[int, Ints, Graph]]:
     own = [order[tasks["needs"][order] & ~kind["capabilities"] == 0] for kind in kinds]
     if sum(len(numbers) ** 2 for numbers in own) > _MOST_PAIRS:
         return []
-    return [
+    graphs = [
         (count, numbers, make_graph(tasks[numbers], kind))
         for kind, count, numbers in zip(kinds, counts.tolist(), own, strict=True)
-        if len(numbers)
+        if len(numbers) and not alarm[0]
     ]
+    return [] if alarm[0] else graphs
 
 
 def _relax(
-    graphs: list[tuple[int, Ints, Graph]], profits: Floats, labels: Record, deadline: float
+    graphs: list[tuple[int, Ints, Graph]], profits: Floats, labels: Record, alarm: Alarm
 ) -> tuple[float, Floats]:
     """The summed profit of the best routes, and how often they visit each task."""
     total, visits = 0.0, np.zeros(len(profits))
     for count, numbers, graph in graphs:
-        if total == np.inf or time.monotonic() >= deadline:
+        if total == np.inf:
             return np.inf, visits
         own = np.zeros(len(numbers))
-        total += count * best_route(graph, profits[numbers], labels, own)
+        total += count * best_route(graph, profits[numbers], labels, own, alarm)
         visits[numbers] += count * own
     return total, visits

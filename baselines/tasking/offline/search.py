@@ -5,11 +5,11 @@ whatever is rejected around that time, each task where it uses up the least time
 """
 
 import math
-import time
 from typing import NamedTuple
 
 import numpy as np
 
+from reliefzoo.baselines.core.clock import Alarm, alarm_at, has_rung, now
 from reliefzoo.baselines.tasking.offline.routes import (
     Case,
     empty_routes,
@@ -48,31 +48,55 @@ def anneal(
     spread = math.hypot(tasks["x"].std(), tasks["y"].std()) / case.responders["speed"].mean()
     per_hour = _PRICE_OF_A_TASKS_TIME * mean_gain / max(tasks["duration"].mean() + spread, 1e-12)
     prices = Prices(0.0 if np.ptp(case.gains) else per_hour, per_hour)
-    _construct(case, visits, np.argsort(tasks["end"], kind="stable"), rng)
+    with alarm_at(deadline) as alarm:
+        _construct(case, visits, np.argsort(tasks["end"], kind="stable"), rng, alarm)
+        return _cool(case, visits, prices, trials, bound, rng, deadline, alarm)
+
+
+def _cool(
+    case: Case,
+    visits: Record,
+    prices: Prices,
+    trials: int,
+    bound: float,
+    rng: Rng,
+    deadline: float,
+    alarm: Alarm,
+) -> tuple[Record, bool]:
+    mean_gain = float(case.gains.mean())
     best, stride = visits.copy(), max(_WORK_PER_CALL // len(case.nodes), 1)
     stride = min(stride, 1 + trials // 20)
-    start, done = time.monotonic(), 0
+    start, done = now(), 0
     while done < trials and total_gain(case, best) < bound:
-        now = time.monotonic()
-        if now >= deadline:
+        moment = now()
+        if moment >= deadline:
             return best, True
         # The clock takes over the cooling only once it is clear that the trials will not fit.
-        progress = max(done / trials, 2 * (now - start) / (deadline - start) - 1)
+        progress = max(done / trials, 2 * (moment - start) / (deadline - start) - 1)
         heat = mean_gain * _HOTTEST * (_COLDEST / _HOTTEST) ** progress
-        _run_trials(case, visits, best, prices, heat, stride, rng)
+        _run_trials(case, visits, best, prices, heat, stride, rng, alarm)
         done += stride
     return best, False
 
 
 @kernel
-def _construct(case: Case, visits: Record, order: Ints, rng: Rng) -> None:
+def _construct(case: Case, visits: Record, order: Ints, rng: Rng, alarm: Alarm) -> None:
     for task in order:
+        if has_rung(alarm):
+            return
         _insert(case, visits, task, 0.0, rng)
 
 
 @kernel
 def _run_trials(
-    case: Case, visits: Record, best: Record, prices: Prices, heat: float, trials: int, rng: Rng
+    case: Case,
+    visits: Record,
+    best: Record,
+    prices: Prices,
+    heat: float,
+    trials: int,
+    rng: Rng,
+    alarm: Alarm,
 ) -> None:
     trial, ruined = visits.copy(), np.empty(len(case.responders), np.bool_)
     waiting, keys = np.empty(len(case.gains), np.int64), np.empty(len(case.gains))
@@ -80,6 +104,8 @@ def _run_trials(
     for _ in range(trials):
         since, until = _ruin(case, trial, ruined, rng)
         for index in range(_line_up(case, trial, since, until, waiting, keys, rng)):
+            if has_rung(alarm):
+                return
             _insert(case, trial, waiting[index], _BLINK, rng)
         gain, new_merit = _score(case, trial, prices)
         if gain > record:
