@@ -2,19 +2,19 @@
 
 The paper's offline program is not linear, since a trip's length depends on the decision before.
 Small instances are solved exactly as a flow through time. Otherwise Lagrangian prices give the
-bound and guide a search, which starts from the best online rule's plan.
+bound and guide the search for a plan.
 """
 
 import numpy as np
 
 from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.kinds import Rule
-from reliefzoo.baselines.core.online import best_of, play_rules
+from reliefzoo.baselines.core.online import Played, best_of, play_rules
 from reliefzoo.baselines.core.solutions import Solution, judged, reaches
 from reliefzoo.baselines.dispatch.offline import exact
 from reliefzoo.baselines.dispatch.offline.case import make_case, total_weight
 from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
-from reliefzoo.baselines.dispatch.offline.search import improve
+from reliefzoo.baselines.dispatch.offline.search import improve, standing_still
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.patient import Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
@@ -28,22 +28,21 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
     if not instance.weights:
         return Solution(Plan(served=[]), 0.0, optimal=True)
     deadline = now() + settings.time_limit
-    # Without growth `patient` is `paced`.
-    rules: list[type[Rule]] = [Stay, Fixed, Greedy, PrimalDual, ScaledPrimalDual, Paced]
-    rules += [Patient] if instance.growth else []
-    online = best_of(play_rules(rules, instance, settings, rng)).plan
-    served = np.array([[WAITED if at is None else at for at in slot] for slot in online.served])
+    rules: list[type[Rule]] = [Patient] if instance.growth else []  # without, it is `paced`
+    rules += [Paced, PrimalDual, ScaledPrimalDual, Greedy, Stay, Fixed]
+    online = best_of(play_rules(rules, instance, settings, rng))
     case = make_case(instance)
-    floor = total_weight(case, served)
-    bound, prices, cut_short = lagrangian_bound(case, floor, (now() + deadline) / 2)
-    served, unfinished = improve(case, served, prices, rng, deadline)
+    bound, prices, cut_short = lagrangian_bound(case, online.score, (now() + deadline) / 2)
+    # Not from the rule's plan, which would hold the search near it.
+    served, unfinished = improve(case, standing_still(case), prices, rng, deadline)
     timed_out = cut_short or unfinished
 
-    if exact.is_small(case) and not reaches(total_weight(case, served), bound):
+    if now() < deadline and exact.is_small(case) and not reaches(total_weight(case, served), bound):
         found, proven, closed = exact.solve(case, deadline - now())
         if found is not None and total_weight(case, found) > total_weight(case, served):
             served = found
         bound, timed_out = min(bound, proven), not closed
 
     plan = Plan(served=[[None if at == WAITED else at for at in slot] for slot in served.tolist()])
-    return judged(plan, total_weight(case, served), bound, timed_out)
+    score, plan = best_of([Played(total_weight(case, served), plan), online])
+    return judged(plan, score, bound, timed_out)

@@ -26,6 +26,10 @@ _MOST_MOVE_WORK = 10_000_000  # moves times slots per stage, so that the clock i
 _MOST_ROUTING_WORK = 20_000_000
 
 
+def standing_still(case: Case) -> Ints:
+    return np.tile(case.starts, (len(case.arrivals), 1))
+
+
 def improve(
     case: Case, served: Ints, prices: Prices, rng: np.random.Generator, deadline: float
 ) -> tuple[Ints, bool]:

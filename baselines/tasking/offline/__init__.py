@@ -38,8 +38,9 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
     if not instance.tasks:
         return Solution(Plan(assignments=[]), 0.0, optimal=True)
     deadline = now() + settings.time_limit
-    online = best_of(play_rules([Greedy, Threshold, Meek, Random], instance, settings, rng))
     counts_tasks = settings.objective == "acceptance_rate"
+    leaders = [Threshold, Greedy] if counts_tasks else [Greedy, Threshold]
+    online = best_of(play_rules([*leaders, Meek, Random], instance, settings, rng))
     case = make_case(instance, counts_tasks)
     visits, bound, timed_out = _optimise(case, counts_tasks, deadline - now(), rng)
     assignments = [
@@ -88,7 +89,7 @@ def _optimise(
         enough = floor + 0.99 if whole else floor * (1 + CLOSED_GAP)
         proven, unfinished = lagrangian_bound(case, floor, enough, (now() + after(1.0)) / 2)
         bound, cut_short = lowered(proven), cut_short or unfinished
-    if now() >= after(0.8):
+    if now() >= after(0.8):  # too late to build the program
         cut_short = True
     elif not is_closed() and (arcs := exact.find_arcs(case)):
         found, proven, closed = exact.solve(case, arcs, after(0.8) - now())
