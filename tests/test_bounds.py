@@ -10,10 +10,13 @@ from cases import tasking
 from numba import njit
 from numba.extending import overload
 
-from reliefzoo.baselines import Solution, solve
+from reliefzoo.baselines import Solution, recovery, solve
 from reliefzoo.baselines.core import clock
 from reliefzoo.baselines.core.milp import Program
 from reliefzoo.baselines.core.solutions import judged
+from reliefzoo.baselines.recovery.sites import sites_of_instance
+from reliefzoo.envs import recovery_v0
+from reliefzoo.envs.recovery.settings import Settings
 from reliefzoo.evaluation import audit, catalog, evaluate, run
 
 ROUNDING = 1e-12
@@ -93,6 +96,30 @@ def test_no_policy_passes_a_bound(env, seed):
     assert max(scores.values()) <= min(bounds.values()) * (1 + ROUNDING)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_no_planners_tree_passes_recoverys_bound_on_trees(seed):
+    rng = np.random.default_rng(seed)
+    places, people = rng.uniform((520, -400), (1300, 400), (9, 2)).tolist(), weights(rng, 9)
+    instance = recovery_v0.Instance(
+        shelters=[{"at": at, "people": count} for at, count in zip(places, people, strict=True)],
+        stations=[(0, 0)],
+        budget=int(rng.integers(1, 12)),
+    )
+    solution, sites = recovery.offline(instance), sites_of_instance(instance)
+    assert (solution.optimal, solution.bound_scope) == (True, "trees on PARP's graph")
+    found = audit({"instance": instance, "plan": solution.plan}).metrics["population_ratio"]
+    assert found == pytest.approx(solution.bound, rel=1e-9, abs=0)
+    for planner in recovery.PLANNERS.values():
+        members = planner(sites, Settings(), rng).tree.members[:9]
+        assert people @ members / people.sum() <= solution.bound * (1 + ROUNDING)
+
+
+def test_a_solution_still_unpacks_into_four():
+    instance = tiny_dispatch(np.random.default_rng(0))["instance"]
+    solution = solve("dispatch", "offline", instance)
+    assert (len(solution), solution.bound_scope) == (4, None)
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("is_served", [False, True])
 def test_a_heavy_task_does_not_drown_the_light_ones(seed, is_served):
@@ -150,6 +177,7 @@ def test_dispatch_with_next_to_no_budget_stays(budget):
         ("tasking", "offline", {}),
         ("tasking", "offline", {"objective": "hours_served"}),
         ("relay", "optimal", {"preset": "paper", "corners": 4}),
+        ("recovery", "offline", {}),
         ("relay", "optimal", {"preset": "paper", "objective": "throughput"}),
     ],
     ids=str,

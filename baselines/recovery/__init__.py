@@ -3,7 +3,8 @@
 from functools import partial
 
 from reliefzoo.baselines.core.kinds import Baseline
-from reliefzoo.baselines.recovery import schemes
+from reliefzoo.baselines.recovery.best import BOUND_SCOPE as BOUND_SCOPE
+from reliefzoo.baselines.recovery.best import best_tree
 from reliefzoo.baselines.recovery.planners import (
     PLANNERS,
     fewest_relays,
@@ -54,5 +55,7 @@ BASELINES = {
     **_replayed("parp-fill", "parp, after which greedy spends what is left."),
     **_replayed("greedy", "The most people per relay next."),
     **_replayed("local-search", "parp-fill, improved by annealing."),
-    "offline": Baseline("The best tree on PARP's graph, and a bound.", solver=schemes.offline),
+    "offline": Baseline(
+        "The best tree on PARP's graph, and a bound on such trees.", solver=best_tree
+    ),
 }

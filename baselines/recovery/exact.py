@@ -1,10 +1,9 @@
 """`offline`: the best tree on PARP's graph, as a mixed-integer program with directed cuts."""
 
-import time
-
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.milp import Program
 from reliefzoo.baselines.core.solutions import reaches
 from reliefzoo.baselines.recovery.filling import label_groups
@@ -39,7 +38,7 @@ def solve(sites: Sites, graph: Graph, tree: Tree, deadline: float) -> tuple[Tree
     model, bound = _Model(sites, graph), 1.0
     # Cuts found in the relaxation do most of the work: integer cuts alone close far too slowly.
     relaxed = True
-    while (seconds := deadline - time.monotonic()) > 0:
+    while (seconds := deadline - now()) > 0:
         values, proven, closed = model.program.maximise(seconds, relaxed)
         bound = min(bound, proven)
         if values is not None and not relaxed:
@@ -83,7 +82,7 @@ class _Model:
         network, built = self._network(values), values[self._built]
         covered, found = np.zeros(self._root + 1, np.bool_), False
         for target in np.argsort(-built, kind="stable").tolist():
-            if built[target] < _VIOLATION or time.monotonic() > deadline:
+            if built[target] < _VIOLATION or now() > deadline:
                 break
             if covered[target]:
                 continue

@@ -10,6 +10,7 @@ import numpy as np
 
 from reliefzoo.baselines.core.solutions import Solution
 from reliefzoo.baselines.recovery import schemes
+from reliefzoo.baselines.recovery.best import best_tree
 from reliefzoo.baselines.recovery.replay import solve_with
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.problem import InstanceLike
@@ -94,7 +95,7 @@ def local_search(instance: InstanceLike, **settings: Any) -> Plan:
 
 def offline(instance: InstanceLike, **settings: Any) -> Solution:
     """The best tree on PARP's graph, with a bound on all such trees. Takes `time_limit`."""
-    return schemes.offline(*_prepare(instance, **settings))
+    return best_tree(*_prepare(instance, **settings))
 
 
 def fewest_relays(

@@ -1,29 +1,23 @@
 """Each planner, as a function from sites to a tree."""
 
-import time
 from collections.abc import Callable
 from functools import wraps
 
 import numpy as np
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.solutions import Solution, judged, reaches
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
 from reliefzoo.baselines.recovery.graph import (
     Graph,
     build_graph,
-    is_large,
     make_graph,
-    station_links,
 )
 from reliefzoo.baselines.recovery.search import improve
-from reliefzoo.baselines.recovery.sites import Outcome, Sites, Tree, empty_tree, sites_of_instance
+from reliefzoo.baselines.recovery.sites import Outcome, Sites, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Ints
-from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.recovery.links import find_links
-from reliefzoo.envs.recovery.schema import Instance
 from reliefzoo.envs.recovery.settings import Settings
 
 Planner = Callable[[Sites, Settings, Generator], Outcome]
@@ -123,36 +117,12 @@ def greedy(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
 
 def local_search(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
     graph = build_graph(sites, settings.thin)
-    return _search(graph, sites, settings, rng, time.monotonic() + settings.time_limit)
+    return search_from_parp(graph, sites, settings, rng, now() + settings.time_limit)
 
 
-def _search(
+def search_from_parp(
     graph: Graph, sites: Sites, settings: Settings, rng: Generator, deadline: float
 ) -> Outcome:
     tree = _filled_parp(graph, sites, settings)
     timed_out = improve(sites, graph, tree, _ratio(settings), rng, deadline)
     return Outcome(tree, graph.station, timed_out)
-
-
-def offline(instance: Instance, settings: Settings, rng: Generator) -> Solution:
-    """A large map gets the plan of `local-search`, and a loose bound."""
-    from reliefzoo.baselines.recovery import exact  # slow to import
-
-    if settings.target_ratio is not None:
-        raise InputError("offline spends a budget, and takes no target_ratio. Use local-search.")
-    deadline = time.monotonic() + settings.time_limit
-    sites = sites_of_instance(instance, settings.max_targets)
-    thin = is_large(sites, station_links(sites)[0]) if settings.thin is None else settings.thin
-    graph = build_graph(sites, thin)
-    found = _search(graph, sites, settings, rng, deadline)
-    tree, bound = found.tree, exact.quick_bound(graph, sites.budget)
-    if not thin and not reaches(float(graph.shares @ tree.members), bound):
-        tree, proven = exact.solve(sites, graph, tree, deadline)
-        bound = min(bound, proven)
-
-    plan = Outcome(tree, graph.station).plan(sites)
-    # A relay may happen to reach a shelter that is not in the tree.
-    score = (
-        float(sites.shares @ find_links(instance, plan).connected) if sites.shares.any() else 1.0
-    )
-    return judged(plan, min(score, 1.0), min(bound, 1.0), time.monotonic() > deadline)

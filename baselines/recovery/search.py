@@ -1,9 +1,8 @@
 """`local-search`: anneals a tree, a few neighbourhoods at a time so that any map's size will do."""
 
-import time
-
 import numpy as np
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.recovery.annealing import anneal
 from reliefzoo.baselines.recovery.graph import Graph, make_graph
 from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Sites, Tree
@@ -26,7 +25,7 @@ def improve(
     if not (len(sites.stations) and graph.shares.any()):
         return False
     for _ in range(_SWEEPS * max(count, WINDOW) // WINDOW):
-        if time.monotonic() > deadline:
+        if now() > deadline:
             return True
         window = np.full(count, count <= WINDOW)
         if count > WINDOW:

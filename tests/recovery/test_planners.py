@@ -10,12 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reliefzoo.baselines import recovery
+from reliefzoo.baselines.recovery import replay
 from reliefzoo.baselines.recovery.clusters import split_budget
 from reliefzoo.baselines.recovery.exact import quick_bound, solve
 from reliefzoo.baselines.recovery.graph import build_graph
 from reliefzoo.baselines.recovery.sites import empty_tree, sites_of_instance
 from reliefzoo.envs.recovery.settings import Settings
-from reliefzoo.evaluation import evaluate
+from reliefzoo.evaluation import evaluate, run
 
 NAMES = list(recovery.PLANNERS)
 SMALL = {"shelters": 30, "stations": 3, "width": 2000, "height": 2000}
@@ -155,6 +156,22 @@ def test_replay_builds_the_whole_tree(draw, score):
         tree = recovery.PLANNERS["parp"](sites, Settings(), None).tree
         assert replayed >= sites.shares @ tree.members[:30] - 1e-9
     assert results["details"]["parp"]["masked_actions"] == 0
+
+
+@pytest.mark.parametrize("name", ["greedy", "parp-fill"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_replay_that_leaves_out_idle_builds_places_the_same_relays(monkeypatch, name, seed):
+    crowded = {"shelters": 500, "stations": 2, "width": 2200, "height": 2200, "budget": 12}
+    plans, kept = [], []
+    select = replay._worth_building
+    monkeypatch.setattr(
+        replay, "_worth_building", lambda *both: kept.append((select(*both), both[1])) or kept[0][0]
+    )
+    for most in (0, 10**6):
+        monkeypatch.setattr(replay, "_MOST_BUILT_IN_FULL", most)
+        plans.append(run("recovery", name, seed=seed, **crowded)["plan"])
+    assert plans[0] == plans[1]
+    assert kept[0][0].sum() < kept[0][1].members.sum()
 
 
 def test_local_search_works_through_a_large_map_in_windows(draw, score):
