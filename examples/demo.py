@@ -8,14 +8,18 @@ from reliefzoo.evaluation import evaluate, format_table, run
 from reliefzoo.training import train
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--minutes", type=float, default=2.0)
+# Counted in steps, so that a slow machine gets the same policy as a fast one.
+parser.add_argument("--steps", type=int, default=1_280_000)
+parser.add_argument("--minutes", type=float, help="in place of steps")
 parser.add_argument("--episodes", type=int, default=100)
 parser.add_argument("--out", type=Path, default=Path(f"runs/demo-{datetime.now():%Y%m%d-%H%M%S}"))
 options = parser.parse_args()
 out: Path = options.out
 
-print(f"Training on random maps for {options.minutes:g} minutes.", flush=True)
-train("dispatch", out / "policy", minutes=options.minutes, progress=True)
+steps = options.steps if options.minutes is None else None
+length = f"{options.minutes:g} minutes" if steps is None else f"{steps:,} steps"
+print(f"Training on random maps for {length}.", flush=True)
+train("dispatch", out / "policy", steps=steps, minutes=options.minutes, progress=True)
 
 baselines = ["random", "fixed", "stay", "greedy", "primal-dual", "paced"]
 policies = {**{name: name for name in baselines}, "just trained": out / "policy"}

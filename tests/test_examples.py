@@ -41,9 +41,7 @@ def test_own_policy():
 
 def test_demo(tmp_path):
     pytest.importorskip("sb3_contrib")
-    printed = output(
-        sys.executable, "demo.py", "--minutes", 0.01, "--episodes", 2, "--out", tmp_path
-    )
+    printed = output(sys.executable, "demo.py", "--steps", 1, "--episodes", 2, "--out", tmp_path)
     assert printed.count("just trained") == 2
     assert all((tmp_path / name).exists() for name in ("noto.gif", "paper/results.png"))
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import shutil
-import time
 from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
-from reliefzoo.envs.core.files import FORMAT, PathLike, claim
+from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation.core.comparing import SEED_FOLDER, versions
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
@@ -47,7 +47,7 @@ def train(
     TOML file of `TrainingSettings`. `seeds` trains that many runs, from `seed` on, in folders
     within `out`. `config` takes `preset`, `instance` and settings.
     """
-    started = time.monotonic()
+    started = now()
     config = {k: v for k, v in config.items() if v is not None or k not in ("preset", "instance")}
     scenario = make_scenario(env, config)
     steps = _check_length(steps, minutes)
@@ -68,10 +68,12 @@ def train(
     )
     stated = {"env": True, "config": config, "training": training, "seed": seed is not None}
     runs = {}
+    check_name(Path(out) / RECORD)
     for folder, run_seed in _folders(Path(out), first, seeds, resume).items():
         record = wanted.model_copy(update={"seed": run_seed})
         if resume and (seeds is None or (folder / RECORD).exists()):
             record = _resumed(folder, record, stated, lengthened=bool(steps or minutes))
+            _claim_folder(folder, overwrite=True)
         elif not resume:
             _claim_folder(folder, overwrite)
         runs[folder] = record
@@ -82,6 +84,8 @@ def train(
             record,
             folder.absolute() if ray else folder,
             overwrite,
+            # Not on Ray, where a job whose worker has died starts again in its own folder.
+            not (overwrite or resume or ray),
             progress,
             started if alone else None,
         )
@@ -171,9 +175,29 @@ def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: b
 
 
 def _train_one(
+    record: Record,
+    folder: Path,
+    overwrite: bool,
+    is_new: bool,
+    progress: bool,
+    started: float | None,
+) -> dict[str, Any]:
+    with locked(folder):
+        if is_new:  # another command may have come and gone since the first look
+            _claim_folder(folder, overwrite=False)
+        try:
+            return _train_locked(record, folder, overwrite, progress, started)
+        except OSError as error:
+            if not str(error.filename or folder).startswith(str(folder)):
+                raise
+            place = error.filename or folder
+            raise InputError(f"Cannot write {place}: {error.strerror or error}.") from None
+
+
+def _train_locked(
     record: Record, folder: Path, overwrite: bool, progress: bool, started: float | None
 ) -> dict[str, Any]:
-    shares_screen, started = started is None, started or time.monotonic()
+    shares_screen, started = started is None, started or now()
     import torch
 
     from reliefzoo.training.trainer import Trainer

@@ -1,10 +1,13 @@
 """Starts a network off by imitating a baseline."""
 
-import time
+import math
+import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import torch
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.baselines.core.network import Card
 from reliefzoo.baselines.core.table import Table
@@ -17,6 +20,7 @@ _BATCH_SIZE = 256
 _LEARNING_RATE = 5e-3
 _SMOOTHING = 0.05  # leaves PPO some exploration to start from
 _MOST_TURNS_PER_EXAMPLE = 50
+_MOST_BYTES = 2**30  # of examples
 
 
 def imitate(
@@ -28,20 +32,20 @@ def imitate(
     deadline: float,
 ) -> None:
     """Fit the scorer to the choices of `settings.imitate`, by cross-entropy."""
-    halfway = (time.monotonic() + deadline) / 2
+    halfway = (now() + deadline) / 2
     examples = _watch(scenario, settings, card, seed, halfway)
     if not examples:
         return
     rows, masks, choices = (
         torch.from_numpy(np.concatenate(p)) for p in zip(*examples, strict=True)
     )
+    examples.clear()
     optimiser = torch.optim.Adam(scorer.parameters(), _LEARNING_RATE)
-    epochs = [torch.randperm(len(choices)) for _ in range(settings.imitation_epochs)]
-    batches = torch.cat(epochs).split(_BATCH_SIZE)  # type: ignore[no-untyped-call]
-    for done, batch in enumerate(batches):
-        if time.monotonic() > deadline:
+    total = math.ceil(len(choices) * settings.imitation_epochs / _BATCH_SIZE)
+    for done, batch in enumerate(_batches(len(choices), settings.imitation_epochs)):
+        if now() > deadline:
             return
-        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - done / len(batches))
+        optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - done / total)
         legal = masks[batch].float()
         logits = scorer.forward_actor({"observation": rows[batch], "action_mask": legal})
         target = _SMOOTHING * legal / legal.sum(dim=1, keepdim=True)
@@ -50,6 +54,18 @@ def imitate(
         optimiser.zero_grad()
         loss.backward()  # type: ignore[no-untyped-call]
         optimiser.step()
+
+
+def _batches(examples: int, epochs: int) -> Iterator[torch.Tensor]:
+    """Full batches, which run on from one shuffled epoch into the next."""
+    waiting = torch.zeros(0, dtype=torch.int64)
+    for _ in range(epochs):
+        waiting = torch.cat([waiting, torch.randperm(examples)])
+        while len(waiting) >= _BATCH_SIZE:
+            yield waiting[:_BATCH_SIZE]
+            waiting = waiting[_BATCH_SIZE:]
+    if len(waiting):
+        yield waiting
 
 
 def _watch(
@@ -61,9 +77,16 @@ def _watch(
     simulator.seed(seed)
     simulator.reset()
     examples: list[tuple[Singles, Mask, Ints]] = []
-    count = 0
+    count = size = 0
     for _ in range(settings.imitation_steps * _MOST_TURNS_PER_EXAMPLE // agents + 1):
-        if count >= settings.imitation_steps or time.monotonic() > deadline:
+        if count >= settings.imitation_steps or now() > deadline:
+            break
+        if size >= _MOST_BYTES:
+            warnings.warn(
+                f"Imitation learns from {count:,} examples, not {settings.imitation_steps:,}, "
+                f"since these fill its {_MOST_BYTES / 2**30:g} GB. Set shortlist_by to fit more.",
+                stacklevel=1,
+            )
             break
         rows, masks = (part[0] for part in simulator.observe_all())
         actions = (teacher.rehearse if teacher.takes_turns else teacher.decide)(~simulator.over())[
@@ -81,6 +104,7 @@ def _watch(
         if useful.any():
             examples.append((rows[useful], masks[useful], chosen[useful].argmax(axis=1)))
             count += int(useful.sum())
+            size += sum(part.nbytes for part in examples[-1])
         if simulator.over()[0]:
             simulator.reset()
     return examples

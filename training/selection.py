@@ -1,14 +1,16 @@
 """Scores a checkpoint on episodes that neither training nor evaluation uses."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.table import Table
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulator import Simulator
-from reliefzoo.evaluation.core.episodes import SEED_LIMIT, play_out
+from reliefzoo.evaluation.core.episodes import SEED_LIMIT
 
 SELECTION_SEED = SEED_LIMIT
 
@@ -19,11 +21,16 @@ def training_seed(seed: int, steps_done: int) -> int:
     return 2 * SEED_LIMIT + int(drawn)
 
 
-def selection_score(network: Network, scenario: Scenario, simulator: Simulator[Any]) -> float:
-    """The mean headline metric, over the same episodes every time."""
+def selection_score(
+    network: Network, scenario: Scenario, simulator: Simulator[Any], check: Callable[[], None]
+) -> float:
+    """The mean headline metric, over the same episodes every time. `check` may end it."""
     simulator.seed(SELECTION_SEED)
     simulator.reset()
-    play_out(simulator, resolve(network, scenario), [])
+    table = Table(resolve(network, scenario), simulator)
+    while (running := ~simulator.over()).any():
+        check()
+        simulator.play(table.decide(running))
     headline = simulator.scenario.settings.headline
     return float(
         np.mean([simulator.metrics(env)[headline] or 0 for env in range(simulator.num_envs)])

@@ -1,8 +1,8 @@
 """The training loop: roll out, update, choose the best checkpoint, save."""
 
+import io
 import math
 import pickle
-import time
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
@@ -15,6 +15,7 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.entrants import BEST_WEIGHTS
 from reliefzoo.baselines.core.network import Card, Network
 from reliefzoo.envs.core.errors import InputError
@@ -25,8 +26,10 @@ from reliefzoo.training.imitation import imitate
 from reliefzoo.training.network import MaskableRowPolicy, RowPolicy, RowScorer
 from reliefzoo.training.practice import PracticeEnv
 from reliefzoo.training.selection import selection_score, training_seed
+from reliefzoo.training.stopwatch import OutOfTimeError, Stopwatch
 
 _SECONDS_BETWEEN_SAVES = 5.0
+_SELECTION_SHARE = 0.2  # of a run's minutes: the most that one selection may take
 _MAX_ROLLOUT_BYTES = 4 * 2**30
 _SMALLEST_DEVIATION = 0.05  # a feature that hardly varies under random play may vary later
 
@@ -36,15 +39,25 @@ class _Progress:
     steps: int = 0
     seconds: float = 0.0
     reward_scale: float = 1.0
+    selection_seconds: float = 0.0
     curve: list[dict[str, float]] = field(default_factory=list)
+
+
+class _WatchedEnv(PracticeEnv):
+    stopwatch: Stopwatch
+
+    def step_wait(self) -> Any:
+        self.stopwatch.check()
+        return super().step_wait()
 
 
 class Trainer:
     """Trains one run, from its folder's checkpoint if it has one."""
 
     def __init__(self, record: Record, folder: Path, started: float) -> None:
-        """`started` is the monotonic time from which minutes count."""
-        self._record, self._folder, self._started = record, folder, started
+        """`started` is the time, by `clock.now`, from which minutes count."""
+        self._record, self._folder = record, folder
+        self._watch = Stopwatch(started, record.minutes)
         self._scenario, self._settings = record.scenario, record.training
         problem, settings = self._scenario.problem, self._settings
         self._trials = self._scenario.simulator(settings.select_episodes)
@@ -56,14 +69,18 @@ class Trainer:
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
         )
-        self._env = PracticeEnv(self._scenario, settings, self._card)
+        self._env = _WatchedEnv(self._scenario, settings, self._card)
+        self._env.stopwatch = self._watch
         self._model = self._make_model()
+        self._model.policy.optimizer.register_step_post_hook(lambda *_: self._watch.check())
         self._scorer: RowScorer = self._model.policy.mlp_extractor
         self._progress = _Progress()
         self._command = record.command()
+        self._best, self._selects = -math.inf, True
 
     def run(self, report: Callable[..., None]) -> dict[str, Any]:
         """Train until the budget is spent. Ctrl-C saves a checkpoint before it is raised again."""
+        self._watch.on_check = lambda: report(self._share_done(), self._status())
         if (self._folder / CHECKPOINT).exists():
             self._load()
         else:
@@ -73,21 +90,20 @@ class Trainer:
         self._env.seed(training_seed(self._record.seed, progress.steps))
         logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / TENSORBOARD))])
         model.set_logger(logger)
-        saved = time.monotonic()
+        saved = now()
         try:
-            while (done := self._share_done()) < 1:
-                rate = self._settings.learning_rate * (1 - done)
-                model.lr_schedule = lambda _, rate=rate: rate
-                model.learn(1, reset_num_timesteps=False)  # one rollout and update
-                progress.steps = model.num_timesteps
-                if progress.steps - progress.curve[-1]["steps"] >= self._settings.select_every:
-                    logger.record("selection/score", self._select())
-                if time.monotonic() - saved > _SECONDS_BETWEEN_SAVES:
+            # However slow the start was, try to learn something.
+            while (done := self._share_done() if progress.steps else 0.0) < 1:
+                if not self._learn(self._settings.learning_rate * (1 - done)):
+                    break
+                if self._steps_since_selection() >= self._settings.select_every:
+                    self._select(logger)
+                if now() - saved > _SECONDS_BETWEEN_SAVES:
                     self._save()
-                    saved = time.monotonic()
-                report(self._share_done(), f"{progress.steps:,} steps, best {number(self._best)}")
-            if progress.steps > progress.curve[-1]["steps"]:
-                logger.record("selection/score", self._select())
+                    saved = now()
+                self._watch.on_check()
+            if self._steps_since_selection():
+                self._select(logger)
             logger.dump(progress.steps)
         except KeyboardInterrupt:
             self._save()
@@ -100,8 +116,22 @@ class Trainer:
             "seed": self._record.seed,
             "steps": progress.steps,
             "seconds": progress.seconds,
-            "best_score": self._best,
+            "best_score": self._best_score(),
         }
+
+    def _learn(self, rate: float) -> bool:
+        """One rollout and update. False if the run's time ran out in the middle."""
+        model, first = self._model, self._model.num_timesteps
+        model.lr_schedule = lambda _: rate
+        self._watch.begin_stage()
+        try:
+            model.learn(1, reset_num_timesteps=False)
+        except OutOfTimeError:
+            if model.num_timesteps - first == model.n_steps * model.n_envs:  # it was updating
+                self._progress.steps = model.num_timesteps
+            return False
+        self._progress.steps = model.num_timesteps
+        return True
 
     def _make_model(self) -> Any:
         settings, masked = self._settings, self._settings.algorithm == "maskable-ppo"
@@ -134,30 +164,42 @@ class Trainer:
 
     def _start_afresh(self) -> None:
         settings, seed = self._settings, self._record.seed
-        self._record.write(self._folder)
         self._env.seed(training_seed(seed, 1))
-        centre, deviation, reward_size = self._env.probe(np.random.default_rng(seed))
+        self._watch.begin_stage()
+        try:
+            centre, deviation, reward_size = self._env.probe(np.random.default_rng(seed))
+        except OutOfTimeError:
+            raise InputError(
+                f"{self._record.minutes:g} minutes are too few even to start on a problem of this "
+                "size. Give more minutes, fewer envs, or a smaller problem."
+            ) from None
+        self._record.write(self._folder)
         self._scorer.centre[:] = torch.from_numpy(centre)
         self._scorer.scale[:] = torch.from_numpy(1 / np.maximum(deviation, _SMALLEST_DEVIATION))
         self._progress.reward_scale = settings.reward_scale / (reward_size or 1.0)
         if settings.imitate is not None:
-            deadline = self._started + 60 * (self._record.minutes or math.inf) / 3
+            deadline = self._watch.after(1 / 3)
             imitate(
                 self._scorer, self._scenario, settings, self._card, training_seed(seed, 2), deadline
             )
-        self._best = -math.inf
         self._select()
         self._save()
-
-    def _seconds(self) -> float:
-        return time.monotonic() - self._started
 
     def _share_done(self) -> float:
         if self._record.steps is not None:
             return self._progress.steps / self._record.steps
-        if self._progress.steps == 0:
-            return 0.0  # however slow the start was, learn something
-        return self._seconds() / (60 * (self._record.minutes or 0.0))
+        # The last selection is part of the run.
+        return (self._watch.seconds() + self._progress.selection_seconds) / self._watch.allowed
+
+    def _steps_since_selection(self) -> float:
+        progress = self._progress
+        return progress.steps - (progress.curve[-1]["steps"] if progress.curve else 0)
+
+    def _best_score(self) -> float | None:
+        return self._best if self._best > -math.inf else None
+
+    def _status(self) -> str:
+        return f"{self._progress.steps:,} steps, best {number(self._best_score())}"
 
     def _export(self, **more: float) -> Network:
         provenance = {
@@ -170,26 +212,45 @@ class Trainer:
         }
         return self._scorer.export(self._card.model_copy(update={"provenance": provenance}))
 
-    def _select(self) -> float:
-        score = selection_score(self._export(), self._scenario, self._trials)
-        progress = self._progress
-        progress.curve.append({"steps": progress.steps, "seconds": self._seconds(), "score": score})
+    def _select(self, logger: Logger | None = None) -> None:
+        """The first selection shows whether selections fit into the run."""
+        if not self._selects:
+            return
+        progress, watch, start = self._progress, self._watch, now()
+        watch.begin_stage(math.inf if progress.curve else start + _SELECTION_SHARE * watch.allowed)
+        try:
+            score = selection_score(self._export(), self._scenario, self._trials, watch.check)
+        except OutOfTimeError:
+            self._selects = False
+            warnings.warn(
+                f"{self._settings.select_episodes} selection episodes take too long for this run, "
+                f"so {BEST_WEIGHTS} is the latest network. Lower select_episodes, or train longer.",
+                stacklevel=1,
+            )
+            return
+        progress.selection_seconds = now() - start
+        progress.curve.append({"steps": progress.steps, "seconds": watch.seconds(), "score": score})
+        if logger is not None:
+            logger.record("selection/score", score)
         if score >= self._best:
             self._best = score
             self._export(selection_score=score).save(self._folder / BEST_WEIGHTS)
-        return score
 
     def _save(self) -> None:
         policy, progress = self._model.policy, self._progress
-        progress.seconds = self._seconds()
+        progress.seconds = self._watch.seconds()
         checkpoint = {
             "format": FORMAT,
             "policy": policy.state_dict(),
             "optimiser": policy.optimizer.state_dict(),
             "progress": asdict(progress),
         }
+        content = io.BytesIO()  # torch would not say why it cannot write a file
+        torch.save(checkpoint, content)
         with replacing(self._folder / CHECKPOINT) as draft:
-            torch.save(checkpoint, draft)
+            draft.write_bytes(content.getvalue())
+        if not progress.curve:
+            self._export().save(self._folder / BEST_WEIGHTS)
         self._export().save(self._folder / LATEST_WEIGHTS)
         metric = self._scenario.settings.headline
         write_json(
@@ -213,5 +274,5 @@ class Trainer:
         provenance = Network.load(best).card.provenance if best.exists() else {}
         self._best = provenance.get("selection_score", -math.inf)
         self._model.num_timesteps = self._progress.steps
-        self._started -= self._progress.seconds
+        self._watch.started -= self._progress.seconds
         self._record.write(self._folder)

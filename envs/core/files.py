@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -61,9 +61,26 @@ def check_format(document: Mapping[str, Any], source: str) -> None:
         )
 
 
+def check_name(path: PathLike) -> None:
+    """Refuse a path that no file can have, or that lies in a folder which cannot be searched."""
+    path = Path(path)
+    try:
+        # The system looks at a name's length only where its folder exists.
+        folder = next(parent for parent in path.absolute().parents if os.path.isdir(parent))  # noqa: PTH112
+        for place in (path, *(folder / part for part in path.parts)):
+            with suppress(FileNotFoundError, NotADirectoryError):
+                place.stat()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"Cannot write {path}: {reason}. Choose another name.") from None
+    except StopIteration:  # a root, or a drive that is not there
+        raise InputError(f"Cannot write {path}: it lies in no folder.") from None
+
+
 def claim(path: PathLike, overwrite: bool) -> Path:
     """Check, before the work starts, that its result may be written to `path`."""
     path = Path(path)
+    check_name(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if path.exists() and not overwrite:
@@ -79,7 +96,8 @@ def locked(folder: PathLike) -> Iterator[None]:
     """Keep other commands out of a folder. The lock ends with its process, however that ends."""
     from filelock import FileLock, Timeout  # slow to import
 
-    lock = FileLock(Path(folder) / ".lock", timeout=0)
+    check_name(file := Path(folder) / ".lock")
+    lock, is_new = FileLock(file, timeout=0), not Path(folder).exists()
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -93,13 +111,17 @@ def locked(folder: PathLike) -> Iterator[None]:
         yield
     finally:
         lock.release()
+        with suppress(OSError):
+            if is_new and set(Path(folder).iterdir()) <= {file}:  # the command wrote nothing
+                file.unlink(missing_ok=True)
+                Path(folder).rmdir()
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a draft with the same suffix, which becomes `path` if the block succeeds."""
     path = Path(path)
-    draft = path.with_name(f".{path.stem}.{os.getpid()}.draft{path.suffix}")
+    draft = path.with_name(f".{path.stem[:20]}.{os.getpid()}.draft{path.suffix}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -112,9 +134,9 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 text, whole or not at all."""
+    """Write UTF-8 text, whole or not at all. A file's name in it may hold bytes that are none."""
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", newline="")
+        draft.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
 
 
 def write_json(path: PathLike, document: object) -> None:
