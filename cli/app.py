@@ -1,6 +1,7 @@
 """The list of commands, and exit codes."""
 
 import sys
+from contextlib import ExitStack
 from importlib import import_module
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from reliefzoo.cli.auditing import audit_command
 from reliefzoo.cli.evaluating import evaluate_command, run_command
 from reliefzoo.cli.importing import import_command
 from reliefzoo.cli.listing import list_command
+from reliefzoo.cli.output import diverted, readable, say
 from reliefzoo.cli.reproducing import reproduce_command
 from reliefzoo.cli.training import train_command
 
@@ -46,12 +48,23 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit: with 2 for bad input, and with 1 for a failed audit."""
     try:
-        app(arguments, prog_name="reliefzoo")
+        with readable(), ExitStack() as undo:
+
+            def divert() -> None:
+                """Called by --json. Without `arguments`, the process is the command's own."""
+                undo.enter_context(diverted(for_good=arguments is None))
+
+            app(arguments, prog_name="reliefzoo", obj=divert)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        say(f"Error: Cannot use {error.filename}: {error.strerror}. Check the path.", sys.stderr)
+        sys.exit(2)
     except (ValueError, RuntimeError) as error:
         from reliefzoo.envs import InputError
         from reliefzoo.evaluation import AuditError
 
         if not isinstance(error, InputError | AuditError):
             raise
-        print(f"Error: {error}", file=sys.stderr)
+        say(f"Error: {error}", sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

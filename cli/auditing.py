@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from reliefzoo.cli import options
+from reliefzoo.cli.output import say
 
 
 def audit_command(
@@ -21,8 +22,8 @@ def audit_command(
     if as_json:
         options.print_json({"format": FORMAT, "passed": found.passed, **found._asdict()})
     elif found.passed:
-        print(f"{file} passes the audit.\n\n{format_metrics(found.metrics)}")
+        say(f"{file} passes the audit.\n\n{format_metrics(found.metrics)}")
     else:
-        print(f"{file} fails the audit:", *found.violations, sep="\n  ")
+        say("\n  ".join([f"{file} fails the audit:", *found.violations]))
     if not found.passed:
         raise typer.Exit(1)

@@ -1,7 +1,5 @@
 """`reliefzoo evaluate` and `reliefzoo run`."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +7,7 @@ from typer import Option
 
 from reliefzoo.cli import options
 from reliefzoo.cli.options import POLICY_HELP, load_policies, print_json, scenario_options
+from reliefzoo.cli.output import diverted, say
 
 
 def evaluate_command(
@@ -36,7 +35,7 @@ def evaluate_command(
     from reliefzoo.evaluation import evaluate, format_table
 
     config = scenario_options(env, preset, sets, instance)
-    with redirect_stdout(sys.stderr):  # a user's policy may print
+    with diverted():  # a user's policy may print
         results = evaluate(
             env,
             load_policies(policy) if policy else None,
@@ -54,7 +53,7 @@ def evaluate_command(
     if as_json:
         print_json(results)
     else:
-        print(format_table(results) + (f"\nWrote {out}" if out else ""))
+        say(format_table(results) + (f"\nWrote {out}" if out else ""))
 
 
 def run_command(
@@ -75,10 +74,10 @@ def run_command(
 ) -> None:
     """Play one episode, and save or draw it."""
     from reliefzoo.evaluation import run
-    from reliefzoo.evaluation.core.tables import format_metrics, remarks
+    from reliefzoo.evaluation.core.tables import bound_caveat, bound_scope, format_metrics, remarks
 
     config = scenario_options(env, preset, sets, instance)
-    with redirect_stdout(sys.stderr):
+    with diverted():
         episode = run(
             env,
             load_policies([policy]),
@@ -92,11 +91,14 @@ def run_command(
     if as_json:
         print_json(episode)
         return
-    print(f"{episode['env']}, policy {policy} ({episode['control']}), seed {seed}\n")
-    print(format_metrics(episode["metrics"]), "", *remarks(policy, episode), sep="\n")
+    say(f"{episode['env']}, policy {policy} ({episode['control']}), seed {seed}\n")
+    say("\n".join([format_metrics(episode["metrics"]), "", *remarks(policy, episode)]))
+    scope = bound_scope(episode)
+    if scope and "bound" in episode["metrics"]:
+        say(bound_caveat(scope))
     if episode["optimal"]:
-        print("The plan is proven optimal.")
+        say(f"The plan is proven optimal{f' among {scope}' if scope else ''}.")
     if episode["timed_out"]:
-        print("The solver ran out of time. This is the best that it found.")
+        say("The solver ran out of time. This is the best that it found.")
     for path in out or []:
-        print(f"Wrote {path}")
+        say(f"Wrote {path}")

@@ -4,7 +4,16 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
+
+from reliefzoo.cli.output import print_json as print_json
+
+
+def _keep_stdout_for_json(context: Context, asked: bool) -> bool:
+    if asked:
+        context.obj()  # see `main`
+    return asked
+
 
 Env = Annotated[str, Argument(metavar="ENV", help="An environment, such as dispatch.")]
 Preset = Annotated[str | None, Option(metavar="NAME", help="A named group of settings.")]
@@ -22,7 +31,12 @@ Sample = Annotated[bool, Option("--sample", help="Sample the actions of networks
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist already.")]
 Jobs = Annotated[int, Option(metavar="N", help="Processes to work on.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Ray cluster instead.")]
-Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+Json = Annotated[
+    bool,
+    Option(
+        "--json", callback=_keep_stdout_for_json, help="Print one JSON document and nothing else."
+    ),
+]
 
 POLICY_HELP = "A built-in name, a run's folder, a Stable-Baselines3 .zip, or module:attribute."
 _WORDS = {"none": None, "null": None, "off": "off", "true": True, "false": False}
@@ -75,7 +89,3 @@ def load_policies(texts: list[str]) -> dict[str, object]:
 
             policies[text] = load_model(text)
     return policies
-
-
-def print_json(document: object) -> None:
-    print(json.dumps(document, allow_nan=False))

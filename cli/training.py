@@ -8,13 +8,16 @@ from typing import Annotated
 from typer import Option
 
 from reliefzoo.cli import options
+from reliefzoo.cli.output import say
 
 
 def train_command(
     env: options.Env,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
     steps: Annotated[int | None, Option(metavar="N", help="Agents' decisions in all.")] = None,
-    minutes: Annotated[float | None, Option(metavar="M", help="Wall time in all.")] = None,
+    minutes: Annotated[
+        float | None, Option(metavar="M", help="Wall time in all, less any compiling.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="The run's seed. Default: 0.")] = None,
     seeds: Annotated[
         int | None, Option(metavar="N", help="Train this many runs, in DIR/seed-S and on.")
@@ -58,11 +61,11 @@ def train_command(
         options.print_json(trained)
         return
     for run in trained["runs"]:
-        print(
+        say(
             f"{run['out']}: {run['steps']:,} steps in {run['seconds']:.0f} s. Best "
             f"{trained['metric']} on the selection episodes: {number(run['best_score'])}"
         )
     words = ["reliefzoo", "evaluate", env, "--policy", str(out)]
     for flag, values in (("--preset", [preset]), ("--instance", [instance]), ("--set", sets or [])):
         words += [word for value in values if value is not None for word in (flag, str(value))]
-    print(f"Next: {shlex.join(words)}")
+    say(f"Next: {shlex.join(words)}")

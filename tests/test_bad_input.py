@@ -6,6 +6,7 @@ import pytest
 
 from reliefzoo.envs import dispatch_v0
 
+LONG = "n" * 300
 GOOD = {
     "format": 1,
     "env": "dispatch",
@@ -51,6 +52,14 @@ def assert_refused(result, *words):
         ("evaluate dispatch --out good.json", ["good.json is not a writable folder"]),
         ("run dispatch --policy stay --out episode.mp4", ["'.mp4'", ".gif"]),
         ("run dispatch --policy stay --out good.json", ["exists already", "--overwrite"]),
+        pytest.param(f"run dispatch --policy stay --out {LONG}.json", ["too long"], id="long run"),
+        pytest.param(f"evaluate dispatch --out new/{LONG}", ["too long"], id="long evaluate"),
+        pytest.param(f"evaluate dispatch --policy {LONG}.npz", ["too long"], id="long policy"),
+        pytest.param(f"evaluate dispatch --instance {LONG}", ["too long"], id="long instance"),
+        pytest.param(f"train dispatch --out {LONG}", ["too long"], id="long train"),
+        pytest.param(f"train dispatch --out {LONG} --resume", ["too long"], id="long resume"),
+        pytest.param(f"train dispatch --out {'a/' * 3000}", ["too long"], id="deep train"),
+        pytest.param(f"reproduce --quick --out {LONG}", ["too long"], id="long reproduce"),
         ("audit good.json", ['no "instance"']),
         ("list dispach", ["'dispach'"]),
         ("train dispatch --out run --steps 5 --minutes 1", ["not both"]),

@@ -9,7 +9,15 @@ from reliefzoo.envs.core.files import PathLike, replacing
 from reliefzoo.envs.core.maps import literal_text
 from reliefzoo.envs.core.viewer import Viewer, colour
 from reliefzoo.evaluation.core.auditing import BOUND
-from reliefzoo.evaluation.core.tables import Results, control_of, describe, number, problem_of
+from reliefzoo.evaluation.core.tables import (
+    Results,
+    bound_scope,
+    control_of,
+    describe,
+    number,
+    printable,
+    problem_of,
+)
 
 MAX_FRAMES = 100
 
@@ -26,11 +34,12 @@ def plot_results(results: Results, path: PathLike) -> None:
     axes = figure.add_subplot()
     bars = axes.barh(range(len(names)), means, 0.65, xerr=halves, color=colour(5), capsize=3)
     axes.bar_label(bars, [number(mean, max(means)) for mean in means], padding=4, size=9)
-    labels = [f"{name} ({control_of(results, name)})" for name in names]
+    labels = [f"{printable(name)} ({control_of(results, name)})" for name in names]
     axes.set_yticks(range(len(names)), labels, **literal_text())
     bounds = [s[BOUND]["mean"] for s in policies.values() if BOUND in s]
     if bounds:
-        label = f"Proven bound: {number(min(bounds))}"
+        scope = bound_scope(results)
+        label = f"Proven bound{f' on {scope} only' if scope else ''}: {number(min(bounds))}"
         axes.axvline(min(bounds), color=colour(1), linestyle="--", label=label, zorder=0)
         figure.legend(loc="outside lower right", frameon=False)
     axes.set_xlabel(f"{problem_of(results).metrics[headline].label}, with 95% interval")

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from importlib import import_module
 from textwrap import shorten
 from typing import Any
 
@@ -16,10 +17,27 @@ from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation.core.auditing import BOUND
 
 Results = Mapping[str, Any]
+# Control characters, line breaks, and the marks that reorder the text after them.
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def printable(text: str) -> str:
+    """One line of text that cannot steer a terminal."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def problem_of(results: Results) -> Problem:
     return find_problem(f"{results['env']}_v{results.get('env_version', 0)}")
+
+
+def bound_scope(results: Results) -> str | None:
+    """The plans that the problem's bound holds for, or None for all. It also takes an episode."""
+    baselines = import_module(f"reliefzoo.baselines.{problem_of(results).name}")
+    return getattr(baselines, "BOUND_SCOPE", None)
+
+
+def bound_caveat(scope: str) -> str:
+    return f"The bound holds only for {scope}. Other plans can score more."
 
 
 def describe(results: Results) -> str:
@@ -97,9 +115,8 @@ def format_table(results: Results) -> str:
             ]
         )
     legend = "± is a 95% interval" + (", paired by seed for differences." if versus else ".")
-    return "\n".join(
-        [describe(results), "", aligned(rows), "", legend, *_notes(results), *_seed_notes(results)]
-    )
+    notes = map(printable, [legend, *_notes(results), *_seed_notes(results)])
+    return "\n".join([describe(results), "", aligned(rows), "", *notes])
 
 
 def control_of(results: Results, name: str) -> str:
@@ -138,15 +155,19 @@ def _reference(results: Results) -> str:
 
 
 def _notes(results: Results) -> Iterable[str]:
-    count = len(results["seeds"])
+    count, scope = len(results["seeds"]), bound_scope(results)
+    among = " among those" if scope else ""
     for name, summaries in results["policies"].items():
         details = results["details"][name]
         if BOUND in summaries:
-            yield f"{name} proves a bound of {with_interval(summaries[BOUND])}. " + (
+            bound = with_interval(summaries[BOUND]) + (f" on {scope}" if scope else "")
+            yield f"{name} proves a bound of {bound}. " + (
                 "It gives no plan."
                 if summaries[results["headline"]]["mean"] is None
-                else f"Its plan is optimal in {details['optimal']} of {count} episodes."
+                else f"Its plan is optimal{among} in {details['optimal']} of {count} episodes."
             )
+            if scope:
+                yield bound_caveat(scope)
         yield from remarks(name, details)
         if details["timed_out"]:
             yield f"{name} ran out of time in {details['timed_out']} of {count} episodes."
@@ -170,6 +191,7 @@ def _seed_notes(results: Results) -> Iterable[str]:
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """A plain-text table. The first `left` columns are flush left, and the others flush right."""
+    rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in [rows[0], ["-" * width for width in widths], *rows[1:]]:

@@ -1,6 +1,6 @@
 """Runs independent jobs in this process, on all cores or on a cluster, and shows progress."""
 
-import time
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from reliefzoo.baselines.core.clock import now
 from reliefzoo.envs.core.errors import whole_number
 from reliefzoo.evaluation.core.cluster import run_on_ray
+from reliefzoo.evaluation.core.tables import printable
 
 Result = TypeVar("Result")
 MAX_JOBS = 1024
+_PACE_SECONDS = 20.0  # jobs differ much in length, so the time left follows the recent ones
 
 
 def all_cores() -> int:
@@ -63,14 +66,27 @@ def progress_bar(
     )
     live = shown and console.is_terminal and not lines_only
     bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
-    task, tenths, started = bar.add_task("", total=1.0), 0, time.monotonic()
+    task, tenths, started = bar.add_task("", total=1.0), 0, now()
+    recent = deque([(started, 0.0)])
 
     def report(share: float, note: str = "") -> None:
         nonlocal tenths
+        if not shown:
+            return
+        moment, share = now(), min(share, 1.0)
+        if share > recent[-1][1]:
+            recent.append((moment, share))
+        while len(recent) > 2 and recent[1][0] < moment - _PACE_SECONDS:
+            recent.popleft()
+        since, share_then = recent[0]
+        parts = [printable(note)]
+        if share_then < share < 1 and moment > started + 2:
+            parts.append(_time_left((moment - since) * (1 - share) / (share - share_then)))
+        note = ", ".join(filter(None, parts))
         bar.update(task, completed=share, description=note)
-        if shown and not live and int(share * 10) > tenths and time.monotonic() > started + 2:
+        if not live and int(share * 10) > tenths and moment > started + 2:
             tenths = int(share * 10)
-            console.out(f"{title} {min(share, 1):.0%} {note}".rstrip(), highlight=False)
+            console.out(f"{title} {share:.0%} {note}".rstrip(), highlight=False)
 
     if live:
         bar.start()
@@ -79,3 +95,10 @@ def progress_bar(
     finally:
         if live:
             bar.stop()
+
+
+def _time_left(seconds: float) -> str:
+    if seconds < 90:
+        return f"about {max(seconds, 1):.0f} s left"
+    minutes = seconds / 60
+    return f"about {minutes:.0f} min left" if minutes < 120 else f"about {minutes / 60:.0f} h left"
