@@ -110,10 +110,11 @@ def locked(folder: PathLike) -> Iterator[None]:
     try:
         yield
     finally:
+        with suppress(OSError):  # before the release, or it might be another command's by then
+            file.unlink()
         lock.release()
-        with suppress(OSError):
-            if is_new and set(Path(folder).iterdir()) <= {file}:  # the command wrote nothing
-                file.unlink(missing_ok=True)
+        if is_new:
+            with suppress(OSError):  # unless the command wrote nothing
                 Path(folder).rmdir()
 
 
