@@ -14,7 +14,6 @@ from reliefzoo.envs import environment_ids
 from reliefzoo.evaluation.core.tables import aligned
 
 PARTS = ("Reset", "Choose", "Play", "Observe")
-IN_CACHE = 32
 
 
 def profile(simulator: Any, seconds: float) -> list[str]:
@@ -41,14 +40,14 @@ def profile(simulator: Any, seconds: float) -> list[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("envs", nargs="*", default=environment_ids(), help="such as dispatch_v0")
-    rows = [["", "Environments", *PARTS]]
+    rows = [["", "", *PARTS]]
     for name in parser.parse_args().envs:
         module = import_module(f"reliefzoo.envs.{name}")
-        for size in (BATCH, IN_CACHE):
-            simulator = module.vector_env(size)._simulator
+        for mode in module.OBSERVATIONS:
+            simulator = module.vector_env(BATCH, observation=mode)._simulator
             profile(simulator, 0.1)  # compiles
-            rows.append([name, str(size), *profile(simulator, 5.0)])
-    print(aligned(rows))
+            rows.append([name, mode, *profile(simulator, 1.5)])
+    print(aligned(rows, 2))
 
 
 if __name__ == "__main__":

@@ -14,16 +14,18 @@ ROUNDS = 100
 
 
 def jaxmarl_rounds() -> Work:
-    """The peer's fastest form: jit around a scan of vmapped steps, which reset by themselves."""
+    """The peer's fastest form: jit around a scan of vmapped steps, which reset by themselves.
+
+    As on our side, the actions are drawn outside the timing.
+    """
     import jax
     from jaxmarl import make
 
     env = make("MPE_simple_spread_v3")
     choices = env.action_space(env.agents[0]).n
 
-    def one_round(carried: Any, key: Any) -> tuple[Any, None]:
-        for_actions, for_steps = jax.random.split(key)
-        drawn = jax.random.randint(for_actions, (len(env.agents), BATCH), 0, choices)
+    def one_round(carried: Any, given: Any) -> tuple[Any, None]:
+        for_steps, drawn = given
         actions = dict(zip(env.agents, drawn, strict=True))
         keys = jax.random.split(for_steps, BATCH)
         observations, state, rewards, _, _ = jax.vmap(env.step)(keys, carried[1], actions)
@@ -31,11 +33,13 @@ def jaxmarl_rounds() -> Work:
 
     key = jax.random.PRNGKey(0)
     observations, state = jax.vmap(env.reset)(jax.random.split(key, BATCH))
-    start = one_round((observations, state), key)[0]
-    play = jax.jit(lambda carried: jax.lax.scan(one_round, carried, jax.random.split(key, ROUNDS)))
+    drawn = jax.random.randint(key, (ROUNDS, len(env.agents), BATCH), 0, choices)
+    given = jax.random.split(key, ROUNDS), drawn
+    start = one_round((observations, state), (key, drawn[0]))[0]
+    play = jax.jit(lambda carried, given: jax.lax.scan(one_round, carried, given))
 
     def rounds() -> int:
-        jax.block_until_ready(play(start))
+        jax.block_until_ready(play(start, given))
         return ROUNDS * BATCH * len(env.agents)
 
     return rounds

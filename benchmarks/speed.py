@@ -1,6 +1,7 @@
 """`make bench`: agent steps per CPU-second on one core, beside the peers.
 
-Random legal actions, observations, masks and resets are included. Compilation is not. Ours and
+Observations, masks and resets are included. Compilation is not, nor in a batch the choice of
+actions. Ours and
 the peer's take turns in short spells, so that a machine whose speed wanders treats both alike.
 """
 
@@ -43,19 +44,23 @@ def random_legal_actions(masks: Any) -> Any:
     return actions
 
 
-def batched_rounds(env: Any) -> Work:
-    masks = env.reset(seed=0)[0]["action_mask"]
+def batched_rounds(env: Any, clock: Callable[[], float] = time.process_time) -> Work:
+    """Only the environment is timed."""
+    seen = env.reset(seed=0)[0]
 
     def rounds() -> int:
-        nonlocal masks
+        nonlocal seen
         steps = ended = 0
         while ended < env.num_envs:  # an episode's worth each, so that resets count in full
-            observations, _, terminated, _, infos = env.step(random_legal_actions(masks))
-            masks = observations["action_mask"]
+            start = clock()
+            actions = random_legal_actions(seen["action_mask"])
+            rounds.aside += clock() - start
+            seen, _, terminated, _, infos = env.step(actions)
             steps += np.count_nonzero(infos["round"])  # a step that only resets is not counted
             ended += np.count_nonzero(terminated)
-        return int(steps) * masks.shape[1]
+        return int(steps) * actions.shape[1]
 
+    rounds.aside = 0.0
     return rounds
 
 
@@ -117,8 +122,8 @@ def times(rates: Any, others: Any) -> str:
     return f"{np.median(rates / others):#.3g}×"
 
 
-def gain_of_two_threads(module: Any, seconds: float) -> str:
-    works = [batched_rounds(module.vector_env(BATCH, threads=threads)) for threads in (2, 1)]
+def gain_of_two_threads(make: Callable[..., Any], seconds: float) -> str:
+    works = [batched_rounds(make(BATCH, threads=threads), time.perf_counter) for threads in (2, 1)]
     return times(*in_turns(*(partial(spell, w, seconds, time.perf_counter) for w in works)))
 
 
@@ -127,21 +132,26 @@ def main() -> None:
     parser.add_argument("envs", nargs="*", default=environment_ids(), help="such as dispatch_v0")
     parser.add_argument("--peers", help="a Python that has benchmarks/peers.txt installed")
     parser.add_argument("--seconds", type=float, default=0.4, help="per spell")
+    parser.add_argument("--observation", nargs="*", help="only these modes, and only in a batch")
     options = parser.parse_args()
 
     peers, seconds = options.peers and Peers(options.peers), options.seconds
     single = [["", "parallel_env", "mpe2", "Ratio"]]
-    batched = [["", f"vector_env({BATCH})", "JaxMARL", "Ratio", "Writing alone", "2 threads"]]
+    batched = [["", "", f"vector_env({BATCH})", "JaxMARL", "Ratio", "Writing alone", "2 threads"]]
     for name in options.envs:
         module = import_module(f"reliefzoo.envs.{name}")
-        episodes = parallel_episodes(module.parallel_env())
-        rounds = batched_rounds(module.vector_env(BATCH, threads=1))
-        with one_core():
-            single.append([name, *beside(episodes, "mpe2", peers, seconds)])
-            row = [name, *beside(rounds, "jaxmarl", peers, seconds)]
-            limit = rate(writing_alone(module.vector_env(BATCH)), 1.0)
-        batched.append([*row, f"{limit:,.0f}", gain_of_two_threads(module, seconds)])
-    print(aligned(single), aligned(batched), peers.versions if peers else "", sep="\n\n")
+        if not options.observation:
+            with one_core():
+                episodes = parallel_episodes(module.parallel_env())
+                single.append([name, *beside(episodes, "mpe2", peers, seconds)])
+        for mode in (m for m in module.OBSERVATIONS if m in (options.observation or [m])):
+            make = partial(module.vector_env, observation=mode)
+            with one_core():
+                row = beside(batched_rounds(make(BATCH, threads=1)), "jaxmarl", peers, seconds)
+                limit = f"{rate(writing_alone(make(BATCH)), 0.5):,.0f}"
+            gain = "-" if options.observation else gain_of_two_threads(make, seconds)
+            batched.append([name, mode, *row, limit, gain])
+    print(aligned(single), aligned(batched, 2), peers.versions if peers else "", sep="\n\n")
 
 
 if __name__ == "__main__":

@@ -35,11 +35,11 @@ def _in_brief(entry: dict[str, Any]) -> str:
         fill(
             ", ".join(entry[part]),
             100,
-            initial_indent=f"  {part:10}",
-            subsequent_indent=" " * 12,
+            initial_indent=f"  {part:14}",
+            subsequent_indent=" " * 16,
             break_on_hyphens=False,
         )
-        for part in ("presets", "settings", "policies")
+        for part in ("presets", "settings", "observations", "policies")
     )
 
 
@@ -55,17 +55,25 @@ def _in_full(entry: dict[str, Any]) -> str:
         for name, setting in entry["settings"].items()
     ]
     policies = [
-        [name, "online" if policy["online"] else "offline", policy["summary"]]
-        for name, policy in entry["policies"].items()
+        [name, _kind(policy), policy["summary"]] for name, policy in entry["policies"].items()
     ]
     tables = (
         [["preset", "meaning"], *presets],
         [["setting", "default", "meaning"], *settings],
         [["policy", "kind", "meaning"], *policies],
-        [["feature", "meaning"], *entry["features"].items()],
+        *(
+            [[f"observation={mode}", "meaning"], *names.items()]
+            for mode, names in entry["observations"].items()
+        ),
         [["metric", "meaning"], *entry["metrics"].items()],
     )
     return "\n" + "\n\n".join(aligned(table, left=3) for table in tables)
+
+
+def _kind(policy: dict[str, Any]) -> str:
+    if not policy["online"]:
+        return "offline"
+    return "online, also local" if policy["local"] else "online"
 
 
 def _shortened(text: str) -> str:

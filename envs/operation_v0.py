@@ -2,13 +2,22 @@
 
 from reliefzoo.envs.core.faces import Faces
 from reliefzoo.envs.core.problem import Problem
-from reliefzoo.envs.operation.observations import FEATURES
 from reliefzoo.envs.operation.schema import METRICS, Instance, Plan
 from reliefzoo.envs.operation.settings import PRESETS, Settings
 from reliefzoo.envs.operation.simulator import Simulator
 from reliefzoo.envs.operation.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = [
+    "FEATURES",
+    "OBSERVATIONS",
+    "Instance",
+    "Plan",
+    "View",
+    "env",
+    "gym_env",
+    "parallel_env",
+    "vector_env",
+]
 
 PROBLEM = Problem(
     name="operation",
@@ -20,9 +29,11 @@ PROBLEM = Problem(
     plan=Plan,
     simulator=Simulator,
     viewer="reliefzoo.envs.operation.viewer:Viewer",
-    features=FEATURES,
     metrics=METRICS,
 )
+
+OBSERVATIONS = PROBLEM.observations
+FEATURES = PROBLEM.features
 
 _faces = Faces(PROBLEM)
 env = _faces.env

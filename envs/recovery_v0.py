@@ -2,13 +2,22 @@
 
 from reliefzoo.envs.core.faces import Faces
 from reliefzoo.envs.core.problem import Problem
-from reliefzoo.envs.recovery.observations import FEATURES
 from reliefzoo.envs.recovery.schema import METRICS, Instance, Plan
 from reliefzoo.envs.recovery.settings import PRESETS, Settings
 from reliefzoo.envs.recovery.simulator import Simulator
 from reliefzoo.envs.recovery.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = [
+    "FEATURES",
+    "OBSERVATIONS",
+    "Instance",
+    "Plan",
+    "View",
+    "env",
+    "gym_env",
+    "parallel_env",
+    "vector_env",
+]
 
 PROBLEM = Problem(
     name="recovery",
@@ -20,9 +29,11 @@ PROBLEM = Problem(
     plan=Plan,
     simulator=Simulator,
     viewer="reliefzoo.envs.recovery.viewer:Viewer",
-    features=FEATURES,
     metrics=METRICS,
 )
+
+OBSERVATIONS = PROBLEM.observations
+FEATURES = PROBLEM.features
 
 _faces = Faces(PROBLEM)
 env = _faces.env

@@ -2,13 +2,22 @@
 
 from reliefzoo.envs.core.faces import Faces
 from reliefzoo.envs.core.problem import Problem
-from reliefzoo.envs.relay.observations import FEATURES
 from reliefzoo.envs.relay.schema import METRICS, Instance, Plan
 from reliefzoo.envs.relay.settings import PRESETS, Settings
 from reliefzoo.envs.relay.simulator import Simulator
 from reliefzoo.envs.relay.world import View
 
-__all__ = ["FEATURES", "Instance", "Plan", "View", "env", "gym_env", "parallel_env", "vector_env"]
+__all__ = [
+    "FEATURES",
+    "OBSERVATIONS",
+    "Instance",
+    "Plan",
+    "View",
+    "env",
+    "gym_env",
+    "parallel_env",
+    "vector_env",
+]
 
 PROBLEM = Problem(
     name="relay",
@@ -20,9 +29,11 @@ PROBLEM = Problem(
     plan=Plan,
     simulator=Simulator,
     viewer="reliefzoo.envs.relay.viewer:Viewer",
-    features=FEATURES,
     metrics=METRICS,
 )
+
+OBSERVATIONS = PROBLEM.observations
+FEATURES = PROBLEM.features
 
 _faces = Faces(PROBLEM)
 env = _faces.env

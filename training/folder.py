@@ -41,7 +41,7 @@ class Record(Model):
         words += ["--preset", scenario.preset] if scenario.preset else ["--instance", "FILE"]
         usual = scenario.problem.configure(preset=scenario.preset).config()
         for name, value in self.config.items():
-            if name not in ("preset", "instance") and value != usual[name]:
+            if name not in ("preset", "instance") and value != usual.get(name):
                 words += ["--set", f"{name}={'null' if value is None else value}"]
         words += ["--steps", str(self.steps)] if self.steps else ["--minutes", f"{self.minutes:g}"]
         if self.training != training_settings(scenario, {}):

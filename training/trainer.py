@@ -137,7 +137,7 @@ class Trainer:
         settings, masked = self._settings, self._settings.algorithm == "maskable-ppo"
         steps = self._env.num_envs * settings.rollout
         rows = self._card.shortlist_size or self._trials.action_count
-        if steps * rows * self._trials.feature_count * 4 > _MAX_ROLLOUT_BYTES:
+        if steps * rows * len(self._card.features) * 4 > _MAX_ROLLOUT_BYTES:
             raise InputError(
                 f"A rollout of {steps:,} steps with {rows:,} rows each passes the limit of "
                 f"{_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set shortlist_by."

@@ -7,6 +7,7 @@ from typing import Any
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.faces.base import PLAYS
+from reliefzoo.envs.core.observers import MODES
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +23,8 @@ class Declared:
     def __post_init__(self) -> None:
         if self.play not in (None, *PLAYS):
             raise unknown("play", self.play, PLAYS)
+        if self.observation not in (None, *MODES):
+            raise unknown("observation", self.observation, MODES)
         if not isinstance(self.deterministic, bool | None):
             raise InputError(f"deterministic must be True or False, not {self.deterministic!r}.")
         if not (self.preprocess is None or callable(self.preprocess)):

@@ -19,15 +19,23 @@ from reliefzoo.baselines.core.builtin import (
     PRETRAINED,
     baselines_of,
     has_own_network,
+    online_names,
     pretrained_path,
 )
 from reliefzoo.baselines.core.declared import Declared
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.core.network import Network
-from reliefzoo.baselines.core.players import Player, RandomPlayer, RulePlayer, TeamPlayer
+from reliefzoo.baselines.core.players import (
+    LocalRulePlayer,
+    Player,
+    RandomPlayer,
+    RulePlayer,
+    TeamPlayer,
+)
 from reliefzoo.baselines.core.predictors import NetworkPlayer, PredictorPlayer, accepted
 from reliefzoo.baselines.core.solutions import Solution
 from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.observers import FEATURES, LOCAL
 from reliefzoo.envs.core.problem import Scenario
 
 BEST_WEIGHTS = "best.npz"
@@ -46,7 +54,7 @@ class Entrant:
     play: str = "simultaneous"
     control: str = CENTRAL
     observation: str | None = None
-    """The mode that it plays in, if it has one of its own."""
+    """The mode that it plays in, if that is not the scenario's."""
     takes_turns: bool = False
     batches: bool = False
     """Whether one player can take many environments."""
@@ -75,7 +83,37 @@ def resolve(
     return entrant
 
 
+def default_policies(scenario: Scenario) -> list[str]:
+    """Every online baseline that can play in the scenario's mode."""
+    builtin, mode = baselines_of(scenario.problem), scenario.settings.observation
+    return [
+        name
+        for name in online_names(scenario.problem)
+        if not (mode == LOCAL and builtin[name].needs) and (name != PRETRAINED or mode == FEATURES)
+    ]
+
+
 def _resolve(declared: Declared, scenario: Scenario) -> Entrant:
+    entrant = _from_anything(declared, scenario.observing(declared.observation))
+    mode = entrant.observation or declared.observation
+    is_own = entrant.solver is None and mode != scenario.settings.observation
+    return replace(entrant, observation=mode if is_own else None)
+
+
+def _mode_for(trained: str | None, declared: Declared, scenario: Scenario) -> str:
+    """A model plays in the mode that it was trained in, unless another was asked for."""
+    asked: str = scenario.settings.observation
+    if trained in (None, asked):
+        return asked
+    if declared.observation or "observation" in scenario.settings.model_fields_set:
+        raise InputError(
+            f"{declared.__name__} was trained with observation={trained!r}, and cannot play with "
+            f"{asked!r}. Leave that setting out, or train with it."
+        )
+    return trained or asked
+
+
+def _from_anything(declared: Declared, scenario: Scenario) -> Entrant:
     policy = declared.model
     if isinstance(policy, os.PathLike):
         return _from_weights(Path(policy), declared, scenario)
@@ -104,11 +142,25 @@ def _from_builtin(name: str, declared: Declared, scenario: Scenario) -> Entrant:
         details = {"network": path.name, "trained_for_this": has_own_network(scenario)}
         entrant = _from_weights(path, declared, scenario)
         return replace(entrant, details={**entrant.details, **details})
+    if scenario.settings.observation == LOCAL:
+        if baseline.needs:
+            raise InputError(
+                f"{name} needs {baseline.needs}, so it cannot play with observation='local'. "
+                "Leave it out."
+            )
+        baseline = baseline.local or baseline
     if baseline.solver is not None:
         return Entrant(solver=baseline.solver, play=OFFLINE, control=OFFLINE, is_ours=True)
     if baseline.rule is None:
         return Entrant(_random_player, control=DECENTRALISED, batches=True, is_ours=True)
-    return Entrant(partial(_rule_player, baseline.rule, scenario.settings, True), is_ours=True)
+    return _from_rule(baseline.rule, scenario, ours=True)
+
+
+def _from_rule(rule: Callable[..., Rule], scenario: Scenario, ours: bool) -> Entrant:
+    control = DECENTRALISED if scenario.settings.observation == LOCAL else CENTRAL
+    return Entrant(
+        partial(_rule_player, rule, scenario.settings, ours), control=control, is_ours=ours
+    )
 
 
 def _from_weights(path: Path, declared: Declared, scenario: Scenario) -> Entrant:
@@ -121,13 +173,14 @@ def _from_weights(path: Path, declared: Declared, scenario: Scenario) -> Entrant
         raise InputError(f"{path} has no {BEST_WEIGHTS}. Give a folder that `train` wrote.")
     network = Network.load(path / BEST_WEIGHTS if path.is_dir() else path)
     network.check_fits(scenario.problem, str(path))
-    return _from_network(network, declared)
+    return _from_network(network, declared, scenario)
 
 
-def _from_network(network: Network, declared: Declared) -> Entrant:
+def _from_network(network: Network, declared: Declared, scenario: Scenario) -> Entrant:
     deterministic = declared.deterministic is not False
     make = partial(_model_player, NetworkPlayer, network, deterministic, declared.preprocess)
-    entrant = _model_entrant(make, declared.play or network.card.play, deterministic, [])
+    mode = _mode_for(FEATURES, declared, scenario)
+    entrant = _model_entrant(make, declared.play or network.card.play, mode, deterministic, [])
     return replace(entrant, is_ours=declared.preprocess is None)
 
 
@@ -152,18 +205,25 @@ def _from_predictor(declared: Declared, scenario: Scenario) -> Entrant:
         raise InputError("The model cannot be sampled: its predict does not take deterministic.")
     light = sb3.for_playing(model)
     make = partial(_model_player, PredictorPlayer, light, deterministic, declared.preprocess)
-    entrant = _model_entrant(make, declared.play or mark.get("play", "turns"), deterministic, notes)
+    trained = None if declared.preprocess and declared.observation else mark.get("observation")
+    play, mode = declared.play or mark.get("play", "turns"), _mode_for(trained, declared, scenario)
+    entrant = _model_entrant(make, play, mode, deterministic, notes)
     # One that cannot be told where episodes start, or that samples by itself, plays one at a time.
     can_draw = deterministic or sb3.chances_of(model) is not None
     return replace(entrant, batches=can_draw and bool(accepted(model.predict, "episode_start")))
 
 
-def _model_entrant(make: MakePlayer, play: str, deterministic: bool, notes: list[str]) -> Entrant:
+def _model_entrant(
+    make: MakePlayer, play: str, mode: str, deterministic: bool, notes: list[str]
+) -> Entrant:
+    # A local agent learns nothing within a round, so turns would only make agents share a memory.
+    takes_turns = play == "turns" and mode != LOCAL
     return Entrant(
         make,
         play=play,
-        control=CENTRAL if play == "turns" else DECENTRALISED,
-        takes_turns=play == "turns",
+        control=CENTRAL if takes_turns else DECENTRALISED,
+        observation=mode,
+        takes_turns=takes_turns,
         batches=True,
         is_model=True,
         details={"sampled": not deterministic, **({"notes": notes} if notes else {})},
@@ -173,7 +233,7 @@ def _model_entrant(make: MakePlayer, play: str, deterministic: bool, notes: list
 def _from_object(declared: Declared, scenario: Scenario, subject: str) -> Entrant:
     policy = declared.model
     if isinstance(policy, Network):
-        return _from_network(policy, declared)
+        return _from_network(policy, declared, scenario)
     if isinstance(policy, Rule):
         raise InputError(
             f"{subject} is an object of {type(policy).__name__}. Give the class: each episode "
@@ -185,7 +245,7 @@ def _from_object(declared: Declared, scenario: Scenario, subject: str) -> Entran
                 f"The rule {policy.__name__} needs decide(self, view), and any __init__ must take "
                 "(self, settings, first, rng)."
             )
-        return Entrant(partial(_rule_player, policy, scenario.settings, False))
+        return _from_rule(policy, scenario, ours=False)
     if inspect.isclass(policy):
         if not _takes(policy, 0):
             raise InputError(
@@ -245,7 +305,7 @@ def _random_player(agents: list[str], shared: bool) -> Player:
 
 
 def _rule_player(rule: Any, settings: Any, ours: bool, agents: list[str], shared: bool) -> Player:
-    return RulePlayer(rule, settings, ours)
+    return (LocalRulePlayer if settings.observation == LOCAL else RulePlayer)(rule, settings, ours)
 
 
 def _team_player(function: Any, agents: list[str], shared: bool) -> Player:

@@ -1,7 +1,7 @@
 """The two kinds of baseline that a problem declares: online rules and offline solvers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,6 +25,12 @@ class Rule(ABC):
     def decide(self, view: Any) -> Ints:
         """The round's actions in agent order, each legal at the round's start."""
 
+    def report(self, agent: int) -> Any:  # noqa: B027
+        """Under local observation: what this copy, which plays `agent`, tells its group."""
+
+    def hear(self, reports: Mapping[int, Any]) -> None:  # noqa: B027
+        """The members' reports, by index. They come before `decide`, in a group of two or more."""
+
 
 class Baseline(NamedTuple):
     """An entry of a problem's `BASELINES`, with either a rule or a solver."""
@@ -34,3 +40,7 @@ class Baseline(NamedTuple):
     solver: Callable[[Any, Any, np.random.Generator], Solution] | None = None
     """(instance, settings, rng)"""
     from_paper: bool = False
+    local: "Baseline | None" = None
+    """What takes its place under local observation, if it cannot play there as it is."""
+    needs: str = ""
+    """What it needs beyond local knowledge, which bars it there."""

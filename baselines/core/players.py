@@ -1,5 +1,6 @@
 """Players: what makes a policy's decisions. They are handed a `Moment`, and see no simulator."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from operator import itemgetter
@@ -29,7 +30,8 @@ class Moment(NamedTuple):
     """Each follows its episode's seed, and nothing else."""
     seats: int
     choices: int
-    view: Callable[[int], Any]
+    view: Callable[[int | None, int], Any]
+    """(agent, environment): as far as that agent knows it, or for None the whole."""
     observations: Any = None
     """By environment and seat, along one axis. So are `masks`."""
     masks: Any = None
@@ -46,7 +48,7 @@ class Moment(NamedTuple):
             starting=self.starting[one],
             again=None if self.again is None else self.again[one],
             rngs=self.rngs[one],
-            view=lambda _: self.view(env),
+            view=lambda agent, _: self.view(agent, env),
             observations=None if self.masks is None else mapped(seats, self.observations),
             masks=None if self.masks is None else seats(self.masks),
         )
@@ -92,11 +94,37 @@ class RulePlayer(Player):
         self._make_rule, self._settings, self._trusted = make_rule, settings, trusted
 
     def decide(self, moment: Moment) -> Ints:
-        view = moment.view(0)
+        view = moment.view(None, 0)
         if moment.starting[0]:
             self._rule = self._make_rule(self._settings, view, moment.rngs[0])
-        actions = self._rule.decide(view)
+        return self._decided(self._rule, view, moment)
+
+    def _decided(self, rule: Rule, view: Any, moment: Moment) -> Ints:
+        actions = rule.decide(view)
         return actions if self._trusted else action_array(actions, (moment.seats,), moment.choices)
+
+
+class LocalRulePlayer(RulePlayer):
+    """Each agent runs a copy of the rule on what its group knows, and takes its own action."""
+
+    def decide(self, moment: Moment) -> Ints:
+        views = [moment.view(agent, 0) for agent in range(moment.seats)]
+        if moment.starting[0]:
+            self._rngs = [copy.deepcopy(moment.rngs[0]) for _ in views]
+            pairs = zip(views, self._rngs, strict=True)
+            self._rules = [self._make_rule(self._settings, view, rng) for view, rng in pairs]
+        for agent, view in enumerate(views):
+            if len(view.members) > 1 and view.members[0] == agent:
+                self._confer(view.members.tolist())
+        plans = zip(self._rules, views, strict=True)
+        return np.array([self._decided(*plan, moment)[own] for own, plan in enumerate(plans)])
+
+    def _confer(self, members: list[int]) -> None:
+        """Members swap reports and take up the first one's random numbers, so that they agree."""
+        reports = {member: self._rules[member].report(member) for member in members}
+        for member in members:
+            self._rules[member].hear(reports if self._trusted else copy.deepcopy(reports))
+            self._rngs[member].bit_generator.state = self._rngs[members[0]].bit_generator.state
 
 
 class RandomPlayer(Player):

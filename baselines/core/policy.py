@@ -147,6 +147,10 @@ def make_policy(policy: object, env: Any) -> Policy:
     entrant = resolve(policy, face_of(env)._scenario)
     if entrant.make_player is None:
         raise InputError(f"{policy!r} needs the whole instance. Call reliefzoo.baselines.solve.")
+    if entrant.observation is not None:
+        raise InputError(
+            f"The policy plays with observation={entrant.observation!r}. Make the environment so."
+        )
     return Policy(entrant, env)
 
 

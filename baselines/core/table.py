@@ -39,7 +39,7 @@ class Table:
             self._player = Separately([entrant.make_player(agents, True) for _ in range(count)])
         self.reads, self.takes_turns = self._player.reads, entrant.takes_turns
         self._simulator, self._seats = simulator, 1 if entrant.takes_turns else len(agents)
-        self._view = simulator.view if entrant.is_ours else self._lasting_view
+        self._view = simulator.known_to if entrant.is_ours else self._lasting_view
         self._episodes = np.zeros(count, np.int64)
         self._rngs: list[Any] = [None] * count
 
@@ -77,5 +77,5 @@ class Table:
             turns.append(self.decide(due, rehearsal=rehearsal))
         return np.concatenate(turns, axis=1)
 
-    def _lasting_view(self, env: int) -> Any:
-        return self._simulator.lasting(self._simulator.view(env), env)
+    def _lasting_view(self, agent: int | None, env: int) -> Any:
+        return self._simulator.lasting(self._simulator.known_to(agent, env), env)

@@ -5,6 +5,7 @@ from reliefzoo.baselines.dispatch.offline import solve
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.patient import Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
+from reliefzoo.baselines.dispatch.scout import Scout
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
 
 __all__: list[str] = []
@@ -17,5 +18,6 @@ BASELINES = {
     "primal-dual-scaled": Baseline("The paper's Algorithm 2.", ScaledPrimalDual, from_paper=True),
     "paced": Baseline("Best assignment, at a price on distance that paces the budget.", Paced),
     "patient": Baseline("Like paced, but lets a task grow where that should pay.", Patient),
+    "scout": Baseline("Like paced, but also goes to look where its knowledge is old.", Scout),
     "offline": Baseline("The best plan found with all weights known, and a bound.", solver=solve),
 }

@@ -1,8 +1,12 @@
 """`paced`, but a growing task is left to grow where a new one is unlikely to replace it."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.baselines.dispatch.trust import trusted_weights
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
@@ -22,6 +26,7 @@ class Patient(Paced):
         self._slots = self._heaviest = 0.0
 
     def decide(self, view: View) -> Ints:
+        view = view._replace(weights=trusted_weights(view))
         if not view.growth or not view.weights.any():
             return super().decide(view)
         factor = 1 + view.growth
@@ -39,3 +44,11 @@ class Patient(Paced):
         self._unserved = view.weights.copy()
         self._unserved[actions[actions > 0] - 1] = 0.0
         return actions
+
+    def report(self, agent: int) -> Any:
+        return super().report(agent), (self._unserved, self._arrivals, self._slots, self._heaviest)
+
+    def hear(self, reports: Mapping[int, Any]) -> None:
+        """All take up the first member's memory of arrivals."""
+        super().hear({member: report[0] for member, report in reports.items()})
+        self._unserved, self._arrivals, self._slots, self._heaviest = reports[min(reports)][1]

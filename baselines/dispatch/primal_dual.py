@@ -1,10 +1,13 @@
 """Algorithms 1 and 2 of Li et al. (2017). Comments give the lines of Algorithm 1."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.dispatch.trust import trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.kernels import kernel
 from reliefzoo.envs.dispatch.settings import Settings
@@ -26,15 +29,22 @@ class PrimalDual(Rule):
 
     def decide(self, view: View) -> Ints:
         return _assign(
-            view.weights,
+            view.members.copy(),
+            trusted_weights(view),
             view.distances[view.positions],
-            view.budgets,
-            view.travelled,
+            view.budgets.copy(),  # or Numba would compile again for a read-only array
+            view.travelled.copy(),
             self._prices,
             self._capacities,
             self._bases,
             view.longest_distance,
         )
+
+    def report(self, agent: int) -> Any:
+        return self._prices[agent]
+
+    def hear(self, reports: Mapping[int, Any]) -> None:
+        self._prices[list(reports)] = list(reports.values())
 
 
 class ScaledPrimalDual(PrimalDual):
@@ -47,6 +57,7 @@ class ScaledPrimalDual(PrimalDual):
 
 @kernel
 def _assign(
+    members: Ints,
     weights: Floats,
     trips: Floats,
     budgets: Floats,
@@ -58,7 +69,7 @@ def _assign(
 ) -> Ints:
     actions = np.zeros(len(prices), np.int64)
     remaining = weights.copy()  # line 3
-    for station in range(len(prices)):
+    for station in members:
         # Line 4 tests the budget before the trip, which overspends. Test each trip instead.
         reach = range_left(budgets[station], travelled[station])
         best, best_surplus = -1, 0.0

@@ -1,8 +1,12 @@
 """The paper's two comparisons, and standing still."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.dispatch.trust import for_roster, trusted_weights
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.kernels import kernel
 from reliefzoo.envs.dispatch.settings import Settings
@@ -42,22 +46,35 @@ class Greedy(Rule):
         self._match = getattr(settings, "greedy_match", "nearest-station")  # operation's have none
 
     def decide(self, view: View) -> Ints:
-        trips = view.distances[view.positions]
+        members, weights = view.members, trusted_weights(view)
+        trips, active = view.distances[view.positions[members]], self._active[members]
+        budgets = view.budgets[members], view.travelled[members]
         if self._match == "nearest-station":
-            return _heaviest_first(view.weights, trips, view.budgets, view.travelled, self._active)
-        return self._station_by_station(view, trips)
+            actions = _heaviest_first(weights, trips, *budgets, active)
+        else:
+            actions = self._station_by_station(weights, trips, *budgets, active)
+        self._active[members] = active
+        return for_roster(view, actions)
 
-    def _station_by_station(self, view: View, trips: Floats) -> Ints:
-        stations, actions = np.flatnonzero(self._active), np.zeros(len(trips), np.int64)
-        heaviest = np.argsort(-view.weights, kind="stable")[: len(stations)]
-        tasks = heaviest[view.weights[heaviest] > 0].tolist()
+    def report(self, agent: int) -> Any:
+        return self._active[agent]
+
+    def hear(self, reports: Mapping[int, Any]) -> None:
+        self._active[list(reports)] = list(reports.values())
+
+    def _station_by_station(
+        self, weights: Floats, trips: Floats, budgets: Floats, travelled: Floats, active: Flags
+    ) -> Ints:
+        stations, actions = np.flatnonzero(active), np.zeros(len(trips), np.int64)
+        heaviest = np.argsort(-weights, kind="stable")[: len(stations)]
+        tasks = heaviest[weights[heaviest] > 0].tolist()
         for station in stations[: len(tasks)]:
             by_distance = self._match == "nearest-task"
             task = tasks.pop(trips[station, tasks].argmin() if by_distance else 0)
-            if trips[station, task] <= range_left(view.budgets[station], view.travelled[station]):
+            if trips[station, task] <= range_left(budgets[station], travelled[station]):
                 actions[station] = task + 1
             else:
-                self._active[station] = False
+                active[station] = False
         return actions
 
 

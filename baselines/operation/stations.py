@@ -7,8 +7,7 @@ import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.dispatch import primal_dual, simple
-from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.simulator import read_only
+from reliefzoo.envs.core.arrays import Floats, Ints, read_only
 from reliefzoo.envs.dispatch import world as dispatch
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.settings import Settings
@@ -127,6 +126,8 @@ class _Dispatched(Rule):
             positions=count + stations,
             budgets=read_only(view.budgets.copy()),
             travelled=read_only(view.travelled.copy()),
+            growth=None,
+            **dispatch.all_known(len(stations), len(distances)),
         )
 
 

@@ -1,8 +1,11 @@
 """Relay baselines, and the paper's placement algorithms for one snapshot of responders."""
 
-from reliefzoo.baselines.core.kinds import Baseline
+from functools import partial
+
+from reliefzoo.baselines.core.kinds import Baseline, Rule
 from reliefzoo.baselines.relay.incremental import Gica, Gico
 from reliefzoo.baselines.relay.lookahead import Lookahead
+from reliefzoo.baselines.relay.members import ForMembers
 from reliefzoo.baselines.relay.offline import solve_ces, solve_optimal
 from reliefzoo.baselines.relay.reachable import Reachable
 from reliefzoo.baselines.relay.snapshot import (
@@ -29,11 +32,17 @@ __all__ = [
     "shared_regions",
 ]
 
+
+def _online(summary: str, rule: type[Rule], from_paper: bool = False) -> Baseline:
+    local = Baseline(summary, partial(ForMembers, rule))
+    return Baseline(summary, rule, from_paper=from_paper, local=local)
+
+
 BASELINES = {
-    "gico": Baseline("The paper's Algorithm 2: greedy for coverage.", Gico, from_paper=True),
-    "gica": Baseline("The paper's Algorithm 3: greedy for throughput.", Gica, from_paper=True),
-    "reachable": Baseline("Greedy over pairs of a relay and a point within its reach.", Reachable),
-    "lookahead": Baseline("Plans routes against sampled futures.", Lookahead),
+    "gico": _online("The paper's Algorithm 2: greedy for coverage.", Gico, from_paper=True),
+    "gica": _online("The paper's Algorithm 3: greedy for throughput.", Gica, from_paper=True),
+    "reachable": _online("Greedy over pairs of a relay and a point within its reach.", Reachable),
+    "lookahead": _online("Plans routes against sampled futures.", Lookahead),
     "ces": Baseline(
         "The paper's exhaustive search for coverage. Only a bound under a speed limit.",
         solver=solve_ces,

@@ -8,6 +8,7 @@ from reliefzoo.envs.tasking.settings import PRESETS, Settings
 from reliefzoo.envs.tasking.world import View
 
 _LIMIT_IN_MEAN_COSTS = 1.5
+_LONGEST_DETOUR = 0.5  # as a share of the limit: any longer gets the lowest bid
 _TUNED_LIMITS = {"city": 1.5, "paper": 15.0}  # hours
 
 
@@ -63,4 +64,18 @@ class Threshold(Rule):
         limit = self._limit
         if limit is None:
             limit = _LIMIT_IN_MEAN_COSTS * self._summed_costs / self._costs_seen
-        return sole_bid(view, best if cost <= limit else None)
+        actions = sole_bid(view, best if cost <= limit else None)
+        return actions * self._level(view, best, limit)
+
+    def _level(self, view: View, responder: int, limit: float) -> int:
+        return 1
+
+
+class SealedThreshold(Threshold):
+    """Each responder sees its own offer alone, and bids the higher the shorter its detour."""
+
+    def _level(self, view: View, responder: int, limit: float) -> int:
+        hours = view.offers["detour"][responder] / view.responders["speed"][responder]
+        share = min(hours / (_LONGEST_DETOUR * limit), 1.0) if limit else 0.0
+        levels: int = self.settings.bids
+        return max(levels - int(share * levels), 1)

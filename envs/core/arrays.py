@@ -18,3 +18,10 @@ Record = Any
 def record(**fields: type) -> np.dtype[Any]:
     """The dtype of a record with these scalar fields."""
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A view that a policy cannot write through."""
+    view = array.view()
+    view.setflags(write=False)
+    return view

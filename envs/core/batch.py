@@ -7,6 +7,7 @@ other axis must hold records.
 
 from typing import Any, TypeVar
 
+import numpy as np
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
@@ -50,3 +51,8 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
 
 
 world_of: Any = intrinsic(_world_of)
+
+
+def zeros_for_one(*shape: int, dtype: Any = np.float64, shared: bool = False) -> Any:
+    """A field of a batch of one environment."""
+    return np.zeros((1, *shape), dtype)

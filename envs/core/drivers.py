@@ -1,6 +1,7 @@
 """The compiled loops over environments and turns, written once around any problem's rules."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.draws import Rng, next_bits
-from reliefzoo.envs.core.kernels import inner, kernel
+from reliefzoo.envs.core.kernels import kernel
+from reliefzoo.envs.core.observers import Senses
 
 PROGRESS = record(
     stream=np.uint64,  # the generator that `reset(seed=...)` makes
@@ -21,16 +23,6 @@ PROGRESS = record(
     truncated=np.bool_,
 )
 WHOSE_TURN = -1
-
-
-@inner
-def _no_shaping(world: Any) -> float:
-    return 0.0
-
-
-@inner
-def _no_warming(world: Any, actions: Ints) -> None:
-    """Leaves it to the CPU."""
 
 
 class Rules(NamedTuple):
@@ -46,28 +38,21 @@ class Rules(NamedTuple):
     """(world, agent, action, gains): take a legal action, and add to each agent's gain."""
     settle: Callable[[Any, Floats], bool]
     """(world, gains): close the round and open the next. True if the episode is over."""
-    observe: Callable[[Any, int, Singles, Mask], None]
-    """(world, agent, rows, mask): write every cell of both, with features from 0 to 1."""
-    shaping: Callable[[Any], float] = _no_shaping
-    """(world): a potential whose changes our trainer adds to its rewards, to cut their variance.
-
-    Its value at the end of an episode must not depend on the actions taken.
-    """
-    warm: Callable[[Any, Ints], None] = _no_warming
-    """(world, actions): `prefetch` scattered parts of the world that this round will read."""
 
 
 class Drivers(NamedTuple):
     """Kernels that each work on the environments from `low` up to `high`."""
 
     reset: Callable[..., None]
+    prime: Callable[..., None]
     advance: Callable[..., None]
     shape: Callable[..., None]
 
 
-def compile_rules(rules: Rules) -> Drivers:
-    """The drivers for `rules`. Each compiles on its first call."""
-    generate, begin, is_legal, act, settle, observe, shaping, warm = rules
+@cache
+def _compile_reset(rules: Rules) -> Callable[..., None]:
+    """It is the same for every observer."""
+    generate, begin = rules.generate, rules.begin
 
     def reset(batch: Any, progress: Record, recipe: Any, which: Flags, low: int, high: int) -> None:
         rng = np.empty(1, np.uint64)
@@ -85,8 +70,25 @@ def compile_rules(rules: Rules) -> Drivers:
                 generate(world, recipe, rng)
             begin(world)
 
+    return kernel(reset, calls=(generate, begin))
+
+
+@cache
+def compile_drivers(rules: Rules, senses: Senses) -> Drivers:
+    """The drivers for these rules and one observer. Each compiles on its first call."""
+    _, _, is_legal, act, settle = rules
+    observe, begin, opened, acted, shaping, warm = senses
+
+    def prime(batch: Any, notebook: Any, which: Flags, low: int, high: int) -> None:
+        for env in range(low, high):
+            if which[env]:
+                world, notes = world_of(batch, env), world_of(notebook, env)
+                begin(world, notes)
+                opened(world, notes)
+
     def advance(
         batch: Any,
+        notebook: Any,
         progress: Record,
         playing: Flags,
         actions: Ints,
@@ -102,7 +104,7 @@ def compile_rules(rules: Rules) -> Drivers:
         """Play and then observe each environment in one pass, while it is in the CPU's cache."""
 
         # Nested, because Numba compiles the rules once more for each level of true calls.
-        def take_turns(world: Any, now: Any, actions: Ints, gained: Floats) -> None:
+        def take_turns(world: Any, notes: Any, now: Any, actions: Ints, gained: Floats) -> None:
             taken = 0
             while not (now.terminated or now.truncated):
                 action = actions[taken] if taken < len(actions) else 0
@@ -118,33 +120,33 @@ def compile_rules(rules: Rules) -> Drivers:
                     now.masked_actions += 1
                     action = 0
                 act(world, now.turn, action, gained)
+                acted(world, notes, now.turn)
                 taken += 1
                 now.turn += 1
                 if now.turn == len(gained):
                     now.turn = 0
                     now.round += 1
                     now.terminated = settle(world, gained)
+                    opened(world, notes)
                     now.truncated = not now.terminated and 0 < max_cycles <= now.round
             for gain in gained:
                 now.score += gain
 
         for env in range(low, high):
-            now, world = progress[env], world_of(batch, env)
+            now, world, notes = progress[env], world_of(batch, env), world_of(notebook, env)
             if env + 1 < high and playing[env + 1] and actions.shape[1] == gains.shape[1]:
-                warm(world_of(batch, env + 1), actions[env + 1])
+                warm(world_of(batch, env + 1), world_of(notebook, env + 1), actions[env + 1])
             if playing[env]:
-                take_turns(world, now, actions[env], gains[env])
+                take_turns(world, notes, now, actions[env], gains[env])
             start = now.turn if first_observer == WHOSE_TURN else first_observer
             for offset in range(rows.shape[1]):
-                observe(world, start + offset, rows[env, offset], masks[env, offset])
+                observe(world, notes, start + offset, rows[env, offset], masks[env, offset])
 
-    def shape(batch: Any, potentials: Floats) -> None:
+    def shape(batch: Any, notebook: Any, potentials: Floats) -> None:
         for env in range(len(potentials)):
-            potentials[env] = shaping(world_of(batch, env))
+            potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
 
-    calls = (*rules, begin)  # the last names the problem in the notice of compilation
+    calls = (*rules, *senses, observe)  # the last names the subject in the notice of compilation
     return Drivers(
-        kernel(reset, calls=calls),
-        kernel(advance, calls=calls),
-        kernel(shape, calls=calls),
+        _compile_reset(rules), *(kernel(f, calls=calls) for f in (prime, advance, shape))
     )

@@ -54,7 +54,7 @@ def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) ->
         compiled = njit(cache=True, **options)(function)
     except RuntimeError:  # nowhere to write a cache
         compiled = njit(**options)(function)
-    _Notice.subjects[compiled] = modules[-1].removeprefix("reliefzoo.").rpartition(".")[0]
+    _Notice.subjects[compiled] = ".".join(modules[-1].split(".")[1:3])
     return cast(Function, compiled)
 
 

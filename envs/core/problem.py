@@ -5,11 +5,12 @@ from __future__ import annotations
 import os
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
+from reliefzoo.envs.core.observers import FEATURES, LOCAL
 from reliefzoo.envs.core.schema import Instance, Plan, Settings, validate
 from reliefzoo.envs.core.simulator import Simulator
 
@@ -45,13 +46,20 @@ class Problem:
     simulator: type[Simulator[Any]]
     viewer: str
     """As "module:class", so that only drawing imports Matplotlib."""
-    features: Mapping[str, str]
-    """The name and meaning of each column of an observation."""
     metrics: Mapping[str, Metric]
 
     @property
     def id(self) -> str:
         return f"{self.name}_v{self.version}"
+
+    @property
+    def observations(self) -> dict[str, Mapping[str, str]]:
+        """Per mode, the name and meaning of each number in an observation."""
+        return {mode: observer.meanings for mode, observer in self.simulator.observers.items()}
+
+    @property
+    def features(self) -> Mapping[str, str]:
+        return self.observations[FEATURES]
 
     @property
     def default_preset(self) -> str:
@@ -133,12 +141,37 @@ class Scenario:
     preset: str | None
     instance: Any
 
+    def __post_init__(self) -> None:
+        if self.settings.observation not in self.problem.simulator.observers:
+            raise InputError(
+                f"{self.problem.name} has no observation={self.settings.observation!r}: "
+                f"{self.problem.simulator.why_not_local} Use observation='raw'."
+            )
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return self.problem.simulator.observers[self.settings.observation].names()
+
+    def observing(self, mode: str | None) -> Scenario:
+        """The same episodes, seen in another mode. None keeps this one's."""
+        if mode in (None, self.settings.observation):
+            return self
+        return replace(self, settings=self.settings.model_copy(update={"observation": mode}))
+
     def simulator(self, num_envs: int = 1) -> Simulator[Any]:
-        return self.problem.simulator(self, len(self.problem.features), num_envs)
+        return self.problem.simulator(self, num_envs)
+
+    def make_viewer(self, instance: Instance, plan: Plan) -> Viewer:
+        """Its pictures show what agents know, if that is local."""
+        viewer = self.problem.make_viewer(instance, plan)
+        if self.settings.observation == LOCAL:
+            viewer.show_knowledge(self.settings)
+        return viewer
 
     def config(self) -> dict[str, Any]:
         """Keyword arguments, fit for JSON, that make this scenario again."""
-        values = self.settings.model_dump(mode="json")
+        unset = set(self.settings.left_open) - self.settings.model_fields_set
+        values = self.settings.model_dump(mode="json", exclude=unset)
         if self.instance is None:
             return {"preset": self.preset, **values}
         applied = {

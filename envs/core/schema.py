@@ -1,7 +1,8 @@
 """Base classes for settings, instances and plans, and their validation."""
 
+import math
 from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
@@ -47,6 +48,13 @@ def setting(default: Any, description: str, scope: Scope = "generator", **limits
 class Settings(Model):
     """A problem's settings. Declare each with `setting`."""
 
+    observation: Literal["features", "raw", "local"] = setting(
+        "features", "What agents are given: features, raw facts, or local knowledge.", "run"
+    )
+
+    left_open: ClassVar[tuple[str, ...]] = ("observation", "sight", "radio_range")
+    """Unless they are given, these follow the policy or the map. So only then are they recorded."""
+
     @property
     def headline(self) -> str:
         """The metric that rewards add up to, and that policies are compared on."""
@@ -70,6 +78,20 @@ class Settings(Model):
         extra: Any = cls.model_fields[name].json_schema_extra
         scope: Scope = extra["scope"]
         return scope
+
+
+class RadioSettings(Settings):
+    """For a problem whose agents sense places, and talk by radio."""
+
+    sight: Amount | None = setting(
+        1.6, "How far an agent senses, if local. Null: unlimited.", "run"
+    )
+    radio_range: Amount | None = setting(3.0, "How far its radio reaches. Null: unlimited.", "run")
+
+    @field_validator("sight", "radio_range", mode="before")
+    @classmethod
+    def _read_infinity(cls, given: Any) -> Any:
+        return None if given in (math.inf, "inf") else given
 
 
 class Instance(Model):

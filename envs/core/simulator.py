@@ -6,17 +6,18 @@ import copy
 import math
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Protocol, Self
+from typing import Any, ClassVar, Generic, Self
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
-from reliefzoo.envs.core.batch import World, world_views
-from reliefzoo.envs.core.drivers import PROGRESS, WHOSE_TURN, Drivers
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles, read_only
+from reliefzoo.envs.core.batch import World, world_views, zeros_for_one
+from reliefzoo.envs.core.drivers import PROGRESS, WHOSE_TURN, Drivers, Rules, compile_drivers
 from reliefzoo.envs.core.errors import InputError, whole_number
+from reliefzoo.envs.core.observers import FEATURES, Observer, Setup
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 
 MAX_ENVS = 1_000_000
@@ -26,25 +27,17 @@ Span = tuple[int, int]
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
-class Setup(Protocol):
-    """What a simulator is made from."""
-
-    @property
-    def settings(self) -> Any: ...
-
-    @property
-    def instance(self) -> Any:
-        """None if each episode draws its own."""
-
-
 class Simulator(ABC, Generic[World]):
     """Plays `num_envs` episodes side by side. A problem supplies the abstract members."""
 
-    drivers: ClassVar[Drivers]
+    rules: ClassVar[Rules]
+    observers: ClassVar[Mapping[str, type[Observer[Any]]]]
+    """By the value of the `observation` setting."""
+    why_not_local: ClassVar[str] = ""
     fixed_in_view: ClassVar[tuple[str, ...]] = ()
     """The view's large arrays that stay the same throughout an episode."""
 
-    def __init__(self, scenario: Setup, features: int, num_envs: int = 1) -> None:
+    def __init__(self, scenario: Setup, num_envs: int = 1) -> None:
         self.scenario = scenario
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         self.max_cycles: int | None = None
@@ -52,11 +45,12 @@ class Simulator(ABC, Generic[World]):
         self.bytes = 0
         self.agents = self.name_agents()
         self.action_count = self.count_actions()
-        self.feature_count = features
-        self.observation_shape: tuple[int, ...] = (self.action_count, features)
-        self._reserve(self.num_envs * len(self.agents) * self.action_count * self.feature_count * 4)
+        observer = self.observers[scenario.settings.observation]
+        self.observation_shape = observer.shape(self.action_count)
+        self._reserve(self.num_envs * len(self.agents) * math.prod(self.observation_shape) * 4)
         self.batch = self.allocate()
         self.recipe = self.prepare()
+        self.observer = observer(self.batch, scenario, self.zeros)
         self.progress = np.zeros(self.num_envs, PROGRESS)
         self._everything = np.ones(self.num_envs, np.bool_)
         self._nothing = ~self._everything
@@ -145,14 +139,38 @@ class Simulator(ABC, Generic[World]):
         }
         return view._replace(**fixed, **changing)
 
+    def known_to(self, agent: int | None, env: int = 0) -> Any:
+        """The view, as far as an agent knows it. For None, the whole."""
+        view = self.view(env)
+        if agent is None:
+            return view
+        return self.observer.narrow(view, world_views(self.observer.notes, env), agent)
+
+    def feature_notes(self, env: int) -> Any:
+        """For `state`, which is the same in every mode. The other modes work them out on demand."""
+        features = self.observers[FEATURES]
+        if type(self.observer) is features:
+            return world_views(self.observer.notes, env)
+        batch = type(self.batch)(*(f[env : env + 1] if len(f) > 1 else f for f in self.batch))
+        notes = features(batch, self.scenario, zeros_for_one).notes
+        if self.episodes[env]:
+            compile_drivers(self.rules, features.senses).prime(batch, notes, self._everything, 0, 1)
+        return world_views(notes, 0)
+
+    @cached_property
+    def drivers(self) -> Drivers:
+        return compile_drivers(self.rules, self.observer.senses)
+
     def __getstate__(self) -> dict[str, Any]:
         # Copied views would no longer look into the copied batch.
-        return {name: value for name, value in vars(self).items() if name != "_first_world"}
+        return {n: v for n, v in vars(self).items() if n not in ("_first_world", "drivers")}
 
     def fork(self) -> Self:
         """An independent copy of the running episodes, cheaper than `copy.deepcopy`."""
         twin = copy.copy(self)
         twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
+        twin.observer, notes = copy.copy(self.observer), self.observer.notes
+        twin.observer.notes = type(notes)(*(field.copy() for field in notes))
         twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
         twin._unseeded, twin._fixed = self._unseeded.copy(), {}
         return twin
@@ -184,6 +202,7 @@ class Simulator(ABC, Generic[World]):
         which = self._everything if which is None else which
         low, high = span or self._whole
         self.drivers.reset(self.batch, self.progress, self.recipe, which, low, high)
+        self.drivers.prime(self.batch, self.observer.notes, which, low, high)
         self.episodes[low:high] += which[low:high]
 
     def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
@@ -221,6 +240,7 @@ class Simulator(ABC, Generic[World]):
         """`play` in the environments that are `playing`, then observe all, into given arrays."""
         self.drivers.advance(
             self.batch,
+            self.observer.notes,
             self.progress,
             playing,
             actions,
@@ -236,8 +256,9 @@ class Simulator(ABC, Generic[World]):
         return np.zeros((self.num_envs, len(self.agents)))
 
     def blank_observations(self, agents: int) -> tuple[Singles, Mask]:
-        shape = (self.num_envs, agents, self.action_count)
-        return np.empty((*shape, self.feature_count), np.float32), np.empty(shape, np.int8)
+        shape = (self.num_envs, agents)
+        rows = np.empty((*shape, *self.observation_shape), np.float32)
+        return rows, np.empty((*shape, self.action_count), np.int8)
 
     def over(self) -> Flags:
         """Which episodes have terminated or been truncated."""
@@ -245,14 +266,7 @@ class Simulator(ABC, Generic[World]):
         return over
 
     def shaping(self) -> Floats:
-        """Each environment's potential: see `Rules.shaping`."""
+        """Each environment's potential: see `Senses.shaping`."""
         potentials = np.empty(self.num_envs)
-        self.drivers.shape(self.batch, potentials)
+        self.drivers.shape(self.batch, self.observer.notes, potentials)
         return potentials
-
-
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """A view that a policy cannot write through."""
-    view = array.view()
-    view.setflags(write=False)
-    return view

@@ -37,6 +37,9 @@ class Viewer(ABC):
     def text(self, frame: int) -> str:
         """The same moment for a terminal, with a legend and the running score."""
 
+    def show_knowledge(self, settings: Any) -> None:  # noqa: B027
+        """Also draw what agents sense and hear under these settings, if the problem has a way."""
+
     @property
     def poster_frame(self) -> int:
         """The frame for a still picture."""

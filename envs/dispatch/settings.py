@@ -18,7 +18,7 @@ from reliefzoo.envs.dispatch.schema import (
 from reliefzoo.envs.dispatch.towns import NOTO
 
 
-class Settings(schema.Settings):
+class Settings(schema.RadioSettings):
     communities: int = setting(30, "Number of communities.", ge=1, le=MAX_COMMUNITIES)
     stations: int = setting(5, "Number of stations: the agents.", ge=1, le=MAX_STATIONS)
     slots: int = setting(40, "Rounds in an episode.", ge=1, le=MAX_SLOTS)

@@ -1,23 +1,25 @@
 """Moves instances, plans and views in and out of the batch."""
 
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from reliefzoo.envs.core import simulator
-from reliefzoo.envs.core.arrays import Floats, Singles
+from reliefzoo.envs.core.arrays import Floats, Singles, read_only
 from reliefzoo.envs.core.distances import straight_lines
-from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulator import read_only
-from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle, shaping, warm
+from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.dispatch.generator import Recipe, generate
-from reliefzoo.envs.dispatch.observations import WEIGHT, observe
+from reliefzoo.envs.dispatch.observations.features import Features
+from reliefzoo.envs.dispatch.observations.local import Local
+from reliefzoo.envs.dispatch.observations.raw import Raw
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
-from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World
+from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World, all_known
 
 
 def distance_matrix(instance: Instance) -> Floats:
@@ -33,7 +35,8 @@ def _top_weights(mean_weight: float, demand: Floats) -> Floats:
 
 
 class Simulator(simulator.Simulator[World]):
-    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping, warm))
+    rules = Rules(generate, begin, is_legal, act, settle)
+    observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
     fixed_in_view = ("places", "distances")
 
     @cached_property
@@ -64,7 +67,7 @@ class Simulator(simulator.Simulator[World]):
         return World(
             now=self.zeros(dtype=SCALARS),
             places=self.zeros(communities, 2, shared=fixed_map),
-            distances=self.zeros(communities, communities, shared=fixed_map),
+            distances=self.zeros(communities, lanes, shared=fixed_map),
             starts=self.zeros(stations, dtype=np.int64),
             budgets=self.zeros(stations, shared=True),
             arrivals=self.zeros(rounds, communities),
@@ -72,16 +75,7 @@ class Simulator(simulator.Simulator[World]):
             travelled=self.zeros(stations),
             weights=self.zeros(communities),
             served=self.zeros(rounds, stations, dtype=np.int64),
-            affordable=self.zeros(stations, communities, dtype=np.int8),
-            arrived=self.zeros(communities),
-            closeness=self.zeros(communities, lanes, dtype=np.float32),
-            trips=self.zeros(stations, lanes, dtype=np.float32),
-            station_closeness=self.zeros(stations, lanes, dtype=np.float32),
-            rival_trips=self.zeros(stations, lanes, dtype=np.float32),
-            crowd=self.zeros(lanes, dtype=np.float32),
-            scratch=self.zeros(4, lanes, dtype=np.float32),
-            shared_rows=self.zeros(communities, self.feature_count, dtype=np.float32),
-            ranking=self.zeros(stations),
+            affordable=self.zeros(stations, lanes, dtype=np.int8),
         )
 
     def prepare(self) -> Recipe | None:
@@ -104,7 +98,7 @@ class Simulator(simulator.Simulator[World]):
         demand = np.ones(settings.communities)
         if settings.towns is not None:
             batch.places[:] = kilometres(NOTO)
-            batch.distances[:] = straight_lines(batch.places[0])
+            batch.distances[..., : len(NOTO)] = straight_lines(batch.places[0])
             demand[:] = [town.population for town in NOTO]
         top_weights = _top_weights(settings.mean_weight, demand)
         batch.now["top_weight"] = top_weights.max()
@@ -115,7 +109,7 @@ class Simulator(simulator.Simulator[World]):
         batch = self.batch
         batch.now["top_weight"] = instance.top_weight or 0.0
         batch.places[:] = instance.communities
-        batch.distances[:] = distance_matrix(instance)
+        batch.distances[..., : len(instance.communities)] = distance_matrix(instance)
         batch.starts[:] = [station.start for station in instance.stations]
         batch.budgets[:] = [station.budget for station in instance.stations]
         batch.arrivals[:] = instance.weights or 0.0
@@ -160,7 +154,7 @@ class Simulator(simulator.Simulator[World]):
             slot=int(world.now["slot"]),
             slots=len(world.arrivals),
             places=read_only(world.places),
-            distances=read_only(world.distances),
+            distances=read_only(world.distances[:, : len(world.places)]),
             mean_distance=float(world.now["mean_distance"]),
             longest_distance=float(world.now["longest_distance"]),
             weights=read_only(world.weights),
@@ -168,7 +162,12 @@ class Simulator(simulator.Simulator[World]):
             budgets=read_only(world.budgets),
             travelled=read_only(world.travelled),
             growth=(self.scenario.instance or self.scenario.settings).growth,
+            **self._all_known,
         )
+
+    @cached_property
+    def _all_known(self) -> dict[str, Any]:
+        return all_known(*self._sizes[1:])
 
     def state(self, env: int = 0) -> Singles:
         """Time used; each community's place and weight; each station's place and budget used."""
@@ -178,7 +177,7 @@ class Simulator(simulator.Simulator[World]):
         parts = (
             [world.now["slot"] / len(world.arrivals)],
             places.ravel(),
-            world.shared_rows[:, WEIGHT],
+            world.weights * (1.0 / max(world.now["heaviest_open"], 1e-300)),
             places[world.positions].ravel(),
             np.minimum(world.travelled / np.where(world.budgets > 0, world.budgets, 1.0), 1.0),
         )

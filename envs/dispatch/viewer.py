@@ -1,6 +1,6 @@
 """The map with open tasks and stations' trails, beside the budget that each has left."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,10 +11,12 @@ from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.viewer import colour
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 
 _TRAIL = 6  # slots
+_UNSEEN = "#8B0000"
 _MOST_LABELS = 40
 
 
@@ -23,6 +25,7 @@ class _Moment(NamedTuple):
     positions: Ints
     travelled: Floats
     score: float
+    knowledge: Knowledge | None
 
 
 class Viewer(viewer.Viewer):
@@ -30,20 +33,25 @@ class Viewer(viewer.Viewer):
         self._instance, self._plan = instance, plan
         self._places = np.array(instance.communities)
         self._budgets = np.array([station.budget for station in instance.stations])
-        scenario = find_problem(instance.env).configure({"redraw": False}, instance=instance)
-        simulator = scenario.simulator()
+        self._moments: list[_Moment] = []
+        self._replay({})
+
+    def show_knowledge(self, settings: Any) -> None:
+        self._replay(settings.model_dump(include=set(settings.left_open), exclude_unset=True))
+
+    def _replay(self, local: dict[str, Any]) -> None:
+        problem = find_problem(self._instance.env)
+        simulator = problem.configure({"redraw": False, **local}, None, self._instance).simulator()
         simulator.reset()
-        world = simulator.world()
-        self._moments = [
-            _Moment(world.weights.copy(), world.positions.copy(), world.travelled.copy(), 0.0)
-        ]
-        for slot in plan.served:
+        world, self._moments = simulator.world(), []
+        self._trail = 1 if local else _TRAIL  # longer ones would hide the links
+        for slot in [None, *self._plan.served]:
             shown = world.weights.copy()
-            simulator.play(np.array([[0 if at is None else at + 1 for at in slot]]))
-            score = float(world.now["total_weight"])
-            self._moments.append(
-                _Moment(shown, world.positions.copy(), world.travelled.copy(), score)
-            )
+            known = Knowledge.of(simulator, self._places[world.positions]) if local else None
+            if slot is not None:
+                simulator.play(np.array([[0 if at is None else at + 1 for at in slot]]))
+            after = world.positions.copy(), world.travelled.copy(), float(world.now["total_weight"])
+            self._moments.append(_Moment(shown, *after, known))
 
     @property
     def last_frame(self) -> int:
@@ -63,20 +71,41 @@ class Viewer(viewer.Viewer):
             ("Task (area: weight)", {"marker": "o", "ls": "", "color": "#c8c8c8", "ms": 11}),
             ("Served in this slot", {"marker": "o", "ls": "", "color": "#F0E442", "ms": 11}),
             ("Station", {"marker": "^", "ls": "", "color": colour(0), "ms": 9}),
-            (f"Last {_TRAIL} slots' trips", {"color": colour(0)}),
+            (
+                f"Last {_TRAIL} slots' trips" if self._trail > 1 else "This slot's trip",
+                {"color": colour(0)},
+            ),
         ]
+        if is_local := self._moments[frame].knowledge is not None:
+            marks.append(
+                (
+                    "Task that nobody saw then",
+                    {"marker": "o", "ls": "", "ms": 11, "mfc": "none", "color": _UNSEEN},
+                )
+            )
+            marks.append(("Never seen by anybody", {"marker": "x", "ls": "", "color": _UNSEEN}))
         handles = [Line2D([], [], label=label, **style) for label, style in marks]  # type: ignore[arg-type]
-        figure.legend(handles=handles, loc="lower center", ncols=4, frameon=False)
+        knowledge = legend_of_knowledge("slot") if is_local else []
+        style: dict[str, Any] = {"fontsize": 9, "columnspacing": 1.0} if is_local else {}
+        figure.legend(
+            handles=[*handles, *knowledge], loc="lower center", ncols=4, frameon=False, **style
+        )
 
     def _draw_map(self, axes: Axes, frame: int) -> None:
         places, moment = self._places, self._moments[frame]
         heaviest = max(past.weights.max() for past in self._moments[: frame + 1]) or 1.0
         areas = min(520.0, 16_000 / len(places)) * moment.weights / heaviest
         served = self._served(frame)
-        axes.scatter(places[:, 0], places[:, 1], areas, "#c8c8c8", linewidths=0)
+        ages = moment.knowledge.ages if moment.knowledge else np.zeros(len(places))
+        axes.scatter(places[:, 0], places[:, 1], areas * (ages == 0), "#c8c8c8", linewidths=0)
+        if moment.knowledge is not None:
+            moment.knowledge.draw(axes)
+            x, y = places.T
+            axes.scatter(x, y, areas * (ages > 0), facecolors="none", edgecolors=_UNSEEN, zorder=2)
+            axes.plot(x[np.isinf(ages)], y[np.isinf(ages)], "x", color=_UNSEEN, ms=6)
         axes.scatter(places[served, 0], places[served, 1], areas[served], "#F0E442", linewidths=0)
         axes.scatter(places[:, 0], places[:, 1], 5, "#555555", linewidths=0)
-        recent = self._moments[max(frame - _TRAIL, 0) : frame + 1]
+        recent = self._moments[max(frame - self._trail, 0) : frame + 1]
         trails = places[np.array([past.positions for past in recent])]
         for station in range(len(self._budgets)):
             x, y = trails[:, station].T

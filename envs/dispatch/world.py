@@ -1,10 +1,10 @@
 """The arrays of one environment, and the part of them that baselines may see."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, read_only, record
 
 WAITED = -1
 
@@ -17,9 +17,7 @@ SCALARS = record(
     slot=np.int64,
     moved=np.int64,  # stations that have had their turn in this slot
     heaviest=np.float64,  # of the weights that have arrived so far
-    cutoff=np.float64,  # the lightest task that would be served if distance were free
-    par=np.float64,  # about what a turn in this slot should gain, whatever was done before
-    par_so_far=np.float64,
+    heaviest_open=np.float64,  # or of those that have grown, as this slot opened
     total_weight=np.float64,
     tasks_served=np.int64,
 )
@@ -29,7 +27,8 @@ class World(NamedTuple):
     now: Record
     # The instance.
     places: Floats  # (communities, 2)
-    distances: Floats  # (communities, communities)
+    # There is a lane per community, and a few more so that loops over them vectorise.
+    distances: Floats  # (communities, lanes)
     starts: Ints  # (stations,)
     budgets: Floats
     arrivals: Floats  # (slots, communities)
@@ -38,23 +37,11 @@ class World(NamedTuple):
     travelled: Floats
     weights: Floats  # (communities,): the open tasks; 0 once served
     served: Ints  # (slots, stations)
-    affordable: Mask  # (stations, communities)
-    # Kept up to date for observations.
-    arrived: Floats  # (communities,): the sum of the weights that have arrived there
-    # There is a lane per community, and a few more so that loops over them vectorise.
-    closeness: Singles  # (communities, lanes)
-    # Copies of each station's rows of the map, which a large batch pushes out of the CPU's cache.
-    trips: Singles  # (stations, lanes)
-    station_closeness: Singles  # (stations, lanes)
-    rival_trips: Singles  # (stations, lanes): of the nearest later station
-    crowd: Singles  # (lanes,): the summed closeness of all stations
-    scratch: Singles  # (4, lanes)
-    shared_rows: Singles  # (communities, features): those that are the same for every station
-    ranking: Floats  # (stations,): the slot's heaviest weights
+    affordable: Mask  # (stations, lanes)
 
 
 class View(NamedTuple):
-    """The present."""
+    """The present. Under local observation: the newest reports that a station has."""
 
     slot: int
     slots: int
@@ -67,4 +54,19 @@ class View(NamedTuple):
     positions: Ints
     budgets: Floats
     travelled: Floats
-    growth: float | None = None
+    growth: float | None
+    members: Ints
+    """The stations that are linked to this one, with itself."""
+    ages: Floats
+    """Per community, the slots since its report. Infinite if there is none."""
+    station_ages: Floats
+    sight: float | None = None
+
+
+def all_known(stations: int, communities: int) -> dict[str, Any]:
+    """The last fields of a central view."""
+    return {
+        "members": read_only(np.arange(stations)),
+        "ages": read_only(np.zeros(communities)),
+        "station_ages": read_only(np.zeros(stations)),
+    }

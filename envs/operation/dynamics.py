@@ -3,7 +3,7 @@
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.operation.knowledge import estimate, note_visit, take_stock
+from reliefzoo.envs.operation.knowledge import measure_map, note_visit, take_stock
 from reliefzoo.envs.operation.messages import (
     appear,
     connect,
@@ -13,7 +13,6 @@ from reliefzoo.envs.operation.messages import (
     treat,
     unload,
 )
-from reliefzoo.envs.operation.observations import survey_map, survey_slot
 from reliefzoo.envs.operation.paths import avoid_damage, plan_paths
 from reliefzoo.envs.operation.roads import learn_road
 from reliefzoo.envs.operation.world import (
@@ -55,7 +54,7 @@ def begin(world: World) -> None:
             )
     world.targets.fill(WAITED)
     plan_paths(world)
-    survey_map(world)
+    measure_map(world)
     _open_slot(world)
 
 
@@ -129,5 +128,3 @@ def _open_slot(world: World) -> None:
         for index in range(len(agents)):
             agents[index].chosen = NOBODY
     take_stock(world)
-    estimate(world)
-    survey_slot(world)

@@ -1,4 +1,4 @@
-"""Sums up what the centre knows, and estimates what it does not. Nothing here reads a phone."""
+"""Sums up what the centre knows. Nothing here reads a phone."""
 
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.operation.world import (
@@ -11,11 +11,17 @@ from reliefzoo.envs.operation.world import (
     World,
 )
 
-# Before any pickup, the centre assumes this many messages per slot, and trusts that as much as
-# half a slot of watching everyone.
-_PRIOR_RATE, _PRIOR_EXPOSURE = 10.0, 0.5
-# A community's record starts as if it had had this many pickups, at its population's rate.
-_PRIOR_PICKUPS = 1.0
+
+@lean
+def measure_map(world: World) -> None:
+    sites, count, people, total = world.sites, len(world.sites), 0.0, 0.0
+    for one in range(count):
+        people += sites[one].population
+        for other in range(count):
+            total += world.distances[one, other]
+    world.now.mean_distance = total / max(count * (count - 1), 1)
+    for one in range(count):
+        sites[one].share = sites[one].population / people if people > 0 else 1 / count
 
 
 @lean
@@ -57,28 +63,3 @@ def take_stock(world: World) -> None:
             world.cases[cases] = index
             cases += 1
     now.tracked_count, now.case_count = kept, cases
-
-
-@lean
-def estimate(world: World) -> None:
-    """Each community's rate of SOS: a gamma prior from its population, updated by its pickups."""
-    now, sites, intensity = world.now, world.sites, world.intensity
-    pickups, exposure = _PRIOR_RATE * _PRIOR_EXPOSURE, _PRIOR_EXPOSURE
-    for community in range(len(sites)):
-        pickups += sites[community].pickups
-        exposure += sites[community].exposure * sites[community].share
-    prior_weight = _PRIOR_RATE * _PRIOR_EXPOSURE * world.kinds[WALKING].reward
-    message_rate, weight_rate = pickups / exposure, (now.sos_picked_up + prior_weight) / exposure
-
-    # An older SOS would expire before a team could come.
-    useful_age = max(world.kinds[IMMOBILE].life - now.replication_delay - 2, 0)
-    slot = min(now.slot, now.slots - 1)
-    for community in range(len(sites)):
-        site = sites[community]
-        usual = message_rate * site.share * site.exposure
-        severity = (site.pickups + _PRIOR_PICKUPS) / (usual + _PRIOR_PICKUPS)
-        rate = 0.0 if site.is_server else weight_rate * site.share * severity
-        site.sos_rate = rate * (intensity[slot + 1] - intensity[slot])
-        first = max(site.last_visit + 1, slot - useful_age)
-        unheard = 0.0 if now.perfect_network else intensity[slot + 1] - intensity[first]
-        site.expected = rate * unheard

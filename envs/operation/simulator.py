@@ -2,25 +2,26 @@
 
 import math
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliefzoo.envs.core import simulator
-from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.arrays import Singles, read_only
 from reliefzoo.envs.core.distances import straight_lines
-from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.dispatch.schema import budgets_for
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
 from reliefzoo.envs.operation import world as codes
 from reliefzoo.envs.operation.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.operation.estimates import WAITING, estimate_once
 from reliefzoo.envs.operation.generator import Recipe, generate
-from reliefzoo.envs.operation.observations import DISTANCE, SERVER, observe
+from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Features
+from reliefzoo.envs.operation.observations.raw import Raw
 from reliefzoo.envs.operation.schema import KINDS, Instance, Plan, Terms
 from reliefzoo.envs.operation.settings import Settings
-from reliefzoo.envs.operation.shaping import shaping
 from reliefzoo.envs.operation.world import View, World
 
 _ENDS = {codes.DONE: "done", codes.FAILED: "failed", codes.EXPIRED: "expired"}
@@ -35,7 +36,9 @@ class _Sizes(NamedTuple):
 
 
 class Simulator(simulator.Simulator[World]):
-    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+    rules = Rules(generate, begin, is_legal, act, settle)
+    observers = MappingProxyType({"features": Features, "raw": Raw})
+    why_not_local = "its own rules say what the centre knows, and when, and all agents know that."
     fixed_in_view = ("places", "distances")
 
     @cached_property
@@ -78,8 +81,6 @@ class Simulator(simulator.Simulator[World]):
             tracked=self.zeros(messages, dtype=np.int64),
             cases=self.zeros(messages, dtype=np.int64),
             intensity=self.zeros(slots + 1, shared=True),
-            shared_rows=self.zeros(count, self.feature_count, dtype=np.float32),
-            rivals=self.zeros(stations + teams, count, dtype=np.float32),
         )
 
     def prepare(self) -> Recipe | None:
@@ -186,7 +187,8 @@ class Simulator(simulator.Simulator[World]):
         world = self.world(env)
         now, sites, stations = world.now, world.sites, world.stations
         cases = world.messages.take(world.cases[: now["case_count"]])
-        known = cases["place"] == codes.KNOWN
+        known, estimates = cases["place"] == codes.KNOWN, np.empty((2, len(sites)))
+        estimate_once(self.batch.now[env:], sites, world.kinds, world.intensity, estimates)
         return View(
             slot=int(now["slot"]),
             slots=int(now["slots"]),
@@ -201,7 +203,7 @@ class Simulator(simulator.Simulator[World]):
             hops=read_only(world.hops),
             last_visits=read_only(sites["last_visit"]),
             pickups=read_only(sites["pickups"]),
-            expected_sos=read_only(sites["expected"]),
+            expected_sos=read_only(estimates[WAITING]),
             evacuations=read_only(sites["orders"]),
             sos_communities=read_only(cases["community"][known].astype(np.int64)),
             sos_weights=read_only(world.kinds["reward"][cases["kind"][known]]),
@@ -223,7 +225,7 @@ class Simulator(simulator.Simulator[World]):
         parts = (
             [world.now["slot"] / world.now["slots"]],
             places.ravel(),
-            world.shared_rows[:, SERVER:DISTANCE].ravel(),
+            self.feature_notes(env).shared_rows[:, SERVER:DISTANCE].ravel(),
             world.known_roads[np.triu_indices(len(places), 1)] / codes.DAMAGED,
             places[stations["position"]].ravel(),
             np.minimum(stations["travelled"] / np.where(budgets > 0, budgets, 1.0), 1.0),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, record
 
 # Kinds of message, in the order of `schema.KINDS`.
 WALKING, IMMOBILE, SUPPLY, DEMAND, HAZARD, ROUTE, EVACUATION = range(7)
@@ -75,8 +75,6 @@ SITE = record(
     last_visit=np.int64,
     pickups=np.int64,  # of the kinds that follow severity
     exposure=np.float64,  # how long those pickups had to build up, in slots at the first rate
-    sos_rate=np.float64,  # estimated weight per slot
-    expected=np.float64,  # estimated SOS weight on phones that could still be saved
     known=np.float64,  # SOS weight
     coming=np.float64,  # SOS weight that is picked up, and not yet known
     orders=np.float64,  # the reward of pending evacuations
@@ -118,10 +116,7 @@ class World(NamedTuple):
     queue: NDArray[np.int16]  # (communities,): room for planning paths
     tracked: Ints  # orders, known demands, and SOS that are picked up or known; oldest first
     cases: Ints  # the SOS among them
-    # Kept up to date for observations.
     intensity: Floats  # (slots + 1,): the sum of exp(-slot / decay) over earlier slots
-    shared_rows: Singles  # (communities, features)
-    rivals: Singles  # (agents, communities): from the nearest later agent of the same kind
 
 
 class View(NamedTuple):

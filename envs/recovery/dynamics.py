@@ -6,7 +6,6 @@ from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.recovery.cells import fill, within
 from reliefzoo.envs.recovery.geometry import TOLERANCE, length, relays_needed, way_to_relay
-from reliefzoo.envs.recovery.prospects import list_leads
 from reliefzoo.envs.recovery.steiner import add_steiner_locations
 from reliefzoo.envs.recovery.world import BUILT, World, anchor_of, is_affordable, shelter_cells
 
@@ -16,7 +15,7 @@ def begin(world: World) -> None:
     now, cells = world.now, shelter_cells(world)
     now.budget_left = now.budget
     now.builds = now.builds_before_round = 0
-    now.over = now.surveyed = False
+    now.over = False
     fill(cells, world.x, world.y)
     now.targets = add_steiner_locations(cells, world.x, world.y, now.relay_range, world.found)
     _form_groups(world)
@@ -24,7 +23,6 @@ def begin(world: World) -> None:
     now.reconnected = now.cut_off = 0.0
     for people in world.waiting:
         now.cut_off += people
-    list_leads(world)
 
 
 @lean
@@ -89,7 +87,6 @@ def act(world: World, crew: int, action: int, gains: Floats) -> None:
     world.cost[target] = BUILT
     world.order[now.builds] = target
     now.builds += 1
-    now.surveyed = False
     _offer_anchor(world, target)
 
 

@@ -1,29 +1,31 @@
 """Moves instances, plans and views in and out of the batch."""
 
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 
 from reliefzoo.envs.core import simulator
-from reliefzoo.envs.core.arrays import Floats, Singles
-from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.arrays import Floats, Singles, read_only
+from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.recovery.cells import grid_side
 from reliefzoo.envs.recovery.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.recovery.generator import Recipe, generate
 from reliefzoo.envs.recovery.geometry import lay_chains
 from reliefzoo.envs.recovery.links import as_places, in_service, trace_links
-from reliefzoo.envs.recovery.observations import TARGET_COLUMNS, observe, shaping
-from reliefzoo.envs.recovery.prospects import GROUP_COLUMNS, LEADS_PER_TARGET, REACHED
+from reliefzoo.envs.recovery.observations.features import Features
+from reliefzoo.envs.recovery.observations.raw import Raw
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
 from reliefzoo.envs.recovery.steiner import steiner_locations
-from reliefzoo.envs.recovery.world import BUILT, LEAD, SCALARS, View, World
+from reliefzoo.envs.recovery.world import BUILT, SCALARS, View, World
 
 
 class Simulator(simulator.Simulator[World]):
-    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+    rules = Rules(generate, begin, is_legal, act, settle)
+    observers = MappingProxyType({"features": Features, "raw": Raw})
+    why_not_local = "its crews build one plan from a map that all have, and stand nowhere on it."
 
     @cached_property
     def _sizes(self) -> tuple[int, int, int]:
@@ -66,15 +68,6 @@ class Simulator(simulator.Simulator[World]):
             anchor=self.zeros(targets, dtype=np.int64),
             order=self.zeros(targets, dtype=np.int64),
             waiting=self.zeros(shelters + 1),
-            leads=self.zeros(LEADS_PER_TARGET * targets, dtype=LEAD),
-            open_leads=self.zeros(LEADS_PER_TARGET * targets, dtype=np.int32),
-            reached=self.zeros(targets, REACHED, dtype=np.int32),
-            reached_from=self.zeros(targets, dtype=np.int64),
-            spare=self.zeros(targets, dtype=np.float32),
-            by_group=self.zeros(GROUP_COLUMNS, shelters + 1, dtype=np.float32),
-            by_target=self.zeros(TARGET_COLUMNS, targets, dtype=np.float32),
-            rows=self.zeros(targets + 1, self.feature_count, dtype=np.float32),
-            mask=self.zeros(targets + 1, dtype=np.int8),
         )
 
     def prepare(self) -> Recipe | None:

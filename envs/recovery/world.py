@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, record
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.recovery.cells import Cells
 from reliefzoo.envs.recovery.steiner import CELL_WIDTH
@@ -25,13 +24,7 @@ SCALARS = record(
     builds=np.int64,
     builds_before_round=np.int64,
     over=np.bool_,
-    leads=np.int64,
-    surveyed=np.bool_,  # whether the next two, `rows` and `mask` are up to date
-    going_rate=np.float64,  # the share of the cut-off people that a marginal relay connects
-    outlook=np.float64,  # the share that the budget left is expected to connect
 )
-# A group that is fewer relays from a target than from its present anchor.
-LEAD = record(target=np.int32, group=np.int32, relays=np.int32)
 
 
 class World(NamedTuple):
@@ -58,16 +51,6 @@ class World(NamedTuple):
     anchor: Ints  # a target, or ~index of a station
     order: Ints  # the targets built so far
     waiting: Floats  # (shelters + 1,): per group, the people with no path to a station
-    # Kept for observations.
-    leads: Record  # (LEADS_PER_TARGET * max_targets,): those that may yet help come first
-    open_leads: NDArray[np.int32]  # indices of those that would help now
-    reached: NDArray[np.int32]  # (max_targets, REACHED): groups that its chain would connect
-    reached_from: Ints  # the anchor for which `reached` holds
-    spare: Singles  # (max_targets,)
-    by_group: Singles  # (GROUP_COLUMNS, shelters + 1)
-    by_target: Singles  # (TARGET_COLUMNS, max_targets)
-    rows: Singles  # (actions, features): all crews see the same
-    mask: Mask
 
 
 @lean

@@ -11,9 +11,9 @@ from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 @lean
 def begin(world: World) -> None:
     now = world.now
-    now.step = now.par_steps = 0
+    now.step = 0
     now.is_over = False
-    now.coverage = now.throughput = now.par_so_far = 0.0
+    now.score = 0.0
     world.rng[0] = now.seed
     for relay in range(len(world.starts)):
         world.positions[relay] = world.starts[relay]
@@ -32,7 +32,6 @@ def act(world: World, relay: int, action: int, gains: Floats) -> None:
     point = destination(lattice, world.positions[relay], action)
     world.positions[relay] = world.trail[world.now.step, relay] = point
     add_relay(assignment_of(world), lattice.links[point])
-    world.now.is_surveyed = False
 
 
 @lean
@@ -64,31 +63,22 @@ def reward_per_worth(world: World) -> float:
 
 @lean
 def _score(world: World, gains: Floats) -> None:
-    """Pay for the objective, then assign afresh for the other metric."""
+    """Pay for the objective. The other metric is worked out only when it is asked for."""
     now, tally, assignment = world.now, world.tally[0], assignment_of(world)
     for relay in range(len(gains)):
         gains[relay] += share_of(assignment, relay) * reward_per_worth(world)
-    own = tally.value
-    clear(assignment, world.responders)
-    tally.by_rate = not now.for_throughput
-    for point in world.positions:
-        add_relay(assignment, world.links[point])
-    tally.by_rate = now.for_throughput
-    now.coverage += (tally.value if now.for_throughput else own) / now.headcount
-    now.throughput += (own if now.for_throughput else tally.value) / MBPS
+    now.score += tally.value / (MBPS if now.for_throughput else now.headcount)
 
 
 @lean
 def _open_step(world: World, intensity: Singles, responders: Indices) -> None:
-    now, headcount, busy = world.now, 0, 0
+    now, headcount = world.now, 0
     for square in range(len(intensity)):
         world.intensity[square] = intensity[square]
     for square in range(len(responders)):
         world.responders[square] = responders[square]
         headcount += responders[square]
-        busy += responders[square] > 0
-    now.headcount, now.busy = headcount, busy
-    now.is_forecast = now.is_surveyed = False
+    now.headcount = headcount
     clear(assignment_of(world), world.responders)
     # Work is certain, so both the forecast and the next move can start from its result.
     work(world.intensity, world.responders, world.left)

@@ -111,3 +111,9 @@ def destination(lattice: Lattice, origin: int, action: int) -> int:
     y: int = lattice.points[origin].y + lattice.moves[action, 1]
     inside = (x >= 0) & (x < lattice.width) & (y >= 0) & (y < lattice.height)
     return x * lattice.height + y if inside else NONE
+
+
+@lean
+def squares_within(centre: int, reach: int, count: int) -> range:
+    """Along one axis: the squares whose middle is within `reach` of `centre`, in half squares."""
+    return range(max(centre - reach >> 1, 0), min(centre + reach + 1 >> 1, count))

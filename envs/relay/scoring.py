@@ -1,11 +1,7 @@
 """The assignment for any placement, for callers outside the simulator."""
 
-from typing import Any
-
-import numpy as np
-
-from reliefzoo.envs.core.arrays import Ints, Record
-from reliefzoo.envs.core.batch import world_of
+from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.batch import world_of, zeros_for_one
 from reliefzoo.envs.core.kernels import kernel, lean
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, allocate_assignment, clear
 from reliefzoo.envs.relay.lattice import MBPS, Indices, Lattice
@@ -17,7 +13,7 @@ class Scorer:
     def __init__(self, lattice: Lattice, relays: int, capacity: int, by_rate: bool) -> None:
         self.lattice, self.relays, self.capacity, self.by_rate = lattice, relays, capacity, by_rate
         # A batch of one: kernels borrow it with `world_of`, which spares them counting references.
-        self.batch = allocate_assignment(_zeros, lattice, relays)
+        self.batch = allocate_assignment(zeros_for_one, lattice, relays)
         self.batch.tally["capacity"], self.batch.tally["by_rate"] = capacity, by_rate
 
     def worth(self, responders: Indices, points: Ints) -> int:
@@ -33,10 +29,6 @@ class Scorer:
         edges = self.batch.edges[0, : self.batch.tally["edges"].item()]
         links: list[tuple[int, int, int]] = edges[["relay", "square", "served"]].tolist()
         return [link for link in links if link[2]]
-
-
-def _zeros(*shape: int, dtype: Any) -> Record:
-    return np.zeros((1, *shape), dtype)
 
 
 @lean

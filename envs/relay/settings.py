@@ -23,7 +23,7 @@ from reliefzoo.envs.relay.schema import (
 )
 
 
-class Settings(schema.Settings):
+class Settings(schema.RadioSettings):
     size: int = setting(10, "Squares along each side of the grid.", ge=2, le=MAX_SIZE)
     responders: int = setting(40, "Number of responders.", ge=1, le=MAX_RESPONDERS)
     obstacles: list[Square] | None = setting(

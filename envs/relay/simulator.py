@@ -1,35 +1,35 @@
 """Moves instances, plans and views in and out of the batch."""
 
-import math
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core import simulator
-from reliefzoo.envs.core.arrays import Flags, Floats, Singles
-from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.arrays import Flags, Floats, Singles, read_only
+from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.relay.assignment import allocate_assignment
 from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
-from reliefzoo.envs.relay.observations import observe
-from reliefzoo.envs.relay.outlook import FIELDS, nearness_table
-from reliefzoo.envs.relay.radio import SLACK
+from reliefzoo.envs.relay.observations.features import Features
+from reliefzoo.envs.relay.observations.local import Local
+from reliefzoo.envs.relay.observations.raw import Raw
+from reliefzoo.envs.relay.rescoring import Rescorer
 from reliefzoo.envs.relay.schema import Instance, Plan, Step
 from reliefzoo.envs.relay.settings import Settings
-from reliefzoo.envs.relay.shaping import shaping
-from reliefzoo.envs.relay.world import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, View, World
+from reliefzoo.envs.relay.world import SCALARS, View, World
 
 _STEPS_AT_ONCE = 64
 
 
 class Simulator(simulator.Simulator[World]):
-    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+    rules = Rules(generate, begin, is_legal, act, settle)
+    observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
     @property
     def _source(self) -> Instance | Settings:
@@ -83,14 +83,6 @@ class Simulator(simulator.Simulator[World]):
             positions=self.zeros(relays, dtype=np.int32),
             trail=self.zeros(most_steps, relays, dtype=np.int32),
             **allocate_assignment(self.zeros, lattice, relays)._asdict(),
-            nearness=self._shared(nearness_table(source.range)),
-            fields=self.zeros(FIELDS, squares, dtype=np.float32),
-            expecting=self.zeros(squares, dtype=np.int32),
-            row_starts=self.zeros(self._shape[0] + 1, dtype=np.int32),
-            demand=self.zeros(squares, dtype=DEMAND),
-            guesses=self.zeros(relays, dtype=GUESS),
-            claims=self.zeros(relays, lattice.links.shape[1], dtype=CLAIM),
-            nearby=self.zeros(squares, dtype=NEARBY),
         )
 
     def _shared(self, table: NDArray[Any]) -> NDArray[Any]:
@@ -104,10 +96,6 @@ class Simulator(simulator.Simulator[World]):
         now["width"], now["height"] = lattice.width, lattice.height
         now["unlimited"] = lattice.unlimited
         now["for_throughput"] = batch.tally["by_rate"] = by_rate
-        now["best_worth"] = lattice.links["rate"].max() if by_rate else 1
-        farthest = math.sqrt((source.range + SLACK) ** 2 - 0.25) - 0.5  # along an axis
-        now["reach"] = lattice.moves.max() + int(2 * farthest + SLACK)
-        now["sight"] = lattice.moves.max() + batch.nearness.shape[1] - 2
         batch.tally["capacity"] = source.capacity
         if isinstance(source, Settings):
             now["is_drawn"] = True
@@ -163,12 +151,18 @@ class Simulator(simulator.Simulator[World]):
         return Plan(positions=to_places(self._lattice, world.trail[: world.now["step"]]).tolist())
 
     def metrics(self, env: int = 0) -> Metrics:
-        now = self.world(env).now
-        steps = max(int(now["step"]), 1)
-        return {
-            "coverage": float(now["coverage"]) / steps,
-            "throughput_mbps": float(now["throughput"]) / steps,
-        }
+        world, episode = self.world(env), int(self.episodes[env])
+        if self._rescorers.get(env, (None,))[0] != episode:
+            self._rescorers[env] = episode, Rescorer(world, self._lattice)
+        own, other = float(world.now["score"]), self._rescorers[env][1].total(world)
+        coverage, throughput = (other, own) if world.now["for_throughput"] else (own, other)
+        steps = max(int(world.now["step"]), 1)
+        return {"coverage": coverage / steps, "throughput_mbps": throughput / steps}
+
+    @cached_property
+    def _rescorers(self) -> dict[int, tuple[int, Rescorer]]:
+        """Per environment: an episode, and how far it has been scored for the other metric."""
+        return {}
 
     def view(self, env: int = 0) -> View:
         world, source = self.world(env), self._source
@@ -182,6 +176,9 @@ class Simulator(simulator.Simulator[World]):
             capacity=source.capacity,
             speed=source.speed,
             moves=read_only(world.moves / 2),
+            members=np.arange(len(self.agents)),
+            ages=np.zeros(self._shape),
+            relay_ages=np.zeros(len(self.agents)),
         )
 
     def _places(self, world: World) -> Floats:

@@ -2,20 +2,22 @@
 
 from collections import Counter
 from statistics import fmean
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Circle, Patch
+from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
 from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.envs.relay.scoring import Scorer
@@ -47,6 +49,17 @@ class Viewer(viewer.Viewer):
         frames = range(1, self.last_frame + 1)
         self._coverage = [100 * self._score(self._scorers[0], frame) for frame in frames]
         self._throughput = [self._score(self._scorers[1], frame) for frame in frames]
+        self._knowledge: list[Knowledge] = []  # by step
+
+    def show_knowledge(self, settings: Any) -> None:
+        local = settings.model_dump(include=set(settings.left_open))
+        problem = find_problem(self._instance.env)
+        simulator = problem.configure({**local, "speed": None}, None, self._instance).simulator()
+        simulator.reset()
+        for step, places in enumerate(self._places[: max(self.last_frame, 1)]):
+            if step:
+                simulator.play(to_points(self._scorers[0].lattice, places)[None] + 1)
+            self._knowledge.append(Knowledge.of(simulator, places))
 
     @property
     def last_frame(self) -> int:
@@ -104,7 +117,24 @@ class Viewer(viewer.Viewer):
             handles.pop()
         if self._instance.obstacles:
             handles.append(Patch(color=_OBSTACLE, label="Obstacle"))
-        figure.legend(handles=handles, loc="lower center", ncols=len(handles), frameon=False)
+        if self._knowledge:
+            handles += self._draw_knowledge(axes, self._knowledge[max(frame - 1, 0)])
+        style: dict[str, Any] = (
+            {"ncols": 5, "fontsize": 9} if self._knowledge else {"ncols": len(handles)}
+        )
+        figure.legend(handles=handles, loc="lower center", frameon=False, **style)
+
+    def _draw_knowledge(self, axes: Axes, knowledge: Knowledge) -> list[Any]:
+        knowledge.draw(axes)
+        never: dict[str, Any] = {
+            "hatch": "////",
+            "facecolor": "none",
+            "edgecolor": "#8B000060",
+            "linewidth": 0,
+        }
+        squares = [Rectangle((i, j), 1, 1) for i, j in np.argwhere(np.isinf(knowledge.ages))]
+        axes.add_collection(PatchCollection(squares, **never), autolim=False)
+        return [*legend_of_knowledge("step"), Patch(label="Never seen by anybody", **never)]
 
     def _draw_ground(self, axes: Axes, scale: Axes, moment: _Moment) -> None:
         width, height = self._instance.shape

@@ -17,27 +17,11 @@ SCALARS = record(
     for_throughput=np.bool_,  # the objective
     is_drawn=np.bool_,  # whether the movement rule continues the recorded steps
     seed=np.uint64,  # of that movement
-    best_worth=np.int64,  # of a responder, for the objective
-    reach=np.int64,  # in half squares: how far a relay can move and then cover a square's centre
-    sight=np.int64,  # how far its rows look for responders to come
     step=np.int64,
     headcount=np.int64,  # of this step
-    busy=np.int64,  # squares
-    coverage=np.float64,  # summed over steps
-    throughput=np.float64,
+    score=np.float64,  # the objective, summed over steps
     is_over=np.bool_,
-    par_so_far=np.float64,
-    par_steps=np.int64,  # that it covers
-    guessed=np.int64,  # the worth that the relays yet to move are guessed to add
-    is_forecast=np.bool_,  # whether observations' working is up to date
-    is_surveyed=np.bool_,
 )
-# A square's responders: all, those that no relay claims, and those that no relay needs. A relay
-# needs the part of its claim that it could not make up for elsewhere.
-DEMAND = record(total=np.int16, unclaimed=np.int16, unneeded=np.int16)
-CLAIM = record(claimed=np.int16, needed=np.int16)
-GUESS = record(point=np.int32, strength=np.float32, is_near_responders=np.bool_)
-NEARBY = record(x=np.int32, y=np.int32, soon=np.float32, later=np.float32)
 
 
 class World(NamedTuple):
@@ -64,15 +48,6 @@ class World(NamedTuple):
     squares: Record
     edges: Record
     relays: Record
-    # For observations, from the present alone.
-    nearness: Singles  # by half squares along x and y
-    fields: Singles  # (FIELDS, squares)
-    expecting: Indices  # the squares where the forecast has responders
-    row_starts: Indices  # where each i starts in that list
-    demand: Record  # (squares,) of DEMAND
-    guesses: Record  # (relays,) of GUESS
-    claims: Record  # (relays, most links) of CLAIM
-    nearby: Record  # of NEARBY
 
 
 @lean
@@ -87,7 +62,7 @@ def assignment_of(world: World) -> Assignment:
 
 
 class View(NamedTuple):
-    """The present."""
+    """The present. Under local observation: the newest reports that a relay has."""
 
     step: int
     intensity: Singles
@@ -101,3 +76,8 @@ class View(NamedTuple):
     speed: float | None
     moves: Floats
     """Per action, the shift in (x, y). At unlimited speed, from action 1 on, the place."""
+    members: Ints
+    """The relays that are linked to this one, with itself."""
+    ages: Floats
+    """By [i, j], the steps since the square's report. Infinite if there is none."""
+    relay_ages: Floats

@@ -3,9 +3,7 @@
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.kernels import inner, lean
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
-from reliefzoo.envs.tasking.observations import start_survey, survey
 from reliefzoo.envs.tasking.schedules import NONE, Gap, commit, detour, first_gap, is_qualified
-from reliefzoo.envs.tasking.shaping import note_luck
 from reliefzoo.envs.tasking.world import World
 
 
@@ -13,13 +11,12 @@ from reliefzoo.envs.tasking.world import World
 def begin(world: World) -> None:
     now = world.now
     now.task = now.accepted = 0
-    now.distance = now.hours_served = now.luck = 0.0
+    now.distance = now.hours_served = 0.0
     for index in range(len(world.responders)):
         home, responder = world.stops[index], world.responders[index]
         home.x, home.y, home.begin, home.finish = responder.x, responder.y, -1.0, 0.0
         home.before, home.responder, home.task = NONE, index, NONE
         world.last_stops[index] = index
-    start_survey(world)
     _open_round(world)
 
 
@@ -63,13 +60,10 @@ def _open_round(world: World) -> None:
         offer.begin = offer.leg = offer.detour = 0.0
         offer.before = offer.after = NONE
     if now.task >= now.tasks:
-        world.outcomes.fill(0.0)
         return
     if now.learns_forecast:
         _learn_forecast(world)
     _make_offers(world)
-    survey(world)
-    note_luck(world)
 
 
 @lean

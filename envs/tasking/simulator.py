@@ -2,28 +2,29 @@
 
 import math
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from reliefzoo.envs.core import simulator
-from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.drivers import Rules, compile_rules
+from reliefzoo.envs.core.arrays import Singles, read_only
+from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulator import read_only
 from reliefzoo.envs.tasking import generator, records
 from reliefzoo.envs.tasking.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.tasking.generator import Recipe, generate
-from reliefzoo.envs.tasking.observations import ASSIGNED, COLUMNS, DURATION, RECENT_TASKS, observe
+from reliefzoo.envs.tasking.observations.features import ASSIGNED, DURATION, Features
+from reliefzoo.envs.tasking.observations.raw import Local, Raw
 from reliefzoo.envs.tasking.schedules import STOP
 from reliefzoo.envs.tasking.schema import Instance, Plan
 from reliefzoo.envs.tasking.settings import Settings
-from reliefzoo.envs.tasking.shaping import shaping
 from reliefzoo.envs.tasking.world import OFFER, RESPONDER, SCALARS, TASK, Forecast, View, World
 
 
 class Simulator(simulator.Simulator[World]):
-    drivers = compile_rules(Rules(generate, begin, is_legal, act, settle, observe, shaping))
+    rules = Rules(generate, begin, is_legal, act, settle)
+    observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
     @cached_property
     def _redraws(self) -> bool:
@@ -31,13 +32,13 @@ class Simulator(simulator.Simulator[World]):
         return bool(given and given.redraw and given.tasks and self.scenario.settings.redraw)
 
     @cached_property
-    def _sizes(self) -> tuple[int, int, int]:
-        """Tasks, responders and capabilities."""
+    def _sizes(self) -> tuple[int, int]:
+        """Tasks and responders."""
         given, settings = self.scenario.instance, self.scenario.settings
         if given is None:
-            return settings.task_count, settings.responders, settings.capabilities
+            return settings.task_count, settings.responders
         tasks = min(given.redraw.tasks, len(given.tasks)) if self._redraws else len(given.tasks)
-        return tasks, len(given.responders), given.count_capabilities()
+        return tasks, len(given.responders)
 
     @cached_property
     def _area(self) -> tuple[float, float, float, float]:
@@ -51,7 +52,7 @@ class Simulator(simulator.Simulator[World]):
         return int(self.scenario.settings.bids) + 1
 
     def allocate(self) -> World:
-        tasks, responders, capabilities = self._sizes
+        tasks, responders = self._sizes
         given = self.scenario.instance is not None
         return World(
             now=self.zeros(dtype=SCALARS),
@@ -60,11 +61,6 @@ class Simulator(simulator.Simulator[World]):
             stops=self.zeros(responders + tasks, dtype=STOP),
             last_stops=self.zeros(responders, dtype=np.int64),
             offers=self.zeros(responders, dtype=OFFER),
-            needed=self.zeros(capabilities),
-            recent=self.zeros(2, RECENT_TASKS, dtype=np.float32),
-            presence=self.zeros(responders, 2),
-            supply=self.zeros(capabilities, 2),
-            outcomes=self.zeros(responders + 1, COLUMNS, dtype=np.float32),
         )
 
     def prepare(self) -> Recipe | None:
@@ -118,7 +114,7 @@ class Simulator(simulator.Simulator[World]):
         return Instance.model_validate({**fields, "tasks": tasks})
 
     def plan(self, env: int = 0) -> Plan:
-        world, (tasks, homes, _) = self.world(env), self._sizes
+        world, (tasks, homes) = self.world(env), self._sizes
         accepted = world.stops[homes : homes + world.now["accepted"]]
         assignments: list[dict[str, Any] | None] = [None] * tasks
         for task, responder, start in accepted[["task", "responder", "begin"]].tolist():
@@ -135,7 +131,7 @@ class Simulator(simulator.Simulator[World]):
         }
 
     def view(self, env: int = 0) -> View:
-        world, (tasks, homes, _) = self.world(env), self._sizes
+        world, (tasks, homes) = self.world(env), self._sizes
         now = dict(zip(SCALARS.names or (), world.now.item(), strict=True))
         return View(
             tasks=read_only(world.tasks[: now["task"] + 1]),
@@ -146,22 +142,23 @@ class Simulator(simulator.Simulator[World]):
             last_stops=read_only(world.last_stops),
             area=self._area,
             forecast=Forecast(now["gap"], now["lead"], now["window"], now["duration"]),
+            members=np.arange(homes),
         )
 
     def state(self, env: int = 0) -> Singles:
         """Tasks decided; the task's place and features; each route's end, backlog and offer."""
-        world, (tasks, _, _) = self.world(env), self._sizes
+        world, notes, tasks = self.world(env), self.feature_notes(env), self._sizes[0]
         number, ends = int(world.now["task"]), world.stops[world.last_stops]
         task = world.tasks[number] if number < tasks else np.zeros((), TASK)
         corner, sides = np.array(self._area[:2]), np.subtract(self._area[2:], self._area[:2])
         places = np.column_stack([np.append(task[axis], ends[axis]) for axis in ("x", "y")])
         backlogs = np.maximum(ends["finish"] - task["arrival"], 0.0) * (number < tasks)
-        offers = world.outcomes[:-1, ASSIGNED:DURATION] * world.offers["feasible"][:, None]
+        offers = notes.outcomes[:-1, ASSIGNED:DURATION] * world.offers["feasible"][:, None]
         parts = (
             [number / max(tasks, 1)],
-            world.outcomes[-1, DURATION:],
+            notes.outcomes[-1, DURATION:],
             np.clip((places - corner) / np.maximum(sides, 1e-12), 0.0, 1.0).ravel(),
-            backlogs / (backlogs + 2 * (world.now["usual_hours"] or 1.0)),
+            backlogs / (backlogs + 2 * (notes.pulse["usual_hours"] or 1.0)),
             offers.ravel(),
         )
         return np.concatenate(parts, dtype=np.float32)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Record, Singles, record
+from reliefzoo.envs.core.arrays import Ints, Record, record
 
 # Sets of capabilities are integers with a bit for each.
 TASK = record(
@@ -45,10 +45,6 @@ SCALARS = record(
     accepted=np.int64,
     distance=np.float64,
     hours_served=np.float64,
-    usual_hours=np.float64,  # the unit of time in observations
-    horizon=np.float64,  # the time from which backlogs count: no new task should open before it
-    par=np.float64,  # what the task on offer is worth, less its cost in time
-    luck=np.float64,  # see shaping.py
 )
 
 
@@ -61,12 +57,6 @@ class World(NamedTuple):
     stops: Record  # the homes, then the accepted tasks in the order of their arrival
     last_stops: Ints  # (responders,)
     offers: Record  # (responders,)
-    # Kept up to date for observations.
-    needed: Floats  # (capabilities,): how many of the tasks so far needed each
-    recent: Singles  # (2, RECENT_TASKS): x and y of the latest tasks, in any order
-    presence: Floats  # (responders, 2): how free each is, and how close to the task
-    supply: Floats  # (capabilities, 2): the same, summed over those who hold each
-    outcomes: Singles  # (responders + 1, features): the row if each gets the task; then if none
 
 
 class Forecast(NamedTuple):
@@ -91,3 +81,5 @@ class View(NamedTuple):
     last_stops: Ints
     area: tuple[float, float, float, float]
     forecast: Forecast
+    members: Ints
+    """The responders whose schedules and offers it shows: all, or under sealed bids just one."""

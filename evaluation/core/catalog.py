@@ -4,6 +4,7 @@ from typing import Any
 
 from reliefzoo.baselines.core.builtin import baselines_of
 from reliefzoo.envs.core.files import FORMAT
+from reliefzoo.envs.core.observers import LOCAL
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import environment_ids, find_problem
 
@@ -39,10 +40,12 @@ def _describe(problem: Problem) -> dict[str, Any]:
             name: {
                 "summary": baseline.summary,
                 "online": baseline.solver is None,
+                "local": LOCAL in problem.observations and not baseline.needs,
                 "from_paper": baseline.from_paper,
             }
             for name, baseline in baselines_of(problem).items()
         },
         "features": dict(problem.features),
+        "observations": {mode: dict(names) for mode, names in problem.observations.items()},
         "metrics": {name: metric.meaning for name, metric in problem.metrics.items()},
     }

@@ -8,9 +8,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.baselines.core.builtin import online_names
 from reliefzoo.baselines.core.declared import Declared, name_of
-from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, Entrant, resolve
+from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, Entrant, default_policies, resolve
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, read_json, write_json, write_text
 from reliefzoo.envs.core.problem import Scenario
@@ -53,7 +52,7 @@ def evaluate(
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     first = whole_number("seed", seed, 0, SEED_LIMIT - MAX_EPISODES)
     seeds = list(range(first, first + episodes))
-    named = name_policies(online_names(scenario.problem) if policies is None else policies)
+    named = name_policies(default_policies(scenario) if policies is None else policies)
     named, groups = _expand_seeds(named)
     entrants = resolve_all(named, scenario, play, sample)
     paths = [] if out is None else [claim(Path(out) / name, overwrite) for name in _FILES]
@@ -239,5 +238,6 @@ def _details(found: list[Outcome], entrant: Entrant) -> dict[str, Any]:
         "masked_actions": sum(outcome.masked_actions for outcome in found),
         "optimal": sum(outcome.optimal for outcome in found),
         "timed_out": sum(outcome.timed_out for outcome in found),
+        **({"observation": entrant.observation} if entrant.observation else {}),
         **entrant.details,
     }

@@ -45,6 +45,7 @@ def play_episodes(
     scenario: Scenario, entrant: Entrant, seeds: Sequence[int], name: str = "given"
 ) -> Iterator[Episode]:
     """The audited episode of `reset(seed=seed)`, for each seed. `name` is for errors."""
+    scenario = scenario.observing(entrant.observation)
     alone = scenario.simulator()
     size = min(max(_BATCH_BYTES // alone.bytes, 1), MOST_IN_A_BATCH) if entrant.batches else 1
     for start in range(0, len(seeds), size):

@@ -7,7 +7,7 @@ from typing import Any
 
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
-from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Instance, Plan
 from reliefzoo.evaluation.core.comparing import name_policies, resolve_all, versions
@@ -36,6 +36,7 @@ def run(
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
     named = name_policies(policy if isinstance(policy, dict) else [policy])
     ((name, entrant),) = resolve_all(named, scenario, play, sample).items()
+    scenario = scenario.observing(entrant.observation)
     wanted = [out] if isinstance(out, str | os.PathLike) else out or []
     paths = [claim(path, overwrite) for path in wanted]
     for path in paths:
@@ -69,7 +70,7 @@ def run(
         if path.suffix.lower() == ".json":
             write_json(path, document)
         elif episode.plan is not None:
-            _draw(scenario.problem, episode.instance, episode.plan, path)
+            _draw(scenario, episode.instance, episode.plan, path)
     return document
 
 
@@ -85,13 +86,13 @@ def _require_real_map(scenario: Scenario, seed: int) -> None:
     find_writer(scenario.problem, instance)
 
 
-def _draw(problem: Problem, instance: Instance, plan: Plan, path: Path) -> None:
+def _draw(scenario: Scenario, instance: Instance, plan: Plan, path: Path) -> None:
     if path.suffix.lower() == ".geojson":
         from reliefzoo.envs.importing.features import feature_collection
 
-        write_json(path, feature_collection(problem, instance, plan))
+        write_json(path, feature_collection(scenario.problem, instance, plan))
         return
     from reliefzoo.evaluation.core.plots import write_animation, write_picture  # slow to import
 
     write = write_animation if path.suffix.lower() == ".gif" else write_picture
-    write(problem.make_viewer(instance, plan), path)
+    write(scenario.make_viewer(instance, plan), path)

@@ -138,6 +138,8 @@ def remarks(name: str, details: Mapping[str, Any]) -> Iterable[str]:
     """What a reader should know of how a policy was played."""
     if details.get("network") and not details["trained_for_this"]:
         yield f"{name} has no network for this case, and uses {details['network']}."
+    if "observation" in details:
+        yield f"{name} plays with observation={details['observation']}."
     yield from (f"{name} {note}" for note in details.get("notes", ()))
     if "failed_on" in details:
         yield f"{name} failed on seed {details['failed_on']}, so its figures lack some episodes."

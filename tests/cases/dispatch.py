@@ -2,6 +2,8 @@
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"communities": 6, "stations": 3, "slots": 8, "budget": 14, "growth": 0.2}
+# Under which groups split and join.
+LOCAL = {"sight": 2.5, "radio_range": 3.5}
 
 # Each must simply work, with every policy.
 EDGES = {

@@ -2,6 +2,7 @@
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"size": 4, "responders": 8, "relays": 3, "capacity": 3, "obstacles": [[1, 2]]}
+LOCAL = {"sight": 1.0, "radio_range": 1.5}  # under which groups split and join
 
 
 def _given(responders, **fields):

@@ -31,6 +31,7 @@ def read_solomon(data, name):
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"responders": 4, "tasks": 14}
+LOCAL = {}
 
 _PAIR = [responder(0)] * 2
 _INSTANT = [task(0, 0, 0, 0, 0, [])] * 3 + [task(0, 0, 0, 1e12, 1e12)]

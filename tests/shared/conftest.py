@@ -1,4 +1,4 @@
-"""Every test that takes `problem` runs on every environment."""
+"""Every test that takes `problem` runs on every environment, and with `small` in every mode."""
 
 from importlib import import_module
 
@@ -12,6 +12,10 @@ def pytest_generate_tests(metafunc):
     if "problem" not in metafunc.fixturenames:
         return
     problems = [find_problem(name) for name in environment_ids()]
+    if "mode" in metafunc.fixturenames:
+        pairs = [pytest.param(p, m, id=f"{p.id}-{m}") for p in problems for m in p.observations]
+        metafunc.parametrize(("problem", "mode"), pairs)
+        return
     if "config" not in metafunc.fixturenames:
         metafunc.parametrize("problem", problems, ids=environment_ids())
         return
@@ -20,6 +24,12 @@ def pytest_generate_tests(metafunc):
     for problem in problems:
         presets = {} if "edges_only" in metafunc.fixturenames else problem.presets
         configs = {name: {"preset": name} for name in presets} | _cases(problem).EDGES
+        if "every_mode" in metafunc.fixturenames:
+            configs |= {
+                f"{name}-{mode}": {**config, "observation": mode}
+                for name, config in configs.items()
+                for mode in list(problem.observations)[1:]
+            }
         cases += [pytest.param(problem, c, id=f"{problem.id}-{n}") for n, c in configs.items()]
     metafunc.parametrize(("problem", "config"), cases)
 
@@ -34,6 +44,11 @@ def edges_only():
 
 
 @pytest.fixture
+def every_mode():
+    return True
+
+
+@pytest.fixture
 def module(problem):
     return import_module(f"reliefzoo.envs.{problem.id}")
 
@@ -44,5 +59,5 @@ def cases(problem):
 
 
 @pytest.fixture
-def small(cases):
-    return dict(cases.SMALL)
+def small(cases, mode):
+    return {**cases.SMALL, "observation": mode, **(cases.LOCAL if mode == "local" else {})}

@@ -31,6 +31,8 @@ def test_state(module, small):
 
 
 def test_render(module, small):
+    if small["observation"] == "raw":
+        pytest.skip("it is drawn as with features")
     pettingzoo_tests.render_test(partial(module.env, **small))
 
 

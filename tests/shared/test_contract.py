@@ -13,12 +13,13 @@ from reliefzoo.envs.core.faces.base import simulator_of
 from reliefzoo.evaluation import audit
 
 
-def test_observations_and_state_stay_in_their_spaces(module, config):
+def test_observations_and_state_stay_in_their_spaces(module, config, every_mode):
     env, rng = module.parallel_env(**config), np.random.default_rng(0)
     observations, first_infos = env.reset(seed=0)
     simulator, running = simulator_of(env), True
     while True:
         for agent, seen in observations.items():
+            assert seen["observation"].shape[-1] == len(set(env.feature_names))
             assert seen in env.observation_space(agent)
             assert seen["action_mask"][0] == 1
         assert env.state() in env.state_space

@@ -105,11 +105,11 @@ def test_threads_change_nothing(module, small):
     assert_equal(play(5), play(1))
 
 
-@pytest.mark.parametrize("mode", AutoresetMode, ids=lambda mode: mode.value)
-def test_a_batch_of_turns_is_gymnasiums_own_batch_of_gym_envs(module, small, mode):
+@pytest.mark.parametrize("autoreset", AutoresetMode, ids=lambda each: each.value)
+def test_a_batch_of_turns_is_gymnasiums_own_batch_of_gym_envs(module, small, autoreset):
     config, rng = {"max_cycles": 2, **small}, np.random.default_rng(0)
-    ours = module.vector_env(3, play="turns", autoreset_mode=mode, **config)
-    theirs = SyncVectorEnv([lambda: module.gym_env(**config)] * 3, autoreset_mode=mode)
+    ours = module.vector_env(3, play="turns", autoreset_mode=autoreset, **config)
+    theirs = SyncVectorEnv([lambda: module.gym_env(**config)] * 3, autoreset_mode=autoreset)
     assert ours.single_action_space == theirs.single_action_space
     assert ours.observation_space == theirs.observation_space
 
@@ -125,7 +125,11 @@ def test_a_batch_of_turns_is_gymnasiums_own_batch_of_gym_envs(module, small, mod
     for step in range(7 * len(ours.possible_agents)):
         actions = rng.integers(ours.action_space.nvec)
         over = both(lambda env, actions=actions: env.step(actions))[3]
-        which = np.array([True, True, False]) if step == 0 else over & (mode == mode.DISABLED)
+        which = (
+            np.array([True, True, False])
+            if step == 0
+            else over & (autoreset == AutoresetMode.DISABLED)
+        )
         if which.any():
             both(lambda env, w=which: env.reset(seed=[1, None, 2], options={"reset_mask": w}))
 

@@ -8,11 +8,18 @@ from numpy.testing import assert_equal
 from playing import record_episode
 
 from reliefzoo.baselines import as_policy, make_policy
-from reliefzoo.baselines.core.builtin import baselines_of, online_names
+from reliefzoo.baselines.core.builtin import baselines_of
+from reliefzoo.baselines.core.entrants import default_policies
 from reliefzoo.envs.core.faces.base import PLAYS
 from reliefzoo.evaluation import evaluate, format_table, run
 
 HIDDEN_AFTER = 2  # rounds
+
+
+def playable(problem, config):
+    return default_policies(
+        problem.configure({"observation": config.get("observation", "features")})
+    )
 
 
 def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
@@ -30,7 +37,7 @@ def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
 
 
 def test_a_loop_of_ones_own_gives_the_evaluated_episode(problem, module, small):
-    for name in online_names(problem):
+    for name in playable(problem, small):
         expected = run(problem.id, name, seed=3, **small)["plan"]
 
         env = module.parallel_env(**small)
@@ -58,7 +65,7 @@ def test_the_future_changes_no_observation_or_decision(problem, module, small, c
         pytest.skip("this problem hides nothing")
 
     def opening(instance, name):
-        env = module.parallel_env(instance=instance, render_mode="ansi")
+        env = module.parallel_env(instance=instance, observation=small["observation"])
         policy, seen = make_policy(name, env), []
         step = env.reset(seed=0)
         while env.agents and len(seen) <= HIDDEN_AFTER:
@@ -68,7 +75,7 @@ def test_the_future_changes_no_observation_or_decision(problem, module, small, c
             step = env.step(actions)
         return seen
 
-    for name in online_names(problem):
+    for name in playable(problem, small):
         assert_equal(opening(other, name), opening(instance, name), err_msg=name)
 
     # The change must be one that shows later, or this test could not fail.
@@ -76,7 +83,8 @@ def test_the_future_changes_no_observation_or_decision(problem, module, small, c
     assert not np.array_equal(played[0][1], played[1][1])
 
 
-def test_jobs_change_nothing(problem, small):
+def test_jobs_change_nothing(problem, cases):
+    small = cases.SMALL
     alone, shared = (evaluate(problem.id, "random", episodes=4, jobs=n, **small) for n in (1, 2))
     assert alone["policies"] == shared["policies"]
 
@@ -96,8 +104,11 @@ def finished_alone(module, policy, seed, config):
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("play", ["simultaneous", "turns"])
 def test_a_batch_gives_the_same_episodes_through_automatic_resets(problem, module, small, play):
+    names = playable(problem, small)
     sampled = [as_policy("pretrained", deterministic=False, play=p) for p in PLAYS]
-    for policy in (*online_names(problem), *sampled):
+    if small["observation"] == "raw":  # rules play as they do with features
+        names = [name for name in names if name in ("random", "pretrained")]
+    for policy in names + sampled * ("pretrained" in names):
         batch, plans = module.vector_env(3, play=play, **small), [[], [], []]
         bound = make_policy(policy, batch)
         observations, _ = batch.reset(seed=5)
@@ -120,3 +131,35 @@ def test_a_view_is_public_and_is_never_overwritten(module, small):
     record_episode(env, 1)
     assert isinstance(view, module.View)
     assert_equal(view._asdict(), kept._asdict())
+
+
+def test_every_local_policy_plays_the_edge_cases(problem, config, edges_only):
+    if "local" not in problem.observations:
+        with pytest.raises(ValueError, match=f"{problem.name} has no observation='local': its"):
+            evaluate(problem.id, observation="local", **config)
+        return
+    results = evaluate(problem.id, episodes=1, observation="local", **config)
+    for name, details in results["details"].items():
+        assert (details["control"], details["masked_actions"]) == ("decentralised", 0), name
+
+
+def test_every_mode_plays_the_same_episode(module, cases, small):
+    def play(config):
+        env, rng, trace = module.env(reward="individual", **config), np.random.default_rng(0), []
+        env.reset(seed=3)
+        for _ in env.agent_iter():
+            seen, reward, ended, _, info = env.last()
+            trace.append((seen["action_mask"], reward, info, env.state(), env.metrics()))
+            env.step(None if ended else rng.choice(np.flatnonzero(seen["action_mask"])))
+        return trace, env.instance().to_json(), env.plan().to_json()
+
+    assert_equal(play(small), play(cases.SMALL))
+
+
+def test_a_saved_instance_is_observed_as_the_drawn_one(module, cases, small):
+    drawn = module.parallel_env(**small)
+    first = drawn.reset(seed=1)
+    rest = {name: value for name, value in small.items() if name not in cases.SMALL}
+    for agent, seen in module.parallel_env(instance=drawn.instance(), **rest).reset()[0].items():
+        rows = seen["observation"]  # a drawn map may have more, as padding
+        assert_equal(rows, first[0][agent]["observation"][: len(rows)])

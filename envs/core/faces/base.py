@@ -88,7 +88,7 @@ class Face:
         self.max_cycles = max_cycles
         self.render_mode = render_mode
         self.possible_agents = list(self._simulator.agents)
-        self.feature_names = tuple(problem.features)
+        self.feature_names = self._scenario.feature_names
         self.metadata: dict[str, Any] = {
             "name": problem.id,
             "render_modes": list(RENDER_MODES),
@@ -119,10 +119,12 @@ class Face:
         """The metrics of this episode so far."""
         return self._simulator.metrics(self._running(env))
 
-    def view(self, env: int = 0) -> Any:
-        """The present in the problem's units, as rules see it."""
-        env = self._running(env)
-        return self._simulator.lasting(self._simulator.view(env), env)
+    def view(self, env: int = 0, *, agent: str | None = None) -> Any:
+        """The present in the problem's units, as rules see it: whole, or as an agent knows it."""
+        if agent not in (None, *self.possible_agents):
+            raise unknown("agent", agent, self.possible_agents)
+        seat, env = None if agent is None else self.possible_agents.index(agent), self._running(env)
+        return self._simulator.lasting(self._simulator.known_to(seat, env), env)
 
     def state(self) -> Singles:
         return self._simulator.state(self._running())
@@ -148,7 +150,11 @@ class Face:
 
     def _action_space(self, count: int, **known: str) -> spaces.Discrete:
         space = spaces.Discrete(count)
-        setattr(space, MARK, {"env": self._scenario.problem.id, **known})
+        known |= {
+            "env": self._scenario.problem.id,
+            "observation": self._scenario.settings.observation,
+        }
+        setattr(space, MARK, known)
         return space
 
     def _restart(self, seed: Any, which: Flags | None = None) -> None:
@@ -216,7 +222,7 @@ class Face:
         )
 
     def _viewer(self, env: int) -> tuple[Any, int]:
-        viewer = self._scenario.problem.make_viewer(self.instance(env), self.plan(env))
+        viewer = self._scenario.make_viewer(self.instance(env), self.plan(env))
         return viewer, viewer.frame_after(int(self._simulator.progress["round"][env]))
 
     def _frame(self, env: int) -> Any:

@@ -2,33 +2,34 @@
 
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.dynamics import reward_per_worth
-from reliefzoo.envs.relay.survey import claim_at, survey, worth_at
+from reliefzoo.envs.relay.observations.notes import Notes
+from reliefzoo.envs.relay.observations.survey import claim_at, survey, worth_at
 from reliefzoo.envs.relay.world import World
 
 
 @lean
-def shaping(world: World) -> float:
+def shaping(world: World, notes: Notes) -> float:
     """What this step looks set to score, less a par per step that takes out the luck."""
     now = world.now
-    if not now.is_over and now.par_steps <= now.step:
-        now.par_so_far += _par(world) * reward_per_worth(world)
-        now.par_steps = now.step + 1
-    potential: float = -now.par_so_far
+    if not now.is_over and notes.now.par_steps <= now.step:
+        notes.now.par_so_far += _par(world, notes) * reward_per_worth(world)
+        notes.now.par_steps = now.step + 1
+    potential: float = -notes.now.par_so_far
     if not now.is_over:
-        survey(world)
-        potential += (world.tally[0].value + now.guessed) * reward_per_worth(world)
+        survey(world, notes)
+        potential += (world.tally[0].value + notes.now.guessed) * reward_per_worth(world)
     return potential
 
 
 @lean
-def _par(world: World) -> int:
+def _par(world: World, notes: Notes) -> int:
     """What greedy relays would get if they could go anywhere. No action changes it."""
-    demand, capacity, best_worth = world.demand, world.tally[0].capacity, world.now.best_worth
-    world.now.is_surveyed = False  # this borrows the survey's arrays
+    demand, capacity, best_worth = notes.demand, world.tally[0].capacity, notes.now.best_worth
+    notes.now.is_surveyed = False  # this borrows the survey's arrays
     for square in range(len(demand)):
         demand[square].unclaimed = world.responders[square]
     total = 0
-    for claims in world.claims:
+    for claims in notes.claims:
         best, most = 0, 0
         for point in range(len(world.links)):
             worth = worth_at(world.links[point], demand, capacity, best_worth)

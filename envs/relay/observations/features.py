@@ -1,21 +1,29 @@
 """A row of features per action, about the point that it leads to."""
 
+import math
+
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
 from reliefzoo.envs.core.features import TINY, against
 from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
 from reliefzoo.envs.relay.assignment import gain_at
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
-from reliefzoo.envs.relay.outlook import (
+from reliefzoo.envs.relay.observations.notes import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, Notes
+from reliefzoo.envs.relay.observations.outlook import (
+    FIELDS,
     ONE,
     UNSERVED,
     WORK,
     ZERO,
+    nearness_table,
     sample,
 )
-from reliefzoo.envs.relay.prospects import count_around, gather
-from reliefzoo.envs.relay.survey import release, survey
+from reliefzoo.envs.relay.observations.prospects import count_around, gather
+from reliefzoo.envs.relay.observations.shaping import shaping
+from reliefzoo.envs.relay.observations.survey import release, survey
+from reliefzoo.envs.relay.radio import SLACK
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
 FEATURES = {
@@ -43,24 +51,43 @@ _USUAL_WORK = np.float32(40)  # half of a blurred map's level before any work is
 
 
 @lean
-def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
-    survey(world)
+def _begin(world: World, notes: Notes) -> None:
+    notes.now.par_steps, notes.now.par_so_far = 0, 0.0
+
+
+@lean
+def _opened(world: World, notes: Notes) -> None:
+    busy = 0
+    for responders in world.responders:
+        busy += responders > 0
+    notes.now.busy = busy
+    notes.now.is_forecast = notes.now.is_surveyed = False
+
+
+@lean
+def _acted(world: World, notes: Notes, relay: int) -> None:
+    notes.now.is_surveyed = False
+
+
+@lean
+def _observe(world: World, notes: Notes, relay: int, rows: Singles, mask: Mask) -> None:
+    survey(world, notes)
     lattice, origin = lattice_of(world), world.positions[relay]
-    here, unserved, work = lattice.points[origin], world.fields[UNSERVED], world.fields[WORK]
+    here, unserved, work = lattice.points[origin], notes.fields[UNSERVED], notes.fields[WORK]
     unserved_here, work_here = sample(unserved, here), sample(work, here)
     load = np.float32(min(world.tally[0].capacity, world.now.headcount))
     relays, most_links = len(world.positions), lattice.links.shape[1]
     context = (
         against(unserved_here, load),
         against(work_here, _USUAL_WORK),
-        against(np.float32(world.now.busy), np.float32(relays * most_links)),
+        against(np.float32(notes.now.busy), np.float32(relays * most_links)),
         _rank(world.positions, world.tally[0].relays, relay),
         np.float32(1.0 - world.tally[0].relays / relays),
     )
 
-    nearby = world.nearby[: gather(world, relay)]
-    claimed, claims = lattice.links[world.guesses[relay].point], world.claims[relay]
-    release(world.demand, claimed, claims, 1)
+    nearby = notes.nearby[: gather(world, notes, relay)]
+    claimed, claims = lattice.links[notes.guesses[relay].point], notes.claims[relay]
+    release(notes.demand, claimed, claims, 1)
     for action in range(len(mask)):
         row, point = rows[action], destination(lattice, origin, action)
         mask[action] = point != NONE
@@ -68,28 +95,30 @@ def observe(world: World, relay: int, rows: Singles, mask: Mask) -> None:
         there = lattice.points[point]
         row[STAY] = point == origin
         row[FOOTPRINT] = np.float32(there.links) / np.float32(most_links)
-        if world.guesses[relay].is_near_responders:
-            _describe_present(world, point, load, row)
+        if notes.guesses[relay].is_near_responders:
+            _describe_present(world, notes, point, load, row)
         else:
             row[IN_RANGE] = row[GAIN] = row[SPARE] = row[NET] = ZERO
-        covered, soon, later = count_around(world.nearness, nearby, there)
+        covered, soon, later = count_around(notes.nearness, nearby, there)
         row[NEXT] = covered / (covered + load)
         row[SOON] = soon / (soon + load)
         row[LATER] = later / (later + load)
         row[TO_UNSERVED] = against(sample(unserved, there) + TINY, unserved_here)
         row[TO_WORK] = against(sample(work, there) + TINY, work_here)
         row[UNSERVED_COLUMN], row[WORK_COLUMN], row[SCATTER], row[RANK], row[WAITING] = context
-    release(world.demand, claimed, claims, -1)
+    release(notes.demand, claimed, claims, -1)
 
 
 @lean
-def _describe_present(world: World, point: int, load: np.float32, row: Singles) -> None:
+def _describe_present(
+    world: World, notes: Notes, point: int, load: np.float32, row: Singles
+) -> None:
     """Three fillings of the relay's channels, each from the fastest link down."""
-    links, best_worth = world.links[point], world.now.best_worth
+    links, best_worth = world.links[point], notes.now.best_worth
     room = spare_room = net_room = world.tally[0].capacity
     in_range = gain = spare = net = 0
     for index in range(len(links)):
-        demand, worth = world.demand[links[index].square], min(links[index].rate, best_worth)
+        demand, worth = notes.demand[links[index].square], min(links[index].rate, best_worth)
         in_range += demand.total * min(worth, 1)
         gain += worth * min(room, demand.total)
         spare += worth * min(spare_room, demand.unclaimed)
@@ -112,3 +141,31 @@ def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
     for other in range(moved, relay):
         before += positions[other] == positions[relay]
     return np.float32(before / (before + 1))
+
+
+class Features(Observer[Notes]):
+    senses = Senses(_observe, _begin, _opened, _acted, shaping)
+    meanings = FEATURES
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        squares, relays = batch.intensity.shape[1], batch.positions.shape[1]
+        radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=SCALARS)
+        table = nearness_table(radio_range)
+        nearness = zeros(*table.shape, dtype=np.float32, shared=True)
+        nearness[0] = table
+        farthest = math.sqrt((radio_range + SLACK) ** 2 - 0.25) - 0.5  # along an axis
+        now["best_worth"] = batch.links["rate"].max() if batch.now["for_throughput"][0] else 1
+        now["reach"] = batch.moves.max() + int(2 * farthest + SLACK)
+        now["sight"] = batch.moves.max() + len(table) - 2
+        return Notes(
+            now=now,
+            nearness=nearness,
+            fields=zeros(FIELDS, squares, dtype=np.float32),
+            expecting=zeros(squares, dtype=np.int32),
+            row_starts=zeros(int(batch.now["width"][0]) // 2 + 1, dtype=np.int32),
+            demand=zeros(squares, dtype=DEMAND),
+            guesses=zeros(relays, dtype=GUESS),
+            claims=zeros(relays, batch.links.shape[2], dtype=CLAIM),
+            nearby=zeros(squares, dtype=NEARBY),
+            scratch=zeros(squares + 1, dtype=np.int32),
+        )

@@ -4,8 +4,9 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Record
 from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.relay.lattice import NONE, Lattice, destination
-from reliefzoo.envs.relay.outlook import (
+from reliefzoo.envs.relay.lattice import NONE, Lattice, destination, squares_within
+from reliefzoo.envs.relay.observations.notes import Notes
+from reliefzoo.envs.relay.observations.outlook import (
     ONE,
     SHELTER,
     SOON,
@@ -13,32 +14,31 @@ from reliefzoo.envs.relay.outlook import (
     ZERO,
     blur,
     forecast,
-    squares_within,
 )
 from reliefzoo.envs.relay.world import World, lattice_of
 
 
 @lean
-def survey(world: World) -> None:
+def survey(world: World, notes: Notes) -> None:
     """Relays yet to move claim their best point, the last in turn first. Once per turn."""
-    if world.now.is_surveyed:
+    if notes.now.is_surveyed:
         return
-    if not world.now.is_forecast:
-        forecast(world)
-    world.now.guessed = 0
-    unserved = world.fields[UNSERVED]
+    if not notes.now.is_forecast:
+        forecast(world, notes)
+    notes.now.guessed = 0
+    unserved = notes.fields[UNSERVED]
     for square in range(len(unserved)):
-        demand = world.demand[square]
+        demand = notes.demand[square]
         demand.total = world.responders[square]
         demand.unclaimed = demand.unneeded = world.squares[square].unserved
-    world.fields[SHELTER].fill(ZERO)
+    notes.fields[SHELTER].fill(ZERO)
     for relay in range(len(world.positions) - 1, -1, -1):
-        _claim(world, relay)
-        _shelter(world, world.guesses[relay])
+        _claim(world, notes, relay)
+        _shelter(world, notes, notes.guesses[relay])
     for square in range(len(unserved)):
-        unserved[square] = world.demand[square].unclaimed
+        unserved[square] = notes.demand[square].unclaimed
     blur(unserved, world.now.height // 2)
-    world.now.is_surveyed = True
+    notes.now.is_surveyed = True
 
 
 @lean
@@ -50,30 +50,30 @@ def release(demand: Record, links: Record, claims: Record, sign: int) -> None:
 
 
 @lean
-def _claim(world: World, relay: int) -> None:
-    lattice, origin, claims = lattice_of(world), world.positions[relay], world.claims[relay]
-    capacity, top = world.tally[0].capacity, world.now.best_worth
-    guess, point, worth = world.guesses[relay], origin, 0
-    guess.is_near_responders = _count_within_reach(world, lattice.points[origin]) > 0
+def _claim(world: World, notes: Notes, relay: int) -> None:
+    lattice, origin, claims = lattice_of(world), world.positions[relay], notes.claims[relay]
+    capacity, top = world.tally[0].capacity, notes.now.best_worth
+    guess, point, worth = notes.guesses[relay], origin, 0
+    guess.is_near_responders = _count_within_reach(world, notes, lattice.points[origin]) > 0
     if guess.is_near_responders and relay >= world.tally[0].relays:
-        point, worth = _best_point(lattice, origin, world.demand, capacity, top)
+        point, worth = _best_point(lattice, origin, notes.demand, capacity, top)
     guess.point = point
-    world.now.guessed += worth
+    notes.now.guessed += worth
     links = lattice.links[point]
-    claim_at(links, world.demand, capacity if worth else 0, claims)
-    fallback = _best_point(lattice, origin, world.demand, capacity, top)[1] if worth else 0
+    claim_at(links, notes.demand, capacity if worth else 0, claims)
+    fallback = _best_point(lattice, origin, notes.demand, capacity, top)[1] if worth else 0
     regret = 1 - fallback / max(worth, 1)
     for index in range(len(links)):
         claims[index].needed = int(regret * claims[index].claimed + 0.5)
-        world.demand[links[index].square].unneeded -= claims[index].needed
+        notes.demand[links[index].square].unneeded -= claims[index].needed
 
 
 @lean
-def _count_within_reach(world: World, here: Record) -> int:
+def _count_within_reach(world: World, notes: Notes, here: Record) -> int:
     now, count = world.now, 0
-    for i in squares_within(here.x, now.reach, now.width // 2):
-        for j in squares_within(here.y, now.reach, now.height // 2):
-            count += world.demand[np.uint64(i * (now.height // 2) + j)].total
+    for i in squares_within(here.x, notes.now.reach, now.width // 2):
+        for j in squares_within(here.y, notes.now.reach, now.height // 2):
+            count += notes.demand[np.uint64(i * (now.height // 2) + j)].total
     return count
 
 
@@ -113,9 +113,9 @@ def claim_at(links: Record, demand: Record, room: int, claims: Record) -> None:
 
 
 @lean
-def _shelter(world: World, guess: Record) -> None:
+def _shelter(world: World, notes: Notes, guess: Record) -> None:
     """Mark the squares that a relay may serve next, more faintly the more it has to serve."""
-    nearness, soon, shelter = world.nearness, world.fields[SOON], world.fields[SHELTER]
+    nearness, soon, shelter = notes.nearness, notes.fields[SOON], notes.fields[SHELTER]
     x, y = world.points[guess.point].x, world.points[guess.point].y
     columns, reach = world.now.height // 2, len(nearness) - 2
     along_x = squares_within(x, reach, world.now.width // 2)

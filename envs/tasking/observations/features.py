@@ -4,12 +4,22 @@ So a row of a bid that would lead describes the bidder's own offer, and every ot
 the leader's, or nobody's. One score per row then settles both whether to accept and who should.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Record, Singles
+from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles, record
 from reliefzoo.envs.core.features import TINY, against
 from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
+from reliefzoo.envs.tasking.observations.shaping import (
+    PULSE,
+    backlog_of,
+    begin_pulse,
+    shaping,
+    take_pulse,
+)
 from reliefzoo.envs.tasking.schedules import NONE
 from reliefzoo.envs.tasking.world import World
 
@@ -45,6 +55,17 @@ _FREE, _CLOSE = range(2)
 RECENT_TASKS = 32
 _LONGEST = 4.0  # in usual tasks: where features that are linear in time reach 1
 _NEIGHBOURHOOD = 0.15  # as a share of the area's diagonal
+_SCALARS = record(tasks=np.int64)  # that have been noted
+
+
+class Notes(NamedTuple):
+    now: Record
+    pulse: Record
+    needed: Floats  # (capabilities,): how many of the tasks so far needed each
+    recent: Singles  # (2, RECENT_TASKS): x and y of the latest tasks, in any order
+    presence: Floats  # (responders, 2): how free each is, and how close to the task
+    supply: Floats  # (capabilities, 2): the same, summed over those who hold each
+    outcomes: Singles  # (responders + 1, features): the row if each gets the task; then if none
 
 
 @lean
@@ -53,39 +74,35 @@ def _linear(hours: float, usual_hours: float) -> float:
 
 
 @lean
-def backlog_of(world: World, responder: int) -> float:
-    backlog: float = max(world.stops[world.last_stops[responder]].finish - world.now.horizon, 0.0)
-    return backlog
-
-
-@lean
-def start_survey(world: World) -> None:
+def _begin(world: World, notes: Notes) -> None:
     """Until enough tasks have arrived, the homes stand in for their places."""
-    world.needed.fill(0.0)
+    begin_pulse(world, notes.pulse)
+    notes.now.tasks = 0
+    notes.needed.fill(0.0)
     for index in range(RECENT_TASKS):
         home = world.responders[index % len(world.responders)]
-        world.recent[0, index], world.recent[1, index] = home.x, home.y
+        notes.recent[0, index], notes.recent[1, index] = home.x, home.y
 
 
 @lean
-def survey(world: World) -> None:
+def _opened(world: World, notes: Notes) -> None:
     """Work out, once per task, the row for each way in which the round can end."""
     now, count = world.now, len(world.responders)
-    task = world.tasks[now.task]
-    oldest = now.task % RECENT_TASKS
-    world.recent[0, oldest], world.recent[1, oldest] = task.x, task.y
-    for capability in range(len(world.needed)):
-        world.needed[capability] += task.needs >> capability & 1
-    backlog = speeds = 0.0
+    if now.task >= now.tasks:
+        notes.outcomes.fill(0.0)
+        return
+    while notes.now.tasks <= now.task:
+        past, oldest = world.tasks[notes.now.tasks], notes.now.tasks % RECENT_TASKS
+        notes.recent[0, oldest], notes.recent[1, oldest] = past.x, past.y
+        for capability in range(len(notes.needed)):
+            notes.needed[capability] += past.needs >> capability & 1
+        notes.now.tasks += 1
+    take_pulse(world, notes.pulse)
+    task, usual, backlog = world.tasks[now.task], notes.pulse.usual_hours, 0.0
     for responder in range(count):
-        speeds += world.responders[responder].speed
-    # Where tasks take next to no time, a short trip is the unit.
-    usual = max(now.duration, 0.1 * now.diagonal * count / speeds, 1e-9)
-    now.usual_hours, now.horizon = usual, task.arrival + max(now.lead - usual, 0.0)
-    for responder in range(count):
-        backlog += backlog_of(world, responder)
+        backlog += backlog_of(world, notes.pulse, responder)
 
-    rejected = world.outcomes[count]
+    rejected = notes.outcomes[count]
     rejected.fill(0.0)
     rejected[DURATION] = _linear(task.duration, usual)
     rejected[TEAM_BACKLOG] = against(backlog / count, 2 * usual)
@@ -93,28 +110,28 @@ def survey(world: World) -> None:
     rejected[TIME_LEFT] = _linear((now.tasks - now.task - 1) * now.gap, usual)
     if now.feasible == 0:
         return
-    _survey_team(world, task)
-    remoteness = _remoteness(world, task)
+    _survey_team(world, notes, task)
+    remoteness = _remoteness(world, notes, task)
     for responder in range(count):
         if world.offers[responder].feasible:
-            row = world.outcomes[responder]
+            row = notes.outcomes[responder]
             for column in range(COLUMNS):
                 row[column] = rejected[column]
-            _describe_offer(world, responder, remoteness, row)
-            _describe_role(world, responder, row)
-    _compare_offers(world)
+            _describe_offer(world, notes, responder, remoteness, row)
+            _describe_role(world, notes, responder, row)
+    _compare_offers(world, notes)
 
 
 @lean
-def _survey_team(world: World, task: Record) -> None:
-    now, supply = world.now, world.supply
+def _survey_team(world: World, notes: Notes, task: Record) -> None:
+    now, supply, usual = world.now, notes.supply, notes.pulse.usual_hours
     supply.fill(0.0)
     per_squared = 1.0 / ((_NEIGHBOURHOOD * now.diagonal) ** 2 + TINY)
     for responder in range(len(world.responders)):
         last = world.stops[world.last_stops[responder]]
-        free = 1.0 - _linear(1.5 * (last.finish - task.start) + now.usual_hours, now.usual_hours)
+        free = 1.0 - _linear(1.5 * (last.finish - task.start) + usual, usual)
         close = 1.0 / (1.0 + ((last.x - task.x) ** 2 + (last.y - task.y) ** 2) * per_squared)
-        world.presence[responder, _FREE], world.presence[responder, _CLOSE] = free, close
+        notes.presence[responder, _FREE], notes.presence[responder, _CLOSE] = free, close
         held = world.responders[responder].capabilities
         for capability in range(len(supply)):
             supply[capability, _FREE] += free * (held >> capability & 1)
@@ -122,18 +139,24 @@ def _survey_team(world: World, task: Record) -> None:
 
 
 @lean
-def _remoteness(world: World, place: Record) -> float:
+def _remoteness(world: World, notes: Notes, place: Record) -> float:
     """The mean distance to the latest tasks."""
     x, y, total = np.float32(place.x), np.float32(place.y), np.float32(0)
     for index in range(RECENT_TASKS):
-        across, up = world.recent[0, index] - x, world.recent[1, index] - y
+        across, up = notes.recent[0, index] - x, notes.recent[1, index] - y
         total += np.sqrt(across * across + up * up)
     return float(total) / RECENT_TASKS
 
 
 @lean
-def _describe_offer(world: World, responder: int, remoteness: float, row: Singles) -> None:
-    task, offer, usual = world.tasks[world.now.task], world.offers[responder], world.now.usual_hours
+def _describe_offer(
+    world: World, notes: Notes, responder: int, remoteness: float, row: Singles
+) -> None:
+    task, offer, usual = (
+        world.tasks[world.now.task],
+        world.offers[responder],
+        notes.pulse.usual_hours,
+    )
     before, pace = world.stops[offer.before], 1.0 / world.responders[responder].speed
     wait = max(offer.begin - offer.leg * pace - max(before.finish, task.arrival), 0.0)
     fills_gap = offer.after != NONE
@@ -143,19 +166,19 @@ def _describe_offer(world: World, responder: int, remoteness: float, row: Single
     row[WAIT] = _linear(wait, usual)
     row[COST] = _linear(offer.detour * pace + task.duration + (0.0 if fills_gap else wait), usual)
     row[FILLS_GAP] = fills_gap
-    row[DELAY] = against(max(offer.begin - world.now.horizon, 0.0), 2 * usual)
-    row[BACKLOG] = against(backlog_of(world, responder), 2 * usual)
-    drift = 0.0 if fills_gap else (remoteness - _remoteness(world, before)) * pace
+    row[DELAY] = against(max(offer.begin - notes.pulse.horizon, 0.0), 2 * usual)
+    row[BACKLOG] = against(backlog_of(world, notes.pulse, responder), 2 * usual)
+    drift = 0.0 if fills_gap else (remoteness - _remoteness(world, notes, before)) * pace
     row[DRIFT] = _linear(drift + _LONGEST / 2 * usual, usual)
 
 
 @lean
-def _describe_role(world: World, responder: int, row: Singles) -> None:
+def _describe_role(world: World, notes: Notes, responder: int, row: Singles) -> None:
     """What the team would miss while this responder is busy, and gain by its being there."""
-    held, own = world.responders[responder].capabilities, world.presence[responder]
+    held, own = world.responders[responder].capabilities, notes.presence[responder]
     all_needs = demand = scarcity = crowd = 0.0
-    for capability in range(len(world.needed)):
-        needs, supply = world.needed[capability], world.supply[capability]
+    for capability in range(len(notes.needed)):
+        needs, supply = notes.needed[capability], notes.supply[capability]
         all_needs += needs
         if held >> capability & 1:
             demand += needs
@@ -167,14 +190,14 @@ def _describe_role(world: World, responder: int, row: Singles) -> None:
 
 
 @lean
-def _compare_offers(world: World) -> None:
+def _compare_offers(world: World, notes: Notes) -> None:
     shortest = second = np.inf
     for offer in world.offers:
         if offer.feasible:
             shortest, second = min(shortest, offer.detour), min(second, max(shortest, offer.detour))
     later = world.now.feasible
     for responder in range(len(world.offers)):
-        offer, row = world.offers[responder], world.outcomes[responder]
+        offer, row = world.offers[responder], notes.outcomes[responder]
         if offer.feasible:
             later -= 1
             other = second if offer.detour == shortest else shortest
@@ -183,8 +206,8 @@ def _compare_offers(world: World) -> None:
 
 
 @lean
-def observe(world: World, responder: int, rows: Singles, mask: Mask) -> None:
-    now, outcomes = world.now, world.outcomes
+def _observe(world: World, notes: Notes, responder: int, rows: Singles, mask: Mask) -> None:
+    now, outcomes = world.now, notes.outcomes
     feasible, levels = world.offers[responder].feasible, len(rows) - 1
     standing = outcomes[len(world.offers) if now.leader == NONE else now.leader]
     own = outcomes[responder if feasible else len(world.offers)]
@@ -199,3 +222,21 @@ def observe(world: World, responder: int, rows: Singles, mask: Mask) -> None:
         row[RIVALS], row[ADVANTAGE] = rivals, advantage
         mask[bid] = feasible
     mask[0] = 1
+
+
+class Features(Observer[Notes]):
+    senses = Senses(_observe, _begin, _opened, shaping=shaping)
+    meanings = FEATURES
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        given, responders = setup.instance, batch.offers.shape[1]
+        capabilities = given.count_capabilities() if given else setup.settings.capabilities
+        return Notes(
+            now=zeros(dtype=_SCALARS),
+            pulse=zeros(dtype=PULSE),
+            needed=zeros(capabilities),
+            recent=zeros(2, RECENT_TASKS, dtype=np.float32),
+            presence=zeros(responders, 2),
+            supply=zeros(capabilities, 2),
+            outcomes=zeros(responders + 1, COLUMNS, dtype=np.float32),
+        )

@@ -1,5 +1,7 @@
 """A potential for the trainer. It looks at the truth, so no policy may see it."""
 
+from typing import Any
+
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.operation.world import (
     CARRIED,
@@ -18,7 +20,7 @@ _PATIENCE = 2.5  # slots to spare, at which a message has half its best chance
 
 
 @lean
-def shaping(world: World) -> float:
+def shaping(world: World, notes: Any) -> float:
     """What the open SOS and orders will likely gain, less the usual gain of all messages so far.
 
     The first term pays a station at once for what a team will do with its delivery. The second

@@ -1,14 +1,18 @@
 """A row of features per action. What all agents share is worked out once per slot."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Record, Singles
+from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles
+from reliefzoo.envs.core.copying import copy_into
 from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
 from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.operation.estimates import RATE, WAITING, estimate
+from reliefzoo.envs.operation.observations.shaping import shaping
 from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, NOBODY, UNSEEN, World
 
 FEATURES = {
@@ -49,19 +53,17 @@ ON_THE_WAY, UNSEEN_ROAD, STRAIN, PACE, CARGO, CARGO_URGENCY, LOAD = range(21, 28
 _FAR = np.float32(1e18)
 
 
+class Notes(NamedTuple):
+    estimates: Floats  # (2, communities)
+    shared_rows: Singles  # (communities, features)
+    rivals: Singles  # (agents, communities): from the nearest later agent of the same kind
+
+
 @lean
-def survey_map(world: World) -> None:
-    """Measure the map, once per episode."""
+def _begin(world: World, notes: Notes) -> None:
     now, sites, count = world.now, world.sites, len(world.sites)
-    people = total = 0.0
     for one in range(count):
-        people += sites[one].population
-        for other in range(count):
-            total += world.distances[one, other]
-    now.mean_distance = total / max(count * (count - 1), 1)
-    for one in range(count):
-        site, row, nearest = sites[one], world.shared_rows[one], math.inf
-        site.share = site.population / people if people > 0 else 1 / count
+        site, row, nearest = sites[one], notes.shared_rows[one], math.inf
         for other in range(count):
             if sites[other].is_server:
                 nearest = min(nearest, world.distances[one, other])
@@ -71,23 +73,25 @@ def survey_map(world: World) -> None:
 
 
 @lean
-def survey_slot(world: World) -> None:
+def _opened(world: World, notes: Notes) -> None:
     """Work out what every agent's observation of this slot shares."""
     now, sites, usual = world.now, world.sites, world.now.top_reward
+    estimate(now, sites, world.kinds, world.intensity, notes.estimates)
+    rates, expected = notes.estimates[RATE], notes.estimates[WAITING]
     first_team, time_left = len(world.stations), (now.slots - now.slot) / now.slots
-    _find_rivals(world.stations, world.distances, world.rivals[:first_team])
-    _find_rivals(world.teams, world.hops, world.rivals[first_team:])
-    first_roads, other_roads = world.hops[world.teams[0].position], world.rivals[first_team]
+    _find_rivals(world.stations, world.distances, notes.rivals[:first_team])
+    _find_rivals(world.teams, world.hops, notes.rivals[first_team:])
+    first_roads, other_roads = world.hops[world.teams[0].position], notes.rivals[first_team]
     for community in range(len(sites)):
-        site, row = sites[community], world.shared_rows[community]
+        site, row = sites[community], notes.shared_rows[community]
         nearby = 0.0
         for entry in range(site.degree):
-            other = sites[world.neighbours[community, entry]]
-            nearby += other.expected + other.coming + other.known
+            other = world.neighbours[community, entry]
+            nearby += expected[other] + sites[other].coming + sites[other].known
         row[TIME_LEFT] = time_left
         row[STALENESS] = against(now.slot - site.last_visit - 1, 6)
-        row[NEED] = against(4 * site.sos_rate, usual)
-        row[EXPECTED] = against(site.expected, usual)
+        row[NEED] = against(4 * rates[community], usual)
+        row[EXPECTED] = against(expected[community], usual)
         row[COMING] = against(site.coming, usual)
         row[KNOWN_SOS] = against(site.known, usual)
         row[NEARBY] = against(nearby, 3 * usual)
@@ -106,30 +110,26 @@ def _find_rivals(agents: Record, distances: Any, rivals: Singles) -> None:
 
 
 @lean
-def observe(world: World, agent: int, rows: Singles, mask: Mask) -> None:
+def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) -> None:
     targets, legal = rows[1:], mask[1:]
-    cells, shared = targets.flat, world.shared_rows.flat
-    for cell in range(targets.size):
-        cells[cell] = shared[cell]
+    copy_into(targets, notes.shared_rows)
     if agent < len(world.stations):
         kind, here = world.stations, world.stations[agent].position
-        _describe_flights(world, agent, targets, legal)
+        _describe_flights(world, notes, agent, targets, legal)
     else:
         kind, here = world.teams, world.teams[agent - len(world.stations)].position
-        _describe_drives(world, agent, targets, legal)
+        _describe_drives(world, notes, agent, targets, legal)
     for other in range(len(kind)):
         if kind[other].chosen != NOBODY:
             targets[kind[other].chosen, CHOSEN] = 1
 
     mask[0] = 1
-    own, waiting = targets[here], rows[0]
-    for feature in range(len(own)):
-        waiting[feature] = own[feature]
-    waiting[WAIT] = 1
+    copy_into(rows[0], targets[here])
+    rows[0, WAIT] = 1
 
 
 @lean
-def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> None:
+def _describe_flights(world: World, notes: Notes, agent: int, rows: Singles, legal: Mask) -> None:
     now, station = world.now, world.stations[agent]
     reach = range_left(station.budget, station.travelled)
     pace, usual = np.float32(reach / max(now.slots - now.slot, 1)), np.float32(now.mean_distance)
@@ -143,10 +143,10 @@ def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> N
     cargo, urgency = against(weight, now.top_reward), against(urgent, now.top_reward / 3)
     pace_feature, load = against(pace, usual / 2), against(station.load, 8)
 
-    trips, rivals = world.distances[station.position], world.rivals[agent]
+    trips, rivals = world.distances[station.position], notes.rivals[agent]
     for community in range(len(rows)):
         row, trip = rows[community], np.float32(trips[community])
-        is_server = world.shared_rows[community, SERVER]
+        is_server = notes.shared_rows[community, SERVER]
         legal[community] = trips[community] <= reach
         row[DISTANCE] = against(trip, usual)
         row[RIVAL] = against(rivals[community], trip)
@@ -156,10 +156,10 @@ def _describe_flights(world: World, agent: int, rows: Singles, legal: Mask) -> N
 
 
 @lean
-def _describe_drives(world: World, agent: int, rows: Singles, legal: Mask) -> None:
+def _describe_drives(world: World, notes: Notes, agent: int, rows: Singles, legal: Mask) -> None:
     now, index = world.now, agent - len(world.stations)
     here, usual = world.teams[index].position, np.float32(now.top_reward)
-    hops, next_stops, rivals = world.hops[here], world.next_stops[here], world.rivals[agent]
+    hops, next_stops, rivals = world.hops[here], world.next_stops[here], notes.rivals[agent]
     for case in range(now.case_count):  # sums, which the next loop scales
         message = world.messages[world.cases[case]]
         spare = min(message.last, now.slots - 1) - (now.slot + hops[message.community])
@@ -186,3 +186,16 @@ def _describe_drives(world: World, agent: int, rows: Singles, legal: Mask) -> No
         row[AWAITED] = against(row[AWAITED], usual)
         row[ON_THE_WAY] = against(world.sites[stop].known + world.sites[stop].coming, usual)
         row[UNSEEN_ROAD] = known_roads[stop] == UNSEEN
+
+
+class Features(Observer[Notes]):
+    senses = Senses(_observe, _begin, _opened, shaping=shaping)
+    meanings = FEATURES
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        count = batch.sites.shape[1]
+        return Notes(
+            estimates=zeros(2, count),
+            shared_rows=zeros(count, len(FEATURES), dtype=np.float32),
+            rivals=zeros(batch.targets.shape[2], count, dtype=np.float32),
+        )

@@ -6,17 +6,27 @@ People are counted in relays: a group's worth is its people over the going rate.
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.copying import copy_into
 from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import inner, lean
-from reliefzoo.envs.recovery.prospects import (
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.recovery.observations.prices import (
     COST,
-    REACHED,
+    GROUP_COLUMNS,
     REGRET,
     SAVINGS,
     SURPLUS,
     WORTH,
+    find_price,
+)
+from reliefzoo.envs.recovery.observations.prospects import (
+    LEAD,
+    LEADS_PER_TARGET,
+    REACHED,
+    SCALARS,
+    Notes,
     is_listed,
-    set_price,
+    list_leads,
     trace_chains,
 )
 from reliefzoo.envs.recovery.world import World, is_affordable
@@ -45,55 +55,58 @@ _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
 @lean
-def observe(world: World, crew: int, rows: Singles, mask: Mask) -> None:
-    _survey(world)
-    source, copy = world.rows.flat, rows.flat
-    for cell in range(rows.size):
-        copy[cell] = source[cell]
-    for action in range(len(mask)):
-        mask[action] = world.mask[action]
+def _begin(world: World, notes: Notes) -> None:
+    notes.now.builds = -1
+    list_leads(world, notes)
 
 
 @lean
-def shaping(world: World) -> float:
+def _observe(world: World, notes: Notes, crew: int, rows: Singles, mask: Mask) -> None:
+    _survey(world, notes)
+    copy_into(rows, notes.rows)
+    copy_into(mask, notes.mask)
+
+
+@lean
+def _shaping(world: World, notes: Notes) -> float:
     """What the budget left is expected to connect, so that a turn earns its gain less its cost."""
     if world.now.over:
         return 0.0
-    _survey(world)
-    potential: float = world.now.outlook
-    for relays in world.by_group[REGRET]:
-        potential += relays * world.now.going_rate
+    _survey(world, notes)
+    potential: float = notes.now.outlook
+    for relays in notes.by_group[REGRET]:
+        potential += relays * notes.now.going_rate
     return potential
 
 
 @inner
-def _survey(world: World) -> None:
-    now, legal = world.now, world.mask[1:]
-    if now.surveyed:
+def _survey(world: World, notes: Notes) -> None:
+    now, legal = world.now, notes.mask[1:]
+    if notes.now.builds == now.builds:
         return
-    now.surveyed = True
+    notes.now.builds = now.builds
     for target in range(len(legal)):
         legal[target] = is_affordable(world.cost[target], now.budget_left)
-    set_price(world)
-    trace_chains(world, legal)
-    _count_gains(world)
-    _look_ahead(world, _sort_out_leads(world))
-    _write_rows(world)
+    notes.now.going_rate, notes.now.outlook = find_price(world, notes.by_group)
+    trace_chains(world, notes, legal)
+    _count_gains(world, notes)
+    _look_ahead(world, notes, _sort_out_leads(world, notes))
+    _write_rows(world, notes)
 
 
 @lean
-def _count_gains(world: World) -> None:
+def _count_gains(world: World, notes: Notes) -> None:
     """Each target's gain, and its bonus: how far its one chain beats a chain for each group."""
-    now, by_group, reached = world.now, world.by_group, world.reached
+    now, by_group, reached = world.now, notes.by_group, notes.reached
     worth, surplus, regrets = by_group[WORTH], by_group[SURPLUS], by_group[REGRET]
-    per_person = 1 / max(now.going_rate * now.cut_off, 1e-300)
+    per_person = 1 / max(notes.now.going_rate * now.cut_off, 1e-300)
     for group in range(len(worth)):
         worth[group] = min(world.waiting[group] * per_person, 1e9)
         surplus[group] = max(worth[group] - by_group[COST, group], _ZERO)
         regrets[group] = by_group[SAVINGS, group] = _ZERO
-    world.by_target.fill(_ZERO)
+    notes.by_target.fill(_ZERO)
     for target in range(now.targets):
-        if not world.mask[target + 1]:
+        if not notes.mask[target + 1]:
             continue
         gain = apart = groups = _ZERO
         for slot in range(REACHED):
@@ -101,40 +114,40 @@ def _count_gains(world: World) -> None:
             apart += surplus[reached[target, slot]]
             groups += np.float32(worth[reached[target, slot]] > 0)
         bonus = gain - np.float32(world.cost[target]) - apart
-        world.by_target[_GAIN, target] = gain
+        notes.by_target[_GAIN, target] = gain
         if (groups > 1) & (bonus > 0):
-            world.by_target[_BONUS, target] = bonus
+            notes.by_target[_BONUS, target] = bonus
             for slot in range(REACHED):
                 group = reached[target, slot]
                 regrets[group] = max(regrets[group], bonus / groups * np.float32(worth[group] > 0))
 
 
 @lean
-def _sort_out_leads(world: World) -> int:
+def _sort_out_leads(world: World, notes: Notes) -> int:
     """Forget the leads that can no longer help. List those that could now, and return how many.
 
     Each is written and then counted or not, since a branch here would be hard to predict.
     """
-    leads, open_leads, budget = world.leads, world.open_leads, world.now.budget_left
-    group_costs, kept, count = world.by_group[COST], 0, 0
-    for index in range(world.now.leads):
+    leads, open_leads, budget = notes.leads, notes.open_leads, world.now.budget_left
+    group_costs, kept, count = notes.by_group[COST], 0, 0
+    for index in range(notes.now.leads):
         target, group, relays = leads[index].target, leads[index].group, leads[index].relays
         cost = world.cost[target]
         helps = (cost >= 0) & (world.waiting[group] > 0) & (relays < group_costs[group])
         leads[kept].target, leads[kept].group, leads[kept].relays = target, group, relays
         open_leads[count] = kept
         kept += helps
-        count += helps & (cost + relays <= budget) & (not is_listed(world.reached, target, group))
-    world.now.leads = kept
+        count += helps & (cost + relays <= budget) & (not is_listed(notes.reached, target, group))
+    notes.now.leads = kept
     return count
 
 
 @lean
-def _look_ahead(world: World, open_count: int) -> None:
-    by_group, by_target = world.by_group, world.by_target
+def _look_ahead(world: World, notes: Notes, open_count: int) -> None:
+    by_group, by_target = notes.by_group, notes.by_target
     gains, savings, two_step = by_target[_GAIN], by_target[_SAVINGS], by_target[_TWO_STEP]
     for index in range(open_count):
-        lead = world.leads[world.open_leads[index]]
+        lead = notes.leads[notes.open_leads[index]]
         target, relays = lead.target, np.float32(lead.relays)
         people, usual = by_group[WORTH, lead.group], by_group[COST, lead.group]
         savings[target] += max(min(people, usual) - relays, _ZERO)
@@ -145,7 +158,7 @@ def _look_ahead(world: World, open_count: int) -> None:
         by_group[SAVINGS, group] = max(by_group[SAVINGS, group], savings[shelter])
 
     for index in range(open_count):
-        lead = world.leads[world.open_leads[index]]
+        lead = notes.leads[notes.open_leads[index]]
         target, group, relays = lead.target, lead.group, np.float32(lead.relays)
         people, usual = by_group[WORTH, group], by_group[COST, group]
         further = by_group[SAVINGS, group] + min(people - relays, _ZERO)
@@ -158,27 +171,27 @@ def _look_ahead(world: World, open_count: int) -> None:
 
 
 @lean
-def _write_rows(world: World) -> None:
-    now, rows, by_target, regrets = world.now, world.rows, world.by_target, world.by_group[REGRET]
+def _write_rows(world: World, notes: Notes) -> None:
+    now, rows, by_target, regrets = world.now, notes.rows, notes.by_target, notes.by_group[REGRET]
     still_cut_off = max(1 - now.reconnected / max(now.cut_off, 1e-300), 1e-12)
-    outlook = np.float32(min(now.outlook / still_cut_off, 1.0))
+    outlook = np.float32(min(notes.now.outlook / still_cut_off, 1.0))
     budget_left = against(np.float32(now.budget_left), 20)
     budget = np.float32(max(now.budget_left, 1))
     rows.fill(_ZERO)
-    world.mask[0], rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = (
+    notes.mask[0], rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = (
         1,
         _ONE,
         outlook,
         budget_left,
     )
     for target in range(now.targets):
-        if not world.mask[target + 1]:
+        if not notes.mask[target + 1]:
             continue
         row, cost = rows[target + 1], np.float32(world.cost[target])
         gain, savings = by_target[_GAIN, target], by_target[_SAVINGS, target]
         rate, regret = against(gain, cost), -by_target[_BONUS, target]
         for slot in range(REACHED):
-            regret += regrets[world.reached[target, slot]]
+            regret += regrets[notes.reached[target, slot]]
         row[PROMISE] = max(against(gain + savings, cost), np.float32(cost == 0))
         row[RATE] = rate
         row[TWO_STEP] = max(rate, by_target[_TWO_STEP, target])
@@ -188,7 +201,28 @@ def _write_rows(world: World) -> None:
         row[REGRET_COLUMN] = against(max(regret, _ZERO), 1)
         row[COST_COLUMN] = against(cost, 3)
         row[STRAIN] = cost / budget
-        row[SPARE] = world.spare[target]
+        row[SPARE] = notes.spare[target]
         row[STEINER] = target >= len(world.people)
         row[OUTLOOK] = outlook
         row[BUDGET_LEFT] = budget_left
+
+
+class Features(Observer[Notes]):
+    senses = Senses(_observe, _begin, shaping=_shaping)
+    meanings = FEATURES
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        targets, shelters = batch.x.shape[1], batch.people.shape[1]
+        return Notes(
+            now=zeros(dtype=SCALARS),
+            leads=zeros(LEADS_PER_TARGET * targets, dtype=LEAD),
+            open_leads=zeros(LEADS_PER_TARGET * targets, dtype=np.int32),
+            reached=zeros(targets, REACHED, dtype=np.int32),
+            reached_from=zeros(targets, dtype=np.int64),
+            found=zeros(shelters, dtype=np.int64),
+            spare=zeros(targets, dtype=np.float32),
+            by_group=zeros(GROUP_COLUMNS, shelters + 1, dtype=np.float32),
+            by_target=zeros(TARGET_COLUMNS, targets, dtype=np.float32),
+            rows=zeros(targets + 1, len(FEATURES), dtype=np.float32),
+            mask=zeros(targets + 1, dtype=np.int8),
+        )

@@ -1,11 +1,11 @@
-"""What observations build on: whom a chain would connect or bring closer, and a relay's price."""
+"""What the features build on: whom a chain would connect, or bring closer."""
 
-import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Mask
+from reliefzoo.envs.core.arrays import Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.recovery.cells import within
 from reliefzoo.envs.recovery.geometry import in_range, length, relays_needed, way_to_relay
@@ -13,23 +13,43 @@ from reliefzoo.envs.recovery.world import World, anchor_of, shelter_cells
 
 LEADS_PER_TARGET = 8
 REACHED = 4
-SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)
 
 _LAST_RELAYS = 6  # of a chain, along which to look for shelters
-_OCTAVES = 12.0  # below the best rate, in which to look for the going rate
-_HALVINGS = 9
 _NO_ANCHOR = 2**62
+
+SCALARS = record(
+    leads=np.int64,
+    builds=np.int64,  # for which the next two, `rows` and `mask` hold
+    going_rate=np.float64,
+    outlook=np.float64,
+)
+# A group that is fewer relays from a target than from its present anchor.
+LEAD = record(target=np.int32, group=np.int32, relays=np.int32)
+
+
+class Notes(NamedTuple):
+    now: Record
+    leads: Record  # (LEADS_PER_TARGET * max_targets,): those that may yet help come first
+    open_leads: NDArray[np.int32]  # indices of those that would help now
+    reached: NDArray[np.int32]  # (max_targets, REACHED): groups that its chain would connect
+    reached_from: Ints  # the anchor for which `reached` holds
+    found: Ints  # (shelters,): room for the results of a search
+    spare: Singles  # (max_targets,)
+    by_group: Singles  # (GROUP_COLUMNS, shelters + 1)
+    by_target: Singles  # (TARGET_COLUMNS, max_targets)
+    rows: Singles  # (actions, features): all crews see the same
+    mask: Mask
 
 
 @lean
-def list_leads(world: World) -> None:
+def list_leads(world: World, notes: Notes) -> None:
     """List, for each target, the nearby groups that are fewer relays from it than from a station.
 
     Each group counts once. Of too many, those with the most people per relay stay.
     """
     cells, x, y, reach = shelter_cells(world), world.x, world.y, world.now.relay_range
-    leads, found, waiting, count = world.leads, world.found, world.waiting, 0
-    world.reached_from.fill(_NO_ANCHOR)
+    leads, found, waiting, count = notes.leads, notes.found, world.waiting, 0
+    notes.reached_from.fill(_NO_ANCHOR)
     for target in range(world.now.targets):
         first = count
         for index in range(within(cells, x, y, x[target], y[target], cells.width, found)):
@@ -51,18 +71,18 @@ def list_leads(world: World) -> None:
                     if waiting[group] * lead.relays > waiting[lead.group] * relays:
                         group, lead.group = lead.group, group
                         relays, lead.relays = lead.relays, relays
-    world.now.leads = count
+    notes.now.leads = count
 
 
 @lean
-def trace_chains(world: World, legal: Mask) -> None:
+def trace_chains(world: World, notes: Notes, legal: Mask) -> None:
     """Find the groups that each legal target's chain would connect, once per anchor."""
-    cells, x, y, reached = shelter_cells(world), world.x, world.y, world.reached
-    relay_range, shelters, found = world.now.relay_range, len(world.people), world.found
+    cells, x, y, reached = shelter_cells(world), world.x, world.y, notes.reached
+    relay_range, shelters, found = world.now.relay_range, len(world.people), notes.found
     for target in range(world.now.targets):
-        if not (legal[target] != 0) & (world.reached_from[target] != world.anchor[target]):
+        if not (legal[target] != 0) & (notes.reached_from[target] != world.anchor[target]):
             continue
-        world.reached_from[target] = world.anchor[target]
+        notes.reached_from[target] = world.anchor[target]
         for slot in range(REACHED):
             reached[target, slot] = shelters
         count = 1 if target < shelters else 0
@@ -72,7 +92,7 @@ def trace_chains(world: World, legal: Mask) -> None:
         from_x, from_y, reach = anchor_of(world, target)
         way_x, way_y, relays = x[target] - from_x, y[target] - from_y, world.cost[target]
         chain, distance = relays - (target >= shelters), length(way_x, way_y)
-        world.spare[target] = min(max((reach - distance) / relay_range + chain, 0.0), 1.0)
+        notes.spare[target] = min(max((reach - distance) / relay_range + chain, 0.0), 1.0)
         if relays == 0:
             continue
         # Relays stand evenly, so one search around the middle of the last few finds all in range.
@@ -102,31 +122,3 @@ def is_listed(reached: NDArray[np.int32], target: int, group: int) -> bool:
     for slot in range(REACHED):
         listed |= reached[target, slot] == group
     return listed
-
-
-@lean
-def set_price(world: World) -> None:
-    """Find the rate at which the budget would run out, if each group had a chain of its own."""
-    now, shares, costs = world.now, world.by_group[SHARE], world.by_group[COST]
-    budget, per_person = np.float32(now.budget_left), 1.0 / max(now.cut_off, 1e-300)
-    costs.fill(budget + 1)
-    for shelter in range(len(world.people)):
-        group = world.group[shelter]
-        costs[group] = min(costs[group], np.float32(max(world.cost[shelter], 1.0)))
-    best_rate = np.float32(1e-20)
-    for group in range(len(shares)):
-        shares[group] = world.waiting[group] * per_person if costs[group] <= budget else 0.0
-    for group in range(len(shares)):
-        best_rate = max(best_rate, shares[group] / costs[group])
-
-    rate, step = best_rate * 2.0 ** (-_OCTAVES / 2), 2.0 ** (_OCTAVES / 4)
-    for _ in range(_HALVINGS):
-        demand, price = 0, np.float32(rate)
-        for group in range(len(shares)):
-            demand += np.int32(costs[group]) * (shares[group] > price * costs[group])
-        rate, step = rate * step if demand > budget else rate / step, math.sqrt(step)
-
-    outlook = rate * budget
-    for group in range(len(shares)):
-        outlook += max(shares[group] - rate * costs[group], 0.0)
-    now.going_rate, now.outlook = rate, outlook

@@ -6,10 +6,11 @@ from reliefzoo.envs.core.arrays import Record, Singles
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.lattice import NONE, Indices
 from reliefzoo.envs.relay.movement import SIDES
+from reliefzoo.envs.relay.observations.notes import Notes
 from reliefzoo.envs.relay.radio import HALF_DIAGONAL
 from reliefzoo.envs.relay.world import World
 
-# Rows of `World.fields`. The forecast borrows the last two as its working space.
+# Rows of `Notes.fields`. The forecast borrows the last two as its working space.
 SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
 
 ZERO, ONE = np.float32(0), np.float32(1)
@@ -28,28 +29,28 @@ def nearness_table(radio_range: float) -> Singles:
 
 
 @lean
-def forecast(world: World) -> None:
+def forecast(world: World, notes: Notes) -> None:
     """The movement rule with fractions of responders in place of chance, for three steps."""
-    fields, neighbours, headings = world.fields, world.neighbours, world.headings
+    fields, neighbours, headings = notes.fields, world.neighbours, world.headings
     soon, later, left = fields[SOON], fields[LATER], fields[WORK]
     crew, third = fields[UNSERVED], fields[SHELTER]
     for square in range(len(left)):
         left[square] = world.intensity[square]
     for square in range(len(crew)):
         crew[square] = world.responders[square]
-    _expect(left, crew, neighbours, headings, world.scratch, soon)
-    _expect(left, soon, neighbours, headings, world.scratch, later)
-    _expect(left, later, neighbours, headings, world.scratch, third)
+    _expect(left, crew, neighbours, headings, notes.scratch, soon)
+    _expect(left, soon, neighbours, headings, notes.scratch, later)
+    _expect(left, later, neighbours, headings, notes.scratch, third)
     for square in range(len(later)):
         later[square] = (later[square] + third[square]) / np.float32(2)
     columns, count = world.now.height // 2, 0
     for i in range(world.now.width // 2):
         for square in range(i * columns, (i + 1) * columns):
-            world.expecting[count] = square
+            notes.expecting[count] = square
             count += soon[np.uint64(square)] + later[np.uint64(square)] > FEW
-        world.row_starts[i + 1] = count
+        notes.row_starts[i + 1] = count
     blur(left, columns)
-    world.now.is_forecast = True
+    notes.now.is_forecast = True
 
 
 @lean
@@ -113,9 +114,3 @@ def sample(field: Singles, point: Record) -> np.float32:
     east = field[point.south_east] + field[point.north_east]
     mean: np.float32 = (west + east) * np.float32(0.25)
     return mean
-
-
-@lean
-def squares_within(centre: int, reach: int, count: int) -> range:
-    """Along one axis: the squares whose middle is within `reach` of `centre`, in half squares."""
-    return range(max(centre - reach >> 1, 0), min(centre + reach + 1 >> 1, count))

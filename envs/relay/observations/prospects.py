@@ -4,25 +4,27 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, Singles
 from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.relay.outlook import FEW, LATER, ONE, SHELTER, SOON, ZERO, squares_within
+from reliefzoo.envs.relay.lattice import squares_within
+from reliefzoo.envs.relay.observations.notes import Notes
+from reliefzoo.envs.relay.observations.outlook import FEW, LATER, ONE, SHELTER, SOON, ZERO
 from reliefzoo.envs.relay.world import World
 
 
 @lean
-def gather(world: World, relay: int) -> int:
+def gather(world: World, notes: Notes, relay: int) -> int:
     """List the squares in sight that expect responders, in `nearby`. Returns how many."""
-    now, nearness, guess = world.now, world.nearness, world.guesses[relay]
+    now, nearness, guess = world.now, notes.nearness, notes.guesses[relay]
     here, own = world.points[world.positions[relay]], world.points[guess.point]
-    soon, later, shelter = world.fields[SOON], world.fields[LATER], world.fields[SHELTER]
+    soon, later, shelter = notes.fields[SOON], notes.fields[LATER], notes.fields[SHELTER]
     columns, count = now.height // 2, 0
-    for i in squares_within(here.x, now.sight, now.width // 2):
-        for index in range(world.row_starts[i], world.row_starts[i + 1]):
-            square, entry = np.uint32(world.expecting[np.uint64(index)]), world.nearby[count]
+    for i in squares_within(here.x, notes.now.sight, now.width // 2):
+        for index in range(notes.row_starts[i], notes.row_starts[i + 1]):
+            square, entry = np.uint32(notes.expecting[np.uint64(index)]), notes.nearby[count]
             entry.x, entry.y = 2 * i + 1, 2 * (square - i * columns) + 1
             by_others = shelter[square] - _nearness(nearness, entry, own) * guess.strength
             open_share = max(ONE - by_others, ZERO)
             entry.soon, entry.later = open_share * soon[square], open_share * later[square]
-            count += (entry.soon + entry.later > FEW) & (abs(entry.y - here.y) <= now.sight)
+            count += (entry.soon + entry.later > FEW) & (abs(entry.y - here.y) <= notes.now.sight)
     return count
 
 

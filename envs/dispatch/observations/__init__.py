@@ -1,0 +1,1 @@
+"""What dispatch's agents are given, in each mode."""

@@ -1,0 +1,222 @@
+"""A row of features per action. What all stations share is worked out once per slot."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.copying import copy_into
+from reliefzoo.envs.core.features import against
+from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.dispatch.observations.raw import warm
+from reliefzoo.envs.dispatch.observations.shaping import (
+    allocate_shaping,
+    begin_shaping,
+    rank,
+    shaping,
+)
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch.world import WAITED, World
+
+FEATURES = {
+    "wait": "1 in the row of action 0, which otherwise describes the station's own community.",
+    "weight": "The open task's weight, over the heaviest so far.",
+    "margin": "0.5 for the lightest of the slot's best tasks, one per station; more if heavier.",
+    "taken": "1 if an earlier station went there in this slot.",
+    "distance": "The trip, against the mean distance between communities.",
+    "strain": "The trip, against the station's pace: its budget per remaining slot.",
+    "rival": "The trip of the nearest station yet to move, against this one's. 1 if there is none.",
+    "crowd": "How closely teammates stand around the community.",
+    "richness": "The weight that arrives there, against the mean community's.",
+    "near": "The weight to expect next within a short trip of the community.",
+    "region": "The same, within two short trips.",
+    "pace": "The station's pace, against half the mean distance.",
+    "time_left": "The share of slots that remain.",
+    "last_slots": "1 over the number of slots that remain.",
+}
+WAIT, WEIGHT, MARGIN, TAKEN, DISTANCE, STRAIN, RIVAL, CROWD = range(8)
+RICHNESS, NEAR, REGION, PACE, TIME_LEFT, LAST_SLOTS = range(8, len(FEATURES))
+
+_ZERO, _ONE = np.float32(0), np.float32(1)
+_FAR = np.float32(1e30)
+_SCALARS = record(per_short_trip=np.float32)
+
+
+class Notes(NamedTuple):
+    now: Record
+    par: Record
+    ranking: Floats  # (stations,): the slot's heaviest weights
+    arrived: Floats  # (communities,): the sum of the weights that have arrived there
+    stands: Ints  # (stations,): where the next two were worked out for
+    trips: Singles  # (stations, lanes)
+    station_closeness: Singles  # (stations, lanes)
+    rival_trips: Singles  # (stations, lanes): of the nearest later station
+    crowd: Singles  # (lanes,): the summed closeness of all stations
+    scratch: Singles  # (4, lanes)
+    shared_rows: Singles  # (communities, features): those that are the same for every station
+
+
+@lean
+def _begin(world: World, notes: Notes) -> None:
+    now, stations, pace = world.now, len(world.budgets), 0.0
+    for budget in world.budgets:
+        pace += budget / (stations * len(world.arrivals))
+    short_trip = min(max(1.5 * pace, 0.05 * now.mean_distance), 0.3 * now.mean_distance)
+    notes.now.per_short_trip = 1.0 / max(short_trip, 1e-6 * now.longest_distance, 1e-18)
+    begin_shaping(notes)
+    notes.arrived.fill(0.0)
+    notes.crowd.fill(_ZERO)
+    notes.station_closeness.fill(_ZERO)
+    for station in range(stations):
+        _note_move(world, notes, station)
+
+
+@lean
+def _closeness(distance: float, per_short_trip: np.float32) -> np.float32:
+    """Worked out on each use: a table of all pairs would outweigh everything else."""
+    trips = np.float32(distance) * per_short_trip
+    return _ONE / (_ONE + trips * trips * trips)
+
+
+@lean
+def _acted(world: World, notes: Notes, station: int) -> None:
+    here = world.served[world.now.slot, station]
+    if here != WAITED:
+        row = notes.shared_rows[here]
+        row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
+        if here != notes.stands[station]:
+            _note_move(world, notes, station)
+
+
+@lean
+def _note_move(world: World, notes: Notes, station: int) -> None:
+    here = notes.stands[station] = world.positions[station]
+    crowd, closeness, trips = notes.crowd, notes.station_closeness[station], notes.trips[station]
+    distances, scale = world.distances[here], notes.now.per_short_trip
+    for lane in range(len(crowd)):
+        trips[lane] = distances[lane]
+    for lane in range(len(crowd)):
+        after = _closeness(trips[lane], scale)
+        crowd[lane] += after - closeness[lane]
+        closeness[lane] = after
+
+
+@lean
+def _opened(world: World, notes: Notes) -> None:
+    """Work out what every station's observation of this slot shares."""
+    now, weights = world.now, world.weights
+    if now.slot >= len(world.arrivals):
+        return
+    memory = 0.9 if now.growth >= 0 else 1.0  # to judge a wait, recent arrivals matter most
+    arrived, arrivals = notes.arrived, world.arrivals[now.slot]
+    for community in range(len(weights)):
+        arrived[community] = memory * arrived[community] + arrivals[community]
+    rank(weights, notes.ranking)
+    per_weight, cutoff = 1.0 / max(now.heaviest_open, 1e-300), notes.ranking[-1]
+    slots_left = max(now.slots - now.slot, 1)
+    time_left, last_slots = slots_left / len(world.arrivals), 1 / slots_left
+    for community in range(len(weights)):
+        row, weight = notes.shared_rows[community], weights[community]
+        row[WEIGHT] = weight * per_weight
+        row[MARGIN] = min(max(0.5 + 2.0 * (weight - cutoff) * per_weight, 0.0), 1.0)
+        row[TAKEN], row[TIME_LEFT], row[LAST_SLOTS] = _ZERO, time_left, last_slots
+
+    # Where tasks vanish, the outlook is a running mean: refresh it when its sample has doubled.
+    if now.growth >= 0 or now.slot & (now.slot + 1) == 0:
+        _survey_outlook(world, notes)
+
+    rivals = notes.rival_trips
+    rivals[-1].fill(_FAR)
+    for station in range(len(rivals) - 2, -1, -1):
+        nearest, later, trips = rivals[station], rivals[station + 1], notes.trips[station + 1]
+        for lane in range(len(trips)):
+            nearest[lane] = min(later[lane], trips[lane])
+
+
+@inner
+def _survey_outlook(world: World, notes: Notes) -> None:
+    now, count = world.now, len(world.weights)
+    richness, near, region = notes.scratch[0], notes.scratch[1], notes.scratch[2]
+    all_arrived = 0.0
+    for arrived in notes.arrived:
+        all_arrived += arrived
+    per_arrived = count / max(all_arrived, 1e-300)
+    trust = (now.slot + 1) / (now.slot + 5)  # a few slots say little, so start from the mean
+    for community in range(count):
+        richness[community] = trust * notes.arrived[community] * per_arrived + 1 - trust
+    _spread(world, notes, richness, near)
+    _spread(world, notes, near, region)
+    if now.growth >= 0:  # recent arrivals are few, so pool the neighbours'
+        richness[:count] = _ONE
+        neighbours = notes.scratch[3]
+        _spread(world, notes, richness, neighbours)
+        for community in range(count):
+            richness[community] = near[community] / neighbours[community]
+    for community in range(count):
+        row = notes.shared_rows[community]
+        row[RICHNESS] = against(richness[community], _ONE)
+        row[NEAR] = against(near[community], np.float32(3))
+        row[REGION] = against(region[community], np.float32(9))
+
+
+@lean
+def _spread(world: World, notes: Notes, values: Singles, into: Singles) -> None:
+    scale = notes.now.per_short_trip
+    into.fill(_ZERO)
+    for source in range(len(world.distances)):
+        value, distances = values[source], world.distances[source]
+        for lane in range(len(into)):
+            into[lane] += value * _closeness(distances[lane], scale)
+
+
+@lean
+def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
+    now, here, scratch = world.now, world.positions[station], notes.scratch
+    reach = range_left(world.budgets[station], world.travelled[station])
+    pace = np.float32(reach / max(now.slots - now.slot, 1))
+    mean_distance = np.float32(now.mean_distance)
+    pace_feature = against(pace, mean_distance / np.float32(2))
+
+    # Divisions and the bulk of the copying go in loops that vectorise. The loop over rows cannot.
+    trips, rivals = notes.trips[station], notes.rival_trips[station]
+    own = notes.station_closeness[station]
+    distance, strain, rival, crowd = scratch[0], scratch[1], scratch[2], scratch[3]
+    for lane in range(len(trips)):
+        distance[lane] = against(trips[lane], mean_distance)
+        strain[lane] = against(trips[lane], pace)
+    for lane in range(len(trips)):
+        rival[lane] = against(rivals[lane], trips[lane])
+    for lane in range(len(trips)):
+        crowd[lane] = against(max(notes.crowd[lane] - own[lane], _ZERO), _ONE)
+    targets = rows[1:]
+    copy_into(targets, notes.shared_rows)
+    for community in range(len(targets)):
+        row = targets[community]
+        row[DISTANCE], row[STRAIN] = distance[community], strain[community]
+        row[RIVAL], row[CROWD], row[PACE] = rival[community], crowd[community], pace_feature
+    copy_into(mask[1:], world.affordable[station])
+
+    mask[0] = 1
+    copy_into(rows[0], targets[here])
+    rows[0, WAIT], rows[0, WEIGHT], rows[0, MARGIN] = _ONE, _ZERO, _ZERO
+
+
+class Features(Observer[Notes]):
+    senses = Senses(_observe, _begin, _opened, _acted, shaping, warm)
+    meanings = FEATURES
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        (_, communities, lanes), stations = batch.distances.shape, batch.positions.shape[1]
+        return Notes(
+            now=zeros(dtype=_SCALARS),
+            **allocate_shaping(zeros, stations),
+            arrived=zeros(communities),
+            stands=zeros(stations, dtype=np.int64),
+            trips=zeros(stations, lanes, dtype=np.float32),
+            station_closeness=zeros(stations, lanes, dtype=np.float32),
+            rival_trips=zeros(stations, lanes, dtype=np.float32),
+            crowd=zeros(lanes, dtype=np.float32),
+            scratch=zeros(4, lanes, dtype=np.float32),
+            shared_rows=zeros(communities, len(FEATURES), dtype=np.float32),
+        )

@@ -1,0 +1,151 @@
+"""The raw facts, as far as a station had sensed or heard them when the slot opened."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.distances import straight_lines
+from reliefzoo.envs.core.features import against
+from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.knowledge import (
+    ages_of,
+    allocate_books,
+    forget,
+    is_within,
+    members_with,
+    pool,
+    squared_range,
+    write,
+)
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.dispatch.observations.raw import (
+    MEANINGS,
+    WEIGHT,
+    allocate_raw,
+    begin,
+    describe,
+    finish,
+    measure,
+    nearest_to,
+    pace_of,
+    warm,
+    weight_scale,
+)
+from reliefzoo.envs.dispatch.observations.shaping import shaping
+from reliefzoo.envs.dispatch.world import View, World
+
+AGE, RIVAL_AGE = len(MEANINGS), len(MEANINGS) + 1
+_USUAL_AGE = 4
+_PAPERS_MEAN_DISTANCE = 5.214  # between two points in its square of side 10
+_RANGES = record(sight=np.float64, radio=np.float64)  # squared
+
+
+class Notes(NamedTuple):
+    spots: Singles
+    scratch: Singles
+    paces: Singles
+    par: Record
+    ranking: Floats
+    ranges: Record
+    radios: Record
+    books: Record  # a task's weight is its amount; a station's are its place and what it travelled
+    heaviest: Floats  # (stations,): of the weights that each has known
+    positions: Ints  # (stations,): scratch, for where one station believes them to be
+    ages: Singles  # (stations,): the same, for the ages of those beliefs
+
+
+def ranges_for(setup: Setup, places: Floats) -> tuple[float | None, float | None]:
+    """Sight and radio range. On a real map, a default keeps its share of the mean distance."""
+    settings, given, scale = setup.settings, setup.instance, 1.0
+    if (given.crs or given.notes) if given else settings.towns:
+        scale = straight_lines(places).sum() / max(len(places) * (len(places) - 1), 1)
+        scale /= _PAPERS_MEAN_DISTANCE
+    sight, radio = (
+        getattr(settings, name)
+        if name in settings.model_fields_set
+        else getattr(settings, name) * scale
+        for name in ("sight", "radio_range")
+    )
+    return sight, radio
+
+
+@lean
+def _begin(world: World, notes: Notes) -> None:
+    begin(world, notes)
+    forget(notes.radios, notes.books)
+    notes.heaviest.fill(0.0)
+    for station in range(len(world.starts)):
+        write(notes.books[0, len(world.places) + station], 0, world.starts[station], 0.0)
+
+
+@lean
+def _opened(world: World, notes: Notes) -> None:
+    places, radios, heaviest, slot = world.places, notes.radios, notes.heaviest, world.now.slot
+    for station in range(len(radios)):
+        here = world.positions[station]
+        radios[station].x, radios[station].y = places[here, 0], places[here, 1]
+    pool(radios, notes.books, notes.ranges.radio)
+    for station in range(len(radios)):
+        radio = radios[station]
+        book, most = notes.books[radio.group], max(heaviest[station], heaviest[radio.group])
+        write(book[len(places) + station], slot, world.positions[station], world.travelled[station])
+        for at in range(len(places)):
+            if is_within(places[at, 0] - radio.x, places[at, 1] - radio.y, notes.ranges.sight):
+                write(book[at], slot, 0, world.weights[at])
+                most = max(most, world.weights[at])
+        heaviest[radio.group] = most
+    for station in range(len(radios)):
+        heaviest[station] = heaviest[radios[station].group]
+
+
+@lean
+def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
+    book, count, slot = notes.books[notes.radios[station].group], len(world.places), world.now.slot
+    for other in range(len(notes.positions)):
+        report = book[count + other]
+        notes.positions[other] = report.whole
+        notes.paces[other] = pace_of(world, other, report.amount)
+        notes.ages[other] = against(slot - report.round, _USUAL_AGE)
+    measure(world, notes, station, notes.positions)
+    describe(world, notes, station, notes.positions, rows)
+    scale = weight_scale(world, notes.heaviest[station])
+    for community in range(count):
+        row, report = rows[community + 1], book[community]
+        row[WEIGHT], row[AGE] = report.amount * scale, against(slot - report.round, _USUAL_AGE)
+        row[RIVAL_AGE] = notes.ages[nearest_to(notes, community)]
+    finish(world, station, notes.positions[station], rows, mask)
+
+
+class Local(Observer[Notes]):
+    senses = Senses(_observe, _begin, _opened, shaping=shaping, warm=warm)
+    meanings = MEANINGS | {
+        "age": "The slots since the community was last seen, against 4. 1 if it never was.",
+        "rival_age": "The same, for the report of the nearest teammate.",
+    }
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        stations, ranges = batch.positions.shape[1], zeros(dtype=_RANGES, shared=True)
+        self.sight, self.radio_range = ranges_for(setup, batch.places[0])
+        ranges["sight"], ranges["radio"] = map(squared_range, (self.sight, self.radio_range))
+        return Notes(
+            **allocate_raw(batch, zeros),
+            **allocate_books(zeros, stations, batch.places.shape[1]),
+            ranges=ranges,
+            heaviest=zeros(stations),
+            positions=zeros(stations, dtype=np.int64),
+            ages=zeros(stations, dtype=np.float32),
+        )
+
+    def narrow(self, view: View, notes: Notes, agent: int) -> View:
+        book, count = notes.books[notes.radios["group"][agent]], len(view.places)
+        ages, amounts = ages_of(book, view.slot), book["amount"].copy()
+        return view._replace(
+            weights=amounts[:count],
+            positions=book["whole"][count:].astype(np.int64),
+            travelled=amounts[count:],
+            members=members_with(notes.radios, agent),
+            ages=ages[:count],
+            station_ages=ages[count:],
+            sight=self.sight,
+        )

@@ -1,0 +1,70 @@
+"""A potential for our trainer, in every mode. It looks at the truth, so no policy may see it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats, record
+from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.observers import Zeros
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch.world import World
+
+# A slot's par is about what a turn in it should gain, whatever was done before.
+PAR = record(slots=np.int64, latest=np.float64, earlier=np.float64)
+
+
+def allocate_shaping(zeros: Zeros, stations: int) -> dict[str, Any]:
+    return {"par": zeros(dtype=PAR), "ranking": zeros(stations)}
+
+
+@lean
+def begin_shaping(notes: Any) -> None:
+    notes.par.slots, notes.par.latest, notes.par.earlier = 0, 0.0, 0.0
+
+
+@lean
+def rank(weights: Floats, ranking: Floats) -> None:
+    """Find the heaviest tasks, one per station."""
+    ranking.fill(0.0)
+    for weight in weights:
+        for place in range(len(ranking)):
+            ranking[place], weight = max(ranking[place], weight), min(ranking[place], weight)
+
+
+@inner
+def shaping(world: World, notes: Any) -> float:
+    """Takes the luck of the weights out of the rewards, and charges for a trip when it is made.
+
+    The charge is a rough guess at what a station will lose later for want of budget. Like the
+    credit for growing tasks, it is 0 again at the end, so it only moves rewards in time.
+    """
+    now, shortage = world.now, 0.0
+    for station in range(len(world.budgets)):
+        slots_left = now.slots - now.slot - (station < now.moved)
+        if slots_left > 0 and now.mean_distance > 0:
+            pace = range_left(world.budgets[station], world.travelled[station]) / slots_left
+            shortage += slots_left * math.exp(-8.0 * pace / now.mean_distance)
+    standing = 0.0  # growing tasks, which can be served later while time remains
+    if now.growth >= 0:
+        for weight in world.weights:
+            standing += weight * (1.0 - 0.7 ** (now.slots - now.slot))
+    potential: float = standing - _par_so_far(world, notes) - 0.4 * now.heaviest * shortage
+    return potential
+
+
+@lean
+def _par_so_far(world: World, notes: Any) -> float:
+    now, par, stations = world.now, notes.par, len(notes.ranking)
+    while par.slots <= min(now.slot, len(world.arrivals) - 1):
+        # Grown weights depend on earlier actions, which par must not.
+        arrivals, total = world.arrivals[par.slots], 0.0
+        rank(arrivals, notes.ranking)
+        for weight in notes.ranking if now.growth < 0 else arrivals:
+            total += weight
+        par.earlier += par.latest * stations
+        par.latest = total / stations
+        par.slots += 1
+    so_far: float = par.earlier + par.latest * now.moved
+    return so_far

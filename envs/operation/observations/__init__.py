@@ -1,0 +1,1 @@
+"""What operation's agents are given, in each mode."""

@@ -1,0 +1,128 @@
+"""Plain facts that the centre knows, in a row per action."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.copying import copy_into
+from reliefzoo.envs.core.distances import scale_places
+from reliefzoo.envs.core.features import against
+from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.operation.observations.shaping import shaping
+from reliefzoo.envs.operation.world import FOREVER, KNOWN, World
+
+MEANINGS = {
+    "wait": "1 in the row of action 0, which otherwise describes the agent's own community.",
+    "x": "The community's place, as a share of the map's extent.",
+    "y": "The same, from south to north.",
+    "server": "1 if it has a server.",
+    "remoteness": "Its distance from the nearest server, against half the mean distance.",
+    "population": "Its population, against the mean.",
+    "time_left": "The share of slots that remain.",
+    "staleness": "The slots since a station was there, against 6.",
+    "pickups": "The SOS, demands and hazard reports collected there, against 4.",
+    "known": "The weight of its known SOS, against the top reward.",
+    "deadline": "The slots left for the most urgent of those, against 4. 1 if there is none.",
+    "orders": "The reward of its pending evacuation orders, against the top reward.",
+    "team": "1 if the agent is a team, 0 if it is a station.",
+    "rank": "How many earlier agents of its kind stand on the same spot, against 1.",
+    "pace": "For a station, its budget per remaining slot, against half the mean distance.",
+    "cargo": "For a station, the SOS weight that it carries, against the top reward.",
+    "load": "For a station, the number of messages that it carries, against 8.",
+    "distance": "A station's trip against the mean distance, or a team's roads against 2.",
+    "rival": "The same, for the nearest other agent of its kind. 1 if there is none.",
+    "partner": "The same, for the nearest agent of the other kind.",
+}
+WAIT, X, Y, SERVER, REMOTENESS, POPULATION, TIME_LEFT, STALENESS, PICKUPS, KNOWN_SOS = range(10)
+DEADLINE, ORDERS, TEAM, RANK, PACE, CARGO, LOAD, DISTANCE, RIVAL, PARTNER = range(10, 20)
+_FAR = np.float32(1e30)
+
+
+class Notes(NamedTuple):
+    shared_rows: Singles  # (communities, numbers): those that are the same for every agent
+    scratch: Singles  # (2, communities)
+
+
+@lean
+def _begin(world: World, notes: Notes) -> None:
+    sites, count = world.sites, len(world.sites)
+    scale_places(world.places, notes.shared_rows[:, X : Y + 1])
+    for one in range(count):
+        row, nearest = notes.shared_rows[one], math.inf
+        for other in range(count):
+            if sites[other].is_server:
+                nearest = min(nearest, world.distances[one, other])
+        row[SERVER] = sites[one].is_server
+        row[REMOTENESS] = against(nearest, world.now.mean_distance / 2)
+        row[POPULATION] = against(sites[one].share, 1 / count)
+
+
+@lean
+def _opened(world: World, notes: Notes) -> None:
+    now, rows = world.now, notes.shared_rows
+    time_left = (now.slots - now.slot) / now.slots
+    for community in range(len(rows)):
+        site, row = world.sites[community], rows[community]
+        row[TIME_LEFT], row[DEADLINE] = time_left, 1
+        row[STALENESS] = against(now.slot - site.last_visit - 1, 6)
+        row[PICKUPS] = against(site.pickups, 4)
+        row[KNOWN_SOS] = against(site.known, now.top_reward)
+        row[ORDERS] = against(site.orders, now.top_reward)
+    for case in range(now.case_count):
+        message = world.messages[world.cases[case]]
+        if message.place == KNOWN:
+            left = against(max(message.last - now.slot, 0), 4)
+            rows[message.community, DEADLINE] = min(rows[message.community, DEADLINE], left)
+
+
+@lean
+def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) -> None:
+    now, targets, legal = world.now, rows[1:], mask[1:]
+    is_team, usual = agent >= len(world.stations), np.float32(now.mean_distance)
+    index = agent - len(world.stations) if is_team else agent
+    kind = world.teams if is_team else world.stations
+    own, before = kind[index], 0
+    for other in range(index):
+        before += kind[other].position == own.position
+    flights, drives = notes.scratch[0], notes.scratch[1]
+    notes.scratch.fill(_FAR)
+    for other in range(len(world.stations)):
+        trips = world.distances[world.stations[other].position]
+        for at in range(len(flights) if other != agent else 0):
+            flights[at] = min(flights[at], np.float32(trips[at]))
+    for other in range(len(world.teams)):
+        roads = world.hops[world.teams[other].position]
+        for at in range(len(drives) if other + len(world.stations) != agent else 0):
+            drives[at] = min(drives[at], np.float32(roads[at]))
+
+    copy_into(targets, notes.shared_rows)
+    rank, reach = against(before, 1), range_left(own.budget, own.travelled)
+    pace = against(reach / max(now.slots - now.slot, 1), usual / 2)
+    cargo, load = against(own.cargo, now.top_reward), against(own.load, 8)
+    trips, roads = world.distances[own.position], world.hops[own.position]
+    for at in range(len(targets)):
+        row, flight, drive = targets[at], against(flights[at], usual), against(drives[at], 2)
+        row[TEAM], row[RANK], row[PACE], row[CARGO], row[LOAD] = is_team, rank, pace, cargo, load
+        if is_team:
+            legal[at] = roads[at] < FOREVER
+            row[DISTANCE], row[RIVAL], row[PARTNER] = against(roads[at], 2), drive, flight
+        else:
+            legal[at] = trips[at] <= reach
+            row[DISTANCE], row[RIVAL], row[PARTNER] = against(trips[at], usual), flight, drive
+    copy_into(rows[0], targets[own.position])
+    rows[0, WAIT], mask[0] = 1, 1
+
+
+class Raw(Observer[Notes]):
+    senses = Senses(_observe, _begin, _opened, shaping=shaping)
+    meanings = MEANINGS
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        count = batch.sites.shape[1]
+        return Notes(
+            zeros(count, len(MEANINGS), dtype=np.float32), zeros(2, count, dtype=np.float32)
+        )

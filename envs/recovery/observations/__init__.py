@@ -1,0 +1,1 @@
+"""What recovery's agents are given, in each mode."""

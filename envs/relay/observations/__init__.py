@@ -1,0 +1,1 @@
+"""What relay's agents are given, in each mode."""

@@ -1,0 +1,1 @@
+"""What tasking's agents are given, in each mode."""

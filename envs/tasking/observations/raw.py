@@ -1,0 +1,215 @@
+"""Plain facts, as one vector: the task, the responder's own offer, and the shortest rival offers.
+
+Under `local`, bids are sealed: the vector ends before anything that concerns a teammate's schedule.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.copying import copy_into
+from reliefzoo.envs.core.features import against
+from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.tasking.observations.shaping import PULSE, begin_pulse, shaping, take_pulse
+from reliefzoo.envs.tasking.schedules import NONE, is_qualified
+from reliefzoo.envs.tasking.world import View, World
+
+_OF_TASK = {
+    "x": "The task's place, as a share of the area's width.",
+    "y": "The same, of its height.",
+    "lead": "The time until its window opens.",
+    "slack": "Its window less its duration.",
+    "duration": "Its duration.",
+    "load": "The hours of work that have arrived per hour and responder, against 1.",
+    "tasks_left": "The tasks still to come per responder, against 2.",
+}
+_OF_OFFER = {
+    "feasible": "1 if the responder may bid. If not, the next 5 are 0.",
+    "leg": "Its travel time from the stop before.",
+    "detour": "The travel time that the task adds to its route.",
+    "wait": "How long it would stand idle before setting off.",
+    "delay": "The time from the window's opening until the work begins.",
+    "fills_gap": "1 if the task goes in before one of its commitments.",
+    "backlog": "The time from the window's opening until its commitments end.",
+    "demand": "The share of the tasks so far that it is qualified for.",
+    "end_x": "Where its route ends, as for `x`.",
+    "end_y": "The same, as for `y`.",
+    "rank": "Its place in the roster, from 0 up to 1.",
+}
+_OF_TEAM = {
+    "rivals": "How many teammates may bid, against 1.",
+    "team_backlog": "The mean backlog of all responders.",
+    "leading_bid": "The highest bid so far in this round, as a share of the highest there is.",
+}
+RIVALS = 3
+_X, _Y, _LEAD, _SLACK, _DURATION, _LOAD, _TASKS_LEFT, _TASK = range(8)
+_FEASIBLE, _LEG, _DETOUR, _WAIT, _DELAY, _FILLS_GAP, _BACKLOG, _DEMAND = range(8)
+_END_X, _END_Y, _RANK, _OFFER = range(8, 12)
+_TEAM, _FIRST_RIVAL = _TASK + _OFFER, _TASK + _OFFER + len(_OF_TEAM)
+
+_TALLY = record(
+    left=np.float64,
+    bottom=np.float64,
+    per_width=np.float64,
+    per_height=np.float64,
+    hours=np.float64,  # of all tasks so far
+    team_backlog=np.float32,
+)
+
+
+class Notes(NamedTuple):
+    now: Record
+    pulse: Record
+    qualified: Ints  # (responders,): for how many of the tasks so far
+    task: Singles  # (_TASK,)
+    offers: Singles  # (responders + 1, _OFFER): the last is nobody's
+    shortest: Ints  # (RIVALS + 1,): who has the shortest detours, and then nobody
+
+
+@lean
+def _begin(world: World, notes: Notes) -> None:
+    begin_pulse(world, notes.pulse)
+    notes.now.hours = 0.0
+    notes.qualified.fill(0)
+
+
+@lean
+def _share(way: float, per_side: float) -> float:
+    return min(max(way * per_side, 0.0), 1.0)
+
+
+@lean
+def _describe_task(world: World, notes: Notes) -> None:
+    now, tally, seen, count = world.now, notes.now, notes.task, len(world.responders)
+    if now.task >= now.tasks:
+        seen.fill(0)
+        notes.offers.fill(0)
+        return
+    take_pulse(world, notes.pulse)
+    task, usual = world.tasks[now.task], notes.pulse.usual_hours
+    elapsed = task.arrival - world.tasks[0].arrival
+    seen[_X] = _share(task.x - tally.left, tally.per_width)
+    seen[_Y] = _share(task.y - tally.bottom, tally.per_height)
+    seen[_LEAD] = against(max(task.start - task.arrival, 0.0), usual)
+    seen[_SLACK] = against(max(task.end - task.start - task.duration, 0.0), usual)
+    seen[_DURATION] = against(task.duration, usual)
+    seen[_LOAD] = against(tally.hours, elapsed * count)
+    seen[_TASKS_LEFT] = against(now.tasks - now.task - 1, 2 * count)
+    tally.hours += task.duration
+    for responder in range(count):
+        notes.qualified[responder] += is_qualified(world.responders[responder], task)
+        _describe_offer(world, notes, responder, notes.offers[responder])
+
+
+@lean
+def _describe_offer(world: World, notes: Notes, responder: int, seen: Singles) -> None:
+    task, offer, tally = world.tasks[world.now.task], world.offers[responder], notes.now
+    last, usual = world.stops[world.last_stops[responder]], notes.pulse.usual_hours
+    seen[_FEASIBLE] = seen[_LEG] = seen[_DETOUR] = seen[_WAIT] = seen[_DELAY] = seen[_FILLS_GAP] = 0
+    if offer.feasible:
+        pace = 1.0 / world.responders[responder].speed
+        free = max(world.stops[offer.before].finish, task.arrival)
+        seen[_FEASIBLE], seen[_FILLS_GAP] = 1, offer.after != NONE
+        seen[_LEG] = against(offer.leg * pace, usual)
+        seen[_DETOUR] = against(offer.detour * pace, usual)
+        seen[_WAIT] = against(max(offer.begin - offer.leg * pace - free, 0.0), usual)
+        seen[_DELAY] = against(max(offer.begin - task.start, 0.0), usual)
+    seen[_BACKLOG] = against(max(last.finish - task.start, 0.0), usual)
+    seen[_DEMAND] = np.float32(notes.qualified[responder]) / np.float32(world.now.task + 1)
+    seen[_END_X] = _share(last.x - tally.left, tally.per_width)
+    seen[_END_Y] = _share(last.y - tally.bottom, tally.per_height)
+    seen[_RANK] = np.float32(responder) / np.float32(len(world.responders))
+
+
+@lean
+def _describe_team(world: World, notes: Notes) -> None:
+    _describe_task(world, notes)
+    offers, shortest, nobody = world.offers, notes.shortest, len(world.offers)
+    shortest.fill(nobody)
+    backlog = np.float32(0)
+    for responder in range(nobody):
+        backlog += notes.offers[responder, _BACKLOG]
+        moving = responder
+        for place in range(len(shortest) if offers[responder].feasible else 0):
+            if shortest[place] == nobody or offers[moving].detour < offers[shortest[place]].detour:
+                shortest[place], moving = moving, shortest[place]
+            if moving == nobody:
+                break
+    notes.now.team_backlog = min(backlog / np.float32(nobody), np.float32(1))
+
+
+@lean
+def _observe_alone(world: World, notes: Notes, responder: int, seen: Singles, mask: Mask) -> None:
+    copy_into(seen[:_TASK], notes.task)
+    copy_into(seen[_TASK:_TEAM], notes.offers[responder])
+    mask.fill(world.offers[responder].feasible)
+    mask[0] = 1
+
+
+@lean
+def _observe(world: World, notes: Notes, responder: int, seen: Singles, mask: Mask) -> None:
+    _observe_alone(world, notes, responder, seen, mask)
+    seen[_TEAM] = against(world.now.feasible - world.offers[responder].feasible, 1)
+    seen[_TEAM + 1] = notes.now.team_backlog
+    seen[_TEAM + 2] = np.float32(world.now.leading_bid) / np.float32(len(mask) - 1)
+    place = 0
+    for start in range(_FIRST_RIVAL, _FIRST_RIVAL + RIVALS * _OFFER, _OFFER):
+        place += notes.shortest[place] == responder
+        copy_into(seen[start : start + _OFFER], notes.offers[notes.shortest[place]])
+        place += 1
+
+
+class _Vector(Observer[Notes]):
+    @classmethod
+    def shape(cls, actions: int) -> tuple[int, ...]:
+        return (len(cls.names()),)
+
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+        count, now = batch.offers.shape[1], zeros(dtype=_TALLY)
+        left, bottom, right, top = setup.instance.area if setup.instance else setup.settings.corners
+        now["left"], now["per_width"] = left, 1 / max(right - left, 1e-12)
+        now["bottom"], now["per_height"] = bottom, 1 / max(top - bottom, 1e-12)
+        return Notes(
+            now=now,
+            pulse=zeros(dtype=PULSE),
+            qualified=zeros(count, dtype=np.int64),
+            task=zeros(_TASK, dtype=np.float32),
+            offers=zeros(count + 1, _OFFER, dtype=np.float32),
+            shortest=zeros(RIVALS + 1, dtype=np.int64),
+        )
+
+
+class Raw(_Vector):
+    senses = Senses(_observe, _begin, _describe_team, shaping=shaping)
+    meanings = _OF_TASK | _OF_OFFER | _OF_TEAM
+
+    @classmethod
+    def names(cls) -> tuple[str, ...]:
+        rivals = (f"{name}[rival {k + 1}]" for k in range(RIVALS) for name in _OF_OFFER)
+        return (*cls.meanings, *rivals)
+
+
+class Local(_Vector):
+    senses = Senses(_observe_alone, _begin, _describe_task, shaping=shaping)
+    meanings = _OF_TASK | _OF_OFFER
+
+    def narrow(self, view: View, notes: Notes, agent: int) -> View:
+        """Teammates seem to stand idle at home. Stops are numbered anew, or gaps would tell."""
+        homes, stops = len(view.responders), view.stops
+        kept = np.append(
+            np.arange(homes), homes + np.flatnonzero(stops["responder"][homes:] == agent)
+        )
+
+        def renumbered(numbers: Any) -> Any:
+            return np.where(numbers == NONE, NONE, np.searchsorted(kept, numbers))
+
+        stops, offers, last_stops = stops[kept], np.zeros_like(view.offers), np.arange(homes)
+        offers["before"] = offers["after"] = NONE
+        offers[agent], last_stops[agent] = view.offers[agent], renumbered(view.last_stops[agent])
+        for records, link in ((stops, "before"), (offers, "before"), (offers, "after")):
+            records[link] = renumbered(records[link])
+        return view._replace(
+            offers=offers, stops=stops, last_stops=last_stops, members=np.array([agent])
+        )
