@@ -71,7 +71,7 @@ def learner(name: str) -> str:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
     from reliefzoo.training import train
-    from reliefzoo.training.trainer import MaskablePPO, PracticeEnv
+    from reliefzoo.training.trainer import MaskablePPO, Mix
 
     learning: list[float] = []
     stepping: list[float] = []
@@ -87,11 +87,11 @@ def learner(name: str) -> str:
         return wrapper
 
     learn = MaskablePPO.learn
-    MaskablePPO.learn, PracticeEnv.step = timed(learn, learning), timed(PracticeEnv.step, stepping)
+    MaskablePPO.learn, Mix.step = timed(learn, learning), timed(Mix.step, stepping)
     with tempfile.TemporaryDirectory() as folder:
         trained = train(name, folder, steps=100_000, training={"imitate": "", "select_episodes": 1})
     MaskablePPO.learn = learn
-    del PracticeEnv.step
+    del Mix.step
     steps, seconds = trained["runs"][0]["steps"], sum(learning)
     return f"{steps / seconds:,.0f} ({sum(stepping) / seconds:.0%})"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
-from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.network import Card, Network
 from reliefzoo.baselines.core.shortlist import Shortlist
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem
@@ -16,6 +16,7 @@ from reliefzoo.evaluation import evaluate
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT
 from reliefzoo.training import make_vec_env, train
 from reliefzoo.training.selection import SELECTION_SEED, training_seed
+from reliefzoo.training.settings import mixed_scenarios, training_settings
 
 torch = pytest.importorskip("torch")
 
@@ -41,6 +42,7 @@ def gain_over(baseline, policy, **config):
         {"play": "simultaneous", "reward": "individual"},
         {"algorithm": "ppo"},
         {"shortlist_by": "weight", "shortlist_size": 7},
+        {"mix": [{}, {"communities": 5, "mean_weight": 50}], "algorithm": "ppo"},
     ],
     ids=str,
 )
@@ -149,6 +151,8 @@ def test_resuming_needs_a_sound_run(tmp_path):
         ({"learning_rat": 1}, "Did you mean 'learning_rate'"),
         ({"imitate": "offline"}, "baseline to imitate"),
         ({"shortlist_by": "wieght"}, "Did you mean 'weight'"),
+        ({"mix": [{}, {"statoins": 2}]}, r"mix\[1\]: .*Did you mean 'stations'"),
+        ({"mix": [{"instance": "map.json"}]}, "settings only"),
         ({"envs": 4096, "rollout": 100_000}, "limit"),
     ],
 )
@@ -156,6 +160,65 @@ def test_bad_training_settings_leave_no_run(tmp_path, training, words):
     with pytest.raises(ValueError, match=words):
         quickly(tmp_path, training=training)
     assert not any(tmp_path.iterdir())
+
+
+def test_a_run_resumes_with_its_config_after_the_defaults_have_changed(tmp_path):
+    quickly(tmp_path, 1, {"entropy": 0.25})  # as if that had been the default
+    assert quickly(tmp_path, 512, resume=True)["runs"][0]["steps"] == 512
+    assert Network.load(tmp_path / "latest.npz").card.provenance["training"]["entropy"] == 0.25
+
+
+def test_a_mix_plays_each_part_as_it_plays_alone():
+    from reliefzoo.training.mix import Mix
+    from reliefzoo.training.practice import PracticeEnv
+
+    scenario = find_problem("dispatch").configure(SMALL)
+    mix = [{"communities": 4, "slots": 3}, {"preset": "scarce"}]
+    settings = training_settings(scenario, {"mix": mix})
+    card = Card(env="dispatch_v0", features=list(scenario.problem.features), play="turns")
+    parts = mixed_scenarios(scenario, settings)
+    assert [(p.settings.stations, p.settings.budget) for p in parts] == [(2, 90), (5, 30)]
+    small, large, *twins = (PracticeEnv(part, settings, card, 2) for part in parts * 2)
+    both = Mix(twins, lambda: None)
+    both.scale_rewards([1.0, 4.0])
+    for env, seed in ((both, 7), (small, 7), (large, 9)):
+        env.seed(seed)
+        env.reset()
+    for step in range(9):
+        actions = np.array([1, 4, 30, 2]) - step % 2
+        seen, rewards, dones, _ = both.step(actions)
+        first, second = small.step(actions[:2]), large.step(actions[2:])
+        for name, whole in seen.items():
+            assert_equal((whole[:2, :5], whole[2:]), (first[0][name], second[0][name]))
+            assert not whole[:2, 5:].any()
+        assert_equal(rewards, np.append(first[1], 4 * second[1]))
+        assert_equal(dones, np.append(first[2], second[2]))
+
+
+@pytest.mark.parametrize("masked", [True, False])
+def test_the_row_policys_quick_paths_agree_with_the_stock_distribution(masked):
+    from reliefzoo.training import MaskableRowPolicy, RowPolicy
+
+    torch.manual_seed(0)
+    env = make_vec_env("dispatch", 3, **SMALL, budget=4)
+    env.seed(0)
+    kind = MaskableRowPolicy if masked else RowPolicy
+    policy = kind(env.observation_space, env.action_space, lambda _: 0.1).requires_grad_(False)
+    policy.mlp_extractor.direct.weight.normal_(std=0.3)
+    seen = {name: part.repeat(2000, axis=0) for name, part in env.reset().items()}
+    assert not seen["action_mask"].all()
+    masks = {"action_masks": seen["action_mask"]} if masked else {}
+    seen = policy.obs_to_tensor(seen)[0]
+    stock = policy.get_distribution(seen, **masks)
+
+    actions, values, log_chances = policy(seen, **masks)
+    wanted = (policy.predict_values(seen), stock.log_prob(actions), stock.entropy())
+    torch.testing.assert_close((values, log_chances), wanted[:2])
+    torch.testing.assert_close(policy.evaluate_actions(seen, actions, **masks), wanted)
+    assert policy(seen, deterministic=True, **masks)[0].equal(stock.mode())
+    shares = torch.eye(9)[actions].view(3, 2000, 9).mean(dim=1)
+    chances = stock.distribution.probs[::2000]
+    assert ((shares - chances).abs() <= 4 * (chances / 2000).sqrt()).all()
 
 
 def test_a_shortlist_is_the_best_legal_rows():

@@ -16,7 +16,7 @@ from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation.core.comparing import SEED_FOLDER, versions
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
 from reliefzoo.training.folder import FILES, RECORD, TENSORBOARD, Record
-from reliefzoo.training.settings import MAX_STEPS, training_settings
+from reliefzoo.training.settings import MAX_STEPS, stated_settings, training_settings
 
 if TYPE_CHECKING:
     from reliefzoo.training.vec_env import VecEnv
@@ -66,7 +66,8 @@ def train(
         minutes=minutes,
         versions=versions("torch", "stable-baselines3", "sb3-contrib"),
     )
-    stated = {"env": True, "config": config, "training": training, "seed": seed is not None}
+    chosen = stated_settings(training or {})
+    stated = {"env": True, "config": config, "training": chosen, "seed": seed is not None}
     runs = {}
     check_name(Path(out) / RECORD)
     for folder, run_seed in _folders(Path(out), first, seeds, resume).items():
@@ -162,6 +163,8 @@ def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: b
     stored = Record.read(folder)
     was, now = stored.model_dump(mode="json"), wanted.model_dump(mode="json")
     was["config"] = stored.scenario.config()  # with the defaults of any settings added since
+    # The defaults may have changed since the run was started.
+    now["training"] = was["training"] | {name: now["training"][name] for name in stated["training"]}
     for part in (part for part, given in stated.items() if given and was[part] != now[part]):
         name = part
         if isinstance(was[part], dict):

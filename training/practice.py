@@ -10,39 +10,24 @@ from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.training.settings import TrainingSettings
 from reliefzoo.training.vec_env import VecEnv
 
-_PROBE_STEPS = 200
-
 
 class PracticeEnv(VecEnv):
-    """Shows a shortlist of rows, skips turns with no choice, and shapes and scales rewards."""
+    """Shows a shortlist of rows, skips turns with no choice, and shapes rewards."""
 
     _keeps_last_observation = False  # only truncated episodes need it, and none is
 
-    def __init__(self, scenario: Scenario, settings: TrainingSettings, card: Card) -> None:
+    def __init__(
+        self, scenario: Scenario, settings: TrainingSettings, card: Card, slots: int
+    ) -> None:
         self._shortlist = card.shortlist
-        self.reward_scale = 1.0
         agents = 1 if settings.play == "turns" else len(scenario.simulator().agents)
         super().__init__(
             scenario.problem,
-            max(settings.envs // agents, 1),
+            max(slots // agents, 1),
             play=settings.play,
             reward=settings.reward,
             **scenario.config(),
         )
-
-    def probe(self, rng: np.random.Generator) -> tuple[Singles, Singles, float]:
-        """Under random play: features' means and deviations, and rewards' root mean square."""
-        observation, legal_rows, rewards = self.reset(), [], []
-        for _ in range(_PROBE_STEPS):
-            masks = observation["action_mask"]
-            legal = observation["observation"][masks != 0]
-            legal_rows.append(legal[rng.integers(len(legal), size=256)])
-            self.step_async(np.argmax(masks * (1 + rng.random(masks.shape)), axis=1))
-            observation, reward, _, _ = self.step_wait()
-            rewards.append(reward)
-        rows = np.concatenate(legal_rows)
-        size = float(np.sqrt(np.mean(np.square(rewards, dtype=np.float64))))
-        return rows.mean(axis=0), rows.std(axis=0), size
 
     def _rows_shown(self) -> int:
         return self._shortlist.size if self._shortlist else super()._rows_shown()
@@ -74,4 +59,4 @@ class PracticeEnv(VecEnv):
     def _rewards_for(self, gains: Floats) -> Floats:
         before, self._potentials = self._potentials, self._simulator.shaping()
         shaped = gains + (self._potentials - before)[:, None] / gains.shape[1]
-        return self._paid(shaped) * self.reward_scale
+        return self._paid(shaped)

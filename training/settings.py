@@ -11,6 +11,7 @@ from reliefzoo.baselines.core.builtin import online_names
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, read_bytes
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
 
 DEFAULTS = Path(__file__).parent / "defaults"
@@ -26,6 +27,9 @@ class TrainingSettings(Model):
     """In simultaneous play. Turn-taking pays each gain once."""
     steps: int = Field(2_000_000, ge=1, le=MAX_STEPS)
     """The length of a run that is given neither steps nor minutes."""
+
+    mix: list[dict[str, Any]] = Field(default_factory=list, max_length=64)
+    """Cases to practise and select on, in equal shares. See `mixed_scenarios`."""
 
     envs: int = Field(128, ge=1, le=65_536)
     """Decisions made side by side. Simultaneous play runs this many over the agents."""
@@ -66,14 +70,19 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}.") from None
 
 
+def stated_settings(given: Mapping[str, Any] | PathLike) -> dict[str, Any]:
+    return dict(given) if isinstance(given, Mapping) else read_toml(given)
+
+
 def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -> TrainingSettings:
     """The problem's defaults, then its preset's table there, then the user's."""
-    problem = scenario.problem
+    problem, chosen = scenario.problem, stated_settings(given)
     source = "training settings" if isinstance(given, Mapping) else str(given)
-    chosen = dict(given) if isinstance(given, Mapping) else read_toml(given)
     file = DEFAULTS / f"{problem.name}.toml"
     defaults = read_toml(file) if file.exists() else {}
     by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
+    if "mix" in by_preset and scenario.config() != problem.configure({}, scenario.preset).config():
+        del by_preset["mix"]  # whoever changes a setting wants to train on that case
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
@@ -81,4 +90,22 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
         raise unknown("shortlist_by feature", settings.shortlist_by, problem.features)
     if settings.imitate not in (None, *online_names(problem)):
         raise unknown("baseline to imitate", settings.imitate, online_names(problem))
+    mixed_scenarios(scenario, settings)
     return settings
+
+
+def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scenario]:
+    """Each entry of `mix` changes the scenario's settings, or those of a `preset` that it names."""
+    parts = []
+    for number, entry in enumerate(settings.mix):
+        config = scenario.config()
+        if "preset" in entry:
+            known, scope = type(scenario.settings).model_fields, scenario.settings.scope
+            config = {name: config[name] for name in known if scope(name) == "run"}
+        try:
+            if "instance" in entry:
+                raise InputError("A run's record could not hold an instance. Give settings only.")
+            parts.append(make_scenario(scenario.problem.id, config | entry))
+        except InputError as error:
+            raise InputError(f"mix[{number}]: {error}") from None
+    return parts or [scenario]

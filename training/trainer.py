@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,11 @@ from reliefzoo.envs.core.files import FORMAT, check_format, replacing, write_jso
 from reliefzoo.evaluation.core.tables import number
 from reliefzoo.training.folder import CHECKPOINT, CURVE, LATEST_WEIGHTS, TENSORBOARD, Record
 from reliefzoo.training.imitation import imitate
+from reliefzoo.training.mix import Mix
 from reliefzoo.training.network import MaskableRowPolicy, RowPolicy, RowScorer
 from reliefzoo.training.practice import PracticeEnv
 from reliefzoo.training.selection import selection_score, training_seed
+from reliefzoo.training.settings import mixed_scenarios
 from reliefzoo.training.stopwatch import OutOfTimeError, Stopwatch
 
 _SECONDS_BETWEEN_SAVES = 5.0
@@ -38,17 +41,9 @@ _SMALLEST_DEVIATION = 0.05  # a feature that hardly varies under random play may
 class _Progress:
     steps: int = 0
     seconds: float = 0.0
-    reward_scale: float = 1.0
+    reward_scale: float | list[float] = 1.0  # for each part of the mix
     selection_seconds: float = 0.0
     curve: list[dict[str, float]] = field(default_factory=list)
-
-
-class _WatchedEnv(PracticeEnv):
-    stopwatch: Stopwatch
-
-    def step_wait(self) -> Any:
-        self.stopwatch.check()
-        return super().step_wait()
 
 
 class Trainer:
@@ -60,8 +55,13 @@ class Trainer:
         self._watch = Stopwatch(started, record.minutes)
         self._scenario, self._settings = record.scenario, record.training
         problem, settings = self._scenario.problem, self._settings
-        self._trials = self._scenario.simulator(settings.select_episodes)
-        is_cut = settings.shortlist_by and settings.shortlist_size < self._trials.action_count
+        parts = mixed_scenarios(self._scenario, settings)
+        episodes, slots = (
+            max(n // len(parts), 1) for n in (settings.select_episodes, settings.envs)
+        )
+        self._trials = [(part, part.simulator(episodes)) for part in parts]
+        most_actions = max(simulator.action_count for _, simulator in self._trials)
+        is_cut = settings.shortlist_by and settings.shortlist_size < most_actions
         self._card = Card(
             env=problem.id,
             features=list(problem.features),
@@ -69,8 +69,8 @@ class Trainer:
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
         )
-        self._env = _WatchedEnv(self._scenario, settings, self._card)
-        self._env.stopwatch = self._watch
+        practice = [PracticeEnv(part, settings, self._card, slots) for part in parts]
+        self._env = Mix(practice, self._watch.check)
         self._model = self._make_model()
         self._model.policy.optimizer.register_step_post_hook(lambda *_: self._watch.check())
         self._scorer: RowScorer = self._model.policy.mlp_extractor
@@ -86,7 +86,7 @@ class Trainer:
         else:
             self._start_afresh()
         progress, model = self._progress, self._model
-        self._env.reward_scale = progress.reward_scale
+        self._env.scale_rewards(progress.reward_scale)
         self._env.seed(training_seed(self._record.seed, progress.steps))
         logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / TENSORBOARD))])
         model.set_logger(logger)
@@ -136,10 +136,10 @@ class Trainer:
     def _make_model(self) -> Any:
         settings, masked = self._settings, self._settings.algorithm == "maskable-ppo"
         steps = self._env.num_envs * settings.rollout
-        rows = self._card.shortlist_size or self._trials.action_count
-        if steps * rows * len(self._card.features) * 4 > _MAX_ROLLOUT_BYTES:
+        shape = self._env.observation_space["observation"].shape  # type: ignore[index]
+        if steps * math.prod(shape) * 4 > _MAX_ROLLOUT_BYTES:
             raise InputError(
-                f"A rollout of {steps:,} steps with {rows:,} rows each passes the limit of "
+                f"A rollout of {steps:,} steps with {shape[0]:,} rows each passes the limit of "
                 f"{_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set shortlist_by."
             )
         # Equal batches: a last one of a few steps would make a noisy update.
@@ -167,7 +167,7 @@ class Trainer:
         self._env.seed(training_seed(seed, 1))
         self._watch.begin_stage()
         try:
-            centre, deviation, reward_size = self._env.probe(np.random.default_rng(seed))
+            centre, deviation, reward_sizes = self._env.probe(np.random.default_rng(seed))
         except OutOfTimeError:
             raise InputError(
                 f"{self._record.minutes:g} minutes are too few even to start on a problem of this "
@@ -176,7 +176,9 @@ class Trainer:
         self._record.write(self._folder)
         self._scorer.centre[:] = torch.from_numpy(centre)
         self._scorer.scale[:] = torch.from_numpy(1 / np.maximum(deviation, _SMALLEST_DEVIATION))
-        self._progress.reward_scale = settings.reward_scale / (reward_size or 1.0)
+        self._progress.reward_scale = [
+            settings.reward_scale / (s or 1.0) for s in reward_sizes.tolist()
+        ]
         if settings.imitate is not None:
             deadline = self._watch.after(1 / 3)
             imitate(
@@ -219,7 +221,8 @@ class Trainer:
         progress, watch, start = self._progress, self._watch, now()
         watch.begin_stage(math.inf if progress.curve else start + _SELECTION_SHARE * watch.allowed)
         try:
-            score = selection_score(self._export(), self._scenario, self._trials, watch.check)
+            network = self._export()
+            score = fmean(selection_score(network, *trial, watch.check) for trial in self._trials)
         except OutOfTimeError:
             self._selects = False
             warnings.warn(

@@ -73,7 +73,7 @@ class VecEnv(Face, vec_env.VecEnv):
         self._lengths += 1
         rewards = self._rewards_for(gains).astype(np.float32)
         over = simulator.over()
-        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in rewards]
+        infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(len(rewards))]
         dones = over.repeat(self._slots_per_env)
         if over.any():
             self._describe_endings(dones, infos)
@@ -160,7 +160,7 @@ class VecEnv(Face, vec_env.VecEnv):
         slots = self._get_indices(indices)
         if method_name == "action_masks":
             masks = self.action_masks()
-            return [masks[slot] for slot in slots]
+            return list(masks if indices is None else masks[list(slots)])
         if method_name not in ("instance", "plan", "metrics", "view"):
             raise unknown(
                 "method", method_name, ("action_masks", "instance", "plan", "metrics", "view")

@@ -5,6 +5,7 @@ from importlib import import_module
 from pathlib import Path
 
 from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.core.network import Network
 from reliefzoo.envs.core.problem import Problem, Scenario
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
@@ -48,4 +49,12 @@ def pretrained_path(scenario: Scenario) -> Path:
     problem, headline = scenario.problem, scenario.settings.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    return next(path for pattern in patterns for path in sorted(WEIGHTS.glob(pattern)))
+    paths = [path for pattern in patterns for path in sorted(WEIGHTS.glob(pattern))]
+    own = WEIGHTS / weights_name(scenario)
+    return own if own in paths and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
+
+
+def _mix_leaves_out(path: Path, preset: str | None) -> bool:
+    """Whether a network was trained on a mix in which no case starts from this preset."""
+    mix = Network.load(path).card.provenance["training"].get("mix")
+    return bool(mix) and all(case.get("preset", _GENERAL_PRESET) != preset for case in mix)
