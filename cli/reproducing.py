@@ -1,5 +1,8 @@
 """`reliefzoo reproduce`."""
 
+import sys
+import warnings
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +16,12 @@ def reproduce_command(
     papers: Annotated[
         list[str] | None, Argument(metavar="[PAPER]...", help="Such as li2017. Default: all.")
     ] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="P", help=f"Add a curve to each figure. Repeatable. {options.POLICY_HELP}"),
+    ] = None,
+    play: options.Play = None,
+    sample: options.Sample = False,
     quick: Annotated[bool, Option("--quick", help="Only a few instances per point.")] = False,
     seed: Annotated[int, Option(metavar="S", help="The first instance's seed.")] = 0,
     instance: Annotated[
@@ -22,21 +31,28 @@ def reproduce_command(
     ray: options.Ray = None,
     as_json: options.Json = False,
 ) -> None:
-    """Rerun the papers' figures, and say which claims hold. A stopped run resumes."""
+    """Rerun the papers' tables and figures, and say which claims hold. A stopped run resumes."""
     from reliefzoo.evaluation import reproduce
     from reliefzoo.evaluation.core.tables import aligned
-    from reliefzoo.evaluation.papers.page import tally
+    from reliefzoo.evaluation.papers.wording import tally
 
-    claims = reproduce(
-        papers,
-        out=out,
-        quick=quick,
-        seed=seed,
-        instance=instance,
-        jobs=jobs,
-        ray=ray,
-        progress=not as_json,
-    )
+    # A user's policy may print.
+    with redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as notes:
+        claims = reproduce(
+            papers,
+            out=out,
+            policies=options.load_policies(policy) if policy else None,
+            play=play,
+            sample=sample,
+            quick=quick,
+            seed=seed,
+            instance=instance,
+            jobs=jobs,
+            ray=ray,
+            progress=not as_json,
+        )
+    for note in notes:
+        print(f"Note: {note.message}", file=sys.stderr)
     if as_json:
         options.print_json(claims)
         return

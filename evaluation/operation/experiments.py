@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.dispatch.experiments import CITATION
+from reliefzoo.evaluation.dispatch.experiments import PAPER
 from reliefzoo.evaluation.operation.audit import buffered_series
-from reliefzoo.evaluation.papers.checks import above
+from reliefzoo.evaluation.papers.checks import untestable
 from reliefzoo.evaluation.papers.declarations import (
     Claim,
     Curve,
@@ -15,24 +15,41 @@ from reliefzoo.evaluation.papers.declarations import (
     Sweep,
     play,
 )
+from reliefzoo.evaluation.papers.measurements import mean_of
 
 WITHOUT, WITH = "no mobile stations", "with mobile stations"
 
 
-def by_slot(scenario: Scenario, policy: str, seeds: Sequence[int]) -> Iterator[Numbers]:
+def by_slot(scenario: Scenario, policy: object, seeds: Sequence[int]) -> Iterator[Numbers]:
     return play(scenario, policy, seeds, lambda *episode: {"buffered": buffered_series(*episode)})
 
 
 FIGURE = Figure(
     5,
+    "V",
     "Buffered data over time",
-    Sweep("Time (slots)"),
+    Sweep("Time (slots)", "in slot {}"),
     "buffered",
     "Messages waiting on phones",
-    [Curve("none+nearest", WITHOUT), Curve("primal-dual+nearest", WITH)],
-    [Claim("Mobile stations reduce the data buffered on phones.", "below", above(WITHOUT, WITH))],
+    [
+        Curve("none+nearest", WITHOUT, label=WITHOUT),
+        Curve("primal-dual+nearest", WITH, label=WITH),
+    ],
+    [
+        Claim(
+            "Mobile stations reduce the data buffered on phones.",
+            "below",
+            untestable(
+                "In our stand-in a station can only take messages off phones, so this could not "
+                "fail.",
+                mean_of(WITHOUT),
+                mean_of(WITH),
+            ),
+        )
+    ],
     measure=by_slot,
-    note="The paper measured hardware. The `operation` environment stands in for it.",
+    note="The paper measured hardware. The `operation` environment stands in for it, with the "
+    "policies `none+nearest` and `primal-dual+nearest`.",
 )
 
-EXPERIMENTS = [Experiment("li2017", CITATION, "operation", {}, episodes=30, figures=[FIGURE])]
+EXPERIMENTS = [Experiment(*PAPER, "operation", {}, episodes=30, figures=[FIGURE])]

@@ -1,38 +1,29 @@
 """The rules by which a measurement becomes a verdict. Each must hold in every panel."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.evaluation.core.tables import number, with_interval
-from reliefzoo.evaluation.papers.measurements import (
-    Panel,
-    Panels,
-    Quantity,
-    Series,
-    mean_known,
-    summary_of,
+from reliefzoo.evaluation.papers.estimates import Estimate
+from reliefzoo.evaluation.papers.measurements import Panel, Panels, Quantity, Series, Where
+from reliefzoo.evaluation.papers.verdicts import (
+    CALIBRATED,
+    NOT_TESTABLE,
+    REPRODUCED,
+    Condition,
+    Finding,
+    judge,
+    reconcile,
 )
 
-REPRODUCED, NOT_REPRODUCED = "reproduced", "not reproduced"
-CALIBRATED, NOT_TESTABLE = "calibrated", "not testable"
-VERDICTS = (REPRODUCED, NOT_REPRODUCED, CALIBRATED, NOT_TESTABLE)
-
 TOLERANCE = 0.10  # for a number that a paper states
-CLOSE = 0.05  # for "close to", and "does not change"
-_ROUNDING = 1e-9
+SMALL = 0.05  # for "close to", "does not change", and a dip in a trend
 
 Pick = str | Callable[[Panel], Series]
 """A curve's name, or a series derived from a panel's curves."""
-Where = Callable[[float], bool]
-
-
-class Finding(NamedTuple):
-    measured: float | str | None
-    verdict: str
 
 
 class Check(NamedTuple):
@@ -41,29 +32,50 @@ class Check(NamedTuple):
     """From the measurements, and what the paper states."""
 
 
+def _all_of(rule: str, conditions: Callable[[Panels], Iterable[Condition]]) -> Check:
+    return Check(rule, lambda panels, _: judge(list(conditions(panels))))
+
+
 def about(quantity: Quantity) -> Check:
     def apply(panels: Panels, stated: float | str) -> Finding:
-        value = quantity(panels)
-        return _found(_rounded(value), abs(value - float(stated)) <= TOLERANCE * abs(float(stated)))
+        low, high = sorted(float(stated) * (1 + sign * TOLERANCE) for sign in (-1, 1))
+        return judge([Condition(quantity(panels), low, high)])
 
-    return Check(f"Within {TOLERANCE:.0%} of the stated number.", apply)
-
-
-def within(quantity: Quantity, low: float = -math.inf, high: float = math.inf) -> Check:
-    def apply(panels: Panels, _: object) -> Finding:
-        value = quantity(panels)
-        return _found(_rounded(value), low - _ROUNDING <= value <= high + _ROUNDING)
-
-    limits = [f"{w} {v:g}" for w, v in (("at least", low), ("at most", high)) if math.isfinite(v)]
-    return Check(f"The measured number is {' and '.join(limits)}.", apply)
+    return Check(f"Within {TOLERANCE:.0%} of the paper's number.", apply)
 
 
-def above(one: Pick, *others: Pick, where: Where = lambda _: True) -> Check:
-    def apply(panels: Panels, _: object) -> Finding:
-        pairs = (zip(_picked(panels, [one]), _picked(panels, [o]), strict=True) for o in others)
-        return _ahead([a.minus(b).where(where) for pair in pairs for (_, a), (_, b) in pair])
+def within(
+    *quantities: Quantity, low: float = -math.inf, high: float = math.inf, rule: str = ""
+) -> Check:
+    """`rule` puts it in words, for limits that a reader sees in another unit."""
+    limits = [f"{w} {v:g}" for w, v in (("above", low), ("below", high)) if math.isfinite(v)]
+    return _all_of(
+        rule
+        or f"{'The number' if len(quantities) == 1 else 'Each number'} is {' and '.join(limits)}.",
+        lambda panels: (Condition(quantity(panels), low, high) for quantity in quantities),
+    )
 
-    return Check(_AHEAD, apply)
+
+_AHEAD = "The difference, paired by instance, is above 0 at every point."
+
+
+def above(one: Pick, other: Pick, where: Where = lambda _: True) -> Check:
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for pair in zip(_picked(panels, [one]), _picked(panels, [other]), strict=True):
+            yield from _ahead(*(series.where(where) for series in pair))
+
+    return _all_of(_AHEAD, conditions)
+
+
+def above_on_average(one: str, other: str, where: Where = lambda _: True) -> Check:
+    """For a lead of which the paper does not say "always"."""
+
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for panel in panels.values():
+            first, second = (panel[name].where(where).average() for name in (one, other))
+            yield Condition(first.less(second), 0)
+
+    return _all_of("The difference, paired by instance, is above 0 on average.", conditions)
 
 
 def panels_above(
@@ -71,135 +83,137 @@ def panels_above(
 ) -> Check:
     """The same curve is higher in the first panel of each pair than in the second."""
 
-    def apply(panels: Panels, _: object) -> Finding:
-        return _ahead([panels[a][curve].minus(panels[b][curve]).where(where) for a, b in pairs])
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for pair in pairs:
+            sides = (panels[title][curve]._replace(title=f"“{title}”", panel="") for title in pair)
+            yield from _ahead(*(series.where(where) for series in sides))
 
-    return Check(_AHEAD, apply)
-
-
-def rises(*curves: Pick) -> Check:
-    return _trend(curves, +1)
+    return _all_of(_AHEAD, conditions)
 
 
-def falls(*curves: Pick) -> Check:
-    return _trend(curves, -1)
+def _ahead(one: Series, other: Series) -> Iterator[Condition]:
+    return (Condition(a.less(b), 0) for a, b in zip(one.points(), other.points(), strict=True))
+
+
+def rises(*curves: Pick, where: Where = lambda _: True) -> Check:
+    return _trend(curves, +1, where)
+
+
+def falls(*curves: Pick, where: Where = lambda _: True) -> Check:
+    return _trend(curves, -1, where)
+
+
+def _trend(curves: Sequence[Pick], sign: int, where: Where) -> Check:
+    def beyond(change: Estimate, limit: float, only_refutes: bool = False) -> Condition:
+        limits = (limit, math.inf) if sign > 0 else (-math.inf, -limit)
+        return Condition(change, *limits, only_refutes)
+
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for series in (series.where(where) for series in _picked(panels, curves)):
+            whole = change(series)
+            yield beyond(whole, 0)
+            dip = SMALL * abs(whole.interval().value)
+            for step in pairwise(series.xs):
+                yield beyond(change(series, *step), -dip, only_refutes=True)
+
+    return _all_of(
+        f"The last point is {'above' if sign > 0 else 'below'} the first, and no step goes the "
+        f"other way by more than {SMALL:.0%} of the whole change.",
+        conditions,
+    )
+
+
+def change(series: Series, start: float | None = None, end: float | None = None) -> Estimate:
+    """From one point to another: by default, from the first to the last."""
+    start, end = series.xs[0] if start is None else start, series.xs[-1] if end is None else end
+    place = f"from {start:,g} to {end:,g}" + f" in “{series.panel}”" * bool(series.panel)
+    return series.at(end).less(series.at(start)).called(f"the change in {series.title}", place)
 
 
 def levels_off(*curves: Pick) -> Check:
-    def apply(panels: Panels, _: object) -> Finding:
-        slopes = [np.diff(s.means) / np.diff(s.xs) for _, s in _picked(panels, curves)]
-        share = max(slope[-1] / slope[0] if slope[0] > 0 else math.inf for slope in slopes)
-        return _found(f"the last slope is at most {share:.0%} of the first", share <= 0.5)
+    return _bend(curves, "less steep", high=1)
 
-    return Check("The last slope is at most half of the first.", apply)
+
+def steepens(*curves: Pick) -> Check:
+    return _bend(curves, "steeper", low=1)
+
+
+def _bend(
+    curves: Sequence[Pick], word: str, low: float = -math.inf, high: float = math.inf
+) -> Check:
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for series in _picked(panels, curves):
+            slopes = np.diff(series.values, axis=0) / np.diff(series.xs)[:, None]
+            first, last = (series.per_seed(slopes[step], "") for step in (0, -1))
+            name = f"the last slope of {series.title} divided by its first"
+            yield Condition(last.over(first).called(name, first.place), low, high)
+
+    return _all_of(f"The last step is {word} than the first.", conditions)
 
 
 def steady(curve: Pick) -> Check:
-    def apply(panels: Panels, _: object) -> Finding:
-        spread = max(np.ptp(s.means) / s.means.mean() for _, s in _picked(panels, [curve]))
-        return _found(f"varies by {spread:.1%}", spread <= CLOSE)
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for series in _picked(panels, [curve]):
+            for point in series.points():
+                yield Condition(point.against(series.average()), -SMALL, SMALL)
 
-    return Check(f"The means span at most {CLOSE:.0%} of their average.", apply)
+    return _all_of(f"Every point is within {SMALL:.0%} of the curve's average.", conditions)
 
 
-def close_to(curve: str, best: str, on_average: bool = False) -> Check:
-    def apply(panels: Panels, _: object) -> Finding:
-        shares = [p[best].minus(p[curve]).means / p[best].means for p in panels.values()]
-        worst = max(np.nanmean(share) if on_average else np.nanmax(share) for share in shares)
-        return _found(f"at worst {worst:.1%} below", worst <= CLOSE)
+def close_to(curve: str, best: str, on_average: bool = False, share: float = SMALL) -> Check:
+    def conditions(panels: Panels) -> Iterator[Condition]:
+        for panel in panels.values():
+            sides = (
+                [s.average()] if on_average else s.points() for s in (panel[curve], panel[best])
+            )
+            for ours, theirs in zip(*sides, strict=True):
+                yield Condition(ours.against(theirs), -share)
 
     where = "on average" if on_average else "at every point"
-    return Check(f"At most {CLOSE:.0%} below, {where}.", apply)
+    return _all_of(f"Less than {share:.0%} below, {where}.", conditions)
 
 
-def gap(one: str, other: str) -> Pick:
-    return lambda panel: panel[one].minus(panel[other])
+def gap(one: Pick, other: Pick) -> Pick:
+    return lambda panel: _pick(panel, one).minus(_pick(panel, other))
 
 
-def calibrated(check: Check, how: str) -> Check:
+def by_reading(readings: Mapping[str, Check]) -> Check:
+    """For a claim that rests on something that the paper leaves open."""
+
+    def apply(panels: Panels, stated: float | str) -> Finding:
+        return reconcile({name: check.apply(panels, stated) for name, check in readings.items()})
+
+    return Check(" ".join(dict.fromkeys(check.rule for check in readings.values())), apply)
+
+
+def calibrated(check: Check) -> Check:
     """A match is no evidence, because we chose a setting to get it."""
 
     def apply(panels: Panels, stated: float | str) -> Finding:
-        measured, verdict = check.apply(panels, stated)
-        return Finding(measured, CALIBRATED if verdict == REPRODUCED else verdict)
+        found = check.apply(panels, stated)
+        return found._replace(verdict=CALIBRATED) if found.verdict == REPRODUCED else found
 
-    return Check(f"{check.rule} {how}", apply)
+    return Check(check.rule, apply)
 
 
-def untestable(why: str, stand_in: Quantity | None = None) -> Check:
-    """`stand_in` is what we measured in its place."""
+def untestable(why: str, *stand_ins: Quantity) -> Check:
+    """No verdict: the data are missing, or no rule could fail. We show `stand_ins` all the same."""
 
     def apply(panels: Panels, _: object) -> Finding:
-        return Finding(None if stand_in is None else _rounded(stand_in(panels)), NOT_TESTABLE)
+        estimates = [quantity(panels) for quantity in stand_ins]
+        evidence = f"We measure {'; and '.join(map(str, estimates))}." * bool(estimates)
+        return Finding(NOT_TESTABLE, evidence, next(iter(estimates), None))
 
     return Check(why, apply)
 
 
-_AHEAD = (
-    "The other way at no point, and the paired margin over all points has its 95% interval above 0."
-)
+def change_in(curve: Pick, panel: str = "") -> Quantity:
+    return lambda panels: change(_pick(panels[panel], curve))
 
 
-def _ahead(differences: Sequence[Series]) -> Finding:
-    means = np.concatenate([difference.means for difference in differences])
-    means = means[~np.isnan(means)]
-    pooled = [mean_known(difference.values, axis=0) for difference in differences]
-    least = min(pooled, key=lambda values: float(mean_known(values, axis=0)))
-    ahead, behind = int((means > _ROUNDING).sum()), int((means < -_ROUNDING).sum())
-    difference = with_interval(summary_of(least), sign="+")
-    measured = (
-        f"as claimed at {ahead} and the other way at {behind} of {len(means)} points; "
-        f"{'least ' * (len(pooled) > 1)}mean margin {difference}"
-    )
-    return _found(measured, not behind and all(map(_is_positive, pooled)))
+def _pick(panel: Panel, curve: Pick) -> Series:
+    return panel[curve] if isinstance(curve, str) else curve(panel)
 
 
-def _trend(curves: Sequence[Pick], sign: int) -> Check:
-    def apply(panels: Panels, _: object) -> Finding:
-        failures, held = [], []
-        for name, series in _picked(panels, curves):
-            values, means = sign * series.values, series.means
-            ends = f"{name}from {number(means[0])} to {number(means[-1])}"
-            reversals = [
-                x
-                for x, step in zip(series.xs[1:], np.diff(values, axis=0), strict=True)
-                if _is_positive(-step)
-            ]
-            if reversals:
-                failures.append(f"{ends}, with a step the other way at {reversals[0]:g}")
-            elif not _is_positive(values[-1] - values[0]):
-                failures.append(ends)
-            else:
-                held.append(ends)
-        count = len(failures) + len(held)
-        tally = f"holds for {len(held)} of {count} curves; " * (count > 1)
-        return _found(tally + (failures or held)[0], not failures)
-
-    direction = "rise" if sign > 0 else "fall"
-    return Check(
-        f"The paired 95% interval shows a {direction} from the first point to the last, "
-        "and shows no step the other way.",
-        apply,
-    )
-
-
-def _picked(panels: Panels, curves: Sequence[Pick]) -> Iterator[tuple[str, Series]]:
-    """Each curve in each panel, with a prefix that says which if there are several."""
-    for title, panel in panels.items():
-        for curve in curves:
-            name = curve if isinstance(curve, str) and len(curves) > 1 else ""
-            prefix = ", ".join(filter(None, (name, title)))
-            yield prefix and f"{prefix}: ", panel[curve] if isinstance(curve, str) else curve(panel)
-
-
-def _is_positive(differences: Floats) -> bool:
-    low = summary_of(differences)["low"]
-    return low is not None and low > _ROUNDING
-
-
-def _rounded(value: float) -> float | None:
-    return float(f"{value:.4g}") if math.isfinite(value) else None
-
-
-def _found(measured: float | str | None, holds: object) -> Finding:
-    return Finding(measured, REPRODUCED if holds else NOT_REPRODUCED)
+def _picked(panels: Panels, curves: Sequence[Pick]) -> Iterator[Series]:
+    return (_pick(panel, curve) for panel in panels.values() for curve in curves)

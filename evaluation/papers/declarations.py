@@ -5,23 +5,24 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import environment_ids
 from reliefzoo.evaluation.core.episodes import play_episodes
 from reliefzoo.evaluation.papers.checks import Check
+from reliefzoo.evaluation.papers.estimates import PLAIN, Unit
 
 Numbers = dict[str, Any]
 """What one episode gave: a number, or a list of them, per name."""
-Measure = Callable[[Scenario, str, Sequence[int]], Iterator[Numbers]]
+Measure = Callable[[Scenario, object, Sequence[int]], Iterator[Numbers]]
 """(scenario, policy, seeds)"""
 
 
 def play(
     scenario: Scenario,
-    policy: str,
+    policy: object,
     seeds: Sequence[int],
     more: Callable[[Any, Any], Numbers] = lambda instance, plan: {},
 ) -> Iterator[Numbers]:
@@ -31,7 +32,7 @@ def play(
         yield {**outcome.metrics, **timing, **more(instance, plan)}
 
 
-def play_warm(scenario: Scenario, policy: str, seeds: Sequence[int]) -> Iterator[Numbers]:
+def play_warm(scenario: Scenario, policy: object, seeds: Sequence[int]) -> Iterator[Numbers]:
     """For timings: like `play`, after an episode that loads the kernels."""
     played = play(scenario, policy, [seeds[0], *seeds])
     next(played)
@@ -41,14 +42,21 @@ def play_warm(scenario: Scenario, policy: str, seeds: Sequence[int]) -> Iterator
 @dataclass(frozen=True)
 class Curve:
     policy: str
+    title: str = ""
+    """For readers, in the paper's words where it has some. By default, the policy."""
+    about: str = ""
+    """What it is, for the list at the head of the paper's report."""
     label: str = ""
-    """By default, the policy."""
+    """For claims and CSV files. By default, the policy."""
     metric: str = ""
     """By default, the figure's."""
     config: Mapping[str, Any] = field(default_factory=dict)
     times: float = 1.0
     episodes: int | None = None
     """Fewer than the figure's, for a slow solver."""
+    measure: Measure | None = None
+    """By default, the figure's."""
+    style: Literal["line", "bound", "table only"] = "line"
 
     @property
     def name(self) -> str:
@@ -63,6 +71,8 @@ class Sweep(NamedTuple):
     """
 
     label: str
+    phrase: str
+    """Names a point in a sentence, as in "with {} stations"."""
     setting: str | Callable[[Any], Mapping[str, Any]] | None = None
     values: Sequence[float] = ()
 
@@ -78,11 +88,16 @@ class Claim(NamedTuple):
     """What the paper says, in our words."""
     stated: float | str
     check: Check
+    note: str = ""
+    """What a reader needs to weigh the verdict. It holds for any seed."""
+    section: str = ""
+    """By default, the figure's."""
 
 
 @dataclass(frozen=True)
 class Figure:
     number: int
+    section: str
     title: str
     sweep: Sweep
     metric: str
@@ -94,19 +109,26 @@ class Figure:
     panels: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: {"": {}})
     """Scenarios side by side, with the settings of each."""
     measure: Measure = play
-    percent: bool = False
-    """Plot a fraction as a percentage. Tables keep the fraction."""
+    unit: Unit = PLAIN
+    published: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
+    """The numbers that the paper's text gives, by curve and point."""
     note: str = ""
     map_panels: Sequence[str] = ()
     """The panels in which a user's real map replaces the stand-in."""
     episodes: int | None = None
     """By default, the experiment's."""
+    supplement: str = ""
+    """A word for file names, if this is our extension of the paper's figure."""
+    guest_curves: Sequence[Curve] = (Curve(""),)
+    """The curves that each added policy gets. Their titles and labels follow its name."""
 
 
 class Experiment(NamedTuple):
     """One paper's figures on one problem."""
 
     paper: str
+    authors: str
+    """As in "Li et al. (2017)"."""
     citation: str
     env: str
     config: Mapping[str, Any]

@@ -1,119 +1,116 @@
-"""A measured figure as a plot, and as tables."""
+"""A measured figure's files: its plot, and its table in three formats."""
 
+import io
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from reliefzoo.envs.core.files import replacing, write_text
 from reliefzoo.envs.core.viewer import colour
-from reliefzoo.evaluation.core.tables import to_csv, to_latex, to_markdown, with_interval
-from reliefzoo.evaluation.papers.measurements import Series, summary_of
+from reliefzoo.evaluation.core.tables import to_csv, to_latex, to_markdown
+from reliefzoo.evaluation.papers.estimates import PERCENT
+from reliefzoo.evaluation.papers.measurements import Series
 from reliefzoo.evaluation.papers.runner import Measured
+from reliefzoo.evaluation.papers.tables import long_rows, one_table
+from reliefzoo.evaluation.papers.wording import caption
 
 SUFFIXES = ("png", "pdf", "csv", "md", "tex")
-_MARKERS = "os^Dvx+*"
-_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^Dvx+P"
+_BOUND_DASHES = ("--", ":", "-.")
+_STAR: dict[str, Any] = {"marker": "*", "ms": 12, "mec": "black", "mew": 0.8, "ls": "", "zorder": 5}
+_LONGEST_NAME = 70
+_LEGEND_WIDTH = 15  # characters per inch
 
 
 def write_figure(measured: Measured, folder: Path) -> None:
     stem = folder / measured.name
-    # TrueType, since publishers refuse Type 3 fonts.
-    with matplotlib.rc_context({"font.size": 9, "pdf.fonttype": 42}):
-        plot = _plot(measured)
-        with replacing(f"{stem}.png") as draft:
-            plot.savefig(draft, dpi=170)
+    # TrueType, since publishers refuse Type 3 fonts. A policy's name is no formula.
+    with matplotlib.rc_context({"font.size": 9, "pdf.fonttype": 42, "text.parse_math": False}):
+        plot, pixels = _plot(measured), io.BytesIO()
+        plot.savefig(pixels, dpi=150, format="png")
+        with replacing(f"{stem}.png") as draft, Image.open(pixels) as picture:
+            # A palette makes the file much smaller.
+            picture.convert("RGB").quantize(256).save(draft, optimize=True)
         with replacing(f"{stem}.pdf") as draft:
             plot.savefig(draft, metadata={"CreationDate": None})
-    write_text(f"{stem}.csv", to_csv(_long_rows(measured)))
-    figure, rows = measured.figure, table(measured)
-    text = (
-        f"{figure.title}: {figure.label}{', as a fraction' * figure.percent}. {caption(measured)}"
-    )
+    write_text(f"{stem}.csv", to_csv(long_rows(measured)))
+    text, rows = f"{measured.figure.title}. {caption(measured)}", one_table(measured)
     write_text(f"{stem}.md", f"{text}\n\n{to_markdown(rows)}\n")
     write_text(f"{stem}.tex", to_latex(rows, text.replace("`", "")))
 
 
-def caption(measured: Measured) -> str:
-    figure = measured.figure
-    counts = {name: s.values.shape[1] for name, s in next(iter(measured.panels.values())).items()}
-    usual = max(counts.values())
-    fewer = "".join(f"; {name} over the first {n}" for name, n in counts.items() if n < usual)
-    parts = [
-        f"Means with 95% intervals over {usual} instances{fewer}.",
-        figure.note,
-    ]
-    if measured.on_users_map:
-        parts.append("The given map takes the place of the stand-in map.")
-    if measured.timed_out:
-        parts.append(f"A solver reached its time limit in {measured.timed_out} episodes.")
-    return " ".join(filter(None, parts))
-
-
-def table(measured: Measured) -> list[list[str]]:
-    """A row per point, and a column per curve."""
-    named = len(measured.panels) > 1
-    names = [curve.name for curve in measured.figure.curves]
-    rows = [["Scenario"] * named + [measured.figure.sweep.label, *names]]
-    for title, panel in measured.panels.items():
-        for point, x in enumerate(panel[names[0]].xs):
-            cells = [with_interval(summary_of(panel[name].values[point])) for name in names]
-            rows.append([title] * named + [f"{x:g}", *cells])
-    return rows
-
-
-def _long_rows(measured: Measured) -> Iterator[list[object]]:
-    figure = measured.figure
-    yield ["scenario", "curve", "metric", "x", "mean", "low", "high", "episodes", "nulls"]
-    for title, panel in measured.panels.items():
-        for curve in figure.curves:
-            for x, values in zip(*panel[curve.name], strict=True):
-                found, metric = summary_of(values), curve.metric or figure.metric
-                spread = [found[key] for key in ("mean", "low", "high")]
-                yield [title, curve.name, metric, float(x), *spread, len(values), found["nulls"]]
-
-
 def _plot(measured: Measured) -> Figure:
-    figure, count = measured.figure, len(measured.panels)
+    figure, count = measured.figure, len(measured.lines)
     columns = min(count, 2)
     rows = -(-count // columns)
-    size = (5.0, 3.7) if count == 1 else (7.0, 0.7 + 2.5 * rows)
-    plot = Figure(figsize=size, layout="constrained")
+    styles = dict(_styles(measured))
+    legend = [(_shortened(title), Line2D([], [], **style)) for (title, _), style in styles.items()]
+    if figure.published:
+        legend.append(("the paper's number", Line2D([], [], color="white", **_STAR)))
+    width = 5.6 if count == 1 else 7.0
+    per_row = int(_LEGEND_WIDTH * width / (6 + max(len(title) for title, _ in legend)))
+    per_row = min(max(per_row, 1), 4)
+    height = (3.3 if rows == 1 else 2.5 * rows) + 0.2 * -(-len(legend) // per_row)
+    plot = Figure(figsize=(width, height), layout="constrained")
     grid = plot.subplots(rows, columns, sharey=True, squeeze=False)
-    for axes, (title, panel) in zip(grid.flat, measured.panels.items(), strict=True):
-        for index, (name, series) in enumerate(panel.items()):
-            _draw_curve(axes, index, name, series, 100 if figure.percent else 1)
-        axes.set_title(title, size=9)
+    for axes, (panel, lines) in zip(grid.flat, measured.lines.items(), strict=True):
+        for curve, series, _, guest in lines:
+            if style := styles.get((series.title, guest)):
+                _draw_curve(axes, series, style)
+                for x, stated in ({} if guest else figure.published.get(curve.name, {})).items():
+                    axes.plot(x, figure.unit.scale * stated, color=style["color"], **_STAR)
+        axes.set_title(panel, size=9)
         axes.set_xlabel(figure.sweep.label)
         if 0 < len(figure.sweep.values) <= 6:
-            axes.set_xticks(figure.sweep.values, [f"{x:g}" for x in figure.sweep.values])
+            axes.set_xticks(figure.sweep.values, [f"{x:,g}" for x in figure.sweep.values])
         elif all(float(x).is_integer() for x in figure.sweep.values):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[:, 0]:
-        axes.set_ylabel(figure.label + " (%)" * figure.percent)
-    lines, names = grid[0, 0].get_legend_handles_labels()
-    per_row = 2 if len(names) == 4 else 3
-    plot.legend(lines, names, loc="outside upper center", ncols=per_row, frameon=False)
+        axes.set_ylabel(figure.label)
+    handles = [handle for _, handle in legend]
+    drawn = plot.legend(
+        handles, ["?"] * len(legend), loc="outside upper center", ncols=per_row, frameon=False
+    )
+    for text, (title, _) in zip(drawn.get_texts(), legend, strict=True):
+        text.set_text(title)  # given at once, a name that starts with "_" would be left out
     return plot
 
 
-def _draw_curve(axes: Axes, index: int, name: str, series: Series, scale: float) -> None:
-    summaries = [summary_of(values) for values in series.values]
-    mean, low, high = (
-        scale * np.array([each[key] for each in summaries], dtype=np.float64)
-        for key in ("mean", "low", "high")
-    )
-    marker, dashes = _MARKERS[index % len(_MARKERS)], _DASHES[index % len(_DASHES)]
-    size = 4 if len(mean) < 15 else 2.5
-    axes.plot(
-        series.xs, mean, marker=marker, ls=dashes, color=colour(index), ms=size, lw=1.2, label=name
-    )
+def _styles(measured: Measured) -> Iterator[tuple[tuple[str, str], dict[str, Any]]]:
+    """By title and guest. Bounds are grey, and guests are dashed."""
+    everywhere = (line for lines in measured.lines.values() for line in lines)
+    kinds = {(line.series.title, line.guest): line.curve.style for line in everywhere}
+    bounds = [key for key, kind in kinds.items() if kind == "bound"]
+    lines = [key for key, kind in kinds.items() if kind == "line"]
+    own = sum(not guest for _, guest in lines)
+    for place, (title, guest) in enumerate(lines):
+        index = own - place - 1 if guest else place  # a guest keeps its colour in every figure
+        marker, dashes = _MARKERS[index % len(_MARKERS)], (0, (4, 1.5)) if guest else "-"
+        yield (title, guest), {"color": colour(index), "marker": marker, "ms": 4, "ls": dashes}
+    for index, key in enumerate(bounds):
+        dashes = _BOUND_DASHES[index % len(_BOUND_DASHES)]
+        yield key, {"color": "#555555", "ls": dashes, "zorder": 3}
+
+
+def _shortened(title: str) -> str:
+    """A path's end says most."""
+    return title if len(title) <= _LONGEST_NAME else f"…{title[1 - _LONGEST_NAME :]}"
+
+
+def _draw_curve(axes: Axes, series: Series, style: dict[str, Any]) -> None:
+    mean, half = series.unit.scale * np.array([point.interval() for point in series.points()]).T
+    style = {**style, "ms": 4 if len(mean) < 15 else 2.5}
+    axes.plot(series.xs, mean, lw=1.2, **style)
     # No quantity here is negative, and no share is above 100%.
-    band = np.clip([low, high], 0, 100 if scale == 100 else None)
-    axes.fill_between(series.xs, band[0], band[1], color=colour(index), alpha=0.16, linewidth=0)
+    band = np.clip([mean - half, mean + half], 0, 100 if series.unit == PERCENT else None)
+    axes.fill_between(series.xs, band[0], band[1], color=style["color"], alpha=0.16, linewidth=0)

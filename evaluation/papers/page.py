@@ -1,63 +1,45 @@
-"""The claims as Markdown, and the whole report as one HTML page that needs no other file."""
+"""The whole report as one HTML page that needs no other file."""
 
 import base64
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.evaluation.core.tables import to_markdown
-from reliefzoo.evaluation.papers.checks import VERDICTS
-from reliefzoo.evaluation.papers.figures import SUFFIXES, caption, table
+from reliefzoo.evaluation.papers.figures import SUFFIXES
 from reliefzoo.evaluation.papers.runner import Measured
-
-Claims = Sequence[dict[str, Any]]
-_COLUMNS = ("Figure", "Claim", "Stated", "Measured", "Verdict")
-_LEGEND = (
-    "“Calibrated” means that we chose a setting to match the claim, so the match is no evidence. "
-    "“Not testable” means that the claim rests on something that the paper does not give."
+from reliefzoo.evaluation.papers.tables import IN_THE_PAPER, Rows, tables
+from reliefzoo.evaluation.papers.verdicts import VERDICTS
+from reliefzoo.evaluation.papers.wording import (
+    CONTROL,
+    Chapter,
+    Claims,
+    absences,
+    caption,
+    heading,
+    small_print,
 )
 
-
-def tally(claims: Claims) -> list[list[str]]:
-    """How many claims of each paper got each verdict."""
-    counts = Counter((claim["paper"], claim["verdict"]) for claim in claims)
-    papers = dict.fromkeys(claim["paper"] for claim in claims)
-    return [["paper", *VERDICTS], *([p, *(str(counts[p, v]) for v in VERDICTS)] for p in papers)]
+_TITLE = "The papers' tables and figures, rerun"
 
 
-def claims_markdown(claims: Claims, figures: Sequence[Measured], method: str) -> str:
-    rules = list(dict.fromkeys(claim["rule"] for claim in claims))
-    parts = ["# The papers' claims", f"{method} {_LEGEND}", to_markdown(tally(claims))]
-    for paper, about in _papers(figures).items():
-        rows = [
-            [*_cells(c), str(rules.index(c["rule"]) + 1)] for c in claims if c["paper"] == paper
-        ]
-        parts += [f"## {paper}", about, to_markdown([[*_COLUMNS, "Rule"], *rows])]
-    parts += ["## Rules", "\n".join(f"{n}. {rule}" for n, rule in enumerate(rules, 1))]
-    return "\n\n".join(parts) + "\n"
-
-
-def report_page(claims: Claims, figures: Sequence[Measured], method: str, folder: Path) -> str:
+def report_page(chapters: Sequence[Chapter], method: str, folder: Path) -> str:
     style = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+    legend = "".join(f"<dt>{_badge(v)}</dt><dd>{meaning}</dd>" for v, meaning in VERDICTS.items())
     body = [
-        "<h1>What holds in the papers</h1>",
-        f"<p>{_prose(method)} {_LEGEND}</p>",
-        '<p><a href="#claims">Claims</a> · <a href="#figures">Figures</a></p>',
-        _table(tally(claims)),
-        '<h2 id="claims">Claims</h2>',
+        f"<h1>{_TITLE}</h1><p>{_prose(method)}</p>",
+        f'<dl id="claims">{"".join(map(_summary, chapters))}</dl>',
+        f"<details><summary>What the verdicts mean</summary><dl>{legend}</dl></details>",
+        f'<p>{CONTROL}</p><div id="figures">',
+        *(part for chapter in chapters for part in _chapter(chapter, folder)),
+        "</div>",
     ]
-    for paper, about in _papers(figures).items():
-        body += [f"<h3>{paper}</h3><p>{_prose(about)}</p>", *_claim_table(claims, paper)]
-    body += ['<h2 id="figures">Figures</h2><div class="figures">']
-    body += [_figure(measured, folder) for measured in figures]
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>ReliefZoo: what holds in the papers</title><style>{style}</style></head>\n"
-        "<body><main>\n" + "\n".join(body) + "\n</div></main></body></html>\n"
+        f"<title>ReliefZoo: {_TITLE}</title><style>{style}</style></head>\n"
+        "<body><main>\n" + "\n".join(body) + "\n</main></body></html>\n"
     )
 
 
@@ -65,48 +47,66 @@ def _prose(text: str) -> str:
     return re.sub("`([^`]+)`", r"<code>\1</code>", escape(text))
 
 
-def _papers(figures: Sequence[Measured]) -> dict[str, str]:
-    """Each paper's citation, and the notes on how we ran it."""
-    texts: dict[str, dict[str, None]] = {}
-    for experiment in (measured.experiment for measured in figures):
-        texts.setdefault(experiment.paper, {}).update(
-            dict.fromkeys((experiment.citation, experiment.note))
-        )
-    return {paper: " ".join(parts).strip() for paper, parts in texts.items()}
+def _badge(verdict: str, count: int | None = None) -> str:
+    text = verdict if count is None else f"{count} {verdict}"
+    return f'<span class="verdict {verdict.replace(" ", "-")}">{text}</span>'
 
 
-def _cells(claim: dict[str, Any]) -> list[str]:
-    values = (claim[column.lower()] for column in _COLUMNS)
-    return ["-" if v is None else f"{v:g}" if isinstance(v, float) else str(v) for v in values]
+def _summary(chapter: Chapter) -> str:
+    given = [claim["verdict"] for claim in chapter.claims]
+    badges = " ".join(_badge(v, given.count(v)) for v in VERDICTS if v in given)
+    return f'<dt><a href="#{chapter.paper}">{escape(chapter.authors)}</a></dt><dd>{badges}</dd>'
 
 
-def _claim_table(claims: Claims, paper: str) -> Iterator[str]:
-    heads = "".join(f"<th>{column}</th>" for column in _COLUMNS)
-    yield f'<table class="claims"><thead><tr>{heads}</tr></thead><tbody>'
-    for claim in (claim for claim in claims if claim["paper"] == paper):
-        figure, text, stated, measured, verdict = map(escape, _cells(claim))
-        yield (
-            f'<tr><td data-name="Figure"><a href="#{paper}-figure-{figure}">{figure}</a></td>'
-            f"<td>{text}<details><summary>Rule</summary>{escape(claim['rule'])}</details></td>"
-            f'<td data-name="Stated">{stated}</td><td data-name="Measured">{measured}</td>'
-            f'<td><span class="verdict {verdict.replace(" ", "-")}">{verdict}</span></td></tr>'
-        )
-    yield "</tbody></table>"
+def _chapter(chapter: Chapter, folder: Path) -> Iterator[str]:
+    yield f'<h2 id="{chapter.paper}">{escape(chapter.authors)}</h2>'
+    yield from (f"<p>{_prose(text)}</p>" for text in chapter.introduction())
+    links = (f'<a href="#{m.name}">{heading(m).split(":")[0]}</a>' for m, _ in chapter.figures)
+    yield f"<nav>{' · '.join(links)}</nav>"
+    terms = _terms(chapter.policies())
+    yield f"<details><summary>What the policies are</summary>{terms}</details>"
+    for measured, claims in chapter.figures:
+        yield from _figure(measured, claims, folder)
 
 
-def _figure(measured: Measured, folder: Path) -> str:
-    name, figure = measured.name, measured.figure
+def _terms(terms: Mapping[str, str]) -> str:
+    pairs = (f"<dt>{_prose(term)}</dt><dd>{_prose(text)}</dd>" for term, text in terms.items())
+    return f"<dl>{''.join(pairs)}</dl>"
+
+
+def _figure(measured: Measured, claims: Claims, folder: Path) -> Iterator[str]:
+    name = measured.name
     picture = base64.b64encode((folder / f"{name}.png").read_bytes()).decode()
     links = " ".join(f'<a href="{name}.{suffix}">{suffix}</a>' for suffix in SUFFIXES)
-    return (
-        f'<figure id="{name}"><h3>{measured.experiment.paper}, Figure {figure.number}: '
-        f'{escape(figure.title)}</h3><img alt="{escape(figure.title)}" '
-        f'src="data:image/png;base64,{picture}"><figcaption>{_prose(caption(measured))} {links}'
-        f"</figcaption><details><summary>Table</summary>{_table(table(measured))}</details></figure>"
+    yield f'<section id="{name}"><h3>{escape(heading(measured))}</h3><figure>'
+    yield f'<img alt="{escape(measured.figure.title)}" src="data:image/png;base64,{picture}">'
+    yield f"<div>{''.join(_table(panel, rows) for panel, rows in tables(measured).items())}</div>"
+    yield f"<figcaption>{_prose(caption(measured))} Files: {links}</figcaption></figure>"
+    yield from (f'<p class="absent">{_prose(text)}</p>' for text in absences(measured))
+    if claims:
+        yield f'<h4>What the paper says</h4><ul class="claims">{"".join(map(_claim, claims))}</ul>'
+    yield "</section>"
+
+
+def _table(panel: str, rows: Rows) -> str:
+    head = "".join(f'<th scope="col">{escape(cell)}</th>' for cell in rows[0])
+    body = "".join(
+        f'<tr class="{"published" if name.endswith(IN_THE_PAPER) else "ours"}">'
+        f'<th scope="row">{escape(name)}</th>{"".join(f"<td>{c}</td>" for c in cells)}</tr>'
+        for name, *cells in rows[1:]
     )
+    title = panel and f'<p class="panel">{escape(panel)}</p>'
+    return f'{title}<div class="wide" tabindex="0"><table><tr>{head}</tr>{body}</table></div>'
 
 
-def _table(rows: Sequence[Sequence[str]]) -> str:
-    head = "".join(f"<th>{escape(cell)}</th>" for cell in rows[0])
-    body = "".join(f"<tr>{''.join(f'<td>{escape(c)}</td>' for c in row)}</tr>" for row in rows[1:])
-    return f'<div class="wide"><table><tr>{head}</tr>{body}</table></div>'
+def _claim(claim: dict[str, Any]) -> str:
+    readings = "".join(
+        f"<li>{escape(each['reading'])}: {_badge(each['verdict'])} {escape(each['evidence'])}</li>"
+        for each in claim["readings"]
+    )
+    evidence = f"<ul>{readings}</ul>" if readings else f"<p>{escape(claim['evidence'])}</p>"
+    return (
+        f"<li><div>{_badge(claim['verdict'])}</div><div><p><b>{escape(claim['claim'])}</b> "
+        f"(Section {claim['section']})</p>{evidence}<small>{_prose(small_print(claim))}</small>"
+        "</div></li>"
+    )

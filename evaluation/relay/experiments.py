@@ -1,12 +1,23 @@
 """Figures 7 to 11 of Guo and Huang (2009), each in its four scenarios."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.papers.checks import close_to, levels_off, panels_above, rises, within
+from reliefzoo.evaluation.papers.checks import (
+    Check,
+    by_reading,
+    change_in,
+    close_to,
+    levels_off,
+    panels_above,
+    rises,
+    untestable,
+    within,
+)
 from reliefzoo.evaluation.papers.declarations import (
     Claim,
     Curve,
@@ -16,12 +27,15 @@ from reliefzoo.evaluation.papers.declarations import (
     Sweep,
     play,
 )
-from reliefzoo.evaluation.papers.measurements import Panels, Quantity, mean_of
+from reliefzoo.evaluation.papers.estimates import PERCENT, PLAIN, Estimate, Unit
+from reliefzoo.evaluation.papers.measurements import Panels, Quantity, excess, mean_of
 from reliefzoo.evaluation.relay.audit import step_scores
 
-CITATION = (
+PAPER = (
+    "guo2009",
+    "Guo and Huang (2009)",
     "Guo and Huang, “On Coverage and Capacity for Disaster Area Wireless Networks Using Mobile "
-    "Relays”, 2009."
+    "Relays”, 2009.",
 )
 A, B, C, D = (
     "(a) 1 corner, flat",
@@ -36,179 +50,213 @@ SCENARIOS = {
     D: {"corners": 4, "intensity": "table"},
 }
 _ONE_OVER_FOUR = [(A, B), (C, D)]
-_CAPACITY = Sweep("Capacity (responders per relay)", "capacity", range(2, 17, 2))
-_RELAYS = Sweep("Relays", "relays", range(2, 11))
+_CAPACITY = Sweep("Capacity (responders per relay)", "at capacity {}", "capacity", range(2, 17, 2))
+_RELAYS = Sweep("Relays", "with {} relays", "relays", range(2, 11))
+_FOR_COVERAGE = [
+    Curve("gico", "GICO", "`gico`: the paper's greedy placement for coverage."),
+    Curve("ces", "CES", "`ces`: its exhaustive search for the best coverage.", style="bound"),
+]
+_FOR_THROUGHPUT = [
+    Curve("gica", "GICA", "`gica`: the paper's greedy placement for throughput."),
+    Curve("optimal", "Optimal", "`optimal`: the best throughput at each step.", style="bound"),
+]
 
 
-def by_step(scenario: Scenario, policy: str, seeds: Sequence[int]) -> Iterator[Numbers]:
+def by_step(scenario: Scenario, policy: object, seeds: Sequence[int]) -> Iterator[Numbers]:
     return play(scenario, policy, seeds, step_scores)
 
 
-def _episodes(panels: Panels, *titles: str) -> list[Floats]:
-    """The optimum's coverage per step, for each episode."""
-    columns = [column for title in titles or panels for column in panels[title]["ces"].values.T]
-    return [column[~np.isnan(column)] for column in columns]
+def _of_episodes(
+    subject: str, find: Callable[[Floats], float], unit: Unit = PLAIN
+) -> dict[str, Quantity]:
+    """Per scenario, the mean of a number that CES's coverage per step gives."""
+
+    def in_scenario(title: str) -> Quantity:
+        def quantity(panels: Panels) -> Estimate:
+            episodes = panels[title]["ces"].values.T
+            sample = np.array([find(steps[~np.isnan(steps)]) for steps in episodes], np.float64)
+            return Estimate(subject, f"in “{title}”", (sample,), unit)
+
+        return quantity
+
+    return {title: in_scenario(title) for title in SCENARIOS}
 
 
-def _share_fully_covered(step: int) -> Quantity:
-    return lambda panels: float(np.mean([steps[step] == 1 for steps in _episodes(panels)]))
+def _dip(steps: Floats) -> float:
+    return float(min(steps[0], steps[-1]) - np.array_split(steps, 3)[1].mean())
 
 
-def _smallest_dip(panels: Panels) -> float:
-    def dip(steps: Floats) -> float:
-        return float(min(steps[0], steps[-1]) - np.array_split(steps, 3)[1].mean())
+def _reversals(steps: Floats) -> float:
+    directions = np.sign(np.diff(steps).round(9))
+    return float(np.count_nonzero(np.diff(directions[directions != 0])))
 
-    return min(
-        float(np.mean([dip(steps) for steps in _episodes(panels, title)])) for title in panels
+
+def _most_in_c(subject: str, find: Callable[[Floats], float], unit: Unit = PLAIN) -> Check:
+    found = _of_episodes(subject, find, unit)
+    return within(*(excess(found[C], found[other]) for other in (A, B, D)), low=0)
+
+
+def _gains_from_relays(what: str, curve: str) -> Claim:
+    why = "One more relay never harms a greedy placement or an optimum, so this could not fail."
+    return Claim(
+        f"{what} rises with more relays.", "both rise", untestable(why, change_in(curve, A))
     )
 
 
-def _extra_swing_in_c(panels: Panels) -> float:
-    swings = {t: np.mean([np.abs(np.diff(s)).mean() for s in _episodes(panels, t)]) for t in panels}
-    return float(swings.pop(C) / max(swings.values()))
+def _nears_one(relays: int, *titles: str) -> Check:
+    means = (mean_of(curve.name, relays, title) for title in titles for curve in _FOR_COVERAGE)
+    return within(*means, low=0.97, rule="Coverage is above 97%.")
 
 
-def _least_coverage(relays: int, *titles: str) -> Quantity:
-    return lambda panels: min(mean_of("ces", relays, title)(panels) for title in titles)
-
-
-def _spread_at_least_capacity(panels: Panels) -> float:
-    means = [mean_of("gica", 2, title)(panels) for title in panels]
-    return max(means) / min(means) - 1
-
-
-def _coverage(number: int, sweep: Sweep, claims: list[Claim]) -> Figure:
-    per_step = sweep.setting is None
-    near = Claim("GICO is close to the optimal CES.", "close", close_to("gico", "ces", per_step))
+def _coverage(number: int, sweep: Sweep, *claims: Claim) -> Figure:
+    near = close_to("gico", "ces", on_average=sweep.setting is None)
     return Figure(
         number,
+        "8.2",
         f"Coverage against {sweep.subject}",
         sweep,
         "coverage",
-        "Coverage",
-        [Curve("gico"), Curve("ces")],
-        [near, *claims],
+        "Coverage (%)",
+        _FOR_COVERAGE,
+        [Claim("GICO is close to the optimal CES.", "close", near), *claims],
         panels=SCENARIOS,
-        percent=True,
-        measure=by_step if per_step else play,
-        note="Late steps average the episodes that last so long." * per_step,
+        unit=PERCENT,
     )
 
 
-def _throughput(number: int, sweep: Sweep, claims: list[Claim]) -> Figure:
-    near = Claim("GICA is close to the optimum.", "close", close_to("gica", "optimal"))
+def _throughput(number: int, sweep: Sweep, *claims: Claim) -> Figure:
     return Figure(
         number,
+        "8.3",
         f"Throughput against {sweep.subject}",
         sweep,
         "throughput_mbps",
         "Throughput (Mbit/s)",
-        [Curve("gica"), Curve("optimal")],
-        [near, *claims],
+        _FOR_THROUGHPUT,
+        [Claim("GICA is close to the optimum.", "close", close_to("gica", "optimal")), *claims],
         config={"objective": "throughput"},
         panels=SCENARIOS,
     )
 
 
+_POINTS = PERCENT._replace(symbol=PERCENT.of_differences)
+_STEPS = _of_episodes("the number of steps", len)
+_ENDS_FULL = _of_episodes(
+    "the share of episodes that end so", lambda steps: steps[-1] == 1, PERCENT
+)
+_OVER_TIME = _coverage(
+    7,
+    Sweep("Time (steps)", "in step {}"),
+    Claim(
+        "Coverage is full at the start.",
+        1,
+        untestable(
+            "Five relays of capacity 10 always suffice for 40 responders in one corner or four, "
+            "so this could not fail.",
+            mean_of("ces", 1, D),
+        ),
+    ),
+    Claim(
+        "Coverage is full at the end.",
+        1,
+        within(*_ENDS_FULL.values(), low=0.5, rule="CES covers everyone in most episodes."),
+        "The paper plots one episode per scenario.",
+    ),
+    Claim(
+        "Coverage dips in between.",
+        "dips",
+        within(*_of_episodes("the dip in the middle third", _dip, _POINTS).values(), low=0),
+    ),
+    Claim(
+        "Scenario (c) vibrates more than the others.",
+        "most",
+        by_reading(
+            {
+                "By reversals of direction": _most_in_c("the number of reversals", _reversals),
+                "By the size of a step": _most_in_c(
+                    "the change per step", lambda steps: np.abs(np.diff(steps)).mean(), _POINTS
+                ),
+            }
+        ),
+    ),
+    Claim(
+        "From one corner, clearing the area takes longer than from four.",
+        "longer",
+        within(*(excess(_STEPS[one], _STEPS[four]) for one, four in _ONE_OVER_FOUR), low=0),
+        section="9",
+    ),
+)
+
 FIGURES = [
-    _coverage(
-        7,
-        Sweep("Time (steps)"),
-        [
-            Claim(
-                "Coverage is full at the start: the share of such episodes.",
-                1,
-                within(_share_fully_covered(0), low=1),
-            ),
-            Claim(
-                "Coverage is full at the end: the share of such episodes.",
-                1,
-                within(_share_fully_covered(-1), low=1),
-            ),
-            Claim(
-                "Coverage dips in between: the smallest scenario's dip in the middle third.",
-                "dips",
-                within(_smallest_dip, low=0.01),
-            ),
-            Claim(
-                "Scenario (c) swings most: its mean change per step over the next largest.",
-                "above 1",
-                within(_extra_swing_in_c, low=1),
-            ),
-        ],
+    replace(
+        _OVER_TIME,
+        measure=by_step,
+        episodes=40,
+        note="Late steps average the episodes that last so long.",
     ),
     _coverage(
         8,
         _CAPACITY,
-        [
-            Claim("Coverage rises with capacity.", "both rise", rises("gico", "ces")),
-            Claim("It rises ever more slowly.", "levels off", levels_off("gico", "ces")),
-        ],
+        Claim("Coverage rises with capacity.", "both rise", rises("gico", "ces")),
+        Claim("It rises ever more slowly.", "levels off", levels_off("gico", "ces")),
     ),
     _coverage(
         9,
         _RELAYS,
-        [
-            Claim("Coverage rises with more relays.", "both rise", rises("gico", "ces")),
-            Claim(
-                "From one corner, coverage nears 1 with more than 6 relays.",
-                "near 1",
-                within(_least_coverage(7, A, C), low=0.97),
-            ),
-            Claim(
-                "From four corners, it nears 1 with 10.",
-                "near 1",
-                within(_least_coverage(10, B, D), low=0.97),
-            ),
-            Claim(
-                "With few relays, one corner is better than four.",
-                "above",
-                panels_above("gico", _ONE_OVER_FOUR, lambda relays: relays <= 5),
-            ),
-        ],
+        _gains_from_relays("Coverage", "gico"),
+        Claim(
+            "From one corner, it nears 1 with more than 6 relays.", "near 1", _nears_one(7, A, C)
+        ),
+        Claim("From four corners, it nears 1 with 10.", "near 1", _nears_one(10, B, D)),
+        Claim(
+            "With few relays, one corner is better than four.",
+            "above",
+            panels_above("gico", _ONE_OVER_FOUR, lambda relays: relays <= 5),
+        ),
     ),
     _throughput(
         10,
         _RELAYS,
-        [
-            Claim("Throughput rises with more relays.", "both rise", rises("gica", "optimal")),
-            Claim("It rises ever more slowly.", "levels off", levels_off("gica", "optimal")),
-            Claim(
-                "With few relays, one corner is better than four.",
-                "above",
-                panels_above("gica", _ONE_OVER_FOUR, lambda relays: relays <= 5),
-            ),
-        ],
+        _gains_from_relays("Throughput", "gica"),
+        Claim("It rises ever more slowly.", "levels off", levels_off("gica", "optimal")),
+        Claim(
+            "With few relays, one corner is better than four.",
+            "above",
+            panels_above("gica", _ONE_OVER_FOUR, lambda relays: relays <= 5),
+        ),
     ),
     _throughput(
         11,
         _CAPACITY,
-        [
-            Claim("Throughput rises with capacity.", "both rise", rises("gica", "optimal")),
-            Claim("It rises ever more slowly.", "levels off", levels_off("gica", "optimal")),
-            Claim(
-                "At small capacity the scenarios are alike: the largest share between two.",
-                "similar",
-                within(_spread_at_least_capacity, high=0.05),
+        Claim("Throughput rises with capacity.", "both rise", rises("gica", "optimal")),
+        Claim("It rises ever more slowly.", "levels off", levels_off("gica", "optimal")),
+        Claim(
+            "At small capacity the scenarios are alike.",
+            "similar",
+            untestable(
+                "With 2 channels per relay, all ten are full at the best rate in any scenario, so "
+                "this could not fail.",
+                *(mean_of("gica", 2, title) for title in (A, D)),
             ),
-            Claim(
-                "At large capacity, one corner is better than four.",
-                "above",
-                panels_above("gica", _ONE_OVER_FOUR, lambda capacity: capacity >= 10),
-            ),
-        ],
+        ),
+        Claim(
+            "At large capacity, one corner is better than four.",
+            "above",
+            panels_above("gica", _ONE_OVER_FOUR, lambda capacity: capacity >= 10),
+        ),
     ),
 ]
 
 EXPERIMENTS = [
     Experiment(
-        "guo2009",
-        CITATION,
+        *PAPER,
         "relay",
         {"preset": "paper", "time_limit": 600},
         episodes=10,
         figures=FIGURES,
-        note="The paper only sketches how responders move, and gives no number of trials; "
+        note="Unless a figure varies them, 5 relays of capacity 10 serve 40 responders. These "
+        "start in 1 corner or 4, and the damage is 5 everywhere (flat) or that of the paper's "
+        "Table 1. The paper only sketches how responders move, and gives no number of trials; "
         "both are ours.",
     )
 ]

@@ -1,0 +1,78 @@
+"""Runs the jobs that are not stored yet, and stores each as it finishes."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from importlib import import_module
+from pathlib import Path
+from typing import NamedTuple
+
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.files import FORMAT, read_json, write_json
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.evaluation.core.comparing import versions
+from reliefzoo.evaluation.core.workers import run_jobs
+from reliefzoo.evaluation.papers.declarations import Measure, Numbers
+
+
+class Job(NamedTuple):
+    key: str
+    """A digest of all that decides its result. Figures that show the same episodes share it."""
+    measure: Measure
+    scenario: Scenario
+    policy: object
+    seeds: list[int]
+    is_kept: bool = True
+    may_fail: bool = False
+
+
+def code_digest() -> str:
+    """Changes with any edit to the rules, baselines or audits, and with library versions."""
+    digest = hashlib.sha256(json.dumps(versions()).encode())
+    for layer in ("envs", "baselines", "evaluation"):
+        folder = Path(import_module(f"reliefzoo.{layer}").__path__[0])
+        for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.npz")]):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def digest_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+class Store:
+    def __init__(self, folder: Path, processes: int, ray: str | None) -> None:
+        self._folder, self._workers = folder, (processes, ray)
+        self.episodes: dict[str, list[Numbers]] = {}
+        self.failures: dict[str, str] = {}
+
+    def complete(self, jobs: Iterable[Job], report: Callable[[int], None]) -> None:
+        """Reports how many jobs have ended, in all calls."""
+        wanted = {job.key: job for job in jobs}
+        for key in (key for key, job in wanted.items() if job.is_kept):
+            with suppress(InputError, KeyError):  # absent or damaged: do it again
+                self.episodes[key] = read_json(self._folder / f"{key}.json")["episodes"]
+        ended = self.episodes.keys() | self.failures.keys()
+        todo = [job for key, job in wanted.items() if key not in ended]
+        for index, found in run_jobs(_do, [(job,) for job in todo], *self._workers):
+            self._record(todo[index], found)
+            report(len(self.episodes) + len(self.failures))
+
+    def _record(self, job: Job, found: list[Numbers] | str) -> None:
+        if isinstance(found, str):
+            self.failures[job.key] = found
+            return
+        self.episodes[job.key] = found
+        # What a clock cut short depends on the machine's load, so another run may do better.
+        if job.is_kept and not any(episode.get("timed_out") for episode in found):
+            write_json(self._folder / f"{job.key}.json", {"format": FORMAT, "episodes": found})
+
+
+def _do(job: Job) -> list[Numbers] | str:
+    try:
+        return list(job.measure(job.scenario, job.policy, job.seeds))
+    except InputError as error:
+        if not job.may_fail:
+            raise
+        return str(error)

@@ -1,0 +1,185 @@
+"""Figures 6 to 9 of Zhong et al. (2017)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from reliefzoo.baselines.recovery.schemes import parp_as_printed
+from reliefzoo.baselines.recovery.sites import sites_of_instance
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.evaluation.papers.checks import (
+    Check,
+    above,
+    above_on_average,
+    by_reading,
+    rises,
+    steepens,
+    within,
+)
+from reliefzoo.evaluation.papers.declarations import (
+    Claim,
+    Curve,
+    Experiment,
+    Figure,
+    Numbers,
+    Sweep,
+    play_warm,
+)
+from reliefzoo.evaluation.papers.estimates import MILLISECONDS, PERCENT
+from reliefzoo.evaluation.papers.measurements import mean_of, ratio
+from reliefzoo.evaluation.recovery.experiments.ward import STAND_IN, TIMINGS, WARD
+
+PAPER = (
+    "zhong2017",
+    "Zhong et al. (2017)",
+    "Zhong, Ji, Wang, Yamada, Takano and Xue, “Population-Aware Relay Placement for Wireless "
+    "Multi-Hop Based Network Disaster Recovery”, 2017.",
+)
+
+
+def claimed_as_printed(scenario: Scenario, _: object, seeds: Sequence[int]) -> Iterator[Numbers]:
+    """The people on the tree of PARP as printed. No audit would pass its chains."""
+    simulator = scenario.simulator()
+    for seed in seeds:
+        simulator.seed(seed)
+        simulator.reset()
+        sites = sites_of_instance(simulator.instance())  # type: ignore[arg-type]
+        members = parp_as_printed(sites, scenario.settings).members[: len(sites.shares)]
+        yield {"population_ratio": float(sites.shares @ members) if sites.shares.any() else 1.0}
+
+
+_PCST = Curve("pcst", "PCST", "`pcst`: the 2016 scheme.")
+_READINGS = {
+    "With Steiner relays paid for": Curve(
+        "parp",
+        "PARP (repaired)",
+        "`parp`: our repair, with Equation 4 corrected, and with Steiner relays paid for in the "
+        "tree problem.",
+    ),
+    "With only Equation 4 corrected": Curve(
+        "parp-literal",
+        "PARP (Eq. 4 corrected)",
+        "`parp-literal`: Steiner relays are free in the tree problem, as in Equation 6. That "
+        "keeps the flaw that hurts PARP, and drops the error that favours it.",
+    ),
+    "As printed": Curve(
+        "parp-literal",
+        "PARP (as printed, chains short)",
+        "Equation 4 as printed, with a cluster's own edges replaced as in section III.B. It is "
+        "scored on its tree, and not audited: each chain from a station is one relay short, so no "
+        "such plan would work.",
+        "parp as printed, not audited",
+        measure=claimed_as_printed,
+    ),
+}
+_PARP = next(iter(_READINGS.values()))
+_PLANNERS = [
+    _PCST,
+    *_READINGS.values(),
+    Curve(
+        "parp-fill",
+        "parp-fill (ours)",
+        "PARP, after which a greedy rule spends what bisection left.",
+        "parp-fill (ours)",
+        style="table only",
+    ),
+]
+_SHELTERS = Sweep("Shelters", "with {} shelters", "shelters", (50, 100, 150, 200, 250, 300))
+
+
+def _wins(text: str, stated: str, rule: Callable[[str, str], Check]) -> Claim:
+    return Claim(
+        text,
+        stated,
+        by_reading({reading: rule(curve.name, "pcst") for reading, curve in _READINGS.items()}),
+        "As printed, Equation 4 lets PARP pay one relay too few for each chain from a station. "
+        "That may explain the paper's figure.",
+    )
+
+
+def _coverage(number: int, sweep: Sweep, *claims: Claim) -> Figure:
+    title = f"Population coverage against {sweep.subject}"
+    label = "Population coverage (%)"
+    return Figure(
+        number, "IV.B", title, sweep, "population_ratio", label, _PLANNERS, claims, unit=PERCENT
+    )
+
+
+_DENSER = Claim(
+    "More shelters in the area raise the coverage.",
+    "both rise",
+    by_reading(
+        {
+            "Up to 750 shelters": rises("parp", "pcst", where=lambda shelters: shelters <= 750),
+            "From 750 to 2,000": rises("parp", "pcst", where=lambda shelters: shelters >= 750),
+        }
+    ),
+    "The paper's text gives no range.",
+)
+FIGURES = [
+    replace(
+        _coverage(
+            6,
+            Sweep("Relay budget", "with {} relays", "budget", (25, 50, 100, 150, 200)),
+            _wins("PARP always beats PCST.", "always above", above),
+        ),
+        # The paper gives both scenarios the same number of working stations.
+        panels={"ward with outages": WARD, "random": {"availability": "gradient"}},
+        map_panels=["ward with outages"],
+    ),
+    _coverage(7, _SHELTERS, _wins("PARP beats PCST.", "above", above_on_average)),
+    replace(
+        _coverage(7, _SHELTERS._replace(values=(50, 300, 750, 1250, 2000)), _DENSER),
+        title="Population coverage up to 2,000 shelters",
+        curves=[_PCST, _PARP],
+        supplement="dense",
+        episodes=20,
+    ),
+    _coverage(
+        8,
+        Sweep("Surviving stations", "with {} stations", "stations", (10, 20, 30, 40, 50)),
+        Claim("More stations raise the coverage.", "both rise", rises("parp", "pcst")),
+        Claim(
+            "The rise is exponential.",
+            "above 1",
+            steepens("parp", "pcst"),
+            "We ask only that it gets steeper.",
+        ),
+    ),
+    Figure(
+        9,
+        "IV.B",
+        "Running time against shelters",
+        _SHELTERS,
+        "seconds",
+        "CPU time (ms)",
+        [_PCST, _PARP],
+        [
+            Claim(
+                "PARP takes longer than PCST.",
+                "above",
+                above_on_average("parp", "pcst"),
+            ),
+            Claim(
+                "Its time is of the same order.",
+                "same order",
+                within(ratio(mean_of("parp", 300), mean_of("pcst", 300)), high=10),
+            ),
+        ],
+        measure=play_warm,
+        unit=MILLISECONDS,
+        note=TIMINGS,
+    ),
+]
+
+
+EXPERIMENT = Experiment(
+    *PAPER,
+    "recovery",
+    {"budget": 100},
+    episodes=100,
+    figures=FIGURES,
+    note=f"{STAND_IN} Figures 7 to 9 use the random scenario, with 190 shelters, 30 working "
+    "stations and 100 relays unless they vary them. The paper's text gives neither numbers nor "
+    "the points of its sweeps; those are ours. Coverage is a share of the people who were cut "
+    "off. The paper divides by the people in all shelters, which differs only in the ward.",
+)
