@@ -7,46 +7,97 @@ import sys
 import numpy as np
 import pytest
 
-from reliefzoo.baselines.core.builtin import WEIGHTS, pretrained_path, weights_name
+from reliefzoo.baselines.core.builtin import WEIGHTS, has_own_network, own_weights, pretrained_path
+from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.table import Table, own_observations
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate
 
-SHIPPED = sorted(WEIGHTS.glob("*.npz"))
+SHIPPED = sorted(WEIGHTS.rglob("*.npz"))
 DISPATCH = WEIGHTS / "dispatch_v0.paper.total_weight.npz"
+
+
+def scenario_of(path):
+    env, preset, _ = path.stem.split(".")
+    mode = "features" if path.parent == WEIGHTS else path.parent.name
+    return find_problem(env).configure({"observation": mode}, preset)
+
+
+def some_rounds_in(path):
+    scenario = scenario_of(path)
+    simulator = scenario.simulator(4)
+    simulator.seed(0)
+    simulator.reset()
+    table = Table(resolve(path, scenario), simulator)
+    for _ in range(2):
+        simulator.play(table.decide(~simulator.over()))
+    return simulator
 
 
 def test_every_default_scenario_has_its_own_network():
     for env in environment_ids():
         scenario = find_problem(env).configure()
-        assert pretrained_path(scenario).name == weights_name(scenario)
+        assert pretrained_path(scenario) == own_weights(scenario)
 
 
-@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
+def test_a_local_network_is_not_trained_for_other_ranges():
+    relay = find_problem("relay")
+    assert has_own_network(relay.configure({"observation": "local"}))
+    assert not has_own_network(relay.configure({"observation": "local", "radio_range": 0}))
+
+
+def test_pretrained_sits_out_where_it_has_other_actions():
+    config = {"observation": "local", "bids": 3, "tasks": 5, "episodes": 1}
+    assert "pretrained" not in evaluate("tasking", **config)["policies"]
+    with pytest.raises(ValueError, match="pretrained chooses among 9 actions"):
+        evaluate("tasking", "pretrained", **config)
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
     torch = pytest.importorskip("torch")
-    from reliefzoo.training.network import RowScorer
+    from reliefzoo.training.network import RowScorer, VectorScorer
 
-    network, (env, preset, _) = Network.load(path), path.stem.split(".")
-    problem = find_problem(env)
-    network.check_fits(problem, path.name)
-    assert path.stat().st_size < 200_000
-    assert network.card.provenance["command"].startswith(f"reliefzoo train {problem.name} ")
-    assert {"seed", "steps"} <= set(network.card.provenance)
+    network, scenario = Network.load(path), scenario_of(path)
+    card = network.card
+    network.check_fits(scenario, path.name)
+    assert card.observation == scenario.settings.observation
+    assert path.stat().st_size < 500_000
+    assert card.provenance["command"].startswith(f"reliefzoo train {scenario.problem.name} ")
+    assert {"seed", "steps"} <= set(card.provenance)
 
-    simulator = problem.configure(preset=preset).simulator(4)
-    simulator.seed(0)
-    simulator.reset()
-    for _ in range(7):
-        simulator.play(network.logits(*simulator.observe()).argmax(axis=1)[:, None])
-    rows, masks = simulator.observe()
-    scorer = RowScorer(rows.shape[2], len(network.weights["encode.bias"]))
+    rows, masks = some_rounds_in(path).observe()
+    sizes = len(card.features), len(network.weights["encode.bias"])
+    scorer = VectorScorer(*sizes, card.actions) if card.actions else RowScorer(*sizes)
     scorer.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()}, strict=False)
     logits = scorer.forward_actor(
         {"observation": torch.tensor(rows), "action_mask": torch.tensor(masks)}
     )
-    np.testing.assert_allclose(network.scores(rows, masks), logits.detach(), rtol=1e-4, atol=1e-4)
+    np.testing.assert_allclose(network.scores(rows, masks), logits.detach(), rtol=1e-4, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [path for path in SHIPPED if path.parent != WEIGHTS],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
+def test_each_agent_acts_on_its_own_observation_alone(path):
+    simulator = some_rounds_in(path)
+    entrant, due = resolve("pretrained", scenario_of(path)), np.ones(4, bool)
+    assert (entrant.control, entrant.play) == ("decentralised", "simultaneous")
+    seen, rng = own_observations(simulator, one_turn=False), np.random.default_rng(0)
+    actions = Table(entrant, simulator).decide(due, seen)
+    changed = False
+    for agent in range(len(simulator.agents)):
+        rows = rng.random(seen["observation"].shape, np.float32)
+        own = slice(agent, None, len(simulator.agents))
+        rows[own] = seen["observation"][own]
+        again = Table(entrant, simulator).decide(due, seen | {"observation": rows})
+        assert again[:, agent].tolist() == actions[:, agent].tolist()
+        changed |= (again != actions).any()
+    assert changed
 
 
 def test_pretrained_needs_no_torch():

@@ -7,7 +7,7 @@ from reliefzoo.training.api import load_model, make_vec_env, train
 from reliefzoo.training.settings import TrainingSettings
 
 if TYPE_CHECKING:
-    from reliefzoo.training.network import MaskableRowPolicy, RowPolicy
+    from reliefzoo.training.policies import MaskableRowPolicy, RowPolicy
 
 __all__ = ["TrainingSettings", "load_model", "make_vec_env", "train"]
 if api.has_torch():  # or `import *` would fail on the plain install
@@ -19,6 +19,6 @@ def __getattr__(name: str) -> Any:
     if name not in ("MaskableRowPolicy", "RowPolicy"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     api.require_torch(name)
-    from reliefzoo.training import network
+    from reliefzoo.training import policies
 
-    return getattr(network, name)
+    return getattr(policies, name)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from reliefzoo.training.vec_env import VecEnv
 
 MAX_SEEDS = 1000
+_OF_THE_MACHINE = ("device", "threads")  # settings that a run may change when it resumes
 _MAX_SEED = 2**32 - 1 - MAX_SEEDS  # NumPy's legacy generator, which Stable-Baselines3 seeds
 
 
@@ -163,6 +164,8 @@ def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: b
     stored = Record.read(folder)
     was, now = stored.model_dump(mode="json"), wanted.model_dump(mode="json")
     was["config"] = stored.scenario.config()  # with the defaults of any settings added since
+    moved = {n: now["training"][n] for n in _OF_THE_MACHINE if n in stated["training"]}
+    was["training"] |= moved
     # The defaults may have changed since the run was started.
     now["training"] = was["training"] | {name: now["training"][name] for name in stated["training"]}
     for part in (part for part, given in stated.items() if given and was[part] != now[part]):
@@ -174,7 +177,7 @@ def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: b
             f"({stored.command()}), or train in another folder."
         )
     length = {"steps": wanted.steps, "minutes": wanted.minutes} if lengthened else {}
-    return stored.model_copy(update=length)
+    return stored.model_copy(update={**length, "training": stored.training.model_copy(update=moved)})
 
 
 def _train_one(

@@ -13,7 +13,7 @@ from reliefzoo.baselines.core.network import Card
 from reliefzoo.baselines.core.table import Table
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.training.network import RowScorer
+from reliefzoo.training.network import Scorer
 from reliefzoo.training.settings import TrainingSettings
 
 _BATCH_SIZE = 256
@@ -24,7 +24,7 @@ _MOST_BYTES = 2**30  # of examples
 
 
 def imitate(
-    scorer: RowScorer,
+    scorer: Scorer,
     scenario: Scenario,
     settings: TrainingSettings,
     card: Card,
@@ -37,7 +37,7 @@ def imitate(
     if not examples:
         return
     rows, masks, choices = (
-        torch.from_numpy(np.concatenate(p)) for p in zip(*examples, strict=True)
+        torch.from_numpy(np.concatenate(p)).to(settings.device) for p in zip(*examples, strict=True)
     )
     examples.clear()
     optimiser = torch.optim.Adam(scorer.parameters(), _LEARNING_RATE)

@@ -41,7 +41,8 @@ class Mix(VecEnvWrapper):
             masks = observation["action_mask"]
             slots, actions = np.nonzero(masks)
             drawn = rng.integers(len(slots), size=256)
-            legal_rows.append(observation["observation"][slots[drawn], actions[drawn]])
+            seen = observation["observation"]
+            legal_rows.append(seen[(slots[drawn], actions[drawn])[: seen.ndim - 1]])
             self.step_async(np.argmax(masks * (1 + rng.random(masks.shape)), axis=1))
             observation, reward, _, _ = self.step_wait()
             rewards.append(reward)

@@ -3,31 +3,36 @@
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from reliefzoo.baselines.core.network import Card
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.faces.base import Observation
+from reliefzoo.training.team import TEAM, count_summaries, summarise
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.training.settings import TrainingSettings
 from reliefzoo.training.vec_env import VecEnv
 
 
 class PracticeEnv(VecEnv):
-    """Shows a shortlist of rows, skips turns with no choice, and shapes rewards."""
+    """Shows a shortlist of rows, skips turns with no choice, shapes rewards, and informs a critic."""
 
     _keeps_last_observation = False  # only truncated episodes need it, and none is
 
     def __init__(
         self, scenario: Scenario, settings: TrainingSettings, card: Card, slots: int
     ) -> None:
-        self._shortlist = card.shortlist
+        self._shortlist, self._own_share = card.shortlist, settings.share_of_own_gain
+        self._informs_critic = settings.critic == "team"
         agents = 1 if settings.play == "turns" else len(scenario.simulator().agents)
         super().__init__(
-            scenario.problem,
-            max(slots // agents, 1),
-            play=settings.play,
-            reward=settings.reward,
-            **scenario.config(),
+            scenario.problem, max(slots // agents, 1), play=settings.play, **scenario.config()
         )
+        if self._informs_critic:
+            shape, space = self._shape_shown(), self.observation_space
+            assert isinstance(space, spaces.Dict)
+            summaries = spaces.Box(0, 1, (count_summaries(shape), shape[-1]), np.float32)
+            self.observation_space = spaces.Dict({**space, TEAM: summaries})
 
     def _rows_shown(self) -> int:
         return self._shortlist.size if self._shortlist else super()._rows_shown()
@@ -41,6 +46,17 @@ class PracticeEnv(VecEnv):
         if self._shortlist is not None:
             rows, masks, self._listed_actions = self._shortlist.apply(rows, masks)
         return rows, masks
+
+    def _observation(self) -> Observation:
+        observation = super()._observation()
+        if self._informs_critic:
+            own = observation["observation"]
+            if self._takes_turns:
+                everyone = self._simulator.observe_all()[0]
+            else:
+                everyone = own.reshape(-1, self._slots_per_env, *own.shape[1:])
+            observation[TEAM] = summarise(everyone).repeat(self._slots_per_env, axis=0)
+        return observation
 
     def _restart(self, seed: Any, which: Flags | None = None) -> None:
         super()._restart(seed, which)
@@ -59,4 +75,6 @@ class PracticeEnv(VecEnv):
     def _rewards_for(self, gains: Floats) -> Floats:
         before, self._potentials = self._potentials, self._simulator.shaping()
         shaped = gains + (self._potentials - before)[:, None] / gains.shape[1]
-        return self._paid(shaped)
+        team = shaped.sum(axis=1, keepdims=True)
+        paid = team if self._takes_turns else team + self._own_share * (shaped - team)
+        return paid.ravel()

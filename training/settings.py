@@ -1,13 +1,14 @@
-"""The learner's settings. Each problem's defaults are in defaults/<problem>.toml."""
+"""The learner's settings. Each problem's defaults are in defaults/, by observation mode."""
 
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
-from reliefzoo.baselines.core.builtin import online_names
+from reliefzoo.baselines.core.builtin import playable_names
+from reliefzoo.envs.core.observers import FEATURES
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, read_bytes
 from reliefzoo.envs.core.problem import Scenario
@@ -23,8 +24,12 @@ class TrainingSettings(Model):
 
     algorithm: Literal["maskable-ppo", "ppo"] = "maskable-ppo"
     play: Literal["turns", "simultaneous"] = "turns"
-    reward: Literal["team", "individual"] = "team"
-    """In simultaneous play. Turn-taking pays each gain once."""
+    critic: Literal["own", "team"] = "own"
+    """IPPO's critic sees the agent's own observation, and MAPPO's the whole team's."""
+    own_share: float | None = Field(None, ge=0, le=1)
+    """Of an agent's own gain in its reward, in simultaneous play. The rest is the team's."""
+    reward: Literal["team", "individual"] | None = "team"
+    """Stands for an `own_share` of 0 or 1."""
     steps: int = Field(2_000_000, ge=1, le=MAX_STEPS)
     """The length of a run that is given neither steps nor minutes."""
 
@@ -47,6 +52,8 @@ class TrainingSettings(Model):
     """Rewards are scaled to this root mean square under random play."""
 
     hidden: int = Field(32, ge=1, le=1024)
+    ignore: list[str] = Field(default_factory=list)
+    """Features that neither the actor nor the critic may use, to see what they are worth."""
     shortlist_by: str | None = None
     """A feature. The network then sees only action 0 and the legal rows that are highest in it."""
     shortlist_size: int = Field(32, ge=2, le=100_000)
@@ -61,6 +68,21 @@ class TrainingSettings(Model):
     select_episodes: int = Field(128, ge=1, le=10_000)
     threads: int = Field(1, ge=1, le=256)
     """For torch. Networks this small gain little from more than one."""
+    device: str = "cpu"
+    """Where torch runs, such as "cuda"."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_way_to_share(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("own_share") is None:
+            return given
+        if given.get("reward") is not None:
+            raise ValueError("Give either reward or own_share, not both.")
+        return given | {"reward": None}
+
+    @property
+    def share_of_own_gain(self) -> float:
+        return float(self.reward == "individual") if self.own_share is None else self.own_share
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -78,20 +100,38 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     """The problem's defaults, then its preset's table there, then the user's."""
     problem, chosen = scenario.problem, stated_settings(given)
     source = "training settings" if isinstance(given, Mapping) else str(given)
-    file = DEFAULTS / f"{problem.name}.toml"
+    mode = scenario.settings.observation
+    file = (DEFAULTS if mode == FEATURES else DEFAULTS / mode) / f"{problem.name}.toml"
     defaults = read_toml(file) if file.exists() else {}
+    if mode != FEATURES:
+        defaults = read_toml(DEFAULTS / "decentralised.toml") | defaults
     by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
     if "mix" in by_preset and scenario.config() != problem.configure({}, scenario.preset).config():
         del by_preset["mix"]  # whoever changes a setting wants to train on that case
+    if "reward" in chosen:
+        by_preset["own_share"] = None
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
-    if settings.shortlist_by not in (None, *problem.features):
-        raise unknown("shortlist_by feature", settings.shortlist_by, problem.features)
-    if settings.imitate not in (None, *online_names(problem)):
-        raise unknown("baseline to imitate", settings.imitate, online_names(problem))
+    if settings.shortlist_by is not None and not has_rows(scenario):
+        raise InputError(
+            f"shortlist_by needs a row per action, and {problem.name}'s {mode} observation is one "
+            "vector. Leave it out."
+        )
+    if settings.shortlist_by not in (None, *scenario.feature_names):
+        raise unknown("shortlist_by feature", settings.shortlist_by, scenario.feature_names)
+    for name in settings.ignore:
+        if name not in problem.observations[mode]:
+            raise unknown("feature to ignore", name, problem.observations[mode])
+    teachers = playable_names(scenario)
+    if settings.imitate not in (None, *teachers):
+        raise unknown("baseline to imitate", settings.imitate, teachers)
     mixed_scenarios(scenario, settings)
     return settings
+
+
+def has_rows(scenario: Scenario) -> bool:
+    return len(scenario.problem.simulator.observers[scenario.settings.observation].shape(1)) == 2
 
 
 def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scenario]:
@@ -101,10 +141,12 @@ def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scen
         config = scenario.config()
         if "preset" in entry:
             known, scope = type(scenario.settings).model_fields, scenario.settings.scope
-            config = {name: config[name] for name in known if scope(name) == "run"}
+            config = {n: value for n, value in config.items() if n in known and scope(n) == "run"}
         try:
             if "instance" in entry:
                 raise InputError("A run's record could not hold an instance. Give settings only.")
+            if "observation" in entry:
+                raise InputError("One network reads one observation mode. Set it for the run.")
             parts.append(make_scenario(scenario.problem.id, config | entry))
         except InputError as error:
             raise InputError(f"mix[{number}]: {error}") from None

@@ -25,10 +25,11 @@ from reliefzoo.evaluation.core.tables import number
 from reliefzoo.training.folder import CHECKPOINT, CURVE, LATEST_WEIGHTS, TENSORBOARD, Record
 from reliefzoo.training.imitation import imitate
 from reliefzoo.training.mix import Mix
-from reliefzoo.training.network import MaskableRowPolicy, RowPolicy, RowScorer
+from reliefzoo.training.network import Scorer
+from reliefzoo.training.policies import MaskableRowPolicy, RowPolicy
 from reliefzoo.training.practice import PracticeEnv
 from reliefzoo.training.selection import selection_score, training_seed
-from reliefzoo.training.settings import mixed_scenarios
+from reliefzoo.training.settings import has_rows, mixed_scenarios
 from reliefzoo.training.stopwatch import OutOfTimeError, Stopwatch
 
 _SECONDS_BETWEEN_SAVES = 5.0
@@ -43,6 +44,7 @@ class _Progress:
     seconds: float = 0.0
     reward_scale: float | list[float] = 1.0  # for each part of the mix
     selection_seconds: float = 0.0
+    sampled: bool = False  # whether that did better in the latest selection
     curve: list[dict[str, float]] = field(default_factory=list)
 
 
@@ -64,16 +66,20 @@ class Trainer:
         is_cut = settings.shortlist_by and settings.shortlist_size < most_actions
         self._card = Card(
             env=problem.id,
-            features=list(problem.features),
+            features=list(self._scenario.feature_names),
             play=settings.play,
+            observation=self._scenario.settings.observation,
+            actions=None if has_rows(self._scenario) else most_actions,
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
         )
+        if self._card.actions and any(s.action_count < most_actions for _, s in self._trials):
+            raise InputError("With these observations, all of mix must have the same actions.")
         practice = [PracticeEnv(part, settings, self._card, slots) for part in parts]
         self._env = Mix(practice, self._watch.check)
         self._model = self._make_model()
         self._model.policy.optimizer.register_step_post_hook(lambda *_: self._watch.check())
-        self._scorer: RowScorer = self._model.policy.mlp_extractor
+        self._scorer: Scorer = self._model.policy.mlp_extractor
         self._progress = _Progress()
         self._command = record.command()
         self._best, self._selects = -math.inf, True
@@ -139,7 +145,7 @@ class Trainer:
         shape = self._env.observation_space["observation"].shape  # type: ignore[index]
         if steps * math.prod(shape) * 4 > _MAX_ROLLOUT_BYTES:
             raise InputError(
-                f"A rollout of {steps:,} steps with {shape[0]:,} rows each passes the limit of "
+                f"A rollout of {steps:,} steps with {math.prod(shape):,} numbers each passes the limit of "
                 f"{_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set shortlist_by."
             )
         # Equal batches: a last one of a few steps would make a noisy update.
@@ -159,7 +165,7 @@ class Trainer:
                 ent_coef=settings.entropy,
                 policy_kwargs={"hidden": settings.hidden},
                 seed=self._record.seed,
-                device="cpu",
+                device=_present_device(settings.device),
             )
 
     def _start_afresh(self) -> None:
@@ -175,7 +181,8 @@ class Trainer:
             ) from None
         self._record.write(self._folder)
         self._scorer.centre[:] = torch.from_numpy(centre)
-        self._scorer.scale[:] = torch.from_numpy(1 / np.maximum(deviation, _SMALLEST_DEVIATION))
+        used = [name.partition("[")[0] not in settings.ignore for name in self._card.features]
+        self._scorer.scale[:] = torch.from_numpy(used / np.maximum(deviation, _SMALLEST_DEVIATION))
         self._progress.reward_scale = [
             settings.reward_scale / (s or 1.0) for s in reward_sizes.tolist()
         ]
@@ -212,7 +219,8 @@ class Trainer:
             "versions": self._record.versions,
             **more,
         }
-        return self._scorer.export(self._card.model_copy(update={"provenance": provenance}))
+        known = {"provenance": provenance, "sampled": self._progress.sampled}
+        return self._scorer.export(self._card.model_copy(update=known))
 
     def _select(self, logger: Logger | None = None) -> None:
         """The first selection shows whether selections fit into the run."""
@@ -221,8 +229,9 @@ class Trainer:
         progress, watch, start = self._progress, self._watch, now()
         watch.begin_stage(math.inf if progress.curve else start + _SELECTION_SHARE * watch.allowed)
         try:
-            network = self._export()
-            score = fmean(selection_score(network, *trial, watch.check) for trial in self._trials)
+            # Like agents that all take their best action at once may all do the same.
+            ways = (False, True) if self._settings.play == "simultaneous" else (False,)
+            scores = {sampled: self._try(sampled) for sampled in ways}
         except OutOfTimeError:
             self._selects = False
             warnings.warn(
@@ -231,13 +240,18 @@ class Trainer:
                 stacklevel=1,
             )
             return
-        progress.selection_seconds = now() - start
+        progress.sampled = max(scores, key=scores.__getitem__)
+        progress.selection_seconds, score = now() - start, scores[progress.sampled]
         progress.curve.append({"steps": progress.steps, "seconds": watch.seconds(), "score": score})
         if logger is not None:
             logger.record("selection/score", score)
         if score >= self._best:
             self._best = score
             self._export(selection_score=score).save(self._folder / BEST_WEIGHTS)
+
+    def _try(self, sampled: bool) -> float:
+        network = self._scorer.export(self._card.model_copy(update={"sampled": sampled}))
+        return fmean(selection_score(network, *trial, self._watch.check) for trial in self._trials)
 
     def _save(self) -> None:
         policy, progress = self._model.policy, self._progress
@@ -263,7 +277,7 @@ class Trainer:
     def _load(self) -> None:
         path, policy = self._folder / CHECKPOINT, self._model.policy
         try:
-            checkpoint = torch.load(path, weights_only=True)
+            checkpoint = torch.load(path, map_location="cpu", weights_only=True)
             check_format(checkpoint, str(path))
             policy.load_state_dict(checkpoint["policy"])
             policy.optimizer.load_state_dict(checkpoint["optimiser"])
@@ -279,3 +293,15 @@ class Trainer:
         self._model.num_timesteps = self._progress.steps
         self._watch.started -= self._progress.seconds
         self._record.write(self._folder)
+
+
+def _present_device(name: str) -> torch.device:
+    """Stable-Baselines3 would fall back on the CPU without a word."""
+    try:
+        torch.ones(1, device=name).item()
+    except Exception as error:  # each kind of device fails in a way of its own
+        cause = str(error).partition("\n")[0].partition(". ")[0][:200]
+        raise InputError(
+            f'device: torch cannot use {name!r} here ({cause}). Choose another, such as "cpu".'
+        ) from None
+    return torch.device(name)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from reliefzoo.baselines.core.kinds import Baseline
 from reliefzoo.baselines.core.network import Network
+from reliefzoo.envs.core.observers import FEATURES, LOCAL
 from reliefzoo.envs.core.problem import Problem, Scenario
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
@@ -28,29 +29,39 @@ def online_names(problem: Problem) -> list[str]:
     return [name for name, baseline in baselines_of(problem).items() if baseline.solver is None]
 
 
-def weights_name(scenario: Scenario) -> str:
-    return f"{scenario.problem.id}.{scenario.preset}.{scenario.settings.headline}.npz"
+def playable_names(scenario: Scenario) -> list[str]:
+    """The online baselines that need no more than agents know in the scenario's mode."""
+    builtin, is_local = baselines_of(scenario.problem), scenario.settings.observation == LOCAL
+    return [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
+
+
+def own_weights(scenario: Scenario) -> Path:
+    """Where a network for just this mode, preset and objective would be shipped."""
+    mode = scenario.settings.observation
+    folder = WEIGHTS if mode == FEATURES else WEIGHTS / mode
+    return folder / f"{scenario.problem.id}.{scenario.preset}.{scenario.settings.headline}.npz"
 
 
 def has_own_network(scenario: Scenario) -> bool:
     """Whether a shipped network was trained on just these instances and this objective."""
-    if scenario.preset is None or not (WEIGHTS / weights_name(scenario)).exists():
+    if scenario.preset is None or not own_weights(scenario).exists():
         return False
     settings, usual = scenario.settings, scenario.problem.configure(preset=scenario.preset).settings
-    return all(
-        getattr(settings, name) == value for name, value in usual if usual.scope(name) != "run"
-    )
+    names = [name for name, _ in usual if usual.scope(name) != "run"]
+    if settings.observation == LOCAL:
+        names += [name for name, _ in usual if name in ("sight", "radio_range")]
+    return all(getattr(settings, name) == getattr(usual, name) for name in names)
 
 
 def pretrained_path(scenario: Scenario) -> Path:
     """The scenario's own network, or else the one that is likeliest to suit it."""
     if has_own_network(scenario):
-        return WEIGHTS / weights_name(scenario)
+        return own_weights(scenario)
     problem, headline = scenario.problem, scenario.settings.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    paths = [path for pattern in patterns for path in sorted(WEIGHTS.glob(pattern))]
-    own = WEIGHTS / weights_name(scenario)
+    paths = [path for pattern in patterns for path in sorted(own_weights(scenario).parent.glob(pattern))]
+    own = own_weights(scenario)
     return own if own in paths and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
 
 

@@ -19,7 +19,7 @@ from reliefzoo.baselines.core.builtin import (
     PRETRAINED,
     baselines_of,
     has_own_network,
-    online_names,
+    playable_names,
     pretrained_path,
 )
 from reliefzoo.baselines.core.declared import Declared
@@ -84,13 +84,17 @@ def resolve(
 
 
 def default_policies(scenario: Scenario) -> list[str]:
-    """Every online baseline that can play in the scenario's mode."""
-    builtin, mode = baselines_of(scenario.problem), scenario.settings.observation
-    return [
-        name
-        for name in online_names(scenario.problem)
-        if not (mode == LOCAL and builtin[name].needs) and (name != PRETRAINED or mode == FEATURES)
-    ]
+    """Every online baseline that can play with the scenario's mode and actions."""
+    return [n for n in playable_names(scenario) if n != PRETRAINED or _pretrained_fits(scenario)]
+
+
+def usual_play(mode: str) -> str:
+    return "turns" if mode == FEATURES else "simultaneous"
+
+
+def _pretrained_fits(scenario: Scenario) -> bool:
+    actions = Network.load(pretrained_path(scenario)).card.actions
+    return actions is None or actions == scenario.simulator().action_count
 
 
 def _resolve(declared: Declared, scenario: Scenario) -> Entrant:
@@ -172,14 +176,15 @@ def _from_weights(path: Path, declared: Declared, scenario: Scenario) -> Entrant
     if path.is_dir() and not (path / BEST_WEIGHTS).exists():
         raise InputError(f"{path} has no {BEST_WEIGHTS}. Give a folder that `train` wrote.")
     network = Network.load(path / BEST_WEIGHTS if path.is_dir() else path)
-    network.check_fits(scenario.problem, str(path))
+    network.check_fits(scenario, PRETRAINED if declared.model == PRETRAINED else str(path))
     return _from_network(network, declared, scenario)
 
 
 def _from_network(network: Network, declared: Declared, scenario: Scenario) -> Entrant:
-    deterministic = declared.deterministic is not False
+    asked = declared.deterministic
+    deterministic = not network.card.sampled if asked is None else asked
     make = partial(_model_player, NetworkPlayer, network, deterministic, declared.preprocess)
-    mode = _mode_for(FEATURES, declared, scenario)
+    mode = _mode_for(network.card.observation, declared, scenario)
     entrant = _model_entrant(make, declared.play or network.card.play, mode, deterministic, [])
     return replace(entrant, is_ours=declared.preprocess is None)
 
@@ -191,9 +196,13 @@ def _from_predictor(declared: Declared, scenario: Scenario) -> Entrant:
         raise InputError(
             f"The model was trained on {mark['env']}, and cannot play {scenario.problem.id}."
         )
+    trained = None if declared.preprocess and declared.observation else mark.get("observation")
+    mode = _mode_for(trained, declared, scenario)
+    play = declared.play or mark.get("play") or usual_play(mode)
     if not (declared.play or "play" in mark):
         notes.append(
-            "does not record how it was trained, so it plays in turns. To choose, give --play, or "
+            "does not record how it was trained, so it plays "
+            f"{'in turns' if play == 'turns' else 'simultaneously'}. To choose, give --play, or "
             "as_policy(model, play=...)."
         )
     if declared.preprocess is None and (wrappers := ", ".join(sb3.unapplied_wrappers(model))):
@@ -205,8 +214,6 @@ def _from_predictor(declared: Declared, scenario: Scenario) -> Entrant:
         raise InputError("The model cannot be sampled: its predict does not take deterministic.")
     light = sb3.for_playing(model)
     make = partial(_model_player, PredictorPlayer, light, deterministic, declared.preprocess)
-    trained = None if declared.preprocess and declared.observation else mark.get("observation")
-    play, mode = declared.play or mark.get("play", "turns"), _mode_for(trained, declared, scenario)
     entrant = _model_entrant(make, play, mode, deterministic, notes)
     # One that cannot be told where episodes start, or that samples by itself, plays one at a time.
     can_draw = deterministic or sb3.chances_of(model) is not None

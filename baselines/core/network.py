@@ -15,7 +15,7 @@ from reliefzoo.baselines.core.shortlist import Shortlist
 from reliefzoo.envs.core.arrays import Mask, Singles
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
-from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Model, validate
 
 MAX_WEIGHT_BYTES = 64 * 2**20
@@ -28,6 +28,11 @@ class Card(Model):
     env: str
     features: list[str]
     play: Literal["turns", "simultaneous"]
+    observation: Literal["features", "raw", "local"] = "features"
+    actions: int | None = Field(None, ge=1)
+    """How many it scores from a vector. None if it scores rows, of which it takes any number."""
+    sampled: bool = False
+    """Whether it plays better by drawing its actions than by taking the best."""
     shortlist_by: str | None = None
     shortlist_size: int = Field(0, ge=0, le=100_000)
     provenance: dict[str, Any] = Field(default_factory=dict)
@@ -38,6 +43,8 @@ class Card(Model):
             self.shortlist_by not in self.features or self.shortlist_size < 2
         ):
             raise ValueError("shortlist_by must be a feature, with a shortlist_size of 2 or more.")
+        if self.shortlist_by and self.actions:
+            raise ValueError("shortlist_by needs observations with a row per action.")
         return self
 
     @property
@@ -47,39 +54,58 @@ class Card(Model):
         return Shortlist(self.features.index(self.shortlist_by), self.shortlist_size)
 
 
-def weight_shapes(features: int, hidden: int) -> dict[str, tuple[int, ...]]:
-    return {
+def weight_shapes(card: Card, hidden: int) -> dict[str, tuple[int, ...]]:
+    features = len(card.features)
+    shapes: dict[str, tuple[int, ...]] = {
         "centre": (features,),
         "scale": (features,),
         "encode.weight": (hidden, features),
         "encode.bias": (hidden,),
+        "mix.weight": (hidden, hidden),
+        "score.weight": (card.actions or 1, hidden),
+    }
+    if card.actions:
+        return shapes | {"mix.bias": (hidden,), "score.bias": (card.actions,)}
+    return shapes | {
         "context.weight": (hidden, hidden + features),
         "context.bias": (hidden,),
-        "mix.weight": (hidden, hidden),
-        "score.weight": (1, hidden),
         "direct.weight": (1, features),
     }
 
 
 @dataclass(frozen=True)
 class Network:
-    """Scores each action's row, given a context pooled over the legal rows."""
+    """The actor of `reliefzoo.training`'s torch network.
+
+    It takes a product per observation, so that no rounding depends on the size of the batch.
+    """
 
     card: Card
     weights: dict[str, Singles]
 
-    def scores(self, rows: Singles, masks: Mask) -> Singles:
-        """The logits of `reliefzoo.training`'s torch network, before masking."""
-        weights, legal = self.weights, masks.astype(np.float32)
-        inputs = (rows - weights["centre"]) * weights["scale"]
-        encoded = np.maximum(inputs @ weights["encode.weight"].T + weights["encode.bias"], 0)
+    def scores(self, seen: Singles, masks: Mask) -> Singles:
+        """The logits, before masking."""
+        return self._score_vectors(seen) if self.card.actions else self._score_rows(seen, masks)
+
+    def _standardised(self, features: Singles) -> Singles:
+        return (features - self.weights["centre"]) * self.weights["scale"]
+
+    def _layer(self, name: str, inputs: Singles) -> Singles:
+        return inputs @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
+
+    def _score_vectors(self, vectors: Singles) -> Singles:
+        encoded = np.maximum(self._layer("encode", self._standardised(vectors)[:, None]), 0)
+        return self._layer("score", np.maximum(self._layer("mix", encoded), 0))[:, 0]
+
+    def _score_rows(self, rows: Singles, masks: Mask) -> Singles:
+        """Each action's row, given a context pooled over the legal rows."""
+        weights, legal, inputs = self.weights, masks.astype(np.float32), self._standardised(rows)
+        encoded = np.maximum(self._layer("encode", inputs), 0)
         shares = legal / legal.sum(axis=1, keepdims=True)
-        highest = ((rows * legal[:, :, None]).max(axis=1) - weights["centre"]) * weights["scale"]
+        highest = self._standardised((rows * legal[:, :, None]).max(axis=1))
         pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
-        # A product per observation, so that no rounding depends on the size of the batch.
-        context = pooled[:, None] @ weights["context.weight"].T + weights["context.bias"]
         mixed = encoded @ weights["mix.weight"].T
-        np.maximum(np.add(mixed, context, out=mixed), 0, out=mixed)
+        np.maximum(np.add(mixed, self._layer("context", pooled[:, None]), out=mixed), 0, out=mixed)
         scores: Singles = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
         return scores
 
@@ -93,7 +119,8 @@ class Network:
         return logits
 
     def check_input(self, shape: tuple[int, ...], actions: int) -> None:
-        if shape != (wanted := (actions, len(self.card.features))):
+        count = len(self.card.features)
+        if shape != (wanted := (count,) if self.card.actions else (actions, count)):
             raise InputError(
                 f"The network needs observations of shape {wanted}, not {shape}. Take off the "
                 "wrapper that changes them, or undo it in as_policy(..., preprocess=...)."
@@ -103,18 +130,25 @@ class Network:
     def _shortlist(self) -> Shortlist | None:
         return self.card.shortlist
 
-    def check_fits(self, problem: Problem, source: str) -> None:
-        """Refuse a problem other than the one that the network was trained on."""
-        if self.card.env != problem.id:
+    def check_fits(self, scenario: Scenario, source: str) -> None:
+        """Refuse another problem than the one that it was trained on, or other actions."""
+        card, problem = self.card, scenario.problem
+        if card.env != problem.id:
             raise InputError(
-                f"{source} was trained on {self.card.env}, and cannot play {problem.id}. "
+                f"{source} was trained on {card.env}, and cannot play {problem.id}. "
                 f"Train a policy with: reliefzoo train {problem.name}"
             )
-        if self.card.features != list(problem.features):
-            differing = sorted(set(self.card.features) ^ set(problem.features))
+        own = scenario.observing(card.observation)
+        if card.features != list(own.feature_names):
+            differing = sorted(set(card.features) ^ set(own.feature_names))
             raise InputError(
                 f"{source} was trained on other features than {problem.id} has "
                 f"({', '.join(differing) or 'in another order'}). Train it again."
+            )
+        if card.actions and card.actions != (actions := own.simulator().action_count):
+            raise InputError(
+                f"{source} chooses among {card.actions} actions, and these settings give "
+                f"{actions}. Use the settings that it was trained on, or train on these."
             )
 
     def save(self, path: PathLike) -> None:
@@ -133,7 +167,7 @@ class Network:
         check_format(card, str(path))
         network = cls(validate(Card, card, str(path)), weights)
         hidden = np.size(weights.get("encode.bias", ()))
-        for name, shape in weight_shapes(len(network.card.features), hidden).items():
+        for name, shape in weight_shapes(network.card, hidden).items():
             array = weights.get(name)
             if array is None or array.shape != shape or array.dtype != np.float32:
                 raise _damaged(path, f"{name} is missing, or has the wrong shape or type")

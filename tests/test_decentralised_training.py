@@ -1,0 +1,170 @@
+"""IPPO and MAPPO, and the networks that they give."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_equal
+
+from reliefzoo.baselines import as_policy
+from reliefzoo.baselines.core.network import Card, Network
+from reliefzoo.envs import environment_ids
+from reliefzoo.envs.core.registry import find_problem, make_scenario
+from reliefzoo.evaluation import evaluate
+from reliefzoo.training import TrainingSettings, train
+from reliefzoo.training.settings import training_settings
+from reliefzoo.training.team import summarise
+
+torch = pytest.importorskip("torch")
+
+TINY = {"envs": 16, "rollout": 8, "select_episodes": 2, "imitation_steps": 50}
+QUICK = {"envs": 32, "rollout": 16, "batch_size": 64, "select_episodes": 16, "imitate": ""}
+SMALL = {"communities": 8, "stations": 2, "slots": 8}
+MODES = [
+    (env, mode)
+    for env in environment_ids()
+    for mode in find_problem(env).observations
+    if mode != "features"
+]
+
+
+def practice(env, config, **training):
+    from reliefzoo.training.practice import PracticeEnv
+
+    scenario = make_scenario(env, config)
+    card = Card(env=env, features=list(scenario.feature_names), play="simultaneous")
+    made = PracticeEnv(scenario, training_settings(scenario, training), card, 1)
+    made.seed(3)
+    return made, made.reset()
+
+
+@pytest.mark.parametrize(("env", "mode"), MODES)
+def test_every_mode_trains_and_plays_as_it_was_trained(tmp_path, env, mode):
+    train(env, tmp_path, steps=1, training=TINY, observation=mode)
+    details = evaluate(env, {"run": tmp_path}, episodes=1)["details"]["run"]
+    assert (details["observation"], details["play"]) == (mode, "simultaneous")
+    assert details["control"] == "decentralised"
+    with pytest.raises(ValueError, match=f"trained with observation='{mode}'"):
+        evaluate(env, tmp_path, observation="features")
+
+
+@pytest.mark.parametrize(
+    ("env", "config", "training"),
+    [
+        ("dispatch", SMALL | {"observation": "raw"}, {"critic": "own"}),
+        ("dispatch", SMALL | {"observation": "raw"}, {"play": "turns"}),
+        ("dispatch", SMALL, {"critic": "team", "play": "simultaneous", "own_share": 0.5}),
+        ("relay", {"observation": "local", "size": 4, "relays": 2, "responders": 12}, {}),
+    ],
+    ids=str,
+)
+def test_a_decentralised_run_learns(tmp_path, env, config, training):
+    train(env, tmp_path, steps=10_000, training=QUICK | training, **config)
+    assert evaluate(env, ["random", tmp_path], episodes=40, **config)["comparisons"][0]["low"] > 0
+
+
+@pytest.mark.parametrize("env", ["dispatch", "relay"])
+def test_only_the_critic_sees_the_team(env):
+    from reliefzoo.training import MaskableRowPolicy
+
+    made, seen = practice(env, {"observation": "local"}, critic="team")
+    policy = MaskableRowPolicy(made.observation_space, made.action_space, lambda _: 0.1)
+    seen = {name: torch.tensor(part) for name, part in seen.items()}
+    logits, value = policy.mlp_extractor(seen)
+    other_logits, other_value = policy.mlp_extractor(seen | {"team": 1 - seen["team"]})
+    assert logits.equal(other_logits)
+    assert not value.allclose(other_value)
+    assert "team" not in practice(env, {"observation": "local"}, critic="own")[1]
+
+
+def test_the_teams_summaries():
+    rows = np.random.default_rng(0).random((4, 3, 5, 2), np.float32)
+    wanted = [rows[:, :, 0].mean(axis=1), rows.mean(axis=(1, 2)), rows.max(axis=1).mean(axis=1)]
+    assert_allclose(summarise(rows), np.stack(wanted, axis=1), rtol=1e-5)
+    assert_allclose(summarise(rows[:, :, 0])[:, 0], wanted[0], rtol=1e-5)
+
+
+def test_own_share_mixes_an_agents_gain_with_the_teams():
+    # Relay's raw mode has no shaping, so these are the environment's own rewards.
+    env = find_problem("relay").configure({"observation": "raw"}).simulator()
+    env.seed(3)
+    env.reset()
+    moves = np.zeros(len(env.agents), int)
+    rounds = [env.play(moves[None])[0] for _ in range(3)]
+    assert np.ptp(rounds, axis=1).any()
+    shares = {0.25: {"own_share": 0.25}, 0: {"reward": "team"}, 1: {"reward": "individual"}}
+    for share, training in shares.items():
+        made, _ = practice("relay", {"observation": "raw"}, **training)
+        for own in rounds:
+            assert_allclose(made.step(moves)[1], share * own + (1 - share) * own.sum(), atol=1e-6)
+
+
+def test_the_released_default_is_the_teams_reward():
+    assert (TrainingSettings().reward, TrainingSettings().share_of_own_gain) == ("team", 0)
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_selection_keeps_the_better_way_to_play(tmp_path, monkeypatch, sampled):
+    monkeypatch.setattr(
+        "reliefzoo.training.trainer.selection_score",
+        lambda network, *_: float(network.card.sampled == sampled),
+    )
+    train("dispatch", tmp_path, steps=1, training=TINY, observation="raw", **SMALL)
+    policies = {"own": tmp_path, "best": as_policy(tmp_path, deterministic=True)}
+    policies["drawn"] = as_policy(tmp_path, deterministic=False)
+    results = evaluate("dispatch", policies, episodes=4, **SMALL)
+    scores = {name: each["total_weight"]["values"] for name, each in results["policies"].items()}
+    assert results["details"]["own"]["sampled"] is sampled
+    assert scores["own"] == scores["drawn" if sampled else "best"]
+    assert scores["drawn"] != scores["best"]
+
+
+def test_a_network_for_vectors_refuses_other_actions(tmp_path):
+    train("tasking", tmp_path, steps=1, training=TINY, observation="local", bids=3)
+    with pytest.raises(ValueError, match="among 4 actions, and these settings give 9"):
+        evaluate("tasking", tmp_path)
+    network = Network.load(tmp_path / "best.npz")
+    wrong = dataclasses.replace(network, card=network.card.model_copy(update={"actions": 9}))
+    wrong.save(tmp_path / "best.npz")
+    with pytest.raises(ValueError, match="damaged"):
+        evaluate("tasking", tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("training", "words"),
+    [
+        ({"reward": "team", "own_share": 0.5}, "either reward or own_share"),
+        ({"own_share": 1.5}, "own_share"),
+        ({"device": "cuda:99"}, "device: torch cannot use 'cuda:99'"),
+        ({"device": "abacus"}, "device: torch cannot use 'abacus'"),
+        ({"shortlist_by": "lead"}, "needs a row per action"),
+        ({"imitate": "meek"}, "baseline to imitate"),
+        ({"mix": [{}, {"bids": 3}]}, "the same actions"),
+        ({"mix": [{"observation": "raw"}]}, "one observation mode"),
+        ({"ignore": ["laed"]}, "Did you mean 'lead'"),
+    ],
+)
+def test_bad_settings_leave_no_run(tmp_path, training, words):
+    with pytest.raises(ValueError, match=words):
+        train("tasking", tmp_path, steps=1, training=TINY | training, observation="local")
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_run_resumes_on_another_machine(tmp_path):
+    train("dispatch", tmp_path, steps=1, training=TINY, observation="local", **SMALL)
+    moved = {"device": "cpu:0", "threads": 2}
+    (run,) = train("dispatch", tmp_path, steps=256, training=moved, resume=True)["runs"]
+    made = Network.load(tmp_path / "latest.npz").card.provenance["training"]
+    assert (run["steps"], made["device"], made["critic"]) == (256, "cpu:0", "team")
+
+
+def test_ignored_features_change_no_decision(tmp_path):
+    training = TINY | {"ignore": ["responders", "work_in"]}
+    train("relay", tmp_path, steps=1, training=training, observation="raw")
+    network = Network.load(tmp_path / "best.npz")
+    hidden = np.array([n.startswith(("responders[", "work_in[")) for n in network.card.features])
+    seen, other = np.random.default_rng(0).random((2, 5, len(hidden)), np.float32)
+    masks = np.ones((5, network.card.actions), np.int8)
+    logits = network.logits(seen, masks)
+    assert_equal(network.logits(np.where(hidden, other, seen), masks), logits)
+    assert not np.allclose(network.logits(np.where(hidden, seen, other), masks), logits)
