@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.draws import Rng, normal, permutation, unit
+from reliefzoo.envs.core.draws import Rng, below, exponential, normal, permutation, uniform, unit
 from reliefzoo.envs.core.kernels import inner
 from reliefzoo.envs.dispatch.world import World
 
 # As shares of the map's extent.
 HOT_SPOT_RADIUS = 0.2
 HOT_SPOT_DRIFT = 0.05
+_CLUSTER_DEVIATIONS = (0.01, 0.15)
 
 
 class Recipe(NamedTuple):
@@ -21,6 +22,8 @@ class Recipe(NamedTuple):
     task_share: float
     hot_spots: int
     top_weights: Floats  # per community
+    clusters: int = 0
+    unevenness: float = 0.0
 
 
 @inner
@@ -30,6 +33,8 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         for community in range(communities):
             world.places[community, 0] = recipe.side * unit(rng)
             world.places[community, 1] = recipe.side * unit(rng)
+        if recipe.clusters:
+            _gather(world.places, recipe, rng)
         _measure(world.places, world.distances)
     if recipe.moves_stations:
         order = permutation(rng, communities)
@@ -38,11 +43,43 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
 
     # Weights come before presence, so that a sweep over task_share varies nothing else.
     arrivals, top_weights = world.arrivals, recipe.top_weights
+    if recipe.unevenness > 0:
+        top_weights = _draw_top_weights(world, recipe, rng)
     for slot in range(len(arrivals)):
         for community in range(communities):
             arrivals[slot, community] = top_weights[community] * (1.0 - unit(rng))
     if recipe.task_share < 1 or recipe.hot_spots > 0:
         _thin_out(world, recipe, rng)
+
+
+@inner
+def _gather(places: Floats, recipe: Recipe, rng: Rng) -> None:
+    """The first communities are the centres. Earlier centres draw more of the others."""
+    centres = min(recipe.clusters, len(places))
+    deviations = np.empty(centres)
+    for centre in range(centres):
+        deviations[centre] = recipe.side * uniform(rng, *_CLUSTER_DEVIATIONS)
+    for community in range(centres, len(places)):
+        centre = below(rng, 1 + below(rng, centres))
+        for axis in range(2):
+            drawn = abs(normal(rng, places[centre, axis], deviations[centre]))
+            places[community, axis] = max(min(drawn, 2 * recipe.side - drawn), 0.0)
+
+
+@inner
+def _draw_top_weights(world: World, recipe: Recipe, rng: Rng) -> Floats:
+    """In proportion to Pareto populations, and with the recipe's mean."""
+    weights = np.empty(len(recipe.top_weights))
+    people = wanted = heaviest = 0.0
+    for community in range(len(weights)):
+        weights[community] = math.exp(exponential(rng, recipe.unevenness))
+        people += weights[community]
+        wanted += recipe.top_weights[community]
+    for community in range(len(weights)):
+        weights[community] *= wanted / people
+        heaviest = max(heaviest, weights[community])
+    world.now.top_weight = heaviest
+    return weights
 
 
 @inner

@@ -26,6 +26,12 @@ class Settings(schema.RadioSettings):
         90.0, "Distance that a station may travel: one number, or one per station.", "instance"
     )
     side: float = setting(10.0, "Side of the square that communities lie in.", gt=0, le=1e9)
+    clusters: int = setting(
+        0, "Centres that communities gather around. 0: none.", ge=0, le=MAX_COMMUNITIES
+    )
+    unevenness: float = setting(
+        0.0, "How much communities' mean weights differ. 1 is Zipf's law.", ge=0, le=3
+    )
     towns: Literal["noto"] | None = setting(None, "Real towns, in km, in place of the square.")
     task_share: float = setting(1.0, "Chance of a task per community and slot.", ge=0, le=1)
     mean_weight: float = setting(
@@ -51,8 +57,9 @@ class Settings(schema.RadioSettings):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.towns is not None:
-            for name in sorted({"communities", "side"} & self.model_fields_set):
-                if getattr(self, name) != {"communities": len(NOTO), "side": 10.0}[name]:
+            fixed = {"clusters": 0, "communities": len(NOTO), "side": 10.0, "unevenness": 0.0}
+            for name in sorted(fixed.keys() & self.model_fields_set):
+                if getattr(self, name) != fixed[name]:
                     raise ValueError(f"{name} cannot be chosen with real towns. Leave it out.")
         require_size(self.slots, self.communities, self.stations)
         return self
@@ -64,6 +71,10 @@ PRESETS = {
     "escalating": Preset(
         "Few tasks, around drifting hot spots, that grow until served.",
         {"growth": 0.1, "task_share": 0.15, "hot_spots": 2},
+    ),
+    "varied": Preset(
+        "Clustered communities, of which a few hold most of the people.",
+        {"clusters": 5, "unevenness": 0.8},
     ),
     "noto": Preset(
         "The towns of the Noto peninsula, with weights that follow population.",

@@ -103,7 +103,8 @@ class Simulator(simulator.Simulator[World]):
         top_weights = _top_weights(settings.mean_weight, demand)
         batch.now["top_weight"] = top_weights.max()
         side = settings.side if settings.towns is None else 0.0
-        return Recipe(side, True, settings.task_share, settings.hot_spots, top_weights)
+        drawing = (settings.task_share, settings.hot_spots, top_weights)
+        return Recipe(side, True, *drawing, settings.clusters, settings.unevenness)
 
     def _load(self, instance: Instance) -> None:
         batch = self.batch

@@ -1,5 +1,6 @@
-"""Draws instances: the city's, the paper's, or a stretch of a log."""
+"""Draws instances: the city's, the paper's, a mixed one, or a stretch of a log."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,20 @@ class Recipe(NamedTuple):
     slack: float = 0.0  # negative where durations are drawn
     usual: Forecast = Forecast(0.0, 0.0, 0.0, 0.0)
     variety: float = 1.0
+    is_mixed: bool = False
+
+
+class _Habits(NamedTuple):
+    """What an episode of the mixed layout draws first."""
+
+    spots: Floats  # (spots, 2)
+    deviation: float
+    scattered_share: float
+    loyalty: float  # the chance that a task is at the spot of the one before
+    open_share: float  # of the tasks, whose window spans all the others'
+    duration_spread: float  # of the logarithm
+    rush: float  # how far the gap swings, as a share of its mean
+    rush_period: float  # in tasks
 
 
 @inner
@@ -38,8 +53,11 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     if len(recipe.log):
         _take_stretch(world, recipe.log, rng)
         return
-    if recipe.variety > 1:
+    if recipe.variety > 1 or recipe.is_mixed:  # a learned forecast has overwritten the usual one
         _vary(world.now, recipe.usual, recipe.variety, rng)
+    if recipe.is_mixed:
+        _draw_mixed(world, recipe, rng)
+        return
     # Tasks come first, so that a sweep over responders varies nothing else.
     now, time, shares = world.now, 0.0, np.empty(len(recipe.need_shares))
     for task in world.tasks:
@@ -49,9 +67,7 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
             _draw_city_task(task, now, recipe, rng)
         else:
             _draw_paper_task(task, now, recipe, rng)
-        for capability in range(len(shares)):
-            shares[capability] = recipe.need_shares[capability]
-        task.needs = _draw_set(shares, recipe.needs, rng)
+        _draw_needs(task, shares, recipe, rng)
 
     for index in range(len(world.responders)):
         responder, spot = world.responders[index], _HOT_SPOTS[index % len(_HOT_SPOTS)]
@@ -60,6 +76,82 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         if recipe.skills:
             shares.fill(1.0)
             responder.capabilities = _draw_set(shares, recipe.skills, rng)
+
+
+@inner
+def _draw_mixed(world: World, recipe: Recipe, rng: Rng) -> None:
+    habits, now, shares = _draw_habits(rng), world.now, np.empty(len(recipe.need_shares))
+    time, spot, phase = 0.0, 0, unit(rng)
+    for number in range(len(world.tasks)):
+        task, swing = world.tasks[number], math.sin(math.tau * (phase + number / habits.rush_period))
+        time += exponential(rng, now.gap * (1.0 + habits.rush * swing))
+        task.arrival = time
+        if unit(rng) >= habits.loyalty:
+            spot = below(rng, len(habits.spots))
+        _place_near(task, spot, habits, recipe, rng)
+        _draw_mixed_times(task, now, habits, rng)
+        _draw_needs(task, shares, recipe, rng)
+
+    has_depot = unit(rng) < 0.5
+    for responder in world.responders:
+        if has_depot:
+            _place(responder, recipe.area, 0.5, 0.5)
+        else:
+            _place_near(responder, below(rng, len(habits.spots)), habits, recipe, rng)
+        shares.fill(1.0)
+        responder.capabilities = _draw_set(shares, recipe.skills, rng)
+
+
+@inner
+def _draw_habits(rng: Rng) -> _Habits:
+    spots = np.empty((1 + below(rng, 10), 2))
+    for spot in spots:
+        spot[0], spot[1] = uniform(rng, 0.1, 0.9), uniform(rng, 0.1, 0.9)
+    return _Habits(
+        spots,
+        uniform(rng, 0.02, 0.15),
+        _sometimes(rng, 0.75),
+        0.9 * _sometimes(rng, 0.4) ** 0.25,
+        _sometimes(rng, 0.3),
+        _sometimes(rng, 0.7),
+        0.9 * _sometimes(rng, 0.7),
+        uniform(rng, 20.0, 200.0),
+    )
+
+
+@inner
+def _sometimes(rng: Rng, chance: float) -> float:
+    """With this chance uniform from 0 to 1, and otherwise 0."""
+    return unit(rng) if unit(rng) < chance else 0.0
+
+
+@inner
+def _place_near(what: Record, spot: int, habits: _Habits, recipe: Recipe, rng: Rng) -> None:
+    if unit(rng) < habits.scattered_share:
+        _place(what, recipe.area, unit(rng), unit(rng))
+    else:
+        across = normal(rng, habits.spots[spot, 0], habits.deviation)
+        _place(what, recipe.area, across, normal(rng, habits.spots[spot, 1], habits.deviation))
+
+
+@inner
+def _draw_mixed_times(task: Record, usual: Record, habits: _Habits, rng: Rng) -> None:
+    spread = habits.duration_spread
+    task.duration = usual.duration * math.exp(normal(rng, -(spread**2) / 2, spread))
+    margin, lead = max(usual.window - usual.duration, 0.0) * uniform(rng, 0.5, 1.5), 2 * usual.lead
+    if unit(rng) < habits.open_share:
+        task.start, margin = task.arrival, margin + lead
+    else:
+        task.start = task.arrival + uniform(rng, 0.0, lead)
+    task.end = task.start + task.duration + margin
+
+
+@inner
+def _draw_needs(task: Record, shares: Floats, recipe: Recipe, rng: Rng) -> None:
+    """`shares` is room to work in."""
+    for capability in range(len(shares)):
+        shares[capability] = recipe.need_shares[capability]
+    task.needs = _draw_set(shares, recipe.needs, rng)
 
 
 @inner

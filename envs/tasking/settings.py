@@ -23,7 +23,7 @@ _MAX_HOURS = 1e5
 
 
 class Settings(schema.Settings):
-    layout: Literal["city", "paper"] = setting(
+    layout: Literal["city", "paper", "mixed"] = setting(
         "city", "Whose distributions tasks and homes follow."
     )
     area: Area | Literal["globe"] = setting(

@@ -69,7 +69,7 @@ class Simulator(simulator.Simulator[World]):
         now["counts_hours"] = settings.objective == "hours_served"
         now["diagonal"] = math.dist(self._area[:2], self._area[2:])
         forecast = settings.forecast._asdict() if given is None else dict(given.forecast or {})
-        now["learns_forecast"] = not forecast
+        now["learns_forecast"] = not forecast or (given is None and settings.layout == "mixed")
         for name, hours in forecast.items():
             now[name] = hours
         if given is None:
@@ -93,7 +93,7 @@ class Simulator(simulator.Simulator[World]):
         slack = -1.0 if settings.slack is None else settings.slack
         no_log = np.zeros(0, TASK)
         layout = (in_city, self._area, need_shares, settings.needs, skills, slack)
-        return Recipe(no_log, *layout, settings.forecast, settings.variety)
+        return Recipe(no_log, *layout, settings.forecast, settings.variety, settings.layout == "mixed")
 
     def instance(self, env: int = 0) -> Instance:
         given: Instance | None = self.scenario.instance
@@ -105,7 +105,7 @@ class Simulator(simulator.Simulator[World]):
             fields: dict[str, Any] = {
                 "area": self._area,
                 "responders": records.responder_fields(world.responders),
-                "forecast": self.view(env).forecast._asdict(),
+                "forecast": None if world.now["learns_forecast"] else self.view(env).forecast._asdict(),
             }
         else:
             fields = {**dict(given), "redraw": None}

@@ -12,7 +12,7 @@ from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World
 
 # A slot's par is about what a turn in it should gain, whatever was done before.
-PAR = record(slots=np.int64, latest=np.float64, earlier=np.float64)
+PAR = record(slots=np.int64, latest=np.float64, earlier=np.float64, cutoffs=np.float64)
 
 
 def allocate_shaping(zeros: Zeros, stations: int) -> dict[str, Any]:
@@ -21,7 +21,8 @@ def allocate_shaping(zeros: Zeros, stations: int) -> dict[str, Any]:
 
 @lean
 def begin_shaping(notes: Any) -> None:
-    notes.par.slots, notes.par.latest, notes.par.earlier = 0, 0.0, 0.0
+    notes.par.slots = 0
+    notes.par.latest = notes.par.earlier = notes.par.cutoffs = 0.0
 
 
 @lean
@@ -46,12 +47,29 @@ def shaping(world: World, notes: Any) -> float:
         if slots_left > 0 and now.mean_distance > 0:
             pace = range_left(world.budgets[station], world.travelled[station]) / slots_left
             shortage += slots_left * math.exp(-8.0 * pace / now.mean_distance)
-    standing = 0.0  # growing tasks, which can be served later while time remains
-    if now.growth >= 0:
+    par, so_far = notes.par, _par_so_far(world, notes)
+    standing, stake = 0.0, now.heaviest
+    if now.growth >= 0:  # tasks can be served later, while time remains
         for weight in world.weights:
             standing += weight * (1.0 - 0.7 ** (now.slots - now.slot))
-    potential: float = standing - _par_so_far(world, notes) - 0.4 * now.heaviest * shortage
+    else:
+        # Where one town outweighs the rest, a stranded station loses far less than its weight.
+        stake = min(stake, 2.0 * par.cutoffs / par.slots)
+        standing = _left_over_par(world, notes)
+    potential: float = standing - so_far - 0.4 * stake * shortage
     return potential
+
+
+@inner
+def _left_over_par(world: World, notes: Any) -> float:
+    """Makes a heavy task count alike, whichever turn of the slot takes it."""
+    waiting, excess = len(world.budgets) - world.now.moved, 0.0
+    if world.now.moved > 0 and waiting > 0:
+        best = notes.ranking[:waiting]
+        rank(world.weights, best)
+        for weight in best:
+            excess += weight - notes.par.latest
+    return excess
 
 
 @lean
@@ -65,6 +83,7 @@ def _par_so_far(world: World, notes: Any) -> float:
             total += weight
         par.earlier += par.latest * stations
         par.latest = total / stations
+        par.cutoffs += notes.ranking[-1]
         par.slots += 1
     so_far: float = par.earlier + par.latest * now.moved
     return so_far
