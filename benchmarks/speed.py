@@ -1,8 +1,8 @@
 """`make bench`: agent steps per CPU-second on one core, beside the peers.
 
 Observations, masks and resets are included. Compilation is not, nor in a batch the choice of
-actions. Ours and
-the peer's take turns in short spells, so that a machine whose speed wanders treats both alike.
+actions. Ours and the peer's take turns in short spells, so that a machine whose speed wanders
+treats both alike.
 """
 
 import argparse

@@ -177,7 +177,9 @@ def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: b
             f"({stored.command()}), or train in another folder."
         )
     length = {"steps": wanted.steps, "minutes": wanted.minutes} if lengthened else {}
-    return stored.model_copy(update={**length, "training": stored.training.model_copy(update=moved)})
+    return stored.model_copy(
+        update={**length, "training": stored.training.model_copy(update=moved)}
+    )
 
 
 def _train_one(

@@ -8,14 +8,14 @@ from gymnasium import spaces
 from reliefzoo.baselines.core.network import Card
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.faces.base import Observation
-from reliefzoo.training.team import TEAM, count_summaries, summarise
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.training.settings import TrainingSettings
+from reliefzoo.training.team import TEAM, count_summaries, summarise
 from reliefzoo.training.vec_env import VecEnv
 
 
 class PracticeEnv(VecEnv):
-    """Shows a shortlist of rows, skips turns with no choice, shapes rewards, and informs a critic."""
+    """Shortlists rows, skips turns with no choice, shapes rewards, and informs a critic."""
 
     _keeps_last_observation = False  # only truncated episodes need it, and none is
 
@@ -76,5 +76,5 @@ class PracticeEnv(VecEnv):
         before, self._potentials = self._potentials, self._simulator.shaping()
         shaped = gains + (self._potentials - before)[:, None] / gains.shape[1]
         team = shaped.sum(axis=1, keepdims=True)
-        paid = team if self._takes_turns else team + self._own_share * (shaped - team)
+        paid: Floats = team if self._takes_turns else team + self._own_share * (shaped - team)
         return paid.ravel()

@@ -19,7 +19,8 @@ def summarise(seen: Singles) -> Singles:
     rows, and the mean over rows of the highest value that any agent has there.
     """
     if seen.ndim == 3:
-        return np.einsum("eaf->ef", seen)[:, None] / np.float32(seen.shape[1])
+        totals: Singles = np.einsum("eaf->ef", seen)
+        return totals[:, None] / np.float32(seen.shape[1])
     summaries = np.zeros((len(seen), 3, seen.shape[3]), np.float32)
     _summarise_rows(seen, summaries)
     return summaries

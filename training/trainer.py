@@ -145,8 +145,9 @@ class Trainer:
         shape = self._env.observation_space["observation"].shape  # type: ignore[index]
         if steps * math.prod(shape) * 4 > _MAX_ROLLOUT_BYTES:
             raise InputError(
-                f"A rollout of {steps:,} steps with {math.prod(shape):,} numbers each passes the limit of "
-                f"{_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set shortlist_by."
+                f"A rollout of {steps:,} steps with {math.prod(shape):,} numbers each passes the "
+                f"limit of {_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set "
+                "shortlist_by."
             )
         # Equal batches: a last one of a few steps would make a noisy update.
         batches = max(round(steps / settings.batch_size), 1)

@@ -60,7 +60,9 @@ def pretrained_path(scenario: Scenario) -> Path:
     problem, headline = scenario.problem, scenario.settings.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    paths = [path for pattern in patterns for path in sorted(own_weights(scenario).parent.glob(pattern))]
+    paths = [
+        path for pattern in patterns for path in sorted(own_weights(scenario).parent.glob(pattern))
+    ]
     own = own_weights(scenario)
     return own if own in paths and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
 

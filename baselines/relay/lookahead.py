@@ -3,20 +3,30 @@
 Given its teammates' routes, a relay's best route follows by dynamic programming from what each
 point would add at each step. Relays take turns to replan in that way, from the last step's plan.
 Then neighbours replan in pairs, which lets them trade the groups that they follow.
+
+Each future's assignment is kept from one replanning to the next, and mended where a route changed.
 """
 
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.relay.reachable import pull
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.baselines.relay.withdrawal import withdraw
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.batch import world_of
 from reliefzoo.envs.core.draws import new_rng
-from reliefzoo.envs.core.kernels import inner, kernel
-from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
+from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.relay.assignment import (
+    Assignment,
+    add_relay,
+    allocate_assignment,
+    clear,
+    gain_at,
+)
 from reliefzoo.envs.relay.lattice import (
     MBPS,
     NONE,
@@ -31,13 +41,32 @@ from reliefzoo.envs.relay.world import View
 
 DISCOUNT = 0.8  # per step: later steps will be planned again, with more known
 _TIE = 1e-6  # of a responder: the weight of the pull towards unserved ones
+_STALE = -2  # in place of a point
 
 
 class _Outlook(NamedTuple):
     futures: Indices  # (futures, steps, squares); step 0 is the present in each
     busy: Ints  # squares, at present
     origins: Ints  # (relays,)
-    stride: int  # the most half squares per step along an axis
+
+
+class _Workspace(NamedTuple):
+    present: Assignment  # a batch of one, for work from scratch
+    ahead: Assignment  # a batch: per step after the first, each future
+    placed: Ints  # (steps, relays): the points that `ahead` holds
+    numbers: Ints  # (steps, relays): each relay's number in `ahead`
+    values: Floats  # (steps, points): of standing there then, and going on well
+    nearby: Ints  # points, in the order in which a relay can reach them
+    is_nearby: Flags  # all False between uses
+
+
+class _Value(NamedTuple):
+    """Of all routes, as one relay saw it when it replanned."""
+
+    total: float
+    own: float
+    relay: int
+    routes: Ints
 
 
 class Lookahead(Rule):
@@ -47,18 +76,27 @@ class Lookahead(Rule):
         self._neighbours = neighbour_table(first.obstacles.shape, np.argwhere(first.obstacles))
         steps = 1 if first.speed is None else settings.horizon  # else no move limits the next
         self._routes = np.full((len(first.positions), steps), NONE)
+        relays, lattice = len(first.positions), self._scorer.lattice
+        zeros = partial(_zeros, max((steps - 1) * settings.futures, 1))
+        ahead = allocate_assignment(zeros, lattice, 2 * relays)  # with room for replaced relays
+        ahead.tally[:] = self._scorer.batch.tally
+        points, by_relay = len(lattice.points), np.zeros((2, steps, relays), np.int64)
+        scratch = np.zeros((steps, points)), np.zeros(points, np.int64), np.zeros(points, np.bool_)
+        self._space = _Workspace(self._scorer.batch, ahead, by_relay[0], by_relay[1], *scratch)
 
     def decide(self, view: View) -> Ints:
-        lattice, futures = self._scorer.lattice, self._sample_futures(view)
+        lattice, futures, space = self._scorer.lattice, self._sample_futures(view), self._space
         origins, busy = to_points(lattice, view.positions), np.flatnonzero(view.responders)
-        outlook = _Outlook(futures, busy, origins, int(lattice.moves.max()))
+        outlook = _Outlook(futures, busy, origins)
         routes = self._routes
         routes[routes[:, 0] != origins] = NONE  # someone else moved these
         routes[:, :-1] = routes[:, 1:]
         actions = np.zeros(len(origins), np.int64)
+        space.placed.fill(_STALE)
 
-        def replan(relay: int) -> float:
-            return _replan(self._scorer.batch, lattice, outlook, relay, routes, actions)
+        def replan(relay: int) -> _Value:
+            total, own = _replan(space, lattice, outlook, relay, routes, actions)
+            return _Value(total, own, relay, routes.copy())
 
         for relay in self.rng.permutation(len(origins)):
             value = replan(relay)
@@ -66,13 +104,23 @@ class Lookahead(Rule):
             before = routes.copy(), actions.copy()
             routes[other] = NONE
             replan(one)
-            if (traded := replan(other)) > value:
+            if self._beats(traded := replan(other), value, outlook):
                 value = traded
             else:
                 routes[:], actions[:] = before
         for relay in self.rng.permutation(len(origins)):
             replan(relay)
         return actions
+
+    def _beats(self, new: _Value, old: _Value, outlook: _Outlook) -> bool:
+        """Where rounding decides, it is that of a sum relay by relay, as in every release."""
+        terms = new.routes.size * len(outlook.futures)
+        if abs(new.total - old.total) > 4e-16 * terms * old.total:
+            return new.total > old.total
+        if new.relay == old.relay and np.array_equal(new.routes, old.routes):
+            return False
+        summed = partial(_sum_by_relay, self._space.present, self._scorer.lattice, outlook)
+        return summed(new.routes, new.relay) + new.own > summed(old.routes, old.relay) + old.own
 
     def _sample_futures(self, view: View) -> Indices:
         steps = self._routes.shape[1]
@@ -94,24 +142,40 @@ class Lookahead(Rule):
         return [pairs[index] for index in self.rng.permutation(len(pairs))]
 
 
+def _zeros(*shape: int, dtype: Any) -> Any:
+    return np.zeros(shape, dtype)
+
+
+@lean
+def _weight(assignment: Assignment, step: int, futures: int) -> float:
+    return DISCOUNT**step / futures / (MBPS if assignment.tally[0].by_rate else 1)
+
+
 @kernel
 def _replan(
-    batch: Assignment, lattice: Lattice, outlook: _Outlook, relay: int, routes: Ints, actions: Ints
-) -> float:
-    """Give one relay its best route and first action. Returns the value of all the routes."""
-    assignment, steps, origin = world_of(batch, 0), routes.shape[1], outlook.origins[relay]
+    space: _Workspace, lattice: Lattice, outlook: _Outlook, relay: int, routes: Ints, actions: Ints
+) -> tuple[float, float]:
+    """Give one relay its best route and first action. Returns the value of all routes, and its."""
+    steps, origin, values = routes.shape[1], outlook.origins[relay], space.values
     routes[relay].fill(NONE)
-    values = np.zeros((steps, len(lattice.points)))  # of standing there then, and going on well
-    total = 0.0
+    counts, total = np.empty(steps, np.int64), 0.0
+    _list_nearby(space, lattice, origin, counts)
     for step in range(steps - 1, -1, -1):
-        points = _points_within(lattice, origin, (step + 1) * outlook.stride)
-        futures = len(outlook.futures) if step else 1
-        weight = DISCOUNT**step / futures / (MBPS if assignment.tally[0].by_rate else 1)
-        for future in range(futures):
-            clear(assignment, outlook.futures[future, step])
+        points, futures = space.nearby[: counts[step]], len(outlook.futures) if step else 1
+        present = world_of(space.present, 0)
+        if step:
+            _follow_routes(space, lattice, outlook, routes, step)
+        else:  # from scratch, since the pull depends on which of the best assignments it is
+            clear(present, outlook.futures[0, 0])
             for route in routes:
-                if route[step] != NONE:
-                    total += weight * add_relay(assignment, lattice.links[route[step]])
+                if route[0] != NONE:
+                    add_relay(present, lattice.links[route[0]])
+        for point in points:
+            values[step, point] = 0.0
+        for future in range(futures):
+            assignment = world_of(space.ahead, (step - 1) * futures + future) if step else present
+            weight = _weight(assignment, step, futures)
+            total += weight * assignment.tally[0].value
             for point in points:
                 values[step, point] += weight * gain_at(assignment, lattice.links[point])
         for point in points:
@@ -119,29 +183,79 @@ def _replan(
                 onward = _best_move(lattice, values[step + 1], point)[1]
                 values[step, point] += values[step + 1, onward]
             if step == 0:
-                values[step, point] += _TIE * pull(assignment, lattice, outlook.busy, point)
+                values[step, point] += _TIE * pull(present, lattice, outlook.busy, point)
 
     actions[relay], routes[relay, 0] = _best_move(lattice, values[0], origin)
     for step in range(1, steps):
         routes[relay, step] = _best_move(lattice, values[step], routes[relay, step - 1])[1]
-    value: float = total + values[0, routes[relay, 0]]
-    return value
+    own: float = values[0, routes[relay, 0]]
+    return total + own, own
 
 
-@inner
-def _points_within(lattice: Lattice, origin: int, reach: int) -> Ints:
-    """The box of points up to `reach` half squares from `origin` along each axis."""
-    x, y = lattice.points[origin].x, lattice.points[origin].y
-    left, right = max(x - reach, 0), min(x + reach + 1, lattice.width)
-    bottom, top = max(y - reach, 0), min(y + reach + 1, lattice.height)
-    points = np.empty((right - left) * (top - bottom), np.int64)
-    for x in range(left, right):
-        for y in range(bottom, top):
-            points[(x - left) * (top - bottom) + y - bottom] = x * lattice.height + y
-    return points
+@lean
+def _list_nearby(space: _Workspace, lattice: Lattice, origin: int, counts: Ints) -> None:
+    """List the points that a relay can reach, and count those that it can at each step."""
+    space.nearby[0], space.is_nearby[origin], done, found = origin, True, 0, 1
+    for step in range(len(counts)):
+        start, done = done, found
+        for index in range(start, done):
+            for action in range(1, len(lattice.moves)):
+                point = destination(lattice, space.nearby[index], action)
+                if point != NONE and not space.is_nearby[point]:
+                    space.nearby[found], space.is_nearby[point] = point, True
+                    found += 1
+        counts[step] = found
+    for index in range(found):
+        space.is_nearby[space.nearby[index]] = False
 
 
-@inner
+@lean
+def _follow_routes(
+    space: _Workspace, lattice: Lattice, outlook: _Outlook, routes: Ints, step: int
+) -> None:
+    """Bring each future's assignment for this step into line with the routes."""
+    placed, numbers, futures = space.placed[step], space.numbers[step], len(outlook.futures)
+    first, used = (step - 1) * futures, space.ahead.tally[(step - 1) * futures, 0].relays
+    needed = used
+    for relay in range(len(routes)):
+        needed += routes[relay, step] != placed[relay] and routes[relay, step] != NONE
+    if placed[0] == _STALE or needed > 2 * len(routes):
+        used = 0
+        placed.fill(NONE)
+        for future in range(futures):
+            clear(world_of(space.ahead, first + future), outlook.futures[future, step])
+    for relay in range(len(routes)):
+        point = routes[relay, step]
+        if point == placed[relay]:
+            continue
+        for future in range(futures):
+            assignment = world_of(space.ahead, first + future)
+            if placed[relay] != NONE:
+                withdraw(assignment, numbers[relay])
+            if point != NONE:
+                add_relay(assignment, lattice.links[point])
+        placed[relay], numbers[relay] = point, used
+        used += point != NONE
+
+
+@kernel
+def _sum_by_relay(
+    batch: Assignment, lattice: Lattice, outlook: _Outlook, routes: Ints, without: int
+) -> float:
+    """The value of all routes but one."""
+    assignment, total = world_of(batch, 0), 0.0
+    for step in range(routes.shape[1] - 1, -1, -1):
+        futures = len(outlook.futures) if step else 1
+        weight = _weight(assignment, step, futures)
+        for future in range(futures):
+            clear(assignment, outlook.futures[future, step])
+            for relay in range(len(routes)):
+                if relay != without and routes[relay, step] != NONE:
+                    total += weight * add_relay(assignment, lattice.links[routes[relay, step]])
+    return total
+
+
+@lean
 def _best_move(lattice: Lattice, values: Floats, origin: int) -> tuple[int, int]:
     """The action that leads to the highest value, and its point."""
     best, end = 0, origin

@@ -5,19 +5,32 @@ from typing import Any
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from reliefzoo.envs.core.kernels import lean
 
-def _copy_into(_typing_context: Any, target: Any, source: Any) -> Any:
-    """Fill `target` from the start of `source`. Both are contiguous, of one type, and apart."""
+
+def _copy_run(
+    _typing_context: Any, target: Any, to: Any, source: Any, start: Any, count: Any
+) -> Any:
+    """Copy `count` elements, by flat index. The arrays are contiguous, of one type, and apart."""
     if {target.layout, source.layout} != {"C"} or target.dtype != source.dtype:
         return None
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        into = context.make_array(target)(context, builder, arguments[0])
-        values = context.make_array(source)(context, builder, arguments[1])
-        cgutils.raw_memcpy(builder, into.data, values.data, into.nitems, into.itemsize)
+        into, values = (
+            builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+            for kind, (array, index) in ((target, arguments[:2]), (source, arguments[2:4]))
+        )
+        size = context.get_abi_sizeof(context.get_data_type(target.dtype))
+        cgutils.raw_memcpy(builder, into, values, arguments[4], size)
         return context.get_dummy_value()
 
-    return types.void(target, source), generate
+    return types.void(target, types.intp, source, types.intp, types.intp), generate
 
 
-copy_into: Any = intrinsic(_copy_into)
+copy_run: Any = intrinsic(_copy_run)
+
+
+@lean
+def copy_into(target: Any, source: Any) -> None:
+    """Fill `target` from the start of `source`."""
+    copy_run(target, 0, source, 0, target.size)

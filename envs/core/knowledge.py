@@ -67,10 +67,11 @@ def pool(radios: Record, books: Record, squared: float) -> None:
             copy_into(books[agent], books[radio.before])
     for agent in range(len(radios)):
         if radios[agent].part == agent and radios[agent].group != agent:
-            into, other = books[radios[agent].group], books[agent]
-            for index in range(len(into)):
-                if other[index].round > into[index].round:
-                    write(into[index], other[index].round, other[index].whole, other[index].amount)
+            into = radios[agent].group
+            for index in range(books.shape[1]):  # by arithmetic, since a branch would be a guess
+                is_newer = books[agent, index].round > books[into, index].round
+                newest = books[np.uint64(into + is_newer * (agent - into)), index]
+                write(books[into, index], newest.round, newest.whole, newest.amount)
 
 
 @lean

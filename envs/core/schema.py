@@ -12,6 +12,7 @@ from reliefzoo.envs.core.files import PathLike, write_json
 
 # Far above real use, and small enough that sums and squares stay finite in float32.
 LARGEST = 1e12
+SMALLEST = 1 / LARGEST  # of a size that must be above 0
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Point = tuple[Number, Number]

@@ -18,6 +18,7 @@ from reliefzoo.envs.core.batch import World, world_views, zeros_for_one
 from reliefzoo.envs.core.drivers import PROGRESS, WHOSE_TURN, Drivers, Rules, compile_drivers
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.observers import FEATURES, Observer, Setup
+from reliefzoo.envs.core.recycling import Recycler
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 
 MAX_ENVS = 1_000_000
@@ -54,6 +55,7 @@ class Simulator(ABC, Generic[World]):
         self.progress = np.zeros(self.num_envs, PROGRESS)
         self._everything = np.ones(self.num_envs, np.bool_)
         self._nothing = ~self._everything
+        self._recycler = Recycler()
         self._unobserved = self.blank_observations(0)
         self._whole: Span = (0, self.num_envs)
         self._unseeded = self._everything.copy()
@@ -257,7 +259,7 @@ class Simulator(ABC, Generic[World]):
 
     def blank_observations(self, agents: int) -> tuple[Singles, Mask]:
         shape = (self.num_envs, agents)
-        rows = np.empty((*shape, *self.observation_shape), np.float32)
+        rows = self._recycler.empty((*shape, *self.observation_shape))
         return rows, np.empty((*shape, self.action_count), np.int8)
 
     def over(self) -> Flags:

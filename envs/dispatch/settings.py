@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
-from reliefzoo.envs.core.schema import Amount, setting
+from reliefzoo.envs.core.schema import SMALLEST, Amount, setting
 from reliefzoo.envs.dispatch.schema import (
     MAX_COMMUNITIES,
     MAX_HOT_SPOTS,
@@ -25,7 +25,7 @@ class Settings(schema.RadioSettings):
     budget: Amount | list[Amount] = setting(
         90.0, "Distance that a station may travel: one number, or one per station.", "instance"
     )
-    side: float = setting(10.0, "Side of the square that communities lie in.", gt=0, le=1e9)
+    side: float = setting(10.0, "Side of the square that communities lie in.", ge=SMALLEST, le=1e9)
     clusters: int = setting(
         0, "Centres that communities gather around. 0: none.", ge=0, le=MAX_COMMUNITIES
     )

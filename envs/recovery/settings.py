@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
-from reliefzoo.envs.core.schema import setting
+from reliefzoo.envs.core.schema import SMALLEST, setting
 from reliefzoo.envs.recovery.schema import (
     MAX_LENGTH,
     MAX_RELAYS,
@@ -24,8 +24,8 @@ MAX_TARGETS = 4_000_000
 class Settings(schema.Settings):
     shelters: int = setting(190, "Number of shelters.", ge=1, le=MAX_SHELTERS)
     stations: int = setting(30, "Number of base stations, before outages.", ge=0, le=MAX_STATIONS)
-    width: float = setting(5_000.0, "Metres from west to east.", gt=0, le=MAX_LENGTH)
-    height: float = setting(7_000.0, "Metres from south to north.", gt=0, le=MAX_LENGTH)
+    width: float = setting(5_000.0, "Metres from west to east.", ge=SMALLEST, le=MAX_LENGTH)
+    height: float = setting(7_000.0, "Metres from south to north.", ge=SMALLEST, le=MAX_LENGTH)
     outside_coverage: bool = setting(True, "Draw shelters only where no working station reaches.")
     budget: int = setting(100, "Relays that the crews share.", "instance", ge=0, le=MAX_RELAYS)
     relay_range: Range = setting(100.0, "Metres that relays and shelters reach.", "instance")

@@ -4,7 +4,7 @@ from reliefzoo.envs.core.arrays import Floats, Singles
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
 from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
-from reliefzoo.envs.relay.movement import find_headings, move, work
+from reliefzoo.envs.relay.movement import MOVED, move, work
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
 
@@ -42,14 +42,13 @@ def settle(world: World, gains: Floats) -> bool:
     if now.step < len(world.recorded_intensity):
         _open_step(world, world.recorded_intensity[now.step], world.recorded_responders[now.step])
         return False
-    moved = world.scratch[:-1]
     goes_on = (
         now.is_drawn
         and now.step < len(world.trail)
-        and move(world.left, world.responders, world.neighbours, world.headings, world.rng, moved)
+        and move(world.left, world.responders, world.neighbours, world.rng, world.scratch)
     )
     if goes_on:
-        _open_step(world, world.left, moved)
+        _open_step(world, world.left, world.scratch[MOVED, :-1])
     else:
         now.is_over = True
         clear(assignment_of(world), world.responders)
@@ -82,4 +81,3 @@ def _open_step(world: World, intensity: Singles, responders: Indices) -> None:
     clear(assignment_of(world), world.responders)
     # Work is certain, so both the forecast and the next move can start from its result.
     work(world.intensity, world.responders, world.left)
-    find_headings(world.left, world.neighbours, world.headings, world.scratch)

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.copying import copy_into
 from reliefzoo.envs.core.draws import Rng, unit
 from reliefzoo.envs.core.kernels import kernel, lean
 from reliefzoo.envs.relay.lattice import NONE, Indices
 
 SIDES = 4
+MOVED, _HEADINGS, _LEAVING, _WALKING, _QUEUE, SCRATCH = range(6)  # rows of (squares + 1) each
 
 
 def neighbour_table(shape: tuple[int, int], obstacles: Iterable[Iterable[int]]) -> Indices:
@@ -32,10 +34,13 @@ def work(intensity: Singles, responders: Indices, left: Singles) -> None:
 
 
 @lean
-def find_headings(left: Singles, neighbours: Indices, headings: Indices, queue: Indices) -> None:
+def find_headings(
+    left: Singles, neighbours: Indices, headings: Indices, queue: Indices, wanted: Indices
+) -> None:
     """Per square, the next on a shortest path to work: itself if uncleared, NONE if there is none.
 
-    A breadth-first search from all work at once. `queue` has one more entry than there are squares.
+    A breadth-first search from all work at once, until it has reached the `wanted` squares.
+    `queue` has one more entry than there are squares.
     """
     end = 0
     for square in range(len(left)):
@@ -43,43 +48,53 @@ def find_headings(left: Singles, neighbours: Indices, headings: Indices, queue: 
         queue[end] = square
         end += left[square] > 0
     start = 0
-    while start < end < len(left):
-        square = queue[start]
-        start += 1
-        for side in range(SIDES):
-            other = np.uint32(neighbours[square, side])
-            is_new = headings[other] == NONE
-            headings[other] = square if is_new else headings[other]
-            queue[end] = other
-            end += is_new
+    for goal in wanted:
+        while start < end and headings[goal] == NONE:
+            here = queue[np.uint64(start)]
+            start += 1
+            for side in range(SIDES):
+                other = np.uint32(neighbours[np.uint32(here), side])
+                is_new = headings[other] == NONE
+                headings[other] = here if is_new else headings[other]
+                queue[np.uint64(end)] = other
+                end += is_new
 
 
 @lean
 def move(
-    left: Singles,
-    responders: Indices,
-    neighbours: Indices,
-    headings: Indices,
-    rng: Rng,
-    moved: Indices,
+    left: Singles, responders: Indices, neighbours: Indices, rng: Rng, scratch: Indices
 ) -> bool:
-    """Rules 2 and 3, into `moved`. False if no responder can reach work, which is rule 4."""
-    at_work = 0
-    for square in range(len(moved)):
+    """Rules 2 and 3, into `scratch[MOVED]`. False if no responder can reach work: rule 4."""
+    moved, headings, leaving = scratch[MOVED], scratch[_HEADINGS], scratch[_LEAVING]
+    at_work = count = walks = 0
+    for square in range(len(left)):
         moved[square] = responders[square] if left[square] > 0 else 0
         at_work += moved[square]
-    goes_on = at_work > 0
-    for square in range(len(moved)):
-        if (responders[square] == 0) | (left[square] > 0):
-            continue
-        heading = headings[square]
-        goes_on |= heading != NONE
-        if heading != NONE and left[heading] > 0:
+    for square in range(len(left)):
+        leaving[np.uint64(count)] = square
+        count += responders[square] > moved[square]
+    for square in leaving[:count]:
+        scratch[_WALKING, walks] = square
+        walks += not _has_work(left, neighbours[square])
+    if walks:
+        find_headings(left, neighbours, headings, scratch[_QUEUE], scratch[_WALKING, :walks])
+    goes_on = at_work > 0 or walks < count
+    for square in leaving[:count]:
+        if _has_work(left, neighbours[square]):
             for _ in range(responders[square]):
                 moved[_draw_neighbour(left, moved, neighbours[square], rng)] += 1
         else:
-            moved[square if heading == NONE else heading] += responders[square]
+            goes_on |= headings[square] != NONE
+            moved[square if headings[square] == NONE else headings[square]] += responders[square]
     return goes_on
+
+
+@lean
+def _has_work(left: Singles, sides: Indices) -> bool:
+    total = np.float32(0)
+    for side in range(SIDES):
+        total += left[np.uint32(sides[side])]
+    return bool(total > 0)
 
 
 @lean
@@ -96,12 +111,10 @@ def _draw_neighbour(left: Singles, there: Indices, sides: Indices, rng: Rng) -> 
 @kernel
 def unfold(intensity: Singles, responders: Indices, neighbours: Indices, rng: Rng) -> int:
     """Draw the steps that follow row 0 into the later rows. Returns how many rows hold a step."""
-    headings = np.empty(len(neighbours), np.int32)
-    queue = np.empty(len(neighbours) + 1, np.int32)
+    scratch = np.empty((SCRATCH, len(neighbours) + 1), np.int32)
     for step in range(1, len(intensity)):
-        left = intensity[step]
-        work(intensity[step - 1], responders[step - 1], left)
-        find_headings(left, neighbours, headings, queue)
-        if not move(left, responders[step - 1], neighbours, headings, rng, responders[step]):
+        work(intensity[step - 1], responders[step - 1], intensity[step])
+        if not move(intensity[step], responders[step - 1], neighbours, rng, scratch):
             return step
+        copy_into(responders[step], scratch[MOVED])
     return len(intensity)

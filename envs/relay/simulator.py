@@ -15,7 +15,7 @@ from reliefzoo.envs.relay.assignment import allocate_assignment
 from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
-from reliefzoo.envs.relay.movement import neighbour_table, unfold
+from reliefzoo.envs.relay.movement import SCRATCH, neighbour_table, unfold
 from reliefzoo.envs.relay.observations.features import Features
 from reliefzoo.envs.relay.observations.local import Local
 from reliefzoo.envs.relay.observations.raw import Raw
@@ -78,8 +78,7 @@ class Simulator(simulator.Simulator[World]):
             intensity=self.zeros(squares, dtype=np.float32),
             responders=self.zeros(squares, dtype=np.int32),
             left=self.zeros(squares, dtype=np.float32),
-            headings=self.zeros(squares, dtype=np.int32),
-            scratch=self.zeros(squares + 1, dtype=np.int32),
+            scratch=self.zeros(SCRATCH, squares + 1, dtype=np.int32),
             positions=self.zeros(relays, dtype=np.int32),
             trail=self.zeros(most_steps, relays, dtype=np.int32),
             **allocate_assignment(self.zeros, lattice, relays)._asdict(),

@@ -39,8 +39,7 @@ class World(NamedTuple):
     intensity: Singles  # (squares,)
     responders: Indices
     left: Singles  # the intensity after this step's work
-    headings: Indices
-    scratch: Indices  # (squares + 1,)
+    scratch: Indices  # for `move`
     positions: Indices  # (relays,)
     trail: Indices  # (most steps, relays)
     # The assignment to the relays that have moved in this step.

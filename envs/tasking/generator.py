@@ -83,7 +83,10 @@ def _draw_mixed(world: World, recipe: Recipe, rng: Rng) -> None:
     habits, now, shares = _draw_habits(rng), world.now, np.empty(len(recipe.need_shares))
     time, spot, phase = 0.0, 0, unit(rng)
     for number in range(len(world.tasks)):
-        task, swing = world.tasks[number], math.sin(math.tau * (phase + number / habits.rush_period))
+        task, swing = (
+            world.tasks[number],
+            math.sin(math.tau * (phase + number / habits.rush_period)),
+        )
         time += exponential(rng, now.gap * (1.0 + habits.rush * swing))
         task.arrival = time
         if unit(rng) >= habits.loyalty:

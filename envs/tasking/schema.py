@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Metric
-from reliefzoo.envs.core.schema import LARGEST, Amount, Model, Number, Point
+from reliefzoo.envs.core.schema import LARGEST, SMALLEST, Amount, Model, Number, Point
 from reliefzoo.envs.tasking.schedules import forgiving
 
 MAX_TASKS = 1_000_000
@@ -30,7 +30,7 @@ def _ordered(area: tuple[float, float, float, float]) -> tuple[float, float, flo
 
 
 Area = Annotated[tuple[Number, Number, Number, Number], AfterValidator(_ordered)]
-Speed = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+Speed = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 Capabilities = list[Annotated[int, Field(ge=0, lt=MAX_CAPABILITIES)]]
 
 

@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
-from reliefzoo.envs.core.schema import Amount, setting
+from reliefzoo.envs.core.schema import SMALLEST, Amount, setting
 from reliefzoo.envs.tasking.generator import CITY_DURATION, CITY_WINDOW
 from reliefzoo.envs.tasking.schema import (
     MAX_CAPABILITIES,
@@ -41,7 +41,7 @@ class Settings(schema.Settings):
     )
     gap: float = setting(1 / 12, "Mean hours between arrivals.", ge=1e-9, le=_MAX_HOURS)
     lead: float = setting(0.5, "Mean hours until a task's window opens.", ge=0, le=_MAX_HOURS)
-    window: float = setting(1.8, "Mean length of a window, in hours.", gt=0, le=_MAX_HOURS)
+    window: float = setting(1.8, "Mean length of a window, in hours.", ge=SMALLEST, le=_MAX_HOURS)
     slack: float | None = setting(
         None, "A task's duration as a share of its window. Unset: drawn.", ge=0, le=1
     )

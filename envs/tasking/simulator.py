@@ -93,7 +93,9 @@ class Simulator(simulator.Simulator[World]):
         slack = -1.0 if settings.slack is None else settings.slack
         no_log = np.zeros(0, TASK)
         layout = (in_city, self._area, need_shares, settings.needs, skills, slack)
-        return Recipe(no_log, *layout, settings.forecast, settings.variety, settings.layout == "mixed")
+        return Recipe(
+            no_log, *layout, settings.forecast, settings.variety, settings.layout == "mixed"
+        )
 
     def instance(self, env: int = 0) -> Instance:
         given: Instance | None = self.scenario.instance
@@ -105,7 +107,9 @@ class Simulator(simulator.Simulator[World]):
             fields: dict[str, Any] = {
                 "area": self._area,
                 "responders": records.responder_fields(world.responders),
-                "forecast": None if world.now["learns_forecast"] else self.view(env).forecast._asdict(),
+                "forecast": None
+                if world.now["learns_forecast"]
+                else self.view(env).forecast._asdict(),
             }
         else:
             fields = {**dict(given), "redraw": None}

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+NO_WAY = 1e-100  # a length whose square may round to 0
+
 
 class Audit(NamedTuple):
     violations: list[str]

@@ -3,7 +3,7 @@
 import math
 
 from reliefzoo.envs.dispatch.schema import Instance, Plan
-from reliefzoo.evaluation.core.verdict import Audit
+from reliefzoo.evaluation.core.verdict import NO_WAY, Audit
 
 TOLERANCE = 1e-8  # as a share of the budget
 
@@ -19,7 +19,7 @@ def audit(instance: Instance, plan: Plan) -> Audit:
             if (there := slot[index]) is not None:
                 travelled += _distance(instance, here, there)
                 here = there
-        if travelled > station.budget * (1 + TOLERANCE):
+        if travelled > station.budget * (1 + TOLERANCE) + NO_WAY:
             violations.append(
                 f"budget: station {index} travels {travelled:.10g}, "
                 f"past its budget of {station.budget:.10g}."

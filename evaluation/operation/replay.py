@@ -7,6 +7,7 @@ from itertools import pairwise
 import networkx as nx
 
 from reliefzoo.envs.operation.schema import Instance, Plan
+from reliefzoo.evaluation.core.verdict import NO_WAY
 
 TOLERANCE = 1e-8  # as a share of the budget
 SOS = ("sos_walking", "sos_immobile")
@@ -97,7 +98,7 @@ class Replay:
             self._match()
             self._close_slot()
         for index, (station, flown) in enumerate(zip(instance.stations, self._flown, strict=True)):
-            if flown > station.budget * (1 + TOLERANCE):
+            if flown > station.budget * (1 + TOLERANCE) + NO_WAY:
                 self.violations.append(
                     f"budget: station {index} flies {flown:.10g} km, "
                     f"past its budget of {station.budget:.10g}."

@@ -21,7 +21,7 @@ EDGES = {
     },
     "one spot": {
         "instance": {
-            "communities": [[1, 1], [1, 1]],
+            "communities": [[0, 0], [0, 1e-300]],
             "stations": [{"start": 0, "budget": 0}],
             "weights": [[1, 2], [0, 1e12]],
         }

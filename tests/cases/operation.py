@@ -26,7 +26,7 @@ EDGES = {
     "perfect network": {**SMALL, "perfect_network": True, "replication_delay": 0},
     "an island, and nobody on one spot": {
         "instance": {
-            "communities": [[1, 1], [1, 1], [1, 1]],
+            "communities": [[0, 0], [0, 1e-300], [0, 0]],
             "populations": [0, 0, 0],
             "roads": [[0, 1]],
             "damaged": [0],

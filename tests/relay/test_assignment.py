@@ -8,7 +8,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from reliefzoo.baselines.relay import score
+from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs import relay_v0
+from reliefzoo.envs.core.batch import world_views
+from reliefzoo.envs.relay.lattice import make_lattice, to_points
+from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.evaluation.relay.audit import step_scores
 
 
@@ -71,6 +75,21 @@ def test_the_gain_feature_is_what_the_move_adds(seed, radio_range):
         end = (relays[0] + env.view().moves[action]).tolist()
         after = score(responders, [*relays, end], capacity, radio_range).coverage
         assert gains[action] == pytest.approx((after - before) * headcount, abs=1e-4)
+
+
+@given(st.integers(0, 2**32), st.booleans())
+def test_withdrawing_a_relay_leaves_the_best_assignment_of_the_others(seed, by_rate):
+    rng = np.random.default_rng(seed)
+    responders, relays, capacity = crowded_case(rng)
+    lattice = make_lattice(np.shape(responders), 2.0, None)
+    points, heads = to_points(lattice, relays), np.ravel(responders).astype(np.int32)
+    scorer, gone = Scorer(lattice, len(points), capacity, by_rate), rng.integers(len(points))
+    wanted = scorer.worth(heads, np.delete(points, gone))
+    scorer.worth(heads, points)
+    withdraw(world_views(scorer.batch, 0), gone)
+    edges = scorer.batch.edges[0, : scorer.batch.tally["edges"].item()]
+    edges = edges[edges["relay"] != gone]
+    assert scorer.batch.tally["value"].item() == edges["served"] @ edges["worth"] == wanted
 
 
 @pytest.mark.parametrize(

@@ -18,16 +18,25 @@ from reliefzoo.envs.core.knowledge import (
     squared_range,
     write,
 )
+from reliefzoo.envs.core.lanes import (
+    LANES,
+    bits_of,
+    each_against,
+    field_at,
+    first_lane,
+    lanes_at,
+    singles,
+    write_rows,
+)
 from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.prefetch import prefetch
 from reliefzoo.envs.dispatch.observations.raw import (
     MEANINGS,
-    WEIGHT,
     allocate_raw,
     begin,
-    describe,
+    describe_places,
+    describe_station,
     finish,
-    measure,
-    nearest_to,
     pace_of,
     warm,
     weight_scale,
@@ -35,24 +44,27 @@ from reliefzoo.envs.dispatch.observations.raw import (
 from reliefzoo.envs.dispatch.observations.shaping import shaping
 from reliefzoo.envs.dispatch.world import View, World
 
-AGE, RIVAL_AGE = len(MEANINGS), len(MEANINGS) + 1
 _USUAL_AGE = 4
 _PAPERS_MEAN_DISTANCE = 5.214  # between two points in its square of side 10
-_RANGES = record(sight=np.float64, radio=np.float64)  # squared
+_SCALARS = record(
+    sight=np.float64,  # squared
+    radio=np.float64,
+    recalled=np.int64,  # the group whose beliefs `positions`, `paces` and `ages` hold
+)
 
 
 class Notes(NamedTuple):
     spots: Singles
-    scratch: Singles
     paces: Singles
     par: Record
     ranking: Floats
-    ranges: Record
+    now: Record
     radios: Record
     books: Record  # a task's weight is its amount; a station's are its place and what it travelled
     heaviest: Floats  # (stations,): of the weights that each has known
-    positions: Ints  # (stations,): scratch, for where one station believes them to be
-    ages: Singles  # (stations,): the same, for the ages of those beliefs
+    positions: Ints  # (stations,): where one group believes them to be
+    ages: Singles  # (stations,): of those beliefs
+    places: Floats  # (2, communities)
 
 
 def ranges_for(setup: Setup, places: Floats) -> tuple[float | None, float | None]:
@@ -75,6 +87,8 @@ def _begin(world: World, notes: Notes) -> None:
     begin(world, notes)
     forget(notes.radios, notes.books)
     notes.heaviest.fill(0.0)
+    for at in range(len(world.places)):
+        notes.places[0, at], notes.places[1, at] = world.places[at, 0], world.places[at, 1]
     for station in range(len(world.starts)):
         write(notes.books[0, len(world.places) + station], 0, world.starts[station], 0.0)
 
@@ -85,15 +99,20 @@ def _opened(world: World, notes: Notes) -> None:
     for station in range(len(radios)):
         here = world.positions[station]
         radios[station].x, radios[station].y = places[here, 0], places[here, 1]
-    pool(radios, notes.books, notes.ranges.radio)
+    pool(radios, notes.books, notes.now.radio)
+    sight, notes.now.recalled = notes.now.sight, -1
     for station in range(len(radios)):
         radio = radios[station]
         book, most = notes.books[radio.group], max(heaviest[station], heaviest[radio.group])
         write(book[len(places) + station], slot, world.positions[station], world.travelled[station])
-        for at in range(len(places)):
-            if is_within(places[at, 0] - radio.x, places[at, 1] - radio.y, notes.ranges.sight):
+        for start in range(0, len(places), LANES):
+            x, y = lanes_at(notes.places[0], start), lanes_at(notes.places[1], start)
+            in_sight = bits_of(is_within(x - radio.x, y - radio.y, sight))
+            in_sight &= (1 << min(len(places) - start, LANES)) - 1
+            while in_sight:
+                at = start + first_lane(in_sight)
                 write(book[at], slot, 0, world.weights[at])
-                most = max(most, world.weights[at])
+                most, in_sight = max(most, world.weights[at]), in_sight & (in_sight - 1)
         heaviest[radio.group] = most
     for station in range(len(radios)):
         heaviest[station] = heaviest[radios[station].group]
@@ -102,39 +121,52 @@ def _opened(world: World, notes: Notes) -> None:
 @lean
 def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
     book, count, slot = notes.books[notes.radios[station].group], len(world.places), world.now.slot
-    for other in range(len(notes.positions)):
-        report = book[count + other]
-        notes.positions[other] = report.whole
-        notes.paces[other] = pace_of(world, other, report.amount)
-        notes.ages[other] = against(slot - report.round, _USUAL_AGE)
-    measure(world, notes, station, notes.positions)
-    describe(world, notes, station, notes.positions, rows)
+    if notes.now.recalled != notes.radios[station].group:
+        notes.now.recalled = notes.radios[station].group
+        for other in range(len(notes.positions)):
+            report = book[count + other]
+            notes.positions[other] = report.whole
+            notes.paces[other] = pace_of(world, other, report.amount)
+            notes.ages[other] = against(slot - report.round, _USUAL_AGE)
+    own = describe_station(world, notes, station, notes.positions)
     scale = weight_scale(world, notes.heaviest[station])
-    for community in range(count):
-        row, report = rows[community + 1], book[community]
-        row[WEIGHT], row[AGE] = report.amount * scale, against(slot - report.round, _USUAL_AGE)
-        row[RIVAL_AGE] = notes.ages[nearest_to(notes, community)]
+    for at in range(0, count, LANES):
+        weights = field_at(book, at, "amount") * scale
+        ages = each_against(slot - singles(field_at(book, at, "round")), _USUAL_AGE)
+        places, rival_ages = describe_places(
+            world, notes, station, notes.positions, notes.ages, at, weights
+        )
+        write_rows(rows, at + 1, 0, own + places + (ages, rival_ages))
     finish(world, station, notes.positions[station], rows, mask)
 
 
+@lean
+def _warm(world: World, notes: Notes, actions: Ints) -> None:
+    warm(world, notes, actions)
+    for station in range(len(actions)):
+        prefetch(notes.books[station])
+        prefetch(world.distances[world.positions[station]])  # where others may still believe it
+
+
 class Local(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, shaping=shaping, warm=warm)
+    senses = Senses(_observe, _begin, _opened, shaping=shaping, warm=_warm)
     meanings = MEANINGS | {
         "age": "The slots since the community was last seen, against 4. 1 if it never was.",
         "rival_age": "The same, for the report of the nearest teammate.",
     }
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        stations, ranges = batch.positions.shape[1], zeros(dtype=_RANGES, shared=True)
+        stations, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
         self.sight, self.radio_range = ranges_for(setup, batch.places[0])
-        ranges["sight"], ranges["radio"] = map(squared_range, (self.sight, self.radio_range))
+        now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
         return Notes(
             **allocate_raw(batch, zeros),
             **allocate_books(zeros, stations, batch.places.shape[1]),
-            ranges=ranges,
+            now=now,
             heaviest=zeros(stations),
             positions=zeros(stations, dtype=np.int64),
             ages=zeros(stations, dtype=np.float32),
+            places=zeros(2, batch.places.shape[1]),
         )
 
     def narrow(self, view: View, notes: Notes, agent: int) -> View:

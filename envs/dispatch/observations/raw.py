@@ -9,6 +9,7 @@ from reliefzoo.envs.core.copying import copy_into
 from reliefzoo.envs.core.distances import scale_places
 from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.lanes import LANES, each_against, lanes_at, singles, where, write_rows
 from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
 from reliefzoo.envs.core.prefetch import prefetch
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
@@ -29,24 +30,21 @@ MEANINGS = {
     "second_rival": "The same, for the second nearest.",
     "rival_pace": "The nearest teammate's pace.",
 }
-WAIT, PACE, TIME_LEFT, RANK, X, Y, WEIGHT, DISTANCE, RIVAL, SECOND_RIVAL, RIVAL_PACE = range(11)
-_OWN, _NEAREST, _SECOND, _TAG, _SCRATCH = range(5)  # rows of the scratch
+WAIT, WEIGHT = map(list(MEANINGS).index, ("wait", "weight"))
 _FAR = np.float32(1e30)
 
 
 class Notes(NamedTuple):
-    spots: Singles  # (communities, 2): the places, from 0 to 1
-    scratch: Singles  # (_SCRATCH, lanes)
+    spots: Singles  # (2, communities): the places, from 0 to 1
     paces: Singles  # (stations,)
     par: Record
     ranking: Floats
 
 
 def allocate_raw(batch: World, zeros: Zeros) -> dict[str, Any]:
-    (_, communities, lanes), stations = batch.distances.shape, batch.positions.shape[1]
+    communities, stations = batch.places.shape[1], batch.positions.shape[1]
     return {
-        "spots": zeros(communities, 2, dtype=np.float32),
-        "scratch": zeros(_SCRATCH, lanes, dtype=np.float32),
+        "spots": zeros(2, communities, dtype=np.float32),
         "paces": zeros(stations, dtype=np.float32),
         **allocate_shaping(zeros, stations),
     }
@@ -55,7 +53,7 @@ def allocate_raw(batch: World, zeros: Zeros) -> dict[str, Any]:
 @lean
 def begin(world: World, notes: Any) -> None:
     begin_shaping(notes)
-    scale_places(world.places, notes.spots)
+    scale_places(world.places, notes.spots.T)
 
 
 @lean
@@ -73,49 +71,35 @@ def pace_of(world: World, station: int, travelled: float) -> np.float32:
 
 
 @lean
-def measure(world: World, notes: Any, station: int, positions: Ints) -> None:
-    """Per community: the station's trip, the two nearest teammates', and who is nearest."""
-    scratch, usual = notes.scratch, np.float32(world.now.mean_distance)
-    own, nearest, second, who = scratch[_OWN], scratch[_NEAREST], scratch[_SECOND], scratch[_TAG]
-    for lane in range(len(own)):
-        nearest[lane] = second[lane] = _FAR
-        who[lane] = station
-    for other in range(len(positions)):
-        trips, tag = world.distances[positions[other]], np.float32(other)
-        for lane in range(len(own) if other != station else 0):
-            trip, least, holder = np.float32(trips[lane]), nearest[lane], who[lane]
-            second[lane] = min(second[lane], max(least, trip))
-            nearest[lane] = min(least, trip)
-            who[lane] = tag if trip < least else holder
-    trips = world.distances[positions[station]]
-    for lane in range(len(own)):
-        own[lane] = against(trips[lane], usual)
-        nearest[lane] = against(nearest[lane], usual)
-        second[lane] = against(second[lane], usual)
-
-
-@lean
-def describe(world: World, notes: Any, station: int, positions: Ints, rows: Singles) -> None:
-    """All but the weights, from `measure` and `notes.paces`, and only in the communities' rows."""
-    now, scratch, before = world.now, notes.scratch, 0
+def describe_station(world: World, notes: Any, station: int, positions: Ints) -> tuple[Any, ...]:
+    """The first columns, which are the same in every community's row."""
+    now, before = world.now, 0
     for other in range(station):
         before += positions[other] == positions[station]
-    pace, rank = notes.paces[station], against(before, 1)
     time_left = np.float32(max(now.slots - now.slot, 0) / len(world.arrivals))
-    for community in range(len(rows) - 1):
-        row = rows[community + 1]
-        x, y = notes.spots[community, 0], notes.spots[community, 1]
-        own, nearest = scratch[_OWN, community], scratch[_NEAREST, community]
-        second, rival_pace = scratch[_SECOND, community], notes.paces[nearest_to(notes, community)]
-        row[WAIT], row[PACE], row[TIME_LEFT], row[RANK] = 0, pace, time_left, rank
-        row[X], row[Y], row[DISTANCE], row[RIVAL] = x, y, own, nearest
-        row[SECOND_RIVAL], row[RIVAL_PACE] = second, rival_pace
+    return np.float32(0), notes.paces[station], time_left, against(before, 1)
 
 
 @lean
-def nearest_to(notes: Any, community: int) -> np.uint32:
-    """The teammate that `measure` found. A station that has none stands in for one."""
-    return np.uint32(notes.scratch[_TAG, community])
+def describe_places(
+    world: World, notes: Any, station: int, positions: Ints, tags: Singles, at: int, weights: Any
+) -> tuple[tuple[Any, ...], Any]:
+    """The other columns, for the communities from `at` on, and the nearest teammates' `tags`.
+
+    A station that has no teammate stands in for one.
+    """
+    nearest = second = singles(_FAR)
+    pace, tag = singles(notes.paces[station]), singles(tags[station])
+    for other in range(len(positions)):
+        if other != station:
+            trips = singles(lanes_at(world.distances[positions[other]], at))
+            pace = where(trips < nearest, notes.paces[other], pace)
+            tag = where(trips < nearest, tags[other], tag)
+            nearest, second = min(nearest, trips), min(second, max(nearest, trips))
+    usual, own = world.now.mean_distance, lanes_at(world.distances[positions[station]], at)
+    x, y = lanes_at(notes.spots[0], at), lanes_at(notes.spots[1], at)
+    rivals = each_against(nearest, usual), each_against(second, usual)
+    return (x, y, weights, each_against(own, usual), rivals[0], rivals[1], pace), tag
 
 
 @lean
@@ -127,11 +111,14 @@ def finish(world: World, station: int, here: int, rows: Singles, mask: Mask) -> 
 
 @lean
 def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
-    measure(world, notes, station, world.positions)
-    describe(world, notes, station, world.positions, rows)
+    own = describe_station(world, notes, station, world.positions)
     scale = weight_scale(world, world.now.heaviest)
-    for community in range(len(world.weights)):
-        rows[community + 1, WEIGHT] = world.weights[community] * scale
+    for at in range(0, len(world.weights), LANES):
+        weights = lanes_at(world.weights, at) * scale
+        places, _ = describe_places(
+            world, notes, station, world.positions, notes.paces, at, weights
+        )
+        write_rows(rows, at + 1, 0, own + places)
     finish(world, station, world.positions[station], rows, mask)
 
 

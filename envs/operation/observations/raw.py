@@ -5,12 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.copying import copy_into
 from reliefzoo.envs.core.distances import scale_places
 from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.lanes import LANES, each_against, lanes_at, singles, write_rows
 from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.prefetch import prefetch
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.observations.shaping import shaping
 from reliefzoo.envs.operation.world import FOREVER, KNOWN, World
@@ -38,13 +40,13 @@ MEANINGS = {
     "partner": "The same, for the nearest agent of the other kind.",
 }
 WAIT, X, Y, SERVER, REMOTENESS, POPULATION, TIME_LEFT, STALENESS, PICKUPS, KNOWN_SOS = range(10)
-DEADLINE, ORDERS, TEAM, RANK, PACE, CARGO, LOAD, DISTANCE, RIVAL, PARTNER = range(10, 20)
+DEADLINE, ORDERS, TEAM = range(10, 13)
+_USUAL_ARRIVALS = 16  # messages in a slot
 _FAR = np.float32(1e30)
 
 
 class Notes(NamedTuple):
     shared_rows: Singles  # (communities, numbers): those that are the same for every agent
-    scratch: Singles  # (2, communities)
 
 
 @lean
@@ -88,41 +90,54 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
     own, before = kind[index], 0
     for other in range(index):
         before += kind[other].position == own.position
-    flights, drives = notes.scratch[0], notes.scratch[1]
-    notes.scratch.fill(_FAR)
-    for other in range(len(world.stations)):
-        trips = world.distances[world.stations[other].position]
-        for at in range(len(flights) if other != agent else 0):
-            flights[at] = min(flights[at], np.float32(trips[at]))
-    for other in range(len(world.teams)):
-        roads = world.hops[world.teams[other].position]
-        for at in range(len(drives) if other + len(world.stations) != agent else 0):
-            drives[at] = min(drives[at], np.float32(roads[at]))
-
     copy_into(targets, notes.shared_rows)
     rank, reach = against(before, 1), range_left(own.budget, own.travelled)
     pace = against(reach / max(now.slots - now.slot, 1), usual / 2)
     cargo, load = against(own.cargo, now.top_reward), against(own.load, 8)
+    own_columns = np.float32(is_team), rank, pace, cargo, load
     trips, roads = world.distances[own.position], world.hops[own.position]
-    for at in range(len(targets)):
-        row, flight, drive = targets[at], against(flights[at], usual), against(drives[at], 2)
-        row[TEAM], row[RANK], row[PACE], row[CARGO], row[LOAD] = is_team, rank, pace, cargo, load
+    for at in range(0, len(targets), LANES):
+        flight = drive = singles(_FAR)
+        for other in range(len(world.stations)):
+            if other != agent:
+                theirs = world.distances[world.stations[other].position]
+                flight = min(flight, singles(lanes_at(theirs, at)))
+        for other in range(len(world.teams)):
+            if other + len(world.stations) != agent:
+                drive = min(drive, singles(lanes_at(world.hops[world.teams[other].position], at)))
+        flight, drive = each_against(flight, usual), each_against(drive, 2)
         if is_team:
-            legal[at] = roads[at] < FOREVER
-            row[DISTANCE], row[RIVAL], row[PARTNER] = against(roads[at], 2), drive, flight
+            ways = each_against(lanes_at(roads, at), 2), drive, flight
         else:
-            legal[at] = trips[at] <= reach
-            row[DISTANCE], row[RIVAL], row[PARTNER] = against(trips[at], usual), flight, drive
+            ways = each_against(lanes_at(trips, at), usual), flight, drive
+        write_rows(targets, at, TEAM, own_columns + ways)
+    for at in range(len(legal) if is_team else 0):
+        legal[at] = roads[at] < FOREVER
+    for at in range(0 if is_team else len(legal)):
+        legal[at] = trips[at] <= reach
     copy_into(rows[0], targets[own.position])
     rows[0, WAIT], mask[0] = 1, 1
 
 
+@lean
+def _warm(world: World, notes: Notes, actions: Ints) -> None:
+    now, half = world.now, len(world.sites) // 2
+    for part in (world.sites[:half], world.sites[half:]):
+        prefetch(part)
+    prefetch(notes.shared_rows)
+    prefetch(world.messages[now.appeared : now.appeared + _USUAL_ARRIVALS])
+    prefetch(world.calendar[now.slot : now.slot + 1])
+    for entry in range(now.tracked_count):
+        prefetch(world.messages[world.tracked[entry] : world.tracked[entry] + 1])
+    for station in range(len(world.stations)):
+        prefetch(world.distances[max(actions[station] - 1, 0)])
+    for team in range(len(world.teams)):
+        prefetch(world.hops[world.teams[team].position])
+
+
 class Raw(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, shaping=shaping)
+    senses = Senses(_observe, _begin, _opened, shaping=shaping, warm=_warm)
     meanings = MEANINGS
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        count = batch.sites.shape[1]
-        return Notes(
-            zeros(count, len(MEANINGS), dtype=np.float32), zeros(2, count, dtype=np.float32)
-        )
+        return Notes(zeros(batch.sites.shape[1], len(MEANINGS), dtype=np.float32))

@@ -152,7 +152,8 @@ class Features(Observer[Notes]):
         radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=SCALARS)
         table = nearness_table(radio_range)
         nearness = zeros(*table.shape, dtype=np.float32, shared=True)
-        nearness[0] = table
+        numbers = zeros(squares, dtype=np.int32, shared=True)
+        nearness[0], numbers[0] = table, np.arange(squares)
         farthest = math.sqrt((radio_range + SLACK) ** 2 - 0.25) - 0.5  # along an axis
         now["best_worth"] = batch.links["rate"].max() if batch.now["for_throughput"][0] else 1
         now["reach"] = batch.moves.max() + int(2 * farthest + SLACK)
@@ -167,5 +168,7 @@ class Features(Observer[Notes]):
             guesses=zeros(relays, dtype=GUESS),
             claims=zeros(relays, batch.links.shape[2], dtype=CLAIM),
             nearby=zeros(squares, dtype=NEARBY),
+            squares=numbers,
+            headings=zeros(squares, dtype=np.int32),
             scratch=zeros(squares + 1, dtype=np.int32),
         )

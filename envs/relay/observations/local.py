@@ -1,13 +1,12 @@
 """The raw facts, as far as a relay had sensed or heard them when the step opened."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.core.knowledge import (
-    NEVER,
     ages_of,
     allocate_books,
     forget,
@@ -17,20 +16,23 @@ from reliefzoo.envs.core.knowledge import (
     squared_range,
     write,
 )
+from reliefzoo.envs.core.lanes import field_at, singles, where
 from reliefzoo.envs.core.observers import Senses, Setup, Zeros
+from reliefzoo.envs.core.prefetch import prefetch
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
 from reliefzoo.envs.relay.observations.raw import (
-    MATES,
     OF_BLOCK,
     OF_MATE,
     OF_RELAY,
     OF_SQUARE,
-    REACH,
-    Charted,
+    SIDE,
+    Windowed,
     add_up,
-    chart_square,
     describe,
+    describe_squares,
+    open_window,
     write_mask,
+    write_squares,
 )
 from reliefzoo.envs.relay.world import View, World
 
@@ -40,25 +42,26 @@ _OF_SQUARE = OF_SQUARE | {
 }
 _OF_BLOCK = OF_BLOCK | {"fresh_in": "The sum of `fresh` in the block, against 4."}
 _OF_MATE = OF_MATE | {"heard": "As `fresh`, for the report of the teammate's place."}
-_FRESH, _PER_MATE = len(OF_SQUARE), len(_OF_MATE)
+_PER_MATE = len(_OF_MATE)
+_SIZES = len(_OF_SQUARE), len(_OF_BLOCK), _PER_MATE
 
 _SCALARS = record(
     sight=np.float64,  # squared
     radio=np.float64,
     halves=np.int64,  # the sight, in half squares
-    charted=np.int64,  # the book that the chart shows
+    summed=np.int64,  # the book that the sums are of
 )
 
 
 class Notes(NamedTuple):
-    chart: Singles
+    outside: Singles
+    blocked: Singles
     sums: Floats
     usual: Singles
-    nearest: Indices
     now: Record
     radios: Record
     books: Record  # a square's responders and intensity; a relay's point
-    positions: Indices  # (relays,): where the charted book has them
+    positions: Indices  # (relays,): where that book has them
 
 
 @lean
@@ -75,7 +78,7 @@ def _opened(world: World, notes: Notes) -> None:
         here = world.points[world.positions[relay]]
         radios[relay].x, radios[relay].y = here.x / 2, here.y / 2
     pool(radios, notes.books, now.radio)
-    now.charted, step = NONE, world.now.step
+    now.summed, step = NONE, world.now.step
     for relay in range(len(radios)):
         radio, here = radios[relay], world.points[world.positions[relay]]
         book = notes.books[radio.group]
@@ -89,19 +92,22 @@ def _opened(world: World, notes: Notes) -> None:
 
 @lean
 def _freshness(report: Record, step: int) -> np.float32:
-    return np.float32(report.round != NEVER) / np.float32(1 + step - report.round)
+    return np.float32(report.round >= 0) / np.float32(1 + step - report.round)
 
 
 @lean
-def _chart(world: World, notes: Notes, book: Record) -> None:
-    columns, sums = world.now.height // 2, notes.sums
+def _sum_up(world: World, notes: Notes, book: Record) -> None:
+    columns, step = world.now.height // 2, world.now.step
     for i in range(world.now.width // 2):
+        people = work = freshness = 0.0
         for j in range(columns):
             report = book[np.uint64(i * columns + j)]
-            fresh = notes.chart[i + REACH, j + REACH, _FRESH] = _freshness(report, world.now.step)
-            chart_square(world, notes, i, j, np.float32(report.whole) * fresh, report.amount)
-            sums[i + 1, j + 1, 2] = sums[i + 1, j, 2] + fresh
-    add_up(sums)
+            share: Any = _freshness(report, step)
+            people += np.float32(report.whole) * share
+            work, freshness = work + report.amount, freshness + share
+            add_up(notes.sums, 0, i, j, people)
+            add_up(notes.sums, 1, i, j, work)
+            add_up(notes.sums, 2, i, j, freshness)
     for relay in range(len(notes.positions)):
         notes.positions[relay] = book[len(world.intensity) + relay].whole
 
@@ -109,18 +115,35 @@ def _chart(world: World, notes: Notes, book: Record) -> None:
 @lean
 def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
     group = notes.radios[relay].group
-    if notes.now.charted != group:
-        notes.now.charted = group
-        _chart(world, notes, notes.books[group])
-    start = describe(world, notes, relay, notes.positions, _PER_MATE, seen)
-    for place in range(min(MATES, len(notes.positions) - 1)):
-        report = notes.books[group, len(world.intensity) + notes.nearest[place, 0]]
-        seen[start + (place + 1) * _PER_MATE - 1] = _freshness(report, world.now.step)
+    if notes.now.summed != group:
+        notes.now.summed = group
+        _sum_up(world, notes, notes.books[group])
+    book, step = notes.books[group], world.now.step
+    along, j, count, corner = open_window(world, notes, notes.positions[relay], seen)
+    for i in along:
+        at = i * (world.now.height // 2) + j
+        rounds = singles(field_at(book, at, "round"))
+        fresh = where(rounds < 0, 0, 1 / (1 + step - rounds))
+        people, work = singles(field_at(book, at, "whole")) * fresh, field_at(book, at, "amount")
+        columns = (*describe_squares(world, notes, at, people, work), fresh)
+        write_squares(seen, i * SIDE + j - corner, count, columns)
+    at, nearest = describe(world, notes, relay, notes.positions, _SIZES, seen)
+    for other in nearest:
+        at += _PER_MATE
+        if other != NONE:
+            seen[at - 1] = _freshness(book[len(world.intensity) + other], step)
     write_mask(world, relay, mask)
 
 
-class Local(Charted):
-    senses = Senses(_observe, _begin, _opened)
+@lean
+def _warm(world: World, notes: Notes, actions: Ints) -> None:
+    for relay in range(len(actions)):
+        if notes.radios[relay].group == relay:
+            prefetch(notes.books[relay])
+
+
+class Local(Windowed):
+    senses = Senses(_observe, _begin, _opened, warm=_warm)
     parts = _OF_SQUARE, _OF_BLOCK, _OF_MATE
     meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | OF_RELAY
 
@@ -130,7 +153,7 @@ class Local(Charted):
         now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
         now["halves"] = np.minimum(2 * np.sqrt(now["sight"]), 10_000)
         return Notes(
-            **self.allocate_chart(batch, setup, zeros),
+            **self.allocate_grid(batch, setup, zeros),
             **allocate_books(zeros, relays, batch.intensity.shape[1]),
             now=now,
             positions=zeros(relays, dtype=np.int32),

@@ -36,4 +36,6 @@ class Notes(NamedTuple):
     guesses: Record  # (relays,) of GUESS
     claims: Record  # (relays, most links) of CLAIM
     nearby: Record  # of NEARBY
+    squares: Indices  # all their numbers
+    headings: Indices  # (squares,)
     scratch: Indices  # (squares + 1,)

@@ -5,7 +5,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Record, Singles
 from reliefzoo.envs.core.kernels import lean
 from reliefzoo.envs.relay.lattice import NONE, Indices
-from reliefzoo.envs.relay.movement import SIDES
+from reliefzoo.envs.relay.movement import SIDES, find_headings
 from reliefzoo.envs.relay.observations.notes import Notes
 from reliefzoo.envs.relay.radio import HALF_DIAGONAL
 from reliefzoo.envs.relay.world import World
@@ -31,7 +31,8 @@ def nearness_table(radio_range: float) -> Singles:
 @lean
 def forecast(world: World, notes: Notes) -> None:
     """The movement rule with fractions of responders in place of chance, for three steps."""
-    fields, neighbours, headings = notes.fields, world.neighbours, world.headings
+    fields, neighbours, headings = notes.fields, world.neighbours, notes.headings
+    find_headings(world.left, neighbours, headings, notes.scratch, notes.squares)
     soon, later, left = fields[SOON], fields[LATER], fields[WORK]
     crew, third = fields[UNSERVED], fields[SHELTER]
     for square in range(len(left)):

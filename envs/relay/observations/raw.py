@@ -1,7 +1,6 @@
 """Plain facts, as one vector: a window of squares, a coarse map, and the nearest teammates.
 
-A *chart* holds the grid in the window's own form, with a margin, so that a window is a few copies.
-Its running sums give any block of the coarse map from four corners.
+Running sums over the grid give any block of the coarse map from four corners.
 """
 
 from typing import Any, ClassVar, NamedTuple
@@ -9,20 +8,21 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Mask, Singles
-from reliefzoo.envs.core.copying import copy_into
+from reliefzoo.envs.core.copying import copy_run
 from reliefzoo.envs.core.features import against
 from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.lanes import each_against, lanes_at, singles, write_rows
 from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.world import World, lattice_of
 
 REACH = 3  # squares, from the middle of the window to its edge
-SIDE = 2 * REACH + 1
-EDGES = (-10_000, -4, -1, 2, 5, 10_000)  # where the coarse map's bands start, from the middle
-BANDS = len(EDGES) - 1
+SIDE = 2 * REACH + 1  # at most the number of lanes
+_ENDS = np.array([-4, -1, 2, 5, 10_000])  # of the coarse map's bands, from the middle
+BANDS = len(_ENDS)
 MATES = 4
-RESPONDERS, INTENSITY, BLOCKED, TEAMMATES = range(4)
+BLOCKED, TEAMMATES = 2, 3
 
 OF_SQUARE = {
     "responders": "In a square of the window, against half the capacity.",
@@ -48,59 +48,74 @@ OF_RELAY = {
     "rank": "How many earlier relays stand on the same point, against 1.",
     "step": "The steps so far, against 10.",
 }
+_SIZES = len(OF_SQUARE), len(OF_BLOCK), len(OF_MATE)
+_NOBODY = 2**63 - 1  # a key whose lower half is NONE
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
 class Notes(NamedTuple):
-    chart: Singles  # (width + SIDE, height + SIDE, numbers per square)
-    sums: (
-        Floats  # (width + 1, height + 1, numbers per block): of all squares south-west of a corner
-    )
+    outside: Singles  # a window that lies wholly off the grid
+    blocked: Singles  # (squares,)
+    sums: Floats  # (numbers per block, width + 1, height + 1): of the squares south-west of there
     usual: Singles  # (BANDS * BANDS * numbers per block,): what each is measured against
-    nearest: Indices  # (MATES, 2): scratch, for a teammate and its squared distance
 
 
 @lean
-def chart_square(world: World, notes: Any, i: int, j: int, people: Any, work: float) -> None:
-    """Call it row by row, and then `add_up`."""
-    cell = notes.chart[i + REACH, j + REACH]
-    cell[RESPONDERS] = against(2 * people, world.tally[0].capacity)
-    cell[INTENSITY] = against(work, FLAT)
-    notes.sums[i + 1, j + 1, 0] = notes.sums[i + 1, j, 0] + people
-    notes.sums[i + 1, j + 1, 1] = notes.sums[i + 1, j, 1] + work
+def open_window(world: World, notes: Any, point: int, seen: Singles) -> tuple[Any, ...]:
+    """Blank it. Returns its part on the grid: each i, the first j, how many j, and its corner."""
+    copy_run(seen, 0, notes.outside, 0, len(notes.outside))
+    west, south = (world.points[point].x >> 1) - REACH, (world.points[point].y >> 1) - REACH
+    first, along = max(south, 0), range(max(west, 0), min(west + SIDE, world.now.width // 2))
+    return along, first, min(south + SIDE, world.now.height // 2) - first, west * SIDE + south
 
 
 @lean
-def add_up(sums: Floats) -> None:
-    cells, row = sums.flat, sums.shape[1] * sums.shape[2]
-    for cell in range(row, sums.size):
-        cells[cell] += cells[cell - row]
+def describe_squares(world: World, notes: Any, at: int, people: Any, work: Any) -> tuple[Any, ...]:
+    """The window's numbers, for the squares from `at` on."""
+    responders = each_against(2 * singles(people), world.tally[0].capacity)
+    return responders, each_against(work, FLAT), lanes_at(notes.blocked, at), _ZERO
+
+
+@lean
+def write_squares(seen: Singles, start: int, count: int, columns: tuple[Any, ...]) -> None:
+    write_rows(seen[start * len(columns) : (start + count) * len(columns)], 0, 0, columns)
+
+
+@lean
+def add_up(sums: Floats, kind: int, i: int, j: int, running: float) -> None:
+    """`running` is the sum of row `i` up to and with column `j`."""
+    row, column = np.uint64(i), np.uint64(j + 1)
+    sums[kind, row + np.uint64(1), column] = sums[kind, row, column] + running
 
 
 @lean
 def describe(
-    world: World, notes: Any, relay: int, positions: Indices, per_mate: int, seen: Singles
-) -> int:
-    """Write all from the chart and these positions. Returns where the teammates' numbers start."""
-    here, per_square = world.points[positions[relay]], notes.chart.shape[2]
+    world: World, notes: Any, relay: int, positions: Indices, sizes: tuple[int, ...], seen: Singles
+) -> tuple[int, tuple[Any, ...]]:
+    """Write all but the window's squares. `sizes` are per square, block and teammate.
+
+    Returns where the teammates' numbers start, and who they are.
+    """
+    here, (per_square, per_block, per_mate) = world.points[positions[relay]], sizes
     i, j, run = here.x >> 1, here.y >> 1, SIDE * per_square
-    for across in range(SIDE):
-        copy_into(seen[across * run : (across + 1) * run], notes.chart[i + across, j])
-    start = SIDE * run + len(notes.usual)
-    _describe_blocks(notes, i, j, seen[SIDE * run : start])
-    before = _find_teammates(world, notes, relay, positions, seen)
-    mates, own = seen[start : start + MATES * per_mate], seen[start + MATES * per_mate :]
-    mates.fill(_ZERO)
-    for place in range(min(MATES, len(positions) - 1)):
-        other, at = notes.nearest[place, 0], place * per_mate
-        there = world.points[positions[other]]
-        mates[at], mates[at + 3] = _ONE, other < relay
-        mates[at + 1], mates[at + 2] = _signed(there.x - here.x), _signed(there.y - here.y)
+    start = SIDE * run + BANDS * BANDS * per_block
+    _describe_blocks(notes, i, j, per_block, seen[SIDE * run :])
+    before, nearest = _find_teammates(world, relay, positions, per_square, seen)
+    at = start
+    for other in nearest:
+        for cell in range(per_mate):
+            seen[at + cell] = _ZERO
+        if other != NONE:
+            there = world.points[positions[other]]
+            seen[at], seen[at + 3] = _ONE, other < relay
+            seen[at + 1], seen[at + 2] = _signed(there.x - here.x), _signed(there.y - here.y)
+        at += per_mate
+    own = seen[at:]
     own[0] = np.float32(here.x) / np.float32(world.now.width - 1)
     own[1] = np.float32(here.y) / np.float32(world.now.height - 1)
     own[2], own[3] = here.x & 1, here.y & 1
     own[4], own[5] = against(before, 1), against(world.now.step, 10)
-    return int(start)
+    return start, nearest
 
 
 @lean
@@ -109,47 +124,48 @@ def _signed(halves: int) -> np.float32:
 
 
 @lean
-def _describe_blocks(notes: Any, i: int, j: int, seen: Singles) -> None:
-    sums, at = notes.sums, 0
-    width, height = sums.shape[0] - 1, sums.shape[1] - 1
+def _describe_blocks(notes: Any, i: int, j: int, kinds: int, seen: Singles) -> None:
+    sums, west = notes.sums, np.uint64(0)
     for across in range(BANDS):
-        west = sums[np.uint64(min(max(i + EDGES[across], 0), width))]
-        east = sums[np.uint64(min(max(i + EDGES[across + 1], 0), width))]
-        for up in range(BANDS):
-            south = np.uint64(min(max(j + EDGES[up], 0), height))
-            north = np.uint64(min(max(j + EDGES[up + 1], 0), height))
-            for kind in range(sums.shape[2]):
-                total = (
-                    east[north, kind] - east[south, kind] - (west[north, kind] - west[south, kind])
-                )
-                seen[np.uint64(at + kind)] = total
-            at += sums.shape[2]
-    for cell in range(len(seen)):
+        east = np.uint64(min(max(i + _ENDS[across], 0), sums.shape[1] - 1))
+        for kind in range(kinds):
+            to_south = 0.0
+            for up in range(BANDS):
+                north = np.uint64(min(max(j + _ENDS[up], 0), sums.shape[2] - 1))
+                to_north = sums[kind, east, north] - sums[kind, west, north]
+                seen[np.uint64((across * BANDS + up) * kinds + kind)] = to_north - to_south
+                to_south = to_north
+        west = east
+    for cell in range(BANDS * BANDS * kinds):
         seen[cell] = against(max(seen[cell], _ZERO), notes.usual[cell])
 
 
 @lean
-def _find_teammates(world: World, notes: Any, relay: int, positions: Indices, seen: Singles) -> int:
-    """Mark them in the window, and list the nearest. Returns how many earlier ones are here."""
-    here, nearest, before = world.points[positions[relay]], notes.nearest, 0
-    nearest.fill(2**30)
+def _find_teammates(
+    world: World, relay: int, positions: Indices, per_square: int, seen: Singles
+) -> tuple[int, tuple[Any, ...]]:
+    """Mark them in the window. Returns how many earlier ones are here, and the nearest four."""
+    here, before = world.points[positions[relay]], 0
+    west, south = (here.x >> 1) - REACH, (here.y >> 1) - REACH
+    first = second = third = fourth = _NOBODY
     for other in range(len(positions)):
         if other == relay:
             continue
-        there = world.points[positions[other]]
-        moving, squared = other, (there.x - here.x) ** 2 + (there.y - here.y) ** 2
+        there = world.points[np.uint64(positions[other])]
+        x, y = np.int64(there.x), np.int64(there.y)
+        squared = (x - here.x) * (x - here.x) + (y - here.y) * (y - here.y)
         before += (squared == 0) & (other < relay)
-        for place in range(MATES):
-            if squared < nearest[place, 1]:
-                nearest[place, 0], moving = moving, nearest[place, 0]
-                nearest[place, 1], squared = squared, nearest[place, 1]
+        key = squared << 32 | other
+        fourth, third = min(fourth, max(third, key)), min(third, max(second, key))
+        second, first = min(second, max(first, key)), min(first, key)
         for corner in range(4):
-            across = (there.x - (corner & 1) >> 1) - (here.x >> 1) + REACH
-            up = (there.y - (corner >> 1) >> 1) - (here.y >> 1) + REACH
-            if (across >= 0) & (across < SIDE) & (up >= 0) & (up < SIDE):
-                cell = np.uint64((across * SIDE + up) * notes.chart.shape[2] + TEAMMATES)
-                seen[cell] = min(seen[cell] + np.float32(0.25), _ONE)
-    return before
+            across, up = (x - (corner & 1) >> 1) - west, (y - (corner >> 1) >> 1) - south
+            is_inside = np.uint64(max(np.uint64(across), np.uint64(up)) < np.uint64(SIDE))
+            cell = np.uint64(
+                is_inside * np.uint64((across * SIDE + up) * per_square) + np.uint64(TEAMMATES)
+            )
+            seen[cell] = min(seen[cell] + np.float32(0.25) * np.float32(is_inside), _ONE)
+    return before, (np.int32(first), np.int32(second), np.int32(third), np.int32(fourth))
 
 
 @lean
@@ -163,19 +179,27 @@ def write_mask(world: World, relay: int, mask: Mask) -> None:
 def _opened(world: World, notes: Notes) -> None:
     columns = world.now.height // 2
     for i in range(world.now.width // 2):
+        people = work = 0.0
         for j in range(columns):
-            square = np.uint64(i * columns + j)
-            chart_square(world, notes, i, j, world.responders[square], world.intensity[square])
-    add_up(notes.sums)
+            people += world.responders[np.uint64(i * columns + j)]
+            work += world.intensity[np.uint64(i * columns + j)]
+            add_up(notes.sums, 0, i, j, people)
+            add_up(notes.sums, 1, i, j, work)
 
 
 @lean
 def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
-    describe(world, notes, relay, world.positions, 4, seen)
+    along, j, count, corner = open_window(world, notes, world.positions[relay], seen)
+    for i in along:
+        at = i * (world.now.height // 2) + j
+        people, work = lanes_at(world.responders, at), lanes_at(world.intensity, at)
+        columns = describe_squares(world, notes, at, people, work)
+        write_squares(seen, i * SIDE + j - corner, count, columns)
+    describe(world, notes, relay, world.positions, _SIZES, seen)
     write_mask(world, relay, mask)
 
 
-class Charted(Observer[Any]):
+class Windowed(Observer[Any]):
     parts: ClassVar[tuple[dict[str, str], dict[str, str], dict[str, str]]]
     """The meanings per square, block and teammate."""
 
@@ -194,28 +218,28 @@ class Charted(Observer[Any]):
     def shape(cls, actions: int) -> tuple[int, ...]:
         return (len(cls.names()),)
 
-    def allocate_chart(self, batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]:
+    def allocate_grid(self, batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]:
         width, height = (int(batch.now[side][0]) // 2 for side in ("width", "height"))
         source, (per_square, per_block, _) = setup.instance or setup.settings, map(len, self.parts)
-        chart = zeros(width + SIDE, height + SIDE, per_square, dtype=np.float32)
-        chart[..., BLOCKED] = 1
-        chart[:, REACH : REACH + width, REACH : REACH + height, BLOCKED] = 0
+        outside = zeros(SIDE * SIDE * per_square, dtype=np.float32, shared=True)
+        outside[0, BLOCKED::per_square] = 1
+        blocked = zeros(width * height, dtype=np.float32, shared=True)
         for i, j in source.obstacles or []:
-            chart[:, i + REACH, j + REACH, BLOCKED] = 1
+            blocked[0, i * height + j] = 1
         usual = zeros(BANDS * BANDS * per_block, dtype=np.float32, shared=True)
         usual[:] = np.tile([source.capacity, 20, 4][:per_block], BANDS * BANDS)
         return {
-            "chart": chart,
-            "sums": zeros(width + 1, height + 1, per_block),
+            "outside": outside,
+            "blocked": blocked,
+            "sums": zeros(per_block, width + 1, height + 1),
             "usual": usual,
-            "nearest": zeros(MATES, 2, dtype=np.int32),
         }
 
 
-class Raw(Charted):
+class Raw(Windowed):
     senses = Senses(_observe, opened=_opened)
     parts = OF_SQUARE, OF_BLOCK, OF_MATE
     meanings = OF_SQUARE | OF_BLOCK | OF_MATE | OF_RELAY
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        return Notes(**self.allocate_chart(batch, setup, zeros))
+        return Notes(**self.allocate_grid(batch, setup, zeros))

@@ -1,0 +1,47 @@
+"""Lanes and recycled memory, against plain NumPy."""
+
+import copy
+
+import numba
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_equal
+
+from reliefzoo.envs import dispatch_v0
+from reliefzoo.envs.core.knowledge import REPORT
+from reliefzoo.envs.core.lanes import LANES, field_at, lanes_at, singles, where, write_rows
+
+
+@numba.njit
+def tabulate(values, reports, rows):
+    for at in range(0, len(values), LANES):
+        one, other = singles(lanes_at(values, at)), singles(field_at(reports, at, "whole"))
+        picked = where(one < other, one * 3, other - 1)
+        write_rows(rows, at, 1, (one, other, min(one, other), picked, np.float32(7)))
+
+
+@given(st.integers(1, 30), st.integers(0, 99))
+def test_lanes_fill_just_their_rows_and_columns(count, seed):
+    rng, reports = np.random.default_rng(seed), np.zeros(count, REPORT)
+    values, reports["whole"] = 9 * rng.random(count), rng.integers(9, size=count)
+    room = np.full((count + LANES, 7), -1, np.float32)
+    tabulate(values, reports, room[:count])
+    one, other = values.astype(np.float32), reports["whole"].astype(np.float32)
+    wanted = np.full_like(room, -1)
+    picked = np.where(one < other, one * 3, other - 1)
+    wanted[:count, 1:6] = np.stack([one, other, np.minimum(one, other), picked, 0 * one + 7], 1)
+    assert_equal(room, wanted)
+
+
+def test_memory_is_used_again_only_when_no_view_of_it_is_left():
+    env, waiting = dispatch_v0.vector_env(256, observation="raw"), np.zeros((256, 5), int)
+    part = env.reset(seed=0)[0]["observation"][3, 1:].T
+    before, places = part.copy(), set()
+    for _ in range(6):
+        seen = env.step(waiting)[0]["observation"]
+        places.add(seen.ctypes.data)
+        assert not np.shares_memory(seen, part)
+    assert_equal(part, before)
+    assert len(places) == 2
+    assert_equal(copy.deepcopy(env).step(waiting)[0], env.step(waiting)[0])
