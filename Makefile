@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LAYERS := envs baselines evaluation training cli
+TRAINERS := torchrl benchmarl tianshou rllib
 
-.PHONY: demo test lint types setup test-trainers bench results
+.PHONY: demo test lint docs types setup test-trainers bench results
 
-demo: $(VENV)/.train  ## Train a dispatch policy for two minutes, and compare it with the baselines.
+demo: $(VENV)/.train  ## Train decentralised stations, and compare them with the baselines.
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev  ## Run the tests.
@@ -20,26 +21,43 @@ types:  ## mypy and editors cannot follow the package mapping, so link the layer
 	mkdir -p build/types/reliefzoo
 	for layer in $(LAYERS); do ln -sfn ../../../$$layer build/types/reliefzoo/$$layer; done
 
+docs: $(VENV)/.dev types  ## Build the manual as a site, in build/site. A broken link fails.
+	$(BIN)/mkdocs build --strict
+
 setup: $(VENV)/.dev  ## Install everything that development needs.
 
-test-trainers: $(VENV)/.dev $(VENV)-torchrl/.ready $(VENV)-rllib/.ready  ## Run the examples for other libraries.
-	TORCHRL_PYTHON=$(VENV)-torchrl/bin/python RLLIB_PYTHON=$(VENV)-rllib/bin/python \
-		OMP_NUM_THREADS=1 $(BIN)/pytest -q tests/test_examples.py
+test-trainers: $(TRAINERS:%=$(VENV)-%/.ready)  ## Test the adapters and examples for other libraries.
+	for name in $(TRAINERS); do \
+		OMP_NUM_THREADS=1 $(VENV)-$$name/bin/pytest -q --noconftest tests/trainers/with_$$name.py || exit; \
+	done
 
 bench: $(VENV)/.train $(VENV)-peers/.ready  ## Measure our speed beside the peers'.
 	$(BIN)/python benchmarks/speed.py --peers $(VENV)-peers/bin/python
 
-results: $(VENV)/.train  ## Measure the tables of docs/results.md and the README again.
-	$(BIN)/python benchmarks/results.py
+results: $(VENV)/.train  ## Measure what the docs' results lack, and write their pages again.
+	for part in rules pretrained mappo ippo ppo ablations; do \
+		$(BIN)/python benchmarks/references.py $$part || exit; \
+	done
+	$(MAKE) $(VENV)-benchmarl/.ready
+	$(VENV)-benchmarl/bin/python benchmarks/references.py qmix
+	$(BIN)/python benchmarks/presets.py
+	$(BIN)/reliefzoo reproduce --out runs/papers
+	$(BIN)/python benchmarks/results.py --papers runs/papers
 
 # Each of these libraries gets an environment of its own, since their pins differ.
-NEEDS_torchrl := -c constraints.txt -e . torch torchrl
-NEEDS_rllib := -c constraints.txt -e . torch "ray[rllib]"
+TESTED := -c constraints.txt -e . torch pytest
+NEEDS_torchrl := $(TESTED) torchrl
+NEEDS_tianshou := $(TESTED) "tianshou>=2"
+NEEDS_rllib := $(TESTED) "ray[rllib]"
+# BenchMARL also asks for torchvision and av, which only write videos and may replace torch.
+NEEDS_benchmarl := $(TESTED) "torchrl>=0.10,<0.12" hydra-core tqdm
+ALONE_benchmarl := benchmarl==1.5.2
 NEEDS_peers := -r benchmarks/peers.txt
 
 $(VENV)-%/.ready: pyproject.toml constraints.txt benchmarks/peers.txt
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/pip install -q $(NEEDS_$*)
+	$(if $(ALONE_$*),$(@D)/bin/pip install -q --no-deps $(ALONE_$*))
 	touch $@
 
 $(BIN)/python:

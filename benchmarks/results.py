@@ -1,241 +1,133 @@
-"""`make results`: measures docs/results.md, its learning curves, and the README's headline rows.
-
-Finished evaluations and runs are kept in runs/results/. Delete that folder after changing the code.
-"""
+"""Writes docs/results.md and the README's headline from the published results. It plays nothing."""
 
 import argparse
-import re
+import shutil
+import tempfile
+from collections.abc import Iterator
+from itertools import combinations
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from learning_curves import seed_section
 
-from reliefzoo.baselines.core.builtin import WEIGHTS, baselines_of
-from reliefzoo.baselines.core.network import Network
-from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.evaluation import evaluate, load_results
-from reliefzoo.evaluation.core.statistics import paired_difference
-from reliefzoo.evaluation.core.tables import number, to_markdown, with_interval
+from reliefzoo.evaluation import benchmark
+from reliefzoo.evaluation.core.tables import to_markdown, with_interval
+from reliefzoo.evaluation.papers.markdown import page_name
+from reliefzoo.evaluation.suite.references import References
+from reliefzoo.evaluation.suite.scores import mean_with_interval
+from reliefzoo.evaluation.suite.sections import METHOD, markdown_of, sections
+from reliefzoo.evaluation.suite.standings import PAPERS_BEST
+from reliefzoo.evaluation.suite.tasks import TRACKS
 
 ROOT = Path(__file__).parent.parent
-STORE = ROOT / "runs/results"
-EPISODES, FIRST_SEED = 200, 10_000
-LEARNED = "pretrained"
+DOCS = ROOT / "docs"
+LEARNERS = ("ppo", "ippo", "mappo", "qmix")
+MARK = "<!-- make results -->"
+NEAR = 0.95
+
+INTRODUCTION = f"""# Benchmark results
+
+The references that ship with [the benchmark](benchmark.md), as `reliefzoo benchmark --out DIR`
+reports them. {METHOD}
+
+`benchmarks/references.py` measured them, on a 2-core AMD EPYC. `ippo`, `mappo` and `ppo` are
+`reliefzoo train` with each task's defaults. The first two differ only in their critic, and imitate
+nothing. `qmix` is `examples/benchmarl_tasks.py`, with fewer steps and less tuning. A table's `runs`
+are training seeds. With one run, an interval says nothing of the spread between seeds. A learner
+that a table lacks has not been measured there."""
+
+STANDING = f"""## Where each task stands
+
+A task is *close to solved* if a ranked policy reaches a normalised score of {NEAR}. That is a
+statement about the best rule that we know: [presets and bounds](presets.md) has the distance to a
+clairvoyant optimum, which in tasking is large."""
+
+ABLATIONS = """## What the local tasks demand
+
+MAPPO, trained and tested without something. `blind` has only the round and the mask, `no memory`
+has `remember=false`, and `no radio` has `radio_range=0`."""
 
 
-class Case(NamedTuple):
-    env: str
-    title: str
-    config: dict[str, Any]
-    slow: dict[str, int]
-    """Policies that play the first so many episodes only."""
-    in_readme: bool = False
+def lead(known: References, one: str, other: str) -> dict[str, float]:
+    """Paired by episode. Runs are paired by their seed, as far as both have them."""
+    runs = zip(known.policies[one].runs, known.policies[other].runs, strict=False)
+    return mean_with_interval(np.array([np.subtract(a.scores, b.scores) for a, b in runs]))
 
 
-CASES = [
-    Case("dispatch", "paper", {"preset": "paper"}, {"offline": 20}, True),
-    Case("dispatch", "scarce", {"preset": "scarce"}, {"offline": 20}, True),
-    Case("dispatch", "escalating", {"preset": "escalating"}, {"offline": 20}),
-    Case("dispatch", "noto", {"preset": "noto"}, {"offline": 20}),
-    Case(
-        "dispatch", "70 communities, 9 stations", {"communities": 70, "stations": 9}, {"offline": 5}
-    ),
-    Case("tasking", "city", {"preset": "city"}, {"offline": 20}, True),
-    Case("tasking", "city, hours served", {"objective": "hours_served"}, {"offline": 5}),
-    Case("tasking", "varied", {"preset": "varied"}, {}),
-    Case("tasking", "paper", {"preset": "paper"}, {"offline": 200}),
-    Case("relay", "moving, coverage", {"objective": "coverage"}, {"optimal": 200}, True),
-    Case("relay", "moving, throughput", {"objective": "throughput"}, {"optimal": 200}, True),
-    Case("recovery", "paper", {"preset": "paper"}, {"local-search": 50, "offline": 10}, True),
-    Case("recovery", "scarce", {"preset": "scarce"}, {"local-search": 50, "offline": 10}, True),
-    Case("operation", "standard", {}, {}, True),
-    Case("operation", "noto", {"preset": "noto"}, {}),
-]
-
-INTRODUCTION = f"""# Results
-
-Made by `make results`, on a 2-core AMD EPYC. Each policy plays {EPISODES} instances, from seed
-{FIRST_SEED:,} on, which training and its choice of checkpoints never see. Slow solvers play the
-first few, as the tables say. ± is a 95% interval, and differences are paired on the instances
-that both policies played. A table can be checked with, for example:
-
-```console
-reliefzoo evaluate dispatch --preset scarce --episodes {EPISODES} --seed {FIRST_SEED}
-```
-
-Time is CPU time per agent's decision, or per instance for an offline solver. A bound knows the
-future, so no online policy need be able to reach it. Recovery's bound holds for trees on PARP's
-graph, relay's is the optimum with no speed limit, and operation has none."""
+def is_tie(found: dict[str, float]) -> bool:
+    return found["low"] <= 0 <= found["high"]
 
 
-class Table:
-    """All policies' results for one case."""
-
-    def __init__(self, case: Case, jobs: int) -> None:
-        self.case, self.metrics, self.details = case, {}, {}
-        self.baselines = baselines_of(find_problem(case.env))
-        usual = [n for n, b in self.baselines.items() if not b.solver or n.startswith("pcst")]
-        for name, episodes in (dict.fromkeys(usual, EPISODES) | case.slow).items():
-            folder = STORE / case.env / re.sub(r"\W+", "-", case.title) / name
-            if not (folder / "results.png").exists():
-                print(f"{case.env}, {case.title}: {name}", flush=True)
-                options = {"seed": FIRST_SEED, "jobs": jobs, "overwrite": True, **case.config}
-                evaluate(case.env, name, episodes=episodes, out=folder, **options)
-            results = load_results(folder)
-            self.headline = results["headline"]
-            self.metrics[name], self.details[name] = (
-                results["policies"][name],
-                results["details"][name],
-            )
-        self.scale = self.metrics[LEARNED][self.headline]["mean"]
-
-    def learned_less(self, name: str, metric: str | None = None) -> dict[str, Any]:
-        theirs = self.metrics[name][metric or self.headline]["values"]
-        ours = self.metrics[LEARNED][self.headline]["values"][: len(theirs)]
-        return paired_difference(ours, theirs)
-
-    def best(self, from_paper: bool) -> str:
-        rules = [
-            n
-            for n in self.metrics
-            if self.baselines[n].rule and self.baselines[n].from_paper == from_paper
-        ]
-        return min(rules, key=lambda name: self.learned_less(name)["mean"])
-
-    def short_of_bound(self) -> str:
-        for name in (name for name, metrics in self.metrics.items() if "bound" in metrics):
-            gap = self.learned_less(name, "bound")["mean"] / self.metrics[name]["bound"]["mean"]
-            return f"{-gap:.1%}"
-        return "-"
-
-    def time(self, name: str) -> str:
-        seconds = self.details[name]["seconds_per_decision"]
-        scale, unit = (
-            (1, "s") if seconds >= 0.1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
-        )
-        return f"{float(f'{seconds * scale:.2g}'):g} {unit}"
-
-    def summary(self) -> list[str]:
-        def rival(name: str) -> str:
-            return f"{with_interval(self.learned_less(name), self.scale, '+')} on {name}"
-
-        paper, ours = self.best(from_paper=True), self.best(from_paper=False)
-        return [
-            f"{self.case.env}, {self.case.title}",
-            self.headline,
-            number(self.scale),
-            rival(paper),
-            rival(ours),
-            self.short_of_bound(),
-            " / ".join(map(self.time, (LEARNED, paper, ours))),
-        ]
-
-    def in_full(self) -> str:
-        others = [metric for metric in self.metrics[LEARNED] if metric != self.headline]
-        rows = [["Policy", self.headline, "Learned, less this", *others, "Play", "Time"]]
-        notes = []
-        for name, metrics in self.metrics.items():
-            count, details = len(metrics[self.headline]["values"]), self.details[name]
-            has_plans = metrics[self.headline]["mean"] is not None
-            if "bound" in metrics:
-                bound = with_interval(metrics["bound"], self.scale)
-                closed = (
-                    f" Of {count} instances, its plan is proven optimal in {details['optimal']}; "
-                    f"time ran out in {details['timed_out']}."
-                )
-                notes.append(f"`{name}` proves a bound of {bound}.{closed * has_plans}")
-            if has_plans:
-                rows.append(
-                    [
-                        name + f" (first {count})" * (count < EPISODES),
-                        with_interval(metrics[self.headline], self.scale),
-                        ""
-                        if name == LEARNED
-                        else with_interval(self.learned_less(name), self.scale, "+"),
-                        *(number(metrics[metric]["mean"]) for metric in others),
-                        details["play"],
-                        self.time(name),
-                    ]
-                )
-        return "\n\n".join([f"### {self.case.env}: {self.case.title}", to_markdown(rows), *notes])
-
-
-def summary(tables: list[Table]) -> str:
-    head = [
-        "Problem",
-        "Metric",
-        "Learned",
-        "Its lead on the papers' best",
-        "Its lead on our best rule",
-        "Short of the bound",
-        "Time: learned / papers' / rule",
+def standing(name: str, task: dict[str, Any]) -> list[str]:
+    known = References.of(name)
+    ranked = [
+        n for n, p in task["policies"].items() if p["ranked"] and not known.policies[n].varies
     ]
-    return to_markdown([head, *(table.summary() for table in tables)])
+    score, present = task["policies"][ranked[0]]["normalised"], [n for n in LEARNERS if n in ranked]
+    ties = [f"{a} and {b}" for a, b in combinations(present, 2) if is_tie(lead(known, a, b))]
+    verdict = "close to solved" if score >= NEAR else "room left"
+    return [name, ranked[0], f"{score:.2f}", verdict, "; ".join(ties) or "-"]
 
 
-def losses(tables: list[Table]) -> str:
-    beaten = [
-        f"- {table.case.env}, {table.case.title}: behind {', '.join(f'`{name}`' for name in names)}"
-        for table in tables
-        if (
-            names := [
-                n
-                for n in table.metrics
-                if table.baselines[n].rule and table.learned_less(n)["high"] < 0
-            ]
-        )
+def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
+    for name, task in results["tasks"].items():
+        known, scale = References.of(name), task["anchors"]["one"]["mean"]
+        for policy, entry in known.policies.items():
+            if entry.varies:
+                found = lead(known, policy, entry.varies)
+                change = with_interval({**found, "nulls": 0}, scale, "+")
+                yield [name, policy, change, "no difference" if is_tie(found) else "it differs"]
+
+
+def headline(results: dict[str, Any]) -> str:
+    tracks = results["tracks"]
+    names = [
+        n for n in (PAPERS_BEST, "pretrained", *LEARNERS) if any(n in t for t in tracks.values())
     ]
-    return "\n".join(
-        [
-            "Where learning loses, with the paired interval below zero:",
-            "",
-            *(beaten or ["- nowhere"]),
-        ]
-    )
+    rows = [
+        [track, TRACKS[track], *(f"{found[n]['iqm']:.2f}" if n in found else "-" for n in names)]
+        for track, ranked in tracks.items()
+        if (found := ranked | results["unranked"][track])
+    ]
+    return to_markdown([["Track", "What agents have", *names], *rows])
 
 
-def shipped() -> str:
-    rows = [["Command", "Steps of the best checkpoint", "Imitates first", "Shortlist", "kB"]]
-    for path in sorted(WEIGHTS.glob("*.npz")):
-        card = Network.load(path).card
-        made = card.provenance
-        rows.append(
-            [
-                made["command"].removesuffix(" --out DIR"),
-                f"{made['steps']:,}",
-                made["training"]["imitate"] or "-",
-                str(card.shortlist_size or "-"),
-                str(int(np.ceil(path.stat().st_size / 1000))),
-            ]
-        )
-    return (
-        "## The shipped networks\n\nAll use hand-made features, a context pooled over the rows, "
-        "and shaped rewards: see [training](training.md#the-network). The other cases use one of "
-        f"these, with no retraining.\n\n{to_markdown(rows)}"
-    )
+def write_results() -> None:
+    pictures = DOCS / "images/benchmark"
+    shutil.rmtree(pictures, ignore_errors=True)
+    pictures.mkdir()
+    with tempfile.TemporaryDirectory() as folder:
+        results = benchmark(out=folder)
+        files = [Path(shutil.copy(path, pictures)) for path in Path(folder).glob("*.png")]
+    drawn = {path.stem.removeprefix("benchmark-"): path.name for path in files}
+    head = ["Task", "Best ranked policy", "Normalised", "Standing", "Cannot be told apart"]
+    parts = [INTRODUCTION, STANDING]
+    parts.append(to_markdown([head, *(standing(*pair) for pair in results["tasks"].items())]))
+    if rows := list(ablations(results)):
+        parts += [ABLATIONS, to_markdown([["Task", "Policy", "Less full MAPPO", ""], *rows])]
+    parts += [markdown_of(part, "images/benchmark/") for part in sections(results, drawn)]
+    (DOCS / "results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+
+    before, _, after = (ROOT / "README.md").read_text(encoding="utf-8").split(MARK)
+    text = MARK.join([before, f"\n{headline(results)}\n", after])
+    (ROOT / "README.md").write_text(text, encoding="utf-8")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--jobs", type=int, default=2)
-    jobs = parser.parse_args().jobs
-    tables = [Table(case, jobs) for case in CASES]
-    parts = [INTRODUCTION, summary(tables), losses(tables)]
-    for env in dict.fromkeys(case.env for case in CASES):
-        parts += [f"## {env.title()}", *(t.in_full() for t in tables if t.case.env == env)]
-    firsts = {table.case.env: table for table in reversed(tables)}
-    papers = {env: firsts[env].best(from_paper=True) for env in reversed(firsts)}
-    parts += [shipped(), seed_section(papers, STORE, ROOT / "docs", EPISODES, FIRST_SEED, jobs)]
-    (ROOT / "docs/results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
-
-    readme = ROOT / "README.md"
-    before, _, after = re.split("<!-- make results -->", readme.read_text(encoding="utf-8"))
-    rows = summary([table for table in tables if table.case.in_readme])
-    readme.write_text(
-        "<!-- make results -->".join([before, f"\n{rows}\n", after]), encoding="utf-8"
-    )
+def copy_papers(report: Path) -> None:
+    """Each paper's page with its pictures, and the tally of verdicts."""
+    shutil.rmtree(DOCS / "papers", ignore_errors=True)
+    (DOCS / "papers").mkdir()
+    for path in [*report.glob(page_name("*")), *report.glob("*.png")]:
+        shutil.copy(path, DOCS / "papers")
+    tally, *chapters = (report / "claims.md").read_text(encoding="utf-8").split("\n\n## ")
+    links = ["- " + chapter.split("\n\n")[1].replace("](", "](papers/") for chapter in chapters]
+    page = "\n\n".join([tally, "Each claim stands under its figure and table:", "\n".join(links)])
+    (DOCS / "claims.md").write_text(page + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--papers", type=Path, help="a full run of `reproduce`, to copy as well")
+    if papers := parser.parse_args().papers:
+        copy_papers(papers)
+    write_results()

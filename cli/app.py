@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from reliefzoo.cli.auditing import audit_command
+from reliefzoo.cli.benchmarking import benchmark_command
 from reliefzoo.cli.evaluating import evaluate_command, run_command
 from reliefzoo.cli.importing import import_command
 from reliefzoo.cli.listing import list_command
@@ -26,6 +27,7 @@ app.command("evaluate")(evaluate_command)
 app.command("run")(run_command)
 app.command("audit")(audit_command)
 app.command("train")(train_command)
+app.command("benchmark")(benchmark_command)
 app.command("reproduce")(reproduce_command)
 app.command("import")(import_command)
 

@@ -66,9 +66,11 @@ def import_command(
     from reliefzoo.envs.core.files import FORMAT
     from reliefzoo.envs.importing import DataWarning, import_instance
     from reliefzoo.envs.importing.job import WARNING
+    from reliefzoo.evaluation.suite.tasks import env_of
 
     # All other flags go to the Python function under their own names.
     flags = {k: v for k, v in context.params.items() if k not in {"sets", "columns", "as_json"}}
+    flags["env"] = env_of(env)
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
         instance = import_instance(
             **flags, settings=options.parse_sets(sets), columns=_parse_columns(columns or [])

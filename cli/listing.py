@@ -14,7 +14,7 @@ def list_command(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Show environments, presets, settings and policies."""
+    """Show environments, presets, settings, policies and the benchmark's tasks."""
     from reliefzoo.evaluation import catalog
 
     found = catalog(env)
@@ -24,8 +24,19 @@ def list_command(
     for name, entry in found["environments"].items():
         print(f"{name}: {entry['summary']}")
         print(_in_full(entry) if env else _in_brief(entry), end="\n\n")
+    print(_tasks(found["tasks"]))
     if env is None:
-        print("`reliefzoo list ENV` explains each of these.")
+        print("\n`reliefzoo list ENV` explains an environment.")
+
+
+def _tasks(tasks: dict[str, Any]) -> str:
+    from reliefzoo.evaluation.core.tables import aligned
+
+    rows = [
+        [name, task["track"], task["play"], " ".join(f"{k}={v}" for k, v in task["config"].items())]
+        for name, task in tasks.items()
+    ]
+    return aligned([["benchmark task", "track", "play", "settings"], *rows], left=4)
 
 
 def _in_brief(entry: dict[str, Any]) -> str:

@@ -15,7 +15,10 @@ def _keep_stdout_for_json(context: Context, asked: bool) -> bool:
     return asked
 
 
-Env = Annotated[str, Argument(metavar="ENV", help="An environment, such as dispatch.")]
+Env = Annotated[
+    str,
+    Argument(metavar="ENV", help="An environment such as dispatch, or a task such as relay-local."),
+]
 Preset = Annotated[str | None, Option(metavar="NAME", help="A named group of settings.")]
 Sets = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="A setting. May be repeated.")
@@ -72,8 +75,9 @@ def scenario_options(
     """The `**config` of the Python functions."""
     from reliefzoo.envs.core.errors import unknown
     from reliefzoo.envs.core.registry import find_problem
+    from reliefzoo.evaluation.suite.tasks import env_of
 
-    problem, settings = find_problem(env), parse_sets(sets)
+    problem, settings = find_problem(env_of(env)), parse_sets(sets)
     for name in settings:  # here, or `--set seed=1` would collide with an argument
         if name not in problem.settings.model_fields:
             raise unknown(f"{problem.name} setting", name, problem.settings.model_fields)

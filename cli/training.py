@@ -34,7 +34,7 @@ def train_command(
     ray: options.Ray = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train one network for all agents, with MaskablePPO or PPO."""
+    """Train one network for all agents: PPO in turns, or IPPO or MAPPO at once."""
     from reliefzoo.evaluation.core.tables import number
     from reliefzoo.training import train
 

@@ -33,7 +33,9 @@ PROBLEM = Problem(
 )
 
 OBSERVATIONS = PROBLEM.observations
+"""By observation mode: each number's name, and its meaning."""
 FEATURES = PROBLEM.features
+"""The same, for the default mode."""
 
 _faces = Faces(PROBLEM)
 env = _faces.env

@@ -8,16 +8,20 @@ from reliefzoo.evaluation.core.running import run
 from reliefzoo.evaluation.core.tables import format_table
 from reliefzoo.evaluation.core.verdict import Audit
 from reliefzoo.evaluation.papers.reproducing import reproduce
+from reliefzoo.evaluation.suite.benchmarking import benchmark
+from reliefzoo.evaluation.suite.tasks import tasks
 
 __all__ = [
     "Audit",
     "AuditError",
     "PolicyError",
     "audit",
+    "benchmark",
     "catalog",
     "evaluate",
     "format_table",
     "load_results",
     "reproduce",
     "run",
+    "tasks",
 ]

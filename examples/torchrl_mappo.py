@@ -1,90 +1,85 @@
-"""MAPPO in TorchRL: a shared actor with action masks, and a central critic on `state()`.
+"""MAPPO in TorchRL on a benchmark task: a shared actor with masks, and a critic of the whole team.
 
 Needs: pip install torchrl
 """
 
 import argparse
 
-import numpy as np
 import torch
+from networks import Actor, TeamCritic
 from tensordict.nn import TensorDictModule
-from torch import nn
 from torchrl.collectors import Collector
-from torchrl.envs import PettingZooWrapper
 from torchrl.modules import MaskedCategorical, ProbabilisticActor
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
-from reliefzoo.envs import dispatch_v0
+from reliefzoo.baselines import as_policy
 from reliefzoo.evaluation import evaluate, format_table
+from reliefzoo.training import TorchRLEnv
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--rounds", type=int, default=20_000)
+parser.add_argument("--task", default="dispatch-local")
+parser.add_argument("--rival", default="primal-dual", help="a baseline to compare with")
+parser.add_argument("--rounds", type=int, default=400_000)
+parser.add_argument("--episodes", type=int, default=100)
 options = parser.parse_args()
 torch.manual_seed(0)
+torch.set_num_threads(1)
 
-config = {"communities": 10, "stations": 3, "slots": 10}
-game = dispatch_v0.parallel_env(reward="individual", **config)
-env = PettingZooWrapper(game, categorical_actions=True, return_state=True, seed=1_000_000)
-GROUP, AGENTS = "station", len(game.possible_agents)  # TorchRL groups agents by their names
-
-# One small network scores each action's row.
-scorer = nn.Sequential(
-    nn.Linear(len(game.feature_names), 32), nn.Tanh(), nn.Linear(32, 1), nn.Flatten(-2)
+env = TorchRLEnv(options.task, 64, seed=1_000_000, reward="individual")
+SEEN, MASK, LOGITS, VALUE = (
+    ("agents", k) for k in ("observation", "action_mask", "logits", "value")
 )
+shape, actions = env.observation_spec[SEEN].shape[2:], env.observation_spec[MASK].shape[-1]
 actor = ProbabilisticActor(
-    TensorDictModule(scorer, [(GROUP, "observation", "observation")], [(GROUP, "logits")]),
-    in_keys={"logits": (GROUP, "logits"), "mask": (GROUP, "action_mask")},
+    TensorDictModule(Actor(shape, actions), [SEEN], [LOGITS]),
+    in_keys={"logits": LOGITS, "mask": MASK},
     out_keys=[env.action_key],
     distribution_class=MaskedCategorical,
     return_log_prob=True,
-    log_prob_key=(GROUP, "log_prob"),
+    log_prob_key=("agents", "log_prob"),
 )
-values = nn.Sequential(
-    nn.Linear(game.state_space.shape[0], 64),
-    nn.Tanh(),
-    nn.Linear(64, AGENTS),
-    nn.Unflatten(-1, (AGENTS, 1)),
-)
-critic = TensorDictModule(values, ["state"], [(GROUP, "value")])
+critic = TensorDictModule(TeamCritic(shape), [SEEN], [VALUE])
 
-ppo = ClipPPOLoss(actor, critic, entropy_bonus=False, clip_epsilon=0.3)
+ppo = ClipPPOLoss(actor, critic, entropy_coeff=0.01, normalize_advantage=False)
 ppo.set_keys(
     reward=env.reward_key,
     action=env.action_key,
-    sample_log_prob=(GROUP, "log_prob"),
-    value=(GROUP, "value"),
-    done=(GROUP, "done"),
-    terminated=(GROUP, "terminated"),
+    sample_log_prob=("agents", "log_prob"),
+    value=VALUE,
+    done=("agents", "done"),
+    terminated=("agents", "terminated"),
 )
-ppo.make_value_estimator(ValueEstimators.GAE, gamma=0.3, lmbda=0.9)
-optimiser = torch.optim.Adam(ppo.parameters(), 1e-2)
+ppo.make_value_estimator(ValueEstimators.GAE, gamma=0.9, lmbda=0.8)
+optimiser = torch.optim.Adam(ppo.parameters(), 3e-3)
 
 collector = Collector(
     env,
     actor,
-    frames_per_batch=500,
-    total_frames=options.rounds,
+    frames_per_batch=64 * 20,
+    total_frames=options.rounds // 1280 * 1280,
     auto_register_policy_transforms=False,
 )
-for batch in collector:
+for number, batch in enumerate(collector):
+    optimiser.param_groups[0]["lr"] = 3e-3 * (1 - number / len(collector))
+    after = batch["next"]
+    own = after[env.reward_key]
+    after[env.reward_key] = (
+        own + own.sum(dim=-2, keepdim=True)
+    ) / 2  # half own gain, half the team's
+    for flag in ("done", "terminated"):
+        after["agents", flag] = after[flag][..., None].expand_as(own)
     with torch.no_grad():
         ppo.value_estimator(batch)
-    for _ in range(4):
-        for indices in torch.randperm(len(batch)).split(125):
-            losses = ppo(batch[indices])
-            optimiser.zero_grad()
-            (losses["loss_objective"] + losses["loss_critic"]).backward()
-            optimiser.step()
+    advantage = batch["advantage"]
+    batch["advantage"] = (advantage - advantage.mean()) / (advantage.std() + 1e-8)
+    rounds = batch.exclude("next").reshape(-1)
+    for indices in torch.randperm(len(rounds)).split(160):
+        losses = ppo(rounds[indices])
+        optimiser.zero_grad()
+        (losses["loss_objective"] + losses["loss_critic"] + losses["loss_entropy"]).backward()
+        optimiser.step()
 
-
-@torch.no_grad()
-def trained(observations: dict[str, dict[str, np.ndarray]]) -> dict[str, int]:
-    """Samples, as in training: stations that all took their best action would meet at one task."""
-    actions = {}
-    for agent, seen in observations.items():
-        logits, mask = scorer(torch.tensor(seen["observation"])), torch.tensor(seen["action_mask"])
-        actions[agent] = int(MaskedCategorical(logits, mask=mask.bool()).sample())
-    return actions
-
-
-print(format_table(evaluate("dispatch", ["random", trained, "paced"], episodes=50, **config)))
+# Sample, as in training: agents that all took their best action would meet at one task.
+trained = as_policy(env.predictor(actor), deterministic=False)
+policies = {"random": "random", options.rival: options.rival, "trained": trained}
+print(format_table(evaluate(options.task, policies, episodes=options.episodes)))

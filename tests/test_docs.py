@@ -1,6 +1,7 @@
 """The examples in the README and docs run, and the docs name all that is public."""
 
 import re
+import runpy
 import shlex
 import shutil
 from importlib import import_module
@@ -11,15 +12,19 @@ import pytest
 from reliefzoo.evaluation import catalog
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r"^```(python|bash|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def where(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def read(page):
     return page.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=where)
 def test_examples_run(page, cli, tmp_path, monkeypatch):
     """Blocks run in order. One that opens with a file name in a comment is saved as that."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -38,7 +43,7 @@ def test_examples_run(page, cli, tmp_path, monkeypatch):
                     assert result.code == 0, f"{line}\n{result.err}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=where)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read(page)):
         path = page.parent / target if target else page
@@ -68,8 +73,7 @@ def test_each_problems_page_names_the_fields_of_its_view():
 
 def test_every_public_name_is_documented():
     docs = "".join(map(read, PAGES))
-    packages = [p.parent.relative_to(ROOT) for p in ROOT.glob("[bet]*/**/__init__.py")]
-    for package in packages:
-        module = import_module(".".join(["reliefzoo", *package.parts]))
-        for name in getattr(module, "__all__", []):
+    for module in runpy.run_path(ROOT / "docs/site.py")["public_modules"]():
+        for name in module.__all__:
             assert re.search(rf"(`|\.|import ){name}\b", docs), f"{module.__name__}.{name}"
+            assert name.isupper() or getattr(module, name).__doc__, f"{module.__name__}.{name}"

@@ -12,10 +12,11 @@ from typing import TYPE_CHECKING, Any
 from reliefzoo.baselines.core.clock import now
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
-from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation.core.comparing import SEED_FOLDER, versions
+from reliefzoo.evaluation.core.runs import RECORD
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
-from reliefzoo.training.folder import FILES, RECORD, TENSORBOARD, Record
+from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
+from reliefzoo.training.folder import FILES, TENSORBOARD, Record
 from reliefzoo.training.settings import MAX_STEPS, stated_settings, training_settings
 
 if TYPE_CHECKING:
@@ -50,7 +51,7 @@ def train(
     """
     started = now()
     config = {k: v for k, v in config.items() if v is not None or k not in ("preset", "instance")}
-    scenario = make_scenario(env, config)
+    scenario = scenario_for(env, config)
     steps = _check_length(steps, minutes)
     settings = training_settings(scenario, training or {})
     first = 0 if seed is None else whole_number("seed", seed, 0, _MAX_SEED)
@@ -110,7 +111,8 @@ def make_vec_env(env: str, num_envs: int = 1, *, play: str = "turns", **config: 
     require_torch("A Stable-Baselines3 VecEnv")
     from reliefzoo.training.vec_env import VecEnv
 
-    return VecEnv(find_problem(env), num_envs, play=play, **config)
+    problem, config = config_for(env, config)
+    return VecEnv(problem, num_envs, play=play, **config)
 
 
 def load_model(path: PathLike) -> Any:

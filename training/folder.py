@@ -10,10 +10,9 @@ from reliefzoo.envs.core.files import read_json, write_json
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
+from reliefzoo.evaluation.core.runs import CURVE, RECORD
 from reliefzoo.training.settings import TrainingSettings, training_settings
 
-RECORD = "run.json"
-CURVE = "curve.json"
 CHECKPOINT = "latest.pt"
 LATEST_WEIGHTS = "latest.npz"
 TENSORBOARD = "tensorboard"

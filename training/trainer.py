@@ -21,8 +21,9 @@ from reliefzoo.baselines.core.entrants import BEST_WEIGHTS
 from reliefzoo.baselines.core.network import Card, Network
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import FORMAT, check_format, replacing, write_json
+from reliefzoo.evaluation.core.runs import CURVE
 from reliefzoo.evaluation.core.tables import number
-from reliefzoo.training.folder import CHECKPOINT, CURVE, LATEST_WEIGHTS, TENSORBOARD, Record
+from reliefzoo.training.folder import CHECKPOINT, LATEST_WEIGHTS, TENSORBOARD, Record
 from reliefzoo.training.imitation import imitate
 from reliefzoo.training.mix import Mix
 from reliefzoo.training.network import Scorer

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from reliefzoo.baselines.core.kinds import Baseline
 from reliefzoo.baselines.core.network import Network
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.observers import FEATURES, LOCAL
 from reliefzoo.envs.core.problem import Problem, Scenario
 
@@ -49,7 +50,7 @@ def has_own_network(scenario: Scenario) -> bool:
     settings, usual = scenario.settings, scenario.problem.configure(preset=scenario.preset).settings
     names = [name for name, _ in usual if usual.scope(name) != "run"]
     if settings.observation == LOCAL:
-        names += [name for name, _ in usual if name in ("sight", "radio_range")]
+        names += [name for name, _ in usual if name in usual.left_open and name != "observation"]
     return all(getattr(settings, name) == getattr(usual, name) for name in names)
 
 
@@ -60,10 +61,10 @@ def pretrained_path(scenario: Scenario) -> Path:
     problem, headline = scenario.problem, scenario.settings.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    paths = [
-        path for pattern in patterns for path in sorted(own_weights(scenario).parent.glob(pattern))
-    ]
     own = own_weights(scenario)
+    paths = [path for pattern in patterns for path in sorted(own.parent.glob(pattern))]
+    if not paths:
+        raise InputError(f"No network is shipped for observation={own.parent.name!r}. Train one.")
     return own if own in paths and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
 
 

@@ -93,8 +93,11 @@ def usual_play(mode: str) -> str:
 
 
 def _pretrained_fits(scenario: Scenario) -> bool:
-    actions = Network.load(pretrained_path(scenario)).card.actions
-    return actions is None or actions == scenario.simulator().action_count
+    try:
+        resolve(PRETRAINED, scenario)
+    except InputError:
+        return False
+    return True
 
 
 def _resolve(declared: Declared, scenario: Scenario) -> Entrant:

@@ -32,6 +32,14 @@ class Rule(ABC):
         """The members' reports, by index. They come before `decide`, in a group of two or more."""
 
 
+class GroupRule(Rule):
+    """Its copies in one group all make the same plan, so only the first need work it out."""
+
+    @abstractmethod
+    def sit_out(self) -> None:
+        """In place of `decide`."""
+
+
 class Baseline(NamedTuple):
     """An entry of a problem's `BASELINES`, with either a rule or a solver."""
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.kinds import GroupRule, Rule
 from reliefzoo.baselines.core.trees import mapped
 from reliefzoo.envs.core.actions import action_array, joint_action
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
@@ -116,8 +116,15 @@ class LocalRulePlayer(RulePlayer):
         for agent, view in enumerate(views):
             if len(view.members) > 1 and view.members[0] == agent:
                 self._confer(view.members.tolist())
-        plans = zip(self._rules, views, strict=True)
-        return np.array([self._decided(*plan, moment)[own] for own, plan in enumerate(plans)])
+        plans: list[Ints] = []
+        for agent, (rule, view) in enumerate(zip(self._rules, views, strict=True)):
+            if isinstance(rule, GroupRule) and (first := view.members[0]) != agent:
+                rule.sit_out()
+                self._rngs[agent].bit_generator.state = self._rngs[first].bit_generator.state
+                plans.append(plans[first])
+            else:
+                plans.append(self._decided(rule, view, moment))
+        return np.array([plan[own] for own, plan in enumerate(plans)])
 
     def _confer(self, members: list[int]) -> None:
         """Members swap reports and take up the first one's random numbers, so that they agree."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.kinds import GroupRule, Rule
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
 
 
-class ForMembers(Rule):
+class ForMembers(GroupRule):
     """The rule starts afresh when the group changes, so that all members remember the same."""
 
     def __init__(
@@ -17,6 +17,9 @@ class ForMembers(Rule):
         super().__init__(settings, first, rng)
         self._make_rule = rule
         self._members: list[int] = []
+
+    def sit_out(self) -> None:
+        self._members = []  # it leads only once the group has changed
 
     def decide(self, view: View) -> Ints:
         seen, members = view.ages == 0, view.members

@@ -53,7 +53,7 @@ class Settings(Model):
         "features", "What agents are given: features, raw facts, or local knowledge.", "run"
     )
 
-    left_open: ClassVar[tuple[str, ...]] = ("observation", "sight", "radio_range")
+    left_open: ClassVar[tuple[str, ...]] = ("observation", "sight", "radio_range", "remember")
     """Unless they are given, these follow the policy or the map. So only then are they recorded."""
 
     @property
@@ -88,6 +88,7 @@ class RadioSettings(Settings):
         1.6, "How far an agent senses, if local. Null: unlimited.", "run"
     )
     radio_range: Amount | None = setting(3.0, "How far its radio reaches. Null: unlimited.", "run")
+    remember: bool = setting(True, "Whether what it has sensed or heard outlasts the round.", "run")
 
     @field_validator("sight", "radio_range", mode="before")
     @classmethod

@@ -117,5 +117,7 @@ class Instance(schema.Instance):
 
 
 class Plan(schema.Plan):
+    """Where each station went."""
+
     served: list[list[int | None]]
     """Per slot and station: the community that it went to and served, or None if it waited."""

@@ -156,6 +156,8 @@ def _require_below(field: str, numbers: list[int], count: int, things: str) -> N
 
 
 class Plan(schema.Plan):
+    """Where each agent went, and optionally each message."""
+
     stations: list[list[int | None]]
     """Per slot and station: the community that it flew to, or None if it stayed."""
     teams: list[list[int | None]]

@@ -114,5 +114,7 @@ class Instance(schema.Instance):
 
 
 class Plan(schema.Plan):
+    """Where the relays stand, in metres."""
+
     # Any point, since a Steiner location may lie past the limit on shelters' coordinates.
     relays: list[Point] = Field(max_length=MAX_RELAYS)

@@ -126,5 +126,7 @@ class Instance(schema.Instance):
 
 
 class Plan(schema.Plan):
+    """Where each relay stood."""
+
     positions: list[list[Point]]
     """Per step and relay: its (x, y) after moving."""

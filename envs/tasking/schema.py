@@ -140,5 +140,7 @@ class Assignment(Model):
 
 
 class Plan(schema.Plan):
+    """Who took each task."""
+
     assignments: list[Assignment | None]
     """Per task: who does it and when, or None if it was rejected."""

@@ -7,14 +7,20 @@ from reliefzoo.envs.core.files import FORMAT
 from reliefzoo.envs.core.observers import LOCAL
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import environment_ids, find_problem
+from reliefzoo.evaluation.suite.tasks import env_of, tasks
 
 
 def catalog(env: str | None = None) -> dict[str, Any]:
-    """The presets, settings, policies, features and metrics of one environment, or of all."""
-    problems = map(find_problem, environment_ids() if env is None else [env])
+    """The presets, settings, policies, features, metrics and tasks of an environment, or all."""
+    problems = [*map(find_problem, environment_ids() if env is None else [env_of(env)])]
     return {
         "format": FORMAT,
         "environments": {p.id.removesuffix("_v0"): _describe(p) for p in problems},
+        "tasks": {
+            name: {key: task[key] for key in ("track", "env", "config", "play")}
+            for name, task in tasks().items()
+            if find_problem(task.env) in problems
+        },
     }
 
 

@@ -13,12 +13,12 @@ from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, Entrant, default_pol
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, read_json, write_json, write_text
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.evaluation.core.episodes import MOST_IN_A_BATCH, SEED_LIMIT, Outcome, play_episodes
 from reliefzoo.evaluation.core.failures import PolicyError
 from reliefzoo.evaluation.core.statistics import interquartile_mean, paired_difference, summarise
 from reliefzoo.evaluation.core.tables import episodes_csv
 from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
+from reliefzoo.evaluation.suite.tasks import scenario_for
 
 MAX_EPISODES = 1_000_000
 SEED_FOLDER = "seed-"
@@ -43,17 +43,18 @@ def evaluate(
 ) -> dict[str, Any]:
     """Play every policy on seeds `seed`, `seed + 1`, ..., audit each episode, and compare.
 
+    `env` is an environment, or a task of the benchmark.
     `policies` is a list, or a dict that names them; by default every online baseline. `config`
     takes `preset`, `instance` and settings. `out` is a folder for the results, a CSV and a plot.
     `play` and `sample` apply to each network and model, as in `as_policy`.
     Returns the document that `reliefzoo evaluate --json` prints.
     """
-    scenario = make_scenario(env, config)
+    scenario = scenario_for(env, config)
     episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
     first = whole_number("seed", seed, 0, SEED_LIMIT - MAX_EPISODES)
     seeds = list(range(first, first + episodes))
     named = name_policies(default_policies(scenario) if policies is None else policies)
-    named, groups = _expand_seeds(named)
+    named, groups = expand_seeds(named)
     entrants = resolve_all(named, scenario, play, sample)
     paths = [] if out is None else [claim(Path(out) / name, overwrite) for name in _FILES]
 
@@ -112,7 +113,7 @@ def name_policies(policies: object) -> dict[str, object]:
     return named
 
 
-def _expand_seeds(named: dict[str, object]) -> tuple[dict[str, object], dict[str, list[str]]]:
+def expand_seeds(named: dict[str, object]) -> tuple[dict[str, object], dict[str, list[str]]]:
     """Replace each folder of several training seeds by its runs, and say which belong together."""
     expanded: dict[str, object] = {}
     groups = {}
@@ -152,7 +153,7 @@ def _play_all(
     """Each policy's outcomes by seed, with None where it gave none, and its earliest failure."""
     work = []
     for name, entrant in entrants.items():
-        size = _job_size(entrant, len(seeds))
+        size = job_size(entrant, len(seeds))
         work += [
             (scenario, entrant, seeds[at : at + size], name) for at in range(0, len(seeds), size)
         ]
@@ -170,7 +171,7 @@ def _play_all(
     return played, failures
 
 
-def _job_size(entrant: Entrant, episodes: int) -> int:
+def job_size(entrant: Entrant, episodes: int) -> int:
     """It must not depend on the number of workers: a model's rounding may follow its batch."""
     if entrant.batches:
         return min(MOST_IN_A_BATCH, max(episodes // 4, _EPISODES_PER_JOB))

@@ -1,5 +1,9 @@
 """Pictures of results and of episodes."""
 
+import io
+from pathlib import Path
+
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
@@ -48,6 +52,25 @@ def plot_results(results: Results, path: PathLike) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     with replacing(path) as draft:
         figure.savefig(draft)
+
+
+def save_for_paper(plot: Figure, stem: Path) -> None:
+    """As a small PNG, and as a PDF without the Type 3 fonts that publishers refuse."""
+    for axes in plot.axes:
+        axes.grid(alpha=0.25)
+        axes.spines[["top", "right"]].set_visible(False)
+    pixels = io.BytesIO()
+    plot.savefig(pixels, dpi=150, format="png")
+    with replacing(f"{stem}.png") as draft, Image.open(pixels) as picture:
+        picture.convert("RGB").quantize(256).save(draft, optimize=True)
+    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(f"{stem}.pdf") as draft:
+        plot.savefig(draft, metadata={"CreationDate": None})
+
+
+def shortened(name: str, length: int) -> str:
+    """A path's end says most."""
+    name = printable(name)
+    return name if len(name) <= length else f"…{name[1 - length :]}"
 
 
 def write_picture(viewer: Viewer, path: PathLike) -> None:

@@ -8,10 +8,10 @@ from typing import Any
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Instance, Plan
 from reliefzoo.evaluation.core.comparing import name_policies, resolve_all, versions
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT, play_episodes
+from reliefzoo.evaluation.suite.tasks import scenario_for
 
 _SUFFIXES = (".json", ".geojson", ".gif", ".png")
 
@@ -32,7 +32,7 @@ def run(
     `out` is one or more files: the episode as .json, an animation as .gif, a picture as .png, or
     the plan on a real map as .geojson. Returns the document that `reliefzoo run --json` prints.
     """
-    scenario = make_scenario(env, config)
+    scenario = scenario_for(env, config)
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
     named = name_policies(policy if isinstance(policy, dict) else [policy])
     ((name, entrant),) = resolve_all(named, scenario, play, sample).items()

@@ -9,6 +9,8 @@ from reliefzoo.envs.operation.schema import Instance, Plan
 from reliefzoo.evaluation.core.verdict import Audit
 from reliefzoo.evaluation.operation.replay import SOS, Journey, Replay
 
+__all__ = ["buffered_series"]
+
 _MOST_LISTED = 10  # one wrong move can misplace hundreds of messages
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.evaluation.core.jobs import Numbers
 from reliefzoo.evaluation.dispatch.experiments import PAPER
 from reliefzoo.evaluation.operation.audit import buffered_series
 from reliefzoo.evaluation.papers.checks import untestable
@@ -11,7 +12,6 @@ from reliefzoo.evaluation.papers.declarations import (
     Curve,
     Experiment,
     Figure,
-    Numbers,
     Sweep,
     play,
 )

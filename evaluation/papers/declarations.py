@@ -11,13 +11,9 @@ from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import environment_ids
 from reliefzoo.evaluation.core.episodes import play_episodes
+from reliefzoo.evaluation.core.jobs import Measure, Numbers
 from reliefzoo.evaluation.papers.checks import Check
 from reliefzoo.evaluation.papers.estimates import PLAIN, Unit
-
-Numbers = dict[str, Any]
-"""What one episode gave: a number, or a list of them, per name."""
-Measure = Callable[[Scenario, object, Sequence[int]], Iterator[Numbers]]
-"""(scenario, policy, seeds)"""
 
 
 def play(

@@ -1,6 +1,5 @@
 """A measured figure's files: its plot, and its table in three formats."""
 
-import io
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
-from PIL import Image
 
-from reliefzoo.envs.core.files import replacing, write_text
+from reliefzoo.envs.core.files import write_text
 from reliefzoo.envs.core.viewer import colour
+from reliefzoo.evaluation.core.plots import save_for_paper, shortened
 from reliefzoo.evaluation.core.tables import to_csv, to_latex, to_markdown
 from reliefzoo.evaluation.papers.estimates import PERCENT
 from reliefzoo.evaluation.papers.measurements import Series
@@ -32,15 +31,8 @@ _LEGEND_WIDTH = 15  # characters per inch
 
 def write_figure(measured: Measured, folder: Path) -> None:
     stem = folder / measured.name
-    # TrueType, since publishers refuse Type 3 fonts. A policy's name is no formula.
-    with matplotlib.rc_context({"font.size": 9, "pdf.fonttype": 42, "text.parse_math": False}):
-        plot, pixels = _plot(measured), io.BytesIO()
-        plot.savefig(pixels, dpi=150, format="png")
-        with replacing(f"{stem}.png") as draft, Image.open(pixels) as picture:
-            # A palette makes the file much smaller.
-            picture.convert("RGB").quantize(256).save(draft, optimize=True)
-        with replacing(f"{stem}.pdf") as draft:
-            plot.savefig(draft, metadata={"CreationDate": None})
+    with matplotlib.rc_context({"font.size": 9, "text.parse_math": False}):  # names are no formulas
+        save_for_paper(_plot(measured), stem)
     write_text(f"{stem}.csv", to_csv(long_rows(measured)))
     text, rows = f"{measured.figure.title}. {caption(measured)}", one_table(measured)
     write_text(f"{stem}.md", f"{text}\n\n{to_markdown(rows)}\n")
@@ -52,7 +44,10 @@ def _plot(measured: Measured) -> Figure:
     columns = min(count, 2)
     rows = -(-count // columns)
     styles = dict(_styles(measured))
-    legend = [(_shortened(title), Line2D([], [], **style)) for (title, _), style in styles.items()]
+    legend = [
+        (shortened(title, _LONGEST_NAME), Line2D([], [], **style))
+        for (title, _), style in styles.items()
+    ]
     if figure.published:
         legend.append(("the paper's number", Line2D([], [], color="white", **_STAR)))
     width = 5.6 if count == 1 else 7.0
@@ -73,8 +68,6 @@ def _plot(measured: Measured) -> Figure:
             axes.set_xticks(figure.sweep.values, [f"{x:,g}" for x in figure.sweep.values])
         elif all(float(x).is_integer() for x in figure.sweep.values):
             axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
-        axes.grid(alpha=0.25)
-        axes.spines[["top", "right"]].set_visible(False)
     for axes in grid[:, 0]:
         axes.set_ylabel(figure.label)
     handles = [handle for _, handle in legend]
@@ -100,11 +93,6 @@ def _styles(measured: Measured) -> Iterator[tuple[tuple[str, str], dict[str, Any
     for index, key in enumerate(bounds):
         dashes = _BOUND_DASHES[index % len(_BOUND_DASHES)]
         yield key, {"color": "#555555", "ls": dashes, "zorder": 3}
-
-
-def _shortened(title: str) -> str:
-    """A path's end says most."""
-    return title if len(title) <= _LONGEST_NAME else f"…{title[1 - _LONGEST_NAME :]}"
 
 
 def _draw_curve(axes: Axes, series: Series, style: dict[str, Any]) -> None:

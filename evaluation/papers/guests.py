@@ -1,19 +1,16 @@
 """Guests: the policies that join a paper's own in its figures, and change no verdict."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
-from reliefzoo.baselines.core.builtin import PRETRAINED, baselines_of
+from reliefzoo.baselines.core.builtin import PRETRAINED
 from reliefzoo.baselines.core.declared import Declared
-from reliefzoo.baselines.core.entrants import BEST_WEIGHTS, resolve
-from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.files import read_bytes
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.comparing import _expand_seeds, name_policies
+from reliefzoo.evaluation.core.comparing import expand_seeds, name_policies
+from reliefzoo.evaluation.core.jobs import Pins
 from reliefzoo.evaluation.papers.declarations import Curve, Figure
 
 _NO_MODEL = "--play and --sample are for networks and models. Give one, or leave out."
@@ -42,7 +39,7 @@ class Guest:
         self.options = Declared(None, play, False if sample else None)
         self.is_model = False
         """Known once it has been admitted somewhere."""
-        self._weights: tuple[Network, str] | None = None
+        self._pins = Pins()
 
     def curves(self, figure: Figure) -> list[Curve]:
         """No curve if the figure shows this very baseline already."""
@@ -56,31 +53,17 @@ class Guest:
         entrant = resolve(policy, scenario, options.play, options.deterministic is False)
         self.is_model |= entrant.is_model
         policy = policy.over(options) if entrant.is_model else policy
-        source, model = None, policy.model
-        if isinstance(model, str) and model in baselines_of(scenario.problem):
-            source = model
-        elif isinstance(model, str | Path) and Path(model).exists():
-            network, source = self._load(Path(model))
-            policy = policy.of(network)
-        is_known = source is not None and policy.preprocess is None
-        identity = [source, policy.play, policy.deterministic, policy.observation]
+        about = _ABOUT_PRETRAINED if policy.model == PRETRAINED else "Added to this report."
+        policy, identity = self._pins.pin(policy, scenario)
         mode = entrant.observation or ("features" if entrant.is_model else None)
-        about = _ABOUT_PRETRAINED if source == PRETRAINED else "Added to this report."
         notes = "".join(f" It {note}" for note in entrant.details.get("notes", []))
         return Admitted(
             policy,
-            identity if is_known else None,
+            identity,
             f"{self.name} (observation: {mode})" if mode else self.name,
             f"{about}{_PLAYS[entrant.play] if entrant.is_model else ''}{notes}",
             entrant.control,
         )
-
-    def _load(self, path: Path) -> tuple[Network, str]:
-        """Once, since training may replace the file while we play."""
-        if self._weights is None:
-            file = path / BEST_WEIGHTS if path.is_dir() else path
-            self._weights = Network.load(file), hashlib.sha256(read_bytes(file)).hexdigest()
-        return self._weights
 
 
 def name_curve(template: Curve, guest: Guest, admitted: Admitted, figure: Figure) -> Curve:
@@ -100,7 +83,7 @@ def invite(policies: object, play: str | None, sample: bool) -> list[Guest]:
     """The user's policies, as `evaluate` takes them."""
     if (play or sample) and not policies:
         raise InputError(_NO_MODEL)
-    named = _expand_seeds(name_policies(policies))[0] if policies else {}
+    named = expand_seeds(name_policies(policies))[0] if policies else {}
     return [Guest(name, policy, play, sample) for name, policy in named.items()]
 
 

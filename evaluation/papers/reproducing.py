@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import count, groupby
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,6 @@ from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import (
     FORMAT,
     PathLike,
-    claim,
     locked,
     read_json,
     write_json,
@@ -22,10 +21,11 @@ from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.schema import Instance
 from reliefzoo.evaluation.core.comparing import MAX_EPISODES, versions
 from reliefzoo.evaluation.core.episodes import SEED_LIMIT
+from reliefzoo.evaluation.core.jobs import Store, code_digest, digest_of
+from reliefzoo.evaluation.core.reports import claim_folder, renew_folder
 from reliefzoo.evaluation.core.workers import MAX_JOBS, all_cores, progress_bar, run_jobs
 from reliefzoo.evaluation.papers.declarations import all_experiments
 from reliefzoo.evaluation.papers.guests import invite
-from reliefzoo.evaluation.papers.jobs import Store, code_digest, digest_of
 from reliefzoo.evaluation.papers.markdown import claims_page, page_name, paper_page
 from reliefzoo.evaluation.papers.runner import (
     QUICK_EPISODES,
@@ -88,14 +88,13 @@ def reproduce(
         )
 
     folder = Path(out)
-    _claim_folder(folder, chosen)
+    claim_folder(folder / _MANIFEST, [*_REPORTS, *map(page_name, chosen)])
     with locked(folder):
         with progress_bar("Reproducing", progress) as report:
             store = Store(folder / "work", jobs, ray)
             measured, identities = measure_all(figures, request, store, report)
-        manifest = _manifest(chosen, request, identities)
-        _set_aside_other_report(folder, manifest)
-        write_json(folder / _MANIFEST, manifest)
+        files = [*_REPORTS, *map(page_name, known), *(f"{paper}-figure-*" for paper in known)]
+        renew_folder(folder / _MANIFEST, _manifest(chosen, request, identities), files)
         claims = _write_report(measured, _method(request), folder, jobs, progress)
     _warn_of_absences(measured)
     return claims
@@ -142,30 +141,6 @@ def _manifest(papers: list[str], request: Request, policies: dict[str, object]) 
         "code": request.code,
         "versions": versions(),
     }
-
-
-def _claim_folder(folder: Path, papers: list[str]) -> None:
-    reports = [*_REPORTS, *map(page_name, papers)]
-    if (folder / _MANIFEST).exists():
-        read_json(folder / _MANIFEST)
-    elif foreign := [name for name in reports if (folder / name).exists()]:
-        raise InputError(f"{folder} has a {foreign[0]} that is not ours. Choose another folder.")
-    claim(folder / _MANIFEST, overwrite=True)
-
-
-def _set_aside_other_report(folder: Path, manifest: dict[str, Any]) -> None:
-    """A report of other settings or another version moves to `earlier-N`, so nothing is lost."""
-    if not (folder / _MANIFEST).exists():
-        return
-    earlier = read_json(folder / _MANIFEST)
-    if earlier == manifest and None not in manifest["policies"].values():  # code may have changed
-        return
-    aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
-    aside.mkdir()
-    papers = earlier.get("papers", [])
-    patterns = [*(f"{paper}-figure-*" for paper in papers), *map(page_name, papers), *_REPORTS]
-    for path in [path for pattern in [*patterns, _MANIFEST] for path in folder.glob(pattern)]:
-        path.rename(aside / path.name)
 
 
 def _judge(measured: Measured) -> Iterator[dict[str, Any]]:

@@ -12,9 +12,9 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.schema import Instance
+from reliefzoo.evaluation.core.jobs import Job, Store, digest_of
 from reliefzoo.evaluation.papers.declarations import Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.guests import Admitted, Guest, name_curve, require_use_of_options
-from reliefzoo.evaluation.papers.jobs import Job, Store, digest_of
 from reliefzoo.evaluation.papers.measurements import Panels, Series
 
 QUICK_EPISODES = 3

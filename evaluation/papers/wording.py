@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from reliefzoo.evaluation.papers.runner import Measured, Unplayed
+from reliefzoo.evaluation.core.reports import gist, quoted
+from reliefzoo.evaluation.papers.runner import Measured
 from reliefzoo.evaluation.papers.verdicts import VERDICTS
 
 Claims = Sequence[dict[str, Any]]
-_LONGEST_REASON = 300
 CONTROL = (
     "Each table gives a policy's control. Central: one controller decides for the whole team. "
     "Decentralised: each agent decides alone, from what it observes. Offline: a solver is handed "
@@ -52,12 +52,6 @@ class Chapter(NamedTuple):
         }
 
 
-def quoted(text: str) -> str:
-    """A user's text, on one line, where it can be taken for no markup."""
-    printable = "".join(c if c.isprintable() else " " for c in text.replace("`", "'"))
-    return f"`{' '.join(printable.split())}`"
-
-
 def heading(measured: Measured) -> str:
     figure = measured.figure
     return f"Figure {figure.number}{', extended' * bool(figure.supplement)}: {figure.title}"
@@ -81,13 +75,7 @@ def caption(measured: Measured) -> str:
 def absences(measured: Measured) -> Iterator[str]:
     for unplayed in measured.unplayed:
         what = "every point of this figure" if unplayed.is_partial else "this figure"
-        yield f"{quoted(unplayed.guest)} could not play {what}: {quoted(_gist(unplayed))}"
-
-
-def _gist(unplayed: Unplayed) -> str:
-    """Without a traceback, whose paths belong in no report."""
-    first, *rest = unplayed.reason.splitlines()
-    return " ".join([first, *rest[-1:]])[:_LONGEST_REASON]
+        yield f"{quoted(unplayed.guest)} could not play {what}: {quoted(gist(unplayed.reason))}"
 
 
 def small_print(claim: dict[str, Any]) -> str:

@@ -67,8 +67,9 @@ class _Unclaimed:
         column, row = int(centre[0] // self._width), int(centre[1] // self._width)
         claimed = []
         for key in product(range(column - 1, column + 2), range(row - 1, row + 2)):
-            cell = self._cells.get(key, {})
-            for node in [n for n, place in cell.items() if math.dist(place, centre) <= self._reach]:
-                del cell[node]
-                claimed.append(node)
+            if cell := self._cells.get(key):
+                near = [n for n, place in cell.items() if math.dist(place, centre) <= self._reach]
+                for node in near:
+                    del cell[node]
+                claimed += near
         return claimed

@@ -14,6 +14,8 @@ from scipy.optimize import linear_sum_assignment
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.evaluation.core.verdict import Audit
 
+__all__ = ["step_scores"]
+
 TOLERANCE = 1e-9  # in squares
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.evaluation.core.jobs import Numbers
 from reliefzoo.evaluation.papers.checks import (
     Check,
     by_reading,
@@ -23,7 +24,6 @@ from reliefzoo.evaluation.papers.declarations import (
     Curve,
     Experiment,
     Figure,
-    Numbers,
     Sweep,
     play,
 )

@@ -92,6 +92,28 @@ def test_each_agent_knows_just_what_the_rules_say(module, config, seed, ranges):
         observations = env.step(legal_actions(observations, rng))[0]
 
 
+@pytest.mark.parametrize(("module", "config"), CASES)
+def test_without_memory_only_this_rounds_reports_and_the_starts_are_known(module, config):
+    env = module.parallel_env(observation="local", remember=False, radio_range=2, **config)
+    observations, rng = env.reset(seed=1)[0], np.random.default_rng(0)
+    start = Model(env.view(), 1.6, 2)
+    for done in range(4):
+        model = copy.deepcopy(start)
+        model.round = done - 1
+        model.open_round(env.view())
+        for agent, known in zip(env.agents, model.known, strict=True):
+            _, _, reports, ages = facts(env.view(agent=agent))
+            assert {k: (done - a, reports[k]) for k, a in enumerate(ages) if a < math.inf} == known
+        observations = env.step(legal_actions(observations, rng))[0]
+
+
+def test_a_plan_that_a_group_shares_is_the_one_that_each_member_would_make(monkeypatch):
+    config = RELAY | {"observation": "local", "radio_range": 2, "episodes": 4, "futures": 2}
+    shared = evaluate("relay", "lookahead", **config)["policies"]
+    monkeypatch.setattr("reliefzoo.baselines.core.players.GroupRule", type(None))
+    assert evaluate("relay", "lookahead", **config)["policies"] == shared
+
+
 def trace(module, instance, ranges, actions, rule):
     """The first agent's observations and its rule's decisions, while all take given actions."""
     env = module.parallel_env(instance=instance, observation="local", **ranges)

@@ -49,6 +49,7 @@ _PAPERS_MEAN_DISTANCE = 5.214  # between two points in its square of side 10
 _SCALARS = record(
     sight=np.float64,  # squared
     radio=np.float64,
+    remembers=np.bool_,
     recalled=np.int64,  # the group whose beliefs `positions`, `paces` and `ages` hold
 )
 
@@ -85,10 +86,14 @@ def ranges_for(setup: Setup, places: Floats) -> tuple[float | None, float | None
 @lean
 def _begin(world: World, notes: Notes) -> None:
     begin(world, notes)
-    forget(notes.radios, notes.books)
-    notes.heaviest.fill(0.0)
     for at in range(len(world.places)):
         notes.places[0, at], notes.places[1, at] = world.places[at, 0], world.places[at, 1]
+
+
+@lean
+def _know_only_the_start(world: World, notes: Notes) -> None:
+    forget(notes.radios, notes.books)
+    notes.heaviest.fill(0.0)
     for station in range(len(world.starts)):
         write(notes.books[0, len(world.places) + station], 0, world.starts[station], 0.0)
 
@@ -96,6 +101,8 @@ def _begin(world: World, notes: Notes) -> None:
 @lean
 def _opened(world: World, notes: Notes) -> None:
     places, radios, heaviest, slot = world.places, notes.radios, notes.heaviest, world.now.slot
+    if slot == 0 or not notes.now.remembers:
+        _know_only_the_start(world, notes)
     for station in range(len(radios)):
         here = world.positions[station]
         radios[station].x, radios[station].y = places[here, 0], places[here, 1]
@@ -158,6 +165,7 @@ class Local(Observer[Notes]):
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         stations, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
         self.sight, self.radio_range = ranges_for(setup, batch.places[0])
+        now["remembers"] = setup.settings.remember
         now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
         return Notes(
             **allocate_raw(batch, zeros),

@@ -48,6 +48,7 @@ _SIZES = len(_OF_SQUARE), len(_OF_BLOCK), _PER_MATE
 _SCALARS = record(
     sight=np.float64,  # squared
     radio=np.float64,
+    remembers=np.bool_,
     halves=np.int64,  # the sight, in half squares
     summed=np.int64,  # the book that the sums are of
 )
@@ -65,7 +66,7 @@ class Notes(NamedTuple):
 
 
 @lean
-def _begin(world: World, notes: Notes) -> None:
+def _know_only_the_start(world: World, notes: Notes) -> None:
     forget(notes.radios, notes.books)
     for relay in range(len(world.starts)):
         write(notes.books[0, len(world.intensity) + relay], 0, world.starts[relay], 0.0)
@@ -74,6 +75,8 @@ def _begin(world: World, notes: Notes) -> None:
 @lean
 def _opened(world: World, notes: Notes) -> None:
     now, radios, columns = notes.now, notes.radios, world.now.height // 2
+    if world.now.step == 0 or not now.remembers:
+        _know_only_the_start(world, notes)
     for relay in range(len(radios)):
         here = world.points[world.positions[relay]]
         radios[relay].x, radios[relay].y = here.x / 2, here.y / 2
@@ -143,13 +146,14 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
 
 
 class Local(Windowed):
-    senses = Senses(_observe, _begin, _opened, warm=_warm)
+    senses = Senses(_observe, opened=_opened, warm=_warm)
     parts = _OF_SQUARE, _OF_BLOCK, _OF_MATE
     meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | OF_RELAY
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         self.sight, self.radio_range = setup.settings.sight, setup.settings.radio_range
         relays, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
+        now["remembers"] = setup.settings.remember
         now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
         now["halves"] = np.minimum(2 * np.sqrt(now["sight"]), 10_000)
         return Notes(

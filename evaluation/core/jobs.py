@@ -2,18 +2,26 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from reliefzoo.baselines.core.builtin import baselines_of
+from reliefzoo.baselines.core.declared import Declared
+from reliefzoo.baselines.core.entrants import BEST_WEIGHTS
+from reliefzoo.baselines.core.network import Network
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.files import FORMAT, read_json, write_json
+from reliefzoo.envs.core.files import FORMAT, read_bytes, read_json, write_json
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.evaluation.core.comparing import versions
 from reliefzoo.evaluation.core.workers import run_jobs
-from reliefzoo.evaluation.papers.declarations import Measure, Numbers
+
+Numbers = dict[str, Any]
+"""What one episode gave, fit for JSON: a number, or a list of them, per name."""
+Measure = Callable[[Scenario, Any, Sequence[int]], Iterator[Numbers]]
+"""(scenario, policy, seeds)"""
 
 
 class Job(NamedTuple):
@@ -39,6 +47,32 @@ def code_digest() -> str:
 
 def digest_of(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
+
+
+class Pins:
+    """Reads each file of weights once, since training may replace it while we play."""
+
+    def __init__(self) -> None:
+        self._weights: dict[Path, tuple[Network, str]] = {}
+
+    def pin(self, policy: Declared, scenario: Scenario) -> tuple[Declared, object]:
+        """A policy that `resolve` has taken, and all that decides how it plays, fit for JSON.
+
+        That is None if it cannot be known, as of code.
+        """
+        source, model = None, policy.model
+        if isinstance(model, str) and model in baselines_of(scenario.problem):
+            source = model
+        elif isinstance(model, str | Path) and Path(model).exists():
+            file = Path(model) / BEST_WEIGHTS if Path(model).is_dir() else Path(model)
+            if file not in self._weights:
+                digest = hashlib.sha256(read_bytes(file)).hexdigest()
+                self._weights[file] = Network.load(file), digest
+            network, source = self._weights[file]
+            policy = policy.of(network)
+        if source is None or policy.preprocess is not None:
+            return policy, None
+        return policy, [source, policy.play, policy.deterministic, policy.observation]
 
 
 class Store:

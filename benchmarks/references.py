@@ -1,0 +1,174 @@
+"""Measures the benchmark's published results, in evaluation/suite/published/.
+
+It goes on where it stopped, and writes each entry as it is finished. Learners go seed by seed.
+`qmix` needs the environment that `make test-trainers` builds for BenchMARL.
+"""
+
+import argparse
+import sys
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
+from reliefzoo.baselines.core.network import Network
+from reliefzoo.evaluation.core.jobs import Store
+from reliefzoo.evaluation.suite.playing import play_all
+from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
+from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
+from reliefzoo.training import train
+from reliefzoo.training.selection import SELECTION_SEED
+
+ROOT = Path(__file__).parent.parent
+STORE = ROOT / "runs/references"
+SEEDS = 3
+QMIX_ROUNDS = 300_000
+CLOCKS = ("time_left", "tasks_left", "step")  # how far an episode has come
+
+Learner = Callable[[Task, int], tuple[object, str, list[tuple[int, float]]]]
+"""(task, seed): a policy, how it was trained, and a curve if its folder holds none."""
+
+
+def play(task: Task, policy: object) -> Entry:
+    played = play_all([task], {"it": policy}, Store(STORE / "work", 1, None), lambda _: None)
+    (entry,) = played.entries[task.name].values() or sys.exit(str(played.failures))
+    return entry
+
+
+def rules_of(task: Task, central: bool) -> dict[str, Entry]:
+    """A central rule plays alike in every mode, so one run serves them all."""
+    if central:
+        task = replace(task, config=task.config | {"observation": "features"})
+    return {name: play(task, name) for name in playable_names(task.scenario) if name != PRETRAINED}
+
+
+def publish_rules(task: Task) -> None:
+    """Once published, a task's anchors stay."""
+    if (FOLDER / f"{task.name}.json").exists():
+        return
+    known, is_local = baselines_of(task.scenario.problem), task.config["observation"] == "local"
+    central = rules_of(task, central=True)
+    rules = rules_of(task, central=False) if is_local else central
+
+    def best(entries: dict[str, Entry], names: Any) -> str:
+        return max(names, key=lambda name: fmean(entries[name].runs[0].scores))
+
+    one = best(central, central)
+    papers = best(rules, [name for name in rules if known[name].from_paper])
+    if is_local:
+        rules[f"{one} (central)"], one = central[one], f"{one} (central)"
+    References(zero=RANDOM, one=one, papers=papers, policies=rules).write(task.name)
+
+
+def add(task: Task, name: str, entry: Entry) -> None:
+    known = References.of(task.name)
+    known.model_copy(update={"policies": known.policies | {name: entry}}).write(task.name)
+    print(f"{task.name}, {name}: {fmean(entry.runs[-1].scores):.4f}", flush=True)
+
+
+def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
+    """`reliefzoo train` with the task's defaults, but for these."""
+    folder = STORE / method / task.name / f"seed-{seed}"
+    train(task.name, folder, seed=seed, training=training, resume=folder.exists(), **config)
+    used = Network.load(folder / "latest.npz").card.provenance["training"]
+    words = [f"{used['steps']:,} steps, with the trainer's shaping"]
+    words += [f"own_share {used['own_share']:g}"] * (used["own_share"] is not None)
+    words += [f"after imitating {used['imitate']}"] * bool(used["imitate"])
+    return folder, f"{', '.join(words)}.", []
+
+
+def qmix(task: Task, seed: int) -> Any:
+    sys.path.append(str(ROOT / "examples"))
+    import benchmarl_tasks
+    from benchmarl.experiment.callback import Callback
+
+    from reliefzoo.baselines.core.entrants import resolve
+    from reliefzoo.evaluation.core.episodes import outcomes
+
+    agents, scenario, curve = len(task.scenario.simulator().agents), task.scenario, []
+
+    class Trials(Callback):
+        def __reduce__(self) -> Any:
+            return Callback, ()
+
+        def on_train_end(self, *_: Any) -> None:
+            run = self.experiment
+            if run.n_iters_performed % (QMIX_ROUNDS // benchmarl_tasks.ROUNDS_PER_BATCH // 6) == 0:
+                entrant = resolve(run.task.predictor(run.policy), scenario)
+                played = outcomes(scenario, entrant, range(SELECTION_SEED, SELECTION_SEED + 128))
+                score = fmean(each.metrics[scenario.settings.headline] for each in played)
+                curve.append((run.total_frames * agents, score))
+
+    policy = benchmarl_tasks.train(task.name, "qmix", QMIX_ROUNDS, seed, [Trials()])
+    about = f"{QMIX_ROUNDS * agents:,} steps in BenchMARL, on the team's reward with no shaping."
+    return policy, about, curve
+
+
+def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
+    """Each with any settings that it is also tested with."""
+    if task.track == "features":
+        yield "ppo", partial(ours, "ppo", {}, {}), {}
+        return
+    alone = {"imitate": ""}
+    yield "mappo", partial(ours, "mappo", alone, {}), {}
+    yield "ippo", partial(ours, "ippo", alone | {"critic": "own"}, {}), {}
+    if task.track == "local":
+        yield "qmix", qmix, {}
+        unseen = [
+            name for name in task.scenario.problem.observations["local"] if name not in CLOCKS
+        ]
+        yield "mappo, blind", partial(ours, "blind", alone | {"ignore": unseen}, {}), {}
+    if task.track == "local" and "radio_range" in dict(task.scenario.settings):
+        for name, change in (("no memory", {"remember": False}), ("no radio", {"radio_range": 0})):
+            yield f"mappo, {name}", partial(ours, name.replace(" ", "-"), alone, change), change
+
+
+def publish_run(task: Task, name: str, learner: Learner, change: dict[str, Any], seed: int) -> None:
+    """An ablation plays its own task only. Any other also plays the transfer task."""
+    varies = name.partition(",")[0] if "," in name else ""
+    heirs = [each for each in choose_tasks(None) if each.trained_on == task.name]
+    before = {
+        heir.name: References.of(heir.name).policies.get(name)
+        for heir in heirs[: 1 if varies else 2]
+    }
+    earlier = {heir: entry.runs if entry else [] for heir, entry in before.items()}
+    if all(len(runs) != seed for runs in earlier.values()):
+        return
+    start = time.process_time()
+    policy, about, curve = learner(task, seed)
+    print(f"{task.name}, {name}, seed {seed}: {time.process_time() - start:.0f} CPU-seconds")
+    for heir in heirs[: len(before)]:
+        entry = play(replace(heir, config=heir.config | change), policy)
+        (run,) = entry.runs
+        run = run.model_copy(update={"curve": curve}) if curve and heir.name == task.name else run
+        runs = [*earlier[heir.name][:seed], run]
+        add(heir, name, Entry(control=entry.control, runs=runs, about=about, varies=varies))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "part", choices=("rules", PRETRAINED, "ppo", "mappo", "ippo", "qmix", "ablations")
+    )
+    parser.add_argument("tasks", nargs="*", help="or tracks; by default all")
+    parser.add_argument("--seeds", type=int, default=SEEDS)
+    options = parser.parse_args()
+    tasks = choose_tasks(options.tasks)
+    for task in tasks:
+        if options.part == "rules":
+            publish_rules(task)
+        elif options.part == PRETRAINED:
+            add(task, PRETRAINED, play(task, PRETRAINED))
+    for seed in range(options.seeds):
+        for task in (task for task in tasks if task.trained_on == task.name):
+            for name, learner, change in learners(task):
+                if options.part == ("ablations" if "," in name else name):
+                    publish_run(task, name, learner, change, seed)
+
+
+if __name__ == "__main__":
+    main()

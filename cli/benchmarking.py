@@ -1,0 +1,64 @@
+"""`reliefzoo benchmark`."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from reliefzoo.cli import options
+from reliefzoo.cli.output import diverted, say
+
+
+def benchmark_command(
+    out: Annotated[Path, Option(metavar="DIR", help="The folder for tables and plots.")],
+    tasks: Annotated[
+        list[str] | None,
+        Argument(metavar="[TASK | TRACK]...", help="Such as local or relay-raw. Default: all."),
+    ] = None,
+    policy: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]P", help=f"{options.POLICY_HELP} May hold {{task}}. Repeatable."),
+    ] = None,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
+    as_json: options.Json = False,
+) -> None:
+    """Score policies on the fixed tasks, beside the published results. A stopped run resumes."""
+    from reliefzoo.evaluation import benchmark
+    from reliefzoo.evaluation.suite.sections import as_text, sections
+
+    with diverted():  # a user's policy may print
+        policies = _named(policy, tasks) if policy else None
+        results = benchmark(tasks, policies, out=out, jobs=jobs, ray=ray, progress=not as_json)
+    if as_json:
+        options.print_json(results)
+    else:
+        say(f"{as_text(list(sections(results, {})))}\n\nOpen {out / 'index.html'}")
+    if results["failures"]:
+        raise Exit(2)
+
+
+def _named(texts: list[str], tasks: list[str] | None) -> dict[str, object]:
+    from reliefzoo.envs import InputError
+
+    policies: dict[str, object] = {}
+    for text in texts:
+        name, _, policy = text.partition("=")
+        if not (name and policy) or os.sep in name or os.path.exists(text):  # noqa: PTH110
+            name = policy = text
+        if name in policies:
+            raise InputError(f"Two policies are called {name!r}. Name them as NAME=P.")
+        policies[name] = _opened(policy, tasks)
+    return policies
+
+
+def _opened(text: str, tasks: list[str] | None) -> object:
+    """Stable-Baselines3's files, by task if there is one for each."""
+    from reliefzoo.evaluation.suite.tasks import choose_tasks
+
+    if "{task}" not in text or not text.endswith(".zip"):
+        return options.load_policies([text])[text]
+    files = {t.trained_on: text.replace("{task}", t.trained_on) for t in choose_tasks(tasks)}
+    found = options.load_policies([file for file in files.values() if Path(file).exists()])
+    return {task: found[file] for task, file in files.items() if file in found}

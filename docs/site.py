@@ -1,0 +1,56 @@
+"""A hook for `make docs`: adds the README, CONTRIBUTING.md and the API reference to the site."""
+
+import re
+from collections.abc import Iterator
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from mkdocs.structure.files import File, Files
+
+from reliefzoo import training
+
+ROOT = Path(__file__).parent.parent
+LAYERS = ("envs", "baselines", "evaluation", "training")
+FACES = ("parallel_env", "env", "gym_env", "vector_env")
+
+
+def on_files(files: Files, config: Any) -> Files:
+    pages = {
+        "index.md": moved(ROOT / "README.md"),
+        "contributing.md": moved(ROOT / "CONTRIBUTING.md"),
+        "api.md": "\n\n".join(reference()),
+    }
+    for name, text in pages.items():
+        files.append(File.generated(config, name, content=text))
+    return files
+
+
+def moved(page: Path) -> str:
+    """With its links as from inside docs/."""
+    text = re.sub(r'(\]\(|src=")docs/', r"\1", page.read_text(encoding="utf-8"))
+    return text.replace("](CONTRIBUTING.md)", "](contributing.md)")
+
+
+def public_modules() -> Iterator[Any]:
+    for layer in LAYERS:
+        for path in sorted((ROOT / layer).rglob("*.py"), key=lambda path: path.parent.parts):
+            if re.search("^__all__", path.read_text(encoding="utf-8"), re.MULTILINE):
+                parts = path.relative_to(ROOT).with_suffix("").parts
+                yield import_module(".".join(["reliefzoo", *parts]).removesuffix(".__init__"))
+
+
+def reference() -> Iterator[str]:
+    yield "# API reference\n\nEvery public name, from its docstring."
+    yield "## Each problem's constructors\n\nEvery `reliefzoo.envs.NAME_v0` has these four."
+    yield from (entry(f"reliefzoo.envs.core.faces.Faces.{name}", name) for name in FACES)
+    for module in sorted(public_modules(), key=lambda module: module.__name__):
+        # Those that need another library are public whether or not it is installed.
+        more = training._ON_DEMAND if module is training else ()
+        if names := [name for name in dict.fromkeys([*module.__all__, *more]) if name not in FACES]:
+            yield f"## {module.__name__}"
+            yield from (entry(f"{module.__name__}.{name}", name) for name in names)
+
+
+def entry(path: str, title: str) -> str:
+    return f"::: {path}\n    options: {{heading_level: 3, heading: {title}, toc_label: {title}}}"

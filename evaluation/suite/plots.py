@@ -1,0 +1,77 @@
+"""The benchmark's plots: each track's scores and profiles, and each task's learning curves."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from reliefzoo.envs.core.maps import literal_text
+from reliefzoo.envs.core.viewer import colour
+from reliefzoo.evaluation.core.plots import save_for_paper, shortened
+from reliefzoo.evaluation.suite.sections import Results
+from reliefzoo.evaluation.suite.standings import PAPERS_BEST, Field
+
+_GREY = "#555555"
+
+
+def draw_all(results: Results, fields: Sequence[Field], folder: Path) -> dict[str, str]:
+    """Returns each track's and task's PNG file."""
+    tracks = (
+        results[kind][track] for track in results["tracks"] for kind in ("tracks", "unranked")
+    )
+    learners = (name for field in fields for name in _with_curves(field))
+    names = sorted({*learners, *(name for table in tracks for name in table)} - {PAPERS_BEST})
+    colours = {PAPERS_BEST: _GREY} | {name: colour(index) for index, name in enumerate(names)}
+    plots = {track: _track(results, track, colours) for track in results["tracks"]}
+    plots |= {f.task.name: _curves(f, colours) for f in fields if _with_curves(f)}
+    for name, plot in plots.items():
+        save_for_paper(plot, folder / f"benchmark-{name}")
+    return {name: f"benchmark-{name}.png" for name in plots}
+
+
+def _track(results: Results, track: str, colours: Mapping[str, str]) -> Figure:
+    ranked = results["tracks"][track]
+    everyone = ranked | results["unranked"][track]
+    plot = Figure(figsize=(7.2, max(2.6, 1 + 0.3 * len(everyone))), layout="constrained")
+    scores, profiles = plot.subplots(1, 2)
+    for place, (name, each) in enumerate(everyone.items()):
+        tint, dashes = colours[name], "-" if name in ranked else ":"
+        scores.plot([each["low"], each["high"]], [place] * 2, color=tint, lw=7, alpha=0.4)
+        scores.plot(each["iqm"], place, "o", color=tint, mfc=tint if name in ranked else "white")
+        profiles.step(results["profile_thresholds"], each["profile"], color=tint, ls=dashes)
+    labels = [shortened(name, 30) + " (not ranked)" * (name not in ranked) for name in everyone]
+    scores.set_yticks(range(len(labels)), labels, **literal_text())
+    scores.set(xlabel="IQM, with 95% interval", ylim=(len(labels) - 0.5, -0.5))
+    profiles.set(xlabel="Normalised score", ylabel="Share of runs above it")
+    for axes in (scores, profiles):
+        axes.axvline(1, color=_GREY, lw=0.6, zorder=0)
+    return plot
+
+
+def _with_curves(field: Field) -> list[str]:
+    entries = field.entries.items()
+    return [name for name, each in entries if not each.varies and any(r.curve for r in each.runs)]
+
+
+def _curves(field: Field, colours: Mapping[str, str]) -> Figure:
+    """A line per run. The axis leaves out the start, so that the ends can be told apart."""
+    plot = Figure(figsize=(5.6, 3), layout="constrained")
+    axes, lines, later = plot.add_subplot(), {}, []
+    for name in _with_curves(field):
+        for run in (run for run in field.entry(name).runs if run.curve):
+            steps, scores = np.transpose(run.curve)
+            (lines[name],) = axes.plot(steps, scores, color=colours[name], lw=1)
+            later += scores[len(scores) // 5 :].tolist()
+    for name, dashes in ((field.references.papers, "--"), (field.references.one, ":")):
+        later.append(field.anchored(name).scores.mean())
+        lines[name] = axes.axhline(later[-1], color=_GREY, ls=dashes, lw=1)
+    margin = 0.1 * np.ptp(later) or 0.01
+    axes.set(ylim=(min(later) - margin, max(later) + margin), xlabel="Steps of training")
+    axes.set_ylabel(f"{field.task.scenario.settings.headline}, in selection")
+    axes.xaxis.set_major_formatter(EngFormatter(sep=""))
+    legend = plot.legend(lines.values(), "?" * len(lines), loc="outside right upper", frameon=False)
+    for text, name in zip(legend.get_texts(), lines, strict=True):
+        text.set(text=shortened(name, 30), **literal_text())  # `legend` drops names like "_a"
+    return plot

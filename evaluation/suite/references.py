@@ -1,0 +1,50 @@
+"""The published results: each reference policy's score in each test episode of a task."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field
+
+from reliefzoo.envs.core.files import read_json, write_json
+from reliefzoo.envs.core.schema import Model, validate
+
+FOLDER = Path(__file__).parent / "published"
+
+
+class Run(Model):
+    """One rule, or one trained network."""
+
+    scores: list[float]
+    """By test seed."""
+    curve: list[tuple[int, float]] = Field(default_factory=list)
+    """Steps of training, and the score on the selection episodes."""
+
+
+class Entry(Model):
+    """A policy's results on one task."""
+
+    control: str
+    runs: list[Run]
+    about: str = ""
+    """How it was trained."""
+    varies: str = ""
+    """The policy of which this is an ablation."""
+
+
+class References(Model):
+    format: Literal[1] = 1
+    zero: str
+    """The policy whose normalised score is 0."""
+    one: str
+    """The same for 1: the best hand-made central rule when the task was released."""
+    papers: str
+    """The papers' best rule."""
+    policies: dict[str, Entry]
+
+    @classmethod
+    def of(cls, task: str) -> Self:
+        path = FOLDER / f"{task}.json"
+        return validate(cls, read_json(path), str(path))
+
+    def write(self, task: str) -> None:
+        write_json(FOLDER / f"{task}.json", self.model_dump(mode="json"))

@@ -1,0 +1,122 @@
+"""The benchmark's tasks. Once released, a task never changes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+from reliefzoo.baselines.core.entrants import usual_play
+from reliefzoo.envs.core.errors import unknown
+from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.registry import environment_ids, find_problem, make_scenario
+
+TRACKS = {
+    "features": "Hand-made features, and agents take turns.",
+    "raw": "Plain facts, and all agents act at once.",
+    "local": "Only what an agent has sensed or heard, and all act at once.",
+    "transfer": "The local policy on larger or more varied instances, with no retraining.",
+}
+TEST_SEEDS = range(2**40, 2**40 + 200)
+
+_PRESETS = {
+    "features": {
+        "dispatch": "scarce",
+        "tasking": "city",
+        "relay": "moving",
+        "recovery": "scarce",
+        "operation": "standard",
+    },
+    "raw": {
+        "dispatch": "paper",
+        "tasking": "city",
+        "relay": "moving",
+        "recovery": "scarce",
+        "operation": "standard",
+    },
+    "local": {"dispatch": "escalating", "tasking": "city", "relay": "moving"},
+}
+_TRANSFERS: dict[str, dict[str, Any]] = {
+    "dispatch-local-large": {"communities": 120, "stations": 20, "side": 20},
+    "tasking-local-varied": {"preset": "varied"},
+    "relay-local-large": {"size": 20, "responders": 160, "relays": 20},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Task(Mapping[str, Any]):
+    """A problem with fixed settings and test seeds. Its fields can also be read as keys."""
+
+    name: str
+    track: str
+    env: str
+    config: dict[str, Any]
+    """Keyword arguments for any face, and for `evaluate`."""
+    play: str
+    seeds: list[int]
+    trained_on: str
+    """The task whose policy plays this one. But for a transfer task, that is the task itself."""
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return (field.name for field in fields(self))
+
+    def __len__(self) -> int:
+        return len(fields(self))
+
+    @property
+    def scenario(self) -> Scenario:
+        return make_scenario(self.env, self.config)
+
+
+def tasks() -> dict[str, Task]:
+    """The benchmark's tasks by name, each with its `env`, `config`, `play` and `seeds`."""
+    found: dict[str, Task] = {}
+
+    def add(name: str, track: str, env: str, config: dict[str, Any], trained_on: str) -> None:
+        play = usual_play(config["observation"])
+        found[name] = Task(name, track, env, config, play, list(TEST_SEEDS), trained_on)
+
+    for track, presets in _PRESETS.items():
+        for env, preset in presets.items():
+            name = f"{env}-{track}"
+            add(name, track, env, {"preset": preset, "observation": track}, name)
+    for name, changes in _TRANSFERS.items():
+        source = found[name.rpartition("-")[0]]
+        add(name, "transfer", source.env, source.config | changes, source.name)
+    return found
+
+
+def choose_tasks(names: Sequence[str] | str | None) -> list[Task]:
+    """By the names of tasks and tracks. None stands for all."""
+    known, wanted = tasks(), [names] if isinstance(names, str) else list(names or TRACKS)
+    for name in wanted:
+        if name not in known and name not in TRACKS:
+            raise unknown("task or track", name, [*TRACKS, *known])
+    return [task for task in known.values() if task.name in wanted or task.track in wanted]
+
+
+def env_of(name: str) -> str:
+    """The environment of a task. An environment's own name stays as it is."""
+    known = tasks()
+    if name in known:
+        return known[name].env
+    if str(name).partition("-")[2].startswith(tuple(track[:3] for track in TRACKS)):
+        raise unknown("task", name, [*known, *(e.removesuffix("_v0") for e in environment_ids())])
+    return name
+
+
+def config_for(name: str, config: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
+    """For an environment's name, or a task's, whose settings `config` then changes."""
+    problem, task = find_problem(env_of(name)), tasks().get(name)
+    own = {} if task is None else task.config
+    given = {k: v for k, v in config.items() if v is not None or k not in ("preset", "instance")}
+    if "instance" in given:
+        scope = problem.settings.scope
+        own = {k: v for k, v in own.items() if k != "preset" and scope(k) != "generator"}
+    return problem, own | given
+
+
+def scenario_for(name: str, config: Mapping[str, Any]) -> Scenario:
+    problem, config = config_for(name, config)
+    return make_scenario(problem.id, config)

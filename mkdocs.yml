@@ -1,0 +1,60 @@
+site_name: ReliefZoo
+site_dir: build/site
+hooks: [docs/site.py]
+exclude_docs: |
+  site.py
+  __pycache__/
+
+theme:
+  name: material
+  font: false  # they would come from another host
+  palette: { primary: teal }
+  features: [navigation.sections, navigation.footer, search.highlight, content.code.copy]
+
+validation: { omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn }
+
+markdown_extensions:
+  - tables
+  - pymdownx.superfences
+  - pymdownx.escapeall
+  - toc: { permalink: true, toc_depth: 3 }
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [build/types]
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            show_signature_annotations: true
+            merge_init_into_class: true
+            members_order: source
+            filters: ["!^_"]
+
+nav:
+  - Overview: index.md
+  - Tutorials: [tutorials/own-policy.md, tutorials/benchmark.md, tutorials/wrappers.md]
+  - Manual:
+      - environments.md
+      - observations.md
+      - evaluation.md
+      - policies.md
+      - training.md
+      - trainers.md
+      - benchmark.md
+      - importing.md
+      - reproducing.md
+  - Problems: [dispatch.md, tasking.md, relay.md, recovery.md, operation.md]
+  - Results: [results.md, presets.md, speed.md]
+  - The papers:
+      - claims.md
+      - papers/li2017-report.md
+      - papers/dottin2009-report.md
+      - papers/guo2009-report.md
+      - papers/wang2016-report.md
+      - papers/zhong2017-report.md
+  - Reference: [api.md, architecture.md, contributing.md]

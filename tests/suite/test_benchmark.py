@@ -1,0 +1,134 @@
+"""`reliefzoo benchmark`, as a researcher uses it."""
+
+import json
+import shutil
+
+import pytest
+
+from reliefzoo.baselines import Rule
+from reliefzoo.baselines.core.builtin import pretrained_path
+from reliefzoo.evaluation import benchmark, evaluate, tasks
+from reliefzoo.evaluation.suite import playing
+from reliefzoo.evaluation.suite import tasks as task_list
+from reliefzoo.evaluation.suite.references import References
+
+LOCAL = ("dispatch-local", "tasking-local", "relay-local")
+EPISODES = 4
+
+
+@pytest.fixture(autouse=True)
+def few_episodes(monkeypatch):
+    whole = References.of
+
+    def cut(task):
+        known = whole(task)
+        for run in (run for entry in known.policies.values() for run in entry.runs):
+            del run.scores[EPISODES:]
+        return known
+
+    monkeypatch.setattr(task_list, "TEST_SEEDS", task_list.TEST_SEEDS[:EPISODES])
+    monkeypatch.setattr(References, "of", cut)
+    monkeypatch.setattr("reliefzoo.evaluation.suite.plots.save_for_paper", blank_picture)
+
+
+def blank_picture(plot, stem):
+    stem.with_suffix(".png").write_bytes(b"")
+
+
+@pytest.fixture
+def played(monkeypatch):
+    """The batches that have been played."""
+    calls, scores = [], playing._scores
+    monkeypatch.setattr(playing, "_scores", lambda *given: calls.append(given) or scores(*given))
+    return calls
+
+
+def copy_weights(folder, name):
+    folder.mkdir(parents=True)
+    shutil.copy(pretrained_path(tasks()[name].scenario), folder / "best.npz")
+
+
+def waiting(observations):
+    return dict.fromkeys(observations, 0)
+
+
+class OnlyDispatch(Rule):
+    def decide(self, view):
+        return view.positions[: len(view.budgets)] + 1
+
+
+def test_folders_by_task_score_as_in_evaluate_and_seeds_count_as_runs(cli, tmp_path):
+    for name in LOCAL:
+        for seed in range(2):
+            copy_weights(tmp_path / name / f"seed-{seed}", name)
+    wanted = ["local", "tasking-local-varied", "--policy", f"mine={tmp_path}/{{task}}"]
+    result = cli("benchmark", *wanted, "--out", tmp_path / "out", "--json")
+    results = json.loads(result.out)
+    assert (result.code, results["format"], [*results["tracks"]]) == (0, 1, ["local"])
+    assert results == json.loads((tmp_path / "out/benchmark.json").read_text(encoding="utf-8"))
+    for name, task in results["tasks"].items():
+        mine = task["policies"]["mine"]
+        found = evaluate(name, ["pretrained", "random"], seed=2**40, episodes=EPISODES)["policies"]
+        mean, zero = (found[policy][task["metric"]]["mean"] for policy in found)
+        normalised = (mean - zero) / (task["anchors"]["one"]["mean"] - zero)
+        assert (mine["mean"], mine["normalised"]) == pytest.approx((mean, normalised))
+        assert (mine["runs"], mine["control"]) == (2, "decentralised")
+    assert results["tracks"]["local"]["mine"]["iqm"] > results["tracks"]["local"]["random"]["high"]
+
+
+def test_marl_eval_nests_environment_task_algorithm_and_run(tmp_path):
+    benchmark("local", out=tmp_path)
+    document = json.loads((tmp_path / "marl-eval.json").read_text(encoding="utf-8"))
+    assert [*document["local"]] == [*LOCAL]
+    assert len({tuple(algorithms) for algorithms in document["local"].values()}) == 1
+    run = document["local"]["relay-local"]["mappo"]["run_1"]
+    assert [*run] == [*(f"step_{k}" for k in range(1, len(run))), "absolute_metrics"]
+    assert set(run["step_2"]) == {"step_count", *run["absolute_metrics"]}
+    assert len(run["absolute_metrics"]["return"]) == EPISODES
+
+
+def test_a_failure_costs_only_its_own_task_and_the_tracks_score(tmp_path):
+    with pytest.warns(UserWarning, match="'partly' has no score on") as caught:
+        results = benchmark("local", {"partly": OnlyDispatch, "team": waiting}, out=tmp_path)
+    assert (len(caught), [*results["failures"]]) == (2, [*LOCAL[1:]])
+    assert "partly" in results["tasks"]["dispatch-local"]["policies"]
+    assert "partly" not in results["tracks"]["local"] | results["unranked"]["local"]
+    # A team function is central, so it is marked, and not ranked.
+    assert ("team" in results["tracks"]["local"], "team" in results["unranked"]["local"]) == (0, 1)
+    assert "central, not ranked" in (tmp_path / "tables.md").read_text(encoding="utf-8")
+
+
+def test_a_file_is_known_by_its_bytes_and_a_callable_plays_anew(tmp_path, played):
+    copy_weights(tmp_path / "run", "tasking-local")
+    policies, out = {"run": tmp_path / "run", "code": waiting}, tmp_path / "out"
+
+    def who_plays():
+        played.clear()
+        benchmark("tasking-local", policies, out=out)
+        return {policy.model is waiting for _, policy, _ in played}
+
+    assert who_plays() == {False, True}
+    assert who_plays() == {True}
+    with (tmp_path / "run/best.npz").open("ab") as file:
+        file.write(b"\0")
+    assert who_plays() == {False, True}
+    assert (out / "earlier-1/benchmark.json").exists()
+
+
+def test_a_name_stays_text(tmp_path):
+    benchmark("tasking-local", {r"<b>x|\input{y}": "greedy"}, out=tmp_path)
+    assert "<b>x" not in (tmp_path / "index.html").read_text(encoding="utf-8")
+    assert r"\input" not in (tmp_path / "tables.tex").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["locl"], "Did you mean 'local'"),
+        (["local", "--policy", "gredy"], "can play none of these tasks"),
+        (["local", "--policy", "a=greedy", "--policy", "a=random"], "Two policies are called"),
+    ],
+)
+def test_bad_input(cli, tmp_path, words, message):
+    result = cli("benchmark", *words, "--out", tmp_path / "out")
+    assert (result.code, message in result.err, (tmp_path / "out").exists()) == (2, True, False)

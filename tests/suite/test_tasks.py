@@ -1,0 +1,56 @@
+"""The tasks never change, and their published results are what the code gives."""
+
+import json
+from collections import Counter
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from release.pinning import checksum
+
+from reliefzoo.baselines.core.builtin import playable_names
+from reliefzoo.evaluation import evaluate, run, tasks
+from reliefzoo.evaluation.suite.references import References
+
+PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text(encoding="utf-8"))
+SLOW = ("lookahead", "local-search")
+
+
+def summed_up(task):
+    env = import_module(f"reliefzoo.envs.{task['env']}_v0").parallel_env(**task["config"])
+    seen = [(env.reset(seed=task["seeds"][k])[0], env.instance().to_json()) for k in (0, -1)]
+    return checksum(seen)
+
+
+def test_sixteen_tasks_in_four_tracks_are_listed(cli):
+    tracks = Counter(task.track for task in tasks().values())
+    assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3}
+    assert all(task.seeds == list(range(2**40, 2**40 + 200)) for task in tasks().values())
+    listed = cli("list").out
+    assert all(name in listed for name in tasks())
+
+
+@pytest.mark.parametrize("name", tasks())
+def test_instances_and_first_observations_are_pinned(name):
+    assert summed_up(tasks()[name]) == pytest.approx(PINNED[name], rel=1e-5)
+
+
+@pytest.mark.parametrize("name", tasks())
+def test_a_published_episode_replays(name):
+    task, known = tasks()[name], References.of(name)
+    assert set(playable_names(task.scenario)) <= set(known.policies)
+    names = [n for n in playable_names(task.scenario) if n not in SLOW or task.track == "features"]
+    place = sum(name.encode()) % 200
+    results = evaluate(name, names, seed=task.seeds[place], episodes=1)
+    for policy in names:
+        (run,) = known.policies[policy].runs
+        found = results["policies"][policy][results["headline"]]["values"]
+        assert found == pytest.approx([run.scores[place]]), policy
+        assert known.policies[policy].control == results["details"][policy]["control"]
+
+
+def test_a_tasks_name_stands_for_its_environment_and_settings(cli):
+    task = tasks()["dispatch-local"]
+    by_name = run("dispatch-local", "scout", slots=5)
+    assert by_name == run(task.env, "scout", slots=5, **task.config)
+    assert "Did you mean 'relay-local'" in cli("evaluate", "relay-locl").err
