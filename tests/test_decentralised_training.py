@@ -141,7 +141,7 @@ def test_a_network_for_vectors_refuses_other_actions(tmp_path):
         ({"imitate": "meek"}, "baseline to imitate"),
         ({"mix": [{}, {"bids": 3}]}, "the same actions"),
         ({"mix": [{"observation": "raw"}]}, "one observation mode"),
-        ({"ignore": ["laed"]}, "Did you mean 'lead'"),
+        ({"ignore": ["detur"]}, "Did you mean 'detour'"),
     ],
 )
 def test_bad_settings_leave_no_run(tmp_path, training, words):

@@ -177,7 +177,7 @@ def test_the_table_says_when_a_network_was_trained_for_another_case():
         evaluate("dispatch", "pretrained", episodes=1, preset=p) for p in ("paper", "noto")
     )
     assert "dispatch_v0.paper" not in format_table(own)
-    assert "uses dispatch_v0.paper.total_weight.npz" in format_table(other)
+    assert "uses dispatch_v0.varied.total_weight.npz" in format_table(other)
 
 
 def test_a_bound_without_a_plan_is_not_drawn_and_leaves_no_file(tmp_path):

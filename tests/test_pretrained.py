@@ -12,8 +12,8 @@ from reliefzoo.baselines.core.entrants import resolve
 from reliefzoo.baselines.core.network import Network
 from reliefzoo.baselines.core.table import Table, own_observations
 from reliefzoo.envs import environment_ids
-from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.evaluation import evaluate
+from reliefzoo.envs.core.registry import find_problem, make_scenario
+from reliefzoo.evaluation import evaluate, run
 
 SHIPPED = sorted(WEIGHTS.rglob("*.npz"))
 DISPATCH = WEIGHTS / "dispatch_v0.paper.total_weight.npz"
@@ -40,6 +40,27 @@ def test_every_default_scenario_has_its_own_network():
     for env in environment_ids():
         scenario = find_problem(env).configure()
         assert pretrained_path(scenario) == own_weights(scenario)
+
+
+@pytest.mark.parametrize(
+    ("env", "config", "used"),
+    [
+        ("tasking", {"gap": 1}, "varied"),
+        ("dispatch", {"preset": "noto"}, "varied"),
+        ("dispatch", {"preset": "escalating", "stations": 3}, "escalating"),
+        ("relay", {"size": 6}, "moving"),
+    ],
+)
+def test_another_case_gets_the_network_that_has_practised_its_like(env, config, used):
+    assert pretrained_path(make_scenario(env, config)).name.split(".")[1] == used
+
+
+def test_the_first_call_of_a_log_is_not_declined_while_all_are_idle():
+    call = {"at": [3, 4], "arrival": 0, "start": 0, "end": 1, "duration": 0.5, "needs": [0]}
+    crew = {"home": [0, 0], "speed": 40, "capabilities": [0]}
+    later = [call | {"arrival": hour, "start": hour, "end": hour + 1} for hour in range(2, 9, 2)]
+    log = {"area": [0, 0, 10, 10], "responders": [crew] * 3, "tasks": [call, *later]}
+    assert run("tasking", "pretrained", instance=log)["metrics"]["acceptance_rate"] == 1
 
 
 def test_a_local_network_is_not_trained_for_other_ranges():

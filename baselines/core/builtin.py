@@ -65,7 +65,8 @@ def pretrained_path(scenario: Scenario) -> Path:
     paths = [path for pattern in patterns for path in sorted(own.parent.glob(pattern))]
     if not paths:
         raise InputError(f"No network is shipped for observation={own.parent.name!r}. Train one.")
-    return own if own in paths and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
+    is_special = own in paths and scenario.preset != problem.default_preset
+    return own if is_special and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
 
 
 def _mix_leaves_out(path: Path, preset: str | None) -> bool:

@@ -3,7 +3,8 @@ from dataclasses import replace
 
 import pytest
 
-from reliefzoo.evaluation.papers import checks, jobs, reproducing
+from reliefzoo.evaluation.core import jobs
+from reliefzoo.evaluation.papers import checks, reproducing
 from reliefzoo.evaluation.papers.declarations import Claim, Curve, Experiment, Figure, Sweep
 from reliefzoo.evaluation.papers.measurements import mean_of
 

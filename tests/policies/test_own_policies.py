@@ -137,7 +137,11 @@ def test_control_says_who_decides(tmp_path):
 
 
 def test_a_rule_plays_the_same_with_jobs():
-    assert scores(Tour, 12, jobs=2) == scores(Tour, 12)
+    class Own(Rule):  # as in a script: workers cannot import this file
+        def decide(self, view):
+            return self.rng.integers(7, size=len(view.positions))
+
+    assert scores(Own, 12, jobs=2) == scores(Own, 12)
 
 
 def test_a_predictor_that_samples_by_itself_is_seeded_by_episode():
