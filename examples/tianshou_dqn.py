@@ -26,7 +26,7 @@ from reliefzoo.envs import dispatch_v0
 from reliefzoo.evaluation import evaluate, format_table
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--steps", type=int, default=100_000)
+parser.add_argument("--steps", type=int, default=50_000)
 options = parser.parse_args()
 torch.manual_seed(0)
 torch.set_num_threads(1)

@@ -21,4 +21,4 @@ def test_demo(tmp_path):
 
 def test_stock_stable_baselines3():
     pytest.importorskip("sb3_contrib")
-    assert_learned(output("stock_sb3.py", "--steps", 19_200))
+    assert_learned(output("stock_sb3.py", "--steps", 51_200))
