@@ -75,7 +75,9 @@ def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
     folder = STORE / method / task.name / f"seed-{seed}"
     train(task.name, folder, seed=seed, training=training, resume=folder.exists(), **config)
     used = Network.load(folder / "latest.npz").card.provenance["training"]
-    words = [f"{used['steps']:,} steps, with the trainer's shaping"]
+    senses = task.scenario.simulator().observer.senses
+    is_shaped = senses.shaping is not senses._field_defaults["shaping"]
+    words = [f"{used['steps']:,} steps", "shaped rewards" if is_shaped else "no shaping"]
     words += [f"own_share {used['own_share']:g}"] * (used["own_share"] is not None)
     words += [f"after imitating {used['imitate']}"] * bool(used["imitate"])
     return folder, f"{', '.join(words)}.", []

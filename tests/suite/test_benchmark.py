@@ -13,7 +13,7 @@ from reliefzoo.evaluation.suite import tasks as task_list
 from reliefzoo.evaluation.suite.references import References
 
 LOCAL = ("dispatch-local", "tasking-local", "relay-local")
-EPISODES = 4
+EPISODES = 12
 
 
 @pytest.fixture(autouse=True)
