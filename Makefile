@@ -22,7 +22,7 @@ types:  ## mypy and editors cannot follow the package mapping, so link the layer
 	for layer in $(LAYERS); do ln -sfn ../../../$$layer build/types/reliefzoo/$$layer; done
 
 docs: $(VENV)/.dev types  ## Build the manual as a site, in build/site. A broken link fails.
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 setup: $(VENV)/.dev  ## Install everything that development needs.
 

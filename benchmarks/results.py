@@ -33,9 +33,9 @@ reports them. {METHOD}
 `benchmarks/references.py` measured them, on a 2-core AMD EPYC. `ippo`, `mappo` and `ppo` are
 `reliefzoo train` with each task's defaults. The first two differ only in their critic, and imitate
 nothing. On `raw`, `local` and `transfer`, `pretrained` is the first run of `mappo`, but for
-operation, where it imitates a rule first. `qmix` is `examples/benchmarl_tasks.py`, with fewer steps and less tuning. A table's `runs`
-are training seeds. With one run, an interval says nothing of the spread between seeds. A learner
-that a table lacks has not been measured there."""
+operation, where it imitates a rule first. `qmix` is `examples/benchmarl_tasks.py`, with fewer steps
+and less tuning. A table's `runs` are training seeds. With one run, an interval says nothing of the
+spread between seeds. A learner that a table lacks has not been measured there."""
 
 STANDING = f"""## Where each task stands
 

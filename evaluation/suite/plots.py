@@ -40,7 +40,9 @@ def _track(results: Results, track: str, colours: Mapping[str, str]) -> Figure:
         tint, dashes = colours[name], "-" if name in ranked else ":"
         scores.plot([each["low"], each["high"]], [place] * 2, color=tint, lw=7, alpha=0.4)
         scores.plot(each["iqm"], place, "o", color=tint, mfc=tint if name in ranked else "white")
-        profiles.step(results["profile_thresholds"], each["profile"], where="post", color=tint, ls=dashes)
+        profiles.step(
+            results["profile_thresholds"], each["profile"], where="post", color=tint, ls=dashes
+        )
     labels = [shortened(name, 30) + " (not ranked)" * (name not in ranked) for name in everyone]
     scores.set_yticks(range(len(labels)), labels, **literal_text())
     scores.set(xlabel="IQM, with 95% interval", ylim=(len(labels) - 0.5, -0.5))

@@ -10,8 +10,8 @@ import pytest
 
 from reliefzoo.envs.core.files import locked
 from reliefzoo.evaluation import evaluate, reproduce, run
-from reliefzoo.evaluation.core.tables import to_latex, to_markdown
 from reliefzoo.evaluation.core import jobs
+from reliefzoo.evaluation.core.tables import to_latex, to_markdown
 from reliefzoo.evaluation.papers import reproducing, runner
 from reliefzoo.evaluation.papers.declarations import all_experiments
 
