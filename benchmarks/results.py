@@ -39,7 +39,7 @@ spread between seeds. A learner that a table lacks has not been measured there."
 
 STANDING = f"""## Where each task stands
 
-A task is *close to solved* if a ranked policy reaches a normalised score of {NEAR}. That is a
+A task is *close to solved* if a learned policy reaches a normalised score of {NEAR}. That is a
 statement about the best rule that we know: [presets and bounds](presets.md) has the distance to a
 clairvoyant optimum, which in tasking is large."""
 
@@ -61,13 +61,14 @@ def is_tie(found: dict[str, float]) -> bool:
 
 def standing(name: str, task: dict[str, Any]) -> list[str]:
     known = References.of(name)
-    ranked = [
-        n for n, p in task["policies"].items() if p["ranked"] and not known.policies[n].varies
-    ]
-    score, present = task["policies"][ranked[0]]["normalised"], [n for n in LEARNERS if n in ranked]
+    learned = [name for name in task["policies"] if name in ("pretrained", *LEARNERS)]
+    score, present = (
+        task["policies"][learned[0]]["normalised"],
+        [n for n in LEARNERS if n in learned],
+    )
     ties = [f"{a} and {b}" for a, b in combinations(present, 2) if is_tie(lead(known, a, b))]
     verdict = "close to solved" if score >= NEAR else "room left"
-    return [name, ranked[0], f"{score:.2f}", verdict, "; ".join(ties) or "-"]
+    return [name, learned[0], f"{score:.2f}", verdict, "; ".join(ties) or "-"]
 
 
 def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
@@ -101,7 +102,7 @@ def write_results() -> None:
         results = benchmark(out=folder)
         files = [Path(shutil.copy(path, pictures)) for path in Path(folder).glob("*.png")]
     drawn = {path.stem.removeprefix("benchmark-"): path.name for path in files}
-    head = ["Task", "Best ranked policy", "Normalised", "Standing", "Cannot be told apart"]
+    head = ["Task", "Best learned policy", "Normalised", "Standing", "Cannot be told apart"]
     parts = [INTRODUCTION, STANDING]
     parts.append(to_markdown([head, *(standing(*pair) for pair in results["tasks"].items())]))
     if rows := list(ablations(results)):

@@ -27,7 +27,7 @@ def first_legal(observations):
     return {agent: int(seen["action_mask"][1]) for agent, seen in observations.items()}
 
 
-@pytest.mark.parametrize("policy", [str(RUN), StayPut, first_legal, "paced"], ids=str)
+@pytest.mark.parametrize("policy", [str(RUN), StayPut, first_legal, "paced"])
 def test_a_policy_gets_the_curve_that_evaluate_measures(tmp_path, toy, curves, policy):
     without = reproduce("toy", out=tmp_path, jobs=1)
     assert reproduce("toy", out=tmp_path, jobs=1, policies={"mine": policy}) == without
