@@ -8,12 +8,14 @@ import argparse
 import sys
 import time
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
 from reliefzoo.baselines.core.network import Network
 from reliefzoo.evaluation.core.jobs import Store
@@ -22,11 +24,13 @@ from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
 from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
 from reliefzoo.training import train
 from reliefzoo.training.selection import SELECTION_SEED
+from reliefzoo.training.settings import training_settings
 
 ROOT = Path(__file__).parent.parent
 STORE = ROOT / "runs/references"
 SEEDS = 3
 QMIX_ROUNDS = 300_000
+QMIX_TRIALS = 6
 CLOCKS = ("time_left", "tasks_left", "step")  # how far an episode has come
 
 Learner = Callable[[Task, int], tuple[object, str, list[tuple[int, float]]]]
@@ -84,6 +88,7 @@ def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
 
 
 def qmix(task: Task, seed: int) -> Any:
+    """As in `reliefzoo train`, the policy is the one that did best on the selection episodes."""
     sys.path.append(str(ROOT / "examples"))
     import benchmarl_tasks
     from benchmarl.experiment.callback import Callback
@@ -91,7 +96,12 @@ def qmix(task: Task, seed: int) -> Any:
     from reliefzoo.baselines.core.entrants import resolve
     from reliefzoo.evaluation.core.episodes import outcomes
 
-    agents, scenario, curve = len(task.scenario.simulator().agents), task.scenario, []
+    scenario, agents = task.scenario, len(task.scenario.simulator().agents)
+    last_batch = QMIX_ROUNDS // benchmarl_tasks.ROUNDS_PER_BATCH - 1
+    tried_after = {last_batch * trial // QMIX_TRIALS for trial in range(QMIX_TRIALS + 1)}
+    episodes = training_settings(scenario, {}).select_episodes
+    seeds = range(SELECTION_SEED, SELECTION_SEED + episodes)
+    curve, policies = [], []
 
     class Trials(Callback):
         def __reduce__(self) -> Any:
@@ -99,15 +109,17 @@ def qmix(task: Task, seed: int) -> Any:
 
         def on_train_end(self, *_: Any) -> None:
             run = self.experiment
-            if run.n_iters_performed % (QMIX_ROUNDS // benchmarl_tasks.ROUNDS_PER_BATCH // 6) == 0:
-                entrant = resolve(run.task.predictor(run.policy), scenario)
-                played = outcomes(scenario, entrant, range(SELECTION_SEED, SELECTION_SEED + 128))
+            if run.n_iters_performed in tried_after:
+                predictor = run.task.predictor(deepcopy(run.policy))
+                policies.append(as_policy(predictor, deterministic=True))
+                played = outcomes(scenario, resolve(policies[-1], scenario), seeds)
                 score = fmean(each.metrics[scenario.settings.headline] for each in played)
                 curve.append((run.total_frames * agents, score))
 
-    policy = benchmarl_tasks.train(task.name, "qmix", QMIX_ROUNDS, seed, [Trials()])
+    benchmarl_tasks.train(task.name, "qmix", QMIX_ROUNDS, seed, [Trials()])
+    _, best = max(zip(curve, policies, strict=True), key=lambda trial: trial[0][1])
     about = f"{QMIX_ROUNDS * agents:,} steps in BenchMARL, on the team's reward with no shaping."
-    return policy, about, curve
+    return best, about, curve
 
 
 def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
