@@ -17,7 +17,6 @@ from typing import Any
 
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
-from reliefzoo.baselines.core.network import Network
 from reliefzoo.evaluation.core.jobs import Store
 from reliefzoo.evaluation.suite.playing import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
@@ -78,12 +77,12 @@ def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
     """`reliefzoo train` with the task's defaults, but for these."""
     folder = STORE / method / task.name / f"seed-{seed}"
     train(task.name, folder, seed=seed, training=training, resume=folder.exists(), **config)
-    used = Network.load(folder / "latest.npz").card.provenance["training"]
+    used = training_settings(task.scenario, training)
     senses = task.scenario.simulator().observer.senses
     is_shaped = senses.shaping is not senses._field_defaults["shaping"]
-    words = [f"{used['steps']:,} steps", "shaped rewards" if is_shaped else "no shaping"]
-    words += [f"own_share {used['own_share']:g}"] * (used["own_share"] is not None)
-    words += [f"after imitating {used['imitate']}"] * bool(used["imitate"])
+    words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
+    words += [f"own_share {used.share_of_own_gain:g}"] * (used.play == "simultaneous")
+    words += [f"after imitating {used.imitate}"] * bool(used.imitate)
     return folder, f"{', '.join(words)}.", []
 
 
