@@ -1,7 +1,7 @@
 """`benchmark`: from tasks and policies to a folder with tables and plots."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +44,7 @@ def benchmark(
     with locked(folder):
         with progress_bar("Playing", progress) as report:
             played = play_all(chosen, named, Store(folder / "work", jobs, ray), report)
-        fields = [_field(task, played.entries[task.name]) for task in chosen]
+        fields = _fields(chosen, played.entries, named)
         results = {**standings(fields), "failures": played.failures}
         manifest = {"format": FORMAT, "tasks": [*results["tasks"]], "policies": played.identities}
         renew_folder(folder / _MANIFEST, manifest, [*_REPORTS, "benchmark-*.p??"])
@@ -55,16 +55,28 @@ def benchmark(
     return results
 
 
-def _field(task: Task, given: dict[str, Entry]) -> Field:
-    """A reference makes way for a policy of its name, unless that played the very same."""
-    known = References.of(task.name)
-    names = {name: name for name in known.policies}
-    for name in names.keys() & given.keys():
-        if given[name].runs != known.policies[name].runs:
-            names[name] = f"{name} (reference)"
+def _fields(
+    tasks: Sequence[Task], entries: Mapping[str, dict[str, Entry]], given: Iterable[str]
+) -> list[Field]:
+    """A reference makes way for a policy of its name, unless that played the very same.
+
+    It does so on all tasks or on none, or a track's score could mix the two.
+    """
+    fields = [Field(task, References.of(task.name), entries[task.name]) for task in tasks]
+    taken = {name for name in given for field in fields if _is_another(name, field)}
+    return [field._replace(references=_set_apart(field.references, taken)) for field in fields]
+
+
+def _is_another(name: str, field: Field) -> bool:
+    known, given = field.references.policies.get(name), field.given.get(name)
+    return known is not None and (given is None or given.runs != known.runs)
+
+
+def _set_apart(known: References, taken: set[str]) -> References:
+    names = {name: f"{name} (reference)" if name in taken else name for name in known.policies}
     renamed = {part: names[getattr(known, part)] for part in ("zero", "one", "papers")}
     policies = {names[name]: entry for name, entry in known.policies.items()}
-    return Field(task, known.model_copy(update={**renamed, "policies": policies}), given)
+    return known.model_copy(update={**renamed, "policies": policies})
 
 
 def _write(results: dict[str, Any], fields: list[Field], folder: Path) -> None:

@@ -95,7 +95,9 @@ def _task(results: Results, name: str) -> Section:
     notes = ["0 is {}, and 1 is {}.".format(*ends)]
     if close:
         notes[0] += " These lie within 10% of each other, so normalised scores swing widely."
-    notes += [f"{quoted(n)}: {each['about']}" for n, each in policies.items() if "about" in each]
+    for about in dict.fromkeys(each["about"] for each in policies.values() if "about" in each):
+        alike = (quoted(policy) for policy, each in policies.items() if each.get("about") == about)
+        notes.append(f"{', '.join(alike)}: {about}")
     for policy, reason in results["failures"].get(name, {}).items():
         notes.append(f"{quoted(policy)} has no score: {quoted(gist(reason))}")
     return Section(name, False, rows, [not p["reference"] for p in policies.values()], notes, None)

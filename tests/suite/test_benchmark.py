@@ -98,6 +98,14 @@ def test_a_failure_costs_only_its_own_task_and_the_tracks_score(tmp_path):
     assert "central, not ranked" in (tmp_path / "tables.md").read_text(encoding="utf-8")
 
 
+def test_a_reference_of_the_same_name_never_stands_in_for_a_failure(tmp_path):
+    mine = dict.fromkeys(LOCAL[:2], "random")
+    with pytest.warns(UserWarning, match="'mappo' has no score on relay-local"):
+        results = benchmark("local", {"mappo": mine}, out=tmp_path)
+    assert "mappo" not in results["tasks"]["relay-local"]["policies"]
+    assert {"mappo", "mappo (reference)"} & {*results["tracks"]["local"]} == {"mappo (reference)"}
+
+
 def test_a_file_is_known_by_its_bytes_and_a_callable_plays_anew(tmp_path, played):
     copy_weights(tmp_path / "run", "tasking-local")
     policies, out = {"run": tmp_path / "run", "code": waiting}, tmp_path / "out"
