@@ -28,6 +28,8 @@ from reliefzoo.training.settings import training_settings
 ROOT = Path(__file__).parent.parent
 STORE = ROOT / "runs/references"
 SEEDS = 3
+# Every run takes about four CPU-minutes. The default runs of these tasks are shorter.
+LONGER = {"dispatch-features": {"steps": 6_000_000}, "relay-features": {"steps": 5_000_000}}
 QMIX_ROUNDS = 300_000
 QMIX_TRIALS = 6
 CLOCKS = ("time_left", "tasks_left", "step")  # how far an episode has come
@@ -124,7 +126,7 @@ def qmix(task: Task, seed: int) -> Any:
 def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
     """Each with any settings that it is also tested with."""
     if task.track == "features":
-        yield "ppo", partial(ours, "ppo", {}, {}), {}
+        yield "ppo", partial(ours, "ppo", LONGER.get(task.name, {}), {}), {}
         return
     alone = {"imitate": ""}
     yield "mappo", partial(ours, "mappo", alone, {}), {}
