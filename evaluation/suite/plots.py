@@ -71,7 +71,7 @@ def _curves(field: Field, colours: Mapping[str, str]) -> Figure:
             later += scores[min(1, len(scores) - 1) :].tolist()
     margin = 0.3 * np.ptp(later) or 0.01
     axes.set(ylim=(min(later) - margin, max(later) + margin), xlabel="Steps of training")
-    axes.set_ylabel(f"{field.task.scenario.settings.headline}, selection episodes")
+    axes.set_ylabel(f"{field.task.scenario.settings.headline}\non the selection episodes")
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     legend = plot.legend(lines.values(), "?" * len(lines), loc="outside right upper", frameon=False)
     for text, name in zip(legend.get_texts(), lines, strict=True):

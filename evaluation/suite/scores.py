@@ -11,7 +11,7 @@ from reliefzoo.evaluation.core.statistics import summarise
 
 RESAMPLES = 2000
 _CLOSE = 0.1
-THRESHOLDS = np.linspace(-0.25, 1.5, 36).round(2)
+THRESHOLDS = np.linspace(-0.25, 1.5, 176).round(2)
 
 
 class Anchored(NamedTuple):
