@@ -28,11 +28,12 @@ from reliefzoo.training.settings import training_settings
 ROOT = Path(__file__).parent.parent
 STORE = ROOT / "runs/references"
 SEEDS = 3
-# Every run takes about four CPU-minutes. The default runs of these tasks are shorter.
+# The default runs of these tasks take far less time than the other learners get.
 LONGER = {"dispatch-features": {"steps": 6_000_000}, "relay-features": {"steps": 5_000_000}}
 QMIX_ROUNDS = 300_000
 QMIX_TRIALS = 6
-CLOCKS = ("time_left", "tasks_left", "step")  # how far an episode has come
+# The round. Dispatch's `wait` only names action 0: with all rows alike, a network learns nothing.
+BLIND_SEES = {"dispatch": ("time_left", "wait"), "tasking": ("tasks_left",), "relay": ("step",)}
 
 Learner = Callable[[Task, int], tuple[object, str, list[tuple[int, float]]]]
 """(task, seed): a policy, how it was trained, and a curve if its folder holds none."""
@@ -133,9 +134,8 @@ def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
     yield "ippo", partial(ours, "ippo", alone | {"critic": "own"}, {}), {}
     if task.track == "local":
         yield "qmix", qmix, {}
-        unseen = [
-            name for name in task.scenario.problem.observations["local"] if name not in CLOCKS
-        ]
+        features = task.scenario.problem.observations["local"]
+        unseen = [name for name in features if name not in BLIND_SEES[task.env]]
         yield "mappo, blind", partial(ours, "blind", alone | {"ignore": unseen}, {}), {}
     if task.track == "local" and "radio_range" in dict(task.scenario.settings):
         for name, change in (("no memory", {"remember": False}), ("no radio", {"radio_range": 0})):

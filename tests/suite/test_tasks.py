@@ -49,6 +49,27 @@ def test_a_published_episode_replays(name):
         assert known.policies[policy].control == results["details"][policy]["control"]
 
 
+@pytest.mark.parametrize("name", tasks())
+def test_each_learner_has_three_runs_with_curves_to_their_end(name):
+    task, known = tasks()[name], References.of(name)
+    learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}
+    for learner in learners.get(task.track, ["ippo", "mappo", "qmix"]):
+        entry = known.policies[learner]
+        assert len({tuple(run.scores) for run in entry.runs}) == 3, learner
+        stated = int(entry.about.split()[0].replace(",", ""))
+        ends = [run.curve[-1][0] for run in entry.runs if run.curve]
+        assert ends == pytest.approx([stated] * (0 if task.track == "transfer" else 3), rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["dispatch-local", "tasking-local", "relay-local"])
+def test_a_blind_learner_beats_random_play(name):
+    # One that cannot tell its actions apart would overstate what observations are worth.
+    policies = References.of(name).policies
+    (random,) = policies["random"].runs
+    for each in policies["mappo, blind"].runs:
+        assert sum(each.scores) > 1.05 * sum(random.scores)
+
+
 def test_a_tasks_name_stands_for_its_environment_and_settings(cli):
     task = tasks()["dispatch-local"]
     by_name = run("dispatch-local", "scout", slots=5)
