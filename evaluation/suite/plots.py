@@ -38,7 +38,7 @@ def _track(results: Results, track: str, colours: Mapping[str, str]) -> Figure:
     scores, profiles = plot.subplots(1, 2)
     for place, (name, each) in enumerate(everyone.items()):
         tint, dashes = colours[name], "-" if name in ranked else ":"
-        scores.plot([each["low"], each["high"]], [place] * 2, color=tint, lw=7, alpha=0.4)
+        scores.hlines(place, each["low"], each["high"], color=tint, lw=9, alpha=0.4)
         scores.plot(each["iqm"], place, "o", color=tint, mfc=tint if name in ranked else "white")
         profiles.step(
             results["profile_thresholds"], each["profile"], where="post", color=tint, ls=dashes
@@ -58,20 +58,22 @@ def _with_curves(field: Field) -> list[str]:
 
 
 def _curves(field: Field, colours: Mapping[str, str]) -> Figure:
-    """A line per run. The axis leaves out the start, so that the ends can be told apart.
+    """A line per run, with a dot where it was measured.
 
-    The rules' scores are of other episodes, so they are not drawn.
+    The axis leaves out the start, so that the ends can be told apart. The rules' scores are of
+    other episodes, so they are not drawn.
     """
     plot = Figure(figsize=(5.6, 3), layout="constrained")
     axes, lines, later = plot.add_subplot(), {}, []
     for name in _with_curves(field):
         for run in (run for run in field.entry(name).runs if run.curve):
             steps, scores = np.transpose(run.curve)
-            (lines[name],) = axes.plot(steps, scores, color=colours[name], lw=1)
+            (lines[name],) = axes.plot(steps, scores, ".-", color=colours[name], lw=1, ms=4)
             later += scores[min(1, len(scores) - 1) :].tolist()
     margin = 0.3 * np.ptp(later) or 0.01
     axes.set(ylim=(min(later) - margin, max(later) + margin), xlabel="Steps of training")
     axes.set_ylabel(f"{field.task.scenario.settings.headline}\non the selection episodes")
+    axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     legend = plot.legend(lines.values(), "?" * len(lines), loc="outside right upper", frameon=False)
     for text, name in zip(legend.get_texts(), lines, strict=True):
