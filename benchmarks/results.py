@@ -23,36 +23,46 @@ ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 LEARNERS = ("ppo", "ippo", "mappo", "qmix")
 MARK = "<!-- make results -->"
-NEAR = 0.95
+NEAR = 0.05
 
 INTRODUCTION = f"""# Benchmark results
 
 The references that ship with [the benchmark](benchmark.md), as `reliefzoo benchmark --out DIR`
 reports them. {METHOD}
 
-`benchmarks/references.py` measured them, on a 2-core AMD EPYC. `ippo`, `mappo` and `ppo` are
-`reliefzoo train` with each task's defaults. The first two differ only in their critic, and imitate
-nothing. On `raw`, `local` and `transfer`, `pretrained` is the first run of `mappo`, but for
-operation, where it imitates a rule first. `qmix` is `examples/benchmarl_tasks.py`, with fewer steps
-and less tuning. A table's `runs` are training seeds. With one run, an interval says nothing of the
-spread between seeds. A learner that a table lacks has not been measured there."""
+`benchmarks/references.py` measured them, on a 2-core AMD EPYC. Each learner has three training
+seeds, which the tables call `runs`. A run takes about two to four CPU-minutes, and its policy
+is its best checkpoint on the selection episodes.
+
+- `ippo` and `mappo` are `reliefzoo train` with each task's defaults. They differ only in their
+  critic, and imitate nothing. `ppo` is the same command on `features`, where agents take turns,
+  for the steps that each table states.
+- `qmix` is `examples/benchmarl_tasks.py`. It gets about as much CPU time, so fewer steps. It also
+  has less tuning and no shaping, so its place says little about value-based methods as such.
+- `pretrained` is the shipped network. On `raw`, `local` and `transfer` it is the first run of
+  `mappo`, but for operation, where it imitates a rule first."""
 
 STANDING = f"""## Where each task stands
 
-A task is *close to solved* if a learned policy reaches a normalised score of {NEAR}. That is a
-statement about the best rule that we know: [presets and bounds](presets.md) has the distance to a
-clairvoyant optimum, which in tasking is large."""
+We judge by the best learned policy's normalised score. Within {NEAR} of 1, a task is *close to
+solved*. Below that it has *room left*, though a decentralised team may not be able to reach a
+central rule. Above it, learning is *past every rule*, and we do not know how much is left.
+[Presets and bounds](presets.md) has the distance to an optimum that knows the future.
+
+Two methods cannot be told apart if the 95% interval of their paired difference holds 0."""
 
 ABLATIONS = """## What the local tasks demand
 
-MAPPO, trained and tested without something. `blind` has only the round and the mask, `no memory`
-has `remember=false`, and `no radio` has `radio_range=0`."""
+MAPPO, trained and tested without something. `blind` has only the round and the mask, and in
+dispatch knows which action is to wait. `no memory` has `remember=false`, and `no radio` has
+`radio_range=0`. The change is in the task's metric, from full MAPPO on the same episodes and
+training seeds."""
 
 
 def lead(known: References, one: str, other: str) -> dict[str, float]:
-    """Paired by episode. Runs are paired by their seed, as far as both have them."""
-    runs = zip(known.policies[one].runs, known.policies[other].runs, strict=False)
-    return mean_with_interval(np.array([np.subtract(a.scores, b.scores) for a, b in runs]))
+    """Paired by episode, and by training seed. A rule's one run stands against each."""
+    ours, theirs = ([run.scores for run in known.policies[name].runs] for name in (one, other))
+    return mean_with_interval(np.subtract(ours, theirs))
 
 
 def is_tie(found: dict[str, float]) -> bool:
@@ -60,15 +70,14 @@ def is_tie(found: dict[str, float]) -> bool:
 
 
 def standing(name: str, task: dict[str, Any]) -> list[str]:
-    known = References.of(name)
-    learned = [name for name in task["policies"] if name in ("pretrained", *LEARNERS)]
-    score, present = (
-        task["policies"][learned[0]]["normalised"],
-        [n for n in LEARNERS if n in learned],
-    )
-    ties = [f"{a} and {b}" for a, b in combinations(present, 2) if is_tie(lead(known, a, b))]
-    verdict = "close to solved" if score >= NEAR else "room left"
-    return [name, learned[0], f"{score:.2f}", verdict, "; ".join(ties) or "-"]
+    known, policies = References.of(name), task["policies"]
+    best = next(policy for policy in policies if policy in ("pretrained", *LEARNERS))
+    score = policies[best]["normalised"]
+    methods = [policy for policy in (*LEARNERS, known.papers) if policy in policies]
+    ties = [f"{a} and {b}" for a, b in combinations(methods, 2) if is_tie(lead(known, a, b))]
+    verdict = "room left" if score < 1 else "past every rule"
+    verdict = "close to solved" if abs(score - 1) <= NEAR else verdict
+    return [name, verdict, best, f"{score:.2f}", "; ".join(ties) or "none"]
 
 
 def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
@@ -78,7 +87,8 @@ def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
             if entry.varies:
                 found = lead(known, policy, entry.varies)
                 change = with_interval({**found, "nulls": 0}, scale, "+")
-                yield [name, policy, change, "no difference" if is_tie(found) else "it differs"]
+                verdict = "worse" if found["mean"] < 0 else "better"
+                yield [name, policy, change, "no difference" if is_tie(found) else verdict]
 
 
 def headline(results: dict[str, Any]) -> str:
@@ -102,11 +112,11 @@ def write_results() -> None:
         results = benchmark(out=folder)
         files = [Path(shutil.copy(path, pictures)) for path in Path(folder).glob("*.png")]
     drawn = {path.stem.removeprefix("benchmark-"): path.name for path in files}
-    head = ["Task", "Best learned policy", "Normalised", "Standing", "Cannot be told apart"]
+    head = ["Task", "Standing", "Best learned policy", "Normalised", "Cannot be told apart"]
     parts = [INTRODUCTION, STANDING]
     parts.append(to_markdown([head, *(standing(*pair) for pair in results["tasks"].items())]))
     if rows := list(ablations(results)):
-        parts += [ABLATIONS, to_markdown([["Task", "Policy", "Less full MAPPO", ""], *rows])]
+        parts += [ABLATIONS, to_markdown([["Task", "Policy", "Change", "Verdict"], *rows])]
     parts += [markdown_of(part, "images/benchmark/") for part in sections(results, drawn)]
     (DOCS / "results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
