@@ -65,9 +65,10 @@ def publish_rules(task: Task) -> None:
 
     one = best(central, central)
     papers = best(rules, [name for name in rules if known[name].from_paper])
+    local = best(rules, rules) if is_local else ""
     if is_local:
         rules[f"{one} (central)"], one = central[one], f"{one} (central)"
-    References(zero=RANDOM, one=one, papers=papers, policies=rules).write(task.name)
+    References(zero=RANDOM, one=one, papers=papers, local=local, policies=rules).write(task.name)
 
 
 def add(task: Task, name: str, entry: Entry) -> None:

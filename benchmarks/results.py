@@ -14,16 +14,17 @@ from reliefzoo.evaluation import benchmark
 from reliefzoo.evaluation.core.tables import to_markdown, with_interval
 from reliefzoo.evaluation.papers.markdown import page_name
 from reliefzoo.evaluation.suite.references import References
-from reliefzoo.evaluation.suite.scores import mean_with_interval
+from reliefzoo.evaluation.suite.scores import aggregate, mean_with_interval
 from reliefzoo.evaluation.suite.sections import METHOD, markdown_of, sections
-from reliefzoo.evaluation.suite.standings import PAPERS_BEST
-from reliefzoo.evaluation.suite.tasks import TRACKS
+from reliefzoo.evaluation.suite.standings import LOCAL_BEST, PAPERS_BEST, Field
+from reliefzoo.evaluation.suite.tasks import TRACKS, choose_tasks
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 LEARNERS = ("ppo", "ippo", "mappo", "qmix")
 MARK = "<!-- make results -->"
 NEAR = 0.05
+RUNS = 3
 
 INTRODUCTION = f"""# Benchmark results
 
@@ -49,7 +50,19 @@ solved*. Below that it has *room left*, though a decentralised team may not be a
 central rule. Above it, learning is *past every rule*, and we do not know how much is left.
 [Presets and bounds](presets.md) has the distance to an optimum that knows the future.
 
-Two methods cannot be told apart if the 95% interval of their paired difference holds 0."""
+The last column compares the learners with each other and with the papers' best rule. Two cannot be
+told apart if the 95% interval of their paired difference holds 0."""
+
+READING = """IPPO and MAPPO are closer than their scores on `local` and `transfer` suggest. One run
+of IPPO on `tasking-local` stays at `greedy`'s score, which costs it there. On
+`tasking-local-varied` that same run keeps up with `greedy`, while the runs that learned fall to
+about `random` or below."""
+
+EQUAL_RUNS = """## One run beside three
+
+As in rliable, the IQM drops a quarter of the scores at each end, rounded down: none of one run on
+three tasks, and two of three runs' nine. So on `local` and `transfer`, a rule and `pretrained` are
+trimmed less than a learner. Trimmed alike, they score:"""
 
 ABLATIONS = """## What the local tasks demand
 
@@ -91,17 +104,26 @@ def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
                 yield [name, policy, change, "no difference" if is_tie(found) else verdict]
 
 
+def on_equal_runs(track: str, name: str) -> str:
+    fields = (Field(task, References.of(task.name), {}) for task in choose_tasks(track))
+    tasks = (field.anchored(name) for field in fields)
+    repeated = [task._replace(scores=task.scores.repeat(RUNS, axis=0)) for task in tasks]
+    return f"{aggregate(repeated)['iqm']:.2f}"
+
+
+def equal_runs() -> str:
+    tracks, names = ("local", "transfer"), (PAPERS_BEST, LOCAL_BEST, "pretrained")
+    rows = [[name, *(on_equal_runs(track, name) for track in tracks)] for name in names]
+    return to_markdown([["One run, counted three times", *tracks], *rows])
+
+
 def headline(results: dict[str, Any]) -> str:
-    tracks = results["tracks"]
-    names = [
-        n for n in (PAPERS_BEST, "pretrained", *LEARNERS) if any(n in t for t in tracks.values())
-    ]
+    tracks = [results["tracks"][track] | results["unranked"][track] for track in TRACKS]
     rows = [
-        [track, TRACKS[track], *(f"{found[n]['iqm']:.2f}" if n in found else "-" for n in names)]
-        for track, ranked in tracks.items()
-        if (found := ranked | results["unranked"][track])
+        [name, *(f"{track[name]['iqm']:.2f}" if name in track else "-" for track in tracks)]
+        for name in (PAPERS_BEST, LOCAL_BEST, *LEARNERS, "pretrained")
     ]
-    return to_markdown([["Track", "What agents have", *names], *rows])
+    return to_markdown([["Policy", *TRACKS], *rows])
 
 
 def write_results() -> None:
@@ -115,6 +137,7 @@ def write_results() -> None:
     head = ["Task", "Standing", "Best learned policy", "Normalised", "Cannot be told apart"]
     parts = [INTRODUCTION, STANDING]
     parts.append(to_markdown([head, *(standing(*pair) for pair in results["tasks"].items())]))
+    parts += [READING, EQUAL_RUNS, equal_runs()]
     if rows := list(ablations(results)):
         parts += [ABLATIONS, to_markdown([["Task", "Policy", "Change", "Verdict"], *rows])]
     parts += [markdown_of(part, "images/benchmark/") for part in sections(results, drawn)]

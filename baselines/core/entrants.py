@@ -40,6 +40,7 @@ from reliefzoo.envs.core.problem import Scenario
 
 BEST_WEIGHTS = "best.npz"
 CENTRAL, DECENTRALISED, OFFLINE = "central", "decentralised", "offline"
+PLAY_UNKNOWN = "does not record how it was trained"
 
 MakePlayer = Callable[[list[str], bool], Player]
 """(agents, whether other players of the same policy run beside it)"""
@@ -204,9 +205,8 @@ def _from_predictor(declared: Declared, scenario: Scenario) -> Entrant:
     play = declared.play or mark.get("play") or usual_play(mode)
     if not (declared.play or "play" in mark):
         notes.append(
-            "does not record how it was trained, so it plays "
-            f"{'in turns' if play == 'turns' else 'simultaneously'}. To choose, give --play, or "
-            "as_policy(model, play=...)."
+            f"{PLAY_UNKNOWN}, so it plays {'in turns' if play == 'turns' else 'simultaneously'}. "
+            "To choose, give --play, or as_policy(model, play=...)."
         )
     if declared.preprocess is None and (wrappers := ", ".join(sb3.unapplied_wrappers(model))):
         notes.append(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.envs.core.errors import whole_number
+from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, locked, write_json, write_text
 from reliefzoo.evaluation.core.comparing import name_policies
 from reliefzoo.evaluation.core.jobs import Store
@@ -14,7 +14,13 @@ from reliefzoo.evaluation.core.workers import MAX_JOBS, progress_bar
 from reliefzoo.evaluation.suite.playing import play_all
 from reliefzoo.evaluation.suite.references import Entry, References
 from reliefzoo.evaluation.suite.sections import as_html, as_latex, as_markdown, sections
-from reliefzoo.evaluation.suite.standings import Field, marl_eval, standings
+from reliefzoo.evaluation.suite.standings import (
+    LOCAL_BEST,
+    PAPERS_BEST,
+    Field,
+    marl_eval,
+    standings,
+)
 from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
 
 _MANIFEST = "benchmarked.json"
@@ -39,6 +45,8 @@ def benchmark(
     """
     chosen, folder = choose_tasks(tasks), Path(out)
     named = {} if policies is None else name_policies(policies)
+    if taken := named.keys() & {PAPERS_BEST, LOCAL_BEST}:
+        raise InputError(f"{min(taken)!r} names a row of the report. Give the policy another name.")
     jobs = whole_number("jobs", jobs, 1, MAX_JOBS)
     claim_folder(folder / _MANIFEST, _REPORTS)
     with locked(folder):
@@ -74,7 +82,8 @@ def _is_another(name: str, field: Field) -> bool:
 
 def _set_apart(known: References, taken: set[str]) -> References:
     names = {name: f"{name} (reference)" if name in taken else name for name in known.policies}
-    renamed = {part: names[getattr(known, part)] for part in ("zero", "one", "papers")}
+    parts = ("zero", "one", "papers", "local")
+    renamed = {part: names[name] for part in parts if (name := getattr(known, part))}
     policies = {names[name]: entry for name, entry in known.policies.items()}
     return known.model_copy(update={**renamed, "policies": policies})
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from reliefzoo.baselines.core.declared import Declared
-from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.baselines.core.entrants import PLAY_UNKNOWN, resolve
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.evaluation.core.comparing import expand_seeds, job_size
@@ -102,7 +102,8 @@ def _plan(task: Task, policy: Declared, pins: Pins, code: str, place: object) ->
         for seeds in batches
     ]
     details = {**entrant.details, "trained_for_this": True}  # a transfer task means it so
-    about = " ".join(remarks("It", details))
+    # The task says how agents play, so nothing was guessed.
+    about = " ".join(each for each in remarks("It", details) if PLAY_UNKNOWN not in each)
     return _Planned(jobs, entrant.control, about, learning_curve(policy.model, scenario))
 
 

@@ -11,9 +11,10 @@ from reliefzoo.envs.core.maps import literal_text
 from reliefzoo.envs.core.viewer import colour
 from reliefzoo.evaluation.core.plots import save_for_paper, shortened
 from reliefzoo.evaluation.suite.sections import Results
-from reliefzoo.evaluation.suite.standings import PAPERS_BEST, Field
+from reliefzoo.evaluation.suite.standings import LOCAL_BEST, PAPERS_BEST, Field
 
 _GREY = "#555555"
+_OF_RULES = {PAPERS_BEST: _GREY, LOCAL_BEST: "#AAAAAA"}
 
 
 def draw_all(results: Results, fields: Sequence[Field], folder: Path) -> dict[str, str]:
@@ -22,8 +23,8 @@ def draw_all(results: Results, fields: Sequence[Field], folder: Path) -> dict[st
         results[kind][track] for track in results["tracks"] for kind in ("tracks", "unranked")
     )
     learners = (name for field in fields for name in _with_curves(field))
-    names = sorted({*learners, *(name for table in tracks for name in table)} - {PAPERS_BEST})
-    colours = {PAPERS_BEST: _GREY} | {name: colour(index) for index, name in enumerate(names)}
+    names = sorted({*learners, *(name for table in tracks for name in table)} - {*_OF_RULES})
+    colours = _OF_RULES | {name: colour(index) for index, name in enumerate(names)}
     plots = {track: _track(results, track, colours) for track in results["tracks"]}
     plots |= {f.task.name: _curves(f, colours) for f in fields if _with_curves(f)}
     for name, plot in plots.items():

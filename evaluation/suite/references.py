@@ -39,6 +39,8 @@ class References(Model):
     """The same for 1: the best hand-made central rule when the task was released."""
     papers: str
     """The papers' best rule."""
+    local: str = ""
+    """The best hand-made rule on local knowledge, where that is what agents have."""
     policies: dict[str, Entry]
 
     @classmethod

@@ -25,6 +25,10 @@ METHOD = (
     "interquartile mean (IQM) of that over tasks and runs, with a 95% bootstrap interval. Where "
     "all agents act at once, only decentralised policies are ranked."
 )
+_UNTRIMMED = (
+    "With one run on so few tasks, the IQM trims nothing and is the plain mean, so compare rows "
+    "with unequal runs task by task."
+)
 
 
 class Section(NamedTuple):
@@ -57,15 +61,18 @@ def _track(results: Results, track: str, tasks: list[str]) -> Section:
         return Section(title, True, [], [], [*notes, "Its score needs all its tasks."], None)
     ranked, given = results["tracks"][track], given_names(results)
     everyone = ranked | results["unranked"][track]
-    rows = [["policy", "rank", "IQM", "95% interval"]] + [
+    rows = [["policy", "rank", "IQM", "95% interval", "runs"]] + [
         [
             name,
             str(place) if name in ranked else "not ranked",
             _two_places(each["iqm"]),
             f"{_two_places(each['low'])} to {_two_places(each['high'])}",
+            str(each["runs"]),
         ]
         for place, (name, each) in enumerate(everyone.items(), 1)
     ]
+    if len(tasks) < 4:
+        notes.append(_UNTRIMMED)
     tried = given.union(*(results["failures"].get(task, ()) for task in tasks))
     for name in sorted(tried - everyone.keys()):
         notes.append(f"{quoted(name)} has no score here, since it did not play all the tasks.")

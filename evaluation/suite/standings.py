@@ -20,6 +20,7 @@ from reliefzoo.evaluation.suite.scores import (
 from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
 
 PAPERS_BEST = "papers' best rule"
+LOCAL_BEST = "best local rule"
 
 
 class Field(NamedTuple):
@@ -33,6 +34,12 @@ class Field(NamedTuple):
     def entries(self) -> dict[str, Entry]:
         return {**self.references.policies, **self.given}
 
+    @property
+    def best_rules(self) -> dict[str, str]:
+        """The rows of a track's table that stand for another rule on each task."""
+        rules = {PAPERS_BEST: self.references.papers, LOCAL_BEST: self.references.local}
+        return {row: rule for row, rule in rules.items() if rule}
+
     def anchored(self, name: str) -> Anchored:
         known = self.references
         zero, one = (known.policies[anchor].runs[0].scores for anchor in (known.zero, known.one))
@@ -40,7 +47,7 @@ class Field(NamedTuple):
         return Anchored(np.array(scores), np.array(zero), np.array(one))
 
     def entry(self, name: str) -> Entry:
-        return self.entries[self.references.papers if name == PAPERS_BEST else name]
+        return self.entries[self.best_rules.get(name, name)]
 
     def is_ranked(self, name: str) -> bool:
         controls = set(self.entry(name).control.split(", "))
@@ -54,9 +61,10 @@ def standings(fields: Sequence[Field]) -> dict[str, Any]:
             continue
         tracks[True][track], tracks[False][track] = {}, {}
         found: dict[str, dict[str, Any]] = {}
-        for name in [PAPERS_BEST, *_in_all(own)]:
+        for name in [*own[0].best_rules, *_in_all(own)]:
             anchored = [field.anchored(name) for field in own]
-            found[name] = {**aggregate(anchored), "profile": profile(anchored)}
+            runs = min(len(task.scores) for task in anchored)
+            found[name] = {**aggregate(anchored), "runs": runs, "profile": profile(anchored)}
         for name in sorted(found, key=lambda name: -found[name]["iqm"]):
             tracks[all(field.is_ranked(name) for field in own)][track][name] = found[name]
     return {

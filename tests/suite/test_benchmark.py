@@ -7,6 +7,7 @@ import pytest
 
 from reliefzoo.baselines import Rule
 from reliefzoo.baselines.core.builtin import pretrained_path
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.evaluation import benchmark, evaluate, tasks
 from reliefzoo.evaluation.suite import playing
 from reliefzoo.evaluation.suite import tasks as task_list
@@ -96,6 +97,31 @@ def test_a_failure_costs_only_its_own_task_and_the_tracks_score(tmp_path):
     # A team function is central, so it is marked, and not ranked.
     assert ("team" in results["tracks"]["local"], "team" in results["unranked"]["local"]) == (0, 1)
     assert "central, not ranked" in (tmp_path / "tables.md").read_text(encoding="utf-8")
+
+
+def test_the_best_local_rule_is_each_tasks_own(tmp_path):
+    results = benchmark("local", {"scout": "random"}, out=tmp_path)
+    rules = zip(LOCAL, ("scout (reference)", "threshold", "lookahead"), strict=True)
+    scores = [results["tasks"][task]["policies"][rule]["normalised"] for task, rule in rules]
+    assert results["tracks"]["local"]["best local rule"]["iqm"] == pytest.approx(sum(scores) / 3)
+    assert "is the plain mean" in (tmp_path / "tables.tex").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["best local rule", "papers' best rule"])
+def test_a_rows_name_is_refused_for_a_policy(tmp_path, name):
+    with pytest.raises(InputError, match="names a row of the report"):
+        benchmark("local", {name: "random"}, out=tmp_path)
+
+
+def test_a_model_that_does_not_say_how_it_plays_follows_the_task_without_a_remark(tmp_path):
+    class Waiting:
+        def predict(self, observation, **_):
+            return 0 * observation["action_mask"].argmax(-1), None
+
+    results = benchmark(["tasking-features", "tasking-local"], {"it": Waiting()}, out=tmp_path)
+    played = [task["policies"]["it"] for task in results["tasks"].values()]
+    assert [each["control"] for each in played] == ["central", "decentralised"]
+    assert not any("about" in each for each in played)
 
 
 def test_a_reference_of_the_same_name_never_stands_in_for_a_failure(tmp_path):
