@@ -33,7 +33,8 @@ reports them. {METHOD}
 
 `benchmarks/references.py` measured them, on a 2-core AMD EPYC. Each learner has three training
 seeds, which the tables call `runs`. A run takes about two to four CPU-minutes, and its policy
-is its best checkpoint on the selection episodes.
+is its best checkpoint on the selection episodes. On another machine, a seed may train to slightly
+other weights. With one run, an interval says nothing of the spread between seeds.
 
 - `ippo` and `mappo` are `reliefzoo train` with each task's defaults. They differ only in their
   critic, and imitate nothing. `ppo` is the same command on `features`, where agents take turns,
