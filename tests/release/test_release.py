@@ -1,4 +1,4 @@
-"""What the release gave for a seed still holds, and what it stored still opens."""
+"""What each release gave for a seed still holds, and what it stored still opens."""
 
 import json
 import shutil
@@ -6,17 +6,24 @@ from importlib import import_module
 
 import pytest
 from release.pinning import HERE, SEED, STORED, episodes, scores
+from release.pinning_1424228 import BENCHMARKED, FOLDER, LOCAL_RUN, ROW_POLICIES
 
-from reliefzoo.evaluation import audit, evaluate, format_table, load_results, run
-from reliefzoo.training import train
+from reliefzoo.evaluation import audit, benchmark, evaluate, format_table, load_results, run
+from reliefzoo.training import load_model, train
 
-CASES = json.loads((HERE / "pinned.json").read_text())
+
+def read(path):
+    return json.loads(path.read_text())
+
+
+CASES = [*read(HERE / "pinned.json"), *read(FOLDER / "pinned.json")]
 FILES = HERE / "stored"
 
 
 def name(case):
     config = case["config"]
-    return f"{case['env']}-{config.get('preset') or config.get('objective', 'small')}"
+    size = config.get("preset") or config.get("objective", "small")
+    return f"{case['env']}-{size}-{config.get('observation', 'features')}"
 
 
 @pytest.mark.parametrize("case", CASES, ids=name)
@@ -55,12 +62,48 @@ def test_stored_results_open_whole_and_stored_weights_score_the_same():
         assert again["policies"]["trained"]["total_weight"]["values"] == pytest.approx(stored)
 
 
-def test_a_stored_run_resumes(tmp_path):
+@pytest.mark.parametrize(
+    ("stored", "config"), [(FILES / "run", STORED["dispatch"]), (FOLDER / "run", LOCAL_RUN)]
+)
+def test_a_stored_run_resumes(stored, config, tmp_path):
     pytest.importorskip("sb3_contrib")
-    folder = shutil.copytree(FILES / "run", tmp_path / "run")
+    folder = shutil.copytree(stored, tmp_path / "run")
     before = json.loads((folder / "curve.json").read_text())["curve"]
-    (resumed,) = train("dispatch", folder, steps=2560, resume=True, **STORED["dispatch"])["runs"]
+    (resumed,) = train("dispatch", folder, steps=2560, resume=True, **config)["runs"]
     after = json.loads((folder / "curve.json").read_text())["curve"]
     assert resumed["steps"] == 2560
     assert after[: len(before)] == before != after
     assert resumed["best_score"] >= max(point["score"] for point in before)
+
+
+def test_a_stored_local_run_scores_the_same():
+    found = scores("dispatch", LOCAL_RUN, {"run": FOLDER / "run"})
+    assert found["run"] == pytest.approx(read(FOLDER / "played.json")["run"])
+
+
+@pytest.mark.parametrize("policy", ROW_POLICIES)
+def test_a_saved_model_with_our_row_policy_loads_and_plays_the_same(policy):
+    pytest.importorskip("sb3_contrib")
+    model = load_model(FOLDER / f"{policy}.zip")
+    assert type(model.policy).__name__ == policy
+    results = evaluate("dispatch", {policy: model}, episodes=2, seed=SEED, **STORED["dispatch"])
+    found = results["policies"][policy]["total_weight"]["values"]
+    assert found == pytest.approx(read(FOLDER / "played.json")[policy])
+    assert results["details"][policy]["play"] == "simultaneous"  # which its action space records
+
+
+def assert_holds_all_of(found, pinned, where=""):
+    if not isinstance(pinned, dict):
+        assert found == pytest.approx(pinned, rel=1e-9), where
+        return
+    for key, value in pinned.items():
+        assert_holds_all_of(found[key], value, f"{where}/{key}")
+
+
+def test_the_keys_of_a_benchmarks_json_keep_their_values(tmp_path):
+    shutil.copy(FOLDER / "benchmarked.json", tmp_path)  # as in a folder that the release wrote
+    found = benchmark("local", BENCHMARKED, out=tmp_path)
+    assert_holds_all_of(found, read(FOLDER / "benchmark.json"))
+    found = benchmark(out=tmp_path)
+    everyone = {track: rows | found["unranked"][track] for track, rows in found["tracks"].items()}
+    assert_holds_all_of(everyone, read(FOLDER / "references.json"))
