@@ -11,7 +11,7 @@ from measuring import BATCH
 from speed import random_legal_actions
 
 from reliefzoo.envs import environment_ids
-from reliefzoo.evaluation.core.tables import aligned
+from reliefzoo.evaluation.core.reports.tables import aligned
 
 PARTS = ("Reset", "Choose", "Play", "Observe")
 

@@ -17,9 +17,9 @@ from measuring import rate
 from speed import batched_rounds, random_legal_actions
 
 from reliefzoo.envs import environment_ids
-from reliefzoo.envs.core.knowledge import pool
+from reliefzoo.envs.core.simulation.knowledge import pool
 from reliefzoo.evaluation import evaluate
-from reliefzoo.evaluation.core.tables import aligned
+from reliefzoo.evaluation.core.reports.tables import aligned
 
 # Ten times the places, or the tasks for tasking, with the same agents.
 TEN_TIMES = {

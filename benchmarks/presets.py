@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.baselines.core.builtin import WEIGHTS, baselines_of
-from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate, load_results
+from reliefzoo.evaluation.core.reports.tables import bound_scope, number, to_markdown, with_interval
 from reliefzoo.evaluation.core.statistics import paired_difference
-from reliefzoo.evaluation.core.tables import bound_scope, number, to_markdown, with_interval
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS
 
 ROOT = Path(__file__).parent.parent
@@ -208,14 +208,14 @@ def losses(tables: list[Table]) -> str:
 def shipped() -> str:
     rows = [["Command", "Steps of the best checkpoint", "Imitates first", "Shortlist", "kB"]]
     for path in sorted(WEIGHTS.rglob("*.npz")):
-        card = Network.load(path).card
-        made = card.provenance
+        info = Network.load(path).info
+        made = info.provenance
         rows.append(
             [
                 made["command"].removesuffix(" --out DIR"),
                 f"{made['steps']:,}",
                 made["training"]["imitate"] or "-",
-                str(card.shortlist_size or "-"),
+                str(info.shortlist_size or "-"),
                 str(int(np.ceil(path.stat().st_size / 1000))),
             ]
         )

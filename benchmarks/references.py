@@ -17,7 +17,7 @@ from typing import Any
 
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
-from reliefzoo.evaluation.core.jobs import Store
+from reliefzoo.evaluation.core.engine.store import Store
 from reliefzoo.evaluation.suite.playing import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
 from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
@@ -82,8 +82,8 @@ def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
     folder = STORE / method / task.name / f"seed-{seed}"
     train(task.name, folder, seed=seed, training=training, resume=folder.exists(), **config)
     used = training_settings(task.scenario, training)
-    senses = task.scenario.simulator().observer.senses
-    is_shaped = senses.shaping is not senses._field_defaults["shaping"]
+    kernels = task.scenario.simulator().observer.kernels
+    is_shaped = kernels.shaping is not kernels._field_defaults["shaping"]
     words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
     words += [f"own_share {used.share_of_own_gain:g}"] * (used.play == "simultaneous")
     words += [f"after imitating {used.imitate}"] * bool(used.imitate)
@@ -96,8 +96,8 @@ def qmix(task: Task, seed: int) -> Any:
     import benchmarl_tasks
     from benchmarl.experiment.callback import Callback
 
-    from reliefzoo.baselines.core.entrants import resolve
-    from reliefzoo.evaluation.core.episodes import outcomes
+    from reliefzoo.baselines.core.policies.specs import resolve
+    from reliefzoo.evaluation.core.engine.episodes import outcomes
 
     scenario, agents = task.scenario, len(task.scenario.simulator().agents)
     last_batch = QMIX_ROUNDS // benchmarl_tasks.ROUNDS_PER_BATCH - 1

@@ -16,7 +16,7 @@ def audit_command(
     """Check a saved episode against the rules, whoever made it."""
     from reliefzoo.envs.core.files import FORMAT
     from reliefzoo.evaluation import audit
-    from reliefzoo.evaluation.core.tables import format_metrics
+    from reliefzoo.evaluation.core.reports.tables import format_metrics
 
     found = audit(file)
     if as_json:

@@ -74,7 +74,12 @@ def run_command(
 ) -> None:
     """Play one episode, and save or draw it."""
     from reliefzoo.evaluation import run
-    from reliefzoo.evaluation.core.tables import bound_caveat, bound_scope, format_metrics, remarks
+    from reliefzoo.evaluation.core.reports.tables import (
+        bound_caveat,
+        bound_scope,
+        format_metrics,
+        remarks,
+    )
 
     config = scenario_options(env, preset, sets, instance)
     with diverted():

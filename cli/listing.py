@@ -30,7 +30,7 @@ def list_command(
 
 
 def _tasks(tasks: dict[str, Any]) -> str:
-    from reliefzoo.evaluation.core.tables import aligned
+    from reliefzoo.evaluation.core.reports.tables import aligned
 
     rows = [
         [name, task["track"], task["play"], " ".join(f"{k}={v}" for k, v in task["config"].items())]
@@ -55,7 +55,7 @@ def _in_brief(entry: dict[str, Any]) -> str:
 
 
 def _in_full(entry: dict[str, Any]) -> str:
-    from reliefzoo.evaluation.core.tables import aligned
+    from reliefzoo.evaluation.core.reports.tables import aligned
 
     presets = [
         [name + " (default)" * (name == entry["default_preset"]), preset["summary"]]

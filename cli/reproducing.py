@@ -33,7 +33,7 @@ def reproduce_command(
 ) -> None:
     """Rerun the papers' tables and figures, and say which claims hold. A stopped run resumes."""
     from reliefzoo.evaluation import reproduce
-    from reliefzoo.evaluation.core.tables import aligned
+    from reliefzoo.evaluation.core.reports.tables import aligned
     from reliefzoo.evaluation.papers.wording import tally
 
     # A user's policy may print.

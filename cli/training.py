@@ -35,7 +35,7 @@ def train_command(
     as_json: options.Json = False,
 ) -> None:
     """Train one network for all agents: PPO in turns, or IPPO or MAPPO at once."""
-    from reliefzoo.evaluation.core.tables import number
+    from reliefzoo.evaluation.core.reports.tables import number
     from reliefzoo.training import train
 
     try:

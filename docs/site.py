@@ -12,7 +12,8 @@ from reliefzoo import training
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ("envs", "baselines", "evaluation", "training")
-FACES = ("parallel_env", "env", "gym_env", "vector_env")
+_CONSTRUCTED_BY = "reliefzoo.envs.core.interfaces.constructors.Constructors"
+CONSTRUCTORS = ("parallel_env", "env", "gym_env", "vector_env")
 
 
 def on_files(files: Files, config: Any) -> Files:
@@ -43,11 +44,13 @@ def public_modules() -> Iterator[Any]:
 def reference() -> Iterator[str]:
     yield "# API reference\n\nEvery public name, from its docstring."
     yield "## Each problem's constructors\n\nEvery `reliefzoo.envs.NAME_v0` has these four."
-    yield from (entry(f"reliefzoo.envs.core.faces.Faces.{name}", name) for name in FACES)
+    yield from (entry(f"{_CONSTRUCTED_BY}.{name}", name) for name in CONSTRUCTORS)
     for module in sorted(public_modules(), key=lambda module: module.__name__):
         # Those that need another library are public whether or not it is installed.
         more = training._ON_DEMAND if module is training else ()
-        if names := [name for name in dict.fromkeys([*module.__all__, *more]) if name not in FACES]:
+        if names := [
+            name for name in dict.fromkeys([*module.__all__, *more]) if name not in CONSTRUCTORS
+        ]:
             yield f"## {module.__name__}"
             yield from (entry(f"{module.__name__}.{name}", name) for name in names)
 

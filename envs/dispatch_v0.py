@@ -1,6 +1,6 @@
 """Send mobile stations to the communities with the heaviest tasks. See docs/dispatch.md."""
 
-from reliefzoo.envs.core.faces import Faces
+from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.dispatch.schema import METRICS, Instance, Plan
 from reliefzoo.envs.dispatch.settings import PRESETS, Settings
@@ -37,8 +37,8 @@ OBSERVATIONS = PROBLEM.observations
 FEATURES = PROBLEM.features
 """The same, for the default mode."""
 
-_faces = Faces(PROBLEM)
-env = _faces.env
-parallel_env = _faces.parallel_env
-gym_env = _faces.gym_env
-vector_env = _faces.vector_env
+_constructors = Constructors(PROBLEM)
+env = _constructors.env
+parallel_env = _constructors.parallel_env
+gym_env = _constructors.gym_env
+vector_env = _constructors.vector_env

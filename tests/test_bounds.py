@@ -11,9 +11,9 @@ from numba import njit
 from numba.extending import overload
 
 from reliefzoo.baselines import Solution, recovery, solve
-from reliefzoo.baselines.core import clock
-from reliefzoo.baselines.core.milp import Program
-from reliefzoo.baselines.core.solutions import judged
+from reliefzoo.baselines.core.solvers import clock
+from reliefzoo.baselines.core.solvers.milp import Program
+from reliefzoo.baselines.core.solvers.solutions import judged
 from reliefzoo.baselines.recovery.sites import sites_of_instance
 from reliefzoo.envs import recovery_v0
 from reliefzoo.envs.recovery.settings import Settings

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from reliefzoo.baselines import as_policy
-from reliefzoo.baselines.core.network import Card, Network
+from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate
@@ -29,11 +29,11 @@ MODES = [
 
 
 def practice(env, config, **training):
-    from reliefzoo.training.practice import PracticeEnv
+    from reliefzoo.training.training_env import TrainingEnv
 
     scenario = make_scenario(env, config)
-    card = Card(env=env, features=list(scenario.feature_names), play="simultaneous")
-    made = PracticeEnv(scenario, training_settings(scenario, training), card, 1)
+    info = NetworkInfo(env=env, features=list(scenario.feature_names), play="simultaneous")
+    made = TrainingEnv(scenario, training_settings(scenario, training), info, 1)
     made.seed(3)
     return made, made.reset()
 
@@ -107,7 +107,7 @@ def test_the_released_default_is_the_teams_reward():
 def test_selection_keeps_the_better_way_to_play(tmp_path, monkeypatch, sampled):
     monkeypatch.setattr(
         "reliefzoo.training.trainer.selection_score",
-        lambda network, *_: float(network.card.sampled == sampled),
+        lambda network, *_: float(network.info.sampled == sampled),
     )
     train("dispatch", tmp_path, steps=1, training=TINY, observation="raw", **SMALL)
     policies = {"own": tmp_path, "best": as_policy(tmp_path, deterministic=True)}
@@ -124,7 +124,7 @@ def test_a_network_for_vectors_refuses_other_actions(tmp_path):
     with pytest.raises(ValueError, match="among 4 actions, and these settings give 9"):
         evaluate("tasking", tmp_path)
     network = Network.load(tmp_path / "best.npz")
-    wrong = dataclasses.replace(network, card=network.card.model_copy(update={"actions": 9}))
+    wrong = dataclasses.replace(network, info=network.info.model_copy(update={"actions": 9}))
     wrong.save(tmp_path / "best.npz")
     with pytest.raises(ValueError, match="damaged"):
         evaluate("tasking", tmp_path)
@@ -154,7 +154,7 @@ def test_a_run_resumes_on_another_machine(tmp_path):
     train("dispatch", tmp_path, steps=1, training=TINY, observation="local", **SMALL)
     moved = {"device": "cpu:0", "threads": 2}
     (run,) = train("dispatch", tmp_path, steps=256, training=moved, resume=True)["runs"]
-    made = Network.load(tmp_path / "latest.npz").card.provenance["training"]
+    made = Network.load(tmp_path / "latest.npz").info.provenance["training"]
     assert (run["steps"], made["device"], made["critic"]) == (256, "cpu:0", "team")
 
 
@@ -162,9 +162,9 @@ def test_ignored_features_change_no_decision(tmp_path):
     training = TINY | {"ignore": ["responders", "work_in"]}
     train("relay", tmp_path, steps=1, training=training, observation="raw")
     network = Network.load(tmp_path / "best.npz")
-    hidden = np.array([n.startswith(("responders[", "work_in[")) for n in network.card.features])
+    hidden = np.array([n.startswith(("responders[", "work_in[")) for n in network.info.features])
     seen, other = np.random.default_rng(0).random((2, 5, len(hidden)), np.float32)
-    masks = np.ones((5, network.card.actions), np.int8)
+    masks = np.ones((5, network.info.actions), np.int8)
     logits = network.logits(seen, masks)
     assert_equal(network.logits(np.where(hidden, other, seen), masks), logits)
     assert not np.allclose(network.logits(np.where(hidden, seen, other), masks), logits)

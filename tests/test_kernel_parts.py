@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
 from reliefzoo.envs import dispatch_v0
-from reliefzoo.envs.core.knowledge import REPORT
-from reliefzoo.envs.core.lanes import LANES, field_at, lanes_at, singles, where, write_rows
+from reliefzoo.envs.core.compiled.lanes import LANES, field_at, lanes_at, singles, where, write_rows
+from reliefzoo.envs.core.simulation.knowledge import REPORT
 
 
 @numba.njit

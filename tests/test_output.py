@@ -9,7 +9,7 @@ import pytest
 
 from reliefzoo.envs.core.files import locked
 from reliefzoo.evaluation import evaluate
-from reliefzoo.evaluation.core import workers
+from reliefzoo.evaluation.core.engine import workers
 
 SMALL = ["--set", "communities=4", "--set", "stations=2", "--set", "slots=3"]
 FEW_SHELTERS = ["--set", "shelters=8", "--set", "budget=6"]

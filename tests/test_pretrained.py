@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from reliefzoo.baselines.core.builtin import WEIGHTS, has_own_network, own_weights, pretrained_path
-from reliefzoo.baselines.core.entrants import resolve
-from reliefzoo.baselines.core.network import Network
-from reliefzoo.baselines.core.table import Table, own_observations
+from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.policies.runner import PolicyRunner, own_observations
+from reliefzoo.baselines.core.policies.specs import resolve
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run
@@ -30,7 +30,7 @@ def some_rounds_in(path):
     simulator = scenario.simulator(4)
     simulator.seed(0)
     simulator.reset()
-    table = Table(resolve(path, scenario), simulator)
+    table = PolicyRunner(resolve(path, scenario), simulator)
     for _ in range(2):
         simulator.play(table.decide(~simulator.over()))
     return simulator
@@ -82,16 +82,16 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
     from reliefzoo.training.network import RowScorer, VectorScorer
 
     network, scenario = Network.load(path), scenario_of(path)
-    card = network.card
+    info = network.info
     network.check_fits(scenario, path.name)
-    assert card.observation == scenario.settings.observation
+    assert info.observation == scenario.settings.observation
     assert path.stat().st_size < 500_000
-    assert card.provenance["command"].startswith(f"reliefzoo train {scenario.problem.name} ")
-    assert {"seed", "steps"} <= set(card.provenance)
+    assert info.provenance["command"].startswith(f"reliefzoo train {scenario.problem.name} ")
+    assert {"seed", "steps"} <= set(info.provenance)
 
     rows, masks = some_rounds_in(path).observe()
-    sizes = len(card.features), len(network.weights["encode.bias"])
-    scorer = VectorScorer(*sizes, card.actions) if card.actions else RowScorer(*sizes)
+    sizes = len(info.features), len(network.weights["encode.bias"])
+    scorer = VectorScorer(*sizes, info.actions) if info.actions else RowScorer(*sizes)
     scorer.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()}, strict=False)
     logits = scorer.forward_actor(
         {"observation": torch.tensor(rows), "action_mask": torch.tensor(masks)}
@@ -106,16 +106,16 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
 )
 def test_each_agent_acts_on_its_own_observation_alone(path):
     simulator = some_rounds_in(path)
-    entrant, due = resolve("pretrained", scenario_of(path)), np.ones(4, bool)
-    assert (entrant.control, entrant.play) == ("decentralised", "simultaneous")
+    spec, due = resolve("pretrained", scenario_of(path)), np.ones(4, bool)
+    assert (spec.control, spec.play) == ("decentralised", "simultaneous")
     seen, rng = own_observations(simulator, one_turn=False), np.random.default_rng(0)
-    actions = Table(entrant, simulator).decide(due, seen)
+    actions = PolicyRunner(spec, simulator).decide(due, seen)
     changed = False
     for agent in range(len(simulator.agents)):
         rows = rng.random(seen["observation"].shape, np.float32)
         own = slice(agent, None, len(simulator.agents))
         rows[own] = seen["observation"][own]
-        again = Table(entrant, simulator).decide(due, seen | {"observation": rows})
+        again = PolicyRunner(spec, simulator).decide(due, seen | {"observation": rows})
         assert again[:, agent].tolist() == actions[:, agent].tolist()
         changed |= (again != actions).any()
     assert changed
@@ -137,12 +137,12 @@ def test_pretrained_needs_no_torch():
 
 def test_the_wrong_problem_or_features_are_refused_by_name(tmp_path):
     network = Network.load(DISPATCH)
-    renamed = ["mystery", *network.card.features[1:]]
+    renamed = ["mystery", *network.info.features[1:]]
     for change, words in (
         ({"env": "relay_v0"}, "trained on relay_v0, and cannot play dispatch_v0"),
         ({"features": renamed}, r"other features than dispatch_v0 has \(mystery, wait\)"),
     ):
-        dataclasses.replace(network, card=network.card.model_copy(update=change)).save(
+        dataclasses.replace(network, info=network.info.model_copy(update=change)).save(
             tmp_path / "best.npz"
         )
         with pytest.raises(ValueError, match=words):

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
-from reliefzoo.baselines.core.network import Card, Network
-from reliefzoo.baselines.core.shortlist import Shortlist
+from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
+from reliefzoo.baselines.core.networks.shortlist import Shortlist
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate
-from reliefzoo.evaluation.core.episodes import SEED_LIMIT
+from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
 from reliefzoo.training import make_vec_env, train
 from reliefzoo.training.selection import SELECTION_SEED, training_seed
 from reliefzoo.training.settings import mixed_scenarios, training_settings
@@ -69,7 +69,7 @@ def test_every_problem_trains_with_its_defaults(tmp_path, env):
     shorter = {"envs": 8, "rollout": 8, "select_episodes": 2, "imitation_steps": 50}
     (run,) = train(env, tmp_path, steps=1, training=shorter)["runs"]
     assert run["steps"] > 0
-    assert Network.load(tmp_path / "latest.npz").card.features == list(find_problem(env).features)
+    assert Network.load(tmp_path / "latest.npz").info.features == list(find_problem(env).features)
 
 
 def test_the_same_seed_gives_the_same_weights_for_any_jobs(tmp_path):
@@ -99,7 +99,7 @@ def test_seed_streams_do_not_meet():
 def test_a_stopped_run_resumes(tmp_path, cli, stop):
     def steps_saved():
         file = tmp_path / "run/latest.npz"
-        return Network.load(file).card.provenance["steps"] if file.exists() else 0
+        return Network.load(file).info.provenance["steps"] if file.exists() else 0
 
     (tmp_path / "quick.toml").write_text("".join(f"{k} = {v}\n" for k, v in QUICK.items()))
     command = ["train", "dispatch", "--out", tmp_path / "run"]
@@ -165,20 +165,20 @@ def test_bad_training_settings_leave_no_run(tmp_path, training, words):
 def test_a_run_resumes_with_its_config_after_the_defaults_have_changed(tmp_path):
     quickly(tmp_path, 1, {"entropy": 0.25})  # as if that had been the default
     assert quickly(tmp_path, 512, resume=True)["runs"][0]["steps"] == 512
-    assert Network.load(tmp_path / "latest.npz").card.provenance["training"]["entropy"] == 0.25
+    assert Network.load(tmp_path / "latest.npz").info.provenance["training"]["entropy"] == 0.25
 
 
 def test_a_mix_plays_each_part_as_it_plays_alone():
     from reliefzoo.training.mix import Mix
-    from reliefzoo.training.practice import PracticeEnv
+    from reliefzoo.training.training_env import TrainingEnv
 
     scenario = find_problem("dispatch").configure(SMALL)
     mix = [{"communities": 4, "slots": 3}, {"preset": "scarce"}]
     settings = training_settings(scenario, {"mix": mix})
-    card = Card(env="dispatch_v0", features=list(scenario.problem.features), play="turns")
+    info = NetworkInfo(env="dispatch_v0", features=list(scenario.problem.features), play="turns")
     parts = mixed_scenarios(scenario, settings)
     assert [(p.settings.stations, p.settings.budget) for p in parts] == [(2, 90), (5, 30)]
-    small, large, *twins = (PracticeEnv(part, settings, card, 2) for part in parts * 2)
+    small, large, *twins = (TrainingEnv(part, settings, info, 2) for part in parts * 2)
     both = Mix(twins, lambda: None)
     both.scale_rewards([1.0, 4.0])
     for env, seed in ((both, 7), (small, 7), (large, 9)):

@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.files import locked
 from reliefzoo.training import api, stopwatch, train
 
@@ -41,7 +41,7 @@ def test_a_selection_that_would_take_the_whole_run_is_given_up(tmp_path, slow_ma
     assert run["steps"] > 0
     assert run["best_score"] is None
     assert 1800 <= run["seconds"] < 1830
-    assert Network.load(tmp_path / "best.npz").card.provenance["steps"] == run["steps"]
+    assert Network.load(tmp_path / "best.npz").info.provenance["steps"] == run["steps"]
     assert quickly(tmp_path, steps=run["steps"] + 1, slots=2000, resume=True)["best_score"] > 0
 
 

@@ -9,14 +9,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
-from reliefzoo.evaluation.core.comparing import SEED_FOLDER, versions
+from reliefzoo.evaluation.commands.evaluating import SEED_FOLDER, versions
+from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
 from reliefzoo.evaluation.core.runs import RECORD
-from reliefzoo.evaluation.core.workers import progress_bar, run_jobs
 from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
-from reliefzoo.training.folder import FILES, TENSORBOARD, Record
+from reliefzoo.training.folder import FILES, TENSORBOARD, RunRecord
 from reliefzoo.training.settings import MAX_STEPS, stated_settings, training_settings
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ def train(
         raise InputError("Give either --resume or --overwrite, not both.")
     require_torch("Training")
 
-    wanted = Record(
+    wanted = RunRecord(
         env=scenario.problem.id,
         config=scenario.config(),
         training=settings,
@@ -161,9 +161,11 @@ def _claim_folder(folder: Path, overwrite: bool) -> None:
         claim(folder / name, overwrite)
 
 
-def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: bool) -> Record:
+def _resumed(
+    folder: Path, wanted: RunRecord, stated: dict[str, Any], lengthened: bool
+) -> RunRecord:
     """The stored record, if all that the user has stated agrees with it."""
-    stored = Record.read(folder)
+    stored = RunRecord.read(folder)
     was, now = stored.model_dump(mode="json"), wanted.model_dump(mode="json")
     was["config"] = stored.scenario.config()  # with the defaults of any settings added since
     moved = {n: now["training"][n] for n in _OF_THE_MACHINE if n in stated["training"]}
@@ -185,7 +187,7 @@ def _resumed(folder: Path, wanted: Record, stated: dict[str, Any], lengthened: b
 
 
 def _train_one(
-    record: Record,
+    record: RunRecord,
     folder: Path,
     overwrite: bool,
     is_new: bool,
@@ -205,7 +207,7 @@ def _train_one(
 
 
 def _train_locked(
-    record: Record, folder: Path, overwrite: bool, progress: bool, started: float | None
+    record: RunRecord, folder: Path, overwrite: bool, progress: bool, started: float | None
 ) -> dict[str, Any]:
     shares_screen, started = started is None, started or now()
     import torch

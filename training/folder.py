@@ -4,7 +4,7 @@ import shlex
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from reliefzoo.baselines.core.entrants import BEST_WEIGHTS
+from reliefzoo.baselines.core.policies.specs import BEST_WEIGHTS
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import read_json, write_json
 from reliefzoo.envs.core.problem import Scenario
@@ -19,7 +19,7 @@ TENSORBOARD = "tensorboard"
 FILES = (RECORD, CURVE, CHECKPOINT, LATEST_WEIGHTS, BEST_WEIGHTS)
 
 
-class Record(Model):
+class RunRecord(Model):
     format: Literal[1] = 1
     env: str
     config: dict[str, Any]

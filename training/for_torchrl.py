@@ -10,8 +10,8 @@ from torchrl.envs import EnvBase, ExplorationType, set_exploration_type
 
 from reliefzoo.envs.core.arrays import Flags, Ints
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.faces.base import Observation
-from reliefzoo.envs.core.faces.vector import VectorEnv
+from reliefzoo.envs.core.interfaces.base import Observation
+from reliefzoo.envs.core.interfaces.vector import VectorEnv
 from reliefzoo.evaluation.suite.tasks import config_for
 
 GROUP = "agents"

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import torch
 
-from reliefzoo.baselines.core.clock import now
-from reliefzoo.baselines.core.entrants import resolve
-from reliefzoo.baselines.core.network import Card
-from reliefzoo.baselines.core.table import Table
+from reliefzoo.baselines.core.networks.network import NetworkInfo
+from reliefzoo.baselines.core.policies.runner import PolicyRunner
+from reliefzoo.baselines.core.policies.specs import resolve
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.training.network import Scorer
@@ -27,13 +27,13 @@ def imitate(
     scorer: Scorer,
     scenario: Scenario,
     settings: TrainingSettings,
-    card: Card,
+    info: NetworkInfo,
     seed: int,
     deadline: float,
 ) -> None:
     """Fit the scorer to the choices of `settings.imitate`, by cross-entropy."""
     halfway = (now() + deadline) / 2
-    examples = _watch(scenario, settings, card, seed, halfway)
+    examples = _watch(scenario, settings, info, seed, halfway)
     if not examples:
         return
     rows, masks, choices = (
@@ -69,11 +69,14 @@ def _batches(examples: int, epochs: int) -> Iterator[torch.Tensor]:
 
 
 def _watch(
-    scenario: Scenario, settings: TrainingSettings, card: Card, seed: int, deadline: float
+    scenario: Scenario, settings: TrainingSettings, info: NetworkInfo, seed: int, deadline: float
 ) -> list[tuple[Singles, Mask, Ints]]:
     """The teacher's turns on which it had a choice, and chose a row that the network sees."""
-    simulator, shortlist = scenario.simulator(), card.shortlist
-    teacher, agents = Table(resolve(settings.imitate, scenario), simulator), len(simulator.agents)
+    simulator, shortlist = scenario.simulator(), info.shortlist
+    teacher, agents = (
+        PolicyRunner(resolve(settings.imitate, scenario), simulator),
+        len(simulator.agents),
+    )
     simulator.seed(seed)
     simulator.reset()
     examples: list[tuple[Singles, Mask, Ints]] = []

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Singles
-from reliefzoo.envs.core.faces.base import Observation
-from reliefzoo.training.practice import PracticeEnv
+from reliefzoo.envs.core.interfaces.base import Observation
+from reliefzoo.training.training_env import TrainingEnv
 
 _PROBE_STEPS = 200
 
@@ -19,7 +19,7 @@ _PROBE_STEPS = 200
 class Mix(VecEnvWrapper):
     """Pads the parts that have fewer rows with masked ones, and scales each part's rewards."""
 
-    def __init__(self, parts: list[PracticeEnv], check: Callable[[], None]) -> None:
+    def __init__(self, parts: list[TrainingEnv], check: Callable[[], None]) -> None:
         """`check` is called before each step, and may raise to end it."""
         super().__init__(max(parts, key=_count_actions))
         self._parts, self._check = parts, check
@@ -52,7 +52,7 @@ class Mix(VecEnvWrapper):
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         seeds = (None if seed is None else seed + start for start in self._starts.tolist())
-        return list(chain.from_iterable(map(PracticeEnv.seed, self._parts, seeds)))
+        return list(chain.from_iterable(map(TrainingEnv.seed, self._parts, seeds)))
 
     def reset(self) -> Observation:
         return self._joined([part.reset() for part in self._parts])
@@ -89,6 +89,6 @@ class Mix(VecEnvWrapper):
         return whole
 
 
-def _count_actions(part: PracticeEnv) -> int:
+def _count_actions(part: TrainingEnv) -> int:
     assert isinstance(part.action_space, spaces.Discrete)
     return int(part.action_space.n)

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from reliefzoo.baselines.core.network import Card, Network, weight_shapes
+from reliefzoo.baselines.core.networks.network import Network, NetworkInfo, weight_shapes
 from reliefzoo.training.team import TEAM
 
 Observations = dict[str, Tensor]
@@ -66,9 +66,9 @@ class Scorer(nn.Module, ABC):
         latent: Tensor = self.critic(torch.cat(summaries, dim=1))
         return latent
 
-    def export(self, card: Card) -> Network:
-        state, names = self.state_dict(), weight_shapes(card, self.encode.out_features)
-        return Network(card, {name: state[name].cpu().numpy().copy() for name in names})
+    def export(self, info: NetworkInfo) -> Network:
+        state, names = self.state_dict(), weight_shapes(info, self.encode.out_features)
+        return Network(info, {name: state[name].cpu().numpy().copy() for name in names})
 
 
 class VectorScorer(Scorer):

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.entrants import resolve
-from reliefzoo.baselines.core.network import Network
-from reliefzoo.baselines.core.table import Table
+from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.policies.runner import PolicyRunner
+from reliefzoo.baselines.core.policies.specs import resolve
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.simulator import Simulator
-from reliefzoo.evaluation.core.episodes import SEED_LIMIT
+from reliefzoo.envs.core.simulation.simulator import Simulator
+from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
 
 SELECTION_SEED = SEED_LIMIT
 
@@ -27,7 +27,7 @@ def selection_score(
     """The mean headline metric, over the same episodes every time. `check` may end it."""
     simulator.seed(SELECTION_SEED)
     simulator.reset()
-    table = Table(resolve(network, scenario), simulator)
+    table = PolicyRunner(resolve(network, scenario), simulator)
     while (running := ~simulator.over()).any():
         check()
         simulator.play(table.decide(running))

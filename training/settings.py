@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, read_bytes
-from reliefzoo.envs.core.observers import FEATURES
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
+from reliefzoo.envs.core.simulation.observers import FEATURES
 
 DEFAULTS = Path(__file__).parent / "defaults"
 MAX_STEPS = 10**12

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.kernels import kernel
+from reliefzoo.envs.core.compiled.kernels import kernel
 
 TEAM = "team"
 

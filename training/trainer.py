@@ -16,22 +16,22 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from reliefzoo.baselines.core.clock import now
-from reliefzoo.baselines.core.entrants import BEST_WEIGHTS
-from reliefzoo.baselines.core.network import Card, Network
+from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
+from reliefzoo.baselines.core.policies.specs import BEST_WEIGHTS
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import FORMAT, check_format, replacing, write_json
+from reliefzoo.evaluation.core.reports.tables import number
 from reliefzoo.evaluation.core.runs import CURVE
-from reliefzoo.evaluation.core.tables import number
-from reliefzoo.training.folder import CHECKPOINT, LATEST_WEIGHTS, TENSORBOARD, Record
+from reliefzoo.training.folder import CHECKPOINT, LATEST_WEIGHTS, TENSORBOARD, RunRecord
 from reliefzoo.training.imitation import imitate
 from reliefzoo.training.mix import Mix
 from reliefzoo.training.network import Scorer
 from reliefzoo.training.policies import MaskableRowPolicy, RowPolicy
-from reliefzoo.training.practice import PracticeEnv
 from reliefzoo.training.selection import selection_score, training_seed
 from reliefzoo.training.settings import has_rows, mixed_scenarios
 from reliefzoo.training.stopwatch import OutOfTimeError, Stopwatch
+from reliefzoo.training.training_env import TrainingEnv
 
 _SECONDS_BETWEEN_SAVES = 5.0
 _SELECTION_SHARE = 0.2  # of a run's minutes: the most that one selection may take
@@ -52,7 +52,7 @@ class _Progress:
 class Trainer:
     """Trains one run, from its folder's checkpoint if it has one."""
 
-    def __init__(self, record: Record, folder: Path, started: float) -> None:
+    def __init__(self, record: RunRecord, folder: Path, started: float) -> None:
         """`started` is the time, by `clock.now`, from which minutes count."""
         self._record, self._folder = record, folder
         self._watch = Stopwatch(started, record.minutes)
@@ -65,7 +65,7 @@ class Trainer:
         self._trials = [(part, part.simulator(episodes)) for part in parts]
         most_actions = max(simulator.action_count for _, simulator in self._trials)
         is_cut = settings.shortlist_by and settings.shortlist_size < most_actions
-        self._card = Card(
+        self._info = NetworkInfo(
             env=problem.id,
             features=list(self._scenario.feature_names),
             play=settings.play,
@@ -74,9 +74,9 @@ class Trainer:
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
         )
-        if self._card.actions and any(s.action_count < most_actions for _, s in self._trials):
+        if self._info.actions and any(s.action_count < most_actions for _, s in self._trials):
             raise InputError("With these observations, all of mix must have the same actions.")
-        practice = [PracticeEnv(part, settings, self._card, slots) for part in parts]
+        practice = [TrainingEnv(part, settings, self._info, slots) for part in parts]
         self._env = Mix(practice, self._watch.check)
         self._model = self._make_model()
         self._model.policy.optimizer.register_step_post_hook(lambda *_: self._watch.check())
@@ -183,7 +183,7 @@ class Trainer:
             ) from None
         self._record.write(self._folder)
         self._scorer.centre[:] = torch.from_numpy(centre)
-        used = [name.partition("[")[0] not in settings.ignore for name in self._card.features]
+        used = [name.partition("[")[0] not in settings.ignore for name in self._info.features]
         self._scorer.scale[:] = torch.from_numpy(used / np.maximum(deviation, _SMALLEST_DEVIATION))
         self._progress.reward_scale = [
             settings.reward_scale / (s or 1.0) for s in reward_sizes.tolist()
@@ -191,7 +191,7 @@ class Trainer:
         if settings.imitate is not None:
             deadline = self._watch.after(1 / 3)
             imitate(
-                self._scorer, self._scenario, settings, self._card, training_seed(seed, 2), deadline
+                self._scorer, self._scenario, settings, self._info, training_seed(seed, 2), deadline
             )
         self._select()
         self._save()
@@ -222,7 +222,7 @@ class Trainer:
             **more,
         }
         known = {"provenance": provenance, "sampled": self._progress.sampled}
-        return self._scorer.export(self._card.model_copy(update=known))
+        return self._scorer.export(self._info.model_copy(update=known))
 
     def _select(self, logger: Logger | None = None) -> None:
         """The first selection shows whether selections fit into the run."""
@@ -252,7 +252,7 @@ class Trainer:
             self._export(selection_score=score).save(self._folder / BEST_WEIGHTS)
 
     def _try(self, sampled: bool) -> float:
-        network = self._scorer.export(self._card.model_copy(update={"sampled": sampled}))
+        network = self._scorer.export(self._info.model_copy(update={"sampled": sampled}))
         return fmean(selection_score(network, *trial, self._watch.check) for trial in self._trials)
 
     def _save(self) -> None:
@@ -290,7 +290,7 @@ class Trainer:
                 f"{BEST_WEIGHTS} still works as a policy."
             ) from None
         best = self._folder / BEST_WEIGHTS  # it may be newer than the checkpoint
-        provenance = Network.load(best).card.provenance if best.exists() else {}
+        provenance = Network.load(best).info.provenance if best.exists() else {}
         self._best = provenance.get("selection_score", -math.inf)
         self._model.num_timesteps = self._progress.steps
         self._watch.started -= self._progress.seconds

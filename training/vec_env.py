@@ -7,16 +7,16 @@ import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from reliefzoo.envs.core.actions import action_array
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.faces.base import PLAYS, Face, Observation, space_of
+from reliefzoo.envs.core.interfaces.actions import action_array
+from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, space_of
 from reliefzoo.envs.core.problem import Problem
 
 _FIXED_OPTIONS = ("preset", "instance", "reward", "strict", "play")
 
 
-class VecEnv(Face, vec_env.VecEnv):
+class VecEnv(BaseEnv, vec_env.VecEnv):
     """Each *slot*, which Stable-Baselines3 takes for an environment, makes one decision per step.
 
     In turn-taking play a slot is a whole environment, as in `gym_env`. In simultaneous play it is
@@ -30,7 +30,7 @@ class VecEnv(Face, vec_env.VecEnv):
     ) -> None:
         if play not in PLAYS:
             raise unknown("play", play, PLAYS)
-        Face.__init__(self, problem, num_envs, **config)
+        BaseEnv.__init__(self, problem, num_envs, **config)
         self._takes_turns = play == "turns"
         self._slots_per_env = 1 if self._takes_turns else len(self.possible_agents)
         self._batch_shape = (self._simulator.num_envs * self._slots_per_env,)
@@ -175,4 +175,4 @@ class VecEnv(Face, vec_env.VecEnv):
 
     def render(self, mode: str | None = None) -> Any:
         """The first environment."""
-        return Face.render(self)
+        return BaseEnv.render(self)

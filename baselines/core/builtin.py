@@ -5,10 +5,10 @@ from importlib import import_module
 from pathlib import Path
 
 from reliefzoo.baselines.core.kinds import Baseline
-from reliefzoo.baselines.core.network import Network
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.observers import FEATURES, LOCAL
 from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.simulation.observers import FEATURES, LOCAL
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
 RANDOM, PRETRAINED = "random", "pretrained"
@@ -71,5 +71,5 @@ def pretrained_path(scenario: Scenario) -> Path:
 
 def _mix_leaves_out(path: Path, preset: str | None) -> bool:
     """Whether a network was trained on a mix in which no case starts from this preset."""
-    mix = Network.load(path).card.provenance["training"].get("mix")
+    mix = Network.load(path).info.provenance["training"].get("mix")
     return bool(mix) and all(case.get("preset", _GENERAL_PRESET) != preset for case in mix)

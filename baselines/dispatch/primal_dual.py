@@ -9,7 +9,7 @@ import numpy as np
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.dispatch.trust import trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.kernels import kernel
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import View

@@ -7,8 +7,8 @@ import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.distances import straight_lines
-from reliefzoo.envs.core.knowledge import squared_range
+from reliefzoo.envs.core.simulation.distances import straight_lines
+from reliefzoo.envs.core.simulation.knowledge import squared_range
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
 

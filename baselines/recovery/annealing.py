@@ -13,8 +13,8 @@ import numpy as np
 from reliefzoo.baselines.recovery.graph import Graph
 from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Tree
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.core.draws import Rng, below, exponential, unit
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.compiled.draws import Rng, below, exponential, unit
+from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
 
 _WIDEST_TABLE = 2_000  # past this budget, the knapsack counts relays in bundles
 _LATER = 1e13  # puts the other targets after the set, whatever they cost

@@ -7,13 +7,13 @@ from functools import partial
 
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.clock import now
-from reliefzoo.baselines.core.online import Played, best_of, play_rules
-from reliefzoo.baselines.core.solutions import Solution, checked_bound, judged, reaches
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
+from reliefzoo.baselines.core.solvers.solutions import Solution, checked_bound, judged, reaches
 from reliefzoo.baselines.recovery import schemes
 from reliefzoo.baselines.recovery.graph import build_graph, is_large, station_links
 from reliefzoo.baselines.recovery.replay import Replay
-from reliefzoo.baselines.recovery.sites import Outcome, sites_of_instance
+from reliefzoo.baselines.recovery.sites import PlannedTree, sites_of_instance
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.recovery.links import find_links
 from reliefzoo.envs.recovery.schema import Instance
@@ -50,9 +50,11 @@ def best_tree(instance: Instance, settings: Settings, rng: Generator) -> Solutio
             tree, proven = exact.solve(sites, graph, tree, deadline)
             bound = min(bound, proven)
         bound = checked_bound(float(graph.shares @ tree.members), bound)
-        plan = Outcome(tree, graph.station).plan(sites)
+        plan = PlannedTree(tree, graph.station).plan(sites)
         connected = float(sites.shares @ find_links(instance, plan).connected)
-        best = best_of([Played(min(connected, 1.0) if sites.shares.any() else 1.0, plan), online])
+        best = best_of(
+            [ScoredPlan(min(connected, 1.0) if sites.shares.any() else 1.0, plan), online]
+        )
     # No fault if the plan passes the trees' bound: its relays happened to reach more shelters.
     bound = max(min(bound, 1.0), best.score)
     return _BestTree(*judged(best.plan, best.score, bound, now() > deadline))

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from reliefzoo.baselines.core.clock import now
-from reliefzoo.baselines.core.milp import Program
-from reliefzoo.baselines.core.solutions import reaches
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.solvers.milp import Program
+from reliefzoo.baselines.core.solvers.solutions import reaches
 from reliefzoo.baselines.recovery.filling import label_groups
 from reliefzoo.baselines.recovery.graph import Graph, link_costs
 from reliefzoo.baselines.recovery.sites import STATION, Sites, Tree, empty_tree

@@ -9,7 +9,7 @@ import numpy as np
 from reliefzoo.baselines.recovery.graph import Graph
 from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.core.kernels import inner, kernel
+from reliefzoo.envs.core.compiled.kernels import inner, kernel
 
 
 class _Groups(NamedTuple):

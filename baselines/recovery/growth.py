@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
 
 NONE = -1
 _NOT_PARKED = -2

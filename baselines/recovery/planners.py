@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.solutions import Solution
+from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.baselines.recovery import schemes
 from reliefzoo.baselines.recovery.best import best_tree
 from reliefzoo.baselines.recovery.replay import solve_with
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import make_scenario
-from reliefzoo.envs.core.simulator import MAX_SEED
+from reliefzoo.envs.core.simulation.simulator import MAX_SEED
 from reliefzoo.envs.recovery.links import find_links
 from reliefzoo.envs.recovery.schema import MAX_RELAYS, Instance, Plan
 from reliefzoo.envs.recovery.settings import Settings

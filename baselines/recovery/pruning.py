@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from reliefzoo.baselines.recovery.growth import NONE, Forest, grow
 from reliefzoo.baselines.recovery.sites import ABSENT
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.envs.core.compiled.kernels import inner, kernel
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.kernels import inner, kernel
 
 TOP = -1
 _PRUNINGS = ("strong", "gw")

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
-from reliefzoo.baselines.core.solutions import Solution
+from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.baselines.recovery.schemes import Planner
 from reliefzoo.baselines.recovery.sites import Sites, Tree, sites_of_instance, sites_of_view
 from reliefzoo.envs.core.arrays import Flags, Ints

@@ -6,7 +6,7 @@ from functools import wraps
 import numpy as np
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
@@ -16,11 +16,11 @@ from reliefzoo.baselines.recovery.graph import (
     make_graph,
 )
 from reliefzoo.baselines.recovery.search import improve
-from reliefzoo.baselines.recovery.sites import Outcome, Sites, Tree, empty_tree
+from reliefzoo.baselines.recovery.sites import PlannedTree, Sites, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.recovery.settings import Settings
 
-Planner = Callable[[Sites, Settings, Generator], Outcome]
+Planner = Callable[[Sites, Settings, Generator], PlannedTree]
 
 _PCST = Scheme(prunes_strongly=False, charges_spots=False)
 _PARP = Scheme(prunes_strongly=True, charges_spots=True)
@@ -35,20 +35,20 @@ def _central(graph: Graph, scheme: Scheme, sites: Sites, settings: Settings) -> 
     return bisect(graph, scheme, budgets, accounts, _ratio(settings))
 
 
-def _distributed(sites: Sites, settings: Settings, teams: Ints, station_teams: Ints) -> Outcome:
+def _distributed(sites: Sites, settings: Settings, teams: Ints, station_teams: Ints) -> PlannedTree:
     graph = build_graph(sites, settings.thin, teams, station_teams)
     if settings.budget_split == "price":
-        return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+        return PlannedTree(_central(graph, _PCST, sites, settings), graph.station)
     people = np.bincount(teams, graph.shares * np.isfinite(graph.station_cost))
     budgets = clusters.split_budget(sites.budget, people.astype(np.float64))
-    return Outcome(bisect(graph, _PCST, budgets, teams, _ratio(settings)), graph.station)
+    return PlannedTree(bisect(graph, _PCST, budgets, teams, _ratio(settings)), graph.station)
 
 
 def _on_2016_vertices(planner: Planner) -> Planner:
     """That paper's graph has no Steiner locations, and no sites that kept their service."""
 
     @wraps(planner)  # which also lets it be pickled by name
-    def plan(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+    def plan(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
         sites, kept = sites.without_steiner_locations(), np.flatnonzero(sites.shares)
         if not (sites.site_outages and len(kept)):
             return planner(sites, settings, rng)
@@ -57,35 +57,35 @@ def _on_2016_vertices(planner: Planner) -> Planner:
         tree, station, parents = empty_tree(count), np.zeros(count, np.int64), found.tree.parents
         tree.parents[kept] = np.where(parents >= 0, kept[np.maximum(parents, 0)], parents)
         tree.paid[kept], station[kept] = found.tree.paid, found.station
-        return Outcome(tree, station)
+        return PlannedTree(tree, station)
 
     return plan
 
 
 @_on_2016_vertices
-def pcst(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def pcst(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     graph = build_graph(sites, settings.thin)
-    return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+    return PlannedTree(_central(graph, _PCST, sites, settings), graph.station)
 
 
 @_on_2016_vertices
-def pcst_stations(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def pcst_stations(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     return _distributed(sites, settings, *clusters.by_station(sites))
 
 
 @_on_2016_vertices
-def pcst_grid(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def pcst_grid(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     return _distributed(sites, settings, *clusters.by_grid(sites, settings.grid))
 
 
-def parp(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def parp(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     graph = build_graph(sites, settings.thin)
-    return Outcome(_central(graph, _PARP, sites, settings), graph.station)
+    return PlannedTree(_central(graph, _PARP, sites, settings), graph.station)
 
 
-def parp_literal(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def parp_literal(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     graph = build_graph(sites, settings.thin)
-    return Outcome(_central(graph, _PCST, sites, settings), graph.station)
+    return PlannedTree(_central(graph, _PCST, sites, settings), graph.station)
 
 
 def parp_as_printed(sites: Sites, settings: Settings) -> Tree:
@@ -105,24 +105,24 @@ def _filled_parp(graph: Graph, sites: Sites, settings: Settings) -> Tree:
     return fill(graph, sites.budget, _ratio(settings), _central(graph, _PARP, sites, settings))
 
 
-def parp_fill(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def parp_fill(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     graph = build_graph(sites, settings.thin)
-    return Outcome(_filled_parp(graph, sites, settings), graph.station)
+    return PlannedTree(_filled_parp(graph, sites, settings), graph.station)
 
 
-def greedy(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def greedy(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     graph = build_graph(sites, settings.thin)
-    return Outcome(fill(graph, sites.budget, _ratio(settings)), graph.station)
+    return PlannedTree(fill(graph, sites.budget, _ratio(settings)), graph.station)
 
 
-def local_search(sites: Sites, settings: Settings, rng: Generator) -> Outcome:
+def local_search(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
     graph = build_graph(sites, settings.thin)
     return search_from_parp(graph, sites, settings, rng, now() + settings.time_limit)
 
 
 def search_from_parp(
     graph: Graph, sites: Sites, settings: Settings, rng: Generator, deadline: float
-) -> Outcome:
+) -> PlannedTree:
     tree = _filled_parp(graph, sites, settings)
     timed_out = improve(sites, graph, tree, _ratio(settings), rng, deadline)
-    return Outcome(tree, graph.station, timed_out)
+    return PlannedTree(tree, graph.station, timed_out)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.recovery.annealing import anneal
 from reliefzoo.baselines.recovery.graph import Graph, make_graph
 from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Sites, Tree
 from reliefzoo.envs.core.arrays import Flags, Ints
-from reliefzoo.envs.core.draws import new_rng
+from reliefzoo.envs.core.compiled.draws import new_rng
 
 WINDOW = 500  # targets
 _CENTRES = 4  # per window, so that relays can move from one end of the map to the other

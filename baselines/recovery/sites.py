@@ -83,7 +83,7 @@ def empty_tree(targets: int) -> Tree:
     return Tree(np.full(targets, ABSENT), np.zeros(targets))
 
 
-class Outcome(NamedTuple):
+class PlannedTree(NamedTuple):
     """What a planner found."""
 
     tree: Tree

@@ -7,8 +7,8 @@ from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.relay.regions import drop_contained, find_regions, snap
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.batch import world_of
-from reliefzoo.envs.core.kernels import kernel
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
 from reliefzoo.envs.relay.lattice import Indices, Lattice, to_places
 from reliefzoo.envs.relay.scoring import Scorer

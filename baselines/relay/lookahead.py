@@ -17,9 +17,9 @@ from reliefzoo.baselines.relay.reachable import pull
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.core.batch import world_of
-from reliefzoo.envs.core.draws import new_rng
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.draws import new_rng
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.relay.assignment import (
     Assignment,
     add_relay,

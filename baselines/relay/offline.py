@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.kinds import Rule
-from reliefzoo.baselines.core.online import Played, best_of, play_rules
-from reliefzoo.baselines.core.solutions import Solution, checked_bound
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
+from reliefzoo.baselines.core.solvers.solutions import Solution, checked_bound
 from reliefzoo.baselines.relay.exact import Best
 from reliefzoo.baselines.relay.exhaustive import search_exhaustively
 from reliefzoo.baselines.relay.incremental import Gica, Gico
@@ -31,7 +31,7 @@ def solve_optimal(instance: Instance, settings: Settings, rng: np.random.Generat
     found = _solve(instance, settings, place_optimally, settings.objective == "throughput")
     if found.plan is None or not found.timed_out:
         return found
-    own = Played(_score(instance, settings, found.plan), found.plan)
+    own = ScoredPlan(_score(instance, settings, found.plan), found.plan)
     best = best_of([own, *play_rules(_quick_rules(instance), instance, settings, rng)])
     return found._replace(plan=best.plan, bound=checked_bound(best.score, found.bound or 0.0))
 

@@ -9,9 +9,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
-from reliefzoo.baselines.core.milp import Program
-from reliefzoo.baselines.core.solutions import checked_bound, reaches
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.solvers.milp import Program
+from reliefzoo.baselines.core.solvers.solutions import checked_bound, reaches
 from reliefzoo.baselines.relay.exact import Best, simple_bound, useful_points
 from reliefzoo.baselines.relay.incremental import place_greedily
 from reliefzoo.envs.relay.lattice import Indices

@@ -5,8 +5,8 @@ import numpy as np
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
 from reliefzoo.envs.core.arrays import Ints
-from reliefzoo.envs.core.batch import world_of
-from reliefzoo.envs.core.kernels import inner, kernel
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.kernels import inner, kernel
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice, destination, to_points
 from reliefzoo.envs.relay.settings import Settings

@@ -4,7 +4,7 @@ This mirrors `add_relay`. Each freed responder passes along the most gainful cha
 it, and either has a spare channel, or lets go of another responder, whom a third may take.
 """
 
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.assignment import Assignment
 from reliefzoo.envs.relay.lattice import NONE
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
-from reliefzoo.envs.core.kernels import inner, kernel
+from reliefzoo.envs.core.compiled.kernels import inner, kernel
 from reliefzoo.envs.tasking.schedules import NONE, STOP, commit, first_gap
 
 

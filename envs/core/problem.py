@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
-from reliefzoo.envs.core.observers import FEATURES, LOCAL
 from reliefzoo.envs.core.schema import Instance, Plan, Settings, validate
-from reliefzoo.envs.core.simulator import Simulator
+from reliefzoo.envs.core.simulation.observers import FEATURES, LOCAL
+from reliefzoo.envs.core.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
-    from reliefzoo.envs.core.viewer import Viewer
+    from reliefzoo.envs.core.drawing.viewer import Viewer
 
 InstanceLike = Instance | Mapping[str, Any] | PathLike
 

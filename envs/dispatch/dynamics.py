@@ -1,7 +1,7 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import WAITED, World
 

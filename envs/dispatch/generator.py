@@ -6,8 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.draws import Rng, below, exponential, normal, permutation, uniform, unit
-from reliefzoo.envs.core.kernels import inner
+from reliefzoo.envs.core.compiled.draws import (
+    Rng,
+    below,
+    exponential,
+    normal,
+    permutation,
+    uniform,
+    unit,
+)
+from reliefzoo.envs.core.compiled.kernels import inner
 from reliefzoo.envs.dispatch.world import World
 
 # As shares of the map's extent.

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Floats, Singles, read_only
-from reliefzoo.envs.core.distances import straight_lines
-from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.distances import straight_lines
+from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features

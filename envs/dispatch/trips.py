@@ -1,6 +1,6 @@
 """What a station can afford. The rules, the masks and the baselines all ask here."""
 
-from reliefzoo.envs.core.kernels import inline
+from reliefzoo.envs.core.compiled.kernels import inline
 
 _SLACK = 1e-9  # a trip that uses up the budget exactly must not fail on rounding
 

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.maps import add_scale_bar, write_name
+from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
+from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
+from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.core.sightlines import Knowledge, legend_of_knowledge
-from reliefzoo.envs.core.viewer import colour
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 
 _TRAIL = 6  # slots

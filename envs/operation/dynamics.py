@@ -1,7 +1,7 @@
 """The rules. The numbers are the steps of a slot in the docs."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.knowledge import measure_map, note_visit, take_stock
 from reliefzoo.envs.operation.messages import (

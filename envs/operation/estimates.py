@@ -1,7 +1,7 @@
 """Estimates from pickups, for the features and the view. Nothing here reads a phone."""
 
 from reliefzoo.envs.core.arrays import Floats, Record
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.operation.world import IMMOBILE, WALKING
 
 RATE, WAITING = range(2)  # SOS weight per slot, and on phones that could still be saved

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
-from reliefzoo.envs.core.draws import Rng, exponential, normal, permutation, unit
-from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.compiled.draws import Rng, exponential, normal, permutation, unit
+from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.operation.roads import join_regions
 from reliefzoo.envs.operation.world import (
     DAMAGED,

@@ -1,6 +1,6 @@
 """Sums up what the centre knows. Nothing here reads a phone."""
 
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DONE,

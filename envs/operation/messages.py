@@ -7,7 +7,7 @@ only when their holder is reached. An expired message stays in its chain, and is
 import math
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.operation.roads import learn_road, route_is_safe
 from reliefzoo.envs.operation.world import (
     CARRIED,

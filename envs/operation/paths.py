@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.operation.world import DAMAGED, FOREVER, NO_ROAD, World
 
 # A road costs more than any path's metres. All sums are whole numbers, so that ties are exact.

@@ -3,7 +3,7 @@
 import math
 
 from reliefzoo.envs.core.arrays import Record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.operation.world import DAMAGED, INTACT, UNSEEN, World
 
 

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Singles, read_only
-from reliefzoo.envs.core.distances import straight_lines
-from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.distances import straight_lines
+from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.dispatch.schema import budgets_for
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
 from reliefzoo.envs.operation import world as codes

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask
-from reliefzoo.envs.core.maps import add_scale_bar, write_name
+from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
+from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.core.viewer import colour
 from reliefzoo.envs.operation import world as codes
 from reliefzoo.envs.operation.schema import Instance, Plan
 from reliefzoo.envs.operation.world import World

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.recovery.geometry import TOLERANCE
 
 END = -1

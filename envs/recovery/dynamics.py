@@ -3,7 +3,7 @@
 import math
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.recovery.cells import fill, within
 from reliefzoo.envs.recovery.geometry import TOLERANCE, length, relays_needed, way_to_relay
 from reliefzoo.envs.recovery.steiner import add_steiner_locations

@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.draws import Rng, normal, unit
-from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.compiled.draws import Rng, normal, unit
+from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.recovery.geometry import in_range
 from reliefzoo.envs.recovery.world import World
 

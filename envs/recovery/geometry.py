@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 
 TOLERANCE = 1e-6  # metres
 Numbers = Any  # one number in a kernel, or an array in Python

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.core.kernels import kernel
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.recovery.cells import END, Cells, fill, grid_side, span, wrap
 from reliefzoo.envs.recovery.geometry import TOLERANCE, in_range
 from reliefzoo.envs.recovery.schema import Instance, Plan

@@ -5,11 +5,11 @@ from types import MappingProxyType
 
 import numpy as np
 
-from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Floats, Singles, read_only
-from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.recovery.cells import grid_side
 from reliefzoo.envs.recovery.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.recovery.generator import Recipe, generate

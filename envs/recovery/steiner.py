@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.kernels import inner, kernel, lean
+from reliefzoo.envs.core.compiled.kernels import inner, kernel, lean
 from reliefzoo.envs.recovery.cells import Cells, fill, grid_side, within
 from reliefzoo.envs.recovery.geometry import in_range, length
 

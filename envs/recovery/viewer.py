@@ -8,10 +8,10 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.maps import add_scale_bar, write_name
-from reliefzoo.envs.core.viewer import colour
+from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
+from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.recovery.links import Links, find_links
 from reliefzoo.envs.recovery.schema import Instance, Plan
 

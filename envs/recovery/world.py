@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.recovery.cells import Cells
 from reliefzoo.envs.recovery.steiner import CELL_WIDTH
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice
 
 TALLY = record(

@@ -1,7 +1,7 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats, Singles
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
 from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
 from reliefzoo.envs.relay.movement import MOVED, move, work

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Singles
-from reliefzoo.envs.core.draws import Rng, below, next_bits
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.draws import Rng, below, next_bits
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.world import World
 
 FLAT = 5

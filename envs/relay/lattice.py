@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.radio import SLACK, covers, mean_rate
 
 Indices = NDArray[np.int32]

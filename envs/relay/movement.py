@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.draws import Rng, unit
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.draws import Rng, unit
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.relay.lattice import NONE, Indices
 
 SIDES = 4

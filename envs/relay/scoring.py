@@ -1,8 +1,8 @@
 """The assignment for any placement, for callers outside the simulator."""
 
 from reliefzoo.envs.core.arrays import Ints
-from reliefzoo.envs.core.batch import world_of, zeros_for_one
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.batch import world_of, zeros_for_one
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, allocate_assignment, clear
 from reliefzoo.envs.relay.lattice import MBPS, Indices, Lattice
 

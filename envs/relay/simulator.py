@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Flags, Floats, Singles, read_only
-from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.relay.assignment import allocate_assignment
 from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate

@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from reliefzoo.envs.core import viewer
 from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.core.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.envs.relay.scoring import Scorer

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, Singles, record
-from reliefzoo.envs.core.draws import Rng
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.draws import Rng
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.assignment import Assignment
 from reliefzoo.envs.relay.lattice import Indices, Lattice
 

@@ -1,6 +1,6 @@
 """Who leads the bidding."""
 
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.tasking.schedules import NONE
 from reliefzoo.envs.tasking.world import World
 

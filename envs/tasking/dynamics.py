@@ -1,7 +1,7 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
 from reliefzoo.envs.tasking.schedules import NONE, Gap, commit, detour, first_gap, is_qualified
 from reliefzoo.envs.tasking.world import World

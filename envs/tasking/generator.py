@@ -6,8 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Record
-from reliefzoo.envs.core.draws import Rng, below, exponential, normal, uniform, unit, weighted
-from reliefzoo.envs.core.kernels import inline, inner
+from reliefzoo.envs.core.compiled.draws import (
+    Rng,
+    below,
+    exponential,
+    normal,
+    uniform,
+    unit,
+    weighted,
+)
+from reliefzoo.envs.core.compiled.kernels import inline, inner
 from reliefzoo.envs.tasking.world import Forecast, World
 
 # The city. Places are shares of the area's sides.

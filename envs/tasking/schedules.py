@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Ints, Record, record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 
 NONE = -1  # in place of a stop, a task or a responder
 

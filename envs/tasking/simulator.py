@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core import simulator
 from reliefzoo.envs.core.arrays import Singles, read_only
-from reliefzoo.envs.core.drivers import Rules
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.tasking import generator, records
 from reliefzoo.envs.tasking.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.tasking.generator import Recipe, generate

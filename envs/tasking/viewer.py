@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from reliefzoo.envs.core import viewer
-from reliefzoo.envs.core.maps import add_scale_bar, literal_text, write_name
-from reliefzoo.envs.core.viewer import colour
+from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.maps import add_scale_bar, literal_text, write_name
+from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.tasking.schema import Instance, Plan
 
 _RECENT = 200  # tasks: a frame leaves out older ones

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.jobs import Numbers
+from reliefzoo.evaluation.core.engine.store import Numbers
 from reliefzoo.evaluation.dispatch.experiments import PAPER
 from reliefzoo.evaluation.operation.audit import buffered_series
 from reliefzoo.evaluation.papers.checks import untestable

@@ -7,11 +7,11 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Literal, NamedTuple
 
-from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.baselines.core.policies.specs import resolve
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import environment_ids
-from reliefzoo.evaluation.core.episodes import play_episodes
-from reliefzoo.evaluation.core.jobs import Measure, Numbers
+from reliefzoo.evaluation.core.engine.episodes import play_episodes
+from reliefzoo.evaluation.core.engine.store import Measure, Numbers
 from reliefzoo.evaluation.papers.checks import Check
 from reliefzoo.evaluation.papers.estimates import PLAIN, Unit
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.files import write_text
-from reliefzoo.envs.core.viewer import colour
-from reliefzoo.evaluation.core.plots import save_for_paper, shortened
-from reliefzoo.evaluation.core.tables import to_csv, to_latex, to_markdown
+from reliefzoo.evaluation.core.reports.plots import save_for_paper, shortened
+from reliefzoo.evaluation.core.reports.tables import to_csv, to_latex, to_markdown
 from reliefzoo.evaluation.papers.estimates import PERCENT
 from reliefzoo.evaluation.papers.measurements import Series
 from reliefzoo.evaluation.papers.runner import Measured

@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from reliefzoo.baselines.core.builtin import PRETRAINED
-from reliefzoo.baselines.core.declared import Declared
-from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.baselines.core.policies.declared import Declared
+from reliefzoo.baselines.core.policies.specs import resolve
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.comparing import expand_seeds, name_policies
-from reliefzoo.evaluation.core.jobs import Pins
+from reliefzoo.evaluation.commands.evaluating import expand_seeds, name_policies
+from reliefzoo.evaluation.core.engine.store import Pins
 from reliefzoo.evaluation.papers.declarations import Curve, Figure
 
 _NO_MODEL = "--play and --sample are for networks and models. Give one, or leave out."
@@ -50,19 +50,19 @@ class Guest:
     def admit(self, scenario: Scenario) -> Admitted:
         """Raises an `InputError` that says why not."""
         policy, options = self._declared, self.options
-        entrant = resolve(policy, scenario, options.play, options.deterministic is False)
-        self.is_model |= entrant.is_model
-        policy = policy.over(options) if entrant.is_model else policy
+        spec = resolve(policy, scenario, options.play, options.deterministic is False)
+        self.is_model |= spec.is_model
+        policy = policy.over(options) if spec.is_model else policy
         about = _ABOUT_PRETRAINED if policy.model == PRETRAINED else "Added to this report."
         policy, identity = self._pins.pin(policy, scenario)
-        mode = entrant.observation or ("features" if entrant.is_model else None)
-        notes = "".join(f" It {note}" for note in entrant.details.get("notes", []))
+        mode = spec.observation or ("features" if spec.is_model else None)
+        notes = "".join(f" It {note}" for note in spec.details.get("notes", []))
         return Admitted(
             policy,
             identity,
             f"{self.name} (observation: {mode})" if mode else self.name,
-            f"{about}{_PLAYS[entrant.play] if entrant.is_model else ''}{notes}",
-            entrant.control,
+            f"{about}{_PLAYS[spec.play] if spec.is_model else ''}{notes}",
+            spec.control,
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from reliefzoo.evaluation.core.tables import to_markdown
+from reliefzoo.evaluation.core.reports.tables import to_markdown
 from reliefzoo.evaluation.papers.tables import tables
 from reliefzoo.evaluation.papers.verdicts import VERDICTS
 from reliefzoo.evaluation.papers.wording import (

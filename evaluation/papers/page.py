@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
-from reliefzoo.evaluation.core.reports import html_page, html_picture, html_prose, html_table
+from reliefzoo.evaluation.core.reports.folder import html_page, html_picture, html_prose, html_table
 from reliefzoo.evaluation.papers.figures import SUFFIXES
 from reliefzoo.evaluation.papers.runner import Measured
 from reliefzoo.evaluation.papers.tables import IN_THE_PAPER, Rows, tables

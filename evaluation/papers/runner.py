@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.baselines.core.builtin import PRETRAINED
-from reliefzoo.baselines.core.entrants import resolve
+from reliefzoo.baselines.core.policies.specs import resolve
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.schema import Instance
-from reliefzoo.evaluation.core.jobs import Job, Store, digest_of
+from reliefzoo.evaluation.core.engine.store import Job, Store, digest_of
 from reliefzoo.evaluation.papers.declarations import Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.guests import Admitted, Guest, name_curve, require_use_of_options
 from reliefzoo.evaluation.papers.measurements import Panels, Series

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from reliefzoo.evaluation.core.reports import gist, quoted
+from reliefzoo.evaluation.core.reports.folder import gist, quoted
 from reliefzoo.evaluation.papers.runner import Measured
 from reliefzoo.evaluation.papers.verdicts import VERDICTS
 

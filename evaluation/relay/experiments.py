@@ -7,7 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.jobs import Numbers
+from reliefzoo.evaluation.core.engine.store import Numbers
 from reliefzoo.evaluation.papers.checks import (
     Check,
     by_reading,

@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reliefzoo.baselines.core.declared import Declared
-from reliefzoo.baselines.core.entrants import PLAY_UNKNOWN, resolve
+from reliefzoo.baselines.core.policies.declared import Declared
+from reliefzoo.baselines.core.policies.specs import PLAY_UNKNOWN, resolve
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.comparing import expand_seeds, job_size
-from reliefzoo.evaluation.core.episodes import play_episodes
-from reliefzoo.evaluation.core.jobs import Job, Numbers, Pins, Store, code_digest, digest_of
+from reliefzoo.evaluation.commands.evaluating import expand_seeds, job_size
+from reliefzoo.evaluation.core.engine.episodes import play_episodes
+from reliefzoo.evaluation.core.engine.store import Job, Numbers, Pins, Store, code_digest, digest_of
+from reliefzoo.evaluation.core.reports.tables import remarks
 from reliefzoo.evaluation.core.runs import learning_curve
-from reliefzoo.evaluation.core.tables import remarks
 from reliefzoo.evaluation.suite.references import Entry, Run
 from reliefzoo.evaluation.suite.tasks import Task
 
@@ -90,21 +90,21 @@ def _runs_of(policy: object, task: Task) -> list[Declared]:
 
 def _plan(task: Task, policy: Declared, pins: Pins, code: str, place: object) -> _Planned:
     scenario = task.scenario
-    entrant = resolve(policy, scenario)
-    if entrant.observation is not None:
+    spec = resolve(policy, scenario)
+    if spec.observation is not None:
         raise InputError(f"The task fixes observation={scenario.settings.observation!r}.")
     pinned, identity = pins.pin(policy, scenario)
     digest = digest_of(code, task.env, scenario.config(), identity or {"this time only": place})
-    size = job_size(entrant, len(task.seeds))
+    size = job_size(spec, len(task.seeds))
     batches = [task.seeds[at : at + size] for at in range(0, len(task.seeds), size)]
     jobs = [
         Job(digest_of(digest, seeds), _scores, scenario, pinned, seeds, identity is not None, True)
         for seeds in batches
     ]
-    details = {**entrant.details, "trained_for_this": True}  # a transfer task means it so
+    details = {**spec.details, "trained_for_this": True}  # a transfer task means it so
     # The task says how agents play, so nothing was guessed.
     about = " ".join(each for each in remarks("It", details) if PLAY_UNKNOWN not in each)
-    return _Planned(jobs, entrant.control, about, learning_curve(policy.model, scenario))
+    return _Planned(jobs, spec.control, about, learning_curve(policy.model, scenario))
 
 
 def _scores(scenario: Scenario, policy: Declared, seeds: Sequence[int]) -> Iterator[Numbers]:

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from reliefzoo.envs.core.maps import literal_text
-from reliefzoo.envs.core.viewer import colour
-from reliefzoo.evaluation.core.plots import save_for_paper, shortened
+from reliefzoo.envs.core.drawing.maps import literal_text
+from reliefzoo.envs.core.drawing.viewer import colour
+from reliefzoo.evaluation.core.reports.plots import save_for_paper, shortened
 from reliefzoo.evaluation.suite.sections import Results
 from reliefzoo.evaluation.suite.standings import LOCAL_BEST, PAPERS_BEST, Field
 

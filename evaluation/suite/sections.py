@@ -5,7 +5,7 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reliefzoo.evaluation.core.reports import (
+from reliefzoo.evaluation.core.reports.folder import (
     gist,
     html_page,
     html_picture,
@@ -13,7 +13,13 @@ from reliefzoo.evaluation.core.reports import (
     html_table,
     quoted,
 )
-from reliefzoo.evaluation.core.tables import aligned, number, to_latex, to_markdown, with_interval
+from reliefzoo.evaluation.core.reports.tables import (
+    aligned,
+    number,
+    to_latex,
+    to_markdown,
+    with_interval,
+)
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS
 
 Results = Mapping[str, Any]

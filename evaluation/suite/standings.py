@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.entrants import CENTRAL, DECENTRALISED
+from reliefzoo.baselines.core.policies.specs import CENTRAL, DECENTRALISED
 from reliefzoo.envs.core.files import FORMAT
-from reliefzoo.evaluation.core.comparing import versions
+from reliefzoo.evaluation.commands.evaluating import versions
 from reliefzoo.evaluation.suite.references import Entry, References
 from reliefzoo.evaluation.suite.scores import (
     THRESHOLDS,

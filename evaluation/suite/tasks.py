@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from reliefzoo.baselines.core.entrants import usual_play
+from reliefzoo.baselines.core.policies.specs import usual_play
 from reliefzoo.envs.core.errors import unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.registry import environment_ids, find_problem, make_scenario
@@ -49,7 +49,7 @@ class Task(Mapping[str, Any]):
     track: str
     env: str
     config: dict[str, Any]
-    """Keyword arguments for any face, and for `evaluate`."""
+    """Keyword arguments for any interface, and for `evaluate`."""
     play: str
     seeds: list[int]
     trained_on: str

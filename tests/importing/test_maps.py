@@ -14,7 +14,7 @@ from matplotlib.text import Text
 from pyproj import Geod
 
 from reliefzoo.envs import InputError
-from reliefzoo.envs.core.maps import add_scale_bar
+from reliefzoo.envs.core.drawing.maps import add_scale_bar
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.dispatch.towns import NOTO
 from reliefzoo.evaluation import evaluate, run

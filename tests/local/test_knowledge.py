@@ -12,7 +12,7 @@ from numpy.testing import assert_equal
 from playing import legal_actions
 
 from reliefzoo.baselines import Rule, as_policy, make_policy
-from reliefzoo.baselines.core.entrants import default_policies
+from reliefzoo.baselines.core.policies.specs import default_policies
 from reliefzoo.envs import dispatch_v0, relay_v0, tasking_v0
 from reliefzoo.evaluation import evaluate, format_table, run
 
@@ -110,7 +110,7 @@ def test_without_memory_only_this_rounds_reports_and_the_starts_are_known(module
 def test_a_plan_that_a_group_shares_is_the_one_that_each_member_would_make(monkeypatch):
     config = RELAY | {"observation": "local", "radio_range": 2, "episodes": 4, "futures": 2}
     shared = evaluate("relay", "lookahead", **config)["policies"]
-    monkeypatch.setattr("reliefzoo.baselines.core.players.GroupRule", type(None))
+    monkeypatch.setattr("reliefzoo.baselines.core.policies.deciders.GroupRule", type(None))
     assert evaluate("relay", "lookahead", **config)["policies"] == shared
 
 

@@ -8,7 +8,7 @@ from scipy.spatial import distance_matrix
 
 from reliefzoo.baselines.operation.stations import short_tour
 from reliefzoo.envs import operation_v0
-from reliefzoo.envs.core.faces.base import simulator_of
+from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import evaluate, run
 
 

@@ -3,8 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from reliefzoo.evaluation.core import jobs
-from reliefzoo.evaluation.papers import checks, reproducing
+from reliefzoo.evaluation.commands import reproducing
+from reliefzoo.evaluation.core.engine import store
+from reliefzoo.evaluation.papers import checks
 from reliefzoo.evaluation.papers.declarations import Claim, Curve, Experiment, Figure, Sweep
 from reliefzoo.evaluation.papers.measurements import mean_of
 
@@ -36,8 +37,8 @@ def toy(monkeypatch):
         Experiment("other", "Other (2001)", "Another.", "recovery", {"shelters": 9}, 2, [other]),
     ]
     monkeypatch.setattr(reproducing, "all_experiments", lambda: experiments)
-    done, do = [], jobs._do
-    monkeypatch.setattr(jobs, "_do", lambda job: done.append(job) or do(job))
+    done, do = [], store._do
+    monkeypatch.setattr(store, "_do", lambda job: done.append(job) or do(job))
     return done
 
 

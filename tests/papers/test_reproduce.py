@@ -10,9 +10,10 @@ import pytest
 
 from reliefzoo.envs.core.files import locked
 from reliefzoo.evaluation import evaluate, reproduce, run
-from reliefzoo.evaluation.core import jobs
-from reliefzoo.evaluation.core.tables import to_latex, to_markdown
-from reliefzoo.evaluation.papers import reproducing, runner
+from reliefzoo.evaluation.commands import reproducing
+from reliefzoo.evaluation.core.engine import store
+from reliefzoo.evaluation.core.reports.tables import to_latex, to_markdown
+from reliefzoo.evaluation.papers import runner
 from reliefzoo.evaluation.papers.declarations import all_experiments
 
 FIGURES = {
@@ -95,7 +96,7 @@ def test_only_the_same_code_and_settings_reuse_work(tmp_path, toy, monkeypatch):
     assert (tmp_path / "earlier-1/toy-figure-1.csv").read_text() == first
     assert jobs_run(instance=run("dispatch", "stay", slots=3)["instance"]) == 10
     assert "given map" in (tmp_path / "toy-figure-1.md").read_text(encoding="utf-8")
-    monkeypatch.setattr(jobs, "versions", lambda: {"reliefzoo": "9.9"})
+    monkeypatch.setattr(store, "versions", lambda: {"reliefzoo": "9.9"})
     assert jobs_run() == 10
 
 
@@ -129,7 +130,7 @@ def test_refusals(cli, tmp_path):
 
 def test_what_a_time_limit_cut_short_is_measured_again(tmp_path, toy, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(jobs, "_do", lambda job: [{"total_weight": 0, "timed_out": True}] * 2)
+        patch.setattr(store, "_do", lambda job: [{"total_weight": 0, "timed_out": True}] * 2)
         reproduce("toy", out=tmp_path, jobs=1)
     assert "time limit" in (tmp_path / "index.html").read_text(encoding="utf-8")
     reproduce("toy", out=tmp_path, jobs=1)

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from reliefzoo.baselines.relay import score
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs import relay_v0
-from reliefzoo.envs.core.batch import world_views
+from reliefzoo.envs.core.compiled.batch import world_views
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.evaluation.relay.audit import step_scores

@@ -9,7 +9,7 @@ from gymnasium.error import ResetNeeded
 from numpy.testing import assert_equal
 from playing import legal_actions, record_episode
 
-from reliefzoo.envs.core.faces.base import simulator_of
+from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import audit
 
 

@@ -9,8 +9,8 @@ from playing import record_episode
 
 from reliefzoo.baselines import as_policy, make_policy
 from reliefzoo.baselines.core.builtin import baselines_of
-from reliefzoo.baselines.core.entrants import default_policies
-from reliefzoo.envs.core.faces.base import PLAYS
+from reliefzoo.baselines.core.policies.specs import default_policies
+from reliefzoo.envs.core.interfaces.base import PLAYS
 from reliefzoo.evaluation import evaluate, format_table, run
 
 HIDDEN_AFTER = 2  # rounds

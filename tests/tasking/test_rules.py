@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from playing import record_episode
 
 from reliefzoo.envs import tasking_v0
-from reliefzoo.envs.core.faces.base import simulator_of
+from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import audit
 
 

@@ -7,10 +7,10 @@ bound and guide the search for a plan.
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
 from reliefzoo.baselines.core.kinds import Rule
-from reliefzoo.baselines.core.online import Played, best_of, play_rules
-from reliefzoo.baselines.core.solutions import Solution, judged, reaches
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
+from reliefzoo.baselines.core.solvers.solutions import Solution, judged, reaches
 from reliefzoo.baselines.dispatch.offline import exact
 from reliefzoo.baselines.dispatch.offline.case import make_case, total_weight
 from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
@@ -44,5 +44,5 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
         bound, timed_out = min(bound, proven), not closed
 
     plan = Plan(served=[[None if at == WAITED else at for at in slot] for slot in served.tolist()])
-    score, plan = best_of([Played(total_weight(case, served), plan), online])
+    score, plan = best_of([ScoredPlan(total_weight(case, served), plan), online])
     return judged(plan, score, bound, timed_out)

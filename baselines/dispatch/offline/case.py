@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
 from reliefzoo.envs.dispatch.schema import Instance
 from reliefzoo.envs.dispatch.simulator import distance_matrix
 from reliefzoo.envs.dispatch.trips import range_left

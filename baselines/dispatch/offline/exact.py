@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.dispatch.offline.case import Case, open_weight, route_length
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.dispatch.world import WAITED
@@ -20,7 +20,7 @@ def is_small(case: Case) -> bool:
 
 def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:
     """A plan if one was found, a bound, and whether the gap closed."""
-    from reliefzoo.baselines.core.milp import Program  # slow to import
+    from reliefzoo.baselines.core.solvers.milp import Program  # slow to import
 
     deadline, (slots, communities) = now() + seconds, case.arrivals.shape
     stations, program = len(case.starts), Program()

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import Alarm, alarm_at, has_rung
+from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at, has_rung
 from reliefzoo.baselines.dispatch.offline.case import (
     Case,
     community_yield,
@@ -15,8 +15,8 @@ from reliefzoo.baselines.dispatch.offline.case import (
 )
 from reliefzoo.baselines.dispatch.offline.prices import Prices
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.draws import Rng, below, new_rng, unit
-from reliefzoo.envs.core.kernels import inline, inner, kernel
+from reliefzoo.envs.core.compiled.draws import Rng, below, new_rng, unit
+from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
 from reliefzoo.envs.dispatch.world import WAITED
 
 _REBUILDS = 60

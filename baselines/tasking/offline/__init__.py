@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
-from reliefzoo.baselines.core.online import Played, best_of, play_rules
-from reliefzoo.baselines.core.solutions import CLOSED_GAP, Solution, judged, reaches
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
+from reliefzoo.baselines.core.solvers.solutions import CLOSED_GAP, Solution, judged, reaches
 from reliefzoo.baselines.tasking.meek import Meek
 from reliefzoo.baselines.tasking.offline import exact
 from reliefzoo.baselines.tasking.offline.prices import lagrangian_bound
@@ -48,7 +48,7 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
         for responder, begin in visits[["responder", "begin"]][: len(case.gains)].tolist()
     ]
     unit = len(case.gains) if counts_tasks else 1
-    found = Played(total_gain(case, visits) / unit, Plan(assignments=assignments))
+    found = ScoredPlan(total_gain(case, visits) / unit, Plan(assignments=assignments))
     score, plan = best_of([found, online])
     return judged(plan, score, bound / unit, timed_out)
 

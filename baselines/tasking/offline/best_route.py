@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.baselines.core.clock import Alarm, has_rung
+from reliefzoo.baselines.core.solvers.clock import Alarm, has_rung
 from reliefzoo.baselines.tasking.offline.routes import latest_begin
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.tasking.schedules import NONE, earliest_begin, forgiving
 
 LABEL = record(

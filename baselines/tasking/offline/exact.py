@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import now
+from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.tasking.offline.routes import Case, empty_routes, retime_all
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
 from reliefzoo.envs.tasking.schedules import NONE, forgiving
 
 if TYPE_CHECKING:
-    from reliefzoo.baselines.core.milp import Program
+    from reliefzoo.baselines.core.solvers.milp import Program
 
 _MOST_PAIRS = 300_000
 _MOST_TIMED_ARCS = 1_500
@@ -59,7 +59,7 @@ def find_arcs(case: Case) -> Arcs | None:
 
 def solve(case: Case, arcs: Arcs, seconds: float) -> tuple[Record | None, float, bool]:
     """Routes if any were found, a bound, and whether the gap closed."""
-    from reliefzoo.baselines.core.milp import Program  # slow to import
+    from reliefzoo.baselines.core.solvers.milp import Program  # slow to import
 
     deadline, program = now() + seconds, Program()
     for gain in case.gains[arcs.head].tolist():

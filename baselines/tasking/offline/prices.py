@@ -6,7 +6,7 @@ optimum. Subgradient steps lower that towards the bound of column generation.
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import Alarm, alarm_at
+from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at
 from reliefzoo.baselines.tasking.offline.best_route import LABEL, Graph, best_route, make_graph
 from reliefzoo.baselines.tasking.offline.routes import Case
 from reliefzoo.envs.core.arrays import Floats, Ints, Record

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Record, record
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, forgiving
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.clock import Alarm, alarm_at, has_rung, now
+from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at, has_rung, now
 from reliefzoo.baselines.tasking.offline.routes import (
     Case,
     empty_routes,
@@ -20,8 +20,8 @@ from reliefzoo.baselines.tasking.offline.routes import (
     unlink,
 )
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
-from reliefzoo.envs.core.draws import Rng, below, exponential, new_rng, unit
-from reliefzoo.envs.core.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.draws import Rng, below, exponential, new_rng, unit
+from reliefzoo.envs.core.compiled.kernels import kernel, lean
 from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, is_qualified
 
 # In the gain of a mean task.

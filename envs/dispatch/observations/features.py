@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import inner, lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.raw import warm
 from reliefzoo.envs.dispatch.observations.shaping import (
     allocate_shaping,
@@ -203,7 +203,7 @@ def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask
 
 
 class Features(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, _acted, shaping, warm)
+    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping, warm)
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

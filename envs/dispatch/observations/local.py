@@ -5,20 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.distances import straight_lines
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.knowledge import (
-    ages_of,
-    allocate_books,
-    forget,
-    is_within,
-    members_with,
-    pool,
-    squared_range,
-    write,
-)
-from reliefzoo.envs.core.lanes import (
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     bits_of,
     each_against,
@@ -28,8 +16,20 @@ from reliefzoo.envs.core.lanes import (
     singles,
     write_rows,
 )
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
-from reliefzoo.envs.core.prefetch import prefetch
+from reliefzoo.envs.core.compiled.prefetch import prefetch
+from reliefzoo.envs.core.simulation.distances import straight_lines
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.knowledge import (
+    ages_of,
+    allocate_books,
+    forget,
+    is_within,
+    members_with,
+    pool,
+    squared_range,
+    write,
+)
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.raw import (
     MEANINGS,
     allocate_raw,
@@ -156,7 +156,7 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
 
 
 class Local(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, shaping=shaping, warm=_warm)
+    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
     meanings = MEANINGS | {
         "age": "The slots since the community was last seen, against 4. 1 if it never was.",
         "rival_age": "The same, for the report of the nearest teammate.",

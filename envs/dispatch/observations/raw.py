@@ -5,13 +5,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.distances import scale_places
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.lanes import LANES, each_against, lanes_at, singles, where, write_rows
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
-from reliefzoo.envs.core.prefetch import prefetch
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.lanes import (
+    LANES,
+    each_against,
+    lanes_at,
+    singles,
+    where,
+    write_rows,
+)
+from reliefzoo.envs.core.compiled.prefetch import prefetch
+from reliefzoo.envs.core.simulation.distances import scale_places
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World
@@ -143,7 +150,7 @@ def warm(world: World, notes: Any, actions: Ints) -> None:
 
 
 class Raw(Observer[Notes]):
-    senses = Senses(_observe, begin, _opened, _acted, shaping, warm)
+    kernels = ObserverKernels(_observe, begin, _opened, _acted, shaping, warm)
     meanings = MEANINGS
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, record
-from reliefzoo.envs.core.kernels import inner, lean
-from reliefzoo.envs.core.observers import Zeros
+from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.simulation.observers import Zeros
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.estimates import RATE, WAITING, estimate
 from reliefzoo.envs.operation.observations.shaping import shaping
@@ -189,7 +189,7 @@ def _describe_drives(world: World, notes: Notes, agent: int, rows: Singles, lega
 
 
 class Features(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, shaping=shaping)
+    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping)
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

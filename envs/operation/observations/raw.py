@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.distances import scale_places
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.lanes import LANES, each_against, lanes_at, singles, write_rows
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
-from reliefzoo.envs.core.prefetch import prefetch
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.lanes import LANES, each_against, lanes_at, singles, write_rows
+from reliefzoo.envs.core.compiled.prefetch import prefetch
+from reliefzoo.envs.core.simulation.distances import scale_places
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.observations.shaping import shaping
 from reliefzoo.envs.operation.world import FOREVER, KNOWN, World
@@ -136,7 +136,7 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
 
 
 class Raw(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, shaping=shaping, warm=_warm)
+    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
     meanings = MEANINGS
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DONE,

@@ -6,10 +6,10 @@ People are counted in relays: a group's worth is its people over the going rate.
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import inner, lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.recovery.observations.prices import (
     COST,
     GROUP_COLUMNS,
@@ -208,7 +208,7 @@ def _write_rows(world: World, notes: Notes) -> None:
 
 
 class Features(Observer[Notes]):
-    senses = Senses(_observe, _begin, shaping=_shaping)
+    kernels = ObserverKernels(_observe, _begin, shaping=_shaping)
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

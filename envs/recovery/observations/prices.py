@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.recovery.world import World
 
 SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)  # the rows of `by_group`

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.recovery.cells import within
 from reliefzoo.envs.recovery.geometry import in_range, length, relays_needed, way_to_relay
 from reliefzoo.envs.recovery.world import World, anchor_of, shelter_cells

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Record, Singles, record
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.recovery.observations.prices import GROUP_COLUMNS, find_price
 from reliefzoo.envs.recovery.world import World, is_affordable
 
@@ -84,7 +84,7 @@ def _shaping(world: World, notes: Notes) -> float:
 
 
 class Raw(Observer[Notes]):
-    senses = Senses(_observe, _begin, shaping=_shaping)
+    kernels = ObserverKernels(_observe, _begin, shaping=_shaping)
     meanings = MEANINGS
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Mask, Singles
-from reliefzoo.envs.core.features import TINY, against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.features import TINY, against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.assignment import gain_at
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.observations.notes import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, Notes
@@ -144,7 +144,7 @@ def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
 
 
 class Features(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, _acted, shaping)
+    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping)
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

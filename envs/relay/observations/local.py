@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.knowledge import (
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.lanes import field_at, singles, where
+from reliefzoo.envs.core.compiled.prefetch import prefetch
+from reliefzoo.envs.core.simulation.knowledge import (
     ages_of,
     allocate_books,
     forget,
@@ -16,9 +18,7 @@ from reliefzoo.envs.core.knowledge import (
     squared_range,
     write,
 )
-from reliefzoo.envs.core.lanes import field_at, singles, where
-from reliefzoo.envs.core.observers import Senses, Setup, Zeros
-from reliefzoo.envs.core.prefetch import prefetch
+from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
 from reliefzoo.envs.relay.observations.raw import (
     OF_BLOCK,
@@ -146,7 +146,7 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
 
 
 class Local(Windowed):
-    senses = Senses(_observe, opened=_opened, warm=_warm)
+    kernels = ObserverKernels(_observe, opened=_opened, warm=_warm)
     parts = _OF_SQUARE, _OF_BLOCK, _OF_MATE
     meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | OF_RELAY
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, Singles
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.lattice import squares_within
 from reliefzoo.envs.relay.observations.notes import Notes
 from reliefzoo.envs.relay.observations.outlook import FEW, LATER, ONE, SHELTER, SOON, ZERO

@@ -8,11 +8,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Mask, Singles
-from reliefzoo.envs.core.copying import copy_run
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.lanes import each_against, lanes_at, singles, write_rows
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.copying import copy_run
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.lanes import each_against, lanes_at, singles, write_rows
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.world import World, lattice_of
@@ -237,7 +237,7 @@ class Windowed(Observer[Any]):
 
 
 class Raw(Windowed):
-    senses = Senses(_observe, opened=_opened)
+    kernels = ObserverKernels(_observe, opened=_opened)
     parts = OF_SQUARE, OF_BLOCK, OF_MATE
     meanings = OF_SQUARE | OF_BLOCK | OF_MATE | OF_RELAY
 

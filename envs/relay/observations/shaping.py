@@ -1,6 +1,6 @@
 """A potential for our trainer, which shows a move's effect on teammates at once."""
 
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.dynamics import reward_per_worth
 from reliefzoo.envs.relay.observations.notes import Notes
 from reliefzoo.envs.relay.observations.survey import claim_at, survey, worth_at

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.lattice import NONE, Lattice, destination, squares_within
 from reliefzoo.envs.relay.observations.notes import Notes
 from reliefzoo.envs.relay.observations.outlook import (

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles, record
-from reliefzoo.envs.core.features import TINY, against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.features import TINY, against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
 from reliefzoo.envs.tasking.observations.shaping import (
     PULSE,
@@ -225,7 +225,7 @@ def _observe(world: World, notes: Notes, responder: int, rows: Singles, mask: Ma
 
 
 class Features(Observer[Notes]):
-    senses = Senses(_observe, _begin, _opened, shaping=shaping)
+    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping)
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:

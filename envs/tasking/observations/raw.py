@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.copying import copy_into
-from reliefzoo.envs.core.features import against
-from reliefzoo.envs.core.kernels import lean
-from reliefzoo.envs.core.observers import Observer, Senses, Setup, Zeros
+from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.tasking.observations.shaping import PULSE, begin_pulse, shaping, take_pulse
 from reliefzoo.envs.tasking.schedules import NONE, is_qualified
 from reliefzoo.envs.tasking.world import View, World
@@ -182,7 +182,7 @@ class _Vector(Observer[Notes]):
 
 
 class Raw(_Vector):
-    senses = Senses(_observe, _begin, _describe_team, shaping=shaping)
+    kernels = ObserverKernels(_observe, _begin, _describe_team, shaping=shaping)
     meanings = _OF_TASK | _OF_OFFER | _OF_TEAM
 
     @classmethod
@@ -192,7 +192,7 @@ class Raw(_Vector):
 
 
 class Local(_Vector):
-    senses = Senses(_observe_alone, _begin, _describe_task, shaping=shaping)
+    kernels = ObserverKernels(_observe_alone, _begin, _describe_task, shaping=shaping)
     meanings = _OF_TASK | _OF_OFFER
 
     def narrow(self, view: View, notes: Notes, agent: int) -> View:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
-from reliefzoo.envs.core.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.tasking.schedules import NONE, distance
 from reliefzoo.envs.tasking.world import World
 

@@ -9,7 +9,7 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.recovery.schema import MAX_RELAYS
-from reliefzoo.evaluation.core.jobs import Numbers
+from reliefzoo.evaluation.core.engine.store import Numbers
 from reliefzoo.evaluation.papers.checks import (
     above,
     above_on_average,

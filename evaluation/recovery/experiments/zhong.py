@@ -6,7 +6,7 @@ from dataclasses import replace
 from reliefzoo.baselines.recovery.schemes import parp_as_printed
 from reliefzoo.baselines.recovery.sites import sites_of_instance
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.jobs import Numbers
+from reliefzoo.evaluation.core.engine.store import Numbers
 from reliefzoo.evaluation.papers.checks import (
     Check,
     above,

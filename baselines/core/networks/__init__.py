@@ -1,0 +1,1 @@
+"""Our trained networks, in NumPy."""

@@ -1,0 +1,196 @@
+"""Our trained networks in NumPy, and their `.npz` files. Nothing here needs torch or unpickles."""
+
+import io
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from reliefzoo.baselines.core.networks.shortlist import Shortlist
+from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.schema import Model, validate
+
+MAX_WEIGHT_BYTES = 64 * 2**20
+
+
+class NetworkInfo(Model):
+    """What a network was trained for, and how."""
+
+    format: Literal[1] = 1
+    env: str
+    features: list[str]
+    play: Literal["turns", "simultaneous"]
+    observation: Literal["features", "raw", "local"] = "features"
+    actions: int | None = Field(None, ge=1)
+    """How many it scores from a vector. None if it scores rows, of which it takes any number."""
+    sampled: bool = False
+    """Whether it plays better by drawing its actions than by taking the best."""
+    shortlist_by: str | None = None
+    shortlist_size: int = Field(0, ge=0, le=100_000)
+    provenance: dict[str, Any] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.shortlist_by and (
+            self.shortlist_by not in self.features or self.shortlist_size < 2
+        ):
+            raise ValueError("shortlist_by must be a feature, with a shortlist_size of 2 or more.")
+        if self.shortlist_by and self.actions:
+            raise ValueError("shortlist_by needs observations with a row per action.")
+        return self
+
+    @property
+    def shortlist(self) -> Shortlist | None:
+        if self.shortlist_by is None:
+            return None
+        return Shortlist(self.features.index(self.shortlist_by), self.shortlist_size)
+
+
+def weight_shapes(info: NetworkInfo, hidden: int) -> dict[str, tuple[int, ...]]:
+    features = len(info.features)
+    shapes: dict[str, tuple[int, ...]] = {
+        "centre": (features,),
+        "scale": (features,),
+        "encode.weight": (hidden, features),
+        "encode.bias": (hidden,),
+        "mix.weight": (hidden, hidden),
+        "score.weight": (info.actions or 1, hidden),
+    }
+    if info.actions:
+        return shapes | {"mix.bias": (hidden,), "score.bias": (info.actions,)}
+    return shapes | {
+        "context.weight": (hidden, hidden + features),
+        "context.bias": (hidden,),
+        "direct.weight": (1, features),
+    }
+
+
+@dataclass(frozen=True)
+class Network:
+    """The actor of `reliefzoo.training`'s torch network.
+
+    It takes a product per observation, so that no rounding depends on the size of the batch.
+    """
+
+    info: NetworkInfo
+    weights: dict[str, Singles]
+
+    def scores(self, seen: Singles, masks: Mask) -> Singles:
+        """The logits, before masking."""
+        return self._score_vectors(seen) if self.info.actions else self._score_rows(seen, masks)
+
+    def _standardised(self, features: Singles) -> Singles:
+        return (features - self.weights["centre"]) * self.weights["scale"]
+
+    def _layer(self, name: str, inputs: Singles) -> Singles:
+        return inputs @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
+
+    def _score_vectors(self, vectors: Singles) -> Singles:
+        encoded = np.maximum(self._layer("encode", self._standardised(vectors)[:, None]), 0)
+        return self._layer("score", np.maximum(self._layer("mix", encoded), 0))[:, 0]
+
+    def _score_rows(self, rows: Singles, masks: Mask) -> Singles:
+        """Each action's row, given a context pooled over the legal rows."""
+        weights, legal, inputs = self.weights, masks.astype(np.float32), self._standardised(rows)
+        encoded = np.maximum(self._layer("encode", inputs), 0)
+        shares = legal / legal.sum(axis=1, keepdims=True)
+        highest = self._standardised((rows * legal[:, :, None]).max(axis=1))
+        pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
+        mixed = encoded @ weights["mix.weight"].T
+        np.maximum(np.add(mixed, self._layer("context", pooled[:, None]), out=mixed), 0, out=mixed)
+        scores: Singles = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
+        return scores
+
+    def logits(self, rows: Singles, masks: Mask) -> Singles:
+        """Per observation and action. Minus infinity for those that it would never take."""
+        if self._shortlist is None:
+            return np.where(masks, self.scores(rows, masks), np.float32(-np.inf))
+        kept, legal, actions = self._shortlist.apply(rows.astype(np.float32, copy=False), masks)
+        logits, listed = np.full(masks.shape, -np.inf, np.float32), np.nonzero(legal)
+        logits[listed[0], actions[listed]] = self.scores(kept, legal)[listed]
+        return logits
+
+    def check_input(self, shape: tuple[int, ...], actions: int) -> None:
+        count = len(self.info.features)
+        if shape != (wanted := (count,) if self.info.actions else (actions, count)):
+            raise InputError(
+                f"The network needs observations of shape {wanted}, not {shape}. Take off the "
+                "wrapper that changes them, or undo it in as_policy(..., preprocess=...)."
+            )
+
+    @cached_property
+    def _shortlist(self) -> Shortlist | None:
+        return self.info.shortlist
+
+    def check_fits(self, scenario: Scenario, source: str) -> None:
+        """Refuse another problem than the one that it was trained on, or other actions."""
+        info, problem = self.info, scenario.problem
+        if info.env != problem.id:
+            raise InputError(
+                f"{source} was trained on {info.env}, and cannot play {problem.id}. "
+                f"Train a policy with: reliefzoo train {problem.name}"
+            )
+        own = scenario.observing(info.observation)
+        if info.features != list(own.feature_names):
+            differing = sorted(set(info.features) ^ set(own.feature_names))
+            raise InputError(
+                f"{source} was trained on other features than {problem.id} has "
+                f"({', '.join(differing) or 'in another order'}). Train it again."
+            )
+        if info.actions and info.actions != (actions := own.simulator().action_count):
+            raise InputError(
+                f"{source} chooses among {info.actions} actions, and these settings give "
+                f"{actions}. Use the settings that it was trained on, or train on these."
+            )
+
+    def save(self, path: PathLike) -> None:
+        arrays: dict[str, Any] = {"card": np.array(self.info.model_dump_json()), **self.weights}
+        with replacing(path) as draft:
+            np.savez(draft, **arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        content = io.BytesIO(read_bytes(path, MAX_WEIGHT_BYTES))
+        try:
+            weights = _read_arrays(content)
+            info = dict(json.loads(str(weights.pop("card"))))
+        except (ValueError, KeyError, TypeError, *_ZIP_ERRORS) as error:
+            raise _damaged(path, f"{type(error).__name__}: {error}") from None
+        check_format(info, str(path))
+        network = cls(validate(NetworkInfo, info, str(path)), weights)
+        hidden = np.size(weights.get("encode.bias", ()))
+        for name, shape in weight_shapes(network.info, hidden).items():
+            array = weights.get(name)
+            if array is None or array.shape != shape or array.dtype != np.float32:
+                raise _damaged(path, f"{name} is missing, or has the wrong shape or type")
+            if not np.isfinite(array).all():
+                raise _damaged(path, f"{name} holds NaN or infinity")
+        return network
+
+
+_ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError)
+
+
+def _read_arrays(content: io.BytesIO) -> dict[str, Any]:
+    with zipfile.ZipFile(content) as archive:
+        if sum(member.file_size for member in archive.infolist()) > MAX_WEIGHT_BYTES:
+            raise ValueError("it unpacks to more than the limit")
+        # Reading each member whole checks its CRC.
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
+
+
+def _damaged(path: PathLike, reason: str) -> InputError:
+    return InputError(
+        f"{path} is damaged, or is no weights file ({reason}). Copy or train it again."
+    )

@@ -1,0 +1,1 @@
+"""From whatever a user calls a policy to its actions in a simulator."""

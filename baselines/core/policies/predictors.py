@@ -1,0 +1,127 @@
+"""Players for models that choose for one agent from its observation: ours, and users'."""
+
+import inspect
+import random
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.policies import sb3
+from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
+from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.interfaces.actions import action_array
+
+Preprocess = Callable[..., Any]
+
+
+def accepted(function: Callable[..., Any], *names: str, by_name_only: bool = False) -> set[str]:
+    """Which of these keywords a function takes."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return set()
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+    return {name for name in names if name in parameters or (takes_any and not by_name_only)}
+
+
+class _Chooser(Decider):
+    reads = "observations"
+
+    def __init__(self, deterministic: bool, preprocess: Preprocess | None) -> None:
+        self._deterministic, self._preprocess = deterministic, preprocess
+        self._tells_starts = preprocess is not None and accepted(preprocess, "episode_start")
+
+    def _input(self, inputs: PolicyInput, starts: Flags) -> Any:
+        if self._preprocess is None:
+            return inputs.observations
+        options = {"episode_start": starts} if self._tells_starts else {}
+        return self._preprocess(inputs.observations, **options)
+
+
+class NetworkDecider(_Chooser):
+    def __init__(
+        self, network: Network, deterministic: bool, preprocess: Preprocess | None
+    ) -> None:
+        super().__init__(deterministic, preprocess)
+        self._network = network
+
+    def decide(self, inputs: PolicyInput) -> Ints:
+        seen = self._input(inputs, inputs.starting.repeat(inputs.seats))
+        rows: Any = seen.get("observation") if isinstance(seen, Mapping) else seen
+        self._network.check_input(np.shape(rows)[1:], inputs.choices)
+        open_seats = inputs.due.repeat(inputs.seats) & inputs.masks[:, 1:].any(axis=1)
+        seats = slice(None) if open_seats.all() else np.flatnonzero(open_seats)
+        logits = np.full(inputs.masks.shape, -np.inf, np.float32)
+        logits[:, 0] = 0.0
+        if open_seats.any():
+            logits[seats] = self._network.logits(np.asarray(rows)[seats], inputs.masks[seats])
+        if self._deterministic:
+            best: Ints = logits.argmax(axis=1)
+            return best
+        return inputs.draw(np.exp(logits - logits.max(axis=1, keepdims=True)))
+
+
+class PredictorDecider(_Chooser):
+    """A model with Stable-Baselines3's `predict`. Its memory is opaque, so it gets every seat."""
+
+    def __init__(self, model: Any, deterministic: bool, preprocess: Preprocess | None) -> None:
+        super().__init__(deterministic, preprocess)
+        self._model = model
+        self._keywords = accepted(model.predict, "state", "episode_start", "deterministic")
+        self._keywords |= accepted(model.predict, "action_masks", by_name_only=True)
+        self._chances = None if deterministic else sb3.chances_of(model)
+        self._fit = sb3.Fitting(model, preprocessed=preprocess is not None)
+        self._state = self._state_before = None
+        self._starts: Any = False
+
+    def decide(self, inputs: PolicyInput) -> Ints:
+        starts = inputs.starting.repeat(inputs.seats)
+        if inputs.again is not None and inputs.again.any():
+            self._state, starts = self._state_before, starts | self._starts
+        if starts.all():
+            self._state = None
+        self._state_before, self._starts = self._state, starts
+        seen = self._fit(self._input(inputs, starts))
+        offered = {
+            "state": self._state,
+            "episode_start": starts,
+            "deterministic": self._deterministic or self._chances is not None,
+            "action_masks": inputs.masks != 0,
+        }
+        options = {name: offered[name] for name in self._keywords}
+        if offered["deterministic"]:
+            answer = self._model.predict(seen, **options)
+        else:
+            with _seeded(self._model, inputs.rngs[0]):
+                answer = self._model.predict(seen, **options)
+        if not isinstance(answer, tuple | list) or not answer:
+            raise InputError(f"predict must return (actions, state), not {type(answer).__name__}.")
+        self._state = answer[1] if len(answer) > 1 else None
+        actions = action_array(answer[0], starts.shape, inputs.choices)
+        return actions if self._chances is None else inputs.draw(self._chances(actions))
+
+
+@contextmanager
+def _seeded(model: Any, rng: np.random.Generator) -> Iterator[None]:
+    """Seed each generator that a model may draw from, and afterwards put the global ones back."""
+    seed, torch = int(rng.integers(2**32)), sys.modules.get("torch")
+    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
+    theirs = None if torch is None else torch.get_rng_state()
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    if torch is not None:
+        torch.manual_seed(seed)
+    if hasattr(model, "set_random_seed"):
+        model.set_random_seed(seed)
+    try:
+        yield
+    finally:
+        random.setstate(python)
+        np.random.set_state(numpy)  # noqa: NPY002
+        if torch is not None:
+            torch.set_rng_state(theirs)

@@ -1,0 +1,83 @@
+"""Seats an spec at a simulator. This is the one place where a policy's input is gathered."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput, Separately
+from reliefzoo.baselines.core.policies.specs import PolicySpec
+from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.simulation.simulator import Simulator
+
+
+def episode_rng(simulator: Simulator[Any], env: int = 0) -> np.random.Generator:
+    """A policy's random numbers. They follow the episode's seed, and nothing else."""
+    return np.random.default_rng(int(simulator.progress["key"][env]))
+
+
+def own_observations(simulator: Simulator[Any], one_turn: bool) -> dict[str, Any]:
+    """By environment and seat, along one axis."""
+    rows, masks = simulator.observe() if one_turn else simulator.observe_all()
+    return {
+        "observation": rows.reshape(-1, *simulator.observation_shape),
+        "action_mask": masks.reshape(-1, simulator.action_count),
+    }
+
+
+class PolicyRunner:
+    """Asks a policy for decisions, and tells it when each environment starts an episode."""
+
+    def __init__(self, spec: PolicySpec, simulator: Simulator[Any], in_step: bool = True) -> None:
+        """The environments are `in_step` if all need their decisions at the same times."""
+        assert spec.make_decider is not None
+        count, agents = simulator.num_envs, simulator.agents
+        self._decider: Decider | Separately
+        if count == 1 or (spec.batches and (in_step or spec.is_ours)):
+            self._decider = spec.make_decider(agents, False)
+        else:
+            self._decider = Separately([spec.make_decider(agents, True) for _ in range(count)])
+        self.reads, self.takes_turns = self._decider.reads, spec.takes_turns
+        self._simulator, self._seats = simulator, 1 if spec.takes_turns else len(agents)
+        self._view = simulator.known_to if spec.is_ours else self._lasting_view
+        self._episodes = np.zeros(count, np.int64)
+        self._rngs: list[Any] = [None] * count
+
+    def decide(
+        self,
+        due: Flags,
+        given: Any = None,
+        team: Mapping[str, Any] | None = None,
+        again: Flags | None = None,
+        rehearsal: Simulator[Any] | None = None,
+    ) -> Ints:
+        """Actions by environment and seat, from the `given` observations or the simulator's."""
+        simulator = rehearsal or self._simulator
+        starting = (self._episodes != simulator.episodes) & due
+        for env in starting.nonzero()[0].tolist():
+            self._episodes[env] = simulator.episodes[env]
+            self._rngs[env] = episode_rng(simulator, env)
+        masks = None
+        if self.reads != "view" and team is None:
+            given = own_observations(simulator, self.takes_turns) if given is None else given
+            masks = given.get("action_mask") if isinstance(given, Mapping) else None
+            shape = (len(due) * self._seats, simulator.action_count)
+            if masks is None or masks.dtype.kind == "f" or masks.shape != shape:  # a wrapper's work
+                masks = own_observations(simulator, self.takes_turns)["action_mask"]
+        sizes = (self._seats, simulator.action_count)
+        inputs = PolicyInput(
+            due, starting, again, self._rngs, *sizes, self._view, given, masks, team
+        )
+        return self._decider.decide(inputs).reshape(-1, self._seats)
+
+    def rehearse(self, due: Flags, again: Flags | None = None) -> Ints:
+        """A turn-taker's round, on a copy. It stops short of the next round, which is unseen."""
+        rehearsal = self._simulator.fork()
+        turns = [self.decide(due, again=again, rehearsal=rehearsal)]
+        while len(turns) < len(rehearsal.agents):
+            rehearsal.play(turns[-1])
+            turns.append(self.decide(due, rehearsal=rehearsal))
+        return np.concatenate(turns, axis=1)
+
+    def _lasting_view(self, agent: int | None, env: int) -> Any:
+        return self._simulator.lasting(self._simulator.known_to(agent, env), env)

@@ -1,0 +1,1 @@
+"""Tools for writing kernels: compiling, vector lanes, random numbers, memory and threads."""

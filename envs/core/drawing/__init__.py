@@ -1,0 +1,1 @@
+"""What all problems' pictures share."""

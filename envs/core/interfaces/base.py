@@ -1,0 +1,284 @@
+"""What all interfaces have in common: options, spaces, checks on actions, and rendering."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.errors import InputError, unknown, whole_number
+from reliefzoo.envs.core.interfaces.actions import one_action
+from reliefzoo.envs.core.problem import InstanceLike, Problem
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.simulator import Simulator
+
+Observation = dict[str, Any]
+Info = dict[str, Any]
+RENDER_MODES = ("rgb_array", "human", "ansi")
+FRAMES_PER_SECOND = 4
+PLAYS = ("turns", "simultaneous")
+MARK = "reliefzoo"
+"""An attribute of action spaces that says how agents played. Wrappers and saved models keep it."""
+
+
+def observation_space(simulator: Simulator[Any], *leading: int) -> spaces.Dict:
+    return space_of(simulator.observation_shape, simulator.action_count, *leading)
+
+
+def space_of(shape: tuple[int, ...], actions: int, *leading: int) -> spaces.Dict:
+    return spaces.Dict(
+        observation=spaces.Box(0.0, 1.0, (*leading, *shape), np.float32),
+        action_mask=spaces.Box(0, 1, (*leading, actions), np.int8),
+    )
+
+
+def by_agent(agents: list[str], rows: Singles, masks: Mask) -> dict[str, Observation]:
+    """One environment's observations, as the parallel API gives them."""
+    return {
+        agent: {"observation": rows[index], "action_mask": masks[index]}
+        for index, agent in enumerate(agents)
+    }
+
+
+def base_env_of(env: Any) -> "BaseEnv":
+    """Our environment, within any wrappers."""
+    base = getattr(env, "unwrapped", env)
+    if not isinstance(base, BaseEnv):
+        raise InputError(f"env must be a ReliefZoo environment, not {type(env).__name__}.")
+    return base
+
+
+def simulator_of(env: Any) -> Simulator[Any]:
+    return base_env_of(env)._simulator
+
+
+class BaseEnv:
+    """A simulator with a user's options."""
+
+    _takes_turns = False
+    _batch_shape: tuple[int, ...] | None = None
+    """Of the actions, where a step takes an array of them."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        num_envs: int,
+        /,
+        *,
+        preset: str | None = None,
+        instance: InstanceLike | None = None,
+        reward: str = "team",
+        strict: bool = False,
+        render_mode: str | None = None,
+        max_cycles: int | None = None,
+        **settings: Any,
+    ) -> None:
+        if reward not in ("team", "individual"):
+            raise unknown("reward", reward, ("team", "individual"))
+        if render_mode is not None and render_mode not in RENDER_MODES:
+            raise unknown("render_mode", render_mode, RENDER_MODES)
+        self._scenario = problem.configure(settings, preset, instance)
+        self._simulator = self._scenario.simulator(num_envs)
+        self._team = reward == "team"
+        self._strict = strict
+        self._opening_masks: Mask | None = None
+        self._window: int | None = None
+        self.max_cycles = max_cycles
+        self.render_mode = render_mode
+        self.possible_agents = list(self._simulator.agents)
+        self.feature_names = self._scenario.feature_names
+        self.metadata: dict[str, Any] = {
+            "name": problem.id,
+            "render_modes": list(RENDER_MODES),
+            "render_fps": FRAMES_PER_SECOND,
+            "is_parallelizable": True,
+        }
+        self.state_space = spaces.Box(0.0, 1.0, self._simulator.state().shape, np.float32)
+
+    @property
+    def max_cycles(self) -> int | None:
+        """The number of rounds after which an episode is truncated, if any."""
+        return self._simulator.max_cycles
+
+    @max_cycles.setter
+    def max_cycles(self, rounds: int | None) -> None:
+        checked = None if rounds is None else whole_number("max_cycles", rounds, 1, 2**62)
+        self._simulator.max_cycles = checked
+
+    def instance(self, env: int = 0) -> Instance:
+        """This episode's instance, future included."""
+        return self._simulator.instance(self._running(env))
+
+    def plan(self, env: int = 0) -> Plan:
+        """What the agents have done in this episode."""
+        return self._simulator.plan(self._running(env))
+
+    def metrics(self, env: int = 0) -> Metrics:
+        """The metrics of this episode so far."""
+        return self._simulator.metrics(self._running(env))
+
+    def view(self, env: int = 0, *, agent: str | None = None) -> Any:
+        """The present in the problem's units, as rules see it: whole, or as an agent knows it."""
+        if agent not in (None, *self.possible_agents):
+            raise unknown("agent", agent, self.possible_agents)
+        seat, env = None if agent is None else self.possible_agents.index(agent), self._running(env)
+        return self._simulator.lasting(self._simulator.known_to(seat, env), env)
+
+    def state(self) -> Singles:
+        return self._simulator.state(self._running())
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self.render_mode == "human":
+            return self._show()
+        return self._frame(0)
+
+    def close(self) -> None:
+        if self._window is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._window)
+            self._window = None
+
+    def _running(self, env: int = 0) -> int:
+        if not self._simulator.episodes[0]:
+            raise ResetNeeded("Call reset() first.")
+        return whole_number("env", env, 0, self._simulator.num_envs - 1) if env else 0
+
+    def _action_space(self, count: int, **known: str) -> spaces.Discrete:
+        space = spaces.Discrete(count)
+        known |= {
+            "env": self._scenario.problem.id,
+            "observation": self._scenario.settings.observation,
+        }
+        setattr(space, MARK, known)
+        return space
+
+    def _restart(self, seed: Any, which: Flags | None = None) -> None:
+        if seed is not None:
+            self._simulator.seed(seed, which)
+        self._simulator.reset(which)
+        self._after_round()
+
+    def _after_round(self) -> None:
+        if self.render_mode == "human":
+            self._show()
+
+    def _status(self) -> tuple[Info, int, bool, bool]:
+        """The first environment's info, whose turn it is, and its two flags."""
+        _, _, rounds, turn, masked, score, terminated, truncated = self._simulator.progress.item(0)
+        info = {"round": rounds, "score": score, "masked_actions": masked}
+        return info, turn, terminated, truncated
+
+    def _rewards(self, gains: Floats) -> list[float]:
+        shares: list[float] = gains.tolist()
+        return [sum(shares)] * len(shares) if self._team else shares
+
+    def _refuse_masked_round(self, actions: Ints) -> None:
+        """In strict mode, before anything changes: refuse an action that is masked."""
+        masks = self._simulator.observe_all()[1]
+        legal = np.take_along_axis(masks, actions[:, :, None], axis=2)[:, :, 0] != 0
+        for env, agent in np.argwhere(~legal & ~self._simulator.over()[:, None])[:1]:
+            raise self._masked(agent, actions[env, agent])
+
+    def _refuse_masked_turns(self, actions: Ints) -> None:
+        """The same for a turn in each environment.
+
+        What a teammate has made illegal since the round opened is not this agent's fault.
+        """
+        simulator = self._simulator
+        turns, envs = simulator.progress["turn"], np.arange(simulator.num_envs)
+        if self._opening_masks is None or not turns.all():
+            now = simulator.observe_all()[1]
+            before = now if self._opening_masks is None else self._opening_masks
+            self._opening_masks = np.where(turns[:, None, None] == 0, now, before)
+        refused = (self._opening_masks[envs, turns, actions] == 0) & ~simulator.over()
+        if refused.any():
+            for env in np.flatnonzero(refused & (simulator.observe()[1][envs, actions] == 0))[:1]:
+                raise self._masked(turns[env], actions[env])
+
+    def _play_turn(self, action: Any) -> Floats:
+        """Take the next agent's turn in the first environment, and return all agents' gains."""
+        self._running()
+        _, turn, terminated, truncated = self._status()
+        if terminated or truncated:
+            raise ResetNeeded("The episode is over. Call reset().")
+        checked = one_action(action, self.possible_agents[turn], self._simulator.action_count)
+        actions = np.array([[checked]])
+        if self._strict:
+            self._refuse_masked_turns(actions[0])
+        gains: Floats = self._simulator.play(actions)[0]
+        if turn == len(self.possible_agents) - 1:
+            self._after_round()
+        return gains
+
+    def _masked(self, agent: int, action: int) -> InputError:
+        return InputError(
+            f"Action {action} of {self.possible_agents[agent]} is masked. "
+            "Choose from its action_mask, or pass strict=False."
+        )
+
+    def _viewer(self, env: int) -> tuple[Any, int]:
+        viewer = self._scenario.make_viewer(self.instance(env), self.plan(env))
+        return viewer, viewer.frame_after(int(self._simulator.progress["round"][env]))
+
+    def _frame(self, env: int) -> Any:
+        viewer, frame = self._viewer(env)
+        return viewer.text(frame) if self.render_mode == "ansi" else viewer.picture(frame)
+
+    def _show(self) -> None:
+        from matplotlib import pyplot
+
+        viewer, frame = self._viewer(0)
+        figure: Any = pyplot.figure(self._window, clear=True)
+        figure.set_size_inches(viewer.inches)
+        self._window = figure.number
+        viewer.draw(figure, frame)
+        if figure.canvas.required_interactive_framework:  # else there is no screen to wait for
+            pyplot.pause(1 / FRAMES_PER_SECOND)
+
+
+class MultiAgentEnv(BaseEnv):
+    """Adds PettingZoo's spaces per agent."""
+
+    observation_spaces: dict[str, spaces.Space[Any]]
+    action_spaces: dict[str, spaces.Space[Any]]
+
+    def __init__(self, problem: Problem, /, **config: Any) -> None:
+        super().__init__(problem, 1, **config)
+        self.agents: list[str] = []
+        # Each agent's spaces draw their own samples, but share their bounds, which can be large.
+        boxes = observation_space(self._simulator).spaces.items()
+        self.observation_spaces = {
+            agent: spaces.Dict([(name, copy.copy(box)) for name, box in boxes])
+            for agent in self.possible_agents
+        }
+        choices = self._simulator.action_count
+        self.action_spaces = {a: self._action_space(choices) for a in self.possible_agents}
+        self._np_random: np.random.Generator | None = None
+        self._np_seed: int | None = None
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """For wrappers. It follows `reset(seed=...)`, and instances are not drawn from it."""
+        if self._np_random is None:
+            self._np_random = np.random.default_rng(self._np_seed)
+        return self._np_random
+
+    @np_random.setter
+    def np_random(self, generator: np.random.Generator) -> None:
+        self._np_random = generator
+
+    def _restart(self, seed: Any, which: Flags | None = None) -> None:
+        super()._restart(seed, which)
+        if seed is not None:
+            self._np_random, self._np_seed = None, seed
+
+    def observation_space(self, agent: str) -> spaces.Space[Any]:
+        return self.observation_spaces[agent]
+
+    def action_space(self, agent: str) -> spaces.Space[Any]:
+        return self.action_spaces[agent]

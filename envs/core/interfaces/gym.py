@@ -1,0 +1,46 @@
+"""Gymnasium's API, for single-agent learners."""
+
+from typing import Any
+
+import gymnasium
+
+from reliefzoo.envs.core.arrays import Flags
+from reliefzoo.envs.core.errors import whole_number
+from reliefzoo.envs.core.interfaces.base import BaseEnv, Info, Observation, observation_space
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.simulation.simulator import MAX_SEED
+
+
+class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
+    """One learner takes every agent's turn. Each gain is paid once, on the turn that brings it."""
+
+    _takes_turns = True
+
+    def __init__(self, problem: Problem, /, **config: Any) -> None:
+        super().__init__(problem, 1, **config)
+        self.observation_space = observation_space(self._simulator)
+        self.action_space = self._action_space(self._simulator.action_count)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        seed = None if seed is None else whole_number("seed", seed, 0, MAX_SEED)
+        super().reset(seed=seed)
+        self._restart(seed)
+        info, turn, _, _ = self._status()
+        return self._observation(), {**info, "agent": turn}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
+        reward = float(self._play_turn(action).sum())
+        info, turn, terminated, truncated = self._status()
+        return self._observation(), reward, terminated, truncated, {**info, "agent": turn}
+
+    def action_masks(self) -> Flags:
+        """The legal actions of the agent whose turn it is, as MaskablePPO asks for them."""
+        self._running()
+        mask: Flags = self._simulator.observe()[1][0] != 0
+        return mask
+
+    def _observation(self) -> Observation:
+        rows, masks = self._simulator.observe()
+        return {"observation": rows[0], "action_mask": masks[0]}

@@ -1,0 +1,51 @@
+"""PettingZoo's parallel API."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pettingzoo
+from gymnasium.error import ResetNeeded
+
+from reliefzoo.envs.core.interfaces.actions import joint_action
+from reliefzoo.envs.core.interfaces.base import Info, MultiAgentEnv, Observation, by_agent
+
+
+class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
+    """A round per step. Agents see the round's start."""
+
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Observation], dict[str, Info]]:
+        self._restart(seed)
+        self.agents = list(self.possible_agents)
+        info = self._status()[0]
+        return self._observations(), {agent: info.copy() for agent in self.agents}
+
+    def step(
+        self, actions: Mapping[str, Any]
+    ) -> tuple[
+        dict[str, Observation], dict[str, float], dict[str, bool], dict[str, bool], dict[str, Info]
+    ]:
+        if not self.agents:
+            raise ResetNeeded("No episode is running. Call reset().")
+        agents = self.possible_agents
+        joint = np.array([joint_action(actions, agents, self._simulator.action_count)])
+        if self._strict:
+            self._refuse_masked_round(joint)
+        rewards = self._rewards(self._simulator.play(joint)[0])
+        info, _, terminated, truncated = self._status()
+        if terminated or truncated:
+            self.agents = []
+        self._after_round()
+        return (
+            self._observations(),
+            dict(zip(agents, rewards, strict=True)),
+            dict.fromkeys(agents, terminated),
+            dict.fromkeys(agents, truncated),
+            {agent: info.copy() for agent in agents},
+        )
+
+    def _observations(self) -> dict[str, Observation]:
+        rows, masks = self._simulator.observe_all()
+        return by_agent(self.possible_agents, rows[0], masks[0])

@@ -1,0 +1,168 @@
+"""Gymnasium's vector API, on all cores."""
+
+from functools import cached_property
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Singles
+from reliefzoo.envs.core.compiled.threads import run_spans, split
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.interfaces.actions import action_array
+from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Info, Observation, observation_space
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
+from reliefzoo.envs.core.simulation.simulator import Span
+
+_INFOS = {"round": "round", "score": "score", "masked_actions": "masked_actions"}
+
+
+class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
+    """A round per step in every environment. Actions and rewards are (environments, agents).
+
+    With `play="turns"`, a step is that of `gym_env`, and they are (environments,).
+    """
+
+    _batch_shape: tuple[int, ...]
+
+    def __init__(
+        self,
+        problem: Problem,
+        num_envs: int,
+        /,
+        *,
+        play: str = "simultaneous",
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        threads: int | None = None,
+        **config: Any,
+    ) -> None:
+        if play not in PLAYS:
+            raise unknown("play", play, PLAYS)
+        if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
+            raise unknown("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
+        super().__init__(problem, num_envs, **config)
+        self.num_envs = self._simulator.num_envs
+        self.autoreset_mode = self.metadata["autoreset_mode"] = AutoresetMode(autoreset_mode)
+        self._spans = split(self.num_envs, threads)
+        self._takes_turns = play == "turns"
+        agents = () if self._takes_turns else (len(self.possible_agents),)
+        self._batch_shape = (self.num_envs, *agents)
+        choices = self._simulator.action_count
+        self.single_observation_space = observation_space(self._simulator, *agents)
+        self.single_action_space = (
+            spaces.MultiDiscrete(np.full(agents, choices))
+            if agents
+            else self._action_space(choices)
+        )
+        self.action_space = spaces.MultiDiscrete(np.full(self._batch_shape, choices))
+
+    @cached_property
+    def observation_space(self) -> spaces.Dict:  # type: ignore[override]
+        """Built on demand: its bounds are several times as large as a step's observations."""
+        return observation_space(self._simulator, *self._batch_shape)
+
+    def reset(
+        self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, Info]:
+        which = self._reset_mask(options or {})
+        self._restart(seed, which)
+        given = [each for each in np.ravel(np.array(seed, object)) if each is not None]
+        super().reset(seed=int(given[0]) if given else None)
+        return self._observe(), self._infos(which)
+
+    def step(self, actions: Any) -> tuple[Observation, Floats, Flags, Flags, Info]:
+        self._running()
+        simulator = self._simulator
+        joint = action_array(actions, self._batch_shape, simulator.action_count)
+        if self._strict:
+            (self._refuse_masked_turns if self._takes_turns else self._refuse_masked_round)(joint)
+        finished, gains = simulator.over(), simulator.blank_gains()
+        playing, any_finished = ~finished, finished.any()
+        if any_finished and self.autoreset_mode == AutoresetMode.DISABLED:
+            raise ResetNeeded(
+                f"The episode of environment {finished.argmax()} is over. "
+                'Call reset(options={"reset_mask": ...}).'
+            )
+        joint = joint.reshape(self.num_envs, -1)
+        seen = simulator.blank_observations(joint.shape[1])
+        first = WHOSE_TURN if self._takes_turns else 0
+
+        def advance(span: Span) -> None:
+            if any_finished:
+                simulator.reset(finished, span)
+            simulator.advance(playing, joint, gains, seen, span, first_observer=first)
+
+        run_spans(advance, self._spans)
+        if self._takes_turns:
+            gains = gains.sum(axis=1)
+        elif self._team:
+            gains[:] = np.einsum("ea->e", gains)[:, None]
+        self._after_round()
+        terminated, truncated = (simulator.progress[f].copy() for f in ("terminated", "truncated"))
+        observations, infos = self._as_dict(*seen), self._infos()
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and (over := simulator.over()).any():
+            observations, infos = self._start_again(over, observations)
+        return observations, gains, terminated, truncated, infos
+
+    def action_masks(self) -> Flags:
+        """The legal actions, in the shape of the observations' masks."""
+        self._running()
+        masks: Flags = self._observe()["action_mask"] != 0
+        return masks
+
+    def state(self) -> Singles:
+        """Each environment's state, a row each."""
+        self._running()
+        return np.stack([self._simulator.state(env) for env in range(self.num_envs)])
+
+    def render(self) -> Any:
+        if self.render_mode in ("rgb_array", "ansi"):
+            return tuple(self._frame(env) for env in range(self.num_envs))
+        return super().render()
+
+    def close(self, **kwargs: Any) -> None:
+        super().close()
+        self.closed = True
+
+    def _reset_mask(self, options: dict[str, Any]) -> Flags | None:
+        if "reset_mask" not in options:
+            return None
+        which = np.array(options["reset_mask"])
+        if which.dtype != np.bool_ or which.shape != (self.num_envs,) or not which.any():
+            raise InputError(
+                f"reset_mask must be {self.num_envs} booleans, of which at least one is true."
+            )
+        if not which.all():
+            self._running()  # the others must have an episode to go on with
+        return which
+
+    def _start_again(self, over: Flags, last: Observation) -> tuple[Observation, Info]:
+        finals = np.full(self.num_envs, None, object)
+        for env in np.flatnonzero(over):
+            finals[env] = {name: part[env] for name, part in last.items()}
+        ends = {"final_obs": finals, "final_info": self._infos(over)}
+        self._simulator.reset(over)
+        return self._observe(), self._infos() | ends | {f"_{name}": over.copy() for name in ends}
+
+    def _observe(self) -> Observation:
+        if self._takes_turns:
+            rows, masks = self._simulator.observe()
+            return {"observation": rows, "action_mask": masks}
+        return self._as_dict(*self._simulator.observe_all())
+
+    def _as_dict(self, rows: Singles, masks: Mask) -> Observation:
+        if self._takes_turns:
+            rows, masks = rows[:, 0], masks[:, 0]
+        return {"observation": rows, "action_mask": masks}
+
+    def _infos(self, which: Flags | None = None) -> Info:
+        progress, infos = self._simulator.progress, {}
+        present = np.ones(self.num_envs, np.bool_) if which is None else which
+        for name, field in (_INFOS | {"agent": "turn"} if self._takes_turns else _INFOS).items():
+            infos[name] = progress[field].copy() if which is None else progress[field] * which
+            infos[f"_{name}"] = present.copy()  # Gymnasium's "is present"
+        return infos

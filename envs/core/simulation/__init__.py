@@ -1,0 +1,1 @@
+"""The batched simulator, the loops that drive any problem's rules, and observers."""

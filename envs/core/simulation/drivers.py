@@ -1,0 +1,152 @@
+"""The compiled loops over environments and turns, written once around any problem's rules."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.draws import Rng, next_bits
+from reliefzoo.envs.core.compiled.kernels import kernel
+from reliefzoo.envs.core.simulation.observers import ObserverKernels
+
+PROGRESS = record(
+    stream=np.uint64,  # the generator that `reset(seed=...)` makes
+    key=np.uint64,  # drawn from it for this episode; decides the instance
+    round=np.int64,
+    turn=np.int64,  # the agent to act next
+    masked_actions=np.int64,
+    score=np.float64,  # the team's gains so far
+    terminated=np.bool_,
+    truncated=np.bool_,
+)
+WHOSE_TURN = -1
+
+
+class Rules(NamedTuple):
+    """A problem's rules, as `inner` functions of one environment's world."""
+
+    generate: Callable[[Any, Any, Rng], None]
+    """(world, recipe, rng): draw an instance into the world."""
+    begin: Callable[[Any], None]
+    """(world): start an episode of the world's instance."""
+    is_legal: Callable[[Any, int, int], bool]
+    """(world, agent, action): whether the agent may take this action, which is not 0, now."""
+    act: Callable[[Any, int, int, Floats], None]
+    """(world, agent, action, gains): take a legal action, and add to each agent's gain."""
+    settle: Callable[[Any, Floats], bool]
+    """(world, gains): close the round and open the next. True if the episode is over."""
+
+
+class Drivers(NamedTuple):
+    """Kernels that each work on the environments from `low` up to `high`."""
+
+    reset: Callable[..., None]
+    prime: Callable[..., None]
+    advance: Callable[..., None]
+    shape: Callable[..., None]
+
+
+@cache
+def _compile_reset(rules: Rules) -> Callable[..., None]:
+    """It is the same for every observer."""
+    generate, begin = rules.generate, rules.begin
+
+    def reset(batch: Any, progress: Record, recipe: Any, which: Flags, low: int, high: int) -> None:
+        rng = np.empty(1, np.uint64)
+        for env in range(low, high):
+            if not which[env]:
+                continue
+            now, world = progress[env], world_of(batch, env)
+            rng[0] = now.stream
+            now.key = next_bits(rng)
+            now.stream, rng[0] = rng[0], now.key
+            now.round = now.turn = now.masked_actions = 0
+            now.score = 0.0
+            now.terminated = now.truncated = False
+            if recipe is not None:
+                generate(world, recipe, rng)
+            begin(world)
+
+    return kernel(reset, calls=(generate, begin))
+
+
+@cache
+def compile_drivers(rules: Rules, kernels: ObserverKernels) -> Drivers:
+    """The drivers for these rules and one observer. Each compiles on its first call."""
+    _, _, is_legal, act, settle = rules
+    observe, begin, opened, acted, shaping, warm = kernels
+
+    def prime(batch: Any, notebook: Any, which: Flags, low: int, high: int) -> None:
+        for env in range(low, high):
+            if which[env]:
+                world, notes = world_of(batch, env), world_of(notebook, env)
+                begin(world, notes)
+                opened(world, notes)
+
+    def advance(
+        batch: Any,
+        notebook: Any,
+        progress: Record,
+        playing: Flags,
+        actions: Ints,
+        gains: Floats,
+        max_cycles: int,
+        skip_below: int,
+        first_observer: int,
+        rows: Singles,
+        masks: Mask,
+        low: int,
+        high: int,
+    ) -> None:
+        """Play and then observe each environment in one pass, while it is in the CPU's cache."""
+
+        # Nested, because Numba compiles the rules once more for each level of true calls.
+        def take_turns(world: Any, notes: Any, now: Any, actions: Ints, gained: Floats) -> None:
+            taken = 0
+            while not (now.terminated or now.truncated):
+                action = actions[taken] if taken < len(actions) else 0
+                if taken >= len(actions):
+                    has_choice = skip_below == 0
+                    for other in range(1, skip_below):
+                        if is_legal(world, now.turn, other):
+                            has_choice = True
+                            break
+                    if has_choice:
+                        break
+                if action != 0 and not is_legal(world, now.turn, action):
+                    now.masked_actions += 1
+                    action = 0
+                act(world, now.turn, action, gained)
+                acted(world, notes, now.turn)
+                taken += 1
+                now.turn += 1
+                if now.turn == len(gained):
+                    now.turn = 0
+                    now.round += 1
+                    now.terminated = settle(world, gained)
+                    opened(world, notes)
+                    now.truncated = not now.terminated and 0 < max_cycles <= now.round
+            for gain in gained:
+                now.score += gain
+
+        for env in range(low, high):
+            now, world, notes = progress[env], world_of(batch, env), world_of(notebook, env)
+            if env + 1 < high and playing[env + 1] and actions.shape[1] == gains.shape[1]:
+                warm(world_of(batch, env + 1), world_of(notebook, env + 1), actions[env + 1])
+            if playing[env]:
+                take_turns(world, notes, now, actions[env], gains[env])
+            start = now.turn if first_observer == WHOSE_TURN else first_observer
+            for offset in range(rows.shape[1]):
+                observe(world, notes, start + offset, rows[env, offset], masks[env, offset])
+
+    def shape(batch: Any, notebook: Any, potentials: Floats) -> None:
+        for env in range(len(potentials)):
+            potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
+
+    calls = (*rules, *kernels, observe)  # the last names the subject in the notice of compilation
+    return Drivers(
+        _compile_reset(rules), *(kernel(f, calls=calls) for f in (prime, advance, shape))
+    )

@@ -1,0 +1,96 @@
+"""An observation mode: a part that plugs into a problem's rules, and keeps notes of its own."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
+
+from numpy.typing import NDArray
+
+from reliefzoo.envs.core.arrays import Ints, Mask, Singles
+from reliefzoo.envs.core.compiled.kernels import lean
+
+FEATURES, RAW, LOCAL = MODES = ("features", "raw", "local")
+
+Notes = TypeVar("Notes", bound=tuple[Any, ...])
+Zeros = Callable[..., NDArray[Any]]
+"""Makes a field of a batch: see `Simulator.zeros`."""
+
+
+class Setup(Protocol):
+    """What a simulator is made from."""
+
+    @property
+    def settings(self) -> Any: ...
+
+    @property
+    def instance(self) -> Any:
+        """None if each episode draws its own."""
+
+
+@lean
+def _nothing(world: Any, notes: Any) -> None:
+    """For an observer that keeps no notes of this."""
+
+
+@lean
+def _no_move(world: Any, notes: Any, agent: int) -> None:
+    """The same for a turn."""
+
+
+@lean
+def _no_shaping(world: Any, notes: Any) -> float:
+    return 0.0
+
+
+@lean
+def _no_warming(world: Any, notes: Any, actions: Ints) -> None:
+    """Leaves it to the CPU."""
+
+
+class ObserverKernels(NamedTuple):
+    """An observer's kernels. They read one environment's world, and write only their notes."""
+
+    observe: Callable[[Any, Any, int, Singles, Mask], None]
+    """(world, notes, agent, seen, mask): write every cell of both, with numbers from 0 to 1."""
+    begin: Callable[[Any, Any], None] = _nothing
+    """(world, notes): an episode has begun. `opened` follows."""
+    opened: Callable[[Any, Any], None] = _nothing
+    """(world, notes): a round has opened, or the episode has ended."""
+    acted: Callable[[Any, Any, int], None] = _no_move
+    """(world, notes, agent): the agent has had its turn."""
+    shaping: Callable[[Any, Any], float] = _no_shaping
+    """(world, notes): a potential whose changes our trainer adds to its rewards.
+
+    Its value at the end of an episode must not depend on the actions taken.
+    """
+    warm: Callable[[Any, Any, Ints], None] = _no_warming
+    """(world, notes, actions): `prefetch` scattered memory that this round will read."""
+
+
+class Observer(ABC, Generic[Notes]):
+    """What agents are given in one mode. `notes` is a batch, as the worlds are."""
+
+    kernels: ClassVar[ObserverKernels]
+    meanings: ClassVar[Mapping[str, str]]
+    """Each number's name, without any index in brackets, and its meaning."""
+
+    def __init__(self, batch: Any, setup: Setup, zeros: Zeros) -> None:
+        self.notes = self.allocate(batch, setup, zeros)
+
+    @abstractmethod
+    def allocate(self, batch: Any, setup: Setup, zeros: Zeros) -> Notes:
+        """The notes, with every array from `zeros`."""
+
+    @classmethod
+    def names(cls) -> tuple[str, ...]:
+        """Along an observation's last axis."""
+        return tuple(cls.meanings)
+
+    @classmethod
+    def shape(cls, actions: int) -> tuple[int, ...]:
+        """Of an observation: by default, a row per action."""
+        return actions, len(cls.names())
+
+    def narrow(self, view: Any, notes: Notes, agent: int) -> Any:
+        """The view, cut down to what an agent knows."""
+        return view

@@ -1,0 +1,1 @@
+"""The public functions. Each says what to play, and reports what the engine found."""

@@ -1,0 +1,1 @@
+"""Plans, plays, audits and stores the episodes of every command."""

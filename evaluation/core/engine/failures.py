@@ -1,0 +1,55 @@
+"""What is raised when a user's policy fails."""
+
+import pickle
+import traceback
+from pathlib import Path
+from typing import Any
+
+from reliefzoo.envs.core.errors import InputError
+
+_OUR_CODE = tuple(
+    str(Path(__file__).parents[3] / layer / "core") for layer in ("baselines", "evaluation")
+)
+
+
+class PolicyError(InputError):
+    """A policy raised, or gave what is no action. The command line exits with 2.
+
+    It is also of the type that the policy raised, so that the caller's own handlers still match.
+    """
+
+    seed: int
+    _original: BaseException | None
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        try:
+            original = pickle.loads(pickle.dumps(self._original))
+        except Exception:  # a user's exception may hold anything
+            original = None
+        return _made, (str(self), self.seed, original)
+
+
+def policy_error(name: str, seeds: list[int], error: Exception) -> PolicyError:
+    where = f"seed {seeds[0]}" if len(seeds) == 1 else f"a batch of seeds {seeds[0]} to {seeds[-1]}"
+    if isinstance(error, InputError):
+        return _made(f"The policy {name!r} failed on {where}. {error}", seeds[0], error)
+    told = traceback.TracebackException.from_exception(error)
+    told.stack[:] = [frame for frame in told.stack if not frame.filename.startswith(_OUR_CODE)]
+    message = f"The policy {name!r} failed on {where}.\n{''.join(told.format()).rstrip()}"
+    return _made(message, seeds[0], error)
+
+
+def _made(message: str, seed: int, original: BaseException | None) -> PolicyError:
+    error = PolicyError()
+    if original is not None and not isinstance(original, InputError):
+        try:
+            both: Any = type(PolicyError.__name__, (PolicyError, type(original)), {})
+            error = both.__new__(both)
+            vars(error).update(vars(original))
+        except TypeError:  # not every built-in type can be combined
+            pass
+    error.args, error.seed, error._original, error.__cause__ = (message,), seed, original, original
+    return error

@@ -1,0 +1,104 @@
+"""Runs independent jobs in this process, on all cores or on a cluster, and shows progress."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.envs.core.errors import whole_number
+from reliefzoo.evaluation.core.engine.cluster import run_on_ray
+from reliefzoo.evaluation.core.reports.tables import printable
+
+Result = TypeVar("Result")
+MAX_JOBS = 1024
+_PACE_SECONDS = 20.0  # jobs differ much in length, so the time left follows the recent ones
+
+
+def all_cores() -> int:
+    from joblib import cpu_count  # slow to import
+
+    return min(int(cpu_count()), MAX_JOBS)
+
+
+def run_jobs(
+    function: Callable[..., Result],
+    arguments: Sequence[tuple[Any, ...]],
+    jobs: int = 1,
+    ray: str | None = None,
+) -> Iterator[tuple[int, Result]]:
+    """Yield each job's index and result as it finishes: on `jobs` processes, or a Ray cluster."""
+    jobs = whole_number("jobs", jobs, 1, MAX_JOBS)
+    if ray is not None:
+        return run_on_ray(_numbered, [(i, function, each) for i, each in enumerate(arguments)], ray)
+    if min(jobs, len(arguments)) <= 1:
+        return (_numbered(index, function, each) for index, each in enumerate(arguments))
+    from joblib import Parallel, delayed  # slow to import
+
+    pool = Parallel(min(jobs, len(arguments)), return_as="generator_unordered", batch_size=1)
+    finished: Iterator[tuple[int, Result]] = pool(
+        delayed(_numbered)(index, function, each) for index, each in enumerate(arguments)
+    )
+    return finished
+
+
+def _numbered(
+    index: int, function: Callable[..., Result], arguments: tuple[Any, ...]
+) -> tuple[int, Result]:
+    return index, function(*arguments)
+
+
+@contextmanager
+def progress_bar(
+    title: str, shown: bool, lines_only: bool = False
+) -> Iterator[Callable[..., None]]:
+    """Yield `report(share_done, note="")`: a bar on a terminal, else a line per tenth."""
+    console = Console(stderr=True)
+    columns = (
+        TextColumn(title),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    live = shown and console.is_terminal and not lines_only
+    bar = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task, tenths, started = bar.add_task("", total=1.0), 0, now()
+    recent = deque([(started, 0.0)])
+
+    def report(share: float, note: str = "") -> None:
+        nonlocal tenths
+        if not shown:
+            return
+        moment, share = now(), min(share, 1.0)
+        if share > recent[-1][1]:
+            recent.append((moment, share))
+        while len(recent) > 2 and recent[1][0] < moment - _PACE_SECONDS:
+            recent.popleft()
+        since, share_then = recent[0]
+        parts = [printable(note)]
+        if share_then < share < 1 and moment > started + 2:
+            parts.append(_time_left((moment - since) * (1 - share) / (share - share_then)))
+        note = ", ".join(filter(None, parts))
+        bar.update(task, completed=share, description=note)
+        if not live and int(share * 10) > tenths and moment > started + 2:
+            tenths = int(share * 10)
+            console.out(f"{title} {share:.0%} {note}".rstrip(), highlight=False)
+
+    if live:
+        bar.start()
+    try:
+        yield report
+    finally:
+        if live:
+            bar.stop()
+
+
+def _time_left(seconds: float) -> str:
+    if seconds < 90:
+        return f"about {max(seconds, 1):.0f} s left"
+    minutes = seconds / 60
+    return f"about {minutes:.0f} min left" if minutes < 120 else f"about {minutes / 60:.0f} h left"
