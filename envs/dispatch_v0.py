@@ -30,6 +30,8 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.dispatch.viewer:Viewer",
     metrics=METRICS,
+    importer="reliefzoo.envs.dispatch.importer",
+    geojson="reliefzoo.envs.dispatch.geojson:features",
 )
 
 OBSERVATIONS = PROBLEM.observations

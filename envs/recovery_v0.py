@@ -30,6 +30,8 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.recovery.viewer:Viewer",
     metrics=METRICS,
+    importer="reliefzoo.envs.recovery.importer",
+    geojson="reliefzoo.envs.recovery.geojson:features",
 )
 
 OBSERVATIONS = PROBLEM.observations

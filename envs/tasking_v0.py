@@ -30,6 +30,8 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.tasking.viewer:Viewer",
     metrics=METRICS,
+    importer="reliefzoo.envs.tasking.importer",
+    geojson="reliefzoo.envs.tasking.geojson:features",
 )
 
 OBSERVATIONS = PROBLEM.observations

@@ -47,6 +47,10 @@ class Problem:
     viewer: str
     """As "module:class", so that only drawing imports Matplotlib."""
     metrics: Mapping[str, Metric]
+    importer: str | None = None
+    """The module that builds instances from users' files."""
+    geojson: str | None = None
+    """The function that gives a plan's features on a real map."""
 
     @property
     def id(self) -> str:

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 from reliefzoo.envs.core.errors import InputError, unknown
@@ -53,10 +52,9 @@ def import_instance(
     that the problem is trivial, which the notes leave out.
     """
     problem = find_problem(env)
-    module = f"reliefzoo.envs.{problem.name}.importer"
-    if find_spec(module) is None:
+    if problem.importer is None:
         raise InputError(f"{problem.name} has no importer. Write its instance as JSON.")
-    importer = import_module(module)
+    importer = import_module(problem.importer)
     given = {name: value for name, value in flags.items() if value is not None}
     inputs = {name: given.pop(name) for name in list(given) if name not in Options.model_fields}
     _check_inputs(problem.name, importer.build, inputs)

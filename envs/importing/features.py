@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from itertools import groupby, islice, pairwise
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +34,7 @@ def line(kind: str, through: Iterable[Sequence[float]], **properties: Any) -> li
 
 def find_writer(problem: Problem, instance: Instance) -> Callable[[Any, Any], Iterable[Feature]]:
     """The problem's `features` function, if this instance can be written at all."""
-    module = f"reliefzoo.envs.{problem.name}.geojson"
-    if find_spec(module) is None:
+    if problem.geojson is None:
         raise InputError(f"{problem.name} has no GeoJSON output. Write .json, .png or .gif.")
     if instance.crs is None:
         raise InputError(
@@ -45,7 +43,7 @@ def find_writer(problem: Problem, instance: Instance) -> Callable[[Any, Any], It
         )
     if not is_projected(instance.crs):
         raise InputError('The instance\'s "crs" must be a plane, not longitude and latitude.')
-    writer: Callable[[Any, Any], Iterable[Feature]] = import_module(module).features
+    writer: Callable[[Any, Any], Iterable[Feature]] = resolve_name(problem.geojson)
     return writer
 
 
