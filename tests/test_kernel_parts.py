@@ -9,7 +9,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
 from reliefzoo.envs import dispatch_v0
-from reliefzoo.envs.core.compiled.lanes import LANES, field_at, lanes_at, singles, where, write_rows
+from reliefzoo.envs.core.compiled.lanes import (
+    LANES,
+    field_at,
+    lanes_at,
+    lesser,
+    singles,
+    where,
+    write_rows,
+)
 from reliefzoo.envs.core.simulation.knowledge import REPORT
 
 
@@ -18,7 +26,7 @@ def tabulate(values, reports, rows):
     for at in range(0, len(values), LANES):
         one, other = singles(lanes_at(values, at)), singles(field_at(reports, at, "whole"))
         picked = where(one < other, one * 3, other - 1)
-        write_rows(rows, at, 1, (one, other, min(one, other), picked, np.float32(7)))
+        write_rows(rows, at, 1, (one, other, lesser(one, other), picked, np.float32(7)))
 
 
 @given(st.integers(1, 30), st.integers(0, 99))

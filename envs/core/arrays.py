@@ -15,9 +15,20 @@ Mask = NDArray[np.int8]
 Record = Any
 
 
+class _Fields(np.void):
+    """Fields as attributes, as in kernels. `np.record` would give its own method for `round`."""
+
+    def __getattribute__(self, name: str) -> Any:
+        get = super().__getattribute__
+        return self[name] if name in get("dtype").names else get(name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
+
+
 def record(**fields: type) -> np.dtype[Any]:
     """The dtype of a record with these scalar fields."""
-    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+    return np.dtype((_Fields, np.dtype(list(fields.items()), align=True)))
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:

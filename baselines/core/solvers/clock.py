@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 from numba.core import event, types
-from numba.extending import intrinsic
 
 from reliefzoo.envs.core.arrays import Flags
+from reliefzoo.envs.core.compiled.kernels import compiled_as
 
 Alarm = Flags
 """One flag, which a kernel reads with `has_rung`."""
@@ -75,4 +75,6 @@ def _has_rung(_typing_context: Any, alarm: Any) -> Any:
     return types.boolean(alarm), generate
 
 
-has_rung: Any = intrinsic(_has_rung)
+@compiled_as(_has_rung)
+def has_rung(alarm: Alarm) -> bool:
+    return bool(alarm[0])

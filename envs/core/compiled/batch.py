@@ -9,8 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
+
+from reliefzoo.envs.core.compiled.kernels import compiled_as
 
 World = TypeVar("World", bound=tuple[Any, ...])
 
@@ -50,7 +51,10 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
     return world(batch, types.intp), generate
 
 
-world_of: Any = intrinsic(_world_of)
+@compiled_as(_world_of)
+def world_of(batch: Any, env: int) -> Any:
+    """The world of one environment. In plain Python, a batch may also be a list of worlds."""
+    return batch[env] if isinstance(batch, list) else world_views(batch, env)
 
 
 def zeros_for_one(*shape: int, dtype: Any = np.float64, shared: bool = False) -> Any:

@@ -3,15 +3,13 @@
 from typing import Any
 
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import compiled_as, lean
 
 
 def _copy_run(
     _typing_context: Any, target: Any, to: Any, source: Any, start: Any, count: Any
 ) -> Any:
-    """Copy `count` elements, by flat index. The arrays are contiguous, of one type, and apart."""
     if {target.layout, source.layout} != {"C"} or target.dtype != source.dtype:
         return None
 
@@ -27,7 +25,12 @@ def _copy_run(
     return types.void(target, types.intp, source, types.intp, types.intp), generate
 
 
-copy_run: Any = intrinsic(_copy_run)
+@compiled_as(_copy_run)
+def copy_run(target: Any, to: int, source: Any, start: int, count: int) -> None:
+    """Copy `count` elements, by flat index. The arrays are contiguous, of one type, and apart."""
+    if min(to, start, count, target.size - to - count, source.size - start - count) < 0:
+        raise IndexError(f"A run of {count} from {start} to {to} is out of bounds.")
+    target.reshape(-1)[to : to + count] = source.reshape(-1)[start : start + count]
 
 
 @lean

@@ -1,22 +1,23 @@
 """How functions are compiled with Numba and cached on disk."""
 
-import hashlib
-import re
 import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import njit
-from numba.core import event
+from numba.core import event, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typing.templates import infer, infer_global, make_intrinsic_template
 from numba.extending import register_jitable
+
+from reliefzoo.envs.core.compiled.digest import digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as in NumPy: the check for it would keep loops from vectorising.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-_OWN_IMPORT = re.compile(r"^from (reliefzoo[\w.]+) import", re.MULTILINE)
 
 
 def inner(function: Function) -> Function:
@@ -40,30 +41,38 @@ def lean(function: Function) -> Function:
     return function
 
 
+def compiled_as(intrinsic: Any, prefer_literal: bool = False) -> Callable[[Function], Function]:
+    """Kernels run this Numba intrinsic in place of the decorated function, which Python runs."""
+
+    def register(function: Function) -> Function:
+        options = {"prefer_literal": prefer_literal, "kwargs": {}}
+        template = make_intrinsic_template(function, intrinsic, function.__name__, **options)
+        infer_global(function, types.Function(infer(template)))
+        return function
+
+    return register
+
+
 def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) -> Function:
     """Compile `function` on its first call, for Python to call without the GIL.
 
-    Numba's cache notices edits to the function's own file only. So the cached name includes a
-    digest of all that the file imports from this package, and of the functions in `calls`.
+    Numba's cache notices edits to the function's own file only, so the cached name includes a
+    `digest`. It is taken when Numba itself reads the globals: at the first call with these types.
     """
-    modules = [function.__module__, *(callee.__module__ for callee in calls)]
-    digest = hashlib.sha256("".join(map(_source_digest, modules)).encode()).hexdigest()
-    function.__qualname__ += f".{digest[:10]}"
-    options = {"nogil": True, **_OPTIONS}
-    try:
-        compiled = njit(cache=True, **options)(function)
-    except RuntimeError:  # nowhere to write a cache
-        compiled = njit(**options)(function)
-    _Notice.subjects[compiled] = ".".join(modules[-1].split(".")[1:3])
+    compiled, name = njit(nogil=True, **_OPTIONS)(function), function.__qualname__
+    if compiled is function:  # NUMBA_DISABLE_JIT=1
+        return np.errstate(divide="ignore", invalid="ignore")(function)
+
+    def load_or_compile(signature: Any) -> Any:
+        with global_compiler_lock:
+            function.__qualname__ = f"{name}.{digest(function, signature)}"
+            with suppress(RuntimeError):  # nowhere to write a cache
+                compiled.enable_caching()
+            return type(compiled).compile(compiled, signature)
+
+    compiled.compile = load_or_compile
+    _Notice.subjects[compiled] = ".".join((function, *calls)[-1].__module__.split(".")[1:3])
     return cast(Function, compiled)
-
-
-@cache
-def _source_digest(module: str) -> str:
-    file = getattr(sys.modules.get(module), "__file__", None)
-    source = Path(file).read_text(encoding="utf-8") if file else ""
-    imported = [_source_digest(name) for name in _OWN_IMPORT.findall(source)]
-    return hashlib.sha256("".join([source, *imported]).encode()).hexdigest()
 
 
 class _Notice(event.Listener):  # type: ignore[misc, unused-ignore]

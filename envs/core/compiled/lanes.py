@@ -1,9 +1,9 @@
 """Eight numbers at once, for kernels.
 
 Numba vectorises only long, plain loops, and a map's are short. Here a value has a *lane* for each
-of 8 neighbouring elements. `+ - * /`, `< <=`, `min` and `max` work lane by lane, and round as they
-do on single numbers. A single number stands for itself in every lane, in the lanes' type. LLVM
-fits this to whatever vector instructions the CPU has.
+of 8 neighbouring elements. `+ - * /` and `< <=` work lane by lane, and round as they do on single
+numbers. A single number stands for itself in every lane, in the lanes' type. LLVM fits this to
+whatever vector instructions the CPU has. In plain Python, lanes are a NumPy array.
 """
 
 import operator
@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import compiled_as, lean
 from reliefzoo.envs.core.simulation.features import TINY
 
 LANES = 8
@@ -82,9 +81,6 @@ def _define(function: Any) -> None:
         one, other = (_as_lanes(context, builder, *pair, dtype) for pair in pairs)
         if function in _COMPARISONS:
             return builder.fcmp_ordered(_COMPARISONS[function], one, other)
-        if function in (min, max):
-            is_better = builder.fcmp_ordered("<" if function is min else ">", other, one)
-            return builder.select(is_better, other, one)
         return getattr(builder, _ARITHMETIC[function])(one, other)
 
     type_callable(function)(lambda _context: result)
@@ -92,7 +88,7 @@ def _define(function: Any) -> None:
         lower_builtin(function, *kinds)(generate)
 
 
-for _function in (*_ARITHMETIC, *_COMPARISONS, min, max):
+for _function in (*_ARITHMETIC, *_COMPARISONS):
     _define(_function)
 
 
@@ -115,8 +111,6 @@ def _load(context: Any, builder: Any, kind: Any, arguments: Any, dtype: Any, off
 
 
 def _lanes_at(_typing_context: Any, array: Any, start: Any) -> Any:
-    """The numbers of a contiguous array from `start` on. Those past its end are 0."""
-
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _load(context, builder, array, arguments, array.dtype, 0)
 
@@ -124,7 +118,6 @@ def _lanes_at(_typing_context: Any, array: Any, start: Any) -> Any:
 
 
 def _field_at(_typing_context: Any, records: Any, start: Any, name: Any) -> Any:
-    """`lanes_at` for one field of small, aligned records."""
     if not isinstance(name, types.StringLiteral) or records.layout != "C":
         return None
     field = records.dtype.fields[name.literal_value]
@@ -136,8 +129,6 @@ def _field_at(_typing_context: Any, records: Any, start: Any, name: Any) -> Any:
 
 
 def _singles(_typing_context: Any, value: Any) -> Any:
-    """Lanes of float32, from other lanes or from one number."""
-
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _as_lanes(context, builder, arguments[0], value, types.float32)
 
@@ -145,7 +136,6 @@ def _singles(_typing_context: Any, value: Any) -> Any:
 
 
 def _where(_typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
-    """As NumPy's."""
     kind = _shared_type(then, otherwise)
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -157,12 +147,17 @@ def _where(_typing_context: Any, condition: Any, then: Any, otherwise: Any) -> A
 
 
 def _bits_of(_typing_context: Any, condition: Any) -> Any:
-    """A comparison as an integer, with a bit per lane."""
-
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return builder.zext(builder.bitcast(arguments[0], ir.IntType(LANES)), ir.IntType(64))
 
     return types.int64(condition), generate
+
+
+def _first_lane(_typing_context: Any, bits: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], cgutils.false_bit)
+
+    return bits(bits), generate
 
 
 def _transposed(builder: Any, four: list[Any]) -> list[Any]:
@@ -180,10 +175,6 @@ def _transposed(builder: Any, four: list[Any]) -> list[Any]:
 
 
 def _write_rows(_typing_context: Any, rows: Any, start: Any, first: Any, columns: Any) -> Any:
-    """Give each row from `start` on a lane of four or more `columns`, from column `first` on.
-
-    Lanes past the last row are dropped. A flat array holds rows of just these columns.
-    """
     if rows.layout != "C" or len(columns) < 4:
         return None
 
@@ -214,13 +205,64 @@ def _write_rows(_typing_context: Any, rows: Any, start: Any, first: Any, columns
     return types.void(rows, types.intp, types.intp, columns), generate
 
 
-lanes_at: Any = intrinsic(_lanes_at)
-field_at: Any = intrinsic(prefer_literal=True)(_field_at)
-singles: Any = intrinsic(_singles)
-where: Any = intrinsic(_where)
-bits_of: Any = intrinsic(_bits_of)
-write_rows: Any = intrinsic(_write_rows)
-first_lane: Any = trailing_zeros  # of some bits
+@compiled_as(_lanes_at)
+def lanes_at(array: Any, start: int) -> Any:
+    """The numbers of a contiguous array from `start` on. Those past its end are 0."""
+    if start < 0:
+        raise IndexError(f"Lanes from {start} on are out of bounds.")
+    return np.append(array.flat[start : start + LANES], np.zeros(LANES, array.dtype))[:LANES]
+
+
+@compiled_as(_field_at, prefer_literal=True)
+def field_at(records: Any, start: int, name: str) -> Any:
+    """`lanes_at` for one field of small, aligned records."""
+    return lanes_at(records[name], start)
+
+
+@compiled_as(_singles)
+def singles(value: Any) -> Any:
+    """Lanes of float32, from other lanes or from one number."""
+    return np.full(LANES, value, np.float32)
+
+
+@compiled_as(_where)
+def where(condition: Any, then: Any, otherwise: Any) -> Any:
+    return np.where(condition, then, otherwise)
+
+
+@compiled_as(_bits_of)
+def bits_of(condition: Any) -> int:
+    """A comparison as an integer, with a bit per lane."""
+    return int(np.packbits(condition, bitorder="little")[0])
+
+
+@compiled_as(_first_lane)
+def first_lane(bits: int) -> int:
+    return int(bits & -bits).bit_length() - 1
+
+
+@compiled_as(_write_rows)
+def write_rows(rows: Any, start: int, first: int, columns: tuple[Any, ...]) -> None:
+    """Give each row from `start` on a lane of four or more `columns`, from column `first` on.
+
+    Lanes past the last row are dropped. A flat array holds rows of just these columns.
+    """
+    if min(start, first) < 0:
+        raise IndexError(f"Row {start} or column {first} is out of bounds.")
+    block = (rows.reshape(-1, len(columns)) if rows.ndim == 1 else rows)[start : start + LANES]
+    for index, column in enumerate(columns, first):
+        block[:, index] = np.full(LANES, column)[: len(block)]
+
+
+@lean
+def lesser(one: Any, other: Any) -> Any:
+    """`min`, lane by lane."""
+    return where(other < one, other, one)
+
+
+@lean
+def greater(one: Any, other: Any) -> Any:
+    return where(one < other, other, one)
 
 
 @lean

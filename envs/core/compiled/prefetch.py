@@ -4,15 +4,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+
+from reliefzoo.envs.core.compiled.kernels import compiled_as
 
 _LINE = 64  # bytes
 _MOST = 2048  # bytes of one array: past that, the CPU sees the pattern by itself
 
 
 def _prefetch(_typing_context: Any, array: Any) -> Any:
-    """For kernels: start loading a contiguous array. It changes no value."""
-
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         view, word = context.make_array(array)(context, builder, arguments[0]), ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, word, word, word])
@@ -28,4 +27,6 @@ def _prefetch(_typing_context: Any, array: Any) -> Any:
     return types.void(array), generate
 
 
-prefetch: Any = intrinsic(_prefetch)
+@compiled_as(_prefetch)
+def prefetch(array: Any) -> None:
+    """Start loading a contiguous array. It changes no value, so plain Python does nothing."""

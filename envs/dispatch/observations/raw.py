@@ -10,7 +10,9 @@ from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     each_against,
+    greater,
     lanes_at,
+    lesser,
     singles,
     where,
     write_rows,
@@ -102,7 +104,7 @@ def describe_places(
             trips = singles(lanes_at(world.distances[positions[other]], at))
             pace = where(trips < nearest, notes.paces[other], pace)
             tag = where(trips < nearest, tags[other], tag)
-            nearest, second = min(nearest, trips), min(second, max(nearest, trips))
+            nearest, second = lesser(nearest, trips), lesser(second, greater(nearest, trips))
     usual, own = world.now.mean_distance, lanes_at(world.distances[positions[station]], at)
     x, y = lanes_at(notes.spots[0], at), lanes_at(notes.spots[1], at)
     rivals = each_against(nearest, usual), each_against(second, usual)

@@ -8,7 +8,14 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.compiled.copying import copy_into
 from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.compiled.lanes import LANES, each_against, lanes_at, singles, write_rows
+from reliefzoo.envs.core.compiled.lanes import (
+    LANES,
+    each_against,
+    lanes_at,
+    lesser,
+    singles,
+    write_rows,
+)
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.distances import scale_places
 from reliefzoo.envs.core.simulation.features import against
@@ -101,10 +108,11 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
         for other in range(len(world.stations)):
             if other != agent:
                 theirs = world.distances[world.stations[other].position]
-                flight = min(flight, singles(lanes_at(theirs, at)))
+                flight = lesser(flight, singles(lanes_at(theirs, at)))
         for other in range(len(world.teams)):
             if other + len(world.stations) != agent:
-                drive = min(drive, singles(lanes_at(world.hops[world.teams[other].position], at)))
+                hops = world.hops[world.teams[other].position]
+                drive = lesser(drive, singles(lanes_at(hops, at)))
         flight, drive = each_against(flight, usual), each_against(drive, 2)
         if is_team:
             ways = each_against(lanes_at(roads, at), 2), drive, flight

@@ -49,7 +49,7 @@ OF_RELAY = {
     "step": "The steps so far, against 10.",
 }
 _SIZES = len(OF_SQUARE), len(OF_BLOCK), len(OF_MATE)
-_NOBODY = 2**63 - 1  # a key whose lower half is NONE
+_NOBODY = np.int64(2**63 - 1)  # a key whose lower half is NONE
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
