@@ -5,12 +5,16 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
+from unittest.mock import patch
 
-from measuring import BATCH
-from speed import random_legal_actions
+import numpy as np
+from measuring import BATCH, spell
+from speed import batched_rounds, random_legal_actions
 
 from reliefzoo.envs import environment_ids
+from reliefzoo.envs.core.simulation.drivers import compile_drivers
 from reliefzoo.evaluation.core.reports.tables import aligned
 
 PARTS = ("Reset", "Choose", "Play", "Observe")
@@ -37,16 +41,35 @@ def profile(simulator: Any, seconds: float) -> list[str]:
     return [f"{spent[part] / steps:,.0f}" for part in PARTS]
 
 
+def savings(env: Any, spells: int = 15) -> list[str]:
+    """The rate over that without prefetching, and without recycled memory, in alternate spells."""
+    simulator, work = env._simulator, batched_rounds(env)
+    kernels = simulator.observer.kernels
+    cold = compile_drivers(simulator.rules, kernels._replace(warm=kernels._field_defaults["warm"]))
+    fresh = SimpleNamespace(empty=lambda shape: np.empty(shape, np.float32))
+
+    def gain(**without: Any) -> float:
+        with patch.multiple(simulator, **without):
+            slower = spell(work, 0.05)
+        return spell(work, 0.05) / slower
+
+    gains = [(gain(drivers=cold), gain(_recycler=fresh)) for _ in range(spells)]
+    return [f"{ratio:.2f}" for ratio in np.median(gains, axis=0)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("envs", nargs="*", default=environment_ids(), help="such as dispatch_v0")
-    rows = [["", "", *PARTS]]
-    for name in parser.parse_args().envs:
+    parser.add_argument("--savings", action="store_true", help="of prefetching and recycling")
+    options = parser.parse_args()
+    rows = [["", "", *(("Prefetching", "Recycling") if options.savings else PARTS)]]
+    for name in options.envs:
         module = import_module(f"reliefzoo.envs.{name}")
         for mode in module.OBSERVATIONS:
-            simulator = module.vector_env(BATCH, observation=mode)._simulator
-            profile(simulator, 0.1)  # compiles
-            rows.append([name, mode, *profile(simulator, 1.5)])
+            env = module.vector_env(BATCH, observation=mode, threads=1)
+            profile(env._simulator, 0.1)  # compiles
+            figures = savings(env) if options.savings else profile(env._simulator, 1.5)
+            rows.append([name, mode, *figures])
     print(aligned(rows, 2))
 
 

@@ -8,10 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from reliefzoo.envs.core.registry import make_scenario
-from reliefzoo.evaluation import catalog, evaluate
+from reliefzoo.evaluation import catalog, run
 
 ENVIRONMENTS = catalog()["environments"]
 CASES = [(env, mode) for env, entry in ENVIRONMENTS.items() for mode in entry["observations"]]
+SEED = 3
+# Planners and solvers are slow in plain Python, so they get less than the small cases.
+PLANNERS = ("lookahead", "local-search")
+TINY = {
+    "dispatch": {"communities": 4, "stations": 1, "slots": 3},
+    "recovery": {"shelters": 8, "budget": 12},
+    "relay": {"size": 3, "responders": 4, "relays": 2, "horizon": 2, "futures": 2},
+    "tasking": {"responders": 2, "tasks": 7},
+}
 
 
 def small(env, mode):
@@ -19,7 +28,7 @@ def small(env, mode):
     return {**cases.SMALL, "observation": mode, **(cases.LOCAL if mode == "local" else {})}
 
 
-def random_play(env, config, seed=3):
+def random_play(env, config, seed=SEED):
     """All that two environments give, turn by turn, under random legal actions."""
     simulator, rng, turns = make_scenario(env, config).simulator(2), np.random.default_rng(0), []
     simulator.seed(seed)
@@ -34,17 +43,24 @@ def random_play(env, config, seed=3):
     return {"turns": turns, "ends": ends, "metrics": [simulator.metrics(n) for n in range(2)]}
 
 
-def policies(env, config, names):
-    results = evaluate(env, names, episodes=1, workers=1, **config)
-    return {name: entry["episodes"] for name, entry in results["policies"].items()}
+def policy_play(env, mode):
+    """Each built-in policy's plan and metrics. Only local observation changes what they know."""
+    played = {}
+    for name, policy in ENVIRONMENTS[env]["policies"].items():
+        if name != "pretrained" and (
+            mode == "features" or (mode == "local" and policy["local"] and policy["online"])
+        ):
+            tiny = TINY.get(env, {}) if name in PLANNERS or not policy["online"] else {}
+            if not policy["online"]:  # a slow machine must not cut a solver short
+                tiny = {**tiny, "time_limit": 1000}
+            episode = run(env, name, seed=SEED, **small(env, mode) | tiny)
+            played[name] = {part: episode[part] for part in ("plan", "metrics")}
+    return played
+
+
+def play(env, mode):
+    return {**random_play(env, small(env, mode)), "policies": policy_play(env, mode)}
 
 
 if __name__ == "__main__":
-    import traceback, time
-    for env, mode in CASES:
-        t=time.process_time()
-        try:
-            random_play(env, small(env, mode))
-        except Exception:
-            traceback.print_exc(limit=-3)
-        print(env,mode,time.process_time()-t,flush=True)
+    Path(sys.argv[1]).write_bytes(pickle.dumps({case: play(*case) for case in CASES}))
