@@ -15,7 +15,7 @@ Mask = NDArray[np.int8]
 Record = Any
 
 
-class _Fields(np.void):
+class _Fields(np.void):  # type: ignore[misc, unused-ignore]
     """Fields as attributes, as in kernels. `np.record` would give its own method for `round`."""
 
     def __getattribute__(self, name: str) -> Any:

@@ -11,6 +11,7 @@ from numba.core import types
 from numba.core.typing.templates import builtin_registry
 
 _LIBRARIES = {"numba", "numpy", "llvmlite", *sys.stdlib_module_names}  # known by name alone
+_SEQUENCES: Any = tuple | list | types.BaseTuple
 # What Numba reads from a named tuple, an enum, a jitted function, an overload or an intrinsic.
 _PARTS = ("_fields", "_field_defaults", "_member_map_", "__wrapped__", "targetoptions")
 _PARTS_OF_OVERLOADS = ("_jit_options", "_overload_func", "_definition_func")
@@ -27,7 +28,7 @@ def digest(function: Any, signature: Any) -> str:
         """`names` are the attributes that the code at hand may read from a module."""
         if isinstance(value, np.ndarray):
             return value.dtype, value.shape, hashlib.sha256(value.tobytes()).digest()
-        if isinstance(value, tuple | list | types.BaseTuple):
+        if isinstance(value, _SEQUENCES):
             fields = getattr(value, "_fields", None) or getattr(value, "fields", None)
             return fields, [describe(item, names) for item in value]
         if isinstance(value, dict):

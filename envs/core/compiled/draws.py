@@ -27,7 +27,7 @@ def next_bits(rng: Rng) -> np.uint64:
     bits: np.uint64 = rng[0]
     bits = np.multiply(bits ^ (bits >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
     bits = np.multiply(bits ^ (bits >> np.uint64(27)), np.uint64(0x94D049BB133111EB))
-    return bits ^ (bits >> np.uint64(31))
+    return bits ^ (bits >> np.uint64(31))  # type: ignore[no-any-return, unused-ignore]
 
 
 @inline

@@ -32,7 +32,7 @@ def find_price(world: World, by_group: Singles) -> tuple[float, float]:
     for group in range(len(shares)):
         best_rate = max(best_rate, shares[group] / costs[group])
 
-    rate, step = best_rate * 2.0 ** (-_OCTAVES / 2), 2.0 ** (_OCTAVES / 4)
+    rate, step = np.float64(best_rate) * 2.0 ** (-_OCTAVES / 2), 2.0 ** (_OCTAVES / 4)
     for _ in range(_HALVINGS):
         demand, price = 0, np.float32(rate)
         for group in range(len(shares)):
