@@ -53,11 +53,12 @@ def compiled_as(intrinsic: Any, prefer_literal: bool = False) -> Callable[[Funct
     return register
 
 
-def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) -> Function:
+def kernel(function: Function, *, subject: Callable[..., Any] | None = None) -> Function:
     """Compile `function` on its first call, for Python to call without the GIL.
 
     Numba's cache notices edits to the function's own file only, so the cached name includes a
     `digest`. It is taken when Numba itself reads the globals: at the first call with these types.
+    The notice of compilation names the package of `subject`, if one is given.
     """
     compiled, name = njit(nogil=True, **_OPTIONS)(function), function.__qualname__
     if compiled is function:  # NUMBA_DISABLE_JIT=1
@@ -71,7 +72,7 @@ def kernel(function: Function, *, calls: tuple[Callable[..., Any], ...] = ()) ->
             return type(compiled).compile(compiled, signature)
 
     compiled.compile = load_or_compile
-    _Notice.subjects[compiled] = ".".join((function, *calls)[-1].__module__.split(".")[1:3])
+    _Notice.subjects[compiled] = ".".join((subject or function).__module__.split(".")[1:3])
     return cast(Function, compiled)
 
 

@@ -70,7 +70,7 @@ def _compile_reset(rules: Rules) -> Callable[..., None]:
                 generate(world, recipe, rng)
             begin(world)
 
-    return kernel(reset, calls=(generate, begin))
+    return kernel(reset, subject=begin)
 
 
 @cache
@@ -146,7 +146,6 @@ def compile_drivers(rules: Rules, kernels: ObserverKernels) -> Drivers:
         for env in range(len(potentials)):
             potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
 
-    calls = (*rules, *kernels, observe)  # the last names the subject in the notice of compilation
     return Drivers(
-        _compile_reset(rules), *(kernel(f, calls=calls) for f in (prime, advance, shape))
+        _compile_reset(rules), *(kernel(f, subject=observe) for f in (prime, advance, shape))
     )
