@@ -38,6 +38,10 @@ def import_command(
             "--column",
         ),
     ] = None,
+    where: Annotated[
+        list[str] | None,
+        _option("HEADER=VALUE", "Keep only the rows with this value. May be repeated."),
+    ] = None,
     strict: Annotated[bool, Option("--strict", help="Refuse rows, not skip them.")] = False,
     keep_repeats: Annotated[
         bool, Option("--keep-repeats", help="tasking: a task per row, not per incident.")
@@ -48,7 +52,7 @@ def import_command(
         str | None, _option("keep|drop|N", "Sites of unknown head count. Default: keep, with 0.")
     ] = None,
     encoding: Annotated[str | None, _option("NAME", "Of text that is not Unicode.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "A workbook's sheet, a layer or folder.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "A sheet, layer, folder or JSON list.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "How to read 2.411 or 2,411.")] = None,
     crs: Annotated[str | None, _option("CODE", "Of coordinates that are not degrees.")] = None,
     time_format: Annotated[
@@ -70,11 +74,12 @@ def import_command(
 
     # All other flags go to the Python function under their own names.
     flags = {k: v for k, v in context.params.items() if k not in {"sets", "columns", "as_json"}}
-    flags["env"] = env_of(env)
+    flags |= {"env": env_of(env), "where": {}}
+    for header, value in _pairs(where, "--where takes HEADER=VALUE"):
+        flags["where"].setdefault(header, []).append(value)
+    fields = dict(_pairs(columns, "--column takes field=HEADER"))
     with warnings.catch_warnings(record=True, action="always", category=DataWarning) as caught:
-        instance = import_instance(
-            **flags, settings=options.parse_sets(sets), columns=_parse_columns(columns or [])
-        )
+        instance = import_instance(**flags, settings=options.parse_sets(sets), columns=fields)
     notes = instance.notes or []
     doubts = [str(warning.message) for warning in caught if warning.category is DataWarning]
     if as_json:
@@ -87,13 +92,13 @@ def import_command(
         print(note.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)
 
 
-def _parse_columns(pairs: list[str]) -> dict[str, str]:
+def _pairs(given: list[str] | None, rule: str) -> list[tuple[str, str]]:
     from reliefzoo.envs import InputError
 
-    columns = {}
-    for pair in pairs:
-        field, equals, header = pair.partition("=")
+    pairs = []
+    for pair in given or []:
+        key, equals, value = pair.partition("=")
         if not equals:
-            raise InputError(f"--column takes field=HEADER, not {pair!r}.")
-        columns[field.strip()] = header.strip()
-    return columns
+            raise InputError(f"{rule}, not {pair!r}.")
+        pairs.append((key.strip(), value.strip()))
+    return pairs

@@ -14,8 +14,9 @@ from reliefzoo.envs.importing.job import Job, as_path
 from reliefzoo.envs.importing.numbers import read_people
 from reliefzoo.envs.importing.places import read_places
 from reliefzoo.envs.importing.plane import Plane
-from reliefzoo.envs.importing.table import Table, counted, listing
-from reliefzoo.envs.importing.text import quote, tidy
+from reliefzoo.envs.importing.repeats import warn_of_repeats
+from reliefzoo.envs.importing.table import Table, counted
+from reliefzoo.envs.importing.text import listing, quote, tidy
 
 SETTINGS = ("stations", "slots", "budget", "task_share", "mean_weight", "hot_spots", "growth")
 
@@ -28,6 +29,7 @@ def build(job: Job, *, communities: PathLike, roads: PathLike | None = None) -> 
     table = job.table("communities", communities)
     places = read_places(table)
     people = read_people(table)
+    warn_of_repeats(table, places, table.texts("name"))
     table.require_at_most(MAX_COMMUNITIES)
     plane, points = job.plane(table, places, "km")
     fields: dict[str, Any] = {"crs": plane.crs}

@@ -11,9 +11,10 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
 from reliefzoo.envs.importing.grid import Grid, is_blank
 from reliefzoo.envs.importing.layouts import HEADER_ROWS, find_header, is_geonames, under_header
-from reliefzoo.envs.importing.values import count_degrees
+from reliefzoo.envs.importing.values import count_degrees, holds_place
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_SPACES = " "
 _HEAD = 2**18
 _LINE = re.compile(r"[^\r\n]*+(?:\r\n?|\n|\Z)")
 
@@ -24,7 +25,9 @@ def read_delimited(text: str, source: str, chosen: Sequence[str]) -> Grid:
     head = text[:_HEAD]
     is_dump = is_geonames(re.split("[\r\n]", head, maxsplit=1)[0])  # its quotes are letters
     separator = "\t" if is_dump else max(_SEPARATORS, key=lambda mark: _promise(head, mark, chosen))
-    limits.require_within(source, "cells", text.count(separator) + lines, limits.MAX_CELLS)
+    if not is_dump and _is_spaced(head):
+        separator, text = _SPACES, re.sub(r"(?m)(?<! ) +(?=\r|$)", "", text)
+    limits.require_within(source, "cells", _count(text, separator) + lines, limits.MAX_CELLS)
     try:
         rows, numbers = _split(text, source, separator, quotes=not is_dump)
     except InputError:
@@ -33,9 +36,27 @@ def read_delimited(text: str, source: str, chosen: Sequence[str]) -> Grid:
         rows, numbers = _split(text, source, separator, quotes=False)  # most TSV has no quoting
 
     grid = under_header(rows, numbers, chosen)
+    grid.form = _SEPARATORS.get(separator, "spaces")
     _require_aligned(grid, source, separator)
-    grid.form = _SEPARATORS[separator]
     return grid
+
+
+def _count(text: str, separator: str) -> int:
+    return (
+        sum(1 for _ in re.finditer(" +", text)) if separator == _SPACES else text.count(separator)
+    )
+
+
+def _is_spaced(head: str) -> bool:
+    """Whether most lines have no separator but spaces, with coordinates between them."""
+    lines = [*islice(filter(str.strip, head.splitlines()), HEADER_ROWS)]
+    spaced = sum(
+        _SEPARATORS.keys().isdisjoint(re.sub(r'\d,\d|"[^"]*"', "", line))
+        and len(cells := line.split()[: limits.MAX_COLUMNS]) > 2
+        and count_degrees(cells) >= 2
+        for line in lines
+    )
+    return 2 * spaced >= len(lines) > 0
 
 
 def _reader(text: str, separator: str, **dialect: Any) -> Any:
@@ -78,13 +99,14 @@ def _split(text: str, source: str, separator: str, quotes: bool) -> tuple[list[A
 
 
 def _require_aligned(grid: Grid, source: str, separator: str) -> None:
-    """Refuse a row whose cells have slid to the right."""
+    """Refuse a row whose cells have slid. Between spaces, an empty cell makes them slide too."""
     width = len(grid.headers)
     named = max((column + 1 for column, header in enumerate(grid.headers) if header), default=0)
     others = "most rows have" if grid.numbered else "the header has"
     for row, line in zip(grid.rows, grid.numbers, strict=True):
-        if len(row) > width > 1 and not is_blank(row[named:]):
+        is_short = separator == _SPACES and len(row) < width and holds_place(row)
+        if is_short or (len(row) > width > 1 and not is_blank(row[named:])):
             raise InputError(
                 f"{source}, line {line}, has {len(row)} cells, but {others} {width}. "
-                f"Put quotation marks around cells that hold {_SEPARATORS[separator]}."
+                f"Put quotation marks around cells that hold {grid.form}{' or nothing' * is_short}."
             )

@@ -24,6 +24,10 @@ for _language in LANGUAGES.values():
         _ALPHABETS.setdefault(_page, []).extend(_language.get("letters", "").split())
 _EAST_ASIAN = ("cp932", "gb18030", "cp950", "euc_jp", "cp949")
 _DETECTORS_NAME = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}
+_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]{1,40})""")
+# Windows writes its own larger code page under these names.
+_SUPERSETS = {"shift_jis": "cp932", "iso8859-1": "cp1252", "iso8859-9": "cp1254", "big5": "cp950"}
+_SUPERSETS |= {"gb2312": "gb18030", "gbk": "gb18030", "euc_kr": "cp949"}
 _HEAD = 4096
 _SAMPLE = 2000  # runs of characters, or cells
 _FEWEST_BYTES = 16  # past ASCII, for the detector to be believed about a script
@@ -73,6 +77,8 @@ def find_encoding(content: bytes, source: str, given: str | None) -> Encoding:
         return Encoding(given if given and content.isascii() else "utf-8")
     if given:
         return Encoding(given)
+    if declared := _declared(content):
+        return Encoding(declared)
     # Text that is UTF-8 in part was pasted together, and no code page reads all of it.
     is_mixed = len(re.findall(rb"[\x80-\xff]", content[max(start - _HEAD, 0) : start])) > 8
     if found := None if is_mixed else _find_code_page(content):
@@ -82,6 +88,18 @@ def find_encoding(content: bytes, source: str, given: str | None) -> Encoding:
         f"{source}, line {line}, is not UTF-8, and its encoding is unclear. Save the file as "
         "UTF-8, or pass --encoding with one such as cp932, cp949, cp1252, cp1254, gb18030 or big5."
     )
+
+
+def _declared(content: bytes) -> str | None:
+    """The code page that XML names in its first line, if the file can be read in it."""
+    if found := _DECLARATION.match(content[:_HEAD]):
+        name = re.sub(r"(?i)^windows-(\d+)j?$", r"cp\1", found[1].decode()).replace("cp31", "cp932")
+        with suppress(LookupError, UnicodeError):
+            name = codecs.lookup(name).name
+            if found[0].decode(name) == found[0].decode():
+                pages = (_SUPERSETS.get(name, name), name)
+                return next((page for page in pages if _decodes(content, page)), None)
+    return None
 
 
 def _find_code_page(content: bytes) -> Encoding | None:

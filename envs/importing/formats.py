@@ -14,8 +14,9 @@ from reliefzoo.envs.importing.grid import Grid
 from reliefzoo.envs.importing.kml import is_kml, read_kml
 from reliefzoo.envs.importing.options import Options
 from reliefzoo.envs.importing.records import looks_like_json, read_records
+from reliefzoo.envs.importing.sheets import find_sheet, passed_over
 from reliefzoo.envs.importing.solomon import Solomon, is_solomon, read_solomon
-from reliefzoo.envs.importing.text import tidy
+from reliefzoo.envs.importing.text import listing, quote, tidy
 
 _JSON_SUFFIXES = {".json", ".geojson", ".jsonl"}
 # In an archive, a shapefile goes before its own table, and any table before the notes on it.
@@ -66,7 +67,7 @@ def read_file(path: Path, options: Options, packed: bool = False) -> Grid | Solo
         disguise = " under an Excel name" if path.suffix.lower() == ".xls" else ""
         raise _unread(source, f"XML or a web page{disguise}")
     elif looks_like_json(text) or path.suffix.lower() in _JSON_SUFFIXES:
-        grid = read_records(text, source, chosen)
+        grid = read_records(text, source, chosen, options.sheet)
     else:
         grid = read_delimited(text, source, chosen)
     grid.form = f"{encoding.name}, {grid.form}"
@@ -81,19 +82,30 @@ def _unread(source: str, kind: str) -> InputError:
 def _read_packed(
     archive: zipfile.ZipFile, source: str, options: Options, nested: bool
 ) -> Grid | Solomon:
-    """The one list in a zip archive, as shapefiles, KMZ and GeoNames' dumps are published."""
+    """A list in a zip archive, as shapefiles, KMZ and GeoNames' dumps are published."""
     members = {
         PurePosixPath(member.filename): member
         for member in archive.infolist()
         if not member.is_dir() and not re.match(_NO_LIST, member.filename)
     }
-    groups = ([m for m in members if m.suffix.lower() in group] for group in _PACKED_SUFFIXES)
-    lists = next(filter(None, groups), [])
+    groups = [[m for m in members if m.suffix.lower() in group] for group in _PACKED_SUFFIXES]
+    # A KMZ's other parts may be a legend, or the layers that its main part only links to.
+    marked = [m for m in groups[2] if b"Placemark" in limits.read_member(archive, members[m])]
+    groups[2] = marked or groups[2]
+    every = [member for group in groups for member in group]
+    spellings = {own: member for member in every for own in (member.name, str(member))}
+    named = find_sheet(options.sheet, [*spellings])
+    lists = next(filter(None, groups), []) if named is None else [spellings[named]]
+    if len(lists) > 1:
+        lists = [m for m in lists if m.name.lower() == "doc.kml"] or lists
     if nested or len(lists) != 1:
+        choice = f"Choose among {listing(map(quote, lists))} with --sheet NAME."
         raise InputError(
-            f"{source} is an archive that does not hold exactly one list. Unpack it and give one "
-            "file, or save the list as CSV, xlsx or GeoJSON."
+            f"{source} is an archive that does not hold exactly one list. "
+            + (choice if lists[1:] else "Unpack it, or save the list as CSV, xlsx or GeoJSON.")
         )
+    if named is not None:
+        options = options.model_copy(update={"sheet": None})
     with tempfile.TemporaryDirectory() as folder:
         # Names inside an archive are never used as paths.
         stem = Path(folder, Path(source).stem)
@@ -101,4 +113,11 @@ def _read_packed(
             if name.with_suffix("") == lists[0].with_suffix("") and name.suffix[1:].isalnum():
                 unpacked = Path(f"{stem}{name.suffix.lower()[:10]}")
                 unpacked.write_bytes(limits.read_member(archive, member))
-        return read_file(Path(f"{stem}{lists[0].suffix.lower()}"), options, packed=True)
+        content = read_file(Path(f"{stem}{lists[0].suffix.lower()}"), options, packed=True)
+    if isinstance(content, Grid) and named is not None:
+        content.sheet = named
+    elif isinstance(content, Grid):
+        others = [str(m) for m in every if m.with_suffix("") != lists[0].with_suffix("")]
+        content.sheets += others
+        content.warnings += passed_over("packed file", others)
+    return content

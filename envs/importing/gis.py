@@ -9,10 +9,10 @@ from reliefzoo.envs.core.errors import InputError, missing_extra
 from reliefzoo.envs.core.files import read_bytes
 from reliefzoo.envs.importing import limits
 from reliefzoo.envs.importing.encodings import Encoding, find_encoding
-from reliefzoo.envs.importing.grid import Grid, as_cell, choose_sheet
+from reliefzoo.envs.importing.grid import Grid, as_cell
 from reliefzoo.envs.importing.options import Options
 from reliefzoo.envs.importing.records import SHAPES_REMARK
-from reliefzoo.envs.importing.text import quote
+from reliefzoo.envs.importing.sheets import find_sheet, only_sheet
 
 # GDAL goes by content, and some of its other formats point to further files and hosts.
 _SIGNATURES = {
@@ -46,12 +46,8 @@ def read_gis(path: Path, options: Options) -> Grid:
 
 def _read_layer(pyogrio: Any, path: Path, encoding: str | None, wanted: str | None) -> Grid:
     source, layers = path.name, [str(name) for name, _ in pyogrio.list_layers(path)]
-    if len(layers) > 1 and wanted is None:
-        raise InputError(
-            f"{source} has several layers: {', '.join(map(quote, layers))}. "
-            "Choose one with --sheet NAME."
-        )
-    layer = choose_sheet(source, "layer", str(wanted), layers) if len(layers) > 1 else None
+    named = find_sheet(wanted, layers)
+    layer = named or only_sheet(source, "layer", wanted, layers) if layers else None
     info = pyogrio.read_info(path, layer=layer, encoding=encoding)
     limits.require_shape(source, info["features"], len(info["fields"]))
     most = {"layer": layer, "max_features": limits.MAX_ROWS + 1}
@@ -68,6 +64,7 @@ def _read_layer(pyogrio: Any, path: Path, encoding: str | None, wanted: str | No
     rows = [[as_cell(column[row]) for column in values] for row in range(len(ids))]
     numbers = list(range(1, len(rows) + 1))
     grid = Grid(about["fields"].tolist(), rows, numbers, "record", info["driver"])
+    grid.sheets, grid.sheet = layers, named
     if info["geometry_type"] and rows:
         west, south, east, north = pyogrio.read_bounds(path, **most)[1]
         grid.centres = list(zip((west + east) / 2, (south + north) / 2, strict=True))

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 
-from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.importing.text import fold
+from reliefzoo.envs.importing.text import listing
 
 Cell = str | float
 
@@ -28,14 +28,26 @@ class Grid:
     """The columns' HXL hashtags, which are second headers."""
     numbered: bool = False
     """Whether the file has no header, so that its columns are called #1, #2 and so on."""
+    sheets: list[str] = field(default_factory=list)
+    """What --sheet can name in the file."""
+    sheet: str | None = None
+    """The one that it did name."""
+    unread: list[int] = field(default_factory=list)
+    """The numbers of rows that hold a place, and that no header could be found for."""
+    left_out: int = 0
+    """How many more rows the file has, for which a remark accounts."""
 
+    def where(self, numbers: Sequence[int]) -> str:
+        return f"{self.unit}{'s' * (len(numbers) > 1)} {listing(numbers)}"
 
-def choose_sheet(source: str, kind: str, wanted: str, names: Sequence[str]) -> str:
-    """The sheet, layer or folder that --sheet names. Nobody sees a space at a name's end."""
-    alike = [name for name in names if fold(name).lower().split() == fold(wanted).lower().split()]
-    if wanted not in names and len(alike) != 1:
-        raise InputError(f"{source}: {unknown(kind, wanted, names)}")
-    return wanted if wanted in names else alike[0]
+    def leave_out(self, unwanted: Sequence[bool], reason: str) -> None:
+        """Remove rows that are no part of the list, and say so."""
+        wanted = [not own for own in unwanted]
+        self.rows, self.numbers = [*compress(self.rows, wanted)], [*compress(self.numbers, wanted)]
+        self.centres = self.centres and [*compress(self.centres, wanted)]
+        if count := sum(unwanted):
+            self.left_out += count
+            self.remarks.append(f"left out {count:,} {reason}")
 
 
 def as_text(cell: Cell) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -47,6 +47,8 @@ _UNRELATED, _SUBGROUPS = listed("unrelated"), listed("subgroups")
 # "Unit type" and "site class" are no kinds of call, so only these fields' `words` take company.
 _UNQUALIFIED = {"needs", "duration", "capabilities", "speed"}
 _BRACKETS = re.compile(r"[(\[【][^)\]】]*[)\]】]")
+_AGES = re.compile(r"(?<!\d)(?<!\d[-_./])(\d\d?)[ _]?(?:[-\u2013_~]|to|a|bis)[ _]?(\d\d?)(?!\d)")
+_OPEN_AGES = re.compile(r"(?<!\d)\d\d[ _]?(\+|plus|[ye][ _]?ma[si])|[<>≤≥]=? ?\d\d?(?!\d)")
 _LONGEST = 200
 _LONGEST_NAME = 4  # words
 
@@ -70,10 +72,21 @@ def _matches(header: str) -> Iterator[tuple[str, str, str, Rank]]:
     whole, words = simplify(header), words_of(header)
     for field, kind in _FIELDS_OF.get(whole, ()):
         yield field, whole, kind, Rank.FALLBACK if kind == "fallbacks" else Rank.EXACT
-    is_partial = any(word in _SUBGROUPS for word in words_of(re.sub("m[2²]", "", header)))
     for field, word, kind, rank in _partial_matches(header, words):
         if field == "duration" or not is_unrelated(header):
-            yield field, word, kind, Rank.WEAK if field == "people" and is_partial else rank
+            yield field, word, kind, max(rank, _best_count(header)) if field == "people" else rank
+
+
+def _best_count(header: str) -> Rank:
+    """The best rank as a head count, of a header that may be about only some of the people."""
+    text = unicodedata.normalize("NFKC", header).lower()
+    words = words_of(re.sub("m[2²]", "", header))
+    if _OPEN_AGES.search(text) or any(word in _SUBGROUPS for word in words):
+        return Rank.WEAK
+    for low, high in (map(int, ages) for ages in _AGES.findall(text)):
+        if high > low + 1:  # "19-20" is a year, and "5-14" may be a day
+            return Rank.QUALIFIED_FALLBACK if 0 < low <= 12 and high <= 31 else Rank.WEAK
+    return Rank.EXACT
 
 
 def _partial_matches(header: str, words: list[str]) -> Iterator[tuple[str, str, str, Rank]]:
@@ -102,6 +115,30 @@ def _rank_among(field: str, kind: str, others: list[str]) -> Rank:
     return Rank.LOOSE if kind == "words" and (is_short or field != "people") else Rank.WEAK
 
 
+def sure_fields(header: str) -> dict[str, Rank]:
+    return {field: fit.rank for field, fit in fits(header).items() if fit.rank < Rank.WEAK}
+
+
+def names_place(headers: Iterable[str]) -> bool:
+    """Whether a place has a column, or its two coordinates have one each."""
+    named = [sure_fields(header).keys() & {"lat", "lon", "place"} for header in headers]
+    return any("place" in own for own in named) or ({"lat"} in named and {"lon"} in named)
+
+
+def hints_at(field: str, header: str) -> bool:
+    """Whether a header that is too weak by itself will do, if its values agree and none is better.
+
+    "Hurricane shelter" is a kind of site, and "Shelter address" is not. "Incident category" is
+    about the call, and "Unit type" is not.
+    """
+    words = [word for word in words_of(header) if word not in _KNOWN["name", "names"]]
+    if field != "name":
+        return all(word in _HARMLESS[field] or word in _HARMLESS["time"] for word in words)
+    sites = _KNOWN["name", "fallbacks"]  # Romance languages put the noun first
+    is_site = bool(words) and (words[-1] in sites or sites.get(words[0]) is False)
+    return is_site and not re.search(r"\d", header)
+
+
 def generality(header: str) -> int:
     """For a column of names: a shelter's go before its city's."""
     order = [*_KNOWN["name", "fallbacks"]]
@@ -113,7 +150,7 @@ def header_score(cells: Sequence[object], chosen: Sequence[str]) -> int:
     texts = {cell for cell in cells if isinstance(cell, str) and cell.strip()}
     if len(texts) < 2:
         return 0
-    fields = {field for text in texts for field, fit in fits(text).items() if fit.rank < Rank.WEAK}
+    fields = {field for text in texts for field in sure_fields(text)}
     fields -= {"incident", "unit"}  # any table has an ID
     wanted = {simplify(header) for header in chosen if not re.fullmatch(r"#\d+|", header)}
     named = wanted & {simplify(text[:_LONGEST]) for text in texts}

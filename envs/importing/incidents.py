@@ -1,12 +1,11 @@
 """Logs that have a row for each unit that was sent to a call."""
 
-from collections.abc import Hashable, Sequence
-
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats
 from reliefzoo.envs.importing.grid import as_text
 from reliefzoo.envs.importing.headers import Rank
+from reliefzoo.envs.importing.repeats import repeated
 from reliefzoo.envs.importing.table import Table, counted
 from reliefzoo.envs.importing.text import quote
 from reliefzoo.envs.importing.values import filled
@@ -33,11 +32,11 @@ def merge_incidents(table: Table, places: Floats, times: Floats) -> Floats:
         kinds = table.suggest("needs")
         labels = [""] * len(table) if kinds is None else table.cells(kinds)
         calls = [*zip(times.tolist(), *at.T.tolist(), labels, strict=True)]
-        repeats, shared = _repeated(calls), "time, place and kind"
+        repeats, shared = repeated(calls), "time, place and kind"
         # Only other units on the same call show that its rows are not several calls.
         if (
             unit is None
-            or _repeated([*zip(calls, table.cells(unit), strict=True)]).sum() * 2 > repeats.sum()
+            or repeated([*zip(calls, table.cells(unit), strict=True)]).sum() * 2 > repeats.sum()
         ):
             if repeats.mean() >= _MANY_REPEATS:
                 table.advise(
@@ -53,11 +52,6 @@ def merge_incidents(table: Table, places: Floats, times: Floats) -> Floats:
         )
         table.keep(~repeats)
     return times[~repeats]
-
-
-def _repeated(keys: Sequence[Hashable]) -> Flags:
-    first: dict[Hashable, int] = {}
-    return np.array([first.setdefault(key, row) != row for row, key in enumerate(keys)])
 
 
 def _later_rows(numbers: list[str], places: Floats, times: Floats) -> Flags:

@@ -4,15 +4,16 @@ import re
 from collections import Counter
 
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.importing.table import Table, listing
-from reliefzoo.envs.importing.text import fold, quote
+from reliefzoo.envs.importing.headers import Rank
+from reliefzoo.envs.importing.table import Table
+from reliefzoo.envs.importing.text import caseless, fold, listing, quote
 
 _BETWEEN = re.compile("[;|\uff1b]")
 _MAYBE_BETWEEN = re.compile("[,/+、・\uff0c]")
 
 
 def _key(label: str) -> str:
-    return " ".join(fold(label).casefold().rstrip(".").split())
+    return caseless(fold(label).rstrip("."))
 
 
 def _labels(cell: str, between: re.Pattern[str] = _BETWEEN) -> list[str]:
@@ -25,6 +26,11 @@ def read_needs(table: Table, most: int) -> tuple[list[str], list[list[int]]]:
     if cells is None:
         table.remarks.append("all calls are of one kind")
         return ["any"], [[0]] * len(table)
+    if (column := table.suggest("needs")) is not None and table.rank("needs", column) == Rank.WEAK:
+        table.advise(
+            f"took column {table.taken['needs']} for the kind of call. If it is none, choose "
+            f"another with {table.flag('needs')}."
+        )
     labels = {cell: _labels(cell) for cell, _ in Counter(cells).most_common()}
     if all(":" in fold(cell) for cell in labels if cell):
         table.remarks.append("a kind is the text before the colon")  # "EMS: FALL VICTIM"

@@ -8,10 +8,10 @@ from xml.parsers.expat import ExpatError
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits, markup
-from reliefzoo.envs.importing.grid import Grid, choose_sheet
+from reliefzoo.envs.importing.grid import Grid
 from reliefzoo.envs.importing.records import SHAPES_REMARK, centre, tabulate
-from reliefzoo.envs.importing.table import listing
-from reliefzoo.envs.importing.text import quote
+from reliefzoo.envs.importing.sheets import find_sheet
+from reliefzoo.envs.importing.text import listing, quote
 
 _LONGEST_DESCRIPTION = 50_000
 
@@ -21,20 +21,21 @@ def is_kml(text: str) -> bool:
 
 
 def read_kml(text: str, source: str, folder: str | None) -> Grid:
-    """All placemarks, or one folder's."""
+    """All placemarks, or those of one folder and of the folders inside it."""
     try:
         markup.walk(text.lstrip().encode(), source, builder := TreeBuilder())
     except ExpatError as error:
         raise limits.damaged(source, "KML file", error) from None
     root = builder.close()
     folders: dict[str, list[Element]] = {}
-    for own in root.iter("Folder"):
-        if own.find("Placemark") is not None:
-            folders.setdefault(own.findtext("name", ""), []).extend(own.iterfind("Placemark"))
-    is_chosen = folder is not None and len(folders) > 1
-    marks = [*root.iter("Placemark")]
-    if folder is not None and is_chosen:
-        marks = folders[choose_sheet(source, "folder", folder, [*folders])]
+    for own in root.iter():
+        if own.tag in {"Folder", "Document"} and own.find(".//Placemark") is not None:
+            folders.setdefault(own.findtext("name", "").strip(), []).append(own)
+    named = find_sheet(folder, [*folders])
+    marks = everything = [*root.iter("Placemark")]
+    if named is not None:
+        inside = {mark for own in _meant(folders[named]) for mark in own.iter("Placemark")}
+        marks = [mark for mark in everything if mark in inside]
     if not marks:
         raise InputError(
             f"{source} has no placemarks. If it only links to a map, export the map's own data."
@@ -47,12 +48,28 @@ def read_kml(text: str, source: str, folder: str | None) -> Grid:
         grid.centres = [centre(shape) for shape in shapes]
     if any(len(shape) > 1 for shape in shapes):
         grid.remarks.append(SHAPES_REMARK)
-    if len(folders) > 1 and not is_chosen:
+    grid.sheets, grid.sheet = [*filter(None, folders)], named
+    if others := len(everything) - len(marks):
+        grid.left_out = others
+        grid.remarks.append(f"left out {others:,} outside the folder {quote(named)}")
+    filled = [n for n, own in folders.items() if any(f.find("Placemark") is not None for f in own)]
+    if len(filled) > 1 and named is None:
         grid.warnings.append(
-            f"read the folders {listing(map(quote, folders))} as one list. For one of them, pass "
+            f"read the folders {listing(map(quote, filled))} as one list. For one of them, pass "
             "--sheet NAME."
         )
     return grid
+
+
+def _meant(alike: list[Element]) -> list[Element]:
+    """Of folders with one name. The whole document is often named after one of its layers."""
+    members = set(alike)
+    return [
+        own
+        for own in alike
+        if (own.tag == "Folder" and own.find("Placemark") is not None)
+        or members.isdisjoint(own.iterfind(".//*"))
+    ]
 
 
 def _positions(mark: Element) -> list[list[str]]:

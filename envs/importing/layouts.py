@@ -5,7 +5,9 @@ from collections.abc import Sequence
 
 from reliefzoo.envs.importing.grid import Cell, Grid, as_text
 from reliefzoo.envs.importing.headers import header_score
-from reliefzoo.envs.importing.values import count_degrees, is_figure
+from reliefzoo.envs.importing.sections import join_sections
+from reliefzoo.envs.importing.values import count_degrees, holds_place, is_figure
+from reliefzoo.envs.importing.vocabulary import simplify
 
 HEADER_ROWS = 50  # the header lies within this many rows that are not empty
 LOCATED = 6  # the score of a header with a latitude and a longitude
@@ -15,6 +17,8 @@ _RADIOS = {"GSM", "UMTS", "LTE", "NR", "CDMA", "NBIOT"}
 _OPENCELLID = "radio mcc net area cell unit lon lat range samples changeable created updated signal"
 _GEONAMES = """geonameid name asciiname alternatenames latitude longitude feature_class feature_code
     country_code cc2 admin1 admin2 admin3 admin4 population elevation dem timezone modified"""
+_AS_GEONAMES = "no header: taken as GeoNames' columns"
+_FORMER_PLACES = {"PPLH", "PPLCH", "PPLQ", "PPLW"}
 _GEONAMES_ROW = re.compile(r"\d+\t([^\t]*\t){3}(-?[\d.,]+\t){2}[AHLPRSTUV]?(\t[^\t]*){12}")
 
 
@@ -60,6 +64,16 @@ def _heads(figures: list[list[bool | None]], index: int, score: int) -> bool:
 
 def under_header(rows: list[list[Cell]], numbers: list[int], chosen: Sequence[str]) -> Grid:
     """The rows, none of them blank, below whichever is the header."""
+    grid = _under_hashtags(rows, numbers, chosen)
+    # Whatever the layout was taken to be, no row with a place may go unseen.
+    read = set(grid.numbers)
+    pairs = zip(numbers, rows, strict=True)
+    grid.unread = [number for number, row in pairs if number not in read and holds_place(row)]
+    _keep_towns(grid)
+    return grid
+
+
+def _under_hashtags(rows: list[list[Cell]], numbers: list[int], chosen: Sequence[str]) -> Grid:
     tagged = next((n for n, row in enumerate(rows[:HEADER_ROWS]) if _is_hashtags(row)), None)
     if tagged is None:
         return _find_layout(rows, numbers, chosen)
@@ -83,7 +97,7 @@ def _find_layout(rows: list[list[Cell]], numbers: list[int], chosen: Sequence[st
     if rows[0][0] in _RADIOS and len(rows[0]) == len(headers := _OPENCELLID.split()):
         return Grid(headers, rows, numbers, remarks=["no header: taken as OpenCelliD's columns"])
     if is_geonames("\t".join(map(as_text, rows[0]))):
-        return _geonames(rows, numbers)
+        return Grid(_GEONAMES.split(), rows, numbers, remarks=[_AS_GEONAMES])
     _, start = find_header(rows, chosen)
     if start is None:
         # As wide as most rows, so that one whose cells have slid is noticed.
@@ -97,18 +111,24 @@ def _find_layout(rows: list[list[Cell]], numbers: list[int], chosen: Sequence[st
         # A header merged over two rows has its text in the upper one.
         for column, cell in enumerate(above[: len(headers)]):
             headers[column] = headers[column] or as_text(cell).strip()
-    return Grid(headers, rows[start + 1 :], numbers[start + 1 :])
+    return join_sections(headers, rows, numbers, start)
 
 
-def _geonames(rows: list[list[Cell]], numbers: list[int]) -> Grid:
-    """A country's dump also has its rivers, and its provinces with their towns' people again."""
-    grid = Grid(_GEONAMES.split(), rows, numbers, remarks=["no header: taken as GeoNames' columns"])
-    kind, people = grid.headers.index("feature_class"), grid.headers.index("population")
-    towns = [index for index, row in enumerate(rows) if row[kind : kind + 1] == ["P"]]
-    if 0 < len(towns) < len(rows):
-        grid.rows, grid.numbers = [rows[n] for n in towns], [numbers[n] for n in towns]
-        grid.remarks.append(f"left out {len(rows) - len(towns):,} more that are no populated place")
-    for row in grid.rows:
-        if row[people : people + 1] in (["0"], [0.0]):  # GeoNames' way to say unknown
-            row[people] = ""
-    return grid
+def _keep_towns(grid: Grid) -> None:
+    """GeoNames also has rivers, ruins, and provinces that count their towns' people again."""
+    headers = [*map(simplify, grid.headers)]
+
+    def cells(header: str) -> list[Cell]:
+        column = headers.index(header)
+        return [row[column] if column < len(row) else "" for row in grid.rows]
+
+    if _AS_GEONAMES in grid.remarks:
+        if "P" in (kinds := cells("featureclass")):
+            grid.leave_out([kind != "P" for kind in kinds], "more that are no populated place")
+        for row, people in zip(grid.rows, cells("population"), strict=True):
+            if people in ("0", 0.0):  # GeoNames' way to say unknown
+                row[headers.index("population")] = ""
+    if "featurecode" in headers:
+        former = [code in _FORMER_PLACES for code in cells("featurecode")]
+        if not all(former):
+            grid.leave_out(former, "historical, abandoned or destroyed places")

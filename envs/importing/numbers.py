@@ -106,6 +106,7 @@ def _decimal_mark(table: Table, possible: dict[str, float], shown: set[str]) -> 
 def read_people(table: Table) -> list[int]:
     """Head counts. It may drop rows."""
     options = table.options
+    table.sought.add("people")
     if options.people is not None:
         table.remarks.append(f"every site has the made-up head count {options.people:,}")
         return [options.people] * len(table)
@@ -115,7 +116,7 @@ def read_people(table: Table) -> list[int]:
         raise table.missing("people", f", or {same}")
     remedy = f"Correct the cell, choose another column with {table.flag('people')}, or {same}."
     counts = read_amounts(table, column, table.take("people", column), _PEOPLE, remedy)
-    if table.rank("people", column) == Rank.LOOSE:
+    if table.rank("people", column) in {Rank.LOOSE, Rank.QUALIFIED_FALLBACK}:
         table.advise(
             f"took column {table.taken['people']} for the head count. If it is none, choose "
             f"another with {table.flag('people')}."

@@ -1,6 +1,7 @@
 """The flags that settle what a file leaves open."""
 
 import codecs
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo
 
@@ -22,6 +23,7 @@ class Options(Model):
 
     seed: int = Field(0, ge=0, lt=2**62)
     columns: dict[str, str] = {}  # noqa: RUF012
+    where: dict[str, list[str]] = {}  # noqa: RUF012
     strict: bool = False
     keep_repeats: bool = False
     bbox: tuple[float, float, float, float] | None = None
@@ -42,6 +44,17 @@ class Options(Model):
             if (field := key.rpartition(".")[2]) not in FIELDS:
                 raise unknown("field", field, FIELDS)
         return columns
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _lists_of_text(cls, given: Any) -> Any:
+        """A header may have one value, or several of which any will do."""
+        if not isinstance(given, Mapping):
+            raise ValueError("Give a value for each header, as in where={'year': 2018}.")
+        lists = {k: v if isinstance(v, list | tuple | set) else [v] for k, v in given.items()}
+        if not all(lists.values()):
+            raise ValueError("Give at least one value for each header.")
+        return {header: sorted(map(str, values)) for header, values in lists.items()}
 
     @field_validator("bbox", mode="before")
     @classmethod

@@ -24,6 +24,9 @@ _ANGLE = re.compile(
     rf"{_SIDE}\s*([-+])?{_PART}\s*(?:[°度D: ]\s*(?:{_PART}\s*(?:['′’分: ]\s*"  # noqa: RUF001
     rf"(?:{_PART}\s*(?:\"|''|′′|”|秒)?)?)?)?)?\s*{_SIDE}"  # noqa: RUF001
 )
+# What stays on a coordinate that was cut out of a pair, or out of right-to-left text.
+_AROUND = re.compile(r"^(;|,\s|\s)+|[\s,;]+$")
+_UNSEEN = re.compile("[\u200b-\u200f\u202a-\u202e]")
 _WKT = re.compile(r"POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)")
 _PAIR = re.compile(r"(?:.*\(|\[)?\s*([-+]?\d+\.\d+)\s*[,; ]\s*([-+]?\d+\.\d+)\s*[)\]]?", re.DOTALL)
 _BOX = "--bbox WEST,SOUTH,EAST,NORTH"
@@ -43,7 +46,7 @@ def read_places(table: Table, cut: bool = True) -> Floats:
     if crs and (declared or not is_projected(crs) or not _on_earth(places[numeric]).all()):
         places = to_degrees(places, crs)
     elif numeric.any():
-        _require_degrees(table, places[numeric])
+        _require_degrees(table, places, numeric)
     usable = _on_earth(places)
     swapped = ~usable & _on_earth(places[:, ::-1])
     table.skip(~usable & ~swapped, "with no usable place")
@@ -82,7 +85,8 @@ def _on_earth(places: Floats) -> Flags:
     return inside
 
 
-def _require_degrees(table: Table, places: Floats) -> None:
+def _require_degrees(table: Table, every: Floats, numeric: Flags) -> None:
+    places = every[numeric]
     usable = _on_earth(places)
     if (~usable & _on_earth(places[:, ::-1])).mean() > 0.5:
         raise InputError(
@@ -90,9 +94,17 @@ def _require_degrees(table: Table, places: Floats) -> None:
             f"latitude and longitude look swapped. {_swap_advice(table)}"
         )
     if usable.mean() < 0.5:
-        x, y = places[~usable][0]
+        row = int(np.flatnonzero(numeric)[~usable][0])
+        columns = [table.columns[field] for field in ("lon", "lat") if field in table.columns]
+        cells = [as_text(table.cells(n)[row]) for n in columns] or [*map(as_text, every[row])]
+        is_grouped = any(re.search(r"\d([.,]\d{3}){2}", cell) for cell in cells)
+        slip = (
+            "If they are degrees in which a spreadsheet took the decimal mark for a mark of "
+            "thousands, export them again as text. "
+        )
         raise InputError(
-            f"{table.source} has coordinates that are not degrees, such as {x:.10g}, {y:.10g}. "
+            f"{table.source} has coordinates that are not degrees, such as "
+            f"{' and '.join(map(quote, cells))} ({table.where([row])}). {slip * is_grouped}"
             "Name their system with --crs, as in --crs EPSG:6677, or choose other columns with "
             f"{table.flag('lat')} and {table.flag('lon')}."
         )
@@ -199,7 +211,7 @@ def _angle(cell: Cell, wrong_sides: str) -> float:
     try:
         return float(cell.replace(",", "."))
     except ValueError:
-        text = fold(cell).upper().lstrip("'")[:60]
+        text = _AROUND.sub("", _UNSEEN.sub("", fold(cell[:80])).upper()).lstrip("'")[:60]
     text = re.sub(r"^([\d.,]+)-$", r"-\1", text)  # as accounting programs write it
     found = _ANGLE.fullmatch(text)
     if found is None or re.fullmatch(r"-?\d+( \d{3})+[.,]?\d*", text):

@@ -37,6 +37,17 @@ def to_degrees(points: Floats, crs: str) -> Floats:
     return np.array(_transformer(crs).transform(x, y), dtype=np.float64).T
 
 
+def extent(places: Floats) -> str:
+    """Such as "35.70°N to 35.78°N, and 139.80°E to 139.89°E"."""
+    lon, lat = places.T
+    across = lon % 360  # a map may span the 180th meridian
+    order = across if np.ptp(across) < np.ptp(lon) - 1 else lon
+    south, north = (f"{abs(own):.2f}°{'NS'[int(own < 0)]}" for own in (lat.min(), lat.max()))
+    edges = lon[[order.argmin(), order.argmax()]]
+    west, east = (f"{abs(own):.2f}°{'EW'[int(own < 0)]}" for own in edges)
+    return f"{south} to {north}, and {west} to {east}"
+
+
 class Plane(NamedTuple):
     """An azimuthal equidistant projection, with x to the east."""
 

@@ -3,15 +3,20 @@
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
 from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, is_blank
-from reliefzoo.envs.importing.layouts import under_header
+from reliefzoo.envs.importing.headers import names_place
+from reliefzoo.envs.importing.layouts import HEADER_ROWS, under_header
+from reliefzoo.envs.importing.sheets import find_sheet, only_sheet, passed_over
+from reliefzoo.envs.importing.text import quote
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -24,21 +29,98 @@ def looks_like_json(text: str) -> bool:
     return re.match(r'\s*(\{\s*["}]|\[\s*[\[{\]])', text) is not None
 
 
-def read_records(text: str, source: str, chosen: Sequence[str]) -> Grid:
+def read_records(text: str, source: str, chosen: Sequence[str], sheet: str | None) -> Grid:
+    """The list that `sheet` names, or else the outermost one of places."""
     document = _parse(text, source)
-    items = _items(document, source)
+    lists: dict[str, _List] = {}
+    if isinstance(document, dict) and document.get("type") == "Feature":
+        document = {"crs": document.get("crs"), "features": [document]}
+    _gather(document, "", {}, lists)
+    if not lists:
+        raise InputError(
+            f"{source} must be GeoJSON, or hold one list of records. Save it that way."
+        )
+    # "result.shelters.features" may be called "shelters", if no other list is.
+    parts = Counter(part for path in lists for part in {*path.split(".")})
+    paths = {part: path for path in lists for part in path.split(".") if parts[part] == 1}
+    paths |= {path: path for path in lists}
+    named = find_sheet(sheet, [*paths])
+    placed = [path for path, own in lists.items() if _has_places(own.items, chosen)]
+    fitting = placed or [*lists]
+    among = set(fitting)
+    outermost = [path for path in fitting if lists[path].within.isdisjoint(among)]
+    if named is not None:
+        path = paths[named]
+    else:
+        main = ["features"] if "features" in outermost else outermost
+        path = only_sheet(source, "list", sheet, main)
+    grid = _read_list(lists[path], source, chosen)
+    grid.sheets, grid.sheet = [*filter(None, lists)], named
+    if len(lists) > 1 and path:
+        grid.form += f", list {quote(path)}"
+    if named is None:
+        grid.warnings += passed_over("list", [other for other in placed if other != path])
+    return grid
+
+
+class _List(NamedTuple):
+    items: list[Any]
+    holder: dict[str, Any]
+    """The object around it, which may name a coordinate system."""
+    within: frozenset[str] = frozenset()
+    """The paths of the lists in whose records it stands."""
+
+
+def _gather(
+    value: Any,
+    path: str,
+    holder: dict[str, Any],
+    lists: dict[str, _List],
+    within: frozenset[str] = frozenset(),
+) -> None:
+    """Find the lists of records at any depth. Those under the same keys are one list."""
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            if isinstance(inner, dict | list) and key != "geometry":
+                _gather(inner, f"{path}.{key[:100]}".lstrip("."), value, lists, within)
+    elif isinstance(value, list) and (path in {"", "features"} or _are_records(value)):
+        lists.setdefault(path, _List([], holder, within)).items.extend(value)
+        within |= {path}
+        for item in value:
+            if isinstance(item, dict):
+                _gather(item, path, holder, lists, within)
+
+
+def _are_records(values: list[Any]) -> bool:
+    return bool(values) and isinstance(values[0], dict)
+
+
+def _has_places(items: list[Any], chosen: Sequence[str]) -> bool:
+    some = items[:: 1 + len(items) // HEADER_ROWS]
+    keys = {key for item in some if isinstance(item, dict) for key in _flatten(item)}
+    return _are_features(some) or names_place(keys) or not keys.isdisjoint(chosen)
+
+
+def _are_features(items: list[Any]) -> bool:
+    return any(isinstance(item, dict) and item.get("type") == "Feature" for item in items)
+
+
+def _read_list(found: _List, source: str, chosen: Sequence[str]) -> Grid:
+    items = found.items
     limits.require_within(source, "rows", len(items), limits.MAX_ROWS)
     if items and all(isinstance(item, list) for item in items):
         rows = {n: [*map(as_cell, item)] for n, item in enumerate(items, 1)}
         rows = {number: row for number, row in rows.items() if not is_blank(row)}
         limits.require_shape(source, len(rows), max(map(len, items)))
         grid = under_header([*rows.values()], [*rows], chosen)
-    elif any(isinstance(item, dict) and item.get("type") == "Feature" for item in items):
+    elif _are_features(items):
         grid = _features(items, source)
-        grid.crs = _declared_crs(document)
+        grid.crs = _declared_crs(found.holder)
         return grid
     else:
         grid = tabulate(items, source)
+        if "geometryType" in found.holder or "spatialReference" in found.holder:
+            _locate_esri(grid, found)
     grid.unit, grid.form = "record", "JSON"
     return grid
 
@@ -73,26 +155,21 @@ def _parse(text: str, source: str) -> Any:
     return documents[0] if len(documents) == 1 else documents
 
 
-def _items(document: Any, source: str) -> list[Any]:
-    """The list of records, which an API may have wrapped in an object."""
-    if isinstance(document, list):
-        return document
-    if isinstance(document, dict):
-        if document.get("type") == "Feature":
-            return [document]
-        if isinstance(document.get("features"), list):
-            return list(document["features"])
-        if len(found := list(_lists_of_records(document))) == 1:
-            return found[0]
-    raise InputError(f"{source} must be GeoJSON, or hold one list of records. Save it that way.")
-
-
-def _lists_of_records(document: dict[str, Any]) -> Iterator[list[Any]]:
-    for value in document.values():
-        if isinstance(value, dict):
-            yield from _lists_of_records(value)
-        elif isinstance(value, list) and value and isinstance(value[0], dict):
-            yield value
+def _locate_esri(grid: Grid, found: _List) -> None:
+    """ArcGIS's own JSON. Coordinates among the attributes go before the geometry."""
+    if names_place(header for header in grid.headers if not header.startswith("geometry")):
+        return
+    shapes = [item.get("geometry") if isinstance(item, dict) else None for item in found.items]
+    shapes = [own if isinstance(own, dict) else {} for own in shapes]
+    outlines = [own.get("rings") or own.get("paths") or own.get("points") for own in shapes]
+    pairs = zip(outlines, shapes, strict=True)
+    grid.centres = [centre(outline or [own.get("x"), own.get("y")]) for outline, own in pairs]
+    if any(outlines):
+        grid.remarks.append(SHAPES_REMARK)
+    with suppress(AttributeError, KeyError, TypeError, ValueError, OverflowError):
+        system = found.holder["spatialReference"]
+        code = int(system.get("latestWkid") or system["wkid"])
+        grid.crs = f"{'ESRI' if code > 32767 else 'EPSG'}:{code}"
 
 
 def tabulate(records: list[Any], source: str) -> Grid:

@@ -1,6 +1,6 @@
 """One of a user's files while it is read: which columns are taken, and which rows remain."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from itertools import compress, islice
 from typing import TypeVar
 
@@ -9,23 +9,17 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.grid import Cell, Grid, as_text
-from reliefzoo.envs.importing.headers import Fit, Rank, fits, generality
+from reliefzoo.envs.importing.headers import Fit, Rank, fits, generality, hints_at
 from reliefzoo.envs.importing.options import Options
-from reliefzoo.envs.importing.text import quote, tidy
-from reliefzoo.envs.importing.values import can_hold, filled
+from reliefzoo.envs.importing.text import as_flag, listing, quote, tidy
+from reliefzoo.envs.importing.values import can_hold, filled, resembles
 from reliefzoo.envs.importing.vocabulary import FIELDS, simplify
 
-_MOST_LISTED = 20
 _SAMPLE = 200  # cells by which a column is judged
 _REQUIRED = {"lat", "lon", "people", "time"}
+_OPTIONAL = {"name", "needs", "duration", "capabilities", "speed"}
 
 Result = TypeVar("Result")
-
-
-def listing(items: Iterable[object], most: int = _MOST_LISTED) -> str:
-    listed = [str(item) for item in items]
-    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
-    return ", ".join(listed[:most]) + rest
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -42,14 +36,26 @@ class Table:
         self._alone = alone
         self.kept = np.arange(len(grid.rows))
         self.taken: dict[str, str] = {}
+        self.columns: dict[str, int] = {}
+        self.sought: set[str] = set()
+        """The fields that this import reads, if the file has them."""
         self.used_flags: set[str] = set()
-        self.remarks = list(grid.remarks)
+        self.remarks = grid.remarks
         self.warnings = [f"{source}: {warning}" for warning in grid.warnings]
         self.advice: list[str] = []
         self._ignored: set[str] = set()
+        self._absent: dict[str, bool] = {}  # optional fields, and if only exact headers counted
         self.decimal_commas = False
         """Whether its coordinates have them."""
         self.way_to_fewer = "Keep fewer rows"
+        if grid.unread:
+            reason = "with a place, outside the table that was read"
+            self._name_skipped(
+                len(grid.unread),
+                reason,
+                grid.where(grid.unread),
+                "Give them a file or a header of their own",
+            )
 
     def __len__(self) -> int:
         return len(self.kept)
@@ -59,17 +65,26 @@ class Table:
     def flag(self, field: str, header: str = "HEADER") -> str:
         """The flag that chooses a column of this file."""
         shared = field in {"lat", "lon", "place"} and not self._alone
-        value = f"{self.role}.{field}={tidy(header)}" if shared else f"{field}={tidy(header)}"
-        return f"--column '{value}'" if " " in value else f"--column {value}"
+        return as_flag("--column", f"{self.role}.{field}" if shared else field, header)
+
+    def named(self, wanted: str) -> list[int]:
+        """The columns that a user means by a header, or by a number such as #3."""
+        headers = self.grid.headers
+        found = [n for n, header in enumerate(headers) if wanted in (header, f"#{n + 1}")]
+        # Nested JSON gives headers such as "attributes.year".
+        for parts in (headers, [header.rpartition(".")[2] for header in headers]):
+            found = found or [
+                n for n, h in enumerate(parts) if h and simplify(h) == simplify(wanted)
+            ]
+        return found
 
     def chosen(self, field: str) -> int | None:
         """The column that the user named for this field, if any."""
-        columns, headers = self.options.columns, self.grid.headers
+        columns = self.options.columns
         key = f"{self.role}.{field}" if f"{self.role}.{field}" in columns else field
         if not (wanted := columns.get(key)):
             return None
-        found = [n for n, header in enumerate(headers) if wanted in (header, f"#{n + 1}")]
-        found = found or [n for n, h in enumerate(headers) if h and simplify(h) == simplify(wanted)]
+        found = self.named(wanted)
         if not found and key in {"lat", "lon", "place"} and not self._alone:
             return None  # it may be meant for the other file
         if not found:
@@ -82,10 +97,9 @@ class Table:
 
     def candidates(self, field: str, exact: bool = False) -> list[int]:
         """The columns that fit the field best. An empty `--column field=` says there is none."""
-        for key in (f"{self.role}.{field}", field):
-            if self.options.columns.get(key) == "" or key in self._ignored:
-                self.used_flags.add(key)
-                return []
+        self.sought.add(field)
+        if self._is_ruled_out(field):
+            return []
         if (column := self.chosen(field)) is not None:
             return [column]
         worst = Rank.EXACT if exact else Rank.QUALIFIED_FALLBACK
@@ -97,7 +111,7 @@ class Table:
             if field in _REQUIRED or (fit.rank in {Rank.EXACT, Rank.FALLBACK} and not fit.secondary)
         }
         if not found:
-            return []
+            return [] if exact else self._hinted(field)
         best = min(found.values())
         rivals = {best.rank}
         # Beside the call's time, one with unknown words is most likely a later event's.
@@ -106,6 +120,30 @@ class Table:
         return [
             n for n, fit in found.items() if fit.rank in rivals and fit.secondary <= best.secondary
         ]
+
+    def _is_ruled_out(self, field: str) -> bool:
+        for key in (f"{self.role}.{field}", field):
+            if self.options.columns.get(key) == "" or key in self._ignored:
+                self.used_flags.add(key)
+                return True
+        return False
+
+    def _alike(self, field: str) -> list[int]:
+        """The free columns that might hold an optional field, those with its words first."""
+        hinted = self._fits(field)
+        found = [n for n in range(len(self.grid.headers)) if n not in self.columns.values()]
+        likely = [n for n in found if n in hinted and can_hold(field, self.sample(n))]
+        return likely + [n for n in found if n not in likely and resembles(field, self.sample(n))]
+
+    def _hinted(self, field: str) -> list[int]:
+        """A column whose header is too weak by itself. Of kinds, the coarsest is taken."""
+        found = [
+            n
+            for n in (self._fits(field) if field in {"name", "needs"} else ())
+            if hints_at(field, self.grid.headers[n])
+            and resembles(field, self.sample(n), is_hinted=True)
+        ]
+        return found if field == "name" else sorted(found, key=lambda n: len({*self.cells(n)}))[:1]
 
     def _fits(self, field: str) -> dict[int, Fit]:
         found = {n: fits(h)[field] for n, h in enumerate(self.grid.headers) if field in fits(h)}
@@ -126,6 +164,8 @@ class Table:
         if field == "name":  # the column that tells most rows apart
             found.sort(key=lambda n: (-len({*self.sample(n)}), generality(self.grid.headers[n])))
             del found[1:]
+        if not found and field in _OPTIONAL and not self._is_ruled_out(field):
+            self._absent[field] = exact
         return self.only(found, field) if found else None
 
     def suggest(self, field: str) -> int | None:
@@ -142,17 +182,32 @@ class Table:
         return found[0]
 
     def attempt(self, field: str, read: Callable[["Table"], Result]) -> Result:
-        """Read an optional field. A column that a language's word alone suggests may fail."""
+        """Read an optional field. A column that a weak or foreign word alone suggests may fail."""
         try:
             return read(self)
         except InputError as error:
             found = self.candidates(field) if self.chosen(field) is None else []
-            if not found or not self._fits(field)[found[0]].secondary:
+            fit = self._fits(field)[found[0]] if found else None
+            if fit is None or not (fit.secondary or fit.rank == Rank.WEAK):
                 raise
             self.warnings.append(f"Left out the {FIELDS[field]}. {error}")
             self._ignored.add(field)
             self.taken.pop(field, None)
             return read(self)
+
+    def name_near_misses(self) -> None:
+        """Where an optional field was not found, say which columns might hold it."""
+        for field, exact in self._absent.items():
+            # A call seldom has a name, so there the values alone suggest none.
+            found = [n for n in self._alike(field) if not exact or n in self._fits(field)]
+            doubt = f"{self._named(found)} might hold {FIELDS[field]}"
+            if found and field == "name":  # names change no score
+                self.remarks.append(f"{doubt} ({self.flag(field)})")
+            elif found:
+                self.warn(
+                    f"{doubt}, but none was taken. Choose with {self.flag(field)}, or say that "
+                    f"there is none with {self.flag(field, '')} and no header."
+                )
 
     def missing(self, field: str, alternative: str = "") -> InputError:
         if self.grid.numbered:
@@ -192,7 +247,7 @@ class Table:
 
     def take(self, field: str, column: int) -> list[Cell]:
         """Like `cells`, and the report says so."""
-        self.taken[field] = quote(self.grid.headers[column])
+        self.taken[field], self.columns[field] = quote(self.grid.headers[column]), column
         return self.cells(column)
 
     def texts(self, field: str, exact: bool = False) -> list[str] | None:
@@ -212,8 +267,11 @@ class Table:
         )
 
     def where(self, indices: Sequence[int] | Flags) -> str:
-        numbers = [self.grid.numbers[row] for row in self.kept[indices]]
-        return f"{self.grid.unit}{'s' * (len(numbers) > 1)} {listing(numbers)}"
+        return self.grid.where([self.grid.numbers[row] for row in self.kept[indices]])
+
+    def restart(self) -> None:
+        """After rows have left the grid itself."""
+        self.kept = np.arange(len(self.grid.rows))
 
     def keep(self, wanted: Flags) -> None:
         self.kept = self.kept[wanted]
@@ -222,15 +280,23 @@ class Table:
         """Leave rows out with a warning. With `strict`, or if none would remain, refuse."""
         if not unusable.any():
             return
-        rows = counted(int(unusable.sum()), "row")
         named = listing(map(quote, filter(None, compress(names, unusable))))
         where = f"{named} ({self.where(unusable)})" if named else self.where(unusable)
-        if unusable.all() or self.options.strict:
-            remedy = "Check the file and its columns" if unusable.all() else "Correct them"
-            otherwise = "" if unusable.all() else ", or leave out --strict to skip them"
-            raise InputError(f"{self.source} has {rows} {reason}: {where}. {remedy}{otherwise}.")
-        self.warn(f"skipped {rows} {reason}: {where}.")
+        if unusable.all():
+            raise InputError(
+                f"{self.source} has {counted(len(self), 'row')} {reason}: {where}. "
+                "Check the file and its columns."
+            )
+        self._name_skipped(int(unusable.sum()), reason, where, "Correct them")
         self.keep(~unusable)
+
+    def _name_skipped(self, count: int, reason: str, where: str, remedy: str) -> None:
+        rows = f"{counted(count, 'row')} {reason}: {where}."
+        if self.options.strict:
+            raise InputError(
+                f"{self.source} has {rows} {remedy}, or leave out --strict to skip them."
+            )
+        self.warn(f"skipped {rows}")
 
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.source}: {text}")
@@ -248,7 +314,8 @@ class Table:
 
     def report(self) -> str:
         taken = ", ".join(f"{field} from {header}" for field, header in self.taken.items())
+        rows = len(self.grid.rows) + len(self.grid.unread) + self.grid.left_out
         return (
             f"{self.source} ({self.grid.form}): kept {len(self):,} of "
-            f"{counted(len(self.grid.rows), 'row')}; {'; '.join([taken, *self.remarks])}."
+            f"{counted(rows, 'row')}; {'; '.join([taken, *self.remarks])}."
         )

@@ -1,6 +1,7 @@
 """Which of a log's columns say when a call came."""
 
 import re
+from statistics import median
 
 from reliefzoo.envs.importing.grid import Cell, as_text
 from reliefzoo.envs.importing.headers import Rank, fits, is_unrelated
@@ -34,7 +35,8 @@ def _time_column(table: Table) -> int:
         return table.only(times, "time")
     clocked, full = ([n for n in own if _tells_time(table.sample(n))] for own in (times, dates))
     if full and not (clocked and is_sure):  # beside these, "Closed time" is not the call's
-        return table.only(full, "time")
+        is_named = table.rank("date", full[0]) != Rank.LOOSE
+        return table.only(full, "time") if is_named or len(full) == 1 else _guess(table, full)
     is_clock = bool(times) and _lack_days(table.sample(times[0]))
     if clocked or (is_clock and is_sure):
         found = clocked or times
@@ -46,13 +48,40 @@ def _time_column(table: Table) -> int:
                 raise table.missing("time")
             return table.only(dates, "date")
         found, is_sure = unnamed or times, is_sure and not unnamed
-    column = table.only(found, "time")
-    if not is_sure:
-        table.advise(
-            f"took column {quote(table.grid.headers[column])} for the time of the call. If it is "
-            f"another time, choose with {table.flag('time')}."
-        )
+    return table.only(found, "time") if is_sure else _guess(table, found)
+
+
+def _guess(table: Table, columns: list[int]) -> int:
+    is_named = all(fits(table.grid.headers[n]).keys() & {"time", "date"} for n in columns)
+    column = table.only(_earliest(table, columns) if is_named else columns, "time")
+    table.advise(
+        f"took column {quote(table.grid.headers[column])} for the time of the call. If it is "
+        f"another time, choose with {table.flag('time')}."
+    )
     return column
+
+
+def _earliest(table: Table, columns: list[int]) -> list[int]:
+    """A call comes before its dispatch, arrival and close. So take a column that leads the rest."""
+    rows = table.grid.rows[:: 1 + len(table.grid.rows) // 50]
+    moments = {n: [_moments(row[n] if n < len(row) else "") for row in rows] for n in columns}
+
+    def leads(one: int, other: int) -> bool:
+        pairs = zip(moments[one], moments[other], strict=True)
+        gaps = [min((b[o] - a[o] for o in a if o in b), key=abs) for a, b in pairs if a.keys() & b]
+        is_ahead = sum(gap > 0 for gap in gaps) > 9 * sum(gap < 0 for gap in gaps)
+        # A column with gaps, or days ahead, records something else.
+        is_full = sum(map(bool, moments[one])) >= sum(map(bool, moments[other]))
+        return is_ahead and is_full and median(gaps) < 24
+
+    return [n for n in columns if all(leads(n, m) for m in columns if m != n)] or columns
+
+
+def _moments(cell: Cell) -> dict[str, float]:
+    """In hours, by each order of day and month that fits."""
+    stamp = read_stamp(cell)
+    hours = (stamp.hours or 0) - (stamp.offset or 0)
+    return {order: 24 * day + hours for order, day in day_readings(stamp.day).items()}
 
 
 def _tells_time(cells: list[Cell]) -> bool:

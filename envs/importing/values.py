@@ -9,6 +9,8 @@ from reliefzoo.envs.importing.text import fold
 _NOTHING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n"}
 _FIGURE = re.compile(r"[-+(\[]?\.?\d|point\s*z?\s*\(")
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d+")
+# In a line that was split at the wrong mark. A comma before three digits may group thousands.
+_COORDINATE = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d{2,}(?![\d.])|,\d{4,}|\s?[°º度])")
 _LOOKS = {
     "place": re.compile(r"(?s).*(\d\.\d+\s*[,; ]\s*[-+]?\d+\.\d|point\s*z?m?\s*\().*"),
     "people": re.compile(r"(?s).{0,8}\d.*"),
@@ -19,6 +21,7 @@ _LOOKS = {
 _LOOKS["lat"] = _LOOKS["lon"] = re.compile(r"\D{0,4}0*[1-3]?\d?\d(?!\d| \d{3}).*")
 # Many lists know the head count of few of their sites.
 _ENOUGH = {"people": 0.1}
+_FEW = 20  # rows, among which a kind need not recur
 
 
 def filled(cells: Iterable[Cell]) -> list[str]:
@@ -35,8 +38,25 @@ def can_hold(field: str, cells: Iterable[Cell]) -> bool:
     return likely >= _ENOUGH.get(field, 0.5) * len(texts)
 
 
+def resembles(field: str, cells: Iterable[Cell], is_hinted: bool = False) -> bool:
+    """Whether values suggest the field: names are words that differ, and kinds ones that recur."""
+    texts = filled(cells)
+    words = [text for text in texts if re.search(r"[^\W\d]{2}", text) and not is_figure(text)]
+    if field not in {"name", "needs"} or 2 * len(words) <= len(texts):
+        return False
+    share = len({*words}) / len(words)
+    if field == "name":
+        return share > 0.8
+    return is_hinted or (len({*words}) > 1 and (share <= 0.5 or len(words) < _FEW))
+
+
 def count_degrees(row: Sequence[Cell]) -> int:
     return sum(bool(_DEGREES.fullmatch(text)) for text in filled(row))
+
+
+def holds_place(row: Sequence[Cell]) -> bool:
+    """Whether a row seems to have two coordinates, whatever its columns are."""
+    return count_degrees(row) >= 2 or len(_COORDINATE.findall(",".join(map(as_text, row)))) >= 2
 
 
 def is_figure(cell: Cell) -> bool | None:

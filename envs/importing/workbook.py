@@ -17,10 +17,12 @@ from python_calamine import (
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, choose_sheet, is_blank
+from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, is_blank
 from reliefzoo.envs.importing.headers import header_score
-from reliefzoo.envs.importing.layouts import LOCATED, under_header
+from reliefzoo.envs.importing.layouts import HEADER_ROWS, LOCATED, under_header
+from reliefzoo.envs.importing.sheets import find_sheet, only_sheet, passed_over
 from reliefzoo.envs.importing.text import quote
+from reliefzoo.envs.importing.values import holds_place
 
 _ROW_START = re.compile(rb"<(?:\w+:)?row\b")
 _ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["'][A-Za-z]*(\d{1,12})""")
@@ -68,13 +70,10 @@ def read_workbook(content: bytes, source: str, chosen: Sequence[str], sheet: str
     """The named sheet, or else the one whose header fits best."""
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        names = [
-            entry.name
-            for entry in book.sheets_metadata
-            if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible
-        ]
-        if sheet is not None and (len(names) > 1 or sheet in book.sheet_names):
-            names = [choose_sheet(source, "sheet", sheet, book.sheet_names)]
+        named = find_sheet(sheet, book.sheet_names)
+        tables = [own for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+        hidden = {own.name for own in tables if own.visible != SheetVisibleEnum.Visible} - {named}
+        names = [own.name for own in tables] if named is None else [named]
         grids = {name: _read_sheet(book, name, chosen) for name in names}
     except PasswordError:
         raise InputError(f"{source} has a password. Save it without one.") from None
@@ -83,17 +82,19 @@ def read_workbook(content: bytes, source: str, chosen: Sequence[str], sheet: str
         if isinstance(error, CalamineError) or type(error).__name__ == "PanicException":
             raise limits.damaged(source, "Excel file", error) from None
         raise
-    scores = {name: header_score(grid.headers, chosen) for name, grid in grids.items() if grid.rows}
+    shown = {name: grid for name, grid in grids.items() if grid.rows and name not in hidden}
+    scores = {name: header_score(grid.headers, chosen) for name, grid in shown.items()}
     # Any sheet with a latitude and a longitude may be the one that is meant.
     fitting = [
         name for name, score in scores.items() if score >= min(max(scores.values()), LOCATED)
     ]
-    if len(fitting) > 1:
-        raise InputError(
-            f"{source} has several sheets that may hold the list: "
-            f"{', '.join(map(quote, fitting))}. Choose one with --sheet NAME."
-        )
-    return grids[fitting[0]] if fitting else Grid([], [], [])
+    if not fitting:
+        return Grid([], [], [])
+    grid = grids.pop(only_sheet(source, "sheet", sheet, fitting))
+    grid.sheets, grid.sheet = book.sheet_names, named
+    others = [name for name, own in grids.items() if any(map(holds_place, own.rows[:HEADER_ROWS]))]
+    grid.warnings += passed_over("sheet", others)
+    return grid
 
 
 def _read_sheet(book: CalamineWorkbook, name: str, chosen: Sequence[str]) -> Grid:

@@ -11,6 +11,7 @@ from reliefzoo.envs.importing.job import Job, require_one
 from reliefzoo.envs.importing.numbers import read_people
 from reliefzoo.envs.importing.places import find_near, read_places
 from reliefzoo.envs.importing.plane import Plane
+from reliefzoo.envs.importing.repeats import warn_of_repeats
 from reliefzoo.envs.importing.table import Table, counted
 from reliefzoo.envs.recovery.links import find_links, nearest_stations
 from reliefzoo.envs.recovery.schema import MAX_SHELTERS, MAX_STATIONS
@@ -30,8 +31,9 @@ def build(
     table = job.table("shelters", shelters, alone=stations is None)
     places = read_places(table)
     people = read_people(table)
-    table.require_at_most(MAX_SHELTERS)
     names = table.texts("name") or [""] * len(table)
+    warn_of_repeats(table, places, names)
+    table.require_at_most(MAX_SHELTERS)
     plane, points = job.plane(table, places, "m")
     if stations is None:
         count = whole_number("--random-stations", random_stations, 0, MAX_STATIONS)

@@ -14,8 +14,8 @@ from reliefzoo.envs.importing.numbers import read_durations, read_speeds
 from reliefzoo.envs.importing.places import find_near, read_places
 from reliefzoo.envs.importing.plane import Plane
 from reliefzoo.envs.importing.solomon import Solomon
-from reliefzoo.envs.importing.table import Table, counted, listing
-from reliefzoo.envs.importing.text import quote
+from reliefzoo.envs.importing.table import Table, counted
+from reliefzoo.envs.importing.text import listing, quote
 from reliefzoo.envs.importing.times import read_times
 from reliefzoo.envs.tasking.schema import MAX_CAPABILITIES, MAX_RESPONDERS, MAX_TASKS
 
