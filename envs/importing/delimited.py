@@ -11,7 +11,7 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
 from reliefzoo.envs.importing.grid import Grid, is_blank
 from reliefzoo.envs.importing.layouts import HEADER_ROWS, find_header, is_geonames, under_header
-from reliefzoo.envs.importing.values import count_degrees, holds_place
+from reliefzoo.envs.importing.values import count_degrees
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _SPACES = " "
@@ -104,7 +104,7 @@ def _require_aligned(grid: Grid, source: str, separator: str) -> None:
     named = max((column + 1 for column, header in enumerate(grid.headers) if header), default=0)
     others = "most rows have" if grid.numbered else "the header has"
     for row, line in zip(grid.rows, grid.numbers, strict=True):
-        is_short = separator == _SPACES and len(row) < width and holds_place(row)
+        is_short = separator == _SPACES and len(row) < width and count_degrees(row) >= 2
         if is_short or (len(row) > width > 1 and not is_blank(row[named:])):
             raise InputError(
                 f"{source}, line {line}, has {len(row)} cells, but {others} {width}. "

@@ -23,7 +23,6 @@ for _language in LANGUAGES.values():
     for _page in _language.get("encodings", "").split():
         _ALPHABETS.setdefault(_page, []).extend(_language.get("letters", "").split())
 _EAST_ASIAN = ("cp932", "gb18030", "cp950", "euc_jp", "cp949")
-_DETECTORS_NAME = {"cp950": "big5hkscs", "euc_jp": "euc_jis_2004"}
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*\sencoding\s*=\s*["']([\w.:-]{1,40})""")
 # Windows writes its own larger code page under these names.
 _SUPERSETS = {"shift_jis": "cp932", "iso8859-1": "cp1252", "iso8859-9": "cp1254", "big5": "cp950"}
@@ -103,11 +102,10 @@ def _declared(content: bytes) -> str | None:
 
 
 def _find_code_page(content: bytes) -> Encoding | None:
-    """By known headers, or else by chardet.
+    """By known headers, or else by charset-normalizer.
 
-    Names are not the prose that chardet learnt from: it takes Italian towns for Czech ones. So its
-    guess must be spelt in one language's letters, and the two commonest code pages go first if they
-    read well.
+    Names are not the prose whose letters that detector has counted. So its guess must be spelt in
+    one language's letters, and the two commonest code pages go first if they read well.
     """
     known = {
         page: count_known_words(content[:_HEAD].decode(page, "replace")) for page in _EAST_ASIAN
@@ -129,8 +127,8 @@ def _find_code_page(content: bytes) -> Encoding | None:
         page, is_sure = "cp1252" if "cp1252" in spelt else min(usual, key=guesses.index), False
     elif usual and ("cp1252" in spelt or not spelt):
         page = "cp1252"
-        rival = readings[next(iter(spelt), page)]
-        is_sure = rival == readings[page] and _is_in_words(rival)
+        rivals = {readings[own] for own in spelt if own.startswith("cp125") or own == spelt[0]}
+        is_sure = rivals <= {readings[page]} and _is_in_words(readings[page])
     elif spelt:
         page, is_sure = spelt[0], False
     elif guesses and not _ALPHABETS[guesses[0]] and sum(b > 127 for b in sample) >= _FEWEST_BYTES:
@@ -151,15 +149,15 @@ def _decodes(content: bytes, page: str) -> bool:
 
 def _detect(sample: bytes, pages: list[str]) -> list[str]:
     """The code pages, likeliest first."""
-    import chardet  # slow to import
+    from charset_normalizer import from_bytes  # slow to import
 
-    ours = {codecs.lookup(_DETECTORS_NAME.get(page, page)).name: page for page in pages}
+    ours = {codecs.lookup(page).name: page for page in pages}
     if not ours:
         return []
-    found = chardet.detect_all(
-        sample, ignore_threshold=True, include_encodings=[*ours], compat_names=False
+    found = from_bytes(
+        sample, cp_isolation=pages, preemptive_behaviour=False, enable_fallback=False
     )
-    names = (codecs.lookup(guess["encoding"]).name for guess in found if guess["encoding"])
+    names = (codecs.lookup(name).name for guess in found for name in guess.could_be_from_charset)
     return [*dict.fromkeys([*(ours[name] for name in names if name in ours), *pages])]
 
 

@@ -21,10 +21,13 @@ def apply_where(table: Table) -> set[str]:
         used.add(key)
         cells, wanted = table.cells(found[0]), {*map(_plain, values)}
         held = {cell: _plain(cell) for cell in dict.fromkeys(cells)}
+        for value in values:
+            if _plain(value) not in held.values():
+                raise InputError(
+                    f"{table.source} has no row for {as_flag('--where', key, value)}. "
+                    f"Choose among {listing(quote(as_text(cell)) for cell in held)}."
+                )
         flags = " ".join(as_flag("--where", key, value) for value in values)
-        if not wanted <= {*held.values()}:
-            choices = listing(quote(as_text(cell)) for cell in held)
-            raise InputError(f"{table.source} has no row for {flags}. Choose among {choices}.")
         table.grid.leave_out([held[cell] not in wanted for cell in cells], f"by {flags}")
         table.restart()
     return used

@@ -132,11 +132,14 @@ def hints_at(field: str, header: str) -> bool:
     about the call, and "Unit type" is not.
     """
     words = [word for word in words_of(header) if word not in _KNOWN["name", "names"]]
-    if field != "name":
-        return all(word in _HARMLESS[field] or word in _HARMLESS["time"] for word in words)
-    sites = _KNOWN["name", "fallbacks"]  # Romance languages put the noun first
-    is_site = bool(words) and (words[-1] in sites or sites.get(words[0]) is False)
-    return is_site and not re.search(r"\d", header)
+    sites = _KNOWN["name", "fallbacks"] | {"centre": True, "center": True}
+    if field == "needs":
+        known = (_HARMLESS[field] | _HARMLESS["time"]) - {*sites, *_KNOWN["place", "fallbacks"]}
+        return field in fits(header) and known.issuperset(words)
+    if not words or "needs" in fits(header) or re.search(r"\d", header):
+        return False
+    # Romance languages put the noun first.
+    return words[-1].removesuffix("s") in sites or sites.get(words[0]) is False
 
 
 def generality(header: str) -> int:

@@ -26,11 +26,6 @@ def read_needs(table: Table, most: int) -> tuple[list[str], list[list[int]]]:
     if cells is None:
         table.remarks.append("all calls are of one kind")
         return ["any"], [[0]] * len(table)
-    if (column := table.suggest("needs")) is not None and table.rank("needs", column) == Rank.WEAK:
-        table.advise(
-            f"took column {table.taken['needs']} for the kind of call. If it is none, choose "
-            f"another with {table.flag('needs')}."
-        )
     labels = {cell: _labels(cell) for cell, _ in Counter(cells).most_common()}
     if all(":" in fold(cell) for cell in labels if cell):
         table.remarks.append("a kind is the text before the colon")  # "EMS: FALL VICTIM"
@@ -43,6 +38,11 @@ def read_needs(table: Table, most: int) -> tuple[list[str], list[list[int]]]:
             f"{table.source} has {len(names):,} kinds of call in column {table.taken['needs']}, "
             f"past the limit of {most}. Choose another column with {table.flag('needs')}, or "
             f"make all calls one kind with {table.flag('needs', '')} and no header."
+        )
+    if table.rank("needs", table.columns["needs"]) == Rank.WEAK:
+        table.advise(
+            f"took column {table.taken['needs']} for the kind of call. If it is none, choose "
+            f"another with {table.flag('needs')}."
         )
     numbers = {key: number for number, key in enumerate(sorted(names))}
     needs = {cell: sorted({numbers[_key(one)] for one in own}) for cell, own in labels.items()}

@@ -40,7 +40,7 @@ def read_places(table: Table, cut: bool = True) -> Floats:
     """
     places, declared = _coordinates(table)
     places[(places == 0).all(axis=1)] = np.nan
-    numeric = np.isfinite(places).all(axis=1)
+    numeric = np.asarray(np.isfinite(places).all(axis=1))
     crs = declared or table.options.crs
     # Of two files, one may be in degrees already.
     if crs and (declared or not is_projected(crs) or not _on_earth(places[numeric]).all()):

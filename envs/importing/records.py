@@ -13,10 +13,11 @@ import numpy as np
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits
 from reliefzoo.envs.importing.grid import Cell, Grid, as_cell, is_blank
-from reliefzoo.envs.importing.headers import names_place
+from reliefzoo.envs.importing.headers import Rank, names_place, sure_fields
 from reliefzoo.envs.importing.layouts import HEADER_ROWS, under_header
 from reliefzoo.envs.importing.sheets import find_sheet, only_sheet, passed_over
 from reliefzoo.envs.importing.text import quote
+from reliefzoo.envs.importing.values import holds_place
 
 _STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?')
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
@@ -45,10 +46,9 @@ def read_records(text: str, source: str, chosen: Sequence[str], sheet: str | Non
     paths = {part: path for path in lists for part in path.split(".") if parts[part] == 1}
     paths |= {path: path for path in lists}
     named = find_sheet(sheet, [*paths])
-    placed = [path for path, own in lists.items() if _has_places(own.items, chosen)]
-    fitting = placed or [*lists]
-    among = set(fitting)
-    outermost = [path for path in fitting if lists[path].within.isdisjoint(among)]
+    placed = {path: own for path, own in lists.items() if _has_places(own.items, chosen)}
+    fitting = placed or lists
+    outermost = [path for path, own in fitting.items() if fitting.keys().isdisjoint(own.within)]
     if named is not None:
         path = paths[named]
     else:
@@ -59,7 +59,14 @@ def read_records(text: str, source: str, chosen: Sequence[str], sheet: str | Non
     if len(lists) > 1 and path:
         grid.form += f", list {quote(path)}"
     if named is None:
-        grid.warnings += passed_over("list", [other for other in placed if other != path])
+        others = [
+            other
+            for other, own in lists.items()
+            if other != path
+            and other not in lists[path].within
+            and (other in placed or any(holds_place([*r.values()]) for r in _some_rows(own.items)))
+        ]
+        grid.warnings += passed_over("list", others)
     return grid
 
 
@@ -81,9 +88,9 @@ def _gather(
     """Find the lists of records at any depth. Those under the same keys are one list."""
     if isinstance(value, dict):
         for key, inner in value.items():
-            if isinstance(inner, dict | list) and key != "geometry":
+            if isinstance(inner, dict | list) and key not in {"geometry", "coordinates"}:
                 _gather(inner, f"{path}.{key[:100]}".lstrip("."), value, lists, within)
-    elif isinstance(value, list) and (path in {"", "features"} or _are_records(value)):
+    elif isinstance(value, list) and _is_table(value, path, bool(within)):
         lists.setdefault(path, _List([], holder, within)).items.extend(value)
         within |= {path}
         for item in value:
@@ -91,14 +98,26 @@ def _gather(
                 _gather(item, path, holder, lists, within)
 
 
-def _are_records(values: list[Any]) -> bool:
-    return bool(values) and isinstance(values[0], dict)
+def _is_table(values: list[Any], path: str, is_in_record: bool) -> bool:
+    """Inside a record, a list of lists is an outline or the like."""
+    first = values[0] if values else None
+    is_rows = (
+        isinstance(first, list) and not is_in_record and any(isinstance(c, str) for c in first)
+    )
+    return path in {"", "features"} or isinstance(first, dict) or is_rows
+
+
+def _some_rows(items: list[Any]) -> Iterator[dict[str, Cell]]:
+    for item in items[:: 1 + len(items) // HEADER_ROWS]:
+        if isinstance(item, list):  # it may be the header
+            item = {str(cell): cell for cell in item}
+        if isinstance(item, dict):
+            yield _flatten(item)
 
 
 def _has_places(items: list[Any], chosen: Sequence[str]) -> bool:
-    some = items[:: 1 + len(items) // HEADER_ROWS]
-    keys = {key for item in some if isinstance(item, dict) for key in _flatten(item)}
-    return _are_features(some) or names_place(keys) or not keys.isdisjoint(chosen)
+    keys = {key for row in _some_rows(items) for key in row}
+    return _are_features(items) or names_place(keys) or not keys.isdisjoint(chosen)
 
 
 def _are_features(items: list[Any]) -> bool:
@@ -157,10 +176,10 @@ def _parse(text: str, source: str) -> Any:
 
 def _locate_esri(grid: Grid, found: _List) -> None:
     """ArcGIS's own JSON. Coordinates among the attributes go before the geometry."""
-    if names_place(header for header in grid.headers if not header.startswith("geometry")):
+    if any(sure_fields(header).get("lat", Rank.WEAK) < Rank.FALLBACK for header in grid.headers):
         return
-    shapes = [item.get("geometry") if isinstance(item, dict) else None for item in found.items]
-    shapes = [own if isinstance(own, dict) else {} for own in shapes]
+    given = (item.get("geometry") if isinstance(item, dict) else None for item in found.items)
+    shapes = [own if isinstance(own, dict) else {} for own in given]
     outlines = [own.get("rings") or own.get("paths") or own.get("points") for own in shapes]
     pairs = zip(outlines, shapes, strict=True)
     grid.centres = [centre(outline or [own.get("x"), own.get("y")]) for outline, own in pairs]
@@ -168,8 +187,8 @@ def _locate_esri(grid: Grid, found: _List) -> None:
         grid.remarks.append(SHAPES_REMARK)
     with suppress(AttributeError, KeyError, TypeError, ValueError, OverflowError):
         system = found.holder["spatialReference"]
-        code = int(system.get("latestWkid") or system["wkid"])
-        grid.crs = f"{'ESRI' if code > 32767 else 'EPSG'}:{code}"
+        code = int(system.get("latestWkid") or system.get("wkid") or 0)
+        grid.crs = f"{'ESRI' if code > 32767 else 'EPSG'}:{code}" if code else str(system["wkt"])
 
 
 def tabulate(records: list[Any], source: str) -> Grid:

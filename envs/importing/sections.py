@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
+from reliefzoo.envs.importing import limits
 from reliefzoo.envs.importing.grid import Cell, Grid, as_text
 from reliefzoo.envs.importing.headers import names_place, sure_fields
 from reliefzoo.envs.importing.text import listing
@@ -32,7 +34,8 @@ def join_sections(
     for top, end in pairwise([*starts, len(rows)]):
         own, body = [as_text(cell).strip() for cell in rows[top]], rows[top + 1 : end]
         if top != start and own != headers:
-            order, width = _align(headers, own), len(own)
+            limits.require_shape("The file", len(grid.rows) + len(body), len(headers))
+            order, width = _align((*headers,), (*own,)), len(own)
             # Cells past the header stay past it, so that a row that has slid is still refused.
             body = [
                 [row[n] if n is not None and n < len(row) else "" for n in order] + row[width:]
@@ -55,7 +58,8 @@ def _heads_places(header: list[str], below: Sequence[Sequence[Cell]]) -> bool:
     return sum(map(bool, header)) > 1 and names_place(named)
 
 
-def _align(headers: list[str], own: list[str]) -> list[int | None]:
+@lru_cache(maxsize=64)
+def _align(headers: tuple[str, ...], own: tuple[str, ...]) -> list[int | None]:
     """For each header, the column of `own` with its text, or its field, or else its position."""
     order: list[int | None] = [None] * len(headers)
     free = dict(enumerate(own))

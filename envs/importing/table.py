@@ -9,7 +9,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.grid import Cell, Grid, as_text
-from reliefzoo.envs.importing.headers import Fit, Rank, fits, generality, hints_at
+from reliefzoo.envs.importing.headers import Fit, Rank, fits, generality, hints_at, sure_fields
 from reliefzoo.envs.importing.options import Options
 from reliefzoo.envs.importing.text import as_flag, listing, quote, tidy
 from reliefzoo.envs.importing.values import can_hold, filled, resembles
@@ -130,20 +130,27 @@ class Table:
 
     def _alike(self, field: str) -> list[int]:
         """The free columns that might hold an optional field, those with its words first."""
-        hinted = self._fits(field)
-        found = [n for n in range(len(self.grid.headers)) if n not in self.columns.values()]
-        likely = [n for n in found if n in hinted and can_hold(field, self.sample(n))]
-        return likely + [n for n in found if n not in likely and resembles(field, self.sample(n))]
+        named, likely = [], []
+        for n, header in enumerate(self.grid.headers):
+            if n in self.columns.values():
+                continue
+            if field in fits(header) and field != "name" and can_hold(field, self.sample(n)):
+                named.append(n)
+            elif sure_fields(header).keys() <= {field} and resembles(field, self.sample(n)):
+                likely.append(n)
+        return named + likely
 
     def _hinted(self, field: str) -> list[int]:
         """A column whose header is too weak by itself. Of kinds, the coarsest is taken."""
         found = [
             n
-            for n in (self._fits(field) if field in {"name", "needs"} else ())
-            if hints_at(field, self.grid.headers[n])
-            and resembles(field, self.sample(n), is_hinted=True)
+            for n, header in enumerate(self.grid.headers if field in {"name", "needs"} else ())
+            if hints_at(field, header) and resembles(field, self.sample(n), is_hinted=True)
         ]
-        return found if field == "name" else sorted(found, key=lambda n: len({*self.cells(n)}))[:1]
+        if field == "name":
+            return found
+        kinds = {n: len({*filled({*self.cells(n)})}) for n in found}
+        return sorted(found, key=lambda n: (kinds[n] < 2, kinds[n]))[:1]
 
     def _fits(self, field: str) -> dict[int, Fit]:
         found = {n: fits(h)[field] for n, h in enumerate(self.grid.headers) if field in fits(h)}

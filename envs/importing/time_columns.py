@@ -81,7 +81,8 @@ def _moments(cell: Cell) -> dict[str, float]:
     """In hours, by each order of day and month that fits."""
     stamp = read_stamp(cell)
     hours = (stamp.hours or 0) - (stamp.offset or 0)
-    return {order: 24 * day + hours for order, day in day_readings(stamp.day).items()}
+    days = {"": 0} if not stamp.day and stamp.hours is not None else day_readings(stamp.day)
+    return {order: 24 * day + hours for order, day in days.items()}
 
 
 def _tells_time(cells: list[Cell]) -> bool:

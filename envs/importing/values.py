@@ -10,7 +10,9 @@ _NOTHING = {"", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "\\n
 _FIGURE = re.compile(r"[-+(\[]?\.?\d|point\s*z?\s*\(")
 _DEGREES = re.compile(r"-?\d{1,3}[.,]\d+")
 # In a line that was split at the wrong mark. A comma before three digits may group thousands.
-_COORDINATE = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d{2,}(?![\d.])|,\d{4,}|\s?[°º度])")
+_COORDINATE = re.compile(
+    r"(?<![\d.])(?:\d{1,7}\.\d{2,}(?![\d.])|\d{1,3},\d{4,}|\d{1,3}\s?[°º度]|\d{6,7}(?![\d.]))"
+)
 _LOOKS = {
     "place": re.compile(r"(?s).*(\d\.\d+\s*[,; ]\s*[-+]?\d+\.\d|point\s*z?m?\s*\().*"),
     "people": re.compile(r"(?s).{0,8}\d.*"),
@@ -41,12 +43,12 @@ def can_hold(field: str, cells: Iterable[Cell]) -> bool:
 def resembles(field: str, cells: Iterable[Cell], is_hinted: bool = False) -> bool:
     """Whether values suggest the field: names are words that differ, and kinds ones that recur."""
     texts = filled(cells)
-    words = [text for text in texts if re.search(r"[^\W\d]{2}", text) and not is_figure(text)]
+    words = [text for text in texts if re.search(r"[^\W\d]{2}", text)]
     if field not in {"name", "needs"} or 2 * len(words) <= len(texts):
         return False
     share = len({*words}) / len(words)
     if field == "name":
-        return share > 0.8
+        return share > 0.8 and 2 * sum(bool(_FIGURE.match(text)) for text in words) < len(words)
     return is_hinted or (len({*words}) > 1 and (share <= 0.5 or len(words) < _FEW))
 
 

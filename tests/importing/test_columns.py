@@ -1,5 +1,7 @@
 """Which column is taken, and when the user is asked."""
 
+import json
+
 import pytest
 
 from reliefzoo.envs import InputError
@@ -125,3 +127,93 @@ def test_several_unknown_timestamps_need_a_choice(calls):
 def test_a_later_edit_is_not_the_time_of_the_call(calls):
     found = calls(table("Date,Edited", f"{DAY},05/20/2024 9:00", "04/14/2024,05/20/2024 9:05"))
     assert [task.arrival for task in found.tasks] == [0, 24]
+
+
+@pytest.mark.parametrize(
+    "band",
+    ["0-5_population_total", "pop_15_64", "Population 65+", "Pop 5 to 14", "Población 0 a 14"],
+)
+def test_an_age_band_is_not_the_population(shelters, band):
+    found = shelters(f"{band},population_total,lat,lon\n7,90,22.1,78.2\n")
+    assert found.shelters[0].people == 90
+
+
+def test_an_age_band_alone_is_asked_about_and_a_year_is_not(shelters):
+    with pytest.raises(InputError, match=r"Not taken.*'Population 0-14'"):
+        shelters("Population 0-14,lat,lon\n7,22.1,78.2\n")
+    for header in ("Population 2019-20", "pop_20_21", "Evacuees 2024-01-15"):
+        assert shelters(f"{header},lat,lon\n7,22.1,78.2\n").shelters[0].people == 7
+
+
+@pytest.mark.parametrize(
+    ("header", "is_name"),
+    [
+        ("Storm Shelter", True),
+        ("Cyclone shelter name", True),
+        ("Refugio anticiclónico", True),
+        ("Evacuation Centres", True),
+        ("Type of shelter", False),
+        ("Shelter address", False),
+        ("Contact name", False),
+    ],
+)
+def test_a_kind_of_site_may_head_the_names(shelters, header, is_name):
+    rows = 'Elm School ,"1 Elm Road\n(18.11, -66.11)"\nOak Hall,"2 Oak Road\n(18.12, -66.12)"\n'
+    found = shelters(f"{header},Location 1\n{rows}", people=1)
+    assert found.shelters[0].name == ("Elm School" if is_name else None)
+    assert (f"'{header}' (#1) might hold names" in found.notes[0]) != is_name
+
+
+def kinds_log(header):
+    rows = ["1:00,11,Fall,Medical", "3:30,21,Shed,Fire", "7:00,12,Faint,Medical"]
+    return f"lat,lon,time,{header}\n" + "".join(f"40.1,-105.1,2021-12-13 {row}\n" for row in rows)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Inc Type Code,Inc Type Desc,Incident Category",
+        "a,b,Final Call Type",
+        "a,b,Categoría del incidente",
+        "a,b,CALL_TYPE_GROUP",
+    ],
+)
+def test_the_coarsest_kind_of_call_is_taken(calls, header):
+    found = calls(kinds_log(header))
+    assert found.capability_names == ["Fire", "Medical"]
+    assert [task.arrival for task in found.tasks] == [0, 2.5, 6]
+
+
+@pytest.mark.parametrize("header", ["Unit type", "Problem", "Händelse"])
+def test_columns_that_might_hold_the_kind_are_named(calls, header):
+    found = calls(kinds_log(f"a,b,{header}"))
+    assert found.capability_names == ["any"]
+    assert f"'{header}' (#6)" in found.notes[-1]
+    assert "--column needs=" in found.notes[-1]
+    assert "might hold" not in " ".join(
+        calls(kinds_log(f"a,b,{header}"), columns={"needs": ""}).notes
+    )
+
+
+def test_a_column_that_might_hold_a_speed_is_named(calls, save):
+    crews = save("lat,lon,Top speed\n40.1,-105.1,80\n", "crews.csv")
+    found = calls(kinds_log("a,b,Type"), responders=crews)
+    assert "'Top speed' (#3) might hold speeds" in found.notes[-1]
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 2, 0)])
+@pytest.mark.parametrize("form", ["arcgis", "csv"])
+def test_of_a_calls_events_the_earliest_is_its_time(calls, order, form):
+    headers = ["sent_date_time", "onscene_date_time", "done_date_time"]
+    minutes = [(0, 9, 50), (90, None, 95), (240, 244, 300)]
+    rows = [
+        {headers[n]: row[n] and 1_700_000_000_000 + 60_000 * row[n] for n in order}
+        for row in ([own if own is None else own + 1 for own in row] for row in minutes)
+    ]
+    if form == "arcgis":
+        features = [{"attributes": row, "geometry": {"x": -79.1, "y": 36.1}} for row in rows]
+        content = json.dumps({"spatialReference": {"wkid": 4326}, "features": features})
+    else:
+        lines = [",".join(str(own or "") for own in row.values()) + ",36.1,-79.1" for row in rows]
+        content = "\n".join([",".join([*rows[0], "lat", "lon"]), *lines])
+    assert [task.arrival for task in calls(content).tasks] == [0, 1.5, 4]

@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import struct
+import subprocess
 import sys
 import zipfile
 from pathlib import Path
@@ -284,3 +285,20 @@ def test_damage_gives_an_instance_or_a_message(shelters, way, where, length, pat
     except InputError as error:
         outcome = str(error)
     assert outcome.startswith("list.")
+
+
+def test_no_changed_byte_of_an_xls_ends_the_process():
+    # Some of these make calamine before 0.11 abort, so they run in a process of their own.
+    script = f"""
+from contextlib import suppress
+from reliefzoo.envs import InputError
+from reliefzoo.envs.importing.workbook import read_workbook
+content = open({str(Path(__file__).with_name("list.xls"))!r}, "rb").read()
+for at in range(len(content)):
+    with suppress(InputError):
+        read_workbook(content[:at] + b"\\x7f" + content[at + 1 :], "list.xls", [], None)
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=False
+    )
+    assert done.returncode == 0, done.stderr[-500:]

@@ -120,3 +120,31 @@ TAGS = "#adm1+name,#loc+name,#geo+lat,#geo +lon,#affected+idps+hh,#affected+idps
 def test_hxl_hashtags_are_a_header_and_no_row(shelters, top):
     found = shelters(top + "N,A,13.43,22.43,45,225,\nN,B,13.44,22.45,40,200,\n", strict=True)
     assert sites(found) == [("A", 225), ("B", 200)]
+
+
+@pytest.mark.parametrize("code", ["PPLH", "PPLQ", "PPLW", "PPLCH"])
+def test_former_places_have_no_people(shelters, code):
+    dump = f"{geoname(1, 'Town', 'P PPL', 50)}\n{geoname(2, 'Ruin', f'P {code}', 900)}"
+    headed = f"name,Feature Code,population,lat,lon\nTown,PPL,50,27,85\nRuin,{code},900,27.1,85\n"
+    for found in (shelters(dump), shelters(headed)):
+        assert sites(found) == [("Town", 50)]
+        assert "left out 1 historical, abandoned or destroyed" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Elm 47.61 -122.31 6\nOak 47.72 -122.32 7\n",
+        "  Elm   47,61  -122,31   6  \r\n  Oak   47,72  -122,32   7 \r\n",
+        '"name" "lat" "lon" "people"\n"Elm" 47.61 -122.31 6\n"Oak" 47.72 -122.32 7\n',
+        "Towns of the bay\nname lat lon people\nElm 47.61 -122.31 6\nOak 47.72 -122.32 7\n",
+    ],
+)
+def test_spaces_may_separate(shelters, content):
+    assert sites(shelters(content, columns=BY_NUMBER, strict=True)) == [("Elm", 6), ("Oak", 7)]
+
+
+@pytest.mark.parametrize("row", ["Old Ash 47.8 -122.3 8", "47.8 -122.3 8"])
+def test_cells_that_slide_between_spaces_are_refused(shelters, row):
+    with pytest.raises(InputError, match=r"line 3, has . cells.*spaces"):
+        shelters(f"Elm 47.6 -122.3 6\nOak 47.7 -122.3 7\n{row}\n", columns=BY_NUMBER)

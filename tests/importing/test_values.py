@@ -189,3 +189,13 @@ def test_made_up_stations_follow_the_seed_and_are_recorded(shelters):
     assert one.stations != other.stations
     assert np.hypot(*np.transpose(one.stations)).max() <= 1000
     assert "Made up, with seed 1: 9 station sites" in report(one)
+
+
+@pytest.mark.parametrize("lat", ['"31.25,"', '", 31.25"', "31.25;", "\u200f31.25", '"31,25 ,"'])
+def test_a_stray_mark_beside_a_coordinate_is_dropped(shelters, lat):
+    assert "+lat_0=31.2500" in shelters(f"people,lat,lon\n5,{lat},34.8\n").crs
+
+
+def test_degrees_grouped_as_thousands_are_shown_as_written(shelters):
+    with pytest.raises(InputError, match=r"'-4.790.111.222' and '-1.580.333' \(line 2\).*decimal"):
+        shelters("pop;lon;lat\n5;-4.790.111.222;-1.580.333\n")
