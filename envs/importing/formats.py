@@ -11,9 +11,9 @@ from reliefzoo.envs.importing.delimited import read_delimited
 from reliefzoo.envs.importing.encodings import decode
 from reliefzoo.envs.importing.gis import GIS_SUFFIXES, read_gis
 from reliefzoo.envs.importing.grid import Grid
+from reliefzoo.envs.importing.json_lists import looks_like_json, read_json
 from reliefzoo.envs.importing.kml import is_kml, read_kml
 from reliefzoo.envs.importing.options import Options
-from reliefzoo.envs.importing.records import looks_like_json, read_records
 from reliefzoo.envs.importing.sheets import find_sheet, passed_over
 from reliefzoo.envs.importing.solomon import Solomon, is_solomon, read_solomon
 from reliefzoo.envs.importing.text import listing, quote, tidy
@@ -67,7 +67,7 @@ def read_file(path: Path, options: Options, packed: bool = False) -> Grid | Solo
         disguise = " under an Excel name" if path.suffix.lower() == ".xls" else ""
         raise _unread(source, f"XML or a web page{disguise}")
     elif looks_like_json(text) or path.suffix.lower() in _JSON_SUFFIXES:
-        grid = read_records(text, source, chosen, options.sheet)
+        grid = read_json(text, source, chosen, options.sheet)
     else:
         grid = read_delimited(text, source, chosen)
     grid.form = f"{encoding.name}, {grid.form}"

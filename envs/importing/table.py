@@ -54,7 +54,7 @@ class Table:
                 len(grid.unread),
                 reason,
                 grid.where(grid.unread),
-                "Give them a file or a header of their own",
+                "Move them into that table or a file of their own",
             )
 
     def __len__(self) -> int:
