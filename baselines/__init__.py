@@ -1,8 +1,21 @@
 """Policies: the papers' algorithms, stronger rules, offline solvers and pretrained networks."""
 
+from reliefzoo.baselines.core.builtin import builtin_rule
 from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.core.policies.bound import Policy, make_policy, solve
 from reliefzoo.baselines.core.policies.declared import as_policy
+from reliefzoo.baselines.core.policies.teams import team
+from reliefzoo.baselines.core.solvers.own import as_solver
 from reliefzoo.baselines.core.solvers.solutions import Solution
 
-__all__ = ["Policy", "Rule", "Solution", "as_policy", "make_policy", "solve"]
+__all__ = [
+    "Policy",
+    "Rule",
+    "Solution",
+    "as_policy",
+    "as_solver",
+    "builtin_rule",
+    "make_policy",
+    "solve",
+    "team",
+]

@@ -15,7 +15,7 @@ from speed import batched_rounds, random_legal_actions
 
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.simulation.drivers import compile_drivers
-from reliefzoo.evaluation.core.reports.tables import aligned
+from reliefzoo.evaluation.core.reports.formats import aligned
 
 PARTS = ("Reset", "Choose", "Play", "Observe")
 

@@ -19,7 +19,7 @@ from speed import batched_rounds, random_legal_actions
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.simulation.knowledge import pool
 from reliefzoo.evaluation import evaluate
-from reliefzoo.evaluation.core.reports.tables import aligned
+from reliefzoo.evaluation.core.reports.formats import aligned
 
 # Ten times the places, or the tasks for tasking, with the same agents.
 TEN_TIMES = {

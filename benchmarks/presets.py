@@ -14,7 +14,8 @@ from reliefzoo.baselines.core.builtin import WEIGHTS, baselines_of
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate, load_results
-from reliefzoo.evaluation.core.reports.tables import bound_scope, number, to_markdown, with_interval
+from reliefzoo.evaluation.core.reports.comparison import bound_scope
+from reliefzoo.evaluation.core.reports.formats import number, to_markdown, with_interval
 from reliefzoo.evaluation.core.statistics import paired_difference
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS
 
@@ -74,7 +75,7 @@ holds only for trees on PARP's graph, and other plans can score more. Relay's is
 speed limit, and operation has none."""
 
 
-class Table:
+class CaseResults:
     """All policies' results for one case."""
 
     def __init__(self, case: Case, jobs: int) -> None:
@@ -171,7 +172,7 @@ class Table:
         return "\n\n".join([f"### {self.case.env}: {self.case.title}", *table, *notes])
 
 
-def summary(tables: list[Table]) -> str:
+def summary(tables: list[CaseResults]) -> str:
     head = [
         "Problem",
         "Metric",
@@ -184,7 +185,7 @@ def summary(tables: list[Table]) -> str:
     return to_markdown([head, *(table.summary() for table in tables)])
 
 
-def losses(tables: list[Table]) -> str:
+def losses(tables: list[CaseResults]) -> str:
     beaten = [
         f"- {table.case.env}, {table.case.title}: behind {', '.join(f'`{name}`' for name in names)}"
         for table in tables
@@ -229,7 +230,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=2)
     jobs = parser.parse_args().jobs
-    tables = [Table(case, jobs) for case in CASES]
+    tables = [CaseResults(case, jobs) for case in CASES]
     parts = [INTRODUCTION, summary(tables), losses(tables)]
     for env in dict.fromkeys(case.env for case in CASES):
         parts += [f"## {env.title()}", *(t.in_full() for t in tables if t.case.env == env)]

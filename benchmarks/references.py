@@ -17,8 +17,8 @@ from typing import Any
 
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
-from reliefzoo.evaluation.core.engine.store import Store
-from reliefzoo.evaluation.suite.playing import play_all
+from reliefzoo.evaluation.core.engine.planner import Engine
+from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
 from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
 from reliefzoo.training import train
@@ -40,8 +40,8 @@ Learner = Callable[[Task, int], tuple[object, str, list[tuple[int, float]]]]
 
 
 def play(task: Task, policy: object) -> Entry:
-    played = play_all([task], {"it": policy}, Store(STORE / "work", 1, None), lambda _: None)
-    (entry,) = played.entries[task.name].values() or sys.exit(str(played.failures))
+    played = play_all([task], {"it": policy}, Engine(STORE))
+    (entry,) = played.scored[task.name].values() or sys.exit(str(played.failures))
     return entry
 
 
@@ -56,7 +56,7 @@ def publish_rules(task: Task) -> None:
     """Once published, a task's anchors stay."""
     if (FOLDER / f"{task.name}.json").exists():
         return
-    known, is_local = baselines_of(task.scenario.problem), task.config["observation"] == "local"
+    known, is_local = baselines_of(task.scenario.problem), task.scenario.is_local
     central = rules_of(task, central=True)
     rules = rules_of(task, central=False) if is_local else central
 
@@ -96,8 +96,8 @@ def qmix(task: Task, seed: int) -> Any:
     import benchmarl_tasks
     from benchmarl.experiment.callback import Callback
 
-    from reliefzoo.baselines.core.policies.specs import resolve
-    from reliefzoo.evaluation.core.engine.episodes import outcomes
+    from reliefzoo.baselines.core.policies.resolving import resolve
+    from reliefzoo.evaluation.core.engine.episodes import play_episodes
 
     scenario, agents = task.scenario, len(task.scenario.simulator().agents)
     last_batch = QMIX_ROUNDS // benchmarl_tasks.ROUNDS_PER_BATCH - 1
@@ -115,8 +115,8 @@ def qmix(task: Task, seed: int) -> Any:
             if run.n_iters_performed in tried_after:
                 predictor = run.task.predictor(deepcopy(run.policy))
                 policies.append(as_policy(predictor, deterministic=True))
-                played = outcomes(scenario, resolve(policies[-1], scenario), seeds)
-                score = fmean(each.metrics[scenario.settings.headline] for each in played)
+                played = play_episodes(scenario, resolve(policies[-1], scenario), seeds)
+                score = fmean(each.result.metrics[scenario.headline] for each in played)
                 curve.append((run.total_frames * agents, score))
 
     benchmarl_tasks.train(task.name, "qmix", QMIX_ROUNDS, seed, [Trials()])

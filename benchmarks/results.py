@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.evaluation import benchmark
-from reliefzoo.evaluation.core.reports.tables import to_markdown, with_interval
+from reliefzoo.evaluation.core.reports.formats import to_markdown, with_interval
 from reliefzoo.evaluation.papers.markdown import page_name
 from reliefzoo.evaluation.suite.references import References
 from reliefzoo.evaluation.suite.scores import aggregate, mean_with_interval

@@ -22,7 +22,7 @@ import numpy as np
 from measuring import BATCH, Work, parallel_episodes, rate, spell
 
 from reliefzoo.envs import environment_ids
-from reliefzoo.evaluation.core.reports.tables import aligned
+from reliefzoo.evaluation.core.reports.formats import aligned
 
 SPELLS = 7
 

@@ -9,7 +9,7 @@ import typer
 
 from reliefzoo.cli.auditing import audit_command
 from reliefzoo.cli.benchmarking import benchmark_command
-from reliefzoo.cli.evaluating import evaluate_command, run_command
+from reliefzoo.cli.evaluating import evaluate_command, run_command, sweep_command
 from reliefzoo.cli.importing import import_command
 from reliefzoo.cli.listing import list_command
 from reliefzoo.cli.output import diverted, readable, say
@@ -24,6 +24,7 @@ app = typer.Typer(
 )
 app.command("list")(list_command)
 app.command("evaluate")(evaluate_command)
+app.command("sweep")(sweep_command)
 app.command("run")(run_command)
 app.command("audit")(audit_command)
 app.command("train")(train_command)

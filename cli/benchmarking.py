@@ -20,21 +20,36 @@ def benchmark_command(
         list[str] | None,
         Option(metavar="[NAME=]P", help=f"{options.POLICY_HELP} May hold {{task}}. Repeatable."),
     ] = None,
+    against: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME", help="Add each policy's lead on this one, such as mappo. Repeatable."
+        ),
+    ] = None,
+    sample: options.Sample = False,
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
     as_json: options.Json = False,
 ) -> None:
     """Score policies on the fixed tasks, beside the published results. A stopped run resumes."""
     from reliefzoo.evaluation import benchmark
-    from reliefzoo.evaluation.suite.sections import as_text, sections
 
     with diverted():  # a user's policy may print
         policies = _named(policy, tasks) if policy else None
-        results = benchmark(tasks, policies, out=out, jobs=jobs, ray=ray, progress=not as_json)
+        results = benchmark(
+            tasks,
+            policies,
+            out=out,
+            against=against,
+            sample=sample,
+            jobs=jobs,
+            ray=ray,
+            progress=not as_json,
+        )
     if as_json:
         options.print_json(results)
     else:
-        say(f"{as_text(list(sections(results, {})))}\n\nOpen {out / 'index.html'}")
+        say(f"{results._text()}\n\nOpen {out / 'index.html'}")
     if results["failures"]:
         raise Exit(2)
 

@@ -1,28 +1,40 @@
-"""`reliefzoo evaluate` and `reliefzoo run`."""
+"""`reliefzoo evaluate`, `reliefzoo sweep` and `reliefzoo run`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from reliefzoo.cli import options
-from reliefzoo.cli.options import POLICY_HELP, load_policies, print_json, scenario_options
+from reliefzoo.cli.options import POLICY_HELP, load_policies, print_json, python_arguments
 from reliefzoo.cli.output import diverted, say
+
+_Policies = Annotated[
+    list[str] | None,
+    Option(metavar="P", help=f"{POLICY_HELP} May be repeated. Default: all online baselines."),
+]
+_Episodes = Annotated[
+    int | None, Option(metavar="N", help="Per policy. Default: 100, or one per listed instance.")
+]
+_FirstSeed = Annotated[int, Option(metavar="S", help="The first episode's seed.")]
 
 
 def evaluate_command(
+    context: Context,
     env: options.Env,
-    policy: Annotated[
-        list[str] | None,
-        Option(metavar="P", help=f"{POLICY_HELP} May be repeated. Default: all online baselines."),
-    ] = None,
-    episodes: Annotated[int, Option(metavar="N", help="Episodes per policy.")] = 100,
-    seed: Annotated[int, Option(metavar="S", help="The first episode's seed.")] = 0,
+    policy: _Policies = None,
+    episodes: _Episodes = None,
+    seed: _FirstSeed = 0,
     play: options.Play = None,
     sample: options.Sample = False,
     preset: options.Preset = None,
     sets: options.Sets = None,
     instance: options.InstanceFile = None,
+    instances: options.Instances = None,
+    wrapper: options.Wrapper = None,
+    metric: options.Metrics = None,
+    maximise: options.Maximise = None,
+    minimise: options.Minimise = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Write results, a CSV and a plot here.")
     ] = None,
@@ -32,31 +44,57 @@ def evaluate_command(
     as_json: options.Json = False,
 ) -> None:
     """Compare policies on the same seeds, auditing every episode."""
-    from reliefzoo.evaluation import evaluate, format_table
+    from reliefzoo.evaluation import evaluate
 
-    config = scenario_options(env, preset, sets, instance)
-    with diverted():  # a user's policy may print
-        results = evaluate(
-            env,
-            load_policies(policy) if policy else None,
-            episodes=episodes,
-            seed=seed,
-            play=play,
-            sample=sample,
-            out=out,
-            overwrite=overwrite,
-            jobs=jobs,
-            ray=ray,
-            progress=not as_json,
-            **config,
-        )
-    if as_json:
-        print_json(results)
-    else:
-        say(format_table(results) + (f"\nWrote {out}" if out else ""))
+    with diverted():  # a user's code may print
+        policies = load_policies(policy) if policy else None
+        results = evaluate(env, policies, progress=not as_json, **python_arguments(context))
+    _show(results, as_json, [out] if out else [])
+
+
+def sweep_command(
+    context: Context,
+    env: options.Env,
+    over: Annotated[
+        list[str],
+        Option(metavar="KEY=A,B,...", help="The x axis. A second --over gives the panels."),
+    ],
+    policy: _Policies = None,
+    episodes: _Episodes = None,
+    seed: _FirstSeed = 0,
+    target: Annotated[
+        float | None, Option(metavar="X", help="Say where each policy's mean first reaches this.")
+    ] = None,
+    play: options.Play = None,
+    sample: options.Sample = False,
+    preset: options.Preset = None,
+    sets: options.Sets = None,
+    instance: options.InstanceFile = None,
+    instances: options.Instances = None,
+    wrapper: options.Wrapper = None,
+    metric: options.Metrics = None,
+    maximise: options.Maximise = None,
+    minimise: options.Minimise = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the figure, its table and a page here.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    jobs: options.Jobs = 1,
+    ray: options.Ray = None,
+    as_json: options.Json = False,
+) -> None:
+    """Evaluate at each value of a setting, and draw the figure. A stopped run resumes."""
+    from reliefzoo.evaluation import sweep
+
+    with diverted():
+        arguments: dict[str, Any] = python_arguments(context) | {"over": options.parse_axes(over)}
+        policies = load_policies(policy) if policy else None
+        results = sweep(env, policies, progress=not as_json, **arguments)
+    _show(results, as_json, [out / "index.html"] if out else [])
 
 
 def run_command(
+    context: Context,
     env: options.Env,
     policy: Annotated[str, Option(metavar="P", help=POLICY_HELP)],
     seed: Annotated[int, Option(metavar="S", help="The episode's seed.")] = 0,
@@ -65,45 +103,26 @@ def run_command(
     preset: options.Preset = None,
     sets: options.Sets = None,
     instance: options.InstanceFile = None,
+    instances: options.Instances = None,
+    wrapper: options.Wrapper = None,
+    metric: options.Metrics = None,
     out: Annotated[
         list[Path] | None,
-        Option(metavar="FILE", help="Write a .json, .gif, .png or .geojson. May be repeated."),
+        Option(metavar="FILE", help=f"Write a .json, {options.PICTURES}. May be repeated."),
     ] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
     """Play one episode, and save or draw it."""
     from reliefzoo.evaluation import run
-    from reliefzoo.evaluation.core.reports.tables import (
-        bound_caveat,
-        bound_scope,
-        format_metrics,
-        remarks,
-    )
 
-    config = scenario_options(env, preset, sets, instance)
     with diverted():
-        episode = run(
-            env,
-            load_policies([policy]),
-            seed=seed,
-            play=play,
-            sample=sample,
-            out=out or [],
-            overwrite=overwrite,
-            **config,
-        )
+        episode = run(env, load_policies([policy]), **python_arguments(context))
+    _show(episode, as_json, out or [])
+
+
+def _show(results: Any, as_json: bool, written: list[Path]) -> None:
     if as_json:
-        print_json(episode)
-        return
-    say(f"{episode['env']}, policy {policy} ({episode['control']}), seed {seed}\n")
-    say("\n".join([format_metrics(episode["metrics"]), "", *remarks(policy, episode)]))
-    scope = bound_scope(episode)
-    if scope and "bound" in episode["metrics"]:
-        say(bound_caveat(scope))
-    if episode["optimal"]:
-        say(f"The plan is proven optimal{f' among {scope}' if scope else ''}.")
-    if episode["timed_out"]:
-        say("The solver ran out of time. This is the best that it found.")
-    for path in out or []:
-        say(f"Wrote {path}")
+        print_json(results)
+    else:
+        say("\n".join([results._text(), *(f"Wrote {path}" for path in written)]))

@@ -24,13 +24,14 @@ def list_command(
     for name, entry in found["environments"].items():
         print(f"{name}: {entry['summary']}")
         print(_in_full(entry) if env else _in_brief(entry), end="\n\n")
-    print(_tasks(found["tasks"]))
+    if found["tasks"]:
+        print(_tasks(found["tasks"]))
     if env is None:
         print("\n`reliefzoo list ENV` explains an environment.")
 
 
 def _tasks(tasks: dict[str, Any]) -> str:
-    from reliefzoo.evaluation.core.reports.tables import aligned
+    from reliefzoo.evaluation.core.reports.formats import aligned
 
     rows = [
         [name, task["track"], task["play"], " ".join(f"{k}={v}" for k, v in task["config"].items())]
@@ -55,7 +56,7 @@ def _in_brief(entry: dict[str, Any]) -> str:
 
 
 def _in_full(entry: dict[str, Any]) -> str:
-    from reliefzoo.evaluation.core.reports.tables import aligned
+    from reliefzoo.evaluation.core.reports.formats import aligned
 
     presets = [
         [name + " (default)" * (name == entry["default_preset"]), preset["summary"]]
@@ -77,8 +78,9 @@ def _in_full(entry: dict[str, Any]) -> str:
             for mode, names in entry["observations"].items()
         ),
         [["metric", "meaning"], *entry["metrics"].items()],
+        [["optional metric", "meaning"], *entry["optional_metrics"].items()],
     )
-    return "\n" + "\n\n".join(aligned(table, left=3) for table in tables)
+    return "\n" + "\n\n".join(aligned(table, left=3) for table in tables if table[1:])
 
 
 def _kind(policy: dict[str, Any]) -> str:

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import json
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,7 +18,10 @@ def _keep_stdout_for_json(context: Context, asked: bool) -> bool:
 
 Env = Annotated[
     str,
-    Argument(metavar="ENV", help="An environment such as dispatch, or a task such as relay-local."),
+    Argument(
+        metavar="ENV",
+        help="A problem such as dispatch, a task such as relay-local, or module:attribute.",
+    ),
 ]
 Preset = Annotated[str | None, Option(metavar="NAME", help="A named group of settings.")]
 Sets = Annotated[
@@ -25,6 +29,25 @@ Sets = Annotated[
 ]
 InstanceFile = Annotated[
     Path | None, Option("--instance", metavar="FILE", help="Play this instance or imported map.")
+]
+Instances = Annotated[
+    str | None,
+    Option(
+        metavar="DIR|MODULE:NAME", help="Play a folder of instances, or your generator or list."
+    ),
+]
+Wrapper = Annotated[
+    str | None, Option(metavar="MODULE:NAME", help="Play through this PettingZoo wrapper.")
+]
+Metrics = Annotated[
+    list[str] | None,
+    Option(metavar="NAME[=MODULE:NAME]", help="Add an optional metric, or your own. Repeatable."),
+]
+Maximise = Annotated[
+    str | None, Option(metavar="NAME", help="Judge by this metric: more is better.")
+]
+Minimise = Annotated[
+    str | None, Option(metavar="NAME", help="Judge by this metric: less is better.")
 ]
 Play = Annotated[
     str | None,
@@ -42,6 +65,8 @@ Json = Annotated[
 ]
 
 POLICY_HELP = "A built-in name, a run's folder, a Stable-Baselines3 .zip, or module:attribute."
+PICTURES = ".png, .pdf, .svg, .gif or .geojson"
+_NOT_PASSED_ON = ("env", "policy", "sets", "metric", "config", "as_json")
 _WORDS = {"none": None, "null": None, "off": "off", "true": True, "false": False}
 
 
@@ -69,19 +94,36 @@ def _parse_value(text: str) -> Any:
     return text
 
 
-def scenario_options(
-    env: str, preset: str | None, sets: list[str] | None, instance: Path | None
-) -> dict[str, Any]:
-    """The `**config` of the Python functions."""
-    from reliefzoo.envs.core.errors import unknown
+def parse_axes(pairs: list[str]) -> dict[str, list[Any]]:
+    """`key=a,b,c` pairs. A value that is itself a list goes in brackets."""
+    from reliefzoo.envs import InputError
+
+    axes: dict[str, list[Any]] = {}
+    for pair in pairs:
+        key, _, values = (part.strip() for part in pair.partition("="))
+        parts = [part.strip() for part in re.split(r",(?![^\[]*\])", values)]
+        if not all(parts) or key in axes:
+            raise InputError(f"--over takes key=a,b,c, with each key once, and not {pair!r}.")
+        axes[key] = [*map(_parse_value, parts)]
+    return axes
+
+
+def python_arguments(context: Context) -> dict[str, Any]:
+    """A command's flags as its Python function takes them, most under their own names."""
+    from reliefzoo.envs.core.errors import InputError, unknown
     from reliefzoo.envs.core.registry import find_problem
     from reliefzoo.evaluation.suite.tasks import env_of
 
-    problem, settings = find_problem(env_of(env)), parse_sets(sets)
+    flags = context.params
+    problem, settings = find_problem(env_of(flags["env"])), parse_sets(flags["sets"])
     for name in settings:  # here, or `--set seed=1` would collide with an argument
         if name not in problem.settings.model_fields:
             raise unknown(f"{problem.name} setting", name, problem.settings.model_fields)
-    return {**settings, "preset": preset, "instance": instance}
+    metrics = {text.partition("=")[0]: text.split("=", 1)[-1] for text in flags["metric"] or ()}
+    if len(metrics) < len(flags["metric"] or ()):
+        raise InputError("Two metrics have the same name. Give each as NAME=module:attribute.")
+    passed = {name: value for name, value in flags.items() if name not in _NOT_PASSED_ON}
+    return {**settings, **passed, "metrics": metrics}
 
 
 def load_policies(texts: list[str]) -> dict[str, object]:

@@ -19,7 +19,7 @@ _document_streams: list[TextIO] = []
 
 def say(text: object = "", file: TextIO | None = None) -> None:
     """Print lines that may hold a user's names and paths."""
-    from reliefzoo.evaluation.core.reports.tables import printable
+    from reliefzoo.evaluation.core.reports.formats import printable
 
     print("\n".join(map(printable, str(text).expandtabs(4).split("\n"))), file=file)
 

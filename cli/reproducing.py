@@ -33,8 +33,8 @@ def reproduce_command(
 ) -> None:
     """Rerun the papers' tables and figures, and say which claims hold. A stopped run resumes."""
     from reliefzoo.evaluation import reproduce
-    from reliefzoo.evaluation.core.reports.tables import aligned
-    from reliefzoo.evaluation.papers.wording import tally
+    from reliefzoo.evaluation.core.reports.formats import aligned
+    from reliefzoo.evaluation.papers.report import tally
 
     # A user's policy may print.
     with redirect_stdout(sys.stderr), warnings.catch_warnings(record=True) as notes:

@@ -5,13 +5,14 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Context, Option
 
 from reliefzoo.cli import options
 from reliefzoo.cli.output import say
 
 
 def train_command(
+    context: Context,
     env: options.Env,
     out: Annotated[Path, Option(metavar="DIR", help="The run's folder.")],
     steps: Annotated[int | None, Option(metavar="N", help="Agents' decisions in all.")] = None,
@@ -28,6 +29,11 @@ def train_command(
     preset: options.Preset = None,
     sets: options.Sets = None,
     instance: options.InstanceFile = None,
+    instances: options.Instances = None,
+    wrapper: options.Wrapper = None,
+    metric: options.Metrics = None,
+    maximise: options.Maximise = None,
+    minimise: options.Minimise = None,
     resume: Annotated[bool, Option("--resume", help="Go on from the latest checkpoint.")] = False,
     overwrite: options.Overwrite = False,
     jobs: options.Jobs = 1,
@@ -35,25 +41,12 @@ def train_command(
     as_json: options.Json = False,
 ) -> None:
     """Train one network for all agents: PPO in turns, or IPPO or MAPPO at once."""
-    from reliefzoo.evaluation.core.reports.tables import number
+    from reliefzoo.evaluation.core.reports.formats import number
     from reliefzoo.training import train
 
     try:
-        trained = train(
-            env,
-            out,
-            steps=steps,
-            minutes=minutes,
-            seed=seed,
-            seeds=seeds,
-            training=config,
-            resume=resume,
-            overwrite=overwrite,
-            jobs=jobs,
-            ray=ray,
-            progress=not as_json,
-            **options.scenario_options(env, preset, sets, instance),
-        )
+        arguments = options.python_arguments(context)
+        trained = train(env, training=config, progress=not as_json, **arguments)
     except KeyboardInterrupt:
         print("\nStopped. To go on, give the same command with --resume.", file=sys.stderr)
         raise
@@ -66,6 +59,13 @@ def train_command(
             f"{trained['metric']} on the selection episodes: {number(run['best_score'])}"
         )
     words = ["reliefzoo", "evaluate", env, "--policy", str(out)]
-    for flag, values in (("--preset", [preset]), ("--instance", [instance]), ("--set", sets or [])):
-        words += [word for value in values if value is not None for word in (flag, str(value))]
+    single = {"preset": preset, "instance": instance, "instances": instances, "wrapper": wrapper}
+    flags = {name: [value] for name, value in single.items()} | {"set": sets, "metric": metric}
+    for name, values in (flags | {"maximise": [maximise], "minimise": [minimise]}).items():
+        words += [
+            word
+            for value in values or ()
+            if value is not None
+            for word in (f"--{name}", str(value))
+        ]
     say(f"Next: {shlex.join(words)}")

@@ -30,6 +30,10 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.dispatch.viewer:Viewer",
     metrics=METRICS,
+    baselines="reliefzoo.baselines.dispatch:BASELINES",
+    audit="reliefzoo.evaluation.dispatch.audit:audit",
+    experiments="reliefzoo.evaluation.dispatch.experiments:EXPERIMENTS",
+    training="reliefzoo.training:defaults/dispatch.toml",
     importer="reliefzoo.envs.dispatch.importer",
     geojson="reliefzoo.envs.dispatch.geojson:features",
 )

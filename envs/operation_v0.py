@@ -30,6 +30,10 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.operation.viewer:Viewer",
     metrics=METRICS,
+    baselines="reliefzoo.baselines.operation:BASELINES",
+    audit="reliefzoo.evaluation.operation.audit:audit",
+    experiments="reliefzoo.evaluation.operation.experiments:EXPERIMENTS",
+    training="reliefzoo.training:defaults/operation.toml",
 )
 
 OBSERVATIONS = PROBLEM.observations

@@ -30,6 +30,10 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.recovery.viewer:Viewer",
     metrics=METRICS,
+    baselines="reliefzoo.baselines.recovery:BASELINES",
+    audit="reliefzoo.evaluation.recovery.audit:audit",
+    experiments="reliefzoo.evaluation.recovery.experiments:EXPERIMENTS",
+    training="reliefzoo.training:defaults/recovery.toml",
     importer="reliefzoo.envs.recovery.importer",
     geojson="reliefzoo.envs.recovery.geojson:features",
 )

@@ -30,6 +30,10 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.relay.viewer:Viewer",
     metrics=METRICS,
+    baselines="reliefzoo.baselines.relay:BASELINES",
+    audit="reliefzoo.evaluation.relay.audit:audit",
+    experiments="reliefzoo.evaluation.relay.experiments:EXPERIMENTS",
+    training="reliefzoo.training:defaults/relay.toml",
 )
 
 OBSERVATIONS = PROBLEM.observations

@@ -30,6 +30,10 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.tasking.viewer:Viewer",
     metrics=METRICS,
+    baselines="reliefzoo.baselines.tasking:BASELINES",
+    audit="reliefzoo.evaluation.tasking.audit:audit",
+    experiments="reliefzoo.evaluation.tasking.experiments:EXPERIMENTS",
+    training="reliefzoo.training:defaults/tasking.toml",
     importer="reliefzoo.envs.tasking.importer",
     geojson="reliefzoo.envs.tasking.geojson:features",
 )

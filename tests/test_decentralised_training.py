@@ -106,8 +106,8 @@ def test_the_released_default_is_the_teams_reward():
 @pytest.mark.parametrize("sampled", [False, True])
 def test_selection_keeps_the_better_way_to_play(tmp_path, monkeypatch, sampled):
     monkeypatch.setattr(
-        "reliefzoo.training.trainer.selection_score",
-        lambda network, *_: float(network.info.sampled == sampled),
+        "reliefzoo.training.selection.Selection.score",
+        lambda _, network, check: float(network.info.sampled == sampled),
     )
     train("dispatch", tmp_path, steps=1, training=TINY, observation="raw", **SMALL)
     policies = {"own": tmp_path, "best": as_policy(tmp_path, deterministic=True)}

@@ -9,8 +9,8 @@ import pytest
 
 from reliefzoo.baselines.core.builtin import WEIGHTS, has_own_network, own_weights, pretrained_path
 from reliefzoo.baselines.core.networks.network import Network
-from reliefzoo.baselines.core.policies.runner import PolicyRunner, own_observations
-from reliefzoo.baselines.core.policies.specs import resolve
+from reliefzoo.baselines.core.policies.resolving import resolve
+from reliefzoo.baselines.core.policies.runner import PolicyRunner
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run
@@ -30,9 +30,9 @@ def some_rounds_in(path):
     simulator = scenario.simulator(4)
     simulator.seed(0)
     simulator.reset()
-    table = PolicyRunner(resolve(path, scenario), simulator)
+    runner = PolicyRunner(resolve(path, scenario), simulator)
     for _ in range(2):
-        simulator.play(table.decide(~simulator.over()))
+        simulator.play(runner.decide(runner.gather(~simulator.over())))
     return simulator
 
 
@@ -108,14 +108,19 @@ def test_each_agent_acts_on_its_own_observation_alone(path):
     simulator = some_rounds_in(path)
     spec, due = resolve("pretrained", scenario_of(path)), np.ones(4, bool)
     assert (spec.control, spec.play) == ("decentralised", "simultaneous")
-    seen, rng = own_observations(simulator, one_turn=False), np.random.default_rng(0)
-    actions = PolicyRunner(spec, simulator).decide(due, seen)
+    seen, rng = simulator.observations(one_turn=False)[0], np.random.default_rng(0)
+
+    def decide(given):
+        runner = PolicyRunner(spec, simulator)
+        return runner.decide(runner.gather(due, given))
+
+    actions = decide(seen)
     changed = False
     for agent in range(len(simulator.agents)):
         rows = rng.random(seen["observation"].shape, np.float32)
         own = slice(agent, None, len(simulator.agents))
         rows[own] = seen["observation"][own]
-        again = PolicyRunner(spec, simulator).decide(due, seen | {"observation": rows})
+        again = decide(seen | {"observation": rows})
         assert again[:, agent].tolist() == actions[:, agent].tolist()
         changed |= (again != actions).any()
     assert changed

@@ -2,19 +2,20 @@
 
 import shlex
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
-from reliefzoo.baselines.core.policies.specs import BEST_WEIGHTS
+from pydantic import Field
+
+from reliefzoo.baselines.core.policies.resolving import BEST_WEIGHTS
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import read_json, write_json
-from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import make_scenario
+from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.schema import Model, validate
-from reliefzoo.evaluation.core.runs import CURVE, RECORD
+from reliefzoo.evaluation.core.engine.scoring import Scoring
+from reliefzoo.evaluation.core.runs import CURVE, LATEST_WEIGHTS, RECORD
 from reliefzoo.training.settings import TrainingSettings, training_settings
 
 CHECKPOINT = "latest.pt"
-LATEST_WEIGHTS = "latest.npz"
 TENSORBOARD = "tensorboard"
 FILES = (RECORD, CURVE, CHECKPOINT, LATEST_WEIGHTS, BEST_WEIGHTS)
 
@@ -28,22 +29,31 @@ class RunRecord(Model):
     steps: int | None
     minutes: float | None
     versions: dict[str, str]
+    selection: dict[str, Any] = Field(default_factory=dict)
+    """Any `metrics`, `maximise` or `minimise` that were given. Functions are named."""
+    instances: list[str] = Field(default_factory=list)
+    """The digests of any listed instances."""
 
-    @property
-    def scenario(self) -> Scenario:
-        return make_scenario(self.env, self.config)
-
-    def command(self) -> str:
+    def command(self, problem: Problem, has_default_settings: bool = True) -> str:
         """The command line that starts this run."""
-        scenario = self.scenario
+        config, preset = self.config, self.config.get("preset")
         words = ["reliefzoo", "train", self.env.removesuffix("_v0")]
-        words += ["--preset", scenario.preset] if scenario.preset else ["--instance", "FILE"]
-        usual = scenario.problem.configure(preset=scenario.preset).config()
-        for name, value in self.config.items():
-            if name not in ("preset", "instance") and value != usual.get(name):
+        words += ["--instance", "FILE"] * ("instance" in config)
+        usual = problem.configure(preset=preset).config()
+        for name, value in config.items():
+            if name in ("preset", "instances", "wrapper"):
+                words += [f"--{name}", value]
+            elif name != "instance" and value != usual.get(name):
                 words += ["--set", f"{name}={'null' if value is None else value}"]
+        for name, value in self.selection.items():
+            pairs = (
+                [f"{n}={source}" for n, source in value.items()] if name == "metrics" else [value]
+            )
+            words += [
+                word for pair in pairs for word in (f"--{name.replace('metrics', 'metric')}", pair)
+            ]
         words += ["--steps", str(self.steps)] if self.steps else ["--minutes", f"{self.minutes:g}"]
-        if self.training != training_settings(scenario, {}):
+        if not has_default_settings:
             words += ["--config", "FILE"]
         return shlex.join([*words, "--seed", str(self.seed), "--out", "DIR"])
 
@@ -57,3 +67,15 @@ class RunRecord(Model):
                 f"{folder} holds no run to resume. Check --out, or leave out --resume."
             )
         return validate(cls, read_json(folder / RECORD), str(folder / RECORD))
+
+
+class RunPlan(NamedTuple):
+    """A run's record, with the objects that it names."""
+
+    record: RunRecord
+    scenario: Scenario
+    scoring: Scoring
+
+    def command(self) -> str:
+        is_default = self.record.training == training_settings(self.scenario, {})
+        return self.record.command(self.scenario.problem, is_default)

@@ -3,16 +3,20 @@
 import math
 import warnings
 from collections.abc import Iterator
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import torch
 
 from reliefzoo.baselines.core.networks.network import NetworkInfo
-from reliefzoo.baselines.core.policies.runner import PolicyRunner
-from reliefzoo.baselines.core.policies.specs import resolve
+from reliefzoo.baselines.core.policies.resolving import resolve
+from reliefzoo.baselines.core.policies.rollout import rollout
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.simulation.simulator import Simulator
 from reliefzoo.training.network import Scorer
 from reliefzoo.training.settings import TrainingSettings
 
@@ -73,15 +77,14 @@ def _watch(
 ) -> list[tuple[Singles, Mask, Ints]]:
     """The teacher's turns on which it had a choice, and chose a row that the network sees."""
     simulator, shortlist = scenario.simulator(), info.shortlist
-    teacher, agents = (
-        PolicyRunner(resolve(settings.imitate, scenario), simulator),
-        len(simulator.agents),
-    )
     simulator.seed(seed)
-    simulator.reset()
+    rounds = _demonstrations(
+        resolve(settings.imitate, scenario), simulator, settings.play == "turns"
+    )
+    most = settings.imitation_steps * _MOST_TURNS_PER_EXAMPLE // len(simulator.agents) + 1
     examples: list[tuple[Singles, Mask, Ints]] = []
     count = size = 0
-    for _ in range(settings.imitation_steps * _MOST_TURNS_PER_EXAMPLE // agents + 1):
+    for rows, masks, actions in islice(rounds, most):
         if count >= settings.imitation_steps or now() > deadline:
             break
         if size >= _MOST_BYTES:
@@ -91,14 +94,6 @@ def _watch(
                 stacklevel=1,
             )
             break
-        rows, masks = (part[0] for part in simulator.observe_all())
-        actions = (teacher.rehearse if teacher.takes_turns else teacher.decide)(~simulator.over())[
-            0
-        ]
-        for agent in range(agents):
-            if settings.play == "turns" and agent:
-                rows[agent], masks[agent] = (part[0] for part in simulator.observe())
-            simulator.play(actions[None, agent : agent + 1])
         listed = np.broadcast_to(np.arange(masks.shape[1]), masks.shape)
         if shortlist is not None:
             rows, masks, listed = shortlist.apply(rows, masks)
@@ -108,6 +103,21 @@ def _watch(
             examples.append((rows[useful], masks[useful], chosen[useful].argmax(axis=1)))
             count += int(useful.sum())
             size += sum(part.nbytes for part in examples[-1])
-        if simulator.over()[0]:
-            simulator.reset()
     return examples
+
+
+def _demonstrations(
+    teacher: PolicySpec, simulator: Simulator[Any], in_turns: bool
+) -> Iterator[tuple[Singles, Mask, Ints]]:
+    """Round after round: what each agent would have observed, and what the teacher chose for it."""
+    while True:
+        simulator.reset()
+        for step in rollout(teacher, simulator, by_turn=in_turns):
+            if (turn := int(simulator.progress["turn"][0])) == 0:
+                rows, masks = (part[0] for part in simulator.observe_all())
+                actions: list[int] = []
+            elif in_turns:
+                rows[turn], masks[turn] = (part[0] for part in simulator.observe())
+            actions += step.actions[0].tolist()
+            if len(actions) == len(simulator.agents):
+                yield rows, masks, np.array(actions)

@@ -1,4 +1,4 @@
-"""Practice environments of several scenarios side by side, as one VecEnv."""
+"""Training environments of several scenarios side by side, as one VecEnv."""
 
 from collections.abc import Callable
 from itertools import chain

@@ -106,7 +106,9 @@ class RowScorer(Scorer):
 
     def _prepare(self, observations: Observations) -> tuple[Tensor, ...]:
         """The rows, each legal row's share in a mean, and the legal rows' standardised maxima."""
-        rows, legal = observations["observation"].float(), (observations["action_mask"] > 0).float()
+        rows = observations["observation"].float()
+        # Frame stacking also stacks the masks, with the newest last.
+        legal = (observations["action_mask"][:, -rows.shape[1] :] > 0).float()
         # Pooling is the same as `amax` over the rows, in half the time.
         columns = (rows * legal[:, :, None])[:, :, None].permute(0, 3, 1, 2)
         highest = functional.max_pool2d(columns, (rows.shape[1], 1)).flatten(1)

@@ -42,6 +42,7 @@ class _RowPolicy:
     action_dist: Any
     device: torch.device
     observation_space: Any
+    action_space: Any
     value_net: nn.Linear
 
     def __init__(
@@ -66,7 +67,7 @@ class _RowPolicy:
         self.mlp_extractor: Any = (
             RowScorer(features, self._hidden, team)
             if self.plays_any_size
-            else VectorScorer(features, self._hidden, shapes["action_mask"][0], team)
+            else VectorScorer(features, self._hidden, int(self.action_space.n), team)
         )
 
     def _get_constructor_parameters(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
-"""The learner's settings. Each problem's defaults are in defaults/, by observation mode."""
+"""The learner's settings. Each problem's defaults are in defaults/, with a table per mode."""
 
 import tomllib
 from collections.abc import Mapping
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
@@ -101,18 +102,25 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     problem, chosen = scenario.problem, stated_settings(given)
     source = "training settings" if isinstance(given, Mapping) else str(given)
     mode = scenario.settings.observation
-    file = (DEFAULTS if mode == FEATURES else DEFAULTS / mode) / f"{problem.name}.toml"
-    defaults = read_toml(file) if file.exists() else {}
-    if mode != FEATURES:
-        defaults = read_toml(DEFAULTS / "decentralised.toml") | defaults
+    defaults = _defaults(scenario)
     by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
     if "mix" in by_preset and scenario.config() != problem.configure({}, scenario.preset).config():
         del by_preset["mix"]  # whoever changes a setting wants to train on that case
+    if scenario.wrapper is not None:
+        # These defaults serve our own reward, which the wrapper may have changed.
+        by_preset = {"imitate": "", "shortlist_by": "", "own_share": None}
     if "reward" in chosen:
         by_preset["own_share"] = None
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
+    if scenario.wrapper is not None and (
+        settings.play == "turns" or 0 < settings.share_of_own_gain < 1
+    ):
+        raise InputError(
+            "Through a wrapper, all agents act at once and are paid what it gives them. Leave out "
+            "play and own_share."
+        )
     if settings.shortlist_by is not None and not has_rows(scenario):
         raise InputError(
             f"shortlist_by needs a row per action, and {problem.name}'s {mode} observation is one "
@@ -130,24 +138,41 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     return settings
 
 
+def _defaults(scenario: Scenario) -> dict[str, Any]:
+    given, mode = scenario.problem.training, scenario.settings.observation
+    if isinstance(given, str):
+        package, _, file = given.partition(":")
+        given = read_toml(str(files(package) / file)).get(mode, {})
+    at_once = read_toml(DEFAULTS / "decentralised.toml")
+    if mode != FEATURES:
+        return at_once | dict(given)
+    return dict(given) | at_once if scenario.wrapper else dict(given)
+
+
 def has_rows(scenario: Scenario) -> bool:
-    return len(scenario.problem.simulator.observers[scenario.settings.observation].shape(1)) == 2
+    return len(scenario.sample().simulator().observation_shape) == 2
 
 
 def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scenario]:
     """Each entry of `mix` changes the scenario's settings, or those of a `preset` that it names."""
     parts = []
     for number, entry in enumerate(settings.mix):
-        config = scenario.config()
+        config = scenario.arguments()
         if "preset" in entry:
             known, scope = type(scenario.settings).model_fields, scenario.settings.scope
-            config = {n: value for n, value in config.items() if n in known and scope(n) == "run"}
+            config = {
+                n: value
+                for n, value in config.items()
+                if n == "wrapper" or (n in known and scope(n) == "run")
+            }
         try:
-            if "instance" in entry:
-                raise InputError("A run's record could not hold an instance. Give settings only.")
+            if entry.keys() & {"instance", "instances", "wrapper"}:
+                raise InputError(
+                    "A run's record could not hold an instance or code. Give settings only."
+                )
             if "observation" in entry:
                 raise InputError("One network reads one observation mode. Set it for the run.")
-            parts.append(make_scenario(scenario.problem.id, config | entry))
+            parts.append(make_scenario(scenario.problem, config | entry))
         except InputError as error:
             raise InputError(f"mix[{number}]: {error}") from None
     return parts or [scenario]

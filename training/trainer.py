@@ -17,24 +17,27 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
-from reliefzoo.baselines.core.policies.specs import BEST_WEIGHTS
+from reliefzoo.baselines.core.policies.resolving import BEST_WEIGHTS
 from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import FORMAT, check_format, replacing, write_json
-from reliefzoo.evaluation.core.reports.tables import number
-from reliefzoo.evaluation.core.runs import CURVE
-from reliefzoo.training.folder import CHECKPOINT, LATEST_WEIGHTS, TENSORBOARD, RunRecord
+from reliefzoo.envs.core.interfaces.wrapped import changes_observations
+from reliefzoo.envs.core.user_code import UserCodeError
+from reliefzoo.evaluation.core.reports.formats import number
+from reliefzoo.evaluation.core.runs import CURVE, LATEST_WEIGHTS
+from reliefzoo.training.folder import CHECKPOINT, TENSORBOARD, RunPlan
 from reliefzoo.training.imitation import imitate
 from reliefzoo.training.mix import Mix
 from reliefzoo.training.network import Scorer
 from reliefzoo.training.policies import MaskableRowPolicy, RowPolicy
-from reliefzoo.training.selection import selection_score, training_seed
+from reliefzoo.training.selection import Selection, selection_metric, training_seed
 from reliefzoo.training.settings import has_rows, mixed_scenarios
 from reliefzoo.training.stopwatch import OutOfTimeError, Stopwatch
 from reliefzoo.training.training_env import TrainingEnv
 
 _SECONDS_BETWEEN_SAVES = 5.0
 _SELECTION_SHARE = 0.2  # of a run's minutes: the most that one selection may take
+_EARLY_SELECTION_SHARE = 0.01  # the same for those that show how learning starts
 _MAX_ROLLOUT_BYTES = 4 * 2**30
 _SMALLEST_DEVIATION = 0.05  # a feature that hardly varies under random play may vary later
 
@@ -52,21 +55,25 @@ class _Progress:
 class Trainer:
     """Trains one run, from its folder's checkpoint if it has one."""
 
-    def __init__(self, record: RunRecord, folder: Path, started: float) -> None:
+    def __init__(self, plan: RunPlan, folder: Path, started: float) -> None:
         """`started` is the time, by `clock.now`, from which minutes count."""
-        self._record, self._folder = record, folder
+        record, self._scenario, self._scoring = plan
+        self._record, self._folder, self._settings = record, folder, record.training
         self._watch = Stopwatch(started, record.minutes)
-        self._scenario, self._settings = record.scenario, record.training
-        problem, settings = self._scenario.problem, self._settings
-        parts = mixed_scenarios(self._scenario, settings)
+        scenario, settings = self._scenario, self._settings
+        parts = mixed_scenarios(scenario, settings)
         episodes, slots = (
             max(n // len(parts), 1) for n in (settings.select_episodes, settings.envs)
         )
-        self._trials = [(part, part.simulator(episodes)) for part in parts]
-        most_actions = max(simulator.action_count for _, simulator in self._trials)
+        self._selections = [Selection(part, self._scoring, episodes) for part in parts]
+        action_counts = {each.simulator.action_count for each in self._selections}
+        most_actions = max(action_counts)
         is_cut = settings.shortlist_by and settings.shortlist_size < most_actions
         self._info = NetworkInfo(
-            env=problem.id,
+            env=scenario.problem.id,
+            wrapper=scenario.wrapper.name
+            if scenario.wrapper and changes_observations(scenario)
+            else None,
             features=list(self._scenario.feature_names),
             play=settings.play,
             observation=self._scenario.settings.observation,
@@ -74,19 +81,20 @@ class Trainer:
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
         )
-        if self._info.actions and any(s.action_count < most_actions for _, s in self._trials):
+        if self._info.actions and len(action_counts) > 1:
             raise InputError("With these observations, all of mix must have the same actions.")
-        practice = [TrainingEnv(part, settings, self._info, slots) for part in parts]
-        self._env = Mix(practice, self._watch.check)
+        envs = [TrainingEnv(part, settings, self._info, slots) for part in parts]
+        self._env = Mix(envs, self._watch.check)
         self._model = self._make_model()
         self._model.policy.optimizer.register_step_post_hook(lambda *_: self._watch.check())
         self._scorer: Scorer = self._model.policy.mlp_extractor
         self._progress = _Progress()
-        self._command = record.command()
-        self._best, self._selects = -math.inf, True
+        self._command = plan.command()
+        self._best: float | None = None
+        self._selects, self._sign = True, -1 if self._scoring.minimise else 1
 
     def run(self, report: Callable[..., None]) -> dict[str, Any]:
-        """Train until the budget is spent. Ctrl-C saves a checkpoint before it is raised again."""
+        """Train until the budget is spent. Ctrl-C, or a failure of a user's code, saves first."""
         self._watch.on_check = lambda: report(self._share_done(), self._status())
         if (self._folder / CHECKPOINT).exists():
             self._load()
@@ -103,7 +111,7 @@ class Trainer:
             while (done := self._share_done() if progress.steps else 0.0) < 1:
                 if not self._learn(self._settings.learning_rate * (1 - done)):
                     break
-                if self._steps_since_selection() >= self._settings.select_every:
+                if self._is_selection_due():
                     self._select(logger)
                 if now() - saved > _SECONDS_BETWEEN_SAVES:
                     self._save()
@@ -112,18 +120,18 @@ class Trainer:
             if self._steps_since_selection():
                 self._select(logger)
             logger.dump(progress.steps)
-        except KeyboardInterrupt:
+        except (KeyboardInterrupt, UserCodeError):
             self._save()
             raise
         finally:
             logger.close()
-        self._save()
+        self._save(is_finished=True)
         return {
             "out": str(self._folder),
             "seed": self._record.seed,
             "steps": progress.steps,
             "seconds": progress.seconds,
-            "best_score": self._best_score(),
+            "best_score": self._best,
         }
 
     def _learn(self, rate: float) -> bool:
@@ -206,11 +214,17 @@ class Trainer:
         progress = self._progress
         return progress.steps - (progress.curve[-1]["steps"] if progress.curve else 0)
 
-    def _best_score(self) -> float | None:
-        return self._best if self._best > -math.inf else None
+    def _is_selection_due(self) -> bool:
+        """Every `select_every` steps. Before that, whenever the steps have doubled."""
+        progress, every = self._progress, self._settings.select_every
+        last = progress.steps - self._steps_since_selection()
+        if last >= every or progress.steps >= every:
+            return progress.steps - (last if last >= every else 0) >= every
+        is_quick = progress.selection_seconds < _EARLY_SELECTION_SHARE * self._watch.allowed
+        return is_quick and progress.steps >= 2 * last
 
     def _status(self) -> str:
-        return f"{self._progress.steps:,} steps, best {number(self._best_score())}"
+        return f"{self._progress.steps:,} steps, best {number(self._best)}"
 
     def _export(self, **more: float) -> Network:
         provenance = {
@@ -219,6 +233,10 @@ class Trainer:
             "steps": self._progress.steps,
             "training": self._settings.model_dump(mode="json"),
             "versions": self._record.versions,
+            "config": {
+                k: "given" if k == "instance" else v for k, v in self._record.config.items()
+            },
+            **({"instances": self._record.instances} if self._record.instances else {}),
             **more,
         }
         known = {"provenance": provenance, "sampled": self._progress.sampled}
@@ -231,9 +249,9 @@ class Trainer:
         progress, watch, start = self._progress, self._watch, now()
         watch.begin_stage(math.inf if progress.curve else start + _SELECTION_SHARE * watch.allowed)
         try:
-            # Like agents that all take their best action at once may all do the same.
+            # Agents share a network, so two in one situation act alike. Sampling separates them.
             ways = (False, True) if self._settings.play == "simultaneous" else (False,)
-            scores = {sampled: self._try(sampled) for sampled in ways}
+            tried = {sampled: self._try(sampled) for sampled in ways}
         except OutOfTimeError:
             self._selects = False
             warnings.warn(
@@ -242,20 +260,25 @@ class Trainer:
                 stacklevel=1,
             )
             return
-        progress.sampled = max(scores, key=scores.__getitem__)
+        if not (
+            scores := {sampled: score for sampled, score in tried.items() if score is not None}
+        ):
+            return  # the metric was null in every episode
+        progress.sampled = max(scores, key=lambda sampled: self._sign * scores[sampled])
         progress.selection_seconds, score = now() - start, scores[progress.sampled]
         progress.curve.append({"steps": progress.steps, "seconds": watch.seconds(), "score": score})
         if logger is not None:
             logger.record("selection/score", score)
-        if score >= self._best:
+        if self._best is None or self._sign * score >= self._sign * self._best:
             self._best = score
             self._export(selection_score=score).save(self._folder / BEST_WEIGHTS)
 
-    def _try(self, sampled: bool) -> float:
+    def _try(self, sampled: bool) -> float | None:
         network = self._scorer.export(self._info.model_copy(update={"sampled": sampled}))
-        return fmean(selection_score(network, *trial, self._watch.check) for trial in self._trials)
+        scores = [each.score(network, self._watch.check) for each in self._selections]
+        return None if None in scores else fmean(score or 0.0 for score in scores)
 
-    def _save(self) -> None:
+    def _save(self, is_finished: bool = False) -> None:
         policy, progress = self._model.policy, self._progress
         progress.seconds = self._watch.seconds()
         checkpoint = {
@@ -271,10 +294,9 @@ class Trainer:
         if not progress.curve:
             self._export().save(self._folder / BEST_WEIGHTS)
         self._export().save(self._folder / LATEST_WEIGHTS)
-        metric = self._scenario.settings.headline
-        write_json(
-            self._folder / CURVE, {"format": FORMAT, "metric": metric, "curve": progress.curve}
-        )
+        metric = selection_metric(self._scenario, self._scoring)
+        curve = {"metric": metric, "finished": is_finished, "curve": progress.curve}
+        write_json(self._folder / CURVE, {"format": FORMAT, **curve})
 
     def _load(self) -> None:
         path, policy = self._folder / CHECKPOINT, self._model.policy
@@ -291,7 +313,7 @@ class Trainer:
             ) from None
         best = self._folder / BEST_WEIGHTS  # it may be newer than the checkpoint
         provenance = Network.load(best).info.provenance if best.exists() else {}
-        self._best = provenance.get("selection_score", -math.inf)
+        self._best = provenance.get("selection_score")
         self._model.num_timesteps = self._progress.steps
         self._watch.started -= self._progress.seconds
         self._record.write(self._folder)

@@ -24,10 +24,9 @@ class TrainingEnv(VecEnv):
     ) -> None:
         self._shortlist, self._own_share = info.shortlist, settings.share_of_own_gain
         self._informs_critic = settings.critic == "team"
-        agents = 1 if settings.play == "turns" else len(scenario.simulator().agents)
-        super().__init__(
-            scenario.problem, max(slots // agents, 1), play=settings.play, **scenario.config()
-        )
+        agents = 1 if settings.play == "turns" else len(scenario.sample().simulator().agents)
+        reward = "individual" if scenario.wrapper and self._own_share else "team"
+        super().__init__(scenario, max(slots // agents, 1), play=settings.play, reward=reward)
         if self._informs_critic:
             shape, space = self._shape_shown(), self.observation_space
             assert isinstance(space, spaces.Dict)
@@ -58,8 +57,8 @@ class TrainingEnv(VecEnv):
             observation[TEAM] = summarise(everyone).repeat(self._slots_per_env, axis=0)
         return observation
 
-    def _restart(self, seed: Any, which: Flags | None = None) -> None:
-        super()._restart(seed, which)
+    def _restart(self, seed: Any, options: Any = None, which: Flags | None = None) -> None:
+        super()._restart(seed, options, which)
         self._potentials = self._simulator.shaping()
 
     def _start_again(self, over: Flags) -> None:
@@ -73,6 +72,8 @@ class TrainingEnv(VecEnv):
         return self._simulator.play(joint, skip_forced=self._takes_turns)
 
     def _rewards_for(self, gains: Floats) -> Floats:
+        if self._scenario.wrapper is not None:
+            return gains.ravel()
         before, self._potentials = self._potentials, self._simulator.shaping()
         shaped = gains + (self._potentials - before)[:, None] / gains.shape[1]
         team = shaped.sum(axis=1, keepdims=True)

@@ -1,6 +1,7 @@
 """A Stable-Baselines3 VecEnv over the batched simulator, with one policy for all agents."""
 
 import time
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,9 +12,11 @@ from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, space_of
-from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.interfaces.wrapped import Wrapper, changes_observations
+from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.registry import OPTIONS
 
-_FIXED_OPTIONS = ("preset", "instance", "reward", "strict", "play")
+_FIXED_OPTIONS = (*OPTIONS, "reward", "strict", "play")
 
 
 class VecEnv(BaseEnv, vec_env.VecEnv):
@@ -25,12 +28,18 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
 
     _keeps_last_observation: ClassVar[bool] = True
 
-    def __init__(
-        self, problem: Problem, num_envs: int, /, *, play: str = "turns", **config: Any
-    ) -> None:
+    def __init__(self, scenario: Scenario, num_envs: int, /, *, play: str, **options: Any) -> None:
         if play not in PLAYS:
             raise unknown("play", play, PLAYS)
-        BaseEnv.__init__(self, problem, num_envs, **config)
+        mark = {"play": play}
+        if scenario.wrapper is not None:
+            if play == "turns":
+                raise InputError("Through a wrapper, all agents act at once. Leave out play.")
+            wrapper = replace(Wrapper.of(scenario.wrapper), reward=options.get("reward", "team"))
+            scenario = replace(scenario, wrapper=wrapper)
+            options["reward"] = "individual"  # each agent is paid what the wrapper gives it
+            mark |= {"wrapper": wrapper.name} if changes_observations(scenario) else {}
+        BaseEnv.__init__(self, scenario, num_envs, **options)
         self._takes_turns = play == "turns"
         self._slots_per_env = 1 if self._takes_turns else len(self.possible_agents)
         self._batch_shape = (self._simulator.num_envs * self._slots_per_env,)
@@ -38,8 +47,8 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
         vec_env.VecEnv.__init__(
             self,
             self._batch_shape[0],
-            space_of(self._shape_shown(), rows),
-            self._action_space(rows, play=play),
+            space_of(self._simulator, self._shape_shown(), rows),
+            self._action_space(rows, **mark),
         )
         self.metadata = metadata
         self._next_seed: int | None = None
@@ -88,8 +97,7 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
     def states(self) -> Singles:
         """Each slot's `state()`, a row each. Agents of one environment share theirs."""
         self._running()
-        states = [self._simulator.state(env) for env in range(self._simulator.num_envs)]
-        return np.repeat(states, self._slots_per_env, axis=0)
+        return np.repeat(self._simulator.states(), self._slots_per_env, axis=0)
 
     def _rows_shown(self) -> int:
         return self._simulator.action_count

@@ -1,14 +1,14 @@
 """Finds a problem's built-in policies by name."""
 
-from collections.abc import Mapping
-from importlib import import_module
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
-from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.core.kinds import Baseline, Rule
 from reliefzoo.baselines.core.networks.network import Network
-from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
-from reliefzoo.envs.core.simulation.observers import FEATURES, LOCAL
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.simulation.observers import FEATURES
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
 RANDOM, PRETRAINED = "random", "pretrained"
@@ -17,22 +17,33 @@ _GENERAL_PRESET = "varied"
 
 def baselines_of(problem: Problem) -> Mapping[str, Baseline]:
     """The problem's own baselines, with the two that need no declaring."""
-    found: dict[str, Baseline] = {
-        RANDOM: Baseline("Any legal action."),
-        **import_module(f"reliefzoo.baselines.{problem.name}").BASELINES,
-    }
+    found = {RANDOM: Baseline("Any legal action.")}
+    for name, given in problem.part("baselines").items():
+        summary = (getattr(given, "__doc__", None) or "").strip().partition("\n")[0]
+        found[name] = given if isinstance(given, Baseline) else Baseline(summary, own=given)
     if any(WEIGHTS.glob(f"{problem.id}.*.npz")):
         found[PRETRAINED] = Baseline("The shipped network for the preset and objective.")
     return found
 
 
+def builtin_rule(env: str, name: str) -> Callable[..., Rule]:
+    """A built-in rule, such as `builtin_rule("dispatch", "primal-dual")`.
+
+    Use it as a baseline of your own problem, if that has the same `View`, or extend its class.
+    """
+    rules = {n: each.rule for n, each in baselines_of(find_problem(env)).items() if each.rule}
+    if name not in rules:
+        raise unknown("rule", name, rules)
+    return rules[name]
+
+
 def online_names(problem: Problem) -> list[str]:
-    return [name for name, baseline in baselines_of(problem).items() if baseline.solver is None]
+    return [name for name, baseline in baselines_of(problem).items() if baseline.is_online]
 
 
 def playable_names(scenario: Scenario) -> list[str]:
     """The online baselines that need no more than agents know in the scenario's mode."""
-    builtin, is_local = baselines_of(scenario.problem), scenario.settings.observation == LOCAL
+    builtin, is_local = baselines_of(scenario.problem), scenario.is_local
     return [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
 
 
@@ -40,16 +51,16 @@ def own_weights(scenario: Scenario) -> Path:
     """Where a network for just this mode, preset and objective would be shipped."""
     mode = scenario.settings.observation
     folder = WEIGHTS if mode == FEATURES else WEIGHTS / mode
-    return folder / f"{scenario.problem.id}.{scenario.preset}.{scenario.settings.headline}.npz"
+    return folder / f"{scenario.problem.id}.{scenario.preset}.{scenario.headline}.npz"
 
 
 def has_own_network(scenario: Scenario) -> bool:
     """Whether a shipped network was trained on just these instances and this objective."""
-    if scenario.preset is None or not own_weights(scenario).exists():
+    if scenario.preset is None or scenario.wrapper or not own_weights(scenario).exists():
         return False
     settings, usual = scenario.settings, scenario.problem.configure(preset=scenario.preset).settings
     names = [name for name, _ in usual if usual.scope(name) != "run"]
-    if settings.observation == LOCAL:
+    if scenario.is_local:
         names += [name for name, _ in usual if name in usual.left_open and name != "observation"]
     return all(getattr(settings, name) == getattr(usual, name) for name in names)
 
@@ -58,7 +69,7 @@ def pretrained_path(scenario: Scenario) -> Path:
     """The scenario's own network, or else the one that is likeliest to suit it."""
     if has_own_network(scenario):
         return own_weights(scenario)
-    problem, headline = scenario.problem, scenario.settings.headline
+    problem, headline = scenario.problem, scenario.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
     own = own_weights(scenario)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliefzoo.baselines.core.solvers.own import Solver
 from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.envs.core.arrays import Ints
 
@@ -52,3 +53,11 @@ class Baseline(NamedTuple):
     """What takes its place under local observation, if it cannot play there as it is."""
     needs: str = ""
     """What it needs beyond local knowledge, which bars it there."""
+    bound_scope: str | None = None
+    """The plans for which its solver's bound holds, in words, if that is not all plans."""
+    own: object = None
+    """For a user's problem: any policy, in place of `rule` and `solver`."""
+
+    @property
+    def is_online(self) -> bool:
+        return self.solver is None and not isinstance(self.own, Solver)

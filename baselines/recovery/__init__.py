@@ -3,8 +3,7 @@
 from functools import partial
 
 from reliefzoo.baselines.core.kinds import Baseline
-from reliefzoo.baselines.recovery.best import BOUND_SCOPE as BOUND_SCOPE
-from reliefzoo.baselines.recovery.best import best_tree
+from reliefzoo.baselines.recovery.best import BOUND_SCOPE, best_tree
 from reliefzoo.baselines.recovery.planners import (
     PLANNERS,
     fewest_relays,
@@ -56,6 +55,8 @@ BASELINES = {
     **_replayed("greedy", "The most people per relay next."),
     **_replayed("local-search", "parp-fill, improved by annealing."),
     "offline": Baseline(
-        "The best tree on PARP's graph, and a bound on such trees.", solver=best_tree
+        "The best tree on PARP's graph, and a bound on such trees.",
+        solver=best_tree,
+        bound_scope=BOUND_SCOPE,
     ),
 }

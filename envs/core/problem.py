@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import os
 import pkgutil
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
-from reliefzoo.envs.core.schema import Instance, Plan, Settings, validate
-from reliefzoo.envs.core.simulation.observers import FEATURES, LOCAL
+from reliefzoo.envs.core.instances import Instances, read_instances
+from reliefzoo.envs.core.schema import ActionPlan, Instance, OpenInstance, Plan, Settings, validate
+from reliefzoo.envs.core.simulation.dynamics import Dynamics, PythonSimulator
+from reliefzoo.envs.core.simulation.observers import FEATURES
+from reliefzoo.envs.core.simulation.separate import InstanceSimulators
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
@@ -24,6 +31,8 @@ class Metric(NamedTuple):
     label: str
     """For a table's heading or a plot's axis, with its unit."""
     meaning: str
+    function: Callable[[Any, Any], float | None] | None = None
+    """For an optional metric: from an instance and its audited plan."""
 
 
 class Preset(NamedTuple):
@@ -31,26 +40,71 @@ class Preset(NamedTuple):
     settings: Mapping[str, Any]
 
 
+class Wrapper(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def simulator(self, scenario: Scenario, num_envs: int) -> Simulator[Any]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """All that shared code knows about a problem."""
+    """A problem, with each of its parts. Only `name`, `dynamics` and `metrics` are required.
+
+    A part that is slow to import, or that lies in a higher layer, may be "module:attribute".
+    """
 
     name: str
-    version: int
-    summary: str
-    settings: type[Settings]
-    presets: Mapping[str, Preset]
-    """The first is the default."""
-    instance: type[Instance]
-    plan: type[Plan]
-    simulator: type[Simulator[Any]]
-    viewer: str
-    """As "module:class", so that only drawing imports Matplotlib."""
-    metrics: Mapping[str, Metric]
+    """Letters, digits and underscores."""
+    dynamics: type[Dynamics] | None = None
+    """Its rules and observations."""
+    metrics: Mapping[str, Any] = field(default_factory=dict)
+    """Each name with its meaning. Rewards add up to the first, of which more is better."""
+    _: KW_ONLY
+    version: int = 0
+    summary: str = ""
+    settings: type[Settings] = Settings
+    presets: Mapping[str, Any] = field(default_factory=lambda: {"default": {}})
+    """Named dicts of settings. The first is the default."""
+    baselines: Mapping[str, Any] | str = field(default_factory=dict)
+    """Named subclasses of `Rule`, and solvers from `as_solver`."""
+    audit: Callable[[Any, Any], Any] | str | None = None
+    """From an instance and a plan to an `Audit`, with no code from the rules."""
+    picture: Callable[[Any, Any, Any], None] | None = None
+    """Draws on a Matplotlib figure: (figure, instance, plan so far)."""
+    training: Mapping[str, Any] | str = field(default_factory=dict)
+    """Defaults for `TrainingSettings`, or "package:file" of a TOML file with a table per mode."""
+
+    # Only compiled problems have the rest.
+    simulator: type[Simulator[Any]] = PythonSimulator
+    instance: type[Instance] = OpenInstance
+    plan: type[Plan] = ActionPlan
+    viewer: str | None = None
+    """In place of `picture`, a subclass of `Viewer`."""
+    optional_metrics: Mapping[str, Metric] | str = field(default_factory=dict)
+    """Those that are measured only when they are asked for by name."""
+    experiments: str | None = None
+    """The papers' figures, for `reproduce`."""
     importer: str | None = None
     """The module that builds instances from users' files."""
     geojson: str | None = None
     """The function that gives a plan's features on a real map."""
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z]\w*", str(self.name), re.ASCII):
+            raise InputError(f"A problem's name may hold letters, digits and _, not {self.name!r}.")
+        if self.simulator is PythonSimulator and not _is_subclass(self.dynamics, Dynamics):
+            raise InputError(f"dynamics must be a subclass of Dynamics, not {self.dynamics!r:.60}.")
+        if not _is_subclass(self.settings, Settings):
+            raise InputError(f"settings must be a subclass of Settings, not {self.settings!r:.60}.")
+        for part in ("metrics", "presets"):
+            if not (isinstance(getattr(self, part), Mapping) and getattr(self, part)):
+                raise InputError(f"{part} must be a dict by name, with at least one entry.")
+        metrics = {n: m if isinstance(m, Metric) else Metric(n, m) for n, m in self.metrics.items()}
+        presets = {
+            n: p if isinstance(p, Preset) else Preset("", p) for n, p in self.presets.items()
+        }
+        vars(self).update(metrics=metrics, presets=presets)
 
     @property
     def id(self) -> str:
@@ -59,6 +113,8 @@ class Problem:
     @property
     def observations(self) -> dict[str, Mapping[str, str]]:
         """Per mode, the name and meaning of each number in an observation."""
+        if self.dynamics is not None:
+            return {FEATURES: self.dynamics.features}
         return {mode: observer.meanings for mode, observer in self.simulator.observers.items()}
 
     @property
@@ -69,11 +125,21 @@ class Problem:
     def default_preset(self) -> str:
         return next(iter(self.presets))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return pkgutil.resolve_name, (f"reliefzoo.envs.{self.id}:PROBLEM",)
+    def part(self, name: str) -> Any:
+        """A field, imported if it is given as "module:attribute"."""
+        given = getattr(self, name)
+        return pkgutil.resolve_name(given) if isinstance(given, str) else given
+
+    def require_picture(self) -> None:
+        if self.viewer is None and self.picture is None:
+            raise InputError(f"{self.name} cannot be drawn. Give its Problem a picture=.")
 
     def make_viewer(self, instance: Instance, plan: Plan) -> Viewer:
-        viewer: Viewer = pkgutil.resolve_name(self.viewer)(instance, plan)
+        from reliefzoo.envs.core.drawing.viewer import PictureViewer  # slow to import
+
+        self.require_picture()
+        make = self.part("viewer") or partial(PictureViewer, self.part("picture"))
+        viewer: Viewer = make(instance, plan)
         return viewer
 
     def read_instance(self, given: InstanceLike, source: str = "instance") -> Instance:
@@ -82,16 +148,18 @@ class Problem:
 
     def _read(self, given: InstanceLike, source: str) -> tuple[Instance, dict[str, Any]]:
         """The instance, and the "run" settings that an episode around it was played with."""
-        if isinstance(given, self.instance):
+        if isinstance(given, self.instance) and given.env == self.name:
             return given, {}
         if isinstance(given, str | os.PathLike):
             source, document = str(given), read_json(given)
         elif isinstance(given, Instance | Mapping):
-            document = dict(given)
+            document = {
+                k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in dict(given).items()
+            }
             check_format({"format": 1, **document}, source)
         else:
             raise InputError(f"{source} must be an object or a path, not {type(given).__name__}.")
-        named = document.get("env", self.name)
+        named = document.setdefault("env", self.name)
         if named in (self.id, f"reliefzoo/{self.name}-v{self.version}"):  # as commands take it
             document["env"] = self.name
         elif named != self.name:
@@ -110,6 +178,7 @@ class Problem:
         settings: Mapping[str, Any] | None = None,
         preset: str | None = None,
         instance: InstanceLike | None = None,
+        instances: object = None,
     ) -> Scenario:
         """Check a user's choices, and combine them."""
         given = dict(settings or {})
@@ -118,7 +187,9 @@ class Problem:
                 raise unknown(f"{self.name} setting", name, self.settings.model_fields)
         if preset is not None and preset not in list(self.presets):
             raise unknown(f"{self.name} preset", preset, self.presets)
-        if instance is None:
+        if instance is not None and instances is not None:
+            raise InputError("Give either instance or instances, not both.")
+        if instance is None and instances is None:
             preset = preset or self.default_preset
             merged = {**self.presets[preset].settings, **given}
             return Scenario(self, validate(self.settings, merged, "settings"), preset, None)
@@ -130,31 +201,62 @@ class Problem:
                 f"{culprit} shapes generated instances, so it cannot go with a given instance. "
                 "Leave out one of the two."
             )
+        if instance is None:
+            checked = validate(self.settings, given, "settings")
+            return Scenario(
+                self, checked, None, None, read_instances(instances, self.read_instance)
+            )
         loaded, recorded = self._read(instance, "instance")
         checked = validate(self.settings, recorded | given, "settings")
-        own = {n: getattr(checked, n) for n in given if self.settings.scope(n) == "instance"}
-        return Scenario(self, checked, None, loaded.overridden(own) if own else loaded)
+        return Scenario(self, checked, None, _overridden(loaded, checked))
+
+
+def _is_subclass(given: object, base: type) -> bool:
+    return isinstance(given, type) and issubclass(given, base)
+
+
+def _overridden(instance: Instance, settings: Settings) -> Instance:
+    names = [name for name in settings.model_fields_set if settings.scope(name) == "instance"]
+    own = {name: value for name, value in settings if name in names}
+    return instance.overridden(own) if own else instance
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """A problem with checked settings, and either a preset or a given instance."""
+    """A problem with checked settings, and a preset, a given instance or a user's instances."""
 
     problem: Problem
     settings: Any
     preset: str | None
     instance: Any
+    instances: Instances | None = None
+    wrapper: Wrapper | None = None
 
     def __post_init__(self) -> None:
-        if self.settings.observation not in self.problem.simulator.observers:
+        mode, problem = self.settings.observation, self.problem
+        if mode in problem.observations:
+            return
+        if mode in problem.simulator.local_modes and problem.simulator.why_not_local:
             raise InputError(
-                f"{self.problem.name} has no observation={self.settings.observation!r}: "
-                f"{self.problem.simulator.why_not_local} Use observation='raw'."
+                f"{problem.name} has no observation={mode!r}: {problem.simulator.why_not_local} "
+                "Use observation='raw'."
             )
+        raise unknown(f"{problem.name} observation", mode, problem.observations)
+
+    @property
+    def headline(self) -> str:
+        """The metric that rewards add up to."""
+        return str(self.settings.headline or next(iter(self.problem.metrics)))
+
+    @property
+    def is_local(self) -> bool:
+        return self.settings.observation in self.problem.simulator.local_modes
 
     @property
     def feature_names(self) -> tuple[str, ...]:
-        return self.problem.simulator.observers[self.settings.observation].names()
+        if self.problem.dynamics is None and self.wrapper is None:  # with no arrays to allocate
+            return self.problem.simulator.observers[self.settings.observation].names()
+        return self.sample().simulator().feature_names
 
     def observing(self, mode: str | None) -> Scenario:
         """The same episodes, seen in another mode. None keeps this one's."""
@@ -162,25 +264,50 @@ class Scenario:
             return self
         return replace(self, settings=self.settings.model_copy(update={"observation": mode}))
 
+    def playing(self, instance: Instance) -> Scenario:
+        """The same settings on one instance."""
+        return replace(self, preset=None, instance=instance, instances=None)
+
+    def episode(self, seed: int, position: int | None = None) -> tuple[str, Scenario]:
+        """For one of a user's instances: its name, and the scenario of that instance alone."""
+        assert self.instances is not None
+        name, instance = self.instances.draw(seed, seed if position is None else position)
+        return name, self.playing(_overridden(instance, self.settings))
+
+    def sample(self) -> Scenario:
+        """This scenario, or its first instance, for a look at its spaces."""
+        return self if self.instances is None else self.episode(0)[1]
+
     def simulator(self, num_envs: int = 1) -> Simulator[Any]:
-        return self.problem.simulator(self, num_envs)
+        if self.wrapper is not None:
+            return self.wrapper.simulator(self, num_envs)
+        make = self.problem.simulator if self.instances is None else InstanceSimulators
+        return make(self, num_envs)
 
     def make_viewer(self, instance: Instance, plan: Plan) -> Viewer:
         """Its pictures show what agents know, if that is local."""
         viewer = self.problem.make_viewer(instance, plan)
-        if self.settings.observation == LOCAL:
+        if self.is_local:
             viewer.show_knowledge(self.settings)
         return viewer
 
+    def arguments(self) -> dict[str, Any]:
+        """`config`, with a user's code itself in place of its name."""
+        code = {"instances": self.instances, "wrapper": self.wrapper}
+        return self.config() | {name: given for name, given in code.items() if given}
+
     def config(self) -> dict[str, Any]:
-        """Keyword arguments, fit for JSON, that make this scenario again."""
+        """Keyword arguments, fit for JSON, that make this scenario again. Code is given by name."""
         unset = set(self.settings.left_open) - self.settings.model_fields_set
         values = self.settings.model_dump(mode="json", exclude=unset)
-        if self.instance is None:
-            return {"preset": self.preset, **values}
+        wrapper = {} if self.wrapper is None else {"wrapper": self.wrapper.name}
+        if self.preset is not None:
+            return {"preset": self.preset, **values, **wrapper}
         applied = {
             name: value
             for name, value in values.items()
             if self.settings.scope(name) == "run" or name in self.settings.model_fields_set
         }
-        return {**applied, "instance": self.instance.to_json()}
+        if self.instances is not None:
+            return {**applied, "instances": self.instances.name, **wrapper}
+        return {**applied, "instance": self.instance.to_json(), **wrapper}

@@ -1,51 +1,105 @@
-"""Finds problems by their `name_v0` modules, and registers them with Gymnasium and PettingZoo."""
+"""The registered problems, by name. Gymnasium and PettingZoo know each of them too."""
 
-from __future__ import annotations
-
-import pkgutil
-import re
+import warnings
 from collections.abc import Mapping
-from functools import cache
-from importlib import import_module
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from pkgutil import resolve_name
+from typing import Any
 
 import gymnasium
 import pettingzoo
 
-from reliefzoo.envs.core.errors import unknown
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.interfaces.constructors import RENDERING, Constructors
+from reliefzoo.envs.core.interfaces.wrapped import Wrapper
+from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.user_code import is_reference, load
 
-if TYPE_CHECKING:  # it imports Numba, which registering does not need
-    from reliefzoo.envs.core.problem import Problem, Scenario
+OPTIONS = ("preset", "instance", "instances", "wrapper")
+"""What a config may hold besides settings. None leaves each of them out."""
+_problems: dict[str, Problem | str] = {}  # a "module:attribute" is imported when it is first used
 
 
-@cache
+def register(problem: Problem) -> Constructors:
+    """Make a problem known by its name to every command, and to Gymnasium and PettingZoo.
+
+    Returns an object with the problem's `parallel_env`, `env`, `gym_env` and `vector_env`.
+    Registering a name again replaces the problem, unless it is a built-in one.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError(f"register takes a Problem, not {type(problem).__name__}.")
+    if not is_built_in(problem.id):
+        add_problem(problem.id, problem)
+    elif find_problem(problem.id) is not problem:
+        raise InputError(f"{problem.name} is a built-in problem. Give yours another name.")
+    return Constructors(problem)
+
+
+def add_problem(env_id: str, problem: Problem | str) -> None:
+    is_new, _problems[env_id] = env_id not in _problems, problem
+    name, kwargs = "reliefzoo/{}-v{}".format(*env_id.rsplit("_v", 1)), {"problem": env_id}
+    if is_new:
+        with warnings.catch_warnings(action="ignore"):  # of a name that was registered before
+            gymnasium.register(
+                name,
+                f"{__name__}:gym_env",
+                kwargs=kwargs,
+                vector_entry_point=f"{__name__}:vector_env",
+            )
+            pettingzoo.register("aec", name, f"{__name__}:aec_env", kwargs=kwargs)
+            pettingzoo.register("parallel", name, f"{__name__}:parallel_env", kwargs=kwargs)
+
+
+def is_built_in(env_id: str) -> bool:
+    return isinstance(_problems.get(env_id), str)
+
+
 def environment_ids() -> tuple[str, ...]:
-    """Every environment, such as "dispatch_v0"."""
-    modules = pkgutil.iter_modules([str(Path(__file__).parent.parent)])
-    return tuple(sorted(m.name for m in modules if re.fullmatch(r"[a-z]+_v\d+", m.name)))
+    """Every registered environment, such as "dispatch_v0"."""
+    return tuple(sorted(_problems))
 
 
-def find_problem(env: str) -> Problem:
-    """The problem named "dispatch_v0" or "reliefzoo/dispatch-v0". Plain "dispatch" is version 0."""
-    name = str(env).removeprefix("reliefzoo/").replace("-v", "_v")
-    for candidate in (name, f"{name}_v0"):
-        if candidate in environment_ids():
-            problem: Problem = import_module(f"reliefzoo.envs.{candidate}").PROBLEM
-            return problem
-    raise unknown("environment", env, (known.removesuffix("_v0") for known in environment_ids()))
+def find_problem(env: object) -> Problem:
+    """By a name such as "dispatch_v0" or "reliefzoo/dispatch-v0". Plain "dispatch" is version 0.
+
+    A user's `Problem`, or its "module:attribute", is registered on the way.
+    """
+    env = load(str(env), "problem") if is_reference(env) else env
+    if isinstance(env, Problem):
+        register(env)
+        return env
+    if hasattr(env, "unwrapped"):
+        raise InputError(
+            "Give the problem's name and its settings, and not an environment object, whose "
+            "settings and wrappers would be lost. To play through a wrapper, add wrapper=."
+        )
+    if not isinstance(env, str):
+        raise InputError(f"The problem must be a name or a Problem, not {type(env).__name__}.")
+    name = env.removeprefix("reliefzoo/").replace("-v", "_v")
+    if (found := _problems.get(name) or _problems.get(f"{name}_v0")) is None:
+        raise unknown(
+            "environment", env, (known.removesuffix("_v0") for known in environment_ids())
+        )
+    problem: Problem = resolve_name(found) if isinstance(found, str) else found
+    return problem
 
 
-def make_scenario(env: str, config: Mapping[str, Any]) -> Scenario:
-    """The scenario for an environment's name, with `preset`, `instance` and settings."""
+def make_scenario(env: object, config: Mapping[str, Any]) -> Scenario:
+    """The scenario for a problem, with any of `OPTIONS` and settings."""
     settings = dict(config)
-    preset, instance = settings.pop("preset", None), settings.pop("instance", None)
-    return find_problem(env).configure(settings, preset, instance)
+    preset, instance, instances, wrapper = (settings.pop(name, None) for name in OPTIONS)
+    scenario = find_problem(env).configure(settings, preset, instance, instances)
+    return scenario if wrapper is None else replace(scenario, wrapper=Wrapper.of(wrapper))
 
 
-def register_all() -> None:
-    for env_id in environment_ids():
-        name, module = f"reliefzoo/{env_id.replace('_v', '-v')}", f"reliefzoo.envs.{env_id}"
-        gymnasium.register(name, f"{module}:gym_env", vector_entry_point=f"{module}:vector_env")
-        pettingzoo.register("aec", name, f"{module}:env")
-        pettingzoo.register("parallel", name, f"{module}:parallel_env")
+def _entry_point(constructor: str) -> Any:
+    def make(problem: str, **config: Any) -> Any:
+        return getattr(Constructors(find_problem(problem)), constructor)(**config)
+
+    vars(make)["metadata"] = RENDERING  # so `gymnasium.make` offers modes like "rgb_array_list"
+    return make
+
+
+gym_env, vector_env, aec_env, parallel_env = map(
+    _entry_point, ("gym_env", "vector_env", "env", "parallel_env")
+)

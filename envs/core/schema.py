@@ -1,10 +1,13 @@
 """Base classes for settings, instances and plans, and their validation."""
 
+import hashlib
+import json
 import math
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic_core import ErrorDetails
 
 from reliefzoo.envs.core.errors import InputError, unknown
@@ -33,7 +36,7 @@ class Model(BaseModel):
         return {
             name: value
             for name, value in document.items()
-            if value is not None or fields[name].default is not None
+            if value is not None or name not in fields or fields[name].default is not None
         }
 
 
@@ -49,7 +52,7 @@ def setting(default: Any, description: str, scope: Scope = "generator", **limits
 class Settings(Model):
     """A problem's settings. Declare each with `setting`."""
 
-    observation: Literal["features", "raw", "local"] = setting(
+    observation: str = setting(
         "features", "What agents are given: features, raw facts, or local knowledge.", "run"
     )
 
@@ -58,8 +61,8 @@ class Settings(Model):
 
     @property
     def headline(self) -> str:
-        """The metric that rewards add up to, and that policies are compared on."""
-        raise NotImplementedError
+        """The metric that rewards add up to. If this is empty, it is the problem's first."""
+        return ""
 
     @field_validator("*", mode="wrap")
     @classmethod
@@ -76,8 +79,8 @@ class Settings(Model):
 
     @classmethod
     def scope(cls, name: str) -> Scope:
-        extra: Any = cls.model_fields[name].json_schema_extra
-        scope: Scope = extra["scope"]
+        extra: Any = cls.model_fields[name].json_schema_extra or {}
+        scope: Scope = extra.get("scope", "generator")
         return scope
 
 
@@ -106,6 +109,9 @@ class Instance(Model):
     notes: list[str] | None = None
     """Where the data came from, and what was made up."""
 
+    redraws: ClassVar[str] = ""
+    """What the field `redraw` draws anew, if the problem has that field."""
+
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """A copy with these "instance" settings, which by default are fields of the same name."""
         return validate(type(self), {**dict(self), **changes}, "instance")
@@ -114,9 +120,47 @@ class Instance(Model):
         """Write the instance as a file that `instance=` and `--instance` take."""
         write_json(path, self.to_json())
 
+    def redrawn(self, settings: Any) -> str:
+        """The part that each episode draws anew under these settings, in words, if there is one."""
+        return self.redraws if self.redraws and dict(self)["redraw"] and settings.redraw else ""
+
+    def digest(self) -> str:
+        """The same for equal instances, whatever their notes."""
+        content = self.model_dump_json(exclude={"notes"}, exclude_defaults=True)
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+
+class OpenInstance(Instance):
+    """An instance of a user's problem, with whatever fields its `generate` gives."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_in_a_file(cls, given: Any) -> Any:
+        try:
+            return json.loads(json.dumps(given, default=_listed, allow_nan=False))
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"it may hold only finite numbers, text, lists, dicts and arrays: {error}."
+            ) from None
+
+
+def _listed(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"it has a {type(value).__name__}")
+
 
 class Plan(Model):
     """What the agents did in one episode."""
+
+
+class ActionPlan(Plan):
+    """The plan of a user's problem."""
+
+    actions: list[list[int]]
+    """By round and agent."""
 
 
 AnyModel = TypeVar("AnyModel", bound=BaseModel)

@@ -1,7 +1,7 @@
 """Instances, plans and metrics, as files hold them."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -78,6 +78,7 @@ class Instance(schema.Instance):
     top_weight: Amount | None = None
     """Where growth stops. Without it, at the heaviest weight that has arrived so far."""
     redraw: Redraw | None = None
+    redraws: ClassVar[str] = "weights"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

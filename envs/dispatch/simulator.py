@@ -59,6 +59,9 @@ class Simulator(simulator.Simulator[World]):
     def count_actions(self) -> int:
         return self._sizes[2] + 1
 
+    def most_rounds(self) -> int:
+        return max(self._sizes[0], 1)
+
     def allocate(self) -> World:
         slots, stations, communities = self._sizes
         rounds = max(slots, 1)  # an episode has a round even with nothing to do

@@ -58,6 +58,9 @@ class Simulator(simulator.Simulator[World]):
     def count_actions(self) -> int:
         return self._sizes.communities + 1
 
+    def most_rounds(self) -> int:
+        return max(self._sizes.slots, 1)
+
     def allocate(self) -> World:
         slots, count, stations, teams, messages = self._sizes
         return World(

@@ -1,7 +1,7 @@
 """Instances, plans and metrics, as files hold them. Lengths are metres."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -98,6 +98,7 @@ class Instance(schema.Instance):
     outages: Literal["sites"] | None = None
     """Set for the 2016 paper's model, in which a station links to relays only."""
     redraw: Redraw | None = None
+    redraws: ClassVar[str] = "outages"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -49,6 +49,9 @@ class Simulator(simulator.Simulator[World]):
     def count_actions(self) -> int:
         return self._sizes[2] + 1
 
+    def most_rounds(self) -> int:
+        return self._sizes[2] + 1  # a round in which nothing is built is the last
+
     def allocate(self) -> World:
         shelters, stations, targets = self._sizes
         side = grid_side(shelters)

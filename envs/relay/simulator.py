@@ -60,6 +60,9 @@ class Simulator(simulator.Simulator[World]):
     def count_actions(self) -> int:
         return len(self._lattice.moves)
 
+    def most_rounds(self) -> int:
+        return int(self.batch.trail.shape[1])
+
     def allocate(self) -> World:
         source, lattice, relays = self._source, self._lattice, len(self.agents)
         squares, is_given = self._obstacles.size, isinstance(source, Instance)

@@ -1,7 +1,7 @@
 """Instances, plans and metrics, as files hold them. Times are hours."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -80,6 +80,7 @@ class Instance(schema.Instance):
     """Without it, the means of the tasks so far stand in."""
     capability_names: list[str] | None = Field(None, max_length=MAX_CAPABILITIES)
     redraw: Redraw | None = None
+    redraws: ClassVar[str] = "tasks"
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

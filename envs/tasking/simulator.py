@@ -51,6 +51,9 @@ class Simulator(simulator.Simulator[World]):
     def count_actions(self) -> int:
         return int(self.scenario.settings.bids) + 1
 
+    def most_rounds(self) -> int:
+        return max(self._sizes[0], 1)
+
     def allocate(self) -> World:
         tasks, responders = self._sizes
         given = self.scenario.instance is not None

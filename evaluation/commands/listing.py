@@ -6,11 +6,10 @@ from reliefzoo.baselines.core.builtin import baselines_of
 from reliefzoo.envs.core.files import FORMAT
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import environment_ids, find_problem
-from reliefzoo.envs.core.simulation.observers import LOCAL
 from reliefzoo.evaluation.suite.tasks import env_of, tasks
 
 
-def catalog(env: str | None = None) -> dict[str, Any]:
+def catalog(env: object = None) -> dict[str, Any]:
     """The presets, settings, policies, features, metrics and tasks of an environment, or all."""
     problems = [*map(find_problem, environment_ids() if env is None else [env_of(env)])]
     return {
@@ -26,6 +25,7 @@ def catalog(env: str | None = None) -> dict[str, Any]:
 
 def _describe(problem: Problem) -> dict[str, Any]:
     defaults = problem.configure().settings.model_dump(mode="json")
+    has_local = any(mode in problem.observations for mode in problem.simulator.local_modes)
     return {
         "module": problem.id,
         "summary": problem.summary,
@@ -37,7 +37,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "settings": {
             name: {
                 "default": defaults[name],
-                "summary": field.description,
+                "summary": field.description or "",
                 "scope": problem.settings.scope(name),
             }
             for name, field in problem.settings.model_fields.items()
@@ -45,8 +45,8 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "policies": {
             name: {
                 "summary": baseline.summary,
-                "online": baseline.solver is None,
-                "local": LOCAL in problem.observations and not baseline.needs,
+                "online": baseline.is_online,
+                "local": has_local and not baseline.needs,
                 "from_paper": baseline.from_paper,
             }
             for name, baseline in baselines_of(problem).items()
@@ -54,4 +54,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         "features": dict(problem.features),
         "observations": {mode: dict(names) for mode, names in problem.observations.items()},
         "metrics": {name: metric.meaning for name, metric in problem.metrics.items()},
+        "optional_metrics": {
+            n: each.meaning for n, each in problem.part("optional_metrics").items()
+        },
     }

@@ -9,9 +9,7 @@ from typing import Any
 
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.files import (
-    FORMAT,
     PathLike,
-    locked,
     read_json,
     write_json,
     write_text,
@@ -19,14 +17,23 @@ from reliefzoo.envs.core.files import (
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.schema import Instance
-from reliefzoo.evaluation.commands.evaluating import MAX_EPISODES, versions
+from reliefzoo.evaluation.commands.evaluating import MAX_EPISODES, Policies
 from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
-from reliefzoo.evaluation.core.engine.store import Store, code_digest, digest_of
-from reliefzoo.evaluation.core.engine.workers import MAX_JOBS, all_cores, progress_bar, run_jobs
-from reliefzoo.evaluation.core.reports.folder import claim_folder, renew_folder
+from reliefzoo.evaluation.core.engine.planner import Engine, require_a_model
+from reliefzoo.evaluation.core.engine.store import digest_of, versions
+from reliefzoo.evaluation.core.engine.workers import all_cores, progress_bar, run_jobs
+from reliefzoo.evaluation.core.reports.folder import ReportFolder
+from reliefzoo.evaluation.core.runs import expand_seeds, name_policies
+from reliefzoo.evaluation.papers.added import AddedPolicy
 from reliefzoo.evaluation.papers.declarations import all_experiments
-from reliefzoo.evaluation.papers.guests import invite
-from reliefzoo.evaluation.papers.markdown import claims_page, page_name, paper_page
+from reliefzoo.evaluation.papers.figures import write_figure
+from reliefzoo.evaluation.papers.report import (
+    Chapter,
+    claims_page,
+    page_name,
+    paper_page,
+    report_page,
+)
 from reliefzoo.evaluation.papers.runner import (
     QUICK_EPISODES,
     Measured,
@@ -35,7 +42,6 @@ from reliefzoo.evaluation.papers.runner import (
     uses_map,
 )
 from reliefzoo.evaluation.papers.verdicts import Finding
-from reliefzoo.evaluation.papers.wording import Chapter
 
 _MANIFEST = "reproduction.json"
 _REPORTS = ("claims.json", "claims.md", "index.html")
@@ -45,7 +51,7 @@ def reproduce(
     papers: Sequence[str] | str | None = None,
     *,
     out: PathLike,
-    policies: Sequence[object] | Mapping[str, object] | str | None = None,
+    policies: Policies = None,
     play: str | None = None,
     sample: bool = False,
     quick: bool = False,
@@ -74,10 +80,12 @@ def reproduce(
     ]
     figures.sort(key=lambda pair: (chosen.index(pair[0].paper), pair[1].number))
     seed = whole_number("seed", seed, 0, SEED_LIMIT - MAX_EPISODES)
-    jobs = all_cores() if jobs is None else whole_number("jobs", jobs, 1, MAX_JOBS)
-    request = Request(
-        quick, seed, _read_map(instance), code_digest(), invite(policies, play, sample)
-    )
+    jobs = all_cores() if jobs is None else jobs
+    named = expand_seeds(name_policies(policies))[0] if policies else {}
+    if not named:
+        require_a_model([], play, sample)
+    added = [AddedPolicy(name, policy, play, sample) for name, policy in named.items()]
+    request = Request(quick, seed, _read_map(instance), added)
     if request.instance and not any(uses_map(*pair, request.instance) for pair in figures):
         takers = dict.fromkeys(
             f"{e.paper} ({e.env})" for e in experiments for f in e.figures if f.map_panels
@@ -87,15 +95,23 @@ def reproduce(
             f"These take one: {', '.join(takers)}."
         )
 
-    folder = Path(out)
-    claim_folder(folder / _MANIFEST, [*_REPORTS, *map(page_name, chosen)])
-    with locked(folder):
+    files = [*_REPORTS, *map(page_name, chosen), *(f"{paper}-figure-*" for paper in known)]
+    folder = ReportFolder(Path(out) / _MANIFEST, files)
+    engine = Engine(folder.path, jobs, ray)
+    with folder.locked():
         with progress_bar("Reproducing", progress) as report:
-            store = Store(folder / "work", jobs, ray)
-            measured, identities = measure_all(figures, request, store, report)
-        files = [*_REPORTS, *map(page_name, known), *(f"{paper}-figure-*" for paper in known)]
-        renew_folder(folder / _MANIFEST, _manifest(chosen, request, identities), files)
-        claims = _write_report(measured, _method(request), folder, jobs, progress)
+            measured, identities = measure_all(figures, request, engine, report)
+        asked = {
+            "papers": chosen,
+            "quick": quick,
+            "seed": seed,
+            "instance": request.instance and digest_of(request.instance.to_json()),
+            "policies": identities,
+            "code": engine.store and engine.store.code,
+            "versions": versions(),
+        }
+        with folder.writing(asked, all(identities.values())) as draft:
+            claims = _write_report(measured, _method(request), draft, jobs, progress)
     _warn_of_absences(measured)
     return claims
 
@@ -103,9 +119,6 @@ def reproduce(
 def _write_report(
     figures: list[Measured], method: str, folder: Path, jobs: int, progress: bool
 ) -> list[dict[str, Any]]:
-    from reliefzoo.evaluation.papers.figures import write_figure  # slow to import
-    from reliefzoo.evaluation.papers.page import report_page
-
     with progress_bar("Drawing", progress) as report:
         drawings = [(each, folder.absolute()) for each in figures]
         for done, _ in enumerate(run_jobs(write_figure, drawings, jobs), 1):
@@ -128,19 +141,6 @@ def _read_map(given: InstanceLike | None) -> Instance | None:
         return given
     env = (given if isinstance(given, Mapping) else read_json(given)).get("env")
     return find_problem(str(env)).read_instance(given)
-
-
-def _manifest(papers: list[str], request: Request, policies: dict[str, object]) -> dict[str, Any]:
-    return {
-        "format": FORMAT,
-        "papers": papers,
-        "quick": request.quick,
-        "seed": request.seed,
-        "instance": request.instance and digest_of(request.instance.to_json()),
-        "policies": policies,
-        "code": request.code,
-        "versions": versions(),
-    }
 
 
 def _judge(measured: Measured) -> Iterator[dict[str, Any]]:
@@ -177,17 +177,17 @@ def _warn_of_absences(figures: list[Measured]) -> None:
     """Once per policy and problem, with the first reason."""
     missed: dict[tuple[str, str], tuple[str, list[str]]] = {}
     for measured in figures:
-        for guest, reason, is_partial in measured.unplayed:
-            names = missed.setdefault((guest, measured.experiment.env), (reason, []))[1]
+        for policy, reason, is_partial in measured.unplayed:
+            names = missed.setdefault((policy, measured.experiment.env), (reason, []))[1]
             names.append("all points of " * is_partial + measured.name)
-    for (guest, _), (reason, names) in missed.items():
-        warnings.warn(f"{guest!r} could not play {', '.join(names)}. {reason}", stacklevel=3)
+    for (policy, _), (reason, names) in missed.items():
+        warnings.warn(f"{policy!r} could not play {', '.join(names)}. {reason}", stacklevel=3)
 
 
 def _method(request: Request) -> str:
     flags = " --quick" * request.quick + f" --seed {request.seed}" * bool(request.seed)
     flags += " --instance FILE" * (request.instance is not None)
-    flags += " --policy P" * bool(request.guests)
+    flags += " --policy P" * bool(request.added)
     text = f"Made by `reliefzoo reproduce --out DIR{flags}`, version {versions()['reliefzoo']}."
     if request.quick:
         text += (

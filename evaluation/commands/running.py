@@ -1,101 +1,124 @@
-"""Plays one episode, and saves it."""
+"""`run`: one episode, saved or drawn."""
 
-import os
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from reliefzoo.envs.core.errors import InputError, unknown, whole_number
-from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json
+from reliefzoo.envs.core.errors import InputError, whole_number
+from reliefzoo.envs.core.files import FORMAT, PathLike, write_json
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.schema import Instance, Plan
-from reliefzoo.evaluation.commands.evaluating import name_policies, resolve_all, versions
-from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT, play_episodes
+from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.schema import Instance, validate
+from reliefzoo.evaluation.commands.evaluating import episode_record, policy_record
+from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
+from reliefzoo.evaluation.core.engine.planner import Engine, require_a_model
+from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
+from reliefzoo.evaluation.core.engine.store import versions
+from reliefzoo.evaluation.core.pictures import claim_pictures, write_picture
+from reliefzoo.evaluation.core.reports import comparison
+from reliefzoo.evaluation.core.reports.notebooks import Displayable, showable
+from reliefzoo.evaluation.core.runs import name_policies
 from reliefzoo.evaluation.suite.tasks import scenario_for
 
-_SUFFIXES = (".json", ".geojson", ".gif", ".png")
+
+class SavedEpisode(Displayable):
+    """What `run` returns: a dict, with `to_frame()` and `plot()`. A notebook shows its picture."""
+
+    def _text(self) -> str:
+        name, scope, is_own = self["policy"], comparison.bound_scope(self), self.get("own_solver")
+        lines = [f"{self['env']}, policy {name} ({self['control']}), seed {self['seed']}", ""]
+        lines += [comparison.format_metrics(self["metrics"]), ""]
+        lines += [*comparison.setting_notes(self), *comparison.remarks(name, self)]
+        if "bound" in self["metrics"] and (is_own or scope):
+            own = "The bound is the solver's own claim, which we cannot check."
+            lines.append(own if is_own else comparison.bound_caveat(str(scope)))
+        if self["optimal"] and not is_own:
+            lines.append(f"The plan is proven optimal{f' among {scope}' if scope else ''}.")
+        if self["timed_out"]:
+            lines.append("The solver ran out of time. This is the best that it found.")
+        return "\n".join(lines).rstrip()
+
+    def _rows(self) -> Iterable[dict[str, Any]]:
+        return [{"policy": self["policy"], "seed": self["seed"], **self["metrics"]}]
+
+    def plot(self) -> Any:
+        if self["plan"] is None:
+            raise InputError(f"{self['policy']} gives a bound here, and no plan to draw.")
+        problem = find_problem(f"{self['env']}_v{self['env_version']}")
+        scenario = problem.configure(instance=self)
+        viewer = scenario.make_viewer(
+            scenario.instance, validate(problem.plan, self["plan"], "plan")
+        )
+        return showable(viewer.figure(viewer.poster_frame))
+
+    def _repr_html_(self) -> None:
+        """None, so that a notebook takes the picture."""
+
+    def _repr_png_(self) -> bytes | None:
+        try:
+            return bytes(self.plot()._repr_png_())
+        except InputError:  # there is no picture, so the notebook shows the text
+            return None
 
 
 def run(
-    env: str,
+    env: object,
     policy: object,
     *,
     seed: int = 0,
     play: str | None = None,
     sample: bool = False,
+    metrics: GivenMetrics = None,
     out: PathLike | Sequence[PathLike] | None = None,
     overwrite: bool = False,
     **config: Any,
-) -> dict[str, Any]:
-    """Play and audit the episode of `reset(seed=seed)`.
+) -> SavedEpisode:
+    """Play and audit the episode of `reset(seed=seed)`. The arguments are as for `evaluate`.
 
-    `out` is one or more files: the episode as .json, an animation as .gif, a picture as .png, or
-    the plan on a real map as .geojson. Returns the document that `reliefzoo run --json` prints.
+    `out` is one or more files: the episode as .json, an animation as .gif, a picture as .png, .pdf
+    or .svg, or the plan on a real map as .geojson.
+    Returns the document that `reliefzoo run --json` prints.
     """
     scenario = scenario_for(env, config)
+    scoring = Scoring.of(scenario.problem, metrics, None, None)
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
-    named = name_policies(policy if isinstance(policy, dict) else [policy])
-    ((name, spec),) = resolve_all(named, scenario, play, sample).items()
+    ((name, given),) = name_policies(policy if isinstance(policy, dict) else [policy]).items()
+    spec = Engine().resolve(name, given, scenario, play, sample)
+    require_a_model([spec], play, sample)
     scenario = scenario.observing(spec.observation)
-    wanted = [out] if isinstance(out, str | os.PathLike) else out or []
-    paths = [claim(path, overwrite) for path in wanted]
-    for path in paths:
-        if path.suffix.lower() not in _SUFFIXES:
-            raise InputError(f"{path}: {unknown('kind of file', path.suffix, _SUFFIXES)}")
-        if path.suffix.lower() == ".geojson":
-            _require_real_map(scenario, seed)
+    paths = claim_pictures(out, overwrite, scenario.problem, lambda: _instance_of(scenario, seed))
 
-    (episode,) = play_episodes(scenario, spec, [seed], name)
-    if episode.plan is None and any(path.suffix.lower() != ".json" for path in paths):
+    ((instance, plan, result),) = scoring.play(scenario, spec, [seed])
+    if plan is None and any(path.suffix.lower() != ".json" for path in paths):
         raise InputError(f"{name} gives a bound here, and no plan to draw. Ask for .json only.")
-    outcome = episode.outcome
-    document = {
-        "format": FORMAT,
-        "env": scenario.problem.name,
-        "env_version": scenario.problem.version,
-        "policy": name,
-        "seed": seed,
-        "config": {key: value for key, value in scenario.config().items() if key != "instance"},
-        "instance": episode.instance.to_json(),
-        "plan": None if episode.plan is None else episode.plan.to_json(),
-        "metrics": outcome.metrics,
-        "play": outcome.play,
-        "control": spec.control,
-        **spec.details,
-        "optimal": outcome.optimal,
-        "timed_out": outcome.timed_out,
-        "versions": versions(),
-    }
-    for path in sorted(paths, key=lambda path: _SUFFIXES.index(path.suffix.lower())):
+    document = SavedEpisode(
+        format=FORMAT,
+        env=scenario.problem.name,
+        env_version=scenario.problem.version,
+        policy=name,
+        seed=seed,
+        config={key: value for key, value in scenario.config().items() if key != "instance"},
+        instance=instance.to_json(),
+        plan=None if plan is None else plan.to_json(),
+        metrics=result.metrics,
+        **scoring.record(scenario),
+        **episode_record(scenario, [result]),
+        play=spec.play,
+        control=spec.control,
+        **policy_record(scenario, spec, [seed]),
+        optimal=result.optimal,
+        timed_out=result.timed_out,
+        versions=versions(),
+    )
+    for path in paths:
         if path.suffix.lower() == ".json":
             write_json(path, document)
-        elif episode.plan is not None:
-            _draw(scenario, episode.instance, episode.plan, path)
+        elif plan is not None:
+            write_picture(scenario, instance, plan, path)
     return document
 
 
-def _require_real_map(scenario: Scenario, seed: int) -> None:
-    from reliefzoo.envs.importing.features import find_writer  # slow to import
-
-    instance = scenario.instance
-    if instance is None:  # a preset may be a real map too
-        simulator = scenario.simulator()
-        simulator.seed(seed)
-        simulator.reset()
-        instance = simulator.instance()
-    find_writer(scenario.problem, instance)
-
-
-def _draw(scenario: Scenario, instance: Instance, plan: Plan, path: Path) -> None:
-    if path.suffix.lower() == ".geojson":
-        from reliefzoo.envs.importing.features import feature_collection
-
-        write_json(path, feature_collection(scenario.problem, instance, plan))
-        return
-    from reliefzoo.evaluation.core.reports.plots import (  # slow to import
-        write_animation,
-        write_picture,
-    )
-
-    write = write_animation if path.suffix.lower() == ".gif" else write_picture
-    write(scenario.make_viewer(instance, plan), path)
+def _instance_of(scenario: Scenario, seed: int) -> Instance:
+    simulator = (scenario.episode(seed)[1] if scenario.instances else scenario).simulator()
+    simulator.seed(seed)
+    simulator.reset()
+    return simulator.instance()

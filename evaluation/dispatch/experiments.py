@@ -19,7 +19,7 @@ from reliefzoo.evaluation.papers.checks import (
     steady,
     untestable,
 )
-from reliefzoo.evaluation.papers.declarations import Claim, Curve, Experiment, Figure, Sweep
+from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.measurements import (
     Panel,
     Quantity,
@@ -103,9 +103,9 @@ _RESCALED = (
 )
 
 
-def _figure(number: int, sweep: Sweep, *claims: Claim) -> Figure:
-    title = f"Total weight against {sweep.subject}"
-    return Figure(number, "V", title, sweep, "total_weight", "Total weight", _CURVES, claims)
+def _figure(number: int, axis: Axis, *claims: Claim) -> Figure:
+    title = f"Total weight against {axis.subject}"
+    return Figure(number, "V", title, axis, "total_weight", "Total weight", _CURVES, claims)
 
 
 def _for_each_greedy(check: Callable[[str], Check]) -> Check:
@@ -136,7 +136,7 @@ def _for_each_epsilon(check: Callable[..., Check]) -> Check:
 _ALL_RISE = _for_each_greedy(lambda greedy: rises(ONLINE, greedy, "fixed", BEST))
 _BY_COMMUNITIES = _figure(
     6,
-    Sweep("Communities", "with {} communities", "communities", (10, 20, 30, 40, 50)),
+    Axis("Communities", "with {} communities", "communities", (10, 20, 30, 40, 50)),
     Claim("Every scheme gains from more communities.", "all rise", _ALL_RISE),
     Claim(
         "Online falls short of the optimum.",
@@ -156,7 +156,7 @@ _BY_COMMUNITIES = _figure(
 )
 _BY_STATIONS = _figure(
     7,
-    Sweep("Stations", "with {} stations", "stations", (2, 4, 6, 8, 10)),
+    Axis("Stations", "with {} stations", "stations", (2, 4, 6, 8, 10)),
     Claim("More stations gain more.", "all rise", _ALL_RISE),
     Claim(
         "With 2 stations, online gains 69.4.", 69.4, calibrated(about(mean_of(ONLINE, 2))), _SIDE
@@ -181,7 +181,7 @@ _BY_STATIONS = _figure(
 )
 _BY_BUDGET = _figure(
     8,
-    Sweep("Maximum working distance", "at a distance of {}", "budget", (60, 70, 80, 90, 100)),
+    Axis("Maximum working distance", "at a distance of {}", "budget", (60, 70, 80, 90, 100)),
     Claim("The optimum, and so the lower bound, does not change.", "no change", steady(BEST)),
     Claim(
         "The reason is that stations do not use up their distance.",
@@ -206,7 +206,7 @@ _DISTANCE = replace(
 )
 _BY_TASKS = _figure(
     9,
-    Sweep(
+    Axis(
         "Share of communities with a task",
         "at a share of {}",
         "task_share",
@@ -223,7 +223,7 @@ _BY_TASKS = _figure(
 )
 _BY_WEIGHT = _figure(
     10,
-    Sweep("Mean task weight", "at a mean of {}", "mean_weight", (0.5, 1.0, 1.5, 2.0, 2.5)),
+    Axis("Mean task weight", "at a mean of {}", "mean_weight", (0.5, 1.0, 1.5, 2.0, 2.5)),
     Claim(
         "Every scheme gains from heavier tasks.",
         "all rise",
@@ -245,7 +245,7 @@ _BY_WEIGHT = _figure(
 _OPEN_RANGE = "The paper's text gives no range for ε."
 _BY_EPSILON = _figure(
     11,
-    Sweep(
+    Axis(
         "Scaling ε of a distance of 90",
         "at ε = {}",
         lambda epsilon: {"epsilon": epsilon, "budget": 90 * epsilon},

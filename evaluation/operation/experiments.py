@@ -2,17 +2,18 @@
 
 from collections.abc import Iterator, Sequence
 
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.engine.store import Numbers
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.dispatch.experiments import PAPER
 from reliefzoo.evaluation.operation.audit import buffered_series
 from reliefzoo.evaluation.papers.checks import untestable
 from reliefzoo.evaluation.papers.declarations import (
+    Axis,
     Claim,
     Curve,
     Experiment,
     Figure,
-    Sweep,
     play,
 )
 from reliefzoo.evaluation.papers.measurements import mean_of
@@ -20,15 +21,15 @@ from reliefzoo.evaluation.papers.measurements import mean_of
 WITHOUT, WITH = "no mobile stations", "with mobile stations"
 
 
-def by_slot(scenario: Scenario, policy: object, seeds: Sequence[int]) -> Iterator[Numbers]:
-    return play(scenario, policy, seeds, lambda *episode: {"buffered": buffered_series(*episode)})
+def by_slot(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+    return play(scenario, spec, seeds, lambda *episode: {"buffered": buffered_series(*episode)})
 
 
 FIGURE = Figure(
     5,
     "V",
     "Buffered data over time",
-    Sweep("Time (slots)", "in slot {}"),
+    Axis("Time (slots)", "in slot {}"),
     "buffered",
     "Messages waiting on phones",
     [

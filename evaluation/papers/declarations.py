@@ -3,34 +3,35 @@
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any, Literal, NamedTuple
 
-from reliefzoo.baselines.core.policies.specs import resolve
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import environment_ids
-from reliefzoo.evaluation.core.engine.episodes import play_episodes
-from reliefzoo.evaluation.core.engine.store import Measure, Numbers
+from reliefzoo.envs.core.registry import environment_ids, find_problem
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult, play_episodes
+from reliefzoo.evaluation.core.engine.planner import Measure
 from reliefzoo.evaluation.papers.checks import Check
 from reliefzoo.evaluation.papers.estimates import PLAIN, Unit
 
 
 def play(
     scenario: Scenario,
-    policy: object,
+    spec: PolicySpec,
     seeds: Sequence[int],
-    more: Callable[[Any, Any], Numbers] = lambda instance, plan: {},
-) -> Iterator[Numbers]:
+    more: Callable[[Any, Any], dict[str, Any]] = lambda instance, plan: {},
+) -> Iterator[EpisodeResult]:
     """The usual measure: audited metrics, the policy's CPU `seconds`, and what `more` finds."""
-    for instance, plan, outcome in play_episodes(scenario, resolve(policy, scenario), seeds):
-        timing = {"seconds": outcome.seconds, "timed_out": outcome.timed_out}
-        yield {**outcome.metrics, **timing, **more(instance, plan)}
+    for instance, plan, result in play_episodes(scenario, spec, seeds):
+        yield result._replace(
+            metrics={**result.metrics, "seconds": result.seconds, **more(instance, plan)}
+        )
 
 
-def play_warm(scenario: Scenario, policy: object, seeds: Sequence[int]) -> Iterator[Numbers]:
+def play_warm(
+    scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]
+) -> Iterator[EpisodeResult]:
     """For timings: like `play`, after an episode that loads the kernels."""
-    played = play(scenario, policy, [seeds[0], *seeds])
+    played = play(scenario, spec, [seeds[0], *seeds])
     next(played)
     return played
 
@@ -59,7 +60,7 @@ class Curve:
         return self.label or self.policy
 
 
-class Sweep(NamedTuple):
+class Axis(NamedTuple):
     """A figure's x axis.
 
     Each value sets the named setting, or gives settings through a function. With no setting, the
@@ -95,7 +96,7 @@ class Figure:
     number: int
     section: str
     title: str
-    sweep: Sweep
+    axis: Axis
     metric: str
     label: str
     """For the y axis, with its unit."""
@@ -115,7 +116,7 @@ class Figure:
     """By default, the experiment's."""
     supplement: str = ""
     """A word for file names, if this is our extension of the paper's figure."""
-    guest_curves: Sequence[Curve] = (Curve(""),)
+    added_curves: Sequence[Curve] = (Curve(""),)
     """The curves that each added policy gets. Their titles and labels follow its name."""
 
 
@@ -134,6 +135,5 @@ class Experiment(NamedTuple):
 
 
 def all_experiments() -> list[Experiment]:
-    problems = dict.fromkeys(env.split("_")[0] for env in environment_ids())
-    modules = (f"reliefzoo.evaluation.{problem}.experiments" for problem in problems)
-    return [each for name in modules if find_spec(name) for each in import_module(name).EXPERIMENTS]
+    problems = (find_problem(env) for env in environment_ids())
+    return [each for problem in problems for each in problem.part("experiments") or ()]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.evaluation.core.statistics import Interval, jackknife
 
 
 class Unit(NamedTuple):
@@ -19,20 +20,6 @@ class Unit(NamedTuple):
 
 
 PLAIN, PERCENT, MILLISECONDS = Unit(), Unit(100, "%", " points"), Unit(1000, " ms", " ms")
-
-
-class Interval(NamedTuple):
-    value: float
-    half: float
-    """Half its width. NaN if there are too few seeds to tell."""
-
-    @property
-    def low(self) -> float:
-        return self.value - self.half
-
-    @property
-    def high(self) -> float:
-        return self.value + self.half
 
 
 def mean_known(values: Floats, axis: int) -> Floats:
@@ -54,20 +41,7 @@ class Estimate:
     is_signed: bool = False
 
     def interval(self, level: float = 0.95) -> Interval:
-        """By the jackknife, on the seeds that all samples have. For a mean, that is Student's t."""
-        from scipy.special import stdtrit  # slow to import
-
-        seeds = min(map(len, self.samples))
-        table = np.array([sample[:seeds] for sample in self.samples])
-        table = table[:, ~np.isnan(table).any(axis=0)]
-        count, sums = table.shape[1], table.sum(axis=1)
-        with np.errstate(all="ignore"):
-            value = float(self.formula(sums / count))
-            if count < 2:
-                return Interval(value, math.nan)
-            without_each = self.formula((sums[:, None] - table) / (count - 1))
-            error = math.sqrt((count - 1) * np.var(without_each))
-        return Interval(value, float(stdtrit(count - 1, (1 + level) / 2)) * error)
+        return jackknife(self.samples, self.formula, level)
 
     def less(self, other: "Estimate") -> "Estimate":
         unit = self.unit._replace(symbol=self.unit.of_differences)

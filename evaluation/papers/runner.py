@@ -1,49 +1,44 @@
-"""Turns figures into jobs, and the jobs' results into measurements."""
+"""Turns figures into the engine's trials, and the trials' results into measurements."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.builtin import PRETRAINED
-from reliefzoo.baselines.core.policies.specs import resolve
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.schema import Instance
-from reliefzoo.evaluation.core.engine.store import Job, Store, digest_of
+from reliefzoo.evaluation.core.engine.planner import Engine, Trial, require_a_model
+from reliefzoo.evaluation.papers.added import SHIPPED, AddedPolicy
 from reliefzoo.evaluation.papers.declarations import Curve, Experiment, Figure
-from reliefzoo.evaluation.papers.guests import Admitted, Guest, name_curve, require_use_of_options
 from reliefzoo.evaluation.papers.measurements import Panels, Series
 
 QUICK_EPISODES = 3
 _QUICK_SOLVER_EPISODES = 2  # the fewest that give an interval
-_SEEDS_PER_JOB = 10
+_SEEDS_PER_JOB = 10  # the same in all figures, so that they share their jobs
 
 
 class Request(NamedTuple):
     quick: bool
     seed: int
     instance: Instance | None
-    code: str
-    """A digest of the code that measures."""
-    guests: Sequence[Guest] = ()
+    added: Sequence[AddedPolicy] = ()
     """The user's."""
 
 
-class Line(NamedTuple):
-    """A measured curve in one panel."""
+class MeasuredCurve(NamedTuple):
+    """A curve in one panel."""
 
     curve: Curve
     series: Series
     control: str
-    """Central, decentralised or offline, as in `evaluate`."""
-    guest: str = ""
+    is_added: bool
 
 
 class Unplayed(NamedTuple):
-    guest: str
+    policy: str
     reason: str
     is_partial: bool
     """Whether it played some of the figure's points."""
@@ -52,7 +47,7 @@ class Unplayed(NamedTuple):
 class Measured(NamedTuple):
     experiment: Experiment
     figure: Figure
-    lines: dict[str, list[Line]]
+    curves: dict[str, list[MeasuredCurve]]
     """By panel."""
     unplayed: list[Unplayed]
     timed_out: int
@@ -65,37 +60,30 @@ class Measured(NamedTuple):
 
     @property
     def panels(self) -> Panels:
-        """What claims are judged on, so without the guests."""
+        """What claims are judged on, so without the added policies."""
         return {
-            title: {line.curve.name: line.series for line in lines if not line.guest}
-            for title, lines in self.lines.items()
+            title: {each.curve.name: each.series for each in curves if not each.is_added}
+            for title, curves in self.curves.items()
         }
 
 
 @dataclass
-class _Planned:
-    """A line before it is measured."""
-
+class _PlannedCurve:
+    env: str
     panel: str
     curve: Curve
-    guest: Guest | None = None
-    points: list[list[Job] | str] = field(default_factory=list)
-    """Each point's jobs, or why the guest cannot play it."""
-    admitted: Admitted | None = None
-    control: str = ""
+    added: AddedPolicy | None
+    points: list[Trial | InputError] = field(default_factory=list)
+    """Each point's trial, or why the added policy cannot play it."""
 
     @property
-    def jobs(self) -> list[Job]:
-        return [job for point in self.points if not isinstance(point, str) for job in point]
+    def trials(self) -> list[Trial]:
+        return [point for point in self.points if isinstance(point, Trial)]
 
-    def refusals(self, store: Store) -> list[str | None]:
+    @property
+    def refusals(self) -> list[InputError | None]:
         """Per point. One failed episode voids its point, or the mean would be of the easy ones."""
-        return [
-            point
-            if isinstance(point, str)
-            else next((store.failures[job.key] for job in point if job.key in store.failures), None)
-            for point in self.points
-        ]
+        return [point.failure if isinstance(point, Trial) else point for point in self.points]
 
 
 def uses_map(experiment: Experiment, figure: Figure, instance: Instance | None) -> bool:
@@ -105,141 +93,127 @@ def uses_map(experiment: Experiment, figure: Figure, instance: Instance | None) 
 def measure_all(
     figures: Sequence[tuple[Experiment, Figure]],
     request: Request,
-    store: Store,
+    engine: Engine,
     report: Callable[..., None],
 ) -> tuple[list[Measured], dict[str, object]]:
-    """Also returns the identity of each of the user's policies."""
-    guests = list(request.guests)
-    if all(guest.name != PRETRAINED for guest in guests):
-        guests.insert(0, Guest(PRETRAINED, PRETRAINED, None, False))
-    plans = [list(_plan(*pair, guests, request)) for pair in figures]
-    lines = [
-        (pair[0].env, line) for pair, plan in zip(figures, plans, strict=True) for line in plan
-    ]
-    total = len({job.key for _, line in lines for job in line.jobs})
-
-    def tell(done: int) -> None:
-        report(done / total, f"{done:,} of {total:,} jobs")
-
-    identities = {}
-    for guest in request.guests:  # first, so that a policy that cannot play wastes no time
-        own = [(env, line) for env, line in lines if line.guest is guest]
-        admitted = [line.admitted for _, line in own if line.admitted]
-        store.complete((job for _, line in own for job in line.jobs), tell)
-        _require_a_point(guest, own, store)
-        identities[guest.name] = admitted[0].identity if admitted else guest.name
-    require_use_of_options(request.guests)
-    store.complete((job for _, line in lines for job in line.jobs), tell)
+    """Also returns each added policy's identity, which is None if it runs a user's code."""
+    added = [*[SHIPPED] * all(each.name != SHIPPED.name for each in request.added), *request.added]
+    plans = [list(_plan(*pair, added, request, engine)) for pair in figures]
+    planned, identities = [each for plan in plans for each in plan], {}
+    for policy in request.added:  # first, so that a policy that cannot play wastes no time
+        own = [each for each in planned if each.added is policy]
+        trials = [trial for each in own for trial in each.trials]
+        engine.play(trials, report)
+        _require_a_point(policy, own)
+        identities[policy.name] = trials[0].spec.identity if trials else policy.name
+    if request.added:
+        specs = (
+            t.spec
+            for each in planned
+            if each.added and each.added is not SHIPPED
+            for t in each.trials
+        )
+        require_a_model(specs, request.added[0].play, request.added[0].sample)
+    engine.play(
+        [t for each in planned if each.added is None or each.added is SHIPPED for t in each.trials],
+        report,
+    )
     pairs = zip(figures, plans, strict=True)
-    return [_gather(*pair, plan, store, request) for pair, plan in pairs], identities
+    return [_gather(*pair, plan, request) for pair, plan in pairs], identities
 
 
-def _require_a_point(guest: Guest, lines: list[tuple[str, _Planned]], store: Store) -> None:
-    refusals = [(env, reason) for env, line in lines for reason in line.refusals(store)]
+def _require_a_point(policy: AddedPolicy, planned: list[_PlannedCurve]) -> None:
+    refusals = [(each.env, reason) for each in planned for reason in each.refusals]
     if refusals and all(reason for _, reason in refusals):
         first = dict(reversed(refusals))
         reasons = "".join(f"\nOn {env}: {first[env]}" for env in sorted(first))
-        raise InputError(f"The policy {guest.name!r} can play none of these figures.{reasons}")
+        raise InputError(f"The policy {policy.name!r} can play none of these figures.{reasons}")
 
 
 def _plan(
-    experiment: Experiment, figure: Figure, guests: Sequence[Guest], request: Request
-) -> Iterator[_Planned]:
-    for panel in figure.panels:
-        lines = [_Planned(panel, curve) for curve in figure.curves]
-        lines += [
-            _Planned(panel, curve, guest) for guest in guests for curve in guest.curves(figure)
-        ]
-        for line in lines:
-            for scenario in _scenarios(experiment, figure, line, request):
-                try:
-                    line.admitted = line.guest.admit(scenario) if line.guest else None
-                except InputError as error:
-                    line.points.append(str(error))
-                    continue
-                line.control = (line.admitted or resolve(line.curve.policy, scenario)).control
-                line.points.append(list(_jobs(experiment, figure, line, scenario, request)))
-        yield from lines
+    experiment: Experiment,
+    figure: Figure,
+    added: Sequence[AddedPolicy],
+    request: Request,
+    engine: Engine,
+) -> Iterator[_PlannedCurve]:
+    curves: list[tuple[Curve, AddedPolicy | None]] = [(curve, None) for curve in figure.curves]
+    curves += [(curve, policy) for policy in added for curve in policy.curves(figure)]
+    for panel, (curve, policy) in ((panel, pair) for panel in figure.panels for pair in curves):
+        planned = _PlannedCurve(experiment.env, panel, curve, policy)
+        count = curve.episodes or figure.episodes or experiment.episodes
+        if request.quick:
+            count = min(count, _QUICK_SOLVER_EPISODES if curve.episodes else QUICK_EPISODES)
+        seeds, measure = range(request.seed, request.seed + count), curve.measure or figure.measure
+        name, given, play, sample = policy or (curve.policy, curve.policy, None, False)
+        for scenario in _scenarios(experiment, figure, planned, request):
+            try:
+                spec = engine.resolve(name, given, scenario, play, sample)
+            except InputError as error:
+                if policy is None:
+                    raise
+                planned.points.append(error)
+                continue
+            trial = engine.plan(scenario, spec, seeds, measure, _SEEDS_PER_JOB)
+            planned.points.append(
+                replace(trial, may_fail=bool(policy), checks_control=not planned.trials)
+            )
+        yield planned
 
 
 def _scenarios(
-    experiment: Experiment, figure: Figure, line: _Planned, request: Request
+    experiment: Experiment, figure: Figure, planned: _PlannedCurve, request: Request
 ) -> Iterator[Scenario]:
-    """One per point of the sweep."""
-    setting = figure.sweep.setting
+    """One per point of the axis."""
+    setting, panel = figure.axis.setting, planned.panel
     points = (
         [{}]
         if setting is None
-        else [{setting: x} if isinstance(setting, str) else setting(x) for x in figure.sweep.values]
+        else [{setting: x} if isinstance(setting, str) else setting(x) for x in figure.axis.values]
     )
-    shared = {
-        **experiment.config,
-        **figure.config,
-        **figure.panels[line.panel],
-        **line.curve.config,
-    }
+    shared = {**experiment.config, **figure.config, **figure.panels[panel], **planned.curve.config}
     for point in points:
         config = {**shared, **point}
-        if uses_map(experiment, figure, request.instance) and line.panel in figure.map_panels:
+        if uses_map(experiment, figure, request.instance) and panel in figure.map_panels:
             scope = find_problem(experiment.env).settings.scope
             config = {k: v for k, v in config.items() if k != "preset" and scope(k) != "generator"}
             config["instance"] = request.instance
         yield make_scenario(experiment.env, config)
 
 
-def _jobs(
-    experiment: Experiment, figure: Figure, line: _Planned, scenario: Scenario, request: Request
-) -> Iterator[Job]:
-    curve, guest, measure = line.curve, line.guest, line.curve.measure or figure.measure
-    count = curve.episodes or figure.episodes or experiment.episodes
-    if request.quick:
-        count = min(count, _QUICK_SOLVER_EPISODES if curve.episodes else QUICK_EPISODES)
-    policy, identity = line.admitted[:2] if line.admitted else (curve.policy, curve.policy)
-    who = identity or {"for this run only": guest and guest.name}
-    what = f"{measure.__module__}.{measure.__name__}", scenario.problem.id, scenario.config()
-    digest = digest_of(request.code, *what, who)
-    for start in range(request.seed, request.seed + count, _SEEDS_PER_JOB):
-        seeds = list(range(start, min(start + _SEEDS_PER_JOB, request.seed + count)))
-        key = digest_of(digest, seeds)
-        yield Job(key, measure, scenario, policy, seeds, identity is not None, guest is not None)
-
-
 def _gather(
-    experiment: Experiment, figure: Figure, plan: list[_Planned], store: Store, request: Request
+    experiment: Experiment, figure: Figure, plan: list[_PlannedCurve], request: Request
 ) -> Measured:
-    lines: dict[str, list[Line]] = {panel: [] for panel in figure.panels}
-    refusals: dict[str, list[str | None]] = {}
+    curves: dict[str, list[MeasuredCurve]] = {panel: [] for panel in figure.panels}
+    refusals: dict[str, list[InputError | None]] = {}
     for planned in plan:
-        curve, guest, refused = planned.curve, planned.guest, planned.refusals(store)
-        if guest is not None:
-            refusals.setdefault(guest.name, []).extend(refused)
-        if all(refused):
+        curve, added = planned.curve, planned.added
+        if added is not None:
+            refusals.setdefault(added.name, []).extend(planned.refusals)
+        if all(planned.refusals):
             continue
-        if guest is not None and planned.admitted is not None:
-            curve = name_curve(curve, guest, planned.admitted, figure)
-        metric = curve.metric or figure.metric
+        spec, metric = planned.trials[0].spec, curve.metric or figure.metric
+        curve = curve if added is None else added.named_curve(curve, spec, figure)
         points = [
-            []
-            if reason or isinstance(jobs, str)
-            else [episode[metric] for job in jobs for episode in store.episodes[job.key]]
-            for jobs, reason in zip(planned.points, refused, strict=True)
+            [each.metrics[metric] for each in point.finished]
+            if isinstance(point, Trial) and not point.failure
+            else []
+            for point in planned.points
         ]
-        values = _table(points[0]).T if figure.sweep.setting is None else _table(points)
-        xs = np.array(figure.sweep.values or range(1, len(values) + 1), dtype=np.float64)
-        words = curve.title or curve.name, figure.sweep.phrase, planned.panel
+        values = _table(points[0]).T if figure.axis.setting is None else _table(points)
+        xs = np.array(figure.axis.values or range(1, len(values) + 1), dtype=np.float64)
+        words = curve.title or curve.name, figure.axis.phrase, planned.panel
         series = Series(xs, curve.times * values, *words, figure.unit)
-        lines[planned.panel].append(
-            Line(curve, series, planned.control, guest.name if guest else "")
-        )
+        curves[planned.panel].append(MeasuredCurve(curve, series, spec.control, added is not None))
     unplayed = [
-        Unplayed(name, next(filter(None, reasons)), not all(reasons))
+        Unplayed(name, str(next(filter(None, reasons))), not all(reasons))
         for name, reasons in refusals.items()
         if any(reasons)
     ]
-    keys = {job.key for planned in plan for job in planned.jobs} & store.episodes.keys()
-    timed_out = sum(bool(each.get("timed_out")) for key in keys for each in store.episodes[key])
+    trials = {trial.jobs[0].key: trial for planned in plan for trial in planned.trials}
+    timed_out = sum(each.timed_out for trial in trials.values() for each in trial.finished)
     on_users_map = uses_map(experiment, figure, request.instance)
-    return Measured(experiment, figure, lines, unplayed, timed_out, on_users_map)
+    return Measured(experiment, figure, curves, unplayed, timed_out, on_users_map)
 
 
 def _table(rows: list[list[Any]]) -> Any:

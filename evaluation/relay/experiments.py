@@ -5,9 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.engine.store import Numbers
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.papers.checks import (
     Check,
     by_reading,
@@ -20,11 +21,11 @@ from reliefzoo.evaluation.papers.checks import (
     within,
 )
 from reliefzoo.evaluation.papers.declarations import (
+    Axis,
     Claim,
     Curve,
     Experiment,
     Figure,
-    Sweep,
     play,
 )
 from reliefzoo.evaluation.papers.estimates import PERCENT, PLAIN, Estimate, Unit
@@ -50,8 +51,8 @@ SCENARIOS = {
     D: {"corners": 4, "intensity": "table"},
 }
 _ONE_OVER_FOUR = [(A, B), (C, D)]
-_CAPACITY = Sweep("Capacity (responders per relay)", "at capacity {}", "capacity", range(2, 17, 2))
-_RELAYS = Sweep("Relays", "with {} relays", "relays", range(2, 11))
+_CAPACITY = Axis("Capacity (responders per relay)", "at capacity {}", "capacity", range(2, 17, 2))
+_RELAYS = Axis("Relays", "with {} relays", "relays", range(2, 11))
 _FOR_COVERAGE = [
     Curve("gico", "GICO", "`gico`: the paper's greedy placement for coverage."),
     Curve("ces", "CES", "`ces`: its exhaustive search for the best coverage.", style="bound"),
@@ -62,8 +63,8 @@ _FOR_THROUGHPUT = [
 ]
 
 
-def by_step(scenario: Scenario, policy: object, seeds: Sequence[int]) -> Iterator[Numbers]:
-    return play(scenario, policy, seeds, step_scores)
+def by_step(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+    return play(scenario, spec, seeds, step_scores)
 
 
 def _of_episodes(
@@ -108,13 +109,13 @@ def _nears_one(relays: int, *titles: str) -> Check:
     return within(*means, low=0.97, rule="Coverage is above 97%.")
 
 
-def _coverage(number: int, sweep: Sweep, *claims: Claim) -> Figure:
-    near = close_to("gico", "ces", on_average=sweep.setting is None)
+def _coverage(number: int, axis: Axis, *claims: Claim) -> Figure:
+    near = close_to("gico", "ces", on_average=axis.setting is None)
     return Figure(
         number,
         "8.2",
-        f"Coverage against {sweep.subject}",
-        sweep,
+        f"Coverage against {axis.subject}",
+        axis,
         "coverage",
         "Coverage (%)",
         _FOR_COVERAGE,
@@ -124,12 +125,12 @@ def _coverage(number: int, sweep: Sweep, *claims: Claim) -> Figure:
     )
 
 
-def _throughput(number: int, sweep: Sweep, *claims: Claim) -> Figure:
+def _throughput(number: int, axis: Axis, *claims: Claim) -> Figure:
     return Figure(
         number,
         "8.3",
-        f"Throughput against {sweep.subject}",
-        sweep,
+        f"Throughput against {axis.subject}",
+        axis,
         "throughput_mbps",
         "Throughput (Mbit/s)",
         _FOR_THROUGHPUT,
@@ -146,7 +147,7 @@ _ENDS_FULL = _of_episodes(
 )
 _OVER_TIME = _coverage(
     7,
-    Sweep("Time (steps)", "in step {}"),
+    Axis("Time (steps)", "in step {}"),
     Claim(
         "Coverage is full at the start.",
         1,

@@ -1,82 +1,97 @@
-"""The benchmark's plots: each track's scores and profiles, and each task's learning curves."""
+"""The benchmark's plots: each track's scores, and each task's learning curves."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from reliefzoo.envs.core.drawing.maps import literal_text
 from reliefzoo.envs.core.drawing.viewer import colour
-from reliefzoo.evaluation.core.reports.plots import save_for_paper, shortened
-from reliefzoo.evaluation.suite.sections import Results
-from reliefzoo.evaluation.suite.standings import LOCAL_BEST, PAPERS_BEST, Field
+from reliefzoo.evaluation.core.reports.plots import GREY, add_legend, shortened, tidied
+from reliefzoo.evaluation.suite.report import Results
+from reliefzoo.evaluation.suite.scores import relative
+from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST, TaskScores
 
-_GREY = "#555555"
-_OF_RULES = {PAPERS_BEST: _GREY, LOCAL_BEST: "#AAAAAA"}
+_OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, "random"), GREY)
+_TASK_MARKERS = "x+123"
+_LONGEST_NAME = 30
 
 
-def draw_all(results: Results, fields: Sequence[Field], folder: Path) -> dict[str, str]:
-    """Returns each track's and task's PNG file."""
-    tracks = (
+def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure]:
+    """By the name of a track, or of a task that has curves."""
+    tables = (
         results[kind][track] for track in results["tracks"] for kind in ("tracks", "unranked")
     )
-    learners = (name for field in fields for name in _with_curves(field))
-    names = sorted({*learners, *(name for table in tracks for name in table)} - {*_OF_RULES})
-    colours = _OF_RULES | {name: colour(index) for index, name in enumerate(names)}
-    plots = {track: _track(results, track, colours) for track in results["tracks"]}
-    plots |= {f.task.name: _curves(f, colours) for f in fields if _with_curves(f)}
-    for name, plot in plots.items():
-        save_for_paper(plot, folder / f"benchmark-{name}")
-    return {name: f"benchmark-{name}.png" for name in plots}
+    learners = sorted({name for task in tasks for name in _with_curves(task)})
+    others = sorted({name for table in tables for name in table} - {*_OF_RULES, *learners})
+    colours = _OF_RULES | {name: colour(index) for index, name in enumerate(learners + others)}
+    plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
+    return plots | {task.task.name: _curves(task, colours) for task in tasks if _with_curves(task)}
 
 
-def _track(results: Results, track: str, colours: Mapping[str, str]) -> Figure:
-    ranked = results["tracks"][track]
-    everyone = ranked | results["unranked"][track]
-    plot = Figure(figsize=(7.2, max(2.6, 1 + 0.3 * len(everyone))), layout="constrained")
-    scores, profiles = plot.subplots(1, 2)
-    for place, (name, each) in enumerate(everyone.items()):
-        tint, dashes = colours[name], "-" if name in ranked else ":"
-        scores.hlines(place, each["low"], each["high"], color=tint, lw=9, alpha=0.4)
-        scores.plot(each["iqm"], place, "o", color=tint, mfc=tint if name in ranked else "white")
-        profiles.step(
-            results["profile_thresholds"], each["profile"], where="post", color=tint, ls=dashes
+def _track(
+    results: Results, track: str, tasks: Sequence[TaskScores], colours: Mapping[str, str]
+) -> Figure:
+    ranked, own = results["tracks"][track], [each for each in tasks if each.task.track == track]
+    everyone = {
+        name: each["relative"] for name, each in (ranked | results["unranked"][track]).items()
+    }
+    names = sorted(everyone, key=lambda name: -everyone[name]["mean"])
+    plot = Figure(figsize=(7.2, 1.5 + 0.32 * len(names)), layout="constrained")
+    axes = plot.add_subplot()
+    marks: dict[str, Any] = {
+        each.task.name: {"marker": _TASK_MARKERS[at % 5], "ls": "", "ms": 6, "mew": 0.9}
+        for at, each in enumerate(own)
+    }
+    for place, name in enumerate(names):
+        found, tint = everyone[name], colours[name]
+        axes.hlines(place, found["low"], found["high"], color=tint, lw=12, alpha=0.4)
+        axes.plot(
+            found["mean"], place, "o", color=tint, mfc=tint if name in ranked else "white", zorder=3
         )
-    labels = [shortened(name, 30) + " (not ranked)" * (name not in ranked) for name in everyone]
-    scores.set_yticks(range(len(labels)), labels, **literal_text())
-    scores.set(xlabel="IQM, with 95% interval", ylim=(len(labels) - 0.5, -0.5))
-    profiles.set(xlabel="Normalised score", ylabel="Share of runs above it")
-    for axes in (scores, profiles):
-        axes.axvline(1, color=_GREY, lw=0.6, zorder=0)
-    return plot
+        for each in own:
+            axes.plot(
+                relative([each.anchored(name)])["mean"], place, color=tint, **marks[each.task.name]
+            )
+    labels = [
+        shortened(name, _LONGEST_NAME) + " (not ranked)" * (name not in ranked) for name in names
+    ]
+    axes.set_yticks(range(len(labels)), labels, **literal_text())
+    axes.set(xlabel="Relative score, with the track's 95% interval", ylim=(len(labels) - 0.5, -0.5))
+    axes.axvline(1, color=GREY, lw=0.6, zorder=0)
+    legend = {"track": {"marker": "o", "ls": ""}, **marks}
+    entries = [(name, Line2D([], [], color=GREY, **style)) for name, style in legend.items()]
+    add_legend(
+        plot, entries, loc="outside upper center", ncols=4 if len(entries) == 4 else 3, fontsize=8
+    )
+    return tidied(plot)
 
 
-def _with_curves(field: Field) -> list[str]:
-    entries = field.entries.items()
+def _with_curves(task: TaskScores) -> list[str]:
+    entries = task.entries.items()
     return [name for name, each in entries if not each.varies and any(r.curve for r in each.runs)]
 
 
-def _curves(field: Field, colours: Mapping[str, str]) -> Figure:
+def _curves(task: TaskScores, colours: Mapping[str, str]) -> Figure:
     """A line per run, with a dot where it was measured.
 
-    The axis leaves out the start, so that the ends can be told apart. The rules' scores are of
-    other episodes, so they are not drawn.
+    The axis leaves out each run's first point, so that the ends can be told apart. The rules'
+    scores are of other episodes, so they are not drawn.
     """
     plot = Figure(figsize=(5.6, 3), layout="constrained")
     axes, lines, later = plot.add_subplot(), {}, []
-    for name in _with_curves(field):
-        for run in (run for run in field.entry(name).runs if run.curve):
+    for name in _with_curves(task):
+        for run in (run for run in task.entry(name).runs if run.curve):
             steps, scores = np.transpose(run.curve)
             (lines[name],) = axes.plot(steps, scores, ".-", color=colours[name], lw=1, ms=4)
             later += scores[min(1, len(scores) - 1) :].tolist()
-    margin = 0.3 * np.ptp(later) or 0.01
-    axes.set(ylim=(min(later) - margin, max(later) + margin), xlabel="Steps of training")
-    axes.set_ylabel(f"{field.task.scenario.settings.headline}\non the selection episodes")
+    margin = 0.1 * np.ptp(later) or 0.01
+    axes.set(ylim=(min(later) - 2 * margin, max(later) + margin), xlabel="Steps of training")
+    axes.set_ylabel(f"{task.task.scenario.headline}\non the selection episodes")
     axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    legend = plot.legend(lines.values(), "?" * len(lines), loc="outside right upper", frameon=False)
-    for text, name in zip(legend.get_texts(), lines, strict=True):
-        text.set(text=shortened(name, 30), **literal_text())  # `legend` drops names like "_a"
-    return plot
+    add_legend(plot, list(lines.items()), _LONGEST_NAME, loc="outside right upper")
+    return tidied(plot)

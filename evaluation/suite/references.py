@@ -11,7 +11,7 @@ from reliefzoo.envs.core.schema import Model, validate
 FOLDER = Path(__file__).parent / "published"
 
 
-class Run(Model):
+class RunScores(Model):
     """One rule, or one trained network."""
 
     scores: list[float]
@@ -24,11 +24,15 @@ class Entry(Model):
     """A policy's results on one task."""
 
     control: str
-    runs: list[Run]
+    runs: list[RunScores]
     about: str = ""
     """How it was trained."""
     varies: str = ""
     """The policy of which this is an ablation."""
+    marks: list[str] = Field(default_factory=list)
+    """What sets its training apart from the references'."""
+    unsampled: bool = False
+    """Whether it is a user's model that took its best action where all agents act at once."""
 
 
 class References(Model):
@@ -36,7 +40,7 @@ class References(Model):
     zero: str
     """The policy whose normalised score is 0."""
     one: str
-    """The same for 1: the best hand-made central rule when the task was released."""
+    """The best hand-made central rule when the task was released. Its relative score is 1."""
     papers: str
     """The papers' best rule."""
     local: str = ""
@@ -49,4 +53,7 @@ class References(Model):
         return validate(cls, read_json(path), str(path))
 
     def write(self, task: str) -> None:
-        write_json(FOLDER / f"{task}.json", self.model_dump(mode="json"))
+        write_json(
+            FOLDER / f"{task}.json",
+            {"format": 1} | self.model_dump(mode="json", exclude_defaults=True),
+        )

@@ -1,15 +1,19 @@
-"""From scores by run and episode to the benchmark's figures, after Agarwal et al. (2021)."""
+"""From scores by run and episode to a track's figures, after Agarwal et al. (2021)."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.evaluation.core.statistics import summarise
+from reliefzoo.evaluation.core.statistics import (
+    RESAMPLES,
+    bootstrap_interval,
+    fixed_shares,
+    interquartile_mean,
+    resampled_shares,
+)
 
-RESAMPLES = 2000
 _CLOSE = 0.1
 THRESHOLDS = np.linspace(-0.25, 1.5, 176).round(2)
 
@@ -28,12 +32,41 @@ class Anchored(NamedTuple):
         return by_run
 
     def resampled(self, rng: np.random.Generator) -> Floats:
-        """By resample and run. The anchors get the same episodes, so their luck cancels."""
+        """Normalised, by draw and run. The anchors get the same episodes, so their luck cancels."""
         runs, episodes = self.scores.shape
-        shares = rng.multinomial(episodes, np.full(episodes, 1 / episodes), RESAMPLES) / episodes
+        shares = resampled_shares(episodes, rng)
         zero, one = (shares @ anchor[:, None] for anchor in (self.zero, self.one))
         by_run = (shares @ self.scores.T - zero) / (one - zero)
         return np.take_along_axis(by_run, rng.integers(runs, size=(RESAMPLES, runs)), axis=1)
+
+
+def relative(tasks: Sequence[Anchored]) -> dict[str, float]:
+    """The metric over the best central rule's, as a plain mean over tasks and runs."""
+    mean = float(np.mean([task.scores.mean() / task.one.mean() for task in tasks]))
+    return {"mean": mean, **bootstrap_interval(relative_draws(tasks))}
+
+
+def relative_draws(tasks: Sequence[Anchored], side: int = 0) -> Floats:
+    """Each task's episodes and runs are drawn again.
+
+    All policies get the same episodes, whatever their runs. Each `side` draws other runs.
+    """
+    draws = np.zeros(RESAMPLES)
+    for index, (scores, _, one) in enumerate(tasks):
+        episodes, runs = (
+            fixed_shares(len(one), 0, index),
+            fixed_shares(len(scores), 1 + side, index),
+        )
+        draws += (episodes @ scores.T * runs).sum(axis=1) / (episodes @ one)
+    return draws / len(tasks)
+
+
+def ranks(policies: Sequence[Sequence[Anchored]]) -> list[int]:
+    """One more than the number of policies that are ahead, by the interval of the difference."""
+    ours, theirs = ([relative_draws(tasks, side) for tasks in policies] for side in (0, 1))
+    return [
+        1 + sum(bootstrap_interval(other - own)["low"] > 1e-12 for other in theirs) for own in ours
+    ]
 
 
 def anchors_are_close(zero: float, one: float) -> bool:
@@ -41,20 +74,11 @@ def anchors_are_close(zero: float, one: float) -> bool:
     return abs(one - zero) < _CLOSE * abs(one)
 
 
-def mean_with_interval(scores: Floats) -> dict[str, float]:
-    """Student's 95% interval over episodes, joined in quadrature with that over any runs."""
-    means = [scores.mean(axis=0), scores.mean(axis=1)]
-    spreads = [summarise(each.tolist()) for each in means if len(each) > 1]
-    mean, half = spreads[0]["mean"], math.hypot(*(s["high"] - s["mean"] for s in spreads))
-    return {"mean": mean, "low": mean - half, "high": mean + half}
-
-
 def aggregate(tasks: Sequence[Anchored]) -> dict[str, float]:
-    """The interquartile mean over runs and tasks, with a bootstrap that keeps each task's place."""
+    """The interquartile mean of normalised scores, with a bootstrap within each task."""
     rng, weights = np.random.default_rng(0), _weights(tasks)
-    drawn = _interquartile_means(np.hstack([task.resampled(rng) for task in tasks]), weights)
-    low, high = np.percentile(drawn, [2.5, 97.5]).tolist()
-    return {"iqm": float(_interquartile_means(_pooled(tasks), weights)), "low": low, "high": high}
+    drawn = interquartile_mean(np.hstack([task.resampled(rng) for task in tasks]), weights)
+    return {"iqm": float(interquartile_mean(_pooled(tasks), weights)), **bootstrap_interval(drawn)}
 
 
 def profile(tasks: Sequence[Anchored]) -> list[float]:
@@ -71,12 +95,3 @@ def _weights(tasks: Sequence[Anchored]) -> Floats:
     """Tasks count alike, however many runs each has."""
     runs = np.array([len(task.scores) for task in tasks])
     return np.repeat(1 / (runs * len(tasks)), runs)
-
-
-def _interquartile_means(values: Floats, weights: Floats) -> Floats:
-    """Along the last axis. With equal weights, this is SciPy's `trim_mean(values, 0.25)`."""
-    order, cut = values.argsort(axis=-1), len(weights) // 4 / len(weights)
-    ends = weights[order].cumsum(axis=-1)
-    kept = np.clip(ends, cut, 1 - cut) - np.clip(ends - weights[order], cut, 1 - cut)
-    means: Floats = (np.take_along_axis(values, order, axis=-1) * kept).sum(axis=-1) / (1 - 2 * cut)
-    return means

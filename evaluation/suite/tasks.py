@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from reliefzoo.baselines.core.policies.specs import usual_play
+from reliefzoo.baselines.core.policies.resolving import usual_play
 from reliefzoo.envs.core.errors import unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
-from reliefzoo.envs.core.registry import environment_ids, find_problem, make_scenario
+from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem, make_scenario
+from reliefzoo.envs.core.user_code import is_reference
 
 TRACKS = {
     "features": "Hand-made features, and agents take turns.",
@@ -96,8 +97,10 @@ def choose_tasks(names: Sequence[str] | str | None) -> list[Task]:
     return [task for task in known.values() if task.name in wanted or task.track in wanted]
 
 
-def env_of(name: str) -> str:
+def env_of(name: object) -> Any:
     """The environment of a task. An environment's own name stays as it is."""
+    if not isinstance(name, str) or is_reference(name):
+        return name
     known = tasks()
     if name in known:
         return known[name].env
@@ -106,17 +109,17 @@ def env_of(name: str) -> str:
     return name
 
 
-def config_for(name: str, config: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
+def config_for(name: object, config: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """For an environment's name, or a task's, whose settings `config` then changes."""
-    problem, task = find_problem(env_of(name)), tasks().get(name)
+    problem, task = find_problem(env_of(name)), tasks().get(name) if isinstance(name, str) else None
     own = {} if task is None else task.config
-    given = {k: v for k, v in config.items() if v is not None or k not in ("preset", "instance")}
-    if "instance" in given:
+    given = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
+    if "instance" in given or "instances" in given:
         scope = problem.settings.scope
         own = {k: v for k, v in own.items() if k != "preset" and scope(k) != "generator"}
     return problem, own | given
 
 
-def scenario_for(name: str, config: Mapping[str, Any]) -> Scenario:
+def scenario_for(name: object, config: Mapping[str, Any]) -> Scenario:
     problem, config = config_for(name, config)
-    return make_scenario(problem.id, config)
+    return make_scenario(problem, config)

@@ -14,7 +14,7 @@ from reliefzoo.evaluation.papers.checks import (
     steady,
     within,
 )
-from reliefzoo.evaluation.papers.declarations import Claim, Curve, Experiment, Figure, Sweep
+from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.estimates import PERCENT
 from reliefzoo.evaluation.papers.measurements import excess, gain, mean_of, ratio
 
@@ -45,15 +45,15 @@ _NO_SIZE = (
 
 
 def _pair(
-    first: int, section: str, sweep: Sweep, accepted: list[Claim], moved: list[Claim]
+    first: int, section: str, axis: Axis, accepted: list[Claim], moved: list[Claim]
 ) -> list[Figure]:
     """Each sweep has a figure of acceptance, and then one of movement."""
     return [
         Figure(
             first,
             section,
-            f"Acceptance against {sweep.subject}",
-            sweep,
+            f"Acceptance against {axis.subject}",
+            axis,
             "acceptance_rate",
             "Acceptance rate (%)",
             [*_CURVES, _OPTIMUM],
@@ -63,8 +63,8 @@ def _pair(
         Figure(
             first + 1,
             section,
-            f"Movement against {sweep.subject}",
-            sweep,
+            f"Movement against {axis.subject}",
+            axis,
             "movement_cost",
             "Movement per accepted task (degrees)",
             _CURVES,
@@ -76,7 +76,7 @@ def _pair(
 _BY_CAPABILITIES = _pair(
     1,
     "6.1",
-    Sweep("Capabilities (m)", "at m = {}", "capabilities", (1, 2, 3, 5, 10, 15, 20)),
+    Axis("Capabilities (m)", "at m = {}", "capabilities", (1, 2, 3, 5, 10, 15, 20)),
     [
         Claim("Acceptance falls with more capabilities.", "all fall", falls(*_ALL)),
         Claim(
@@ -103,7 +103,7 @@ _BY_CAPABILITIES = _pair(
 _BY_GAP = _pair(
     3,
     "6.2",
-    Sweep("Time between arrivals (hours)", "at {} h", "gap", (1, 2, 4, 6, 8, 10)),
+    Axis("Time between arrivals (hours)", "at {} h", "gap", (1, 2, 4, 6, 8, 10)),
     [
         Claim("Acceptance rises when tasks arrive less often.", "all rise", rises(*_ALL)),
         *(
@@ -128,7 +128,7 @@ _BY_GAP = _pair(
 _BY_RESPONDERS = _pair(
     5,
     "6.3",
-    Sweep("Responders", "with {} responders", "responders", range(1, 11)),
+    Axis("Responders", "with {} responders", "responders", range(1, 11)),
     [
         Claim("Acceptance rises with more responders.", "all rise", rises(*_ALL)),
         *(
@@ -157,7 +157,7 @@ _BY_RESPONDERS = _pair(
 _BY_SLACK = _pair(
     7,
     "6.4",
-    Sweep("Slack: duration over window", "at a slack of {}", "slack", (0.1, 0.2, 0.4, 0.6, 0.8, 1)),
+    Axis("Slack: duration over window", "at a slack of {}", "slack", (0.1, 0.2, 0.4, 0.6, 0.8, 1)),
     [
         Claim("Acceptance falls as tasks take longer.", "all fall", falls(*_ALL)),
         Claim("Meek accepts 10% more than Greedy.", 0.1, about(gain("meek", "greedy"))),

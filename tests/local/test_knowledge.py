@@ -12,7 +12,7 @@ from numpy.testing import assert_equal
 from playing import legal_actions
 
 from reliefzoo.baselines import Rule, as_policy, make_policy
-from reliefzoo.baselines.core.policies.specs import default_policies
+from reliefzoo.baselines.core.policies.resolving import default_policies
 from reliefzoo.envs import dispatch_v0, relay_v0, tasking_v0
 from reliefzoo.evaluation import evaluate, format_table, run
 

@@ -4,16 +4,16 @@ from dataclasses import replace
 import pytest
 
 from reliefzoo.evaluation.commands import reproducing
-from reliefzoo.evaluation.core.engine import store
+from reliefzoo.evaluation.core.engine import planner
 from reliefzoo.evaluation.papers import checks
-from reliefzoo.evaluation.papers.declarations import Claim, Curve, Experiment, Figure, Sweep
+from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.measurements import mean_of
 
 FIGURE = Figure(
     1,
     "II",
     "<b>Toy</b>",
-    Sweep("Budget", "at {}", "budget", (5, 50)),
+    Axis("Budget", "at {}", "budget", (5, 50)),
     "total_weight",
     "Total weight",
     [Curve("greedy"), Curve("stay", label="half", times=0.5, episodes=4)],
@@ -37,8 +37,8 @@ def toy(monkeypatch):
         Experiment("other", "Other (2001)", "Another.", "recovery", {"shelters": 9}, 2, [other]),
     ]
     monkeypatch.setattr(reproducing, "all_experiments", lambda: experiments)
-    done, do = [], store._do
-    monkeypatch.setattr(store, "_do", lambda job: done.append(job) or do(job))
+    done, do = [], planner._do
+    monkeypatch.setattr(planner, "_do", lambda job: done.append(job) or do(job))
     return done
 
 

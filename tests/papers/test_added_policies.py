@@ -10,6 +10,7 @@ import pytest
 
 from reliefzoo.baselines import Rule, as_policy
 from reliefzoo.baselines.core.builtin import WEIGHTS
+from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.envs import InputError
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.evaluation import evaluate, reproduce
@@ -95,7 +96,7 @@ def test_a_policy_that_plays_nothing_is_refused_before_the_papers_run(cli, tmp_p
     assert (result.code, "Did you mean 'paced'" in result.err, toy) == (2, True, [])
     with pytest.raises(InputError, match=r"(?s)none of these figures.*ZeroDivisionError"):
         reproduce("toy", out=tmp_path, jobs=1, policies=[lambda _: 1 / 0])
-    assert all(job.may_fail for job in toy)
+    assert {job.spec.name for job in toy} == {"<lambda>"}
     for options in ([], ["--policy", "paced"]):
         result = cli("reproduce", "toy", "--sample", *options, "--out", tmp_path, "--jobs", 1)
         assert "for networks and models" in result.err
@@ -132,7 +133,8 @@ def test_a_policy_that_only_spends_a_budget_gets_the_smallest_that_will_do():
     instance = {"shelters": shelters, "stations": [[0, 0]], "budget": 1000}
     for ratio, relays in ((0.3, 1), (0.6, 3), (1, 7)):
         config = {"instance": instance, "crews": 1, "target_ratio": ratio}
-        (found,) = on_smallest_budget(make_scenario("recovery", config), Nearest, [0])
-        assert found["relays_used"] == relays
+        scenario = make_scenario("recovery", config)
+        (found,) = on_smallest_budget(scenario, resolve(Nearest, scenario), [0])
+        assert found.metrics["relays_used"] == relays
     with pytest.raises(InputError, match="stops short of 100%"):
-        next(on_smallest_budget(make_scenario("recovery", config), lambda _: {"crew_0": 0}, [0]))
+        next(on_smallest_budget(scenario, resolve(lambda _: {"crew_0": 0}, scenario), [0]))

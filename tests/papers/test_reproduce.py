@@ -11,8 +11,9 @@ import pytest
 from reliefzoo.envs.core.files import locked
 from reliefzoo.evaluation import evaluate, reproduce, run
 from reliefzoo.evaluation.commands import reproducing
-from reliefzoo.evaluation.core.engine import store
-from reliefzoo.evaluation.core.reports.tables import to_latex, to_markdown
+from reliefzoo.evaluation.core.engine import planner, store
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
+from reliefzoo.evaluation.core.reports.formats import to_latex, to_markdown
 from reliefzoo.evaluation.papers import runner
 from reliefzoo.evaluation.papers.declarations import all_experiments
 
@@ -32,7 +33,7 @@ def hurried(experiment):
     """With no time for solvers, and with no `pretrained` in most figures."""
     limit = {} if experiment.env == "operation" else {"time_limit": 0.05}
     first, *others = experiment.figures
-    figures = [first, *(replace(figure, guest_curves=[]) for figure in others)]
+    figures = [first, *(replace(figure, added_curves=[]) for figure in others)]
     return experiment._replace(config={**experiment.config, **limit}, figures=figures)
 
 
@@ -130,7 +131,8 @@ def test_refusals(cli, tmp_path):
 
 def test_what_a_time_limit_cut_short_is_measured_again(tmp_path, toy, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(store, "_do", lambda job: [{"total_weight": 0, "timed_out": True}] * 2)
+        cut_short = EpisodeResult({"total_weight": 0}, timed_out=True)
+        patch.setattr(planner, "_do", lambda job: planner._Done([cut_short] * len(job.seeds)))
         reproduce("toy", out=tmp_path, jobs=1)
     assert "time limit" in (tmp_path / "index.html").read_text(encoding="utf-8")
     reproduce("toy", out=tmp_path, jobs=1)
@@ -153,5 +155,5 @@ def test_a_released_report_is_kept_whole(tmp_path, toy):
 
 
 def test_cells_stay_text():
-    assert to_markdown([["a|b"], ["<b>"]]) == "| a\\|b |\n| --- |\n| \\<b> |"
+    assert to_markdown([["a|b"], ["<b>"]]) == "| a\\|b |\n| --- |\n| &lt;b> |"
     assert r"5\% \& \textbackslash{}x & 1 $\pm$ 2 \\" in to_latex([["5% & \\x", "1 ± 2"]], "")

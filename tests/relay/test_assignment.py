@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from reliefzoo.baselines.relay import score
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs import relay_v0
-from reliefzoo.envs.core.compiled.batch import world_views
+from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.evaluation.relay.audit import step_scores
@@ -86,7 +86,7 @@ def test_withdrawing_a_relay_leaves_the_best_assignment_of_the_others(seed, by_r
     scorer, gone = Scorer(lattice, len(points), capacity, by_rate), rng.integers(len(points))
     wanted = scorer.worth(heads, np.delete(points, gone))
     scorer.worth(heads, points)
-    withdraw(world_views(scorer.batch, 0), gone)
+    withdraw(world_of(scorer.batch, 0), gone)
     edges = scorer.batch.edges[0, : scorer.batch.tally["edges"].item()]
     edges = edges[edges["relay"] != gone]
     assert scorer.batch.tally["value"].item() == edges["served"] @ edges["worth"] == wanted

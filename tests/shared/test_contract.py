@@ -35,6 +35,7 @@ def test_observations_and_state_stay_in_their_spaces(module, config, every_mode)
         assert {type(flag) for flag in (*terminated.values(), *truncated.values())} == {bool}
         assert all(infos[agent].keys() == first_infos[agent].keys() for agent in infos)
         running = bool(env.agents)
+    assert infos[agent]["round"] <= simulator.most_rounds()
     assert all(terminated.values())
     assert not any(truncated.values())
 

@@ -9,7 +9,7 @@ from playing import record_episode
 
 from reliefzoo.baselines import as_policy, make_policy
 from reliefzoo.baselines.core.builtin import baselines_of
-from reliefzoo.baselines.core.policies.specs import default_policies
+from reliefzoo.baselines.core.policies.resolving import default_policies
 from reliefzoo.envs.core.interfaces.base import PLAYS
 from reliefzoo.evaluation import evaluate, format_table, run
 

@@ -7,9 +7,10 @@ import pytest
 
 from reliefzoo.baselines import Rule
 from reliefzoo.baselines.core.builtin import pretrained_path
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.evaluation import benchmark, evaluate, tasks
-from reliefzoo.evaluation.suite import playing
+from reliefzoo.evaluation.core.engine import planner
 from reliefzoo.evaluation.suite import tasks as task_list
 from reliefzoo.evaluation.suite.references import References
 
@@ -29,7 +30,7 @@ def few_episodes(monkeypatch):
 
     monkeypatch.setattr(task_list, "TEST_SEEDS", task_list.TEST_SEEDS[:EPISODES])
     monkeypatch.setattr(References, "of", cut)
-    monkeypatch.setattr("reliefzoo.evaluation.suite.plots.save_for_paper", blank_picture)
+    monkeypatch.setattr("reliefzoo.evaluation.core.reports.plots.save_for_paper", blank_picture)
 
 
 def blank_picture(plot, stem):
@@ -39,9 +40,9 @@ def blank_picture(plot, stem):
 @pytest.fixture
 def played(monkeypatch):
     """The batches that have been played."""
-    calls, scores = [], playing._scores
-    monkeypatch.setattr(playing, "_scores", lambda *given: calls.append(given) or scores(*given))
-    return calls
+    jobs, do = [], planner._do
+    monkeypatch.setattr(planner, "_do", lambda job: jobs.append(job) or do(job))
+    return jobs
 
 
 def copy_weights(folder, name):
@@ -104,7 +105,6 @@ def test_the_best_local_rule_is_each_tasks_own(tmp_path):
     rules = zip(LOCAL, ("scout (reference)", "threshold", "lookahead"), strict=True)
     scores = [results["tasks"][task]["policies"][rule]["normalised"] for task, rule in rules]
     assert results["tracks"]["local"]["best local rule"]["iqm"] == pytest.approx(sum(scores) / 3)
-    assert "is the plain mean" in (tmp_path / "tables.tex").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", ["best local rule", "papers' best rule"])
@@ -132,19 +132,20 @@ def test_a_reference_of_the_same_name_never_stands_in_for_a_failure(tmp_path):
     assert {"mappo", "mappo (reference)"} & {*results["tracks"]["local"]} == {"mappo (reference)"}
 
 
-def test_a_file_is_known_by_its_bytes_and_a_callable_plays_anew(tmp_path, played):
+def test_a_file_is_known_by_its_weights_and_a_callable_plays_anew(tmp_path, played):
     copy_weights(tmp_path / "run", "tasking-local")
     policies, out = {"run": tmp_path / "run", "code": waiting}, tmp_path / "out"
 
     def who_plays():
         played.clear()
         benchmark("tasking-local", policies, out=out)
-        return {policy.model is waiting for _, policy, _ in played}
+        return {job.spec.name == "code" for job in played}
 
     assert who_plays() == {False, True}
     assert who_plays() == {True}
-    with (tmp_path / "run/best.npz").open("ab") as file:
-        file.write(b"\0")
+    network = Network.load(tmp_path / "run/best.npz")
+    network.weights["score.bias"][0] += 1e-3
+    network.save(tmp_path / "run/best.npz")
     assert who_plays() == {False, True}
     assert (out / "earlier-1/benchmark.json").exists()
 

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import trim_mean
 
+from reliefzoo.evaluation.core.statistics import mean_over_runs
 from reliefzoo.evaluation.suite.scores import (
     THRESHOLDS,
     Anchored,
     aggregate,
     anchors_are_close,
-    mean_with_interval,
     profile,
 )
 
@@ -55,6 +55,6 @@ def test_a_task_counts_once_however_many_runs_it_has():
 
 def test_an_interval_over_one_run_is_students():
     # The mean of 1, 2, 3 has a standard error of 1 / sqrt(3), and t is 4.303 with 2 degrees.
-    found = mean_with_interval(np.array([[1.0, 2.0, 3.0]]))
+    found = mean_over_runs(np.array([[1.0, 2.0, 3.0]]))
     assert found["high"] - found["mean"] == pytest.approx(4.303 / 3**0.5, rel=1e-3)
     assert (anchors_are_close(0.6, 0.656), anchors_are_close(0.1, 0.86)) == (True, False)

@@ -1,5 +1,6 @@
 """Our trained networks in NumPy, and their `.npz` files. Nothing here needs torch or unpickles."""
 
+import hashlib
 import io
 import json
 import zipfile
@@ -15,6 +16,7 @@ from reliefzoo.baselines.core.networks.shortlist import Shortlist
 from reliefzoo.envs.core.arrays import Mask, Singles
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
+from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Model, validate
 
@@ -28,7 +30,9 @@ class NetworkInfo(Model):
     env: str
     features: list[str]
     play: Literal["turns", "simultaneous"]
-    observation: Literal["features", "raw", "local"] = "features"
+    observation: str = "features"
+    wrapper: str | None = None
+    """The name of the wrapper that changed its observations in training, if one did."""
     actions: int | None = Field(None, ge=1)
     """How many it scores from a vector. None if it scores rows, of which it takes any number."""
     sampled: bool = False
@@ -82,6 +86,13 @@ class Network:
 
     info: NetworkInfo
     weights: dict[str, Singles]
+    origin: str = "The network"
+    """Its file, for messages."""
+
+    @cached_property
+    def digest(self) -> str:
+        content = b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
+        return hashlib.sha256(self.info.model_dump_json().encode() + content).hexdigest()
 
     def scores(self, seen: Singles, masks: Mask) -> Singles:
         """The logits, before masking."""
@@ -130,16 +141,29 @@ class Network:
     def _shortlist(self) -> Shortlist | None:
         return self.info.shortlist
 
-    def check_fits(self, scenario: Scenario, source: str) -> None:
-        """Refuse another problem than the one that it was trained on, or other actions."""
-        info, problem = self.info, scenario.problem
+    def check_fits(self, scenario: Scenario, is_wrapped: bool = False) -> None:
+        """Refuse another problem than the one that it was trained on, or other actions.
+
+        `is_wrapped` says that the user applies wrappers of their own, which we cannot see.
+        """
+        info, problem, source = self.info, scenario.problem, self.origin
         if info.env != problem.id:
             raise InputError(
                 f"{source} was trained on {info.env}, and cannot play {problem.id}. "
                 f"Train a policy with: reliefzoo train {problem.name}"
             )
-        own = scenario.observing(info.observation)
-        if info.features != list(own.feature_names):
+        own = scenario.observing(info.observation).sample()
+        if info.wrapper and not is_wrapped and not changes_observations(own):
+            raise InputError(
+                f"{source} was trained on observations that the wrapper {info.wrapper} changed. "
+                "Give that wrapper, as wrapper= or --wrapper."
+            )
+        if info.features != list(own.feature_names) and not (info.wrapper and is_wrapped):
+            if own.wrapper is not None:
+                raise InputError(
+                    f"{source} cannot play through the wrapper {own.wrapper.name}, whose "
+                    "observations differ in size from those that it was trained on."
+                )
             differing = sorted(set(info.features) ^ set(own.feature_names))
             raise InputError(
                 f"{source} was trained on other features than {problem.id} has "
@@ -165,7 +189,7 @@ class Network:
         except (ValueError, KeyError, TypeError, *_ZIP_ERRORS) as error:
             raise _damaged(path, f"{type(error).__name__}: {error}") from None
         check_format(info, str(path))
-        network = cls(validate(NetworkInfo, info, str(path)), weights)
+        network = cls(validate(NetworkInfo, info, str(path)), weights, str(path))
         hidden = np.size(weights.get("encode.bias", ()))
         for name, shape in weight_shapes(network.info, hidden).items():
             array = weights.get(name)

@@ -1,20 +1,22 @@
 """Policies in a user's own loop."""
 
+import copy
 import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.runner import PolicyRunner, episode_rng, own_observations
-from reliefzoo.baselines.core.policies.specs import PolicySpec, resolve
-from reliefzoo.baselines.core.policies.trees import leaves, mapped, same
+from reliefzoo.baselines.core.policies.resolving import resolve
+from reliefzoo.baselines.core.policies.runner import PolicyRunner, episode_rng
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.envs.core.arrays import Flags, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.base import base_env_of
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import make_scenario
+from reliefzoo.envs.core.trees import leaves, mapped, same
 
 _UNREADABLE = object()
 
@@ -25,24 +27,32 @@ class Policy:
     is_bound = True
 
     def __init__(self, spec: PolicySpec, env: Any) -> None:
-        self._env, self._base = env, base_env_of(env)
-        self._simulator = simulator = self._base._simulator
+        self._spec, self._env, self._base = spec, env, base_env_of(env)
         self.takes_turns = spec.takes_turns
         self.control = spec.control
         self._turn_by_turn = self.takes_turns and self._base._takes_turns
-        self._runner = PolicyRunner(
-            spec, simulator, self.takes_turns or not self._base._takes_turns
-        )
+        self._has_warned = False
+        self._bind()
+
+    def _bind(self) -> None:
+        self._simulator = simulator = self._base._simulator
+        in_step = self.takes_turns or not self._base._takes_turns
+        self._runner = PolicyRunner(self._spec, simulator, in_step)
         self._actions = np.zeros((simulator.num_envs, len(simulator.agents)), np.int64)
         self._decided = np.full((3, simulator.num_envs), -1)  # the episode, round and turn
         self._decided_on: Any = None
-        self._has_warned = False
+
+    def _follow_environment(self) -> None:
+        """An instance in the options of a reset brings another simulator."""
+        if self._simulator is not self._base._simulator:
+            self._bind()
 
     def __call__(self, observations: Any = None) -> Any:
         """The actions for the next `step`: a dict by agent, or for a batch an array.
 
         With no `observations`, it reads the environment's own.
         """
+        self._follow_environment()
         if self._base._batch_shape is None:
             actions = self._round_for_agents(observations)
             return dict(zip(self._simulator.agents, actions[0].tolist(), strict=True))
@@ -53,13 +63,14 @@ class Policy:
 
     def act(self, observation: Any = None) -> int:
         """The action of the agent whose turn it is, for `env` and `gym_env`."""
+        self._follow_environment()
         if self._simulator.num_envs > 1:
             raise InputError("act() is for one environment. For a batch, call the policy itself.")
         selected = getattr(self._env, "agent_selection", None)
         if not self._base._takes_turns and selected is not None:  # as in `parallel_to_aec`
             seat = self._simulator.agents.index(selected)
             if observation is not None:
-                own = own_observations(self._simulator, one_turn=False)
+                own = self._simulator.observations(one_turn=False)[0]
                 self._warn_unless_same(observation, mapped(lambda part: part[seat], own))
             return int(self._round(None)[0, seat])
         given = None if observation is None else mapped(lambda p: np.asarray(p)[None], observation)
@@ -93,7 +104,7 @@ class Policy:
         if self._turn_by_turn:
             due, again = self._due(given, turns)
             if due.any():
-                actions = self._runner.decide(due, given, again=again)
+                actions = self._runner.decide(self._runner.gather(due, given, again=again))
                 self._actions[due, turns[due]] = actions[due, 0]
                 self._note(due, given, turns)
         else:
@@ -103,14 +114,15 @@ class Policy:
 
     def _round(self, given: Any, team: Any = None) -> Ints:
         """Decided once per round, however often it is asked for: policies have memory."""
-        if self.takes_turns or self._runner.reads in ("view", "masks"):
+        if self.takes_turns or self._runner.reads == "view":
             given = self._unused(given, one_turn=False)
         due, again = self._due(team or given, -1)
         if due.any():
             if self.takes_turns:
                 self._actions[due] = self._runner.rehearse(due, again)[due]
             else:
-                self._actions[due] = self._runner.decide(due, given, team, again)[due]
+                inputs = self._runner.gather(due, given, team, again)
+                self._actions[due] = self._runner.decide(inputs)[due]
             self._note(due, team or given, -1)
         return self._actions
 
@@ -128,11 +140,11 @@ class Policy:
         now = (self._simulator.episodes, self._simulator.progress["round"], turns)
         for decided, value in zip(self._decided, now, strict=True):
             np.copyto(decided, value, where=due)
-        self._decided_on = given
+        self._decided_on = mapped(copy.copy, given)  # the user may change theirs in place
 
     def _unused(self, given: Any, one_turn: bool) -> Any:
         if given is not None and not self._has_warned:
-            self._warn_unless_same(given, own_observations(self._simulator, one_turn))
+            self._warn_unless_same(given, self._simulator.observations(one_turn)[0])
 
     def _warn_unless_same(self, given: Any, own: Any) -> None:
         if not self._has_warned and (given is _UNREADABLE or not same(given, own)):
@@ -146,7 +158,7 @@ class Policy:
 
 def make_policy(policy: object, env: Any) -> Policy:
     """Bind an online policy to any interface, which may be wrapped, for a loop of your own."""
-    spec = resolve(policy, base_env_of(env)._scenario)
+    spec = resolve(policy, base_env_of(env)._scenario, is_wrapped=env is not base_env_of(env))
     if spec.make_decider is None:
         raise InputError(f"{policy!r} needs the whole instance. Call reliefzoo.baselines.solve.")
     if spec.observation is not None:
@@ -157,9 +169,9 @@ def make_policy(policy: object, env: Any) -> Policy:
 
 
 def solve(
-    env: str, policy: str, instance: InstanceLike, *, seed: int = 0, **settings: Any
+    env: str, policy: object, instance: InstanceLike, *, seed: int = 0, **settings: Any
 ) -> Solution:
-    """Run a built-in offline solver on an instance."""
+    """Run an offline solver on an instance."""
     scenario = make_scenario(env, {"instance": instance, **settings})
     solver = resolve(policy, scenario).solver
     if solver is None:

@@ -9,9 +9,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import GroupRule, Rule
-from reliefzoo.baselines.core.policies.trees import mapped
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.interfaces.actions import action_array, joint_action
+from reliefzoo.envs.core.trees import mapped
 
 
 class PolicyInput(NamedTuple):
@@ -26,7 +26,7 @@ class PolicyInput(NamedTuple):
     """Those for which it is the episode's first."""
     again: Flags | None
     """Those that have had this decision already, and have not played it."""
-    rngs: Sequence[np.random.Generator]
+    rngs: Sequence[Any]
     """Each follows its episode's seed, and nothing else."""
     seats: int
     choices: int
@@ -53,6 +53,12 @@ class PolicyInput(NamedTuple):
             masks=None if self.masks is None else seats(self.masks),
         )
 
+    def for_seats(self, seats: list[int]) -> "PolicyInput":
+        """The part of some agents, in every environment."""
+        rows = itemgetter((np.arange(len(self.due))[:, None] * self.seats + seats).ravel())
+        seen = mapped(rows, self.observations)
+        return self._replace(seats=len(seats), observations=seen, masks=rows(self.masks))
+
     def draw(self, chances: Floats) -> Ints:
         """An action per seat, in proportion to its row of `chances`."""
         units = np.zeros((len(self.due), self.seats))
@@ -65,7 +71,7 @@ class PolicyInput(NamedTuple):
 
 class Decider(ABC):
     reads: ClassVar[str]
-    """What it needs of a inputs: "view", "masks", "observations" or "team"."""
+    """What it needs of its input: "view", "masks", "observations" or "team"."""
 
     @abstractmethod
     def decide(self, inputs: PolicyInput) -> Ints:
@@ -91,12 +97,12 @@ class RuleDecider(Decider):
     reads = "view"
 
     def __init__(self, make_rule: Callable[..., Rule], settings: Any, trusted: bool) -> None:
-        self._make_rule, self._settings, self._trusted = make_rule, settings, trusted
+        self.make_rule, self._settings, self._trusted = make_rule, settings, trusted
 
     def decide(self, inputs: PolicyInput) -> Ints:
         view = inputs.view(None, 0)
         if inputs.starting[0]:
-            self._rule = self._make_rule(self._settings, view, inputs.rngs[0])
+            self._rule = self.make_rule(self._settings, view, inputs.rngs[0])
         return self._decided(self._rule, view, inputs)
 
     def _decided(self, rule: Rule, view: Any, inputs: PolicyInput) -> Ints:
@@ -112,7 +118,7 @@ class LocalRuleDecider(RuleDecider):
         if inputs.starting[0]:
             self._rngs = [copy.deepcopy(inputs.rngs[0]) for _ in views]
             pairs = zip(views, self._rngs, strict=True)
-            self._rules = [self._make_rule(self._settings, view, rng) for view, rng in pairs]
+            self._rules = [self.make_rule(self._settings, view, rng) for view, rng in pairs]
         for agent, view in enumerate(views):
             if len(view.members) > 1 and view.members[0] == agent:
                 self._confer(view.members.tolist())

@@ -3,11 +3,12 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.base import PLAYS
-from reliefzoo.envs.core.simulation.observers import MODES
+from reliefzoo.envs.core.user_code import with_keywords
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +24,6 @@ class Declared:
     def __post_init__(self) -> None:
         if self.play not in (None, *PLAYS):
             raise unknown("play", self.play, PLAYS)
-        if self.observation not in (None, *MODES):
-            raise unknown("observation", self.observation, MODES)
         if not isinstance(self.deterministic, bool | None):
             raise InputError(f"deterministic must be True or False, not {self.deterministic!r}.")
         if not (self.preprocess is None or callable(self.preprocess)):
@@ -49,8 +48,14 @@ class Declared:
         return replace(self, **{name: getattr(other, name) for name in names})
 
 
+def declare(policy: object) -> Declared:
+    return policy if isinstance(policy, Declared) else Declared(policy)
+
+
 def name_of(policy: object) -> str:
     """Its text, or a function's or a class's name."""
+    if isinstance(policy, partial):
+        return with_keywords(name_of(policy.func), policy.keywords)
     is_text = isinstance(policy, str | os.PathLike)
     return str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
 

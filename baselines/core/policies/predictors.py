@@ -1,10 +1,7 @@
 """Players for models that choose for one agent from its observation: ours, and users'."""
 
 import inspect
-import random
-import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +12,7 @@ from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
 from reliefzoo.envs.core.arrays import Flags, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import action_array
+from reliefzoo.envs.core.user_code import seeded_globals
 
 Preprocess = Callable[..., Any]
 
@@ -53,6 +51,8 @@ class NetworkDecider(_Chooser):
     def decide(self, inputs: PolicyInput) -> Ints:
         seen = self._input(inputs, inputs.starting.repeat(inputs.seats))
         rows: Any = seen.get("observation") if isinstance(seen, Mapping) else seen
+        if self._network.info.actions and np.ndim(rows) > 2 and self._network.info.wrapper:
+            rows = rows.reshape(len(rows), -1)  # as in training
         self._network.check_input(np.shape(rows)[1:], inputs.choices)
         open_seats = inputs.due.repeat(inputs.seats) & inputs.masks[:, 1:].any(axis=1)
         seats = slice(None) if open_seats.all() else np.flatnonzero(open_seats)
@@ -97,31 +97,13 @@ class PredictorDecider(_Chooser):
         if offered["deterministic"]:
             answer = self._model.predict(seen, **options)
         else:
-            with _seeded(self._model, inputs.rngs[0]):
+            seed = int(inputs.rngs[0].integers(2**32))
+            with seeded_globals(seed):
+                if hasattr(self._model, "set_random_seed"):
+                    self._model.set_random_seed(seed)
                 answer = self._model.predict(seen, **options)
         if not isinstance(answer, tuple | list) or not answer:
             raise InputError(f"predict must return (actions, state), not {type(answer).__name__}.")
         self._state = answer[1] if len(answer) > 1 else None
         actions = action_array(answer[0], starts.shape, inputs.choices)
         return actions if self._chances is None else inputs.draw(self._chances(actions))
-
-
-@contextmanager
-def _seeded(model: Any, rng: np.random.Generator) -> Iterator[None]:
-    """Seed each generator that a model may draw from, and afterwards put the global ones back."""
-    seed, torch = int(rng.integers(2**32)), sys.modules.get("torch")
-    python, numpy = random.getstate(), np.random.get_state()  # noqa: NPY002
-    theirs = None if torch is None else torch.get_rng_state()
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
-    if torch is not None:
-        torch.manual_seed(seed)
-    if hasattr(model, "set_random_seed"):
-        model.set_random_seed(seed)
-    try:
-        yield
-    finally:
-        random.setstate(python)
-        np.random.set_state(numpy)  # noqa: NPY002
-        if torch is not None:
-            torch.set_rng_state(theirs)

@@ -1,4 +1,4 @@
-"""Seats an spec at a simulator. This is the one place where a policy's input is gathered."""
+"""Runs a policy on a simulator. This is the one place where a policy's input is gathered."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput, Separately
-from reliefzoo.baselines.core.policies.specs import PolicySpec
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.arrays import Flags, Ints
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
@@ -14,15 +14,6 @@ from reliefzoo.envs.core.simulation.simulator import Simulator
 def episode_rng(simulator: Simulator[Any], env: int = 0) -> np.random.Generator:
     """A policy's random numbers. They follow the episode's seed, and nothing else."""
     return np.random.default_rng(int(simulator.progress["key"][env]))
-
-
-def own_observations(simulator: Simulator[Any], one_turn: bool) -> dict[str, Any]:
-    """By environment and seat, along one axis."""
-    rows, masks = simulator.observe() if one_turn else simulator.observe_all()
-    return {
-        "observation": rows.reshape(-1, *simulator.observation_shape),
-        "action_mask": masks.reshape(-1, simulator.action_count),
-    }
 
 
 class PolicyRunner:
@@ -43,40 +34,42 @@ class PolicyRunner:
         self._episodes = np.zeros(count, np.int64)
         self._rngs: list[Any] = [None] * count
 
-    def decide(
+    def gather(
         self,
         due: Flags,
         given: Any = None,
         team: Mapping[str, Any] | None = None,
         again: Flags | None = None,
         rehearsal: Simulator[Any] | None = None,
-    ) -> Ints:
-        """Actions by environment and seat, from the `given` observations or the simulator's."""
+    ) -> PolicyInput:
+        """The input for a decision, with the `given` observations or else the simulator's."""
         simulator = rehearsal or self._simulator
         starting = (self._episodes != simulator.episodes) & due
         for env in starting.nonzero()[0].tolist():
             self._episodes[env] = simulator.episodes[env]
             self._rngs[env] = episode_rng(simulator, env)
-        masks = None
-        if self.reads != "view" and team is None:
-            given = own_observations(simulator, self.takes_turns) if given is None else given
+        masks: Any = None
+        if self.reads != "view" and team is None and given is None:
+            given, masks = simulator.observations(self.takes_turns)
+        elif self.reads != "view" and team is None:
             masks = given.get("action_mask") if isinstance(given, Mapping) else None
             shape = (len(due) * self._seats, simulator.action_count)
             if masks is None or masks.dtype.kind == "f" or masks.shape != shape:  # a wrapper's work
-                masks = own_observations(simulator, self.takes_turns)["action_mask"]
+                masks = simulator.observations(self.takes_turns)[1]
         sizes = (self._seats, simulator.action_count)
-        inputs = PolicyInput(
-            due, starting, again, self._rngs, *sizes, self._view, given, masks, team
-        )
+        return PolicyInput(due, starting, again, self._rngs, *sizes, self._view, given, masks, team)
+
+    def decide(self, inputs: PolicyInput) -> Ints:
+        """Actions by environment and seat."""
         return self._decider.decide(inputs).reshape(-1, self._seats)
 
     def rehearse(self, due: Flags, again: Flags | None = None) -> Ints:
         """A turn-taker's round, on a copy. It stops short of the next round, which is unseen."""
         rehearsal = self._simulator.fork()
-        turns = [self.decide(due, again=again, rehearsal=rehearsal)]
+        turns = [self.decide(self.gather(due, again=again, rehearsal=rehearsal))]
         while len(turns) < len(rehearsal.agents):
             rehearsal.play(turns[-1])
-            turns.append(self.decide(due, rehearsal=rehearsal))
+            turns.append(self.decide(self.gather(due, rehearsal=rehearsal)))
         return np.concatenate(turns, axis=1)
 
     def _lasting_view(self, agent: int | None, env: int) -> Any:

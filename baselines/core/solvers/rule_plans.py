@@ -3,11 +3,15 @@
 import copy
 import math
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.policies.deciders import RuleDecider
+from reliefzoo.baselines.core.policies.rollout import rollout
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem
@@ -35,13 +39,20 @@ def play_rules(
         if now() > cut_off:
             return
         simulator.reset()
-        rule = make_rule(settings, simulator.view(), copy.deepcopy(rng))
-        while not simulator.progress["terminated"][0]:
-            if now() > cut_off:
-                return
-            simulator.play(rule.decide(simulator.view())[None])
+        decider = RuleDecider(partial(_with_rng, make_rule, rng), settings, trusted=True)
+        spec = PolicySpec(partial(_given, decider), is_ours=True)
+        if any(now() > cut_off for _ in rollout(spec, simulator)):
+            return
         yield ScoredPlan(simulator.metrics()[settings.headline] or 0.0, simulator.plan())
         cut_off = deadline
+
+
+def _with_rng(make_rule: Any, rng: np.random.Generator, settings: Any, first: Any, _: Any) -> Any:
+    return make_rule(settings, first, copy.deepcopy(rng))
+
+
+def _given(decider: RuleDecider, agents: list[str], shared: bool) -> RuleDecider:
+    return decider
 
 
 def best_of(played: Iterable[ScoredPlan]) -> ScoredPlan:

@@ -16,13 +16,8 @@ from reliefzoo.envs.core.compiled.kernels import compiled_as
 World = TypeVar("World", bound=tuple[Any, ...])
 
 
-def world_views(batch: World, env: int) -> World:
-    """The world of one environment, as NumPy views."""
-    return type(batch)(*(field[env if len(field) > 1 else 0] for field in batch))
-
-
 def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
-    """`world_views` for kernels.
+    """`world_of` for kernels.
 
     The views borrow the batch's memory. Ordinary ones would count references, with an atomic
     operation per array and call, on counters that all threads share.
@@ -54,7 +49,9 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
 @compiled_as(_world_of)
 def world_of(batch: Any, env: int) -> Any:
     """The world of one environment. In plain Python, a batch may also be a list of worlds."""
-    return batch[env] if isinstance(batch, list) else world_views(batch, env)
+    if isinstance(batch, list):
+        return batch[env]
+    return type(batch)(*(field[env if len(field) > 1 else 0] for field in batch))
 
 
 def zeros_for_one(*shape: int, dtype: Any = np.float64, shared: bool = False) -> Any:

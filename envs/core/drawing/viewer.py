@@ -1,12 +1,15 @@
 """Pictures and text of an episode, from its instance and plan alone."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
+
+from reliefzoo.envs.core.user_code import blamed
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
@@ -49,10 +52,33 @@ class Viewer(ABC):
         """The frame for a running episode that has played this many rounds."""
         return min(rounds, self.last_frame)
 
+    def figure(self, frame: int, dpi: int = 90) -> Figure:
+        figure = Figure(figsize=self.inches, dpi=dpi)
+        FigureCanvasAgg(figure)
+        self.draw(figure, frame)
+        return figure
+
     def picture(self, frame: int, dpi: int = 90) -> NDArray[np.uint8]:
         """The frame as an RGB array."""
-        figure = Figure(figsize=self.inches, dpi=dpi)
-        canvas: Any = FigureCanvasAgg(figure)
-        self.draw(figure, frame)
+        canvas: Any = self.figure(frame, dpi).canvas
         canvas.draw()
         return np.array(canvas.buffer_rgba(), dtype=np.uint8)[:, :, :3].copy()
+
+
+class PictureViewer(Viewer):
+    """For a user's problem, whose `picture` draws the plan so far."""
+
+    def __init__(self, picture: Callable[..., None], instance: Any, plan: Any) -> None:
+        self._picture, self._instance, self._plan = picture, instance, plan
+
+    @property
+    def last_frame(self) -> int:
+        return len(self._plan.actions)
+
+    def draw(self, figure: Figure, frame: int) -> None:
+        so_far = self._plan.model_copy(update={"actions": self._plan.actions[:frame]})
+        with blamed(f"The picture of {self._instance.env!r}"):
+            self._picture(figure, self._instance, so_far)
+
+    def text(self, frame: int) -> str:
+        return f"Round {frame}" + (f": actions {self._plan.actions[frame - 1]}" if frame else "")

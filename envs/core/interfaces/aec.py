@@ -16,7 +16,7 @@ class AECEnv(MultiAgentEnv, pettingzoo.AECEnv[str, Observation, Any]):
     _takes_turns = True
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
-        self._restart(seed)
+        self._restart(seed, options)
         self.agents = list(self.possible_agents)
         self._unpaid = np.zeros(len(self.agents))
         self.rewards = dict.fromkeys(self.agents, 0.0)

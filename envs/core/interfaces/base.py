@@ -1,6 +1,7 @@
 """What all interfaces have in common: options, spaces, checks on actions, and rendering."""
 
 import copy
+import warnings
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from gymnasium.error import ResetNeeded
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import one_action
-from reliefzoo.envs.core.problem import InstanceLike, Problem
+from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
@@ -24,12 +25,14 @@ MARK = "reliefzoo"
 
 
 def observation_space(simulator: Simulator[Any], *leading: int) -> spaces.Dict:
-    return space_of(simulator.observation_shape, simulator.action_count, *leading)
+    return space_of(simulator, simulator.observation_shape, simulator.action_count, *leading)
 
 
-def space_of(shape: tuple[int, ...], actions: int, *leading: int) -> spaces.Dict:
+def space_of(
+    simulator: Simulator[Any], shape: tuple[int, ...], actions: int, *leading: int
+) -> spaces.Dict:
     return spaces.Dict(
-        observation=spaces.Box(0.0, 1.0, (*leading, *shape), np.float32),
+        observation=spaces.Box(*simulator.observation_range, (*leading, *shape), np.float32),
         action_mask=spaces.Box(0, 1, (*leading, actions), np.int8),
     )
 
@@ -63,12 +66,13 @@ class BaseEnv:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Scenario,
         num_envs: int,
         /,
         *,
         preset: str | None = None,
         instance: InstanceLike | None = None,
+        instances: object = None,
         reward: str = "team",
         strict: bool = False,
         render_mode: str | None = None,
@@ -79,8 +83,10 @@ class BaseEnv:
             raise unknown("reward", reward, ("team", "individual"))
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown("render_mode", render_mode, RENDER_MODES)
-        self._scenario = problem.configure(settings, preset, instance)
-        self._simulator = self._scenario.simulator(num_envs)
+        if isinstance(problem, Problem):
+            problem = problem.configure(settings, preset, instance, instances)
+        self._scenario = problem
+        self._simulator = self._usual_simulator = self._scenario.simulator(num_envs)
         self._team = reward == "team"
         self._strict = strict
         self._opening_masks: Mask | None = None
@@ -88,9 +94,9 @@ class BaseEnv:
         self.max_cycles = max_cycles
         self.render_mode = render_mode
         self.possible_agents = list(self._simulator.agents)
-        self.feature_names = self._scenario.feature_names
+        self.feature_names = self._simulator.feature_names
         self.metadata: dict[str, Any] = {
-            "name": problem.id,
+            "name": self._scenario.problem.id,
             "render_modes": list(RENDER_MODES),
             "render_fps": FRAMES_PER_SECOND,
             "is_parallelizable": True,
@@ -157,11 +163,35 @@ class BaseEnv:
         setattr(space, MARK, known)
         return space
 
-    def _restart(self, seed: Any, which: Flags | None = None) -> None:
+    def _restart(self, seed: Any, options: Any = None, which: Flags | None = None) -> None:
+        options = options or {}
+        settings = self._scenario.problem.settings.model_fields
+        for name in (name for name in options if name in (*settings, "preset", "instances")):
+            warnings.warn(
+                f"{name!r} has no effect in the options of reset. Give it when you make the "
+                'environment, or give options={"instance": ...}.',
+                stacklevel=3,
+            )
+        if which is None or which.all():
+            self._choose_simulator(options.get("instance"))
+        elif "instance" in options:
+            raise InputError("The option instance resets every environment. Leave out reset_mask.")
         if seed is not None:
             self._simulator.seed(seed, which)
         self._simulator.reset(which)
         self._after_round()
+
+    def _choose_simulator(self, instance: InstanceLike | None) -> None:
+        """An instance in the options of a reset is played until the next reset."""
+        before, chosen = self._simulator, self._usual_simulator
+        if instance is not None:
+            given = self._scenario.problem.read_instance(instance, 'options["instance"]')
+            chosen = self._scenario.playing(given).simulator(before.num_envs)
+            self._usual_simulator.require_same_spaces(chosen, 'options["instance"]')
+        if chosen is not before:
+            chosen.max_cycles, self._simulator = before.max_cycles, chosen
+            if before.episodes[0]:
+                chosen.seed(before.progress["stream"].tolist())
 
     def _after_round(self) -> None:
         if self.render_mode == "human":
@@ -247,7 +277,7 @@ class MultiAgentEnv(BaseEnv):
     observation_spaces: dict[str, spaces.Space[Any]]
     action_spaces: dict[str, spaces.Space[Any]]
 
-    def __init__(self, problem: Problem, /, **config: Any) -> None:
+    def __init__(self, problem: Problem | Scenario, /, **config: Any) -> None:
         super().__init__(problem, 1, **config)
         self.agents: list[str] = []
         # Each agent's spaces draw their own samples, but share their bounds, which can be large.
@@ -272,8 +302,8 @@ class MultiAgentEnv(BaseEnv):
     def np_random(self, generator: np.random.Generator) -> None:
         self._np_random = generator
 
-    def _restart(self, seed: Any, which: Flags | None = None) -> None:
-        super()._restart(seed, which)
+    def _restart(self, seed: Any, options: Any = None, which: Flags | None = None) -> None:
+        super()._restart(seed, options, which)
         if seed is not None:
             self._np_random, self._np_seed = None, seed
 

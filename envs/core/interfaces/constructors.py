@@ -1,4 +1,4 @@
-"""The interfaces that users drive a simulator through, each written once for all problems."""
+"""The four functions that make a problem's environments."""
 
 from typing import Any
 
@@ -9,12 +9,14 @@ from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.interfaces.vector import VectorEnv
 from reliefzoo.envs.core.problem import Problem
 
+RENDERING = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
+
 
 class Constructors:
     """The constructors that a `name_v0` module offers.
 
-    Each takes `preset`, `instance`, `reward`, `strict`, `render_mode`, `max_cycles`, and any
-    setting of the problem.
+    Each takes `preset`, `instance`, `instances`, `reward`, `strict`, `render_mode`, `max_cycles`,
+    and any setting of the problem.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -40,8 +42,4 @@ class Constructors:
         return VectorEnv(self._problem, num_envs, **config)
 
 
-# `gymnasium.make` reads this, to offer modes such as "rgb_array_list".
-vars(Constructors.gym_env)["metadata"] = {
-    "render_modes": RENDER_MODES,
-    "render_fps": FRAMES_PER_SECOND,
-}
+vars(Constructors.gym_env)["metadata"] = RENDERING  # for users who register it themselves

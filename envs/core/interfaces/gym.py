@@ -26,7 +26,7 @@ class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
     ) -> tuple[Observation, Info]:
         seed = None if seed is None else whole_number("seed", seed, 0, MAX_SEED)
         super().reset(seed=seed)
-        self._restart(seed)
+        self._restart(seed, options)
         info, turn, _, _ = self._status()
         return self._observation(), {**info, "agent": turn}
 

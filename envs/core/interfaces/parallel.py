@@ -17,7 +17,7 @@ class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[dict[str, Observation], dict[str, Info]]:
-        self._restart(seed)
+        self._restart(seed, options)
         self.agents = list(self.possible_agents)
         info = self._status()[0]
         return self._observations(), {agent: info.copy() for agent in self.agents}

@@ -48,6 +48,8 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         self.num_envs = self._simulator.num_envs
         self.autoreset_mode = self.metadata["autoreset_mode"] = AutoresetMode(autoreset_mode)
         self._spans = split(self.num_envs, threads)
+        if not self._simulator.releases_gil:
+            self._spans = split(self.num_envs, 1)
         self._takes_turns = play == "turns"
         agents = () if self._takes_turns else (len(self.possible_agents),)
         self._batch_shape = (self.num_envs, *agents)
@@ -69,7 +71,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Info]:
         which = self._reset_mask(options or {})
-        self._restart(seed, which)
+        self._restart(seed, options, which)
         given = [each for each in np.ravel(np.array(seed, object)) if each is not None]
         super().reset(seed=int(given[0]) if given else None)
         return self._observe(), self._infos(which)
@@ -117,7 +119,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
     def state(self) -> Singles:
         """Each environment's state, a row each."""
         self._running()
-        return np.stack([self._simulator.state(env) for env in range(self.num_envs)])
+        return self._simulator.states()
 
     def render(self) -> Any:
         if self.render_mode in ("rgb_array", "ansi"):

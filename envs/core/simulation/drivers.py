@@ -50,7 +50,7 @@ class Drivers(NamedTuple):
 
 
 @cache
-def _compile_reset(rules: Rules) -> Callable[..., None]:
+def _make_reset(rules: Rules, compiled: bool) -> Callable[..., None]:
     """It is the same for every observer."""
     generate, begin = rules.generate, rules.begin
 
@@ -70,12 +70,12 @@ def _compile_reset(rules: Rules) -> Callable[..., None]:
                 generate(world, recipe, rng)
             begin(world)
 
-    return kernel(reset, subject=begin)
+    return kernel(reset, subject=begin) if compiled else reset
 
 
 @cache
-def compile_drivers(rules: Rules, kernels: ObserverKernels) -> Drivers:
-    """The drivers for these rules and one observer. Each compiles on its first call."""
+def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) -> Drivers:
+    """The drivers for these rules and one observer. If `compiled`, each compiles when called."""
     _, _, is_legal, act, settle = rules
     observe, begin, opened, acted, shaping, warm = kernels
 
@@ -146,6 +146,7 @@ def compile_drivers(rules: Rules, kernels: ObserverKernels) -> Drivers:
         for env in range(len(potentials)):
             potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
 
-    return Drivers(
-        _compile_reset(rules), *(kernel(f, subject=observe) for f in (prime, advance, shape))
+    loops = (
+        kernel(loop, subject=observe) if compiled else loop for loop in (prime, advance, shape)
     )
+    return Drivers(_make_reset(rules, compiled), *loops)

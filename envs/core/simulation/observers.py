@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.compiled.kernels import lean
 
-FEATURES, RAW, LOCAL = MODES = ("features", "raw", "local")
+FEATURES = "features"  # the default mode, which every problem has
 
 Notes = TypeVar("Notes", bound=tuple[Any, ...])
 Zeros = Callable[..., NDArray[Any]]

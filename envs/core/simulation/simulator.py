@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles, read_only
-from reliefzoo.envs.core.compiled.batch import World, world_views, zeros_for_one
+from reliefzoo.envs.core.compiled.batch import World, world_of, zeros_for_one
 from reliefzoo.envs.core.compiled.recycling import Recycler
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
@@ -23,9 +23,9 @@ from reliefzoo.envs.core.simulation.drivers import (
     WHOSE_TURN,
     Drivers,
     Rules,
-    compile_drivers,
+    make_drivers,
 )
-from reliefzoo.envs.core.simulation.observers import FEATURES, Observer, Setup
+from reliefzoo.envs.core.simulation.observers import FEATURES, Observer
 
 MAX_ENVS = 1_000_000
 MAX_BATCH_BYTES = 8 * 2**30
@@ -40,11 +40,15 @@ class Simulator(ABC, Generic[World]):
     rules: ClassVar[Rules]
     observers: ClassVar[Mapping[str, type[Observer[Any]]]]
     """By the value of the `observation` setting."""
+    local_modes: ClassVar[tuple[str, ...]] = ("local",)
+    """The modes in which each agent has its own knowledge, and rules decide for one agent each."""
     why_not_local: ClassVar[str] = ""
+    releases_gil: ClassVar[bool] = True
+    observation_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
     fixed_in_view: ClassVar[tuple[str, ...]] = ()
     """The view's large arrays that stay the same throughout an episode."""
 
-    def __init__(self, scenario: Setup, num_envs: int = 1) -> None:
+    def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         self.scenario = scenario
         self.num_envs = whole_number("num_envs", num_envs, 1, MAX_ENVS)
         self.max_cycles: int | None = None
@@ -52,12 +56,7 @@ class Simulator(ABC, Generic[World]):
         self.bytes = 0
         self.agents = self.name_agents()
         self.action_count = self.count_actions()
-        observer = self.observers[scenario.settings.observation]
-        self.observation_shape = observer.shape(self.action_count)
-        self._reserve(self.num_envs * len(self.agents) * math.prod(self.observation_shape) * 4)
-        self.batch = self.allocate()
-        self.recipe = self.prepare()
-        self.observer = observer(self.batch, scenario, self.zeros)
+        self.build()
         self.progress = np.zeros(self.num_envs, PROGRESS)
         self._everything = np.ones(self.num_envs, np.bool_)
         self._nothing = ~self._everything
@@ -66,6 +65,16 @@ class Simulator(ABC, Generic[World]):
         self._whole: Span = (0, self.num_envs)
         self._unseeded = self._everything.copy()
         self._fixed: dict[int, tuple[int, dict[str, Any]]] = {}
+
+    def build(self) -> None:
+        """Make the batch and the observer."""
+        observer = self.observers[self.scenario.settings.observation]
+        self.observation_shape = observer.shape(self.action_count)
+        self.feature_names = observer.names()
+        self.reserve(self.num_envs * len(self.agents) * math.prod(self.observation_shape) * 4)
+        self.batch = self.allocate()
+        self.recipe = self.prepare()
+        self.observer = observer(self.batch, self.scenario, self.zeros)
 
     # What a problem supplies.
 
@@ -77,16 +86,20 @@ class Simulator(ABC, Generic[World]):
     def count_actions(self) -> int:
         """The size of the action space, with action 0."""
 
-    @abstractmethod
+    def most_rounds(self) -> int | None:
+        """That an episode can have, if that is known."""
+        return None
+
     def allocate(self) -> World:
         """The batch, with every array from `zeros`."""
+        raise NotImplementedError
 
-    @abstractmethod
     def prepare(self) -> Any:
         """Fill in what is the same in every episode, and return the recipe for `generate`.
 
         With a given instance and nothing left to draw, return None.
         """
+        raise NotImplementedError
 
     @abstractmethod
     def instance(self, env: int = 0) -> Instance:
@@ -108,6 +121,10 @@ class Simulator(ABC, Generic[World]):
     def state(self, env: int = 0) -> Singles:
         """The present as a flat array of a fixed length, with values from 0 to 1."""
 
+    def states(self) -> Singles:
+        """Each environment's `state`, a row each."""
+        return np.stack([self.state(env) for env in range(self.num_envs)])
+
     # Memory.
 
     def zeros(
@@ -115,10 +132,10 @@ class Simulator(ABC, Generic[World]):
     ) -> NDArray[Any]:
         """A field of the batch: `shape` for each environment, or once for all if `shared`."""
         shape = (1 if shared else self.num_envs, *shape)
-        self._reserve(math.prod(shape) * np.dtype(dtype).itemsize)
+        self.reserve(math.prod(shape) * np.dtype(dtype).itemsize)
         return np.zeros(shape, dtype)
 
-    def _reserve(self, size: int) -> None:
+    def reserve(self, size: int) -> None:
         self.bytes += size
         if self.bytes > MAX_BATCH_BYTES:
             raise InputError(
@@ -128,11 +145,12 @@ class Simulator(ABC, Generic[World]):
 
     def world(self, env: int = 0) -> World:
         """One environment's arrays, as live views."""
-        return self._first_world if env == 0 else world_views(self.batch, env)
+        world: World = self._first_world if env == 0 else world_of(self.batch, env)
+        return world
 
     @cached_property
-    def _first_world(self) -> World:
-        return world_views(self.batch, 0)
+    def _first_world(self) -> Any:
+        return world_of(self.batch, 0)
 
     def lasting(self, view: Any, env: int) -> Any:
         """A view for users: a copy, which later steps leave as it is."""
@@ -152,24 +170,39 @@ class Simulator(ABC, Generic[World]):
         view = self.view(env)
         if agent is None:
             return view
-        return self.observer.narrow(view, world_views(self.observer.notes, env), agent)
+        return self.observer.narrow(view, world_of(self.observer.notes, env), agent)
 
     def feature_notes(self, env: int) -> Any:
         """For `state`, which is the same in every mode. The other modes work them out on demand."""
         features = self.observers[FEATURES]
         if type(self.observer) is features:
-            return world_views(self.observer.notes, env)
+            return world_of(self.observer.notes, env)
         batch = type(self.batch)(*(f[env : env + 1] if len(f) > 1 else f for f in self.batch))
         notes = features(batch, self.scenario, zeros_for_one).notes
         if self.episodes[env]:
-            compile_drivers(self.rules, features.kernels).prime(
-                batch, notes, self._everything, 0, 1
+            make_drivers(self.rules, features.kernels).prime(batch, notes, self._everything, 0, 1)
+        return world_of(notes, 0)
+
+    @property
+    def notes(self) -> Any:
+        return self.observer.notes
+
+    def require_same_spaces(self, other: Simulator[Any], name: str) -> None:
+        """Refuse the simulator of the instance `name`, if it cannot take this one's place."""
+        ours, theirs = (
+            f"{len(each.agents)} agents, {each.action_count} actions and observations of shape "
+            f"{each.observation_shape}"
+            for each in (self, other)
+        )
+        if ours != theirs or self.agents != other.agents:
+            raise InputError(
+                f"{name} has {theirs}, but this environment has {ours}. One environment needs "
+                "instances of one size. evaluate takes any mix."
             )
-        return world_views(notes, 0)
 
     @cached_property
     def drivers(self) -> Drivers:
-        return compile_drivers(self.rules, self.observer.kernels)
+        return make_drivers(self.rules, self.observer.kernels)
 
     def __getstate__(self) -> dict[str, Any]:
         # Copied views would no longer look into the copied batch.
@@ -187,12 +220,13 @@ class Simulator(ABC, Generic[World]):
 
     # Playing. A `span` limits a call to some environments, so that threads can share the work.
 
-    def seed(self, seeds: int | Sequence[int | None], which: Flags | None = None) -> None:
+    def seed(self, seeds: int | Sequence[int | None], which: Flags | None = None) -> Flags:
         """Make each environment's generator. One seed `s` stands for `s`, `s + 1` and so on.
 
         An environment keeps its generator if its seed is None, or if `which` leaves it out.
+        Returns the environments that were seeded.
         """
-        chosen = self._everything if which is None else which
+        chosen = (self._everything if which is None else which).copy()
         if isinstance(seeds, Sequence | np.ndarray) and not isinstance(seeds, str):
             if len(seeds) != self.num_envs:
                 raise InputError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
@@ -204,6 +238,7 @@ class Simulator(ABC, Generic[World]):
             streams = first + np.arange(self.num_envs, dtype=np.uint64)
         np.copyto(self.progress["stream"], streams, where=chosen)
         self._unseeded &= ~chosen
+        return chosen
 
     def reset(self, which: Flags | None = None, span: Span | None = None) -> None:
         """Start the next episode in the chosen environments, by default in all."""
@@ -211,9 +246,12 @@ class Simulator(ABC, Generic[World]):
             self.seed(secrets.randbits(63), self._unseeded)
         which = self._everything if which is None else which
         low, high = span or self._whole
-        self.drivers.reset(self.batch, self.progress, self.recipe, which, low, high)
-        self.drivers.prime(self.batch, self.observer.notes, which, low, high)
+        self.start(which, (low, high))
         self.episodes[low:high] += which[low:high]
+
+    def start(self, which: Flags, span: Span) -> None:
+        self.drivers.reset(self.batch, self.progress, self.recipe, which, *span)
+        self.drivers.prime(self.batch, self.notes, which, *span)
 
     def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
         """Take a turn per column of `actions`, and return each agent's own gain.
@@ -237,6 +275,12 @@ class Simulator(ABC, Generic[World]):
         self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, (rows, masks), first_observer=agent)
         return rows[:, 0], masks[:, 0]
 
+    def observations(self, one_turn: bool) -> tuple[Any, Mask]:
+        """What policies are given, and the masks: by environment and agent, along one axis."""
+        rows, masks = self.observe() if one_turn else self.observe_all()
+        rows, masks = rows.reshape(-1, *self.observation_shape), masks.reshape(-1, masks.shape[-1])
+        return {"observation": rows, "action_mask": masks}, masks
+
     def advance(
         self,
         playing: Flags,
@@ -250,7 +294,7 @@ class Simulator(ABC, Generic[World]):
         """`play` in the environments that are `playing`, then observe all, into given arrays."""
         self.drivers.advance(
             self.batch,
-            self.observer.notes,
+            self.notes,
             self.progress,
             playing,
             actions,
@@ -278,5 +322,5 @@ class Simulator(ABC, Generic[World]):
     def shaping(self) -> Floats:
         """Each environment's potential: see `ObserverKernels.shaping`."""
         potentials = np.empty(self.num_envs)
-        self.drivers.shape(self.batch, self.observer.notes, potentials)
+        self.drivers.shape(self.batch, self.notes, potentials)
         return potentials

@@ -4,15 +4,27 @@ import statistics
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-from reliefzoo.baselines.core.policies.runner import PolicyRunner, episode_rng
-from reliefzoo.baselines.core.policies.specs import PolicySpec
+import numpy as np
+
+from reliefzoo.baselines.core.policies.rollout import rollout
+from reliefzoo.baselines.core.policies.runner import episode_rng
+from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulation.simulator import Simulator
-from reliefzoo.evaluation.core.auditing import BOUND, AuditError, audit_plan
+from reliefzoo.envs.core.user_code import (
+    FAILURES,
+    UserCodeError,
+    global_random_state,
+    seeded_globals,
+)
+from reliefzoo.evaluation.core.auditing import AuditError, audit_plan
 from reliefzoo.evaluation.core.engine.failures import policy_error
+from reliefzoo.evaluation.core.verdict import BOUND
 
 # Evaluations use seeds below this. Training and model selection draw theirs from above it.
 SEED_LIMIT = 2**62
@@ -20,118 +32,147 @@ MOST_IN_A_BATCH = 100
 _BATCH_BYTES = 64 * 2**20
 
 
-class Outcome(NamedTuple):
-    """An episode without its bulk."""
+class EpisodeResult(NamedTuple):
+    """An episode without its bulk, fit for JSON."""
 
-    metrics: Metrics
-    play: str
-    """One of turns, simultaneous and offline."""
-    seconds: float
+    metrics: dict[str, Any]
+    """Numbers, or lists of them."""
+    seconds: float = 0.0
     """CPU time in the policy."""
-    decisions: int
+    decisions: int = 1
     """Agents' turns; 1 for a solver."""
     masked_actions: int = 0
     optimal: bool = False
     timed_out: bool = False
+    instance: str = ""
+    """Its digest, if it is one of a user's instances."""
+    redrawn: str = ""
+    """The part of a given instance that was drawn anew, if any."""
 
 
 class Episode(NamedTuple):
     instance: Instance
     plan: Plan | None
-    outcome: Outcome
+    result: EpisodeResult
 
 
-def play_episodes(
-    scenario: Scenario, spec: PolicySpec, seeds: Sequence[int], name: str = "given"
-) -> Iterator[Episode]:
-    """The audited episode of `reset(seed=seed)`, for each seed. `name` is for errors."""
+def play_episodes(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[Episode]:
+    """The audited episode of `reset(seed=seed)`, for each seed."""
     scenario = scenario.observing(spec.observation)
+    if scenario.instances is not None:  # one at a time, since their sizes may differ
+        for seed in seeds:
+            ((instance, plan, result),) = play_episodes(scenario.episode(seed)[1], spec, [seed])
+            yield Episode(instance, plan, result._replace(instance=instance.digest()))
+        return
     alone = scenario.simulator()
     size = min(max(_BATCH_BYTES // alone.bytes, 1), MOST_IN_A_BATCH) if spec.batches else 1
+    size = size if scenario.wrapper is None else 1  # so that a wrapper's chance follows the seed
     for start in range(0, len(seeds), size):
         batch = list(seeds[start : start + size])
-        for index, episode in enumerate(_play(scenario, alone, spec, batch, name)):
-            yield _audited(scenario, episode, batch[index])
-
-
-def outcomes(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> list[Outcome]:
-    return [episode.outcome for episode in play_episodes(scenario, spec, seeds)]
-
-
-def play_out(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -> None:
-    """Play the running episodes to their ends, and list the CPU time of each decision."""
-    table = PolicyRunner(spec, simulator)
-    while (running := ~simulator.over()).any():
-        start = time.process_time()
-        actions = table.decide(running)
-        timings.append(time.process_time() - start)
-        simulator.play(actions)
+        for seed, episode in zip(batch, _play(scenario, alone, spec, batch), strict=True):
+            yield _audited(scenario, spec, episode, seed)
 
 
 def _play(
-    scenario: Scenario, alone: Simulator[Any], spec: PolicySpec, seeds: list[int], name: str
+    scenario: Scenario, alone: Simulator[Any], spec: PolicySpec, seeds: list[int]
 ) -> Iterator[Episode]:
     simulator = alone if len(seeds) == 1 else scenario.simulator(len(seeds))
-    simulator.seed(seeds)
-    simulator.reset()
-    if spec.solver is not None:
-        yield _solve(simulator, spec)
-        return
     timings: list[float] = []
-    try:
-        play_out(simulator, spec, timings)
-    except Exception as error:
-        if spec.is_ours:
+    failure: BaseException | None = None
+    runs_users_code = not spec.is_ours or scenario.wrapper is not None
+    with seeded_globals(seeds[0]) if runs_users_code else nullcontext():
+        simulator.seed(seeds)
+        simulator.reset()
+        before = global_random_state() if runs_users_code and len(seeds) > 1 else None
+        try:
+            played = [_solve(simulator, spec)] if spec.solver else _finish(simulator, spec, timings)
+        except UserCodeError:  # of a wrapper or a problem
             raise
-        failure = error
-    else:
-        yield from _finished(simulator, spec, timings)
+        except FAILURES as error:
+            if spec.is_ours and not (isinstance(error, InputError) and spec.is_model):
+                raise
+            failure = error
+        shared_chance = before is not None and before != global_random_state()
+    if failure is None and not shared_chance:
+        yield from played
         return
-    if len(seeds) == 1:
-        raise policy_error(name, seeds, failure)
-    # One at a time shows which episode it was, and keeps those before it.
+    if failure is not None and len(seeds) == 1:
+        raise policy_error(spec.name, seeds, failure)
+    # Alone, an episode's chance follows its own seed, and a failure shows which episode it was.
     for seed in seeds:
-        yield from _play(scenario, alone, spec, [seed], name)
-    if timings:  # it can take a batch, so the failure was real
-        raise policy_error(name, seeds, failure)
-    warnings.warn(f"{name} cannot take a batch, so it played singly: {failure}", stacklevel=1)
+        yield from _play(scenario, alone, spec, [seed])
+    if failure is not None and timings:  # it can take a batch, so the failure was real
+        raise policy_error(spec.name, seeds, failure)
+    if failure is not None:
+        message = f"{spec.name} cannot take a batch, so it played singly: {failure}"
+        warnings.warn(message, stacklevel=1)
 
 
-def _finished(
-    simulator: Simulator[Any], spec: PolicySpec, timings: list[float]
-) -> Iterator[Episode]:
+def _finish(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -> list[Episode]:
+    for step in rollout(spec, simulator):
+        timings.append(step.seconds)
     rounds, masked = (simulator.progress[name].tolist() for name in ("round", "masked_actions"))
     # A batch's decisions all cost alike, but for the first, which loads kernels.
     seconds = statistics.median(timings) * len(timings) if len(rounds) > 1 else sum(timings)
-    for env in range(simulator.num_envs):
-        outcome = Outcome(
-            simulator.metrics(env),
-            spec.play,
-            seconds * rounds[env] / sum(rounds),
-            rounds[env] * len(simulator.agents),
-            masked[env],
+    return [
+        Episode(
+            simulator.instance(env),
+            simulator.plan(env),
+            EpisodeResult(
+                simulator.metrics(env),
+                seconds * rounds[env] / sum(rounds),
+                rounds[env] * len(simulator.agents),
+                masked[env],
+            ),
         )
-        yield Episode(simulator.instance(env), simulator.plan(env), outcome)
+        for env in range(simulator.num_envs)
+    ]
 
 
 def _solve(simulator: Simulator[Any], spec: PolicySpec) -> Episode:
     assert spec.solver is not None
     instance, start = simulator.instance(), time.process_time()
     solution = spec.solver(instance, simulator.scenario.settings, episode_rng(simulator))
-    metrics: Metrics = {} if solution.bound is None else {BOUND: float(solution.bound)}
     seconds = time.process_time() - start
-    outcome = Outcome(metrics, "offline", seconds, 1, 0, solution.optimal, solution.timed_out)
-    return Episode(instance, solution.plan, outcome)
+    metrics: Metrics = {} if solution.bound is None else {BOUND: float(solution.bound)}
+    if simulator.scenario.problem.audit is None and solution.plan is not None:
+        metrics |= _replayed(simulator, solution.plan)
+    result = EpisodeResult(metrics, seconds, 1, 0, solution.optimal, solution.timed_out)
+    return Episode(instance, solution.plan, result)
 
 
-def _audited(scenario: Scenario, episode: Episode, seed: int) -> Episode:
+def _replayed(simulator: Simulator[Any], plan: Any) -> Metrics:
+    """With no audit, only the problem's own rules can score a solver's plan."""
+    agents, count = len(simulator.agents), simulator.action_count
+    for number, actions in enumerate(plan.actions):
+        if (
+            simulator.over()[0]
+            or len(actions) != agents
+            or not all(0 <= a < count for a in actions)
+        ):
+            raise InputError(
+                f"Round {number} of its plan does not fit the episode's agents or length."
+            )
+        simulator.play(np.array([actions]))
+        if simulator.progress["masked_actions"][0]:
+            raise InputError(f"Its plan breaks a rule: an action in round {number} is not legal.")
+    if not simulator.over()[0]:
+        raise InputError("Its plan ends before the episode does.")
+    return simulator.metrics()
+
+
+def _audited(scenario: Scenario, spec: PolicySpec, episode: Episode, seed: int) -> Episode:
     """The episode with the audit's metrics, which must agree with the simulator's."""
-    problem, claimed = scenario.problem, episode.outcome.metrics
-    metrics: Metrics = dict.fromkeys(problem.metrics)
-    if episode.plan is not None:
+    problem, claimed = scenario.problem, episode.result.metrics
+    metrics = {name: claimed.get(name) for name in problem.metrics}
+    if episode.plan is not None and problem.audit is not None:
         violations, metrics = audit_plan(problem, episode.instance, episode.plan, claimed)
+        if violations and spec.solver is not None and not spec.is_ours:
+            broken = InputError(f"Its plan breaks a rule. {' '.join(violations[:5])}")
+            raise policy_error(spec.name, [seed], broken)
         if violations:
             raise AuditError(f"The episode of seed {seed} failed its audit. {' '.join(violations)}")
     if BOUND in claimed:
         metrics = {**metrics, BOUND: claimed[BOUND]}
-    return episode._replace(outcome=episode.outcome._replace(metrics=metrics))
+    redrawn = scenario.instance.redrawn(scenario.settings) if scenario.instance else ""
+    return episode._replace(result=episode.result._replace(metrics=metrics, redrawn=redrawn))

@@ -1,15 +1,10 @@
 """What is raised when a user's policy fails."""
 
 import pickle
-import traceback
-from pathlib import Path
 from typing import Any
 
 from reliefzoo.envs.core.errors import InputError
-
-_OUR_CODE = tuple(
-    str(Path(__file__).parents[3] / layer / "core") for layer in ("baselines", "evaluation")
-)
+from reliefzoo.envs.core.user_code import explain
 
 
 class PolicyError(InputError):
@@ -32,19 +27,22 @@ class PolicyError(InputError):
         return _made, (str(self), self.seed, original)
 
 
-def policy_error(name: str, seeds: list[int], error: Exception) -> PolicyError:
-    where = f"seed {seeds[0]}" if len(seeds) == 1 else f"a batch of seeds {seeds[0]} to {seeds[-1]}"
-    if isinstance(error, InputError):
-        return _made(f"The policy {name!r} failed on {where}. {error}", seeds[0], error)
-    told = traceback.TracebackException.from_exception(error)
-    told.stack[:] = [frame for frame in told.stack if not frame.filename.startswith(_OUR_CODE)]
-    message = f"The policy {name!r} failed on {where}.\n{''.join(told.format()).rstrip()}"
-    return _made(message, seeds[0], error)
+def policy_error(name: str, seeds: list[int], error: BaseException) -> PolicyError:
+    """`seeds` are those of the batch that it was playing, if it had got that far."""
+    where = (
+        f"on a batch of seeds {seeds[0]} to {seeds[-1]}"
+        if seeds[1:]
+        else f"on seed {seeds[0]}"
+        if seeds
+        else "before its first episode"
+    )
+    message = f"The policy {name!r} failed {where}.{explain(error)}"
+    return _made(message, seeds[0] if seeds else 0, error)
 
 
 def _made(message: str, seed: int, original: BaseException | None) -> PolicyError:
     error = PolicyError()
-    if original is not None and not isinstance(original, InputError):
+    if isinstance(original, Exception) and not isinstance(original, InputError):
         try:
             both: Any = type(PolicyError.__name__, (PolicyError, type(original)), {})
             error = both.__new__(both)

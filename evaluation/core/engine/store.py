@@ -1,38 +1,29 @@
-"""Runs the jobs that are not stored yet, and stores each as it finishes."""
+"""Keeps finished jobs on disk, under a digest of all that decided their results."""
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import platform
+import re
+import time
+from collections.abc import Sequence
 from contextlib import suppress
-from importlib import import_module
+from importlib import import_module, metadata
 from pathlib import Path
-from typing import Any, NamedTuple
 
-from reliefzoo.baselines.core.builtin import baselines_of
-from reliefzoo.baselines.core.networks.network import Network
-from reliefzoo.baselines.core.policies.declared import Declared
-from reliefzoo.baselines.core.policies.specs import BEST_WEIGHTS
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.files import FORMAT, read_bytes, read_json, write_json
-from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.commands.evaluating import versions
-from reliefzoo.evaluation.core.engine.workers import run_jobs
+from reliefzoo.envs.core.files import FORMAT, read_json, write_json
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 
-Numbers = dict[str, Any]
-"""What one episode gave, fit for JSON: a number, or a list of them, per name."""
-Measure = Callable[[Scenario, Any, Sequence[int]], Iterator[Numbers]]
-"""(scenario, policy, seeds)"""
+_IMPORTED_AT = time.time()
 
 
-class Job(NamedTuple):
-    key: str
-    """A digest of all that decides its result. Figures that show the same episodes share it."""
-    measure: Measure
-    scenario: Scenario
-    policy: object
-    seeds: list[int]
-    is_kept: bool = True
-    may_fail: bool = False
+def versions(*more: str) -> dict[str, str]:
+    packages = ("reliefzoo", "numpy", "numba", "scipy", "pettingzoo", "gymnasium", *more)
+    return {"python": platform.python_version(), **{p: metadata.version(p) for p in packages}}
+
+
+def digest_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def code_digest() -> str:
@@ -42,71 +33,34 @@ def code_digest() -> str:
         folder = Path(import_module(f"reliefzoo.{layer}").__path__[0])
         for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.npz")]):
             digest.update(path.read_bytes())
+            if _IMPORTED_AT < path.stat().st_mtime <= time.time():
+                # This process may run the code from before the edit, so its work is its own.
+                digest.update(str(_IMPORTED_AT).encode())
     return digest.hexdigest()
 
 
-def digest_of(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
-
-
-class Pins:
-    """Reads each file of weights once, since training may replace it while we play."""
-
-    def __init__(self) -> None:
-        self._weights: dict[Path, tuple[Network, str]] = {}
-
-    def pin(self, policy: Declared, scenario: Scenario) -> tuple[Declared, object]:
-        """A policy that `resolve` has taken, and all that decides how it plays, fit for JSON.
-
-        That is None if it cannot be known, as of code.
-        """
-        source, model = None, policy.model
-        if isinstance(model, str) and model in baselines_of(scenario.problem):
-            source = model
-        elif isinstance(model, str | Path) and Path(model).exists():
-            file = Path(model) / BEST_WEIGHTS if Path(model).is_dir() else Path(model)
-            if file not in self._weights:
-                digest = hashlib.sha256(read_bytes(file)).hexdigest()
-                self._weights[file] = Network.load(file), digest
-            network, source = self._weights[file]
-            policy = policy.of(network)
-        if source is None or policy.preprocess is not None:
-            return policy, None
-        return policy, [source, policy.play, policy.deterministic, policy.observation]
-
-
 class Store:
-    def __init__(self, folder: Path, processes: int, ray: str | None) -> None:
-        self._folder, self._workers = folder, (processes, ray)
-        self.episodes: dict[str, list[Numbers]] = {}
-        self.failures: dict[str, str] = {}
+    def __init__(self, folder: Path) -> None:
+        self._folder, self.code = folder, code_digest()
 
-    def complete(self, jobs: Iterable[Job], report: Callable[[int], None]) -> None:
-        """Reports how many jobs have ended, in all calls."""
-        wanted = {job.key: job for job in jobs}
-        for key in (key for key, job in wanted.items() if job.is_kept):
-            with suppress(InputError, KeyError):  # absent or damaged: do it again
-                self.episodes[key] = read_json(self._folder / f"{key}.json")["episodes"]
-        ended = self.episodes.keys() | self.failures.keys()
-        todo = [job for key, job in wanted.items() if key not in ended]
-        for index, found in run_jobs(_do, [(job,) for job in todo], *self._workers):
-            self._record(todo[index], found)
-            report(len(self.episodes) + len(self.failures))
+    def read(self, key: str) -> list[EpisodeResult] | None:
+        """None if the job is absent or damaged."""
+        try:
+            stored = read_json(self._folder / f"{key}.json")["episodes"]
+            return [EpisodeResult(**episode) for episode in stored]
+        except (InputError, KeyError, TypeError):
+            return None
 
-    def _record(self, job: Job, found: list[Numbers] | str) -> None:
-        if isinstance(found, str):
-            self.failures[job.key] = found
-            return
-        self.episodes[job.key] = found
+    def write(self, key: str, results: Sequence[EpisodeResult]) -> None:
         # What a clock cut short depends on the machine's load, so another run may do better.
-        if job.is_kept and not any(episode.get("timed_out") for episode in found):
-            write_json(self._folder / f"{job.key}.json", {"format": FORMAT, "episodes": found})
+        if not any(result.timed_out for result in results):
+            episodes = [result._asdict() for result in results]
+            write_json(self._folder / f"{key}.json", {"format": FORMAT, "episodes": episodes})
 
-
-def _do(job: Job) -> list[Numbers] | str:
-    try:
-        return list(job.measure(job.scenario, job.policy, job.seeds))
-    except InputError as error:
-        if not job.may_fail:
-            raise
-        return str(error)
+    def clear(self) -> None:
+        """Remove the jobs, and nothing else that the folder may hold."""
+        for path in self._folder.glob("*.json"):
+            if re.fullmatch("[0-9a-f]{32}", path.stem):
+                path.unlink(missing_ok=True)
+        with suppress(OSError):
+            self._folder.rmdir()

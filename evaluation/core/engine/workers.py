@@ -1,5 +1,8 @@
 """Runs independent jobs in this process, on all cores or on a cluster, and shows progress."""
 
+import os
+import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,9 +12,9 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from reliefzoo.baselines.core.solvers.clock import now
-from reliefzoo.envs.core.errors import whole_number
+from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.evaluation.core.engine.cluster import run_on_ray
-from reliefzoo.evaluation.core.reports.tables import printable
+from reliefzoo.evaluation.core.reports.formats import printable
 
 Result = TypeVar("Result")
 MAX_JOBS = 1024
@@ -32,22 +35,33 @@ def run_jobs(
 ) -> Iterator[tuple[int, Result]]:
     """Yield each job's index and result as it finishes: on `jobs` processes, or a Ray cluster."""
     jobs = whole_number("jobs", jobs, 1, MAX_JOBS)
-    if ray is not None:
-        return run_on_ray(_numbered, [(i, function, each) for i, each in enumerate(arguments)], ray)
-    if min(jobs, len(arguments)) <= 1:
-        return (_numbered(index, function, each) for index, each in enumerate(arguments))
-    from joblib import Parallel, delayed  # slow to import
+    if ray is None and min(jobs, len(arguments)) <= 1:
+        return ((index, function(*each)) for index, each in enumerate(arguments))
+    import cloudpickle  # slow to import, as is joblib
+    from joblib import Parallel, delayed
 
+    def sent(each: tuple[Any, ...]) -> bytes:
+        try:
+            return bytes(cloudpickle.dumps((function, each)))
+        except Exception as error:  # a user's object may hold anything
+            raise InputError(
+                f"The work cannot be sent to other processes: {error}. Give a policy as "
+                "module:attribute, or leave out --jobs."
+            ) from None
+
+    paths = [os.path.abspath(path) for path in sys.path]  # noqa: PTH100
+    calls = ((index, paths, sent(each)) for index, each in enumerate(arguments))
+    if ray is not None:
+        return run_on_ray(_in_worker, list(calls), ray)
     pool = Parallel(min(jobs, len(arguments)), return_as="generator_unordered", batch_size=1)
-    finished: Iterator[tuple[int, Result]] = pool(
-        delayed(_numbered)(index, function, each) for index, each in enumerate(arguments)
-    )
+    finished: Iterator[tuple[int, Result]] = pool(delayed(_in_worker)(*call) for call in calls)
     return finished
 
 
-def _numbered(
-    index: int, function: Callable[..., Result], arguments: tuple[Any, ...]
-) -> tuple[int, Result]:
+def _in_worker(index: int, paths: list[str], work: bytes) -> tuple[int, Any]:
+    """Workers outlive a command, so they must learn where this one's modules lie."""
+    sys.path.extend(path for path in paths if path not in sys.path)
+    function, arguments = pickle.loads(work)
     return index, function(*arguments)
 
 

@@ -4,12 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from reliefzoo.baselines.core.policies.resolving import resolve
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.baselines.recovery.sites import SAME_SHARE
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.recovery.schema import MAX_RELAYS
-from reliefzoo.evaluation.core.engine.store import Numbers
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.papers.checks import (
     above,
     above_on_average,
@@ -18,11 +20,11 @@ from reliefzoo.evaluation.papers.checks import (
     within,
 )
 from reliefzoo.evaluation.papers.declarations import (
+    Axis,
     Claim,
     Curve,
     Experiment,
     Figure,
-    Sweep,
     play,
     play_warm,
 )
@@ -43,28 +45,28 @@ _MADE_UP = "We made up the availability after 6 hours"
 
 
 def on_smallest_budget(
-    scenario: Scenario, policy: object, seeds: Sequence[int]
-) -> Iterator[Numbers]:
+    scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]
+) -> Iterator[EpisodeResult]:
     """The cheapest episode that reaches `target_ratio`, by bisection on the budget.
 
     The papers' planners aim at the ratio themselves. Other policies know only how to spend a
     budget. `seconds` covers the whole search, as it covers the planners' bisection on λ.
     """
     config, wanted = scenario.config(), scenario.settings.target_ratio - SAME_SHARE
-    for seed, best in zip(seeds, play(scenario, policy, seeds), strict=True):
-        if best["population_ratio"] < wanted:
+    for seed, best in zip(seeds, play(scenario, spec, seeds), strict=True):
+        if best.metrics["population_ratio"] < wanted:
             raise InputError(f"On seed {seed} it stops short of {wanted:.0%}, whatever the budget.")
-        too_few, seconds = -1, best["seconds"]
-        while best["relays_used"] - too_few > 1:
-            budget = (too_few + int(best["relays_used"])) // 2
+        too_few, seconds = -1, best.seconds
+        while best.metrics["relays_used"] - too_few > 1:
+            budget = (too_few + int(best.metrics["relays_used"])) // 2
             trial = make_scenario(scenario.problem.id, {**config, "budget": budget})
-            (found,) = play(trial, policy, [seed])
-            seconds += found["seconds"]
-            if found["population_ratio"] >= wanted:
+            (found,) = play(trial, replace(resolve(spec.source, trial), name=spec.name), [seed])
+            seconds += found.seconds
+            if found.metrics["population_ratio"] >= wanted:
                 best = found
             else:
                 too_few = budget
-        yield {**best, "seconds": seconds}
+        yield best._replace(metrics={**best.metrics, "seconds": seconds})
 
 
 CENTRAL, DISTRIBUTED = "centralized", "distributed"
@@ -78,10 +80,10 @@ _SCHEMES = [
         DISTRIBUTED,
     ),
 ]
-_TARGETS = Sweep(
+_TARGETS = Axis(
     "Capacity connectivity ratio", "for a ratio of {}", "target_ratio", (0.8, 0.85, 0.9, 0.95, 0.99)
 )
-_HOURS = Sweep(
+_HOURS = Axis(
     "Hours after the earthquake",
     "after {} hours",
     lambda hours: {"availability": _SURVIVAL[hours]},
@@ -91,9 +93,9 @@ _AT_99 = {"target_ratio": 0.99}
 _SEARCHING = Curve("", measure=on_smallest_budget)
 
 
-def _wang(number: int, title: str, sweep: Sweep, metric: str, label: str, **more: Any) -> Figure:
-    usual: dict[str, Any] = {"curves": _SCHEMES, "map_panels": [""], "guest_curves": [_SEARCHING]}
-    return Figure(number, "V", title, sweep, metric, label, **(usual | more))
+def _wang(number: int, title: str, axis: Axis, metric: str, label: str, **more: Any) -> Figure:
+    usual: dict[str, Any] = {"curves": _SCHEMES, "map_panels": [""], "added_curves": [_SEARCHING]}
+    return Figure(number, "V", title, axis, metric, label, **(usual | more))
 
 
 def _after(hours: int, curve: Curve, outages: str = "sites") -> Curve:
@@ -115,7 +117,7 @@ def _relays_by_time(number: int, scheme: Curve, after_24: int, after_6: int) -> 
         "relays_used",
         "Relays",
         curves=[*(_after(hours, scheme) for hours in _SURVIVAL), *stations_only],
-        guest_curves=[_after(hours, _SEARCHING) for hours in _SURVIVAL],
+        added_curves=[_after(hours, _SEARCHING) for hours in _SURVIVAL],
         published={"after 24 h": {0.99: after_24}, "after 6 h": {0.99: after_6}},
         note="In the rows “stations only”, a site is cut off just where no working station reaches "
         "it, as in the 2017 paper.",
@@ -227,14 +229,14 @@ FIGURES = [
     _wang(
         9,
         "Running time up to the size of Tokyo",
-        Sweep("Sites", "with {} sites", _as_dense_as_the_ward, (190, 950, 1900, 3900)),
+        Axis("Sites", "with {} sites", _as_dense_as_the_ward, (190, 950, 1900, 3900)),
         "seconds",
         "CPU time (ms)",
         **_TIMED,
         supplement="tokyo",
         episodes=5,
         map_panels=[],
-        guest_curves=[],
+        added_curves=[],
         note="For 99% after 24 hours, at the ward's density. Only the paper's schemes are timed.",
         claims=[
             Claim(

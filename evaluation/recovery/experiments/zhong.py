@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
+from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.baselines.recovery.schemes import parp_as_printed
 from reliefzoo.baselines.recovery.sites import sites_of_instance
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.engine.store import Numbers
+from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.papers.checks import (
     Check,
     above,
@@ -17,11 +18,11 @@ from reliefzoo.evaluation.papers.checks import (
     within,
 )
 from reliefzoo.evaluation.papers.declarations import (
+    Axis,
     Claim,
     Curve,
     Experiment,
     Figure,
-    Sweep,
     play_warm,
 )
 from reliefzoo.evaluation.papers.estimates import MILLISECONDS, PERCENT
@@ -36,7 +37,9 @@ PAPER = (
 )
 
 
-def claimed_as_printed(scenario: Scenario, _: object, seeds: Sequence[int]) -> Iterator[Numbers]:
+def claimed_as_printed(
+    scenario: Scenario, _: PolicySpec, seeds: Sequence[int]
+) -> Iterator[EpisodeResult]:
     """The people on the tree of PARP as printed. No audit would pass its chains."""
     simulator = scenario.simulator()
     for seed in seeds:
@@ -44,7 +47,9 @@ def claimed_as_printed(scenario: Scenario, _: object, seeds: Sequence[int]) -> I
         simulator.reset()
         sites = sites_of_instance(simulator.instance())  # type: ignore[arg-type]
         members = parp_as_printed(sites, scenario.settings).members[: len(sites.shares)]
-        yield {"population_ratio": float(sites.shares @ members) if sites.shares.any() else 1.0}
+        yield EpisodeResult(
+            {"population_ratio": float(sites.shares @ members) if sites.shares.any() else 1.0}
+        )
 
 
 _PCST = Curve("pcst", "PCST", "`pcst`: the 2016 scheme.")
@@ -83,7 +88,7 @@ _PLANNERS = [
         style="table only",
     ),
 ]
-_SHELTERS = Sweep("Shelters", "with {} shelters", "shelters", (50, 100, 150, 200, 250, 300))
+_SHELTERS = Axis("Shelters", "with {} shelters", "shelters", (50, 100, 150, 200, 250, 300))
 
 
 def _wins(text: str, stated: str, rule: Callable[[str, str], Check]) -> Claim:
@@ -96,11 +101,11 @@ def _wins(text: str, stated: str, rule: Callable[[str, str], Check]) -> Claim:
     )
 
 
-def _coverage(number: int, sweep: Sweep, *claims: Claim) -> Figure:
-    title = f"Population coverage against {sweep.subject}"
+def _coverage(number: int, axis: Axis, *claims: Claim) -> Figure:
+    title = f"Population coverage against {axis.subject}"
     label = "Population coverage (%)"
     return Figure(
-        number, "IV.B", title, sweep, "population_ratio", label, _PLANNERS, claims, unit=PERCENT
+        number, "IV.B", title, axis, "population_ratio", label, _PLANNERS, claims, unit=PERCENT
     )
 
 
@@ -119,12 +124,14 @@ FIGURES = [
     replace(
         _coverage(
             6,
-            Sweep("Relay budget", "with {} relays", "budget", (25, 50, 100, 150, 200)),
+            Axis("Relay budget", "with {} relays", "budget", (25, 50, 100, 150, 200)),
             _wins("PARP always beats PCST.", "always above", above),
         ),
         # The paper gives both scenarios the same number of working stations.
         panels={"ward with outages": WARD, "random": {"availability": "gradient"}},
         map_panels=["ward with outages"],
+        note="Both panels have outages, which decide the stations that work. Figures 7 to 9 have "
+        "none, so their coverage differs at the same budget.",
     ),
     _coverage(7, _SHELTERS, _wins("PARP beats PCST.", "above", above_on_average)),
     replace(
@@ -136,7 +143,7 @@ FIGURES = [
     ),
     _coverage(
         8,
-        Sweep("Surviving stations", "with {} stations", "stations", (10, 20, 30, 40, 50)),
+        Axis("Surviving stations", "with {} stations", "stations", (10, 20, 30, 40, 50)),
         Claim("More stations raise the coverage.", "both rise", rises("parp", "pcst")),
         Claim(
             "The rise is exponential.",

@@ -1,0 +1,87 @@
+"""A user's own instances: a function that draws them, or a list that episodes go through."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.schema import Instance
+from reliefzoo.envs.core.user_code import (
+    UserFunction,
+    blamed,
+    is_reference,
+    load,
+    seeded_globals,
+)
+
+Read = Callable[[Any, str], Instance]
+"""(an instance in any form, its name for errors)"""
+
+
+@dataclass(frozen=True, eq=False)
+class Instances:
+    """It has either a `generator` or `listed` instances."""
+
+    name: str
+    """For the results."""
+    read: Read
+    generator: Callable[[np.random.Generator], Any] | None = None
+    listed: Mapping[str, Instance] = field(default_factory=dict)
+    """By the name that errors give."""
+    checked_modes: set[str] = field(default_factory=set)
+    """The observation modes in which all listed instances are known to share their spaces."""
+
+    def draw(self, seed: int, position: int) -> tuple[str, Instance]:
+        """An episode's instance and its name. A generator follows `seed`, a list `position`."""
+        if self.generator is None:
+            name = list(self.listed)[position % len(self.listed)]
+            return name, self.listed[name]
+        name = f"The instance of seed {seed} from {self.name}"
+        with blamed(f"On seed {seed}, the generator {self.name}"), seeded_globals(seed):
+            drawn = self.generator(np.random.default_rng(seed))
+            if not isinstance(drawn, Instance | Mapping):
+                raise InputError(f"It must return an Instance or a dict, not {drawn!r:.60}.")
+            return name, self.read(drawn, "Its instance")
+
+    def digests(self) -> list[str]:
+        """Of the listed instances."""
+        return [instance.digest() for instance in self.listed.values()]
+
+
+def read_instances(given: Any, read: Read) -> Instances:
+    """From a function, a list, a folder, or the "module:attribute" of one of these."""
+    if isinstance(given, Instances):
+        return given
+    name = str(given) if isinstance(given, str | os.PathLike) else None
+    if is_reference(given) and not Path(given).is_dir():
+        given = load(given, "instances")
+    if isinstance(given, UserFunction) or callable(given):
+        function = UserFunction.of(given, "instances", "from an rng to an instance")
+        return Instances(name or function.name, read, function.call)
+    if isinstance(given, str | os.PathLike):
+        items: dict[str, Any] = {str(file): file for file in _files_in(Path(given))}
+    elif isinstance(given, Sequence) and given:
+        items = {f"instances[{index}]": item for index, item in enumerate(given)}
+    else:
+        raise InputError(
+            "instances must be a function of an rng, a list that is not empty, or a folder, and "
+            f"not {given!r:.60}. For one instance, give instance=."
+        )
+    listed = {source: read(item, source) for source, item in items.items()}
+    return Instances(name or f"a list of {len(listed)}", read, listed=listed)
+
+
+def _files_in(folder: Path) -> list[Path]:
+    if not os.path.isdir(folder):  # noqa: PTH112
+        raise InputError(
+            f"instances: {folder} is not a folder, or module:attribute. For one file, give "
+            "--instance."
+        )
+    shown = (path for path in sorted(folder.iterdir()) if not path.name.startswith("."))
+    if files := [path for path in shown if path.suffix.lower() == ".json"]:
+        return files
+    raise InputError(f"{folder} holds no .json file. Save instances there with Instance.save.")

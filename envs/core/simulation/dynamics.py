@@ -1,0 +1,257 @@
+"""Problems in plain Python: the class that a user writes, and how the drivers play it."""
+
+import copy
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from types import MappingProxyType
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Singles
+from reliefzoo.envs.core.compiled.draws import Rng
+from reliefzoo.envs.core.errors import InputError, whole_number
+from reliefzoo.envs.core.schema import ActionPlan, Instance, Metrics
+from reliefzoo.envs.core.simulation.drivers import Drivers, Rules, make_drivers
+from reliefzoo.envs.core.simulation.observers import ObserverKernels
+from reliefzoo.envs.core.simulation.simulator import Simulator, Span
+from reliefzoo.envs.core.user_code import blamed
+
+MAX_ROUNDS = 1_000_000
+_MAX_ACTIONS = 1_000_000
+
+
+class Dynamics(ABC):
+    """The rules of a problem, in plain Python. One object plays one episode.
+
+    In each round, every agent acts in turn, and then `end_round` is called. Agents are given by
+    their index. A reward is the change in the problem's first metric. Only `generate` may use
+    chance, so that every policy faces the same episode.
+    """
+
+    agents: Sequence[str]
+    """Their names, in the order of turns. Set them in the class or in `__init__`."""
+    actions: int
+    """How many actions there are. Action 0 must do nothing, and is always legal."""
+    features: ClassVar[Mapping[str, str]] = MappingProxyType({})
+    """Optionally, the name and meaning of each number along an observation's last axis."""
+
+    @staticmethod
+    def generate(settings: Any, rng: np.random.Generator) -> Mapping[str, Any]:
+        """Draw all that is random about an episode, as a dict of numbers, lists and arrays."""
+        return {}
+
+    def __init__(self, instance: Any) -> None:  # noqa: B027
+        """Start an episode. `instance` has the entries from `generate` as attributes."""
+
+    def legal(self, agent: int) -> ArrayLike:
+        """For each action, whether the agent may take it now. By default it may take any."""
+        return np.ones(self.actions, np.bool_)
+
+    @abstractmethod
+    def act(self, agent: int, action: int) -> None:
+        """Carry out a legal action, which may be 0."""
+
+    @abstractmethod
+    def end_round(self) -> bool:
+        """Open the next round. Return True if the episode is over."""
+
+    @abstractmethod
+    def observe(self, agent: int) -> ArrayLike:
+        """Numbers from 0 to 1 that show no future: one vector, or a row for each action."""
+
+    @abstractmethod
+    def metrics(self) -> Mapping[str, float | None]:
+        """The value so far of each of the problem's metrics."""
+
+    def view(self) -> Any:
+        """What a `Rule` decides from: the present, in any form."""
+        raise InputError(f"{type(self).__name__} defines no view(), which a Rule needs. Add it.")
+
+    def state(self) -> ArrayLike:
+        """The present for a central critic, from 0 to 1. By default, all agents' observations."""
+        return np.concatenate([np.ravel(self.observe(agent)) for agent in range(len(self.agents))])
+
+
+def checked_number(value: object, subject: str) -> float | None:
+    """A user's metric as a number that is fit for JSON, or None."""
+    value = (
+        value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
+    )
+    if value is None or (isinstance(value, Real) and math.isfinite(value)):
+        return int(value) if isinstance(value, int) else None if value is None else float(value)
+    raise InputError(f"{subject} must be a finite number or None, not {value!r:.60}.")
+
+
+class _World:
+    """One environment. The drivers call its methods, which check what the user's rules give."""
+
+    def __init__(self, scenario: Any) -> None:
+        self.scenario, self.instance = scenario, scenario.instance
+
+    def generate(self, settings: Any, rng: Rng) -> None:
+        problem = self.scenario.problem
+        drawn = problem.dynamics.generate(settings, np.random.default_rng(int(rng[0])))
+        if not isinstance(drawn, Mapping):
+            raise InputError(f"generate must return a dict, not {drawn!r:.60}.")
+        self.instance = problem.read_instance(drawn, "What generate returned")
+
+    def begin(self) -> None:
+        # A copy, since the rules may change the instance's lists, and the audit reads them later.
+        self.dynamics: Dynamics = self.scenario.problem.dynamics(copy.deepcopy(self.instance))
+        self.rounds: list[list[int]] = []
+        self._masks: dict[int, Flags] = {}
+        self._score = 0.0
+
+    def mask(self, agent: int) -> Flags:
+        if agent not in self._masks:
+            mask, count = np.array(self.dynamics.legal(agent)), self.dynamics.actions
+            if mask.shape != (count,) or mask.dtype.kind not in "biu":
+                raise InputError(
+                    f"The mask from legal({agent}) must be {count} booleans, one per action, and "
+                    f"not {mask.dtype} of shape {mask.shape}."
+                )
+            if not mask[0]:
+                raise InputError(
+                    f"The mask from legal({agent}) bars action 0, which is always legal."
+                )
+            self._masks[agent] = mask != 0
+        return self._masks[agent]
+
+    def is_legal(self, agent: int, action: int) -> bool:
+        return bool(self.mask(agent)[action])
+
+    def act(self, agent: int, action: int, gains: Floats) -> None:
+        if agent == 0:
+            self.rounds.append([])
+        self.rounds[-1].append(int(action))
+        self.dynamics.act(int(agent), int(action))
+        gains[agent] += self._gain()
+
+    def settle(self, gains: Floats) -> bool:
+        over = self.dynamics.end_round()
+        if not isinstance(over, bool | np.bool_):
+            raise InputError(f"end_round must return True or False, not {over!r:.60}.")
+        if len(self.rounds) > MAX_ROUNDS:
+            raise InputError(f"end_round has not returned True in {MAX_ROUNDS:,} rounds.")
+        gains += self._gain() / len(gains)
+        return bool(over)
+
+    def _gain(self) -> float:
+        self._masks.clear()
+        before, self._score = self._score, self.metrics()[self.scenario.headline] or 0.0
+        return self._score - before
+
+    def metrics(self) -> Metrics:
+        found, names = self.dynamics.metrics(), self.scenario.problem.metrics
+        if not isinstance(found, Mapping) or found.keys() != names.keys():
+            raise InputError(
+                f"metrics must return a dict of {', '.join(names)}, not {found!r:.80}."
+            )
+        return {name: checked_number(found[name], f"The metric {name}") for name in names}
+
+    def observe(self, notes: None, agent: int, seen: Singles, mask: Mask) -> None:
+        given = np.asarray(self.dynamics.observe(int(agent)), np.float32)
+        if given.shape != seen.shape:
+            raise InputError(
+                f"observe({agent}) has the shape {given.shape}, and the first observation had "
+                f"{seen.shape}. Keep one shape for all agents, rounds and instances."
+            )
+        seen[:], mask[:] = given, self.mask(int(agent))
+
+
+_RULES = Rules(_World.generate, _World.begin, _World.is_legal, _World.act, _World.settle)
+
+
+class PythonSimulator(Simulator[Any]):
+    """Runs a `Dynamics` through the usual drivers, uncompiled. Its batch is a list of worlds."""
+
+    releases_gil = False
+
+    def __init__(self, scenario: Any, num_envs: int = 1) -> None:
+        self._subject = f"The problem {scenario.problem.name!r}"
+        self._sample = _World(scenario)
+        with blamed(self._subject):
+            if scenario.instance is None:
+                self._sample.generate(scenario.settings, np.zeros(1, np.uint64))
+            self._sample.begin()
+            super().__init__(scenario, num_envs)
+
+    def name_agents(self) -> list[str]:
+        agents = getattr(self._sample.dynamics, "agents", None)
+        names = list(agents) if isinstance(agents, list | tuple) else []
+        if not names or len({name for name in names if isinstance(name, str)}) < len(names):
+            raise InputError(f"agents must be a list of different names, not {agents!r:.60}.")
+        return names
+
+    def count_actions(self) -> int:
+        count = getattr(self._sample.dynamics, "actions", None)
+        return whole_number("actions", count, 1, _MAX_ACTIONS)
+
+    def build(self) -> None:
+        dynamics = self._sample.dynamics
+        self.observation_shape = shape = np.shape(dynamics.observe(0))
+        if not shape or not all(shape) or shape[:-1] not in ((), (self.action_count,)):
+            raise InputError(
+                f"observe must return one vector, or {self.action_count} rows: one per action. It "
+                f"returned the shape {shape}."
+            )
+        self.feature_names = tuple(dynamics.features or (f"[{n}]" for n in range(shape[-1])))
+        if len(self.feature_names) != shape[-1]:
+            raise InputError(
+                f"features names {len(dynamics.features)} numbers, and observe gives {shape[-1]}."
+            )
+        self.reserve(self.num_envs * len(self.agents) * math.prod(shape) * 4)
+        self.batch = [copy.copy(self._sample) for _ in range(self.num_envs)]
+        self.recipe = self.scenario.settings if self.scenario.instance is None else None
+
+    @property
+    def notes(self) -> Any:
+        return [None] * self.num_envs
+
+    @property
+    def drivers(self) -> Drivers:
+        return make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)
+
+    def start(self, which: Flags, span: Span) -> None:
+        with blamed(self._subject):
+            super().start(which, span)
+            for dynamics in (self.batch[env].dynamics for env in np.flatnonzero(which)):
+                if (list(dynamics.agents), dynamics.actions) != (self.agents, self.action_count):
+                    raise InputError("Its agents and actions must be the same in every episode.")
+
+    def advance(self, *arguments: Any, **keywords: Any) -> None:
+        with blamed(self._subject):
+            super().advance(*arguments, **keywords)
+
+    def instance(self, env: int = 0) -> Instance:
+        instance: Instance = self.batch[env].instance
+        return instance
+
+    def plan(self, env: int = 0) -> ActionPlan:
+        return ActionPlan(actions=self.batch[env].rounds)
+
+    def metrics(self, env: int = 0) -> Metrics:
+        with blamed(self._subject):
+            metrics: Metrics = self.batch[env].metrics()
+        return metrics
+
+    def view(self, env: int = 0) -> Any:
+        with blamed(self._subject):
+            return self.batch[env].dynamics.view()
+
+    def known_to(self, agent: int | None, env: int = 0) -> Any:
+        return self.view(env)
+
+    def lasting(self, view: Any, env: int) -> Any:
+        return copy.deepcopy(view)
+
+    def state(self, env: int = 0) -> Singles:
+        with blamed(self._subject):
+            return np.array(self.batch[env].dynamics.state(), np.float32).ravel()
+
+    def fork(self) -> Self:
+        return copy.deepcopy(self, {id(self.scenario): self.scenario})

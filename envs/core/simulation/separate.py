@@ -1,0 +1,133 @@
+"""Batches in which each environment has a simulator of its own, such as for users' instances."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.simulator import Simulator, Span
+
+
+class SeparateSimulators(Simulator[Any]):
+    """Hands each question about an environment to that environment's own simulator."""
+
+    releases_gil = False
+
+    def __init__(self, scenario: Any, num_envs: int, first: Simulator[Any]) -> None:
+        """`first` gives the spaces, and stands for every member until the first reset."""
+        self._first = first
+        super().__init__(scenario, num_envs)
+
+    def build(self) -> None:
+        self.observation_shape = self._first.observation_shape
+        self.feature_names = self._first.feature_names
+        self.members = [self._first] * self.num_envs
+        self.reserve(self.num_envs * self._first.bytes)
+
+    def name_agents(self) -> list[str]:
+        return self._first.agents
+
+    def count_actions(self) -> int:
+        return self._first.action_count
+
+    def instance(self, env: int = 0) -> Instance:
+        return self.members[env].instance()
+
+    def plan(self, env: int = 0) -> Plan:
+        return self.members[env].plan()
+
+    def metrics(self, env: int = 0) -> Metrics:
+        return self.members[env].metrics()
+
+    def view(self, env: int = 0) -> Any:
+        return self.members[env].view()
+
+    def known_to(self, agent: int | None, env: int = 0) -> Any:
+        return self.members[env].known_to(agent)
+
+    def lasting(self, view: Any, env: int) -> Any:
+        return self.members[env].lasting(view, 0)
+
+    def state(self, env: int = 0) -> Singles:
+        state = self.members[env].state()
+        if state.shape != (usual := self._first.state().shape):
+            raise InputError(
+                f"This instance's state has {len(state)} numbers, and state_space has {usual[0]}. "
+                "To use state(), give instances of one size."
+            )
+        return state
+
+
+class InstanceSimulators(SeparateSimulators):
+    """Plays `instances=`. Each episode gets a new simulator, so their arrays may differ in size."""
+
+    def __init__(self, scenario: Any, num_envs: int = 1) -> None:
+        super().__init__(scenario, num_envs, scenario.episode(0)[1].simulator())
+        self._positions = np.zeros(self.num_envs, np.uint64)  # in a list of instances
+        instances, mode = scenario.instances, scenario.settings.observation
+        if mode not in instances.checked_modes:
+            for position in range(len(instances.listed)):
+                self._member_for(0, position)
+            instances.checked_modes.add(mode)
+
+    def _member_for(self, seed: int, position: int) -> Simulator[Any]:
+        name, scenario = self.scenario.episode(seed, position)
+        member: Simulator[Any] = scenario.simulator()
+        self.require_same_spaces(member, name)
+        return member
+
+    def seed(self, seeds: int | Sequence[int | None], which: Flags | None = None) -> Flags:
+        chosen = super().seed(seeds, which)
+        np.copyto(self._positions, self.progress["stream"], where=chosen)
+        return chosen
+
+    def start(self, which: Flags, span: Span) -> None:
+        for env in (span[0] + np.flatnonzero(which[slice(*span)])).tolist():
+            now = self.progress[env : env + 1]
+            member = self._member_for(int(now["stream"][0]), int(self._positions[env]))
+            member.seed(0)  # any seed: its place in our `progress` has the real one
+            member.progress, self.members[env] = now, member
+            member.reset()
+            self._positions[env : env + 1] += np.uint64(self.num_envs)
+
+    def advance(
+        self,
+        playing: Flags,
+        actions: Ints,
+        gains: Floats,
+        observations: tuple[Singles, Mask],
+        span: Span | None = None,
+        skip_below: int = 0,
+        first_observer: int = 0,
+    ) -> None:
+        rows, masks = observations
+        for env in range(*(span or self._whole)):
+            member, own = self.members[env], slice(env, env + 1)
+            member.max_cycles, seen = self.max_cycles, (rows[own], masks[own])
+            member.advance(
+                playing[own], actions[own], gains[own], seen, None, skip_below, first_observer
+            )
+
+    def shaping(self) -> Floats:
+        return np.concatenate([member.shaping() for member in self.members])
+
+    def fork(self) -> Self:
+        twin = copy.copy(self)
+        twin.members = [member.fork() for member in self.members]
+        twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
+        twin._positions = self._positions.copy()
+        twin._share_progress()
+        return twin
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, members=[copy.copy(member) for member in state["members"]])
+        self._share_progress()
+
+    def _share_progress(self) -> None:
+        """Copying cuts the members' `progress` off from ours, of which it must be a view."""
+        for env, member in enumerate(self.members):
+            member.progress = self.progress[env : env + 1]

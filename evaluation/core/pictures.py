@@ -1,0 +1,74 @@
+"""An episode's files: pictures, an animation, or the plan on a real map."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.files import PathLike, claim, replacing, write_json
+from reliefzoo.envs.core.interfaces.base import FRAMES_PER_SECOND
+from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.schema import Instance, Plan
+
+MAX_FRAMES = 100
+DPI = 130
+_SUFFIXES = (".json", ".geojson", ".png", ".pdf", ".svg", ".gif")
+
+
+def claim_pictures(
+    out: PathLike | Sequence[PathLike] | None,
+    overwrite: bool,
+    problem: Problem,
+    instance: Callable[[], Instance],
+    with_json: bool = True,
+) -> list[Path]:
+    """Check, before any work, that each of these files can be written. The quickest come first."""
+    paths = [
+        claim(path, overwrite)
+        for path in ([out] if isinstance(out, str | os.PathLike) else out or [])
+    ]
+    known = _SUFFIXES if with_json else _SUFFIXES[1:]
+    for path in paths:
+        if (suffix := path.suffix.lower()) not in known:
+            raise InputError(f"{path}: {unknown('kind of file', path.suffix, known)}")
+        if suffix == ".geojson":
+            from reliefzoo.envs.importing.features import find_writer  # slow to import
+
+            find_writer(problem, instance())
+        elif suffix != ".json":
+            problem.require_picture()
+    return sorted(paths, key=lambda path: known.index(path.suffix.lower()))
+
+
+def write_picture(scenario: Scenario, instance: Instance, plan: Plan, path: Path) -> None:
+    if path.suffix.lower() == ".geojson":
+        from reliefzoo.envs.importing.features import feature_collection  # slow to import
+
+        write_json(path, feature_collection(scenario.problem, instance, plan))
+        return
+    viewer = scenario.make_viewer(instance, plan)
+    if path.suffix.lower() == ".gif":
+        _write_animation(viewer, path)
+        return
+    import matplotlib
+
+    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(path) as draft:
+        viewer.figure(viewer.poster_frame, DPI).savefig(draft)
+
+
+def _write_animation(viewer: Any, path: PathLike) -> None:
+    """A long episode shows evenly spaced rounds."""
+    from PIL import Image
+
+    count = min(viewer.last_frame + 1, MAX_FRAMES)
+    shown = np.linspace(0, viewer.last_frame, count).round().astype(int).tolist()
+    frames = [Image.fromarray(viewer.picture(frame)) for frame in shown]
+    # One palette for all frames keeps colours steady, and the file small.
+    palette = frames[len(frames) * 3 // 4].quantize(255, Image.Quantize.FASTOCTREE)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    durations = [1000 // FRAMES_PER_SECOND] * len(rest) + [2000]
+    with replacing(path) as draft:
+        first.save(draft, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)

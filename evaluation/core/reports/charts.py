@@ -1,0 +1,70 @@
+"""A metric against a setting, with a line per policy: the figures of `sweep` and `reproduce`."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from reliefzoo.evaluation.core.reports.document import Exhibit
+from reliefzoo.evaluation.core.reports.formats import Rows
+
+IN_THE_PAPER = ", in the paper"
+CONTROL = (
+    "Each table gives a policy's control. Central: one controller decides for the whole team. "
+    "Decentralised: each agent decides alone, from what it observes. Offline: a solver is handed "
+    "the whole instance, with any future that it has."
+)
+
+
+class Line(NamedTuple):
+    title: str
+    points: Mapping[float, Mapping[str, Any]]
+    """By x: a summary with `mean`, `low` and `high`, in the unit that is shown."""
+    control: str
+    style: str = "line"
+    """Or "bound", or "table only"."""
+    is_added: bool = False
+    """Whether it joins the lines of a paper's figure."""
+    stated: Mapping[float, float] = {}
+    """The paper's own numbers."""
+
+
+class Subplot(NamedTuple):
+    lines: Sequence[Line]
+    columns: Mapping[float, str]
+    """The points that its table shows, with their headings."""
+    cell: Callable[[Mapping[str, Any]], str]
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str
+    """Of its files."""
+    title: str
+    x_label: str
+    y_label: str
+    panels: Mapping[str, Subplot]
+    caption: str
+    ticks: Mapping[float, str] | None = None
+    """None leaves them to Matplotlib."""
+    limits: tuple[float | None, float | None] = (None, None)
+    """That no interval can pass."""
+    target: float | None = None
+
+    def exhibit(self, suffixes: Sequence[str]) -> Exhibit:
+        tables = {title: self._table(panel) for title, panel in self.panels.items()}
+        names = {row[0] for rows in tables.values() for row in rows}
+        marked = frozenset(name for name in names if name.endswith(IN_THE_PAPER))
+        files = [f"{self.name}.{suffix}" for suffix in suffixes]
+        return Exhibit(self.title, tables, self.caption, f"{self.name}.png", marked, files)
+
+    def _table(self, panel: Subplot) -> Rows:
+        return [[self.x_label, *panel.columns.values(), "Control"], *_rows(panel)]
+
+
+def _rows(panel: Subplot) -> Iterator[list[str]]:
+    for line in panel.lines:
+        cells = (panel.cell(line.points[x]) if x in line.points else "-" for x in panel.columns)
+        yield [line.title, *cells, line.control]
+        if line.stated:
+            cells = (f"{line.stated[x]:g}" if x in line.stated else "" for x in panel.columns)
+            yield [line.title + IN_THE_PAPER, *cells, ""]

@@ -1,0 +1,111 @@
+"""The benchmark's report: a table for each track, and then one for each of its tasks."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+from reliefzoo.evaluation.core.reports.document import Block, Exhibit, Heading, Links, Paragraph
+from reliefzoo.evaluation.core.reports.formats import gist, number, quoted, with_interval
+from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS
+
+Results = Mapping[str, Any]
+TITLE = "Benchmark results"
+METHOD = (
+    f"Each policy plays a task's {len(TEST_SEEDS)} test episodes. ± is a 95% interval over "
+    "episodes and runs, and a lead is paired by episode. The relative score is the task's metric "
+    "divided by that of the best hand-made central rule. A track's score is its mean over tasks "
+    "and runs, with a 95% bootstrap interval. A policy's rank counts only the policies that are "
+    "clearly ahead of it, so those that cannot be told apart share a rank. Where all agents act at "
+    "once, only decentralised policies are ranked."
+)
+_UNSAMPLED = (
+    "{} always took the best action. Our learners sample their actions where that does better, "
+    "which can matter much when agents share a network. To sample, add --sample."
+)
+
+
+def blocks(
+    results: Results, pictures: Mapping[str, str], with_method: bool = True
+) -> Iterator[Block]:
+    """`pictures` has the files of any tracks and tasks."""
+    tracks = dict.fromkeys(task["track"] for task in results["tasks"].values())
+    if with_method:
+        yield Paragraph(METHOD)
+        yield Links({f"track-{track}": f"Track {track}" for track in tracks})
+    for track in tracks:
+        names = [name for name, task in results["tasks"].items() if task["track"] == track]
+        yield Heading(2, f"Track {track}", f"track-{track}")
+        yield replace(_track(results, track, names), picture=pictures.get(track))
+        for name in names:
+            yield Heading(3, name, name)
+            yield replace(_task(results, name), picture=pictures.get(name))
+    if unsampled := _names(results, lambda each: each.get("unsampled")):
+        yield Paragraph(_UNSAMPLED.format(", ".join(map(quoted, sorted(unsampled)))))
+
+
+def _names(results: Results, test: Any) -> frozenset[str]:
+    tables = (task["policies"] for task in results["tasks"].values())
+    return frozenset(name for table in tables for name, each in table.items() if test(each))
+
+
+def _with_marks(rows: list[list[str]], marks: list[list[str]]) -> dict[str, list[list[str]]]:
+    cells = ["marks", *("; ".join(each) for each in marks)]
+    return {
+        "": [[*row, cell] for row, cell in zip(rows, cells, strict=True)] if any(marks) else rows
+    }
+
+
+def _track(results: Results, track: str, tasks: list[str]) -> Exhibit:
+    title, notes = f"Track {track}", [TRACKS[track]]
+    if track not in results["tracks"]:
+        return Exhibit(title, {}, f"{notes[0]} Its score needs all its tasks.")
+    everyone = results["tracks"][track] | results["unranked"][track]
+    everyone = dict(sorted(everyone.items(), key=lambda pair: -pair[1]["relative"]["mean"]))
+    rows = [["policy", "rank", "relative score", "95% interval", "runs"]] + [
+        [
+            name,
+            str(each.get("rank", "not ranked")),
+            f"{each['relative']['mean']:.3f}",
+            "{low:.3f} to {high:.3f}".format(**each["relative"]),
+            str(each["runs"]),
+        ]
+        for name, each in everyone.items()
+    ]
+    given = _names(results, lambda each: not each["reference"])
+    tried = given.union(*(results["failures"].get(task, ()) for task in tasks))
+    for name in sorted(tried - everyone.keys()):
+        notes.append(f"{quoted(name)} has no score here, since it did not play all the tasks.")
+    tables = _with_marks(rows, [each["marks"] for each in everyone.values()])
+    return Exhibit(title, tables, " ".join(notes), marked=given)
+
+
+def _task(results: Results, name: str) -> Exhibit:
+    task = results["tasks"][name]
+    one, papers, policies = task["anchors"]["one"], task["papers_best"], task["policies"]
+    rivals = list(next(iter(policies.values())).get("against", ()))
+
+    def lead(found: Mapping[str, float], is_own: bool) -> str:
+        return "" if is_own else with_interval(found, one["mean"], "+")
+
+    leads = [word for rival in rivals for word in (f"lead on {rival}", f"P(beats {rival})")]
+    rows = [["policy", task["metric"], "relative", f"lead on {papers}", *leads, "control", "runs"]]
+    for policy, each in policies.items():
+        rows.append([policy, with_interval(each, one["mean"]), f"{each['relative']['mean']:.3f}"])
+        rows[-1].append(lead(each["lead"], policy == papers))
+        for rival in rivals:
+            found = each["against"][rival]
+            rows[-1] += [
+                lead(found, policy == rival),
+                f"{found['probability']:.2f}" * (policy != rival),
+            ]
+        rows[-1] += [each["control"] + ", not ranked" * (not each["ranked"]), str(each["runs"])]
+    notes = [f"A relative score of 1 is {quoted(one['policy'])}, at {number(one['mean'])}."]
+    notes += ["P is the chance that a run of this policy beats a run of that one."] * bool(rivals)
+    for about in dict.fromkeys(each["about"] for each in policies.values() if "about" in each):
+        alike = (quoted(policy) for policy, each in policies.items() if each.get("about") == about)
+        notes.append(f"{', '.join(alike)}: {about}")
+    for policy, reason in results["failures"].get(name, {}).items():
+        notes.append(f"{quoted(policy)} has no score: {quoted(gist(reason))}")
+    given = frozenset(policy for policy, each in policies.items() if not each["reference"])
+    tables = _with_marks(rows, [each["marks"] for each in policies.values()])
+    return Exhibit(name, tables, " ".join(notes), marked=given)
