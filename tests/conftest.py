@@ -18,6 +18,14 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.fixture(autouse=True)
+def _only_built_in_problems(monkeypatch):
+    """A problem that one test registers is gone in the next."""
+    from reliefzoo.envs.core import registry
+
+    monkeypatch.setattr(registry, "_problems", dict(registry._problems))
+
+
 @pytest.fixture
 def data():
     """The folder of real public files, which are not in the repository."""

@@ -37,6 +37,7 @@ from reliefzoo.evaluation.core.reports.notebooks import Displayable, showable
 from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
 
 MAX_POINTS = 1000
+_TOO_MANY = f"A sweep may have at most {MAX_POINTS:,} points. Give fewer values."
 _MANIFEST = "swept.json"
 _FILES = (*(f"sweep.{suffix}" for suffix in sweeps.SUFFIXES), "index.html")
 
@@ -153,6 +154,8 @@ def _checked_axes(over: object, config: Mapping[str, Any], target: object) -> di
                 f"{name} is both an axis and a fixed setting. Leave out one of the two."
             )
         values = [value for value, _ in zip(given, range(MAX_POINTS + 1), strict=False)]
+        if len(values) > MAX_POINTS:
+            raise InputError(_TOO_MANY)
         try:
             texts = [json.dumps(value, default=_listed, allow_nan=False) for value in values]
         except (TypeError, ValueError):
@@ -163,7 +166,7 @@ def _checked_axes(over: object, config: Mapping[str, Any], target: object) -> di
         if not values or any(value in axes[name][:at] for at, value in enumerate(axes[name])):
             raise InputError(f"The axis {name} needs at least one value, and each value only once.")
     if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise InputError(f"A sweep may have at most {MAX_POINTS:,} points. Give fewer values.")
+        raise InputError(_TOO_MANY)
     if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
         raise InputError(f"target must be a finite number, not {target!r}.")
     if target is not None and len(axes) > 1:
