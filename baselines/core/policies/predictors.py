@@ -31,7 +31,7 @@ class _Chooser(Decider):
     reads = "observations"
 
     def __init__(self, deterministic: bool, preprocess: Preprocess | None) -> None:
-        self._deterministic, self._preprocess = deterministic, preprocess
+        self.deterministic, self._preprocess = deterministic, preprocess
         self._tells_starts = preprocess is not None and accepted(preprocess, "episode_start")
 
     def _input(self, inputs: PolicyInput, starts: Flags) -> Any:
@@ -60,7 +60,7 @@ class NetworkDecider(_Chooser):
         logits[:, 0] = 0.0
         if open_seats.any():
             logits[seats] = self._network.logits(np.asarray(rows)[seats], inputs.masks[seats])
-        if self._deterministic:
+        if self.deterministic:
             best: Ints = logits.argmax(axis=1)
             return best
         return inputs.draw(np.exp(logits - logits.max(axis=1, keepdims=True)))
@@ -90,7 +90,7 @@ class PredictorDecider(_Chooser):
         offered = {
             "state": self._state,
             "episode_start": starts,
-            "deterministic": self._deterministic or self._chances is not None,
+            "deterministic": self.deterministic or self._chances is not None,
             "action_masks": inputs.masks != 0,
         }
         options = {name: offered[name] for name in self._keywords}

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,6 +141,7 @@ class _ModelReplays:
         """The watched agents' actions by round, and the generators' states after each round."""
         assert self._spec.make_decider is not None
         decider, actions, states = self._spec.make_decider(self._agents, False), [], []
+        vars(decider)["deterministic"] = True  # or it would hide from us how much it draws
         rngs = [np.random.default_rng(env) for env in range(len(self._watched))]
         jitters, changes = np.random.default_rng(0), np.random.default_rng(1)
 
@@ -215,17 +216,17 @@ class _Recorder:
 
 def _check_rule(scenario: Scenario, spec: PolicySpec, seed: int) -> str:
     assert spec.make_decider is not None
-    simulator, calls = _started(scenario, seed), list[_Call]()
-    decider: Any = spec.make_decider(simulator.agents, False)
-    make, decider.make_rule = decider.make_rule, partial(_Recorder, decider.make_rule, calls)
+    decider: Any = spec.make_decider(scenario.simulator().agents, False)
+    make, recording = decider.make_rule, replace(spec, make_decider=lambda *_: decider)
     shared = _SharedMemory(make)
     try:
-        deque(
-            islice(rollout(replace(spec, make_decider=lambda *_: decider), simulator), _ROUNDS), 0
-        )
         # Memory that earlier episodes have filled may hide what it passes on, so also try it empty.
-        for empty in (False, True)[: 1 + shared.is_filled]:
-            with suppress(*(FAILURES if empty else ())):
+        for empty, episode in product({False, shared.is_filled}, range(_SINGLE_EPISODES)):
+            calls: list[_Call] = []
+            decider.make_rule = partial(_Recorder, make, calls)
+            shared.restore(empty)
+            with suppress(*(FAILURES if empty else ())):  # it may need what we took out
+                deque(islice(rollout(recording, _started(scenario, seed + episode)), _ROUNDS), 0)
                 if finding := _compare_alone(make, calls, partial(shared.restore, empty)):
                     return finding
     finally:
