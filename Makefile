@@ -47,7 +47,9 @@ results: $(VENV)/.train  ## Measure what the docs' results lack, and write their
 # Each of these libraries gets an environment of its own, since their pins differ.
 TESTED := -c constraints.txt -e . torch pytest
 NEEDS_torchrl := $(TESTED) torchrl
-NEEDS_tianshou := $(TESTED) "tianshou>=2"
+# Tianshou pins a tool that it never runs, which asks for an older filelock. So it goes in first.
+FIRST_tianshou := -c constraints.txt "tianshou>=2"
+NEEDS_tianshou := $(TESTED)
 NEEDS_rllib := $(TESTED) "ray[rllib]"
 # BenchMARL also asks for torchvision and av, which only write videos and may replace torch.
 NEEDS_benchmarl := $(TESTED) "torchrl>=0.10,<0.12" hydra-core tqdm
@@ -56,6 +58,7 @@ NEEDS_peers := -r benchmarks/peers.txt
 
 $(VENV)-%/.ready: pyproject.toml constraints.txt benchmarks/peers.txt
 	$(PYTHON) -m venv $(@D)
+	$(if $(FIRST_$*),$(@D)/bin/pip install -q $(FIRST_$*))
 	$(@D)/bin/pip install -q $(NEEDS_$*)
 	$(if $(ALONE_$*),$(@D)/bin/pip install -q --no-deps $(ALONE_$*))
 	touch $@

@@ -11,20 +11,18 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.evaluation import benchmark
+from reliefzoo.evaluation.core.reports.document import as_markdown
 from reliefzoo.evaluation.core.reports.formats import to_markdown, with_interval
-from reliefzoo.evaluation.papers.markdown import page_name
+from reliefzoo.evaluation.core.statistics import mean_over_runs
+from reliefzoo.evaluation.papers.report import page_name
 from reliefzoo.evaluation.suite.references import References
-from reliefzoo.evaluation.suite.scores import aggregate, mean_with_interval
-from reliefzoo.evaluation.suite.sections import METHOD, markdown_of, sections
-from reliefzoo.evaluation.suite.standings import LOCAL_BEST, PAPERS_BEST, Field
-from reliefzoo.evaluation.suite.tasks import TRACKS, choose_tasks
+from reliefzoo.evaluation.suite.report import METHOD, blocks
+from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
 LEARNERS = ("ppo", "ippo", "mappo", "qmix")
 MARK = "<!-- make results -->"
-NEAR = 0.05
-RUNS = 3
 
 INTRODUCTION = f"""# Benchmark results
 
@@ -44,26 +42,14 @@ other weights. With one run, an interval says nothing of the spread between seed
 - `pretrained` is the shipped network. On `raw`, `local` and `transfer` it is the first run of
   `mappo`, but for operation, where it imitates a rule first."""
 
-STANDING = f"""## Where each task stands
+STANDING = """## Where each task stands
 
-We judge by the best learned policy's normalised score. Within {NEAR} of 1, a task is *close to
-solved*. Below that it has *room left*, though a decentralised team may not be able to reach a
-central rule. Above it, learning is *past every rule*, and we do not know how much is left.
-[Presets and bounds](presets.md) has the distance to an optimum that knows the future.
-
-The last column compares the learners with each other and with the papers' best rule. Two cannot be
-told apart if the 95% interval of their paired difference holds 0."""
-
-READING = """IPPO and MAPPO are closer than their scores on `local` and `transfer` suggest. One run
-of IPPO on `tasking-local` stays at `greedy`'s score, which costs it there. On
-`tasking-local-varied` that same run keeps up with `greedy`, while the runs that learned fall to
-about `random` or below."""
-
-EQUAL_RUNS = """## One run beside three
-
-As in rliable, the IQM drops a quarter of the scores at each end, rounded down: none of one run on
-three tasks, and two of three runs' nine. So on `local` and `transfer`, a rule and `pretrained` are
-trimmed less than a learner. Trimmed alike, they score:"""
+For each task, this table takes the learner with the highest mean, and compares it with the best
+hand-made rule that has the same knowledge. Under local observation, that is the best local rule.
+Elsewhere it is the best central rule, which on `raw` has an advantage: it decides for the whole
+team, while the learners' agents each decide alone. The lead is in the task's metric. Two policies
+cannot be told apart if the 95% interval of their paired difference holds 0.
+[Presets and bounds](presets.md) has the distance to an optimum that knows the future."""
 
 ABLATIONS = """## What the local tasks demand
 
@@ -76,7 +62,7 @@ training seeds."""
 def lead(known: References, one: str, other: str) -> dict[str, float]:
     """Paired by episode, and by training seed. A rule's one run stands against each."""
     ours, theirs = ([run.scores for run in known.policies[name].runs] for name in (one, other))
-    return mean_with_interval(np.subtract(ours, theirs))
+    return mean_over_runs(np.subtract(ours, theirs))
 
 
 def is_tie(found: dict[str, float]) -> bool:
@@ -85,13 +71,26 @@ def is_tie(found: dict[str, float]) -> bool:
 
 def standing(name: str, task: dict[str, Any]) -> list[str]:
     known, policies = References.of(name), task["policies"]
-    best = next(policy for policy in policies if policy in ("pretrained", *LEARNERS))
-    score = policies[best]["normalised"]
-    methods = [policy for policy in (*LEARNERS, known.papers) if policy in policies]
-    ties = [f"{a} and {b}" for a, b in combinations(methods, 2) if is_tie(lead(known, a, b))]
-    verdict = "room left" if score < 1 else "past every rule"
-    verdict = "close to solved" if abs(score - 1) <= NEAR else verdict
-    return [name, verdict, best, f"{score:.2f}", "; ".join(ties) or "none"]
+    learners, rule = [each for each in policies if each in LEARNERS], known.local or known.one
+    if not learners:
+        return [name, "-", "-", rule, "-", "not measured", "-"]
+    best, found = learners[0], lead(known, learners[0], rule)
+    verdict = "tie" if is_tie(found) else "learner ahead" if found["mean"] > 0 else "rule ahead"
+    ties = [
+        f"{a} and {b}" for a, b in combinations(sorted(learners), 2) if is_tie(lead(known, a, b))
+    ]
+    score, shown = (
+        policies[best]["relative"]["mean"],
+        with_interval(found, policies[rule]["mean"], "+"),
+    )
+    return [name, best, f"{score:.2f}", rule, shown, verdict, "; ".join(ties) or "-"]
+
+
+def tally(results: dict[str, Any], track: str) -> str:
+    """On how many of a track's tasks the best learner is ahead of that rule, level, or behind."""
+    own = (pair for pair in results["tasks"].items() if pair[1]["track"] == track)
+    verdicts = [standing(*pair)[5] for pair in own]
+    return " / ".join(str(verdicts.count(each)) for each in ("learner ahead", "tie", "rule ahead"))
 
 
 def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
@@ -100,31 +99,31 @@ def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
         for policy, entry in known.policies.items():
             if entry.varies:
                 found = lead(known, policy, entry.varies)
-                change = with_interval({**found, "nulls": 0}, scale, "+")
+                change = with_interval(found, scale, "+")
                 verdict = "worse" if found["mean"] < 0 else "better"
                 yield [name, policy, change, "no difference" if is_tie(found) else verdict]
 
 
-def on_equal_runs(track: str, name: str) -> str:
-    fields = (Field(task, References.of(task.name), {}) for task in choose_tasks(track))
-    tasks = (field.anchored(name) for field in fields)
-    repeated = [task._replace(scores=task.scores.repeat(RUNS, axis=0)) for task in tasks]
-    return f"{aggregate(repeated)['iqm']:.2f}"
-
-
-def equal_runs() -> str:
-    tracks, names = ("local", "transfer"), (PAPERS_BEST, LOCAL_BEST, "pretrained")
-    rows = [[name, *(on_equal_runs(track, name) for track in tracks)] for name in names]
-    return to_markdown([["One run, counted three times", *tracks], *rows])
-
-
 def headline(results: dict[str, Any]) -> str:
-    tracks = [results["tracks"][track] | results["unranked"][track] for track in TRACKS]
-    rows = [
-        [name, *(f"{track[name]['iqm']:.2f}" if name in track else "-" for track in tracks)]
-        for name in (PAPERS_BEST, LOCAL_BEST, *LEARNERS, "pretrained")
+    def cell(track: str, name: str) -> str:
+        ranked, others = results["tracks"][track], results["unranked"][track]
+        if name == CENTRAL_BEST:  # by the score's definition
+            return "1.00" if track == "features" else "(1.00)"
+        if name not in ranked | others:
+            return "-"
+        score = f"{(ranked | others)[name]['relative']['mean']:.2f}"
+        return score if name in ranked else f"({score})"
+
+    tracks, names = (
+        list(results["tracks"]),
+        (CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST, *LEARNERS, "pretrained"),
+    )
+    rows = [[name, *(cell(track, name) for track in tracks)] for name in names]
+    last = [
+        "Tasks won / tied / lost by the best learner",
+        *(tally(results, track) for track in tracks),
     ]
-    return to_markdown([["Policy", *TRACKS], *rows])
+    return to_markdown([["Policy", *tracks], *rows, last])
 
 
 def write_results() -> None:
@@ -134,14 +133,23 @@ def write_results() -> None:
     with tempfile.TemporaryDirectory() as folder:
         results = benchmark(out=folder)
         files = [Path(shutil.copy(path, pictures)) for path in Path(folder).glob("*.png")]
-    drawn = {path.stem.removeprefix("benchmark-"): path.name for path in files}
-    head = ["Task", "Standing", "Best learned policy", "Normalised", "Cannot be told apart"]
+    drawn = {
+        path.stem.removeprefix("benchmark-"): f"images/benchmark/{path.name}" for path in files
+    }
+    head = [
+        "Task",
+        "Best learner",
+        "Relative score",
+        "Rule",
+        "Lead",
+        "Verdict",
+        "Learners that tie",
+    ]
     parts = [INTRODUCTION, STANDING]
     parts.append(to_markdown([head, *(standing(*pair) for pair in results["tasks"].items())]))
-    parts += [READING, EQUAL_RUNS, equal_runs()]
     if rows := list(ablations(results)):
         parts += [ABLATIONS, to_markdown([["Task", "Policy", "Change", "Verdict"], *rows])]
-    parts += [markdown_of(part, "images/benchmark/") for part in sections(results, drawn)]
+    parts.append(as_markdown(blocks(results, drawn, with_method=False)).rstrip())
     (DOCS / "results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
 
     before, _, after = (ROOT / "README.md").read_text(encoding="utf-8").split(MARK)
@@ -155,9 +163,9 @@ def copy_papers(report: Path) -> None:
     (DOCS / "papers").mkdir()
     for path in [*report.glob(page_name("*")), *report.glob("*.png")]:
         shutil.copy(path, DOCS / "papers")
-    tally, *chapters = (report / "claims.md").read_text(encoding="utf-8").split("\n\n## ")
+    counts, *chapters = (report / "claims.md").read_text(encoding="utf-8").split("\n\n## ")
     links = ["- " + chapter.split("\n\n")[1].replace("](", "](papers/") for chapter in chapters]
-    page = "\n\n".join([tally, "Each claim stands under its figure and table:", "\n".join(links)])
+    page = "\n\n".join([counts, "Each claim stands under its figure and table:", "\n".join(links)])
     (DOCS / "claims.md").write_text(page + "\n", encoding="utf-8")
 
 

@@ -238,3 +238,19 @@ def test_the_vec_env_reports_truncation():
     _, _, dones, infos = env.step(np.zeros(10, int))
     assert dones.all()
     assert all(info["TimeLimit.truncated"] for info in infos)
+
+
+def test_overwriting_with_fewer_seeds_leaves_no_old_run(tmp_path):
+    options = {"steps": 1, "training": QUICK, **SMALL}
+    train("dispatch", tmp_path, seeds=3, **options)
+    train("dispatch", tmp_path, seeds=2, overwrite=True, **options)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["seed-0", "seed-1"]
+
+
+def test_a_short_run_is_scored_whenever_its_steps_have_doubled(tmp_path):
+    per_update = QUICK["envs"] * QUICK["rollout"]
+    training = QUICK | {"select_every": 6 * per_update}
+    train("dispatch", tmp_path, steps=13 * per_update, training=training, **SMALL)
+    curve = json.loads((tmp_path / "curve.json").read_text())
+    assert [point["steps"] // per_update for point in curve["curve"]] == [0, 1, 2, 4, 6, 12, 13]
+    assert curve["finished"]

@@ -7,10 +7,23 @@ from typing import Any
 from benchmarl.environments.common import TaskClass
 from torchrl.data import Composite
 
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.training.for_torchrl import GROUP, TorchRLEnv
 from reliefzoo.training.selection import training_seed
 
-_MOST_ROUNDS = 10**6  # a rollout stops earlier, when its episodes are over
+
+class _TrainingEnv(TorchRLEnv):
+    """Whatever seed it is given, it plays no episode that `evaluate` or `benchmark` does."""
+
+    def __init__(
+        self, stream: int, name: str, num_envs: int, seed: int | None, **config: Any
+    ) -> None:
+        super().__init__(name, num_envs, **config)
+        self._stream = stream
+        self._set_seed(seed)
+
+    def _set_seed(self, seed: int | None) -> None:
+        super()._set_seed(None if seed is None else training_seed(seed, self._stream))
 
 
 class BenchMARLTask(TaskClass):  # type: ignore[misc, unused-ignore]
@@ -25,6 +38,11 @@ class BenchMARLTask(TaskClass):  # type: ignore[misc, unused-ignore]
     def __init__(self, name: str, config: dict[str, Any] | None = None) -> None:
         super().__init__(name, config or {})
         self._env = TorchRLEnv(name, 1, **self.config)  # refuses bad settings at once
+        self._made = 0
+        batch = self._env.vector_env
+        if not (limits := [*filter(None, (batch.max_cycles, batch._simulator.most_rounds()))]):
+            raise InputError("BenchMARL needs the longest episode's length. Give max_cycles.")
+        self._most_rounds = min(limits)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"name": self.name, "config": self.config}
@@ -39,8 +57,12 @@ class BenchMARLTask(TaskClass):  # type: ignore[misc, unused-ignore]
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], TorchRLEnv]:
-        first = None if seed is None else training_seed(seed, 0)  # never an evaluation's seed
-        return partial(TorchRLEnv, self.name, num_envs, seed=first, device=device, **self.config)
+        # An experiment asks first for its test environment, and then with the same seed for the
+        # one that it trains in. They must play different instances.
+        self._made += 1
+        return partial(
+            _TrainingEnv, self._made % 2, self.name, num_envs, seed, device=device, **self.config
+        )
 
     def supports_continuous_actions(self) -> bool:
         return False
@@ -49,7 +71,7 @@ class BenchMARLTask(TaskClass):  # type: ignore[misc, unused-ignore]
         return True
 
     def max_steps(self, env: Any) -> int:
-        return _MOST_ROUNDS
+        return self._most_rounds
 
     def has_render(self, env: Any) -> bool:
         return False

@@ -8,8 +8,9 @@ from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Binary, Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase, ExplorationType, set_exploration_type
 
-from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import Observation
 from reliefzoo.envs.core.interfaces.vector import VectorEnv
 from reliefzoo.evaluation.suite.tasks import config_for
@@ -27,9 +28,9 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc, unused-ignore]
         env: An environment's name, or a benchmark task's.
         num_envs: The batch size.
         seed: Environment `i` starts as with `reset(seed=seed + i)`.
-        state: Whether to add the global "state", which is slower.
+        state: Whether to add the global "state".
         device: Where the tensors go. The simulator stays on the CPU.
-        **config: As for `vector_env`: `preset`, `instance`, `reward` and settings.
+        **config: As for `vector_env`: `preset`, `instance`, `instances`, `reward` and settings.
     """
 
     def __init__(
@@ -77,9 +78,29 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc, unused-ignore]
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         actions = tensordict[GROUP, "action"].cpu().numpy()
-        seen, rewards, terminated, truncated, _ = self.vector_env.step(actions)
+        which = tensordict.get("_step", None)
+        if which is None or which.all():
+            seen, rewards, terminated, truncated, _ = self.vector_env.step(actions)
+        else:
+            seen, rewards, terminated, truncated = self._step_some(
+                actions, which.cpu().numpy().ravel()
+            )
         return self._packed(
             seen, terminated, truncated, reward=rewards[..., None].astype(np.float32)
+        )
+
+    def _step_some(self, actions: Ints, which: Flags) -> tuple[Observation, Floats, Flags, Flags]:
+        """The other environments stand still, as TorchRL asks of those that have finished."""
+        batch, simulator = self.vector_env, self.vector_env._simulator
+        joint = action_array(actions, batch._batch_shape, simulator.action_count)
+        gains, seen = simulator.blank_gains(), simulator.blank_observations(joint.shape[1])
+        simulator.advance(np.ascontiguousarray(which), joint, gains, seen)
+        terminated, truncated = (simulator.progress[flag] for flag in ("terminated", "truncated"))
+        return (
+            batch._as_dict(*seen),
+            np.array([batch._rewards(own) for own in gains]),
+            terminated,
+            truncated,
         )
 
     def _packed(

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reliefzoo.baselines import Rule, as_policy
+from reliefzoo.baselines import Rule, as_policy, as_solver, solve
 from reliefzoo.baselines.core.builtin import WEIGHTS
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.envs import InputError
@@ -138,3 +138,11 @@ def test_a_policy_that_only_spends_a_budget_gets_the_smallest_that_will_do():
         assert found.metrics["relays_used"] == relays
     with pytest.raises(InputError, match="stops short of 100%"):
         next(on_smallest_budget(scenario, resolve(lambda _: {"crew_0": 0}, scenario), [0]))
+
+
+def test_a_users_planner_gets_the_curve_of_the_built_in_one_that_it_calls(tmp_path, toy, curves):
+    mine = as_solver(lambda instance: solve("recovery", "pcst-grid", instance).plan)
+    reproduce("other", out=tmp_path, jobs=1, policies={"mine": mine, "ours": "pcst-grid"})
+    found = curves(tmp_path / "other-figure-1.csv")
+    assert [row["mean"] for row in found["mine"]] == [row["mean"] for row in found["ours"]]
+    assert found["mine"][0]["control"] == "offline"

@@ -157,3 +157,11 @@ def test_a_released_report_is_kept_whole(tmp_path, toy):
 def test_cells_stay_text():
     assert to_markdown([["a|b"], ["<b>"]]) == "| a\\|b |\n| --- |\n| &lt;b> |"
     assert r"5\% \& \textbackslash{}x & 1 $\pm$ 2 \\" in to_latex([["5% & \\x", "1 ± 2"]], "")
+
+
+def test_zhongs_figure_6_says_that_it_has_outages():
+    (zhong,) = (each for each in all_experiments() if each.paper == "zhong2017")
+    noted = {figure.number for figure in zhong.figures if "outages" in figure.note}
+    assert (
+        noted == {figure.number for figure in zhong.figures if any(figure.panels.values())} == {6}
+    )

@@ -1,5 +1,7 @@
 """Functions, rules and predictors that users write."""
 
+import random
+
 import gymnasium
 import numpy as np
 import pytest
@@ -266,3 +268,45 @@ def test_gymnasium_collects_frames():
     env.reset(seed=0)
     env.step(0)
     assert [frame.ndim for frame in env.render()] == [3, 3]
+
+
+class GlobalDice:
+    def predict(self, observation, state=None, episode_start=None, deterministic=True):
+        masks = observation["action_mask"]
+        return (masks * (1 + np.random.random(masks.shape))).argmax(axis=1), state  # noqa: NPY002
+
+
+def dice(observations):
+    return {agent: random.randrange(3) * np.random.randint(2) for agent in observations}  # noqa: NPY002
+
+
+@pytest.mark.parametrize("policy", [GlobalDice, dice])
+def test_global_generators_follow_the_episodes_seed_and_are_put_back(policy):
+    def scores(**options):
+        return evaluate("dispatch", {"it": policy}, **options, **SMALL)["policies"]["it"][
+            "total_weight"
+        ]["values"]
+
+    before = random.getstate()
+    first = scores(episodes=5)
+    assert random.getstate() == before
+    assert (scores(episodes=5), scores(episodes=3, seed=2)) == (first, first[2:])
+
+
+@pytest.mark.parametrize("policy", [as_policy("pretrained", play="simultaneous"), "random"])
+def test_a_mask_that_is_edited_in_place_gets_a_new_decision(policy):
+    batch, single = dispatch_v0.vector_env(2, **SMALL), dispatch_v0.parallel_env(**SMALL)
+    bound, (seen, _) = make_policy(policy, batch), batch.reset(seed=0)
+    assert bound(seen).any()
+    seen["action_mask"][..., 1:] = 0
+    assert not bound(seen).any()
+
+    def last_legal(observations):
+        return {
+            agent: np.flatnonzero(own["action_mask"])[-1] for agent, own in observations.items()
+        }
+
+    bound, (seen, _) = make_policy(last_legal, single), single.reset(seed=0)
+    assert bound(seen)["station_0"]
+    seen["station_0"]["action_mask"][1:] = 0
+    assert bound(seen)["station_0"] == 0

@@ -222,3 +222,17 @@ def test_the_vec_env_gives_every_state_and_refuses_a_setting_that_it_cannot_chan
         env.set_attr("communities", 9)
     env.set_attr("max_cycles", 1)
     assert env.step(np.zeros(6, int))[2].all()
+
+
+@pytest.mark.parametrize(("env", "mode"), [("dispatch", "features"), ("tasking", "raw")])
+def test_a_row_policy_learns_from_stacked_frames(env, mode):
+    from sb3_contrib import MaskablePPO
+    from stable_baselines3.common.vec_env import VecFrameStack
+
+    from reliefzoo.training import MaskableRowPolicy
+
+    stacked = VecFrameStack(make_vec_env(env, 2, observation=mode), 3)
+    model = MaskablePPO(MaskableRowPolicy, stacked, n_steps=8, batch_size=16).learn(16)
+    seen = stacked.reset()
+    masks = np.array(stacked.env_method("action_masks"))
+    assert masks[[0, 1], model.predict(seen, action_masks=masks)[0]].all()

@@ -11,30 +11,10 @@ from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.evaluation import benchmark, evaluate, tasks
 from reliefzoo.evaluation.core.engine import planner
-from reliefzoo.evaluation.suite import tasks as task_list
-from reliefzoo.evaluation.suite.references import References
 
 LOCAL = ("dispatch-local", "tasking-local", "relay-local")
 EPISODES = 12
-
-
-@pytest.fixture(autouse=True)
-def few_episodes(monkeypatch):
-    whole = References.of
-
-    def cut(task):
-        known = whole(task)
-        for run in (run for entry in known.policies.values() for run in entry.runs):
-            del run.scores[EPISODES:]
-        return known
-
-    monkeypatch.setattr(task_list, "TEST_SEEDS", task_list.TEST_SEEDS[:EPISODES])
-    monkeypatch.setattr(References, "of", cut)
-    monkeypatch.setattr("reliefzoo.evaluation.core.reports.plots.save_for_paper", blank_picture)
-
-
-def blank_picture(plot, stem):
-    stem.with_suffix(".png").write_bytes(b"")
+pytestmark = pytest.mark.usefixtures("few_episodes")
 
 
 @pytest.fixture
@@ -76,17 +56,6 @@ def test_folders_by_task_score_as_in_evaluate_and_seeds_count_as_runs(cli, tmp_p
         assert (mine["mean"], mine["normalised"]) == pytest.approx((mean, normalised))
         assert (mine["runs"], mine["control"]) == (2, "decentralised")
     assert results["tracks"]["local"]["mine"]["iqm"] > results["tracks"]["local"]["random"]["high"]
-
-
-def test_marl_eval_nests_environment_task_algorithm_and_run(tmp_path):
-    benchmark("local", out=tmp_path)
-    document = json.loads((tmp_path / "marl-eval.json").read_text(encoding="utf-8"))
-    assert [*document["local"]] == [*LOCAL]
-    assert len({tuple(algorithms) for algorithms in document["local"].values()}) == 1
-    run = document["local"]["relay-local"]["mappo"]["run_1"]
-    assert [*run] == [*(f"step_{k}" for k in range(1, len(run))), "absolute_metrics"]
-    assert set(run["step_2"]) == {"step_count", *run["absolute_metrics"]}
-    assert len(run["absolute_metrics"]["return"]) == EPISODES
 
 
 def test_a_failure_costs_only_its_own_task_and_the_tracks_score(tmp_path):

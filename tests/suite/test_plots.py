@@ -1,22 +1,15 @@
 """The benchmark's plots show the figures that its tables hold."""
 
-import numpy as np
 import pytest
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-from reliefzoo.evaluation.suite import plots
+from reliefzoo.evaluation import benchmark
 
 
-def test_an_intervals_bar_ends_where_the_interval_does(monkeypatch, tmp_path):
-    drawn = []
-    monkeypatch.setattr(plots, "save_for_paper", lambda plot, _: drawn.append(plot))
-    mine = {"iqm": 0.4, "low": 0.2, "high": 0.7, "profile": [1, 0]}
-    results = {"tracks": {"local": {"mine": mine}}, "unranked": {"local": {}}}
-    plots.draw_all(results | {"profile_thresholds": [0, 1]}, [], tmp_path)
-
-    canvas, axes = FigureCanvasAgg(drawn[0]), drawn[0].axes[0]
-    canvas.draw()
-    row = np.asarray(canvas.buffer_rgba())[-round(axes.transData.transform((0, 0))[1]), :, :3]
-    tinted = np.flatnonzero(np.ptp(row[: int(axes.bbox.x1)], axis=1) > 20)
-    ends = [axes.transData.inverted().transform((x, 0))[0] for x in tinted[[0, -1]]]
-    assert ends == pytest.approx([0.2, 0.7], abs=0.007)
+@pytest.mark.usefixtures("few_episodes")
+def test_an_intervals_bar_ends_where_the_interval_does(tmp_path):
+    results = benchmark("local", out=tmp_path)
+    axes = results.plot().axes[0]
+    for label, bar in zip(axes.get_yticklabels(), axes.collections, strict=True):
+        found = results["tracks"]["local"][label.get_text()]["relative"]
+        assert bar.get_segments()[0][:, 0].tolist() == [found["low"], found["high"]]
+        assert bar.get_capstyle() in (None, "butt")  # any other cap would reach past the ends

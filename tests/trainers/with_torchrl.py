@@ -66,3 +66,19 @@ def test_evaluate_scores_a_policy_as_torchrl_plays_it():
         evaluate("relay", env.predictor(random_policy(env, shared=False)), episodes=1, **SMALL)
     with pytest.raises(ValueError, match="reads 'state'"):
         env.predictor(TensorDictModule(torch.nn.Identity(), ["state"], [env.action_key]))
+
+
+def test_finished_environments_stand_still_until_all_are_done():
+    env = TorchRLEnv("relay", 4, seed=7, **SMALL)
+    rollout = env.rollout(
+        200, random_policy(env), break_when_any_done=False, break_when_all_done=True
+    )
+    done = rollout["next", "done"][..., 0]
+    assert (done[:, -1].all(), done[:, -2].any(), done[:, -2].all()) == (True, True, False)
+    assert (done[:, 1:] >= done[:, :-1]).all()
+    for index in range(4):
+        single = relay_v0.parallel_env(**SMALL)
+        single.reset(seed=7 + index)
+        for actions in rollout[env.action_key][index, : int((~done[index]).sum()) + 1].tolist():
+            single.step(dict(zip(single.agents, actions, strict=True)))
+        assert single.metrics() == env.vector_env.metrics(index)
