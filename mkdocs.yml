@@ -37,12 +37,18 @@ plugins:
 
 nav:
   - Overview: index.md
-  - Tutorials: [tutorials/own-policy.md, tutorials/benchmark.md, tutorials/wrappers.md]
+  - Tutorials:
+      - tutorials/own-policy.md
+      - tutorials/benchmark.md
+      - tutorials/wrappers.md
+      - tutorials/follow-up.md
+      - tutorials/own-problem.md
   - Manual:
       - environments.md
       - observations.md
       - evaluation.md
       - policies.md
+      - own-work.md
       - training.md
       - trainers.md
       - benchmark.md
