@@ -85,11 +85,11 @@ def at_ten_times(module: Any, name: str) -> list[str]:
 
 
 @numba.njit
-def pool_along(places: Any, radios: Any, books: Any, squared: float) -> None:
+def pool_along(places: Any, radios: Any, books: Any, air: Any) -> None:
     for each in places:
         for agent in range(len(radios)):
             radios[agent].x, radios[agent].y = each[agent]
-        pool(radios, books, squared)
+        pool(radios, books, air)
 
 
 def pooling(name: str) -> str:
@@ -101,9 +101,9 @@ def pooling(name: str) -> str:
     for _ in range(30):
         seen = env.step(random_legal_actions(seen["action_mask"]))[0]
         places.append(np.stack([radios["x"], radios["y"]], axis=1))
-    path, squared, plain = np.array(places), notes.now["radio"][0], books.view(np.uint8)
+    path, air, plain = np.array(places), notes.air[0], books.view(np.uint8)
     spare = plain.copy()
-    pools = rate(lambda: pool_along(path, radios, books, squared) or len(path), 0.3)
+    pools = rate(lambda: pool_along(path, radios, books, air) or len(path), 0.3)
     copies = rate(lambda: np.copyto(spare, plain) or 1, 0.3)
     return f"{name}: pooling takes {1e6 / pools:.1f} µs, and a copy {1e6 / copies:.1f} µs"
 

@@ -62,7 +62,9 @@ def has_own_network(scenario: Scenario) -> bool:
     names = [name for name, _ in usual if usual.scope(name) != "run"]
     if scenario.is_local:
         names += [name for name, _ in usual if name in usual.left_open and name != "observation"]
-    return all(getattr(settings, name) == getattr(usual, name) for name in names)
+    return all(
+        getattr(settings, name) == getattr(usual, name) for name in {*names} - {*usual.keep_network}
+    )
 
 
 def pretrained_path(scenario: Scenario) -> Path:

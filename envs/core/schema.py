@@ -16,6 +16,7 @@ from reliefzoo.envs.core.files import PathLike, write_json
 # Far above real use, and small enough that sums and squares stay finite in float32.
 LARGEST = 1e12
 SMALLEST = 1 / LARGEST  # of a size that must be above 0
+MAX_BANDWIDTH = 4_096
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Point = tuple[Number, Number]
@@ -57,7 +58,9 @@ class Settings(Model):
     )
 
     left_open: ClassVar[tuple[str, ...]] = ("observation", "sight", "radio_range", "remember")
-    """Unless they are given, these follow the policy or the map. So only then are they recorded."""
+    """These follow the policy or the map, or are off, unless given. Only then are they recorded."""
+    keep_network: ClassVar[tuple[str, ...]] = ()
+    """Those that have no say in which network `pretrained` takes."""
 
     @property
     def headline(self) -> str:
@@ -92,6 +95,14 @@ class RadioSettings(Settings):
     )
     radio_range: Amount | None = setting(3.0, "How far its radio reaches. Null: unlimited.", "run")
     remember: bool = setting(True, "Whether what it has sensed or heard outlasts the round.", "run")
+    bandwidth: int = setting(32, "Bytes per message.", "run", ge=1, le=MAX_BANDWIDTH)
+    link_loss: float = setting(0.0, "Chance that a link is down for a round.", "run", ge=0, le=1)
+    breakdown_rate: float = setting(
+        0.0, "Each agent's chance per round of failing for good.", "instance", ge=0, le=1
+    )
+
+    keep_network: ClassVar[tuple[str, ...]] = ("bandwidth", "link_loss", "breakdown_rate")
+    left_open: ClassVar[tuple[str, ...]] = (*Settings.left_open, *keep_network)
 
     @field_validator("sight", "radio_range", mode="before")
     @classmethod
@@ -128,6 +139,33 @@ class Instance(Model):
         """The same for equal instances, whatever their notes."""
         content = self.model_dump_json(exclude={"notes"}, exclude_defaults=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]
+
+
+class RadioInstance(Instance):
+    """For a problem with `RadioSettings`."""
+
+    link_seed: int | None = Field(None, ge=0, lt=2**64)
+    """Decides which links `link_loss` takes down. Without it, each episode draws one."""
+    breakdowns: list[Annotated[int, Field(ge=0, le=2**31)] | None] | None = None
+    """Per agent: its first round out, counted from 0, or None."""
+
+    def count_agents(self) -> int:
+        raise NotImplementedError
+
+    @model_validator(mode="after")
+    def _has_a_breakdown_per_agent(self) -> Self:
+        if self.breakdowns is not None and len(self.breakdowns) != self.count_agents():
+            raise ValueError(
+                f"breakdowns has {len(self.breakdowns)} entries, but needs "
+                f"{self.count_agents()}: one per agent."
+            )
+        return self
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        fields = dict(changes)
+        if fields.pop("breakdown_rate", None) is not None:  # each episode then draws its own
+            fields["breakdowns"] = None
+        return super().overridden(fields)
 
 
 class OpenInstance(Instance):

@@ -64,7 +64,7 @@ class Redraw(Model):
         return self
 
 
-class Instance(schema.Instance):
+class Instance(schema.RadioInstance):
     """A map, its stations, and the weight of the task that arrives per slot and community."""
 
     env: Literal["dispatch"] = "dispatch"
@@ -79,6 +79,9 @@ class Instance(schema.Instance):
     """Where growth stops. Without it, at the heaviest weight that has arrived so far."""
     redraw: Redraw | None = None
     redraws: ClassVar[str] = "weights"
+
+    def count_agents(self) -> int:
+        return len(self.stations)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

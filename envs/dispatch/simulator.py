@@ -8,9 +8,10 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Singles, read_only
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.distances import straight_lines
 from reliefzoo.envs.core.simulation.drivers import Rules
+from reliefzoo.envs.core.simulation.faults import allocate_faults
+from reliefzoo.envs.core.simulation.radio import RadioSimulator
 from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features
@@ -34,7 +35,7 @@ def _top_weights(mean_weight: float, demand: Floats) -> Floats:
     return weights
 
 
-class Simulator(simulator.Simulator[World]):
+class Simulator(RadioSimulator[World]):
     rules = Rules(generate, begin, is_legal, act, settle)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
     fixed_in_view = ("places", "distances")
@@ -69,6 +70,7 @@ class Simulator(simulator.Simulator[World]):
         lanes = -(-communities // 16) * 16
         return World(
             now=self.zeros(dtype=SCALARS),
+            **allocate_faults(self.zeros, stations),
             places=self.zeros(communities, 2, shared=fixed_map),
             distances=self.zeros(communities, lanes, shared=fixed_map),
             starts=self.zeros(stations, dtype=np.int64),
@@ -119,6 +121,9 @@ class Simulator(simulator.Simulator[World]):
         batch.arrivals[:] = instance.weights or 0.0
 
     def instance(self, env: int = 0) -> Instance:
+        return self.with_faults(self._faultless(env), env)
+
+    def _faultless(self, env: int) -> Instance:
         given: Instance | None = self.scenario.instance
         if given is not None and self._redraw is None:
             return given if given.redraw is None else given.model_copy(update={"redraw": None})

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, read_only, record
+from reliefzoo.envs.core.compiled.draws import Rng
 
 WAITED = -1
 
@@ -32,6 +33,8 @@ class World(NamedTuple):
     starts: Ints  # (stations,)
     budgets: Floats
     arrivals: Floats  # (slots, communities)
+    link_seed: Rng
+    breakdowns: Ints  # (stations,)
     # The episode.
     positions: Ints  # (stations,)
     travelled: Floats

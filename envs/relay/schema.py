@@ -84,7 +84,7 @@ class Step(Model):
     responders: Headcounts
 
 
-class Instance(schema.Instance):
+class Instance(schema.RadioInstance):
     """The relays, and where the responders are at each step."""
 
     env: Literal["relay"] = "relay"
@@ -99,6 +99,9 @@ class Instance(schema.Instance):
     def shape(self) -> tuple[int, int]:
         """The number of squares along x and y."""
         return len(self.steps[0].responders), len(self.steps[0].responders[0])
+
+    def count_agents(self) -> int:
+        return len(self.relays)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

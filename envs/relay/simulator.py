@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Singles, read_only
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import Rules
+from reliefzoo.envs.core.simulation.faults import allocate_faults
+from reliefzoo.envs.core.simulation.radio import RadioSimulator
 from reliefzoo.envs.relay.assignment import allocate_assignment
 from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
@@ -27,7 +28,7 @@ from reliefzoo.envs.relay.world import SCALARS, View, World
 _STEPS_AT_ONCE = 64
 
 
-class Simulator(simulator.Simulator[World]):
+class Simulator(RadioSimulator[World]):
     rules = Rules(generate, begin, is_legal, act, settle)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
@@ -70,6 +71,7 @@ class Simulator(simulator.Simulator[World]):
         recorded = (most_steps if is_given else 1, squares)
         return World(
             now=self.zeros(dtype=SCALARS),
+            **allocate_faults(self.zeros, relays),
             points=self._shared(lattice.points),
             links=self._shared(lattice.links),
             moves=self._shared(lattice.moves),
@@ -120,6 +122,9 @@ class Simulator(simulator.Simulator[World]):
         )
 
     def instance(self, env: int = 0) -> Instance:
+        return self.with_faults(self._faultless(env), env)
+
+    def _faultless(self, env: int) -> Instance:
         source, world = self._source, self.world(env)
         if isinstance(source, Instance):
             return source

@@ -34,6 +34,8 @@ class World(NamedTuple):
     starts: Indices  # (relays,)
     recorded_intensity: Singles  # (steps, squares)
     recorded_responders: Indices
+    link_seed: Rng
+    breakdowns: Ints  # (relays,)
     # The episode.
     rng: Rng
     intensity: Singles  # (squares,)

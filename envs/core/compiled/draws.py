@@ -24,7 +24,11 @@ def new_rng(source: np.random.Generator) -> Rng:
 def next_bits(rng: Rng) -> np.uint64:
     """The next 64 random bits. Unlike `+` and `*`, NumPy's functions wrap without a warning."""
     rng[0] = np.add(rng[0], np.uint64(0x9E3779B97F4A7C15))
-    bits: np.uint64 = rng[0]
+    return mixed(rng[0])
+
+
+@inline
+def mixed(bits: np.uint64) -> np.uint64:
     bits = np.multiply(bits ^ (bits >> np.uint64(30)), np.uint64(0xBF58476D1CE4E5B9))
     bits = np.multiply(bits ^ (bits >> np.uint64(27)), np.uint64(0x94D049BB133111EB))
     return bits ^ (bits >> np.uint64(31))  # type: ignore[no-any-return, unused-ignore]

@@ -13,6 +13,7 @@ from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import one_action
 from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.radio import as_messages, linked
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
 Observation = dict[str, Any]
@@ -134,6 +135,28 @@ class BaseEnv:
 
     def state(self) -> Singles:
         return self._simulator.state(self._running())
+
+    def links(self) -> Flags:
+        """Who hears whom in this round, over one hop: booleans by listener and speaker.
+
+        A vector environment adds a first axis for its environments, here and in `exchange`.
+        """
+        self._running()
+        links = linked(self._simulator).links()
+        return links if self._batch_shape else links[0]
+
+    def exchange(self, messages: Any) -> tuple[Singles, Flags]:
+        """Send each agent's message of this round, and return `inbox, heard`.
+
+        `messages` is (agents, at most `bandwidth`) numbers from -1 to 1. Each is rounded to one of
+        256 levels. `inbox` is (listener, speaker, numbers), and 0 where `heard` is false.
+        """
+        self._running()
+        simulator, batch = linked(self._simulator), (self._batch_shape or ())[:1]
+        leading = (*batch, len(self.possible_agents))
+        sent = as_messages(messages, leading, self._scenario.settings.bandwidth)
+        inbox, heard = simulator.exchange(sent if batch else sent[None])
+        return (inbox, heard) if batch else (inbox[0], heard[0])
 
     def render(self) -> Any:
         if self.render_mode is None:

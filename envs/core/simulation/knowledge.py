@@ -11,6 +11,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Ints, Record, record
 from reliefzoo.envs.core.compiled.copying import copy_into
 from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.faults import is_lost, is_out, link_key
 from reliefzoo.envs.core.simulation.observers import Zeros
 
 NEVER = -(2**30)  # the round of a report that nobody has made
@@ -18,11 +19,23 @@ _SLACK = 1 + 1e-9  # what lies just at a range is within it, whatever the roundi
 
 # What `whole` and `amount` hold is up to the problem.
 REPORT = record(round=np.int32, whole=np.int32, amount=np.float64)
-RADIO = record(x=np.float64, y=np.float64, group=np.int32, before=np.int32, part=np.int32)
+RADIO = record(
+    x=np.float64, y=np.float64, group=np.int32, before=np.int32, part=np.int32, is_out=np.bool_
+)
+AIR = record(
+    reach=np.float64,  # squared
+    loss=np.float64,
+    key=np.uint64,  # decides this round's losses
+)
 
 
-def allocate_books(zeros: Zeros, agents: int, things: int) -> dict[str, Any]:
+def allocate_books(
+    zeros: Zeros, agents: int, things: int, radio_range: float | None, link_loss: float
+) -> dict[str, Any]:
+    air = zeros(dtype=AIR)
+    air["reach"], air["loss"] = squared_range(radio_range), link_loss
     return {
+        "air": air,
         "radios": zeros(agents, dtype=RADIO),
         "books": zeros(agents, things + agents, dtype=REPORT),
     }
@@ -53,9 +66,26 @@ def forget(radios: Record, books: Record) -> None:
 
 
 @lean
-def pool(radios: Record, books: Record, squared: float) -> None:
-    """Link the agents at their `x` and `y`, and give each group all that its members knew."""
-    _link(radios, squared)
+def tune(world: Any, radios: Record, air: Record, this_round: int) -> None:
+    """Take up this round's breakdowns and losses."""
+    air.key = link_key(world, this_round)
+    for agent in range(len(radios)):
+        radios[agent].is_out = is_out(world, agent, this_round)
+
+
+@lean
+def hears(radios: Record, air: Record, agent: int, other: int) -> bool:
+    """Whether two different agents are linked directly, at their `x` and `y`."""
+    ours, theirs = radios[agent], radios[other]
+    in_range = is_within(theirs.x - ours.x, theirs.y - ours.y, air.reach)
+    is_linked: bool = in_range & (not ours.is_out) & (not theirs.is_out)
+    return is_linked and not (air.loss > 0 and is_lost(air.key, air.loss, agent, other))
+
+
+@lean
+def pool(radios: Record, books: Record, air: Record) -> None:
+    """Link the agents, and give each group all that its members knew."""
+    _link(radios, air)
     # The members of a new group that come from one old group are a part. Each part takes its own
     # copy before any is merged, or a group would learn what others have only just been told.
     for agent in range(len(radios)):
@@ -75,13 +105,13 @@ def pool(radios: Record, books: Record, squared: float) -> None:
 
 
 @lean
-def _link(radios: Record, squared: float) -> None:
+def _link(radios: Record, air: Record) -> None:
     """Union-find, in which a group is named by its first member."""
     for agent in range(len(radios)):
         radio = radios[agent]
         radio.before, radio.group = radio.group, agent
         for other in range(agent):
-            if is_within(radios[other].x - radio.x, radios[other].y - radio.y, squared):
+            if hears(radios, air, agent, other):
                 ours, theirs = _first(radios, agent), _first(radios, other)
                 radios[max(ours, theirs)].group = radio.group = min(ours, theirs)
     for radio in radios:

@@ -9,10 +9,11 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.radio import LinkedSimulator, linked
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 
 
-class SeparateSimulators(Simulator[Any]):
+class SeparateSimulators(LinkedSimulator[Any]):
     """Hands each question about an environment to that environment's own simulator."""
 
     releases_gil = False
@@ -51,6 +52,9 @@ class SeparateSimulators(Simulator[Any]):
 
     def lasting(self, view: Any, env: int) -> Any:
         return self.members[env].lasting(view, 0)
+
+    def links(self) -> Flags:
+        return np.concatenate([linked(member).links() for member in self.members])
 
     def state(self, env: int = 0) -> Singles:
         state = self.members[env].state()

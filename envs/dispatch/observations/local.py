@@ -27,6 +27,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
     members_with,
     pool,
     squared_range,
+    tune,
     write,
 )
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
@@ -48,7 +49,6 @@ _USUAL_AGE = 4
 _PAPERS_MEAN_DISTANCE = 5.214  # between two points in its square of side 10
 _SCALARS = record(
     sight=np.float64,  # squared
-    radio=np.float64,
     remembers=np.bool_,
     recalled=np.int64,  # the group whose beliefs `positions`, `paces` and `ages` hold
 )
@@ -60,6 +60,7 @@ class Notes(NamedTuple):
     par: Record
     ranking: Floats
     now: Record
+    air: Record
     radios: Record
     books: Record  # a task's weight is its amount; a station's are its place and what it travelled
     heaviest: Floats  # (stations,): of the weights that each has known
@@ -106,7 +107,8 @@ def _opened(world: World, notes: Notes) -> None:
     for station in range(len(radios)):
         here = world.positions[station]
         radios[station].x, radios[station].y = places[here, 0], places[here, 1]
-    pool(radios, notes.books, notes.now.radio)
+    tune(world, radios, notes.air, slot)
+    pool(radios, notes.books, notes.air)
     sight, notes.now.recalled = notes.now.sight, -1
     for station in range(len(radios)):
         radio = radios[station]
@@ -166,10 +168,12 @@ class Local(Observer[Notes]):
         stations, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
         self.sight, self.radio_range = ranges_for(setup, batch.places[0])
         now["remembers"] = setup.settings.remember
-        now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
+        now["sight"] = squared_range(self.sight)
         return Notes(
             **allocate_raw(batch, zeros),
-            **allocate_books(zeros, stations, batch.places.shape[1]),
+            **allocate_books(
+                zeros, stations, batch.places.shape[1], self.radio_range, setup.settings.link_loss
+            ),
             now=now,
             heaviest=zeros(stations),
             positions=zeros(stations, dtype=np.int64),

@@ -16,6 +16,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
     members_with,
     pool,
     squared_range,
+    tune,
     write,
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
@@ -47,7 +48,6 @@ _SIZES = len(_OF_SQUARE), len(_OF_BLOCK), _PER_MATE
 
 _SCALARS = record(
     sight=np.float64,  # squared
-    radio=np.float64,
     remembers=np.bool_,
     halves=np.int64,  # the sight, in half squares
     summed=np.int64,  # the book that the sums are of
@@ -60,6 +60,7 @@ class Notes(NamedTuple):
     sums: Floats
     usual: Singles
     now: Record
+    air: Record
     radios: Record
     books: Record  # a square's responders and intensity; a relay's point
     positions: Indices  # (relays,): where that book has them
@@ -80,7 +81,8 @@ def _opened(world: World, notes: Notes) -> None:
     for relay in range(len(radios)):
         here = world.points[world.positions[relay]]
         radios[relay].x, radios[relay].y = here.x / 2, here.y / 2
-    pool(radios, notes.books, now.radio)
+    tune(world, radios, notes.air, world.now.step)
+    pool(radios, notes.books, notes.air)
     now.summed, step = NONE, world.now.step
     for relay in range(len(radios)):
         radio, here = radios[relay], world.points[world.positions[relay]]
@@ -154,11 +156,13 @@ class Local(Windowed):
         self.sight, self.radio_range = setup.settings.sight, setup.settings.radio_range
         relays, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
         now["remembers"] = setup.settings.remember
-        now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
+        now["sight"] = squared_range(self.sight)
         now["halves"] = np.minimum(2 * np.sqrt(now["sight"]), 10_000)
         return Notes(
             **self.allocate_grid(batch, setup, zeros),
-            **allocate_books(zeros, relays, batch.intensity.shape[1]),
+            **allocate_books(
+                zeros, relays, batch.intensity.shape[1], self.radio_range, setup.settings.link_loss
+            ),
             now=now,
             positions=zeros(relays, dtype=np.int32),
         )
