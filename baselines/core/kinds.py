@@ -26,6 +26,13 @@ class Rule(ABC):
     def decide(self, view: Any) -> Ints:
         """The round's actions in agent order, each legal at the round's start."""
 
+    def speak(self, view: Any) -> Any:  # noqa: B027
+        """Under local or sensed observation: this copy's message, or None to stay silent.
+
+        It is at most `bandwidth` numbers from -1 to 1, from the agent `view.agent`. Where a rule
+        defines this, `decide` then finds `view.inbox` and `view.heard`, by speaker.
+        """
+
     def report(self, agent: int) -> Any:  # noqa: B027
         """Under local observation: what this copy, which plays `agent`, tells its group."""
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.trust import trusted_weights
-from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.baselines.dispatch.tables import shared
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
 
@@ -16,19 +17,24 @@ _NEIGHBOURHOOD = 0.3  # as a share of the mean distance
 _HARVEST_SLOTS = 3
 
 
+@shared
+def _neighbours(distances: Floats, mean_distance: float) -> Any:
+    closeness = 1 / (1 + (distances / (_NEIGHBOURHOOD * mean_distance or 1)) ** 3)
+    return closeness / closeness.sum(axis=1, keepdims=True)
+
+
 class Patient(Paced):
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
-        closeness = 1 / (1 + (first.distances / (_NEIGHBOURHOOD * first.mean_distance or 1)) ** 3)
-        self._neighbours = closeness / closeness.sum(axis=1, keepdims=True)
+        self._neighbours = _neighbours(first.distances, first.mean_distance)
         self._unserved = np.zeros(len(first.weights))
         self._arrivals = np.zeros(len(first.weights))
         self._slots = self._heaviest = 0.0
 
     def decide(self, view: View) -> Ints:
-        view = view._replace(weights=trusted_weights(view))
-        if not view.growth or not view.weights.any():
+        if not view.growth or not (weights := trusted_weights(view)).any():
             return super().decide(view)
+        view = view._replace(weights=weights)
         factor = 1 + view.growth
         self._arrivals = _MEMORY * self._arrivals + (view.weights > self._unserved * factor)
         self._slots = _MEMORY * self._slots + 1

@@ -8,7 +8,7 @@ import numpy as np
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.simulation.distances import straight_lines
-from reliefzoo.envs.core.simulation.knowledge import squared_range
+from reliefzoo.baselines.dispatch.tables import in_sight, shared
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
 
@@ -20,14 +20,19 @@ _MEMORY = 0.8  # per slot, of where tasks were seen
 _FOCUS = 0.8  # the share of the bonus that follows that memory
 
 
+@shared
+def _neighbours(places: Floats) -> Any:
+    distances = straight_lines(places)
+    nearness = np.exp(-((2 * distances / (distances.mean() or 1.0)) ** 2))
+    return nearness / nearness.sum(axis=1, keepdims=True)
+
+
 class Scout(Paced):
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
-        distances = straight_lines(first.places)
-        self._in_sight = distances**2 <= squared_range(first.sight)
-        nearness = np.exp(-((2 * distances / (distances.mean() or 1.0)) ** 2))
-        self._neighbours = nearness / nearness.sum(axis=1, keepdims=True)
-        self._sightings = np.zeros(len(distances))
+        self._in_sight = in_sight(first.places, first.sight)
+        self._neighbours = _neighbours(first.places)
+        self._sightings = np.zeros(len(first.places))
 
     def _appraise(self, view: View) -> tuple[Floats, float]:
         weights, mean_weight = super()._appraise(view)

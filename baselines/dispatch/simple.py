@@ -16,7 +16,7 @@ from reliefzoo.envs.dispatch.world import View
 
 class Stay(Rule):
     def decide(self, view: View) -> Ints:
-        return view.positions + 1
+        return for_roster(view, view.positions[view.members] + 1)
 
 
 class Fixed(Rule):
@@ -24,14 +24,14 @@ class Fixed(Rule):
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
-        self._tours = np.array([rng.permutation(len(first.places)) for _ in first.positions])
+        self._tours = np.array([rng.permutation(len(first.places)) for _ in first.positions], np.int32)
         self._active = np.ones(len(first.positions), np.bool_)
 
     def decide(self, view: View) -> Ints:
         stops = self._tours[:, view.slot % len(view.places)]
         ranges = list(map(range_left, view.budgets.tolist(), view.travelled.tolist()))
         self._active &= view.distances[view.positions, stops] <= ranges
-        return np.where(self._active, stops + 1, 0)
+        return for_roster(view, np.where(self._active, stops + 1, 0)[view.members])
 
 
 class Greedy(Rule):

@@ -5,12 +5,14 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.dispatch.world import View
 
-TRUSTED_SLOTS = 5  # for a task that stays and grows. Any other is gone by the next slot.
+TRUSTED_SLOTS = 5  # for a task that stays. Any other is gone by the next slot.
 
 
 def trusted_weights(view: View) -> Floats:
-    oldest = 0 if view.growth is None else TRUSTED_SLOTS
-    return np.where(view.ages <= oldest, view.weights, 0.0)
+    if view.fade is not None:
+        faded: Floats = view.weights * (1 - view.fade) ** view.ages
+        return np.where(view.ages <= TRUSTED_SLOTS, faded, 0.0)
+    return np.where(view.ages <= (0 if view.growth is None else TRUSTED_SLOTS), view.weights, 0.0)
 
 
 def for_roster(view: View, actions: Ints) -> Ints:

@@ -87,6 +87,10 @@ class Settings(Model):
         return scope
 
 
+def none_if_infinite(given: Any) -> Any:
+    return None if given in (math.inf, "inf") else given
+
+
 class RadioSettings(Settings):
     """For a problem whose agents sense places, and talk by radio."""
 
@@ -104,10 +108,7 @@ class RadioSettings(Settings):
     keep_network: ClassVar[tuple[str, ...]] = ("bandwidth", "link_loss", "breakdown_rate")
     left_open: ClassVar[tuple[str, ...]] = (*Settings.left_open, *keep_network)
 
-    @field_validator("sight", "radio_range", mode="before")
-    @classmethod
-    def _read_infinity(cls, given: Any) -> Any:
-        return None if given in (math.inf, "inf") else given
+    _read_infinity = field_validator("sight", "radio_range", mode="before")(none_if_infinite)
 
 
 class Instance(Model):

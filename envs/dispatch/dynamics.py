@@ -2,6 +2,7 @@
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.faults import is_out
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import WAITED, World
 
@@ -11,10 +12,10 @@ def begin(world: World) -> None:
     now = world.now
     now.slot = now.tasks_served = 0
     now.heaviest = now.total_weight = 0.0
-    for station in range(len(world.starts)):
-        world.positions[station] = world.starts[station]
-        world.travelled[station] = 0.0
-        _mark_affordable(world, station)
+    for agent in range(len(world.starts)):
+        world.positions[agent] = world.starts[agent]
+        world.travelled[agent] = 0.0
+        _mark_affordable(world, agent)
     world.weights.fill(0.0)
     world.served.fill(WAITED)
     _measure_map(world)
@@ -33,35 +34,36 @@ def _measure_map(world: World) -> None:
 
 
 @lean
-def is_legal(world: World, station: int, action: int) -> bool:
-    return bool(world.affordable[station, action - 1])
+def is_legal(world: World, agent: int, action: int) -> bool:
+    return bool(world.affordable[agent, action - 1])
 
 
 @lean
-def _mark_affordable(world: World, station: int) -> None:
-    reach = range_left(world.budgets[station], world.travelled[station])
-    affordable, trips = world.affordable[station], world.distances[world.positions[station]]
+def _mark_affordable(world: World, agent: int) -> None:
+    reach = range_left(world.budgets[agent], world.travelled[agent])
+    affordable, trips = world.affordable[agent], world.distances[world.positions[agent]]
     for community in range(len(trips)):
         affordable[community] = trips[community] <= reach
 
 
 @lean
-def act(world: World, station: int, action: int, gains: Floats) -> None:
+def act(world: World, agent: int, action: int, gains: Floats) -> None:
     now = world.now
     now.moved += 1
     if action == 0:
         return
-    origin, target = world.positions[station], action - 1
-    world.travelled[station] += world.distances[origin, target]
-    world.positions[station] = target
-    world.served[now.slot, station] = target
-    weight = world.weights[target]
-    world.weights[target] = 0.0
-    gains[station] += weight
-    now.total_weight += weight
-    now.tasks_served += weight > 0
+    origin, target = world.positions[agent], action - 1
+    world.travelled[agent] += world.distances[origin, target]
+    world.positions[agent] = target
+    world.served[now.slot, agent] = target
+    if agent < now.stations:
+        weight = world.weights[target]
+        world.weights[target] = 0.0
+        gains[agent] += weight
+        now.total_weight += weight
+        now.tasks_served += weight > 0
     if target != origin:
-        _mark_affordable(world, station)
+        _mark_affordable(world, agent)
 
 
 @lean
@@ -82,9 +84,12 @@ def _open_slot(world: World) -> None:
             heaviest = weight
     now.heaviest, now.moved = heaviest, 0
     ceiling = now.top_weight if now.top_weight > 0 else heaviest
-    factor = 1.0 + now.growth if now.growth >= 0 else 0.0
+    factor = now.carry
     for community in range(len(arrivals)):
         weights[community] = max(min(weights[community] * factor, ceiling), arrivals[community])
     for weight in weights[: len(weights) if now.growth >= 0 else 0]:
         heaviest = max(heaviest, weight)
     now.heaviest_open = heaviest
+    for agent in range(len(world.starts)):
+        if is_out(world, agent, now.slot):
+            world.affordable[agent].fill(0)

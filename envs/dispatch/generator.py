@@ -46,8 +46,8 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         _measure(world.places, world.distances)
     if recipe.moves_stations:
         order = permutation(rng, communities)
-        for station in range(len(world.starts)):
-            world.starts[station] = order[station % communities]
+        for agent in range(len(world.starts)):
+            world.starts[agent] = order[agent % communities]
 
     # Weights come before presence, so that a sweep over task_share varies nothing else.
     arrivals, top_weights = world.arrivals, recipe.top_weights

@@ -1,4 +1,4 @@
-"""Communities and the stations' routes, for a GIS."""
+"""Communities and the routes of stations and drones, for a GIS."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -12,8 +12,13 @@ def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
     for index, at in enumerate(instance.communities):
         name = instance.names[index] if instance.names else None
         yield point("community", at, index=index, name=name, slots_served=visits[index])
-    for index, station in enumerate(instance.stations):
-        served = (slot[index] for slot in plan.served)
-        stops = [instance.communities[at] for at in (station.start, *served) if at is not None]
-        yield point("station", stops[0], index=index, budget=station.budget)
-        yield from line("route", stops, station=index)
+    drones = instance.drones or []
+    routes = plan.destinations(len(drones))
+    for seat, agent in enumerate(instance.agents):
+        is_drone = seat >= len(instance.stations)
+        role, index = ("drone", seat - len(instance.stations)) if is_drone else ("station", seat)
+        visited = (agent.start, *(slot[seat] for slot in routes))
+        stops = [instance.communities[at] for at in visited if at is not None]
+        breakdown = {"breakdown": instance.breakdowns[seat]} if instance.breakdowns else {}
+        yield point(role, stops[0], index=index, budget=agent.budget, **breakdown)
+        yield from line("flight" if is_drone else "route", stops, **{role: index})

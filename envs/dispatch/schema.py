@@ -12,6 +12,8 @@ from reliefzoo.envs.core.schema import Amount, Model, Point, require_rectangle
 
 MAX_COMMUNITIES = 3_000
 MAX_STATIONS = 1_000
+MAX_DRONES = 1_000
+DRONE_BUDGET = 150.0
 MAX_SLOTS = 100_000
 MAX_CELLS = 10_000_000  # slots times communities, and slots times stations
 MAX_HOT_SPOTS = 100
@@ -24,12 +26,18 @@ METRICS = {
 }
 
 
-def require_size(slots: int, communities: int, stations: int) -> None:
-    if slots * max(communities, stations) > MAX_CELLS:
+def require_size(slots: int, communities: int, stations: int, drones: int) -> None:
+    if slots * max(communities, stations + drones) > MAX_CELLS:
+        agents = f"{stations + drones:,} stations{' and drones' if drones else ''}"
         raise ValueError(
-            f"{slots:,} slots with {communities:,} communities and {stations:,} stations pass the "
+            f"{slots:,} slots with {communities:,} communities and {agents} pass the "
             f"limit of {MAX_CELLS:,} for slots times either. Use fewer."
         )
+
+
+def require_one_fate(growth: float | None, fade: float | None) -> None:
+    if growth is not None and fade is not None:
+        raise ValueError("an unserved task cannot both grow and fade. Set growth or fade to off.")
 
 
 def budgets_for(stations: int, budget: float | list[float]) -> list[float]:
@@ -75,25 +83,34 @@ class Instance(schema.RadioInstance):
     """From row to column. Without it, distances are straight lines."""
     names: list[str] | None = None
     growth: Amount | None = None
+    fade: float | None = Field(None, ge=0, le=1)
     top_weight: Amount | None = None
     """Where growth stops. Without it, at the heaviest weight that has arrived so far."""
+    drones: list[Station] | None = Field(None, max_length=MAX_DRONES)
     redraw: Redraw | None = None
     redraws: ClassVar[str] = "weights"
 
+    @property
+    def agents(self) -> list[Station]:
+        """The stations, and then the drones."""
+        return [*self.stations, *(self.drones or ())]
+
     def count_agents(self) -> int:
-        return len(self.stations)
+        return len(self.agents)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         count = len(self.communities)
-        require_size(len(self.weights), count, len(self.stations))
+        require_size(len(self.weights), count, len(self.stations), len(self.drones or ()))
+        require_one_fate(self.growth, self.fade)
         require_rectangle("weights", self.weights, count, "community")
-        for index, station in enumerate(self.stations):
-            if station.start >= count:
-                raise ValueError(
-                    f"stations[{index}].start is {station.start}, but the communities are "
-                    f"numbered 0 to {count - 1}."
-                )
+        for name, agents in (("stations", self.stations), ("drones", self.drones or [])):
+            for index, agent in enumerate(agents):
+                if agent.start >= count:
+                    raise ValueError(
+                        f"{name}[{index}].start is {agent.start}, but the communities are "
+                        f"numbered 0 to {count - 1}."
+                    )
         people = self.redraw.people if self.redraw else None
         lists = {"names": self.names, "distances": self.distances, "redraw.people": people}
         for name, listed in lists.items():
@@ -117,11 +134,31 @@ class Instance(schema.RadioInstance):
                 Station(start=station.start, budget=budget)
                 for station, budget in zip(self.stations, budgets, strict=True)
             ]
+        if fields.keys() & {"drones", "drone_budget"}:
+            count = fields.get("drones", len(self.drones or ()))
+            fields["drones"] = self._fleet(count, fields.pop("drone_budget", None)) or None
+            if self.breakdowns is not None:
+                fields["breakdowns"] = [*self.breakdowns, *[None] * count][: len(self.stations) + count]
         return super().overridden(fields)
+
+    def _fleet(self, count: int, budget: float | None) -> list[Station]:
+        """Its own drones come first. Further ones take off where the stations start."""
+        drones = (self.drones or [])[:count]
+        for index in range(len(drones), count):
+            start = self.stations[index % len(self.stations)].start
+            drones.append(Station(start=start, budget=DRONE_BUDGET))
+        return [Station(start=d.start, budget=d.budget if budget is None else budget) for d in drones]
 
 
 class Plan(schema.Plan):
-    """Where each station went."""
+    """Where each station and each drone went."""
 
     served: list[list[int | None]]
     """Per slot and station: the community that it went to and served, or None if it waited."""
+    flown: list[list[int | None]] | None = None
+    """The same per slot and drone. Without it, any drones wait throughout."""
+
+    def destinations(self, drones: int) -> list[list[int | None]]:
+        """Per slot and agent."""
+        flown = self.flown or [[None] * drones] * len(self.served)
+        return [[*served, *flights] for served, flights in zip(self.served, flown, strict=True)]

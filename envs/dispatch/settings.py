@@ -1,18 +1,21 @@
 """Settings and presets."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import SMALLEST, Amount, setting
 from reliefzoo.envs.dispatch.schema import (
+    DRONE_BUDGET,
     MAX_COMMUNITIES,
+    MAX_DRONES,
     MAX_HOT_SPOTS,
     MAX_MEAN_WEIGHT,
     MAX_SLOTS,
     MAX_STATIONS,
+    require_one_fate,
     require_size,
 )
 from reliefzoo.envs.dispatch.towns import NOTO
@@ -43,12 +46,27 @@ class Settings(schema.RadioSettings):
     growth: Amount | None = setting(
         None, "If set, an unserved task stays, and grows by this share per slot.", "instance"
     )
+    fade: float | None = setting(
+        None, "If set, an unserved task stays, and loses this share per slot.", "instance", ge=0, le=1
+    )
+    drones: int = setting(
+        0, "Further agents, which see far but serve nothing.", "instance", ge=0, le=MAX_DRONES
+    )
+    drone_sight: Amount | None = setting(3.5, "How far a drone senses. Null: unlimited.", "run")
+    drone_budget: Amount = setting(DRONE_BUDGET, "Distance that a drone may fly.", "instance")
     redraw: bool = setting(True, "Whether an imported map gets new weights per episode.", "run")
     epsilon: float = setting(1.2, "The ε of `primal-dual-scaled`.", "run", ge=0.1, le=100)
     greedy_match: Literal["nearest-station", "nearest-task", "index"] = setting(
         "nearest-station", "How `greedy` pairs the heaviest tasks with stations.", "run"
     )
     time_limit: float = setting(10.0, "Seconds that `offline` may take.", "run", gt=0, le=1e6)
+
+    left_open: ClassVar[tuple[str, ...]] = (
+        *schema.RadioSettings.left_open,
+        *("fade", "drones", "drone_sight", "drone_budget"),
+    )
+
+    _read_drone_sight = field_validator("drone_sight", mode="before")(schema.none_if_infinite)
 
     @property
     def headline(self) -> str:
@@ -61,7 +79,8 @@ class Settings(schema.RadioSettings):
             for name in sorted(fixed.keys() & self.model_fields_set):
                 if getattr(self, name) != fixed[name]:
                     raise ValueError(f"{name} cannot be chosen with real towns. Leave it out.")
-        require_size(self.slots, self.communities, self.stations)
+        require_size(self.slots, self.communities, self.stations, self.drones)
+        require_one_fate(self.growth, self.fade)
         return self
 
 
@@ -79,5 +98,9 @@ PRESETS = {
     "noto": Preset(
         "The towns of the Noto peninsula, with weights that follow population.",
         {"towns": "noto", "communities": len(NOTO), "stations": 3, "budget": 400},
+    ),
+    "drones": Preset(
+        "Stations see only where they stand, and drones must tell them of the few, fading tasks.",
+        {"stations": 3, "budget": 120, "sight": 0, "drones": 2, "radio_range": 6, "task_share": 0.1, "fade": 0.3},
     ),
 }

@@ -6,21 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Singles, read_only
+from reliefzoo.envs.core.arrays import Floats, Ints, Singles, read_only
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation.distances import straight_lines
 from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.core.simulation.faults import allocate_faults
 from reliefzoo.envs.core.simulation.radio import RadioSimulator
+from reliefzoo.envs.core.simulation.simulator import Span
+from reliefzoo.envs.dispatch.states import state_length, write_states
+from reliefzoo.envs.dispatch.observations.roles import count_drones
 from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features
-from reliefzoo.envs.dispatch.observations.local import Local
+from reliefzoo.envs.dispatch.observations.local import Local, Sensed
 from reliefzoo.envs.dispatch.observations.raw import Raw
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
-from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World, all_known
+from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World, all_known, carry_factor
 
 
 def distance_matrix(instance: Instance) -> Floats:
@@ -35,9 +38,15 @@ def _top_weights(mean_weight: float, demand: Floats) -> Floats:
     return weights
 
 
+def as_stops(visits: Ints) -> list[list[int | None]]:
+    """For a plan."""
+    return [[None if at == WAITED else at for at in slot] for slot in visits.tolist()]
+
+
 class Simulator(RadioSimulator[World]):
     rules = Rules(generate, begin, is_legal, act, settle)
-    observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
+    observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local, "sensed": Sensed})
+    local_modes = ("local", "sensed")
     fixed_in_view = ("places", "distances")
 
     @cached_property
@@ -49,13 +58,20 @@ class Simulator(RadioSimulator[World]):
         return len(given.weights), len(given.stations), len(given.communities)
 
     @property
+    def _source(self) -> Instance | Settings:
+        """What holds the growth and the fade."""
+        source: Instance | Settings = self.scenario.instance or self.scenario.settings
+        return source
+
+    @property
     def _redraw(self) -> Redraw | None:
         """How a given instance gets new weights, if it does."""
         given: Instance | None = self.scenario.instance
         return given.redraw if given and given.weights and self.scenario.settings.redraw else None
 
     def name_agents(self) -> list[str]:
-        return [f"station_{index}" for index in range(self._sizes[1])]
+        counts = {"station": self._sizes[1], "drone": count_drones(self.scenario)}
+        return [f"{role}_{index}" for role, count in counts.items() for index in range(count)]
 
     def count_actions(self) -> int:
         return self._sizes[2] + 1
@@ -64,34 +80,37 @@ class Simulator(RadioSimulator[World]):
         return max(self._sizes[0], 1)
 
     def allocate(self) -> World:
-        slots, stations, communities = self._sizes
+        (slots, _, communities), agents = self._sizes, len(self.agents)
         rounds = max(slots, 1)  # an episode has a round even with nothing to do
         fixed_map = self.scenario.instance is not None or self.scenario.settings.towns is not None
         lanes = -(-communities // 16) * 16
         return World(
             now=self.zeros(dtype=SCALARS),
-            **allocate_faults(self.zeros, stations),
+            **allocate_faults(self.zeros, agents),
             places=self.zeros(communities, 2, shared=fixed_map),
             distances=self.zeros(communities, lanes, shared=fixed_map),
-            starts=self.zeros(stations, dtype=np.int64),
-            budgets=self.zeros(stations, shared=True),
+            starts=self.zeros(agents, dtype=np.int64),
+            budgets=self.zeros(agents, shared=True),
             arrivals=self.zeros(rounds, communities),
-            positions=self.zeros(stations, dtype=np.int64),
-            travelled=self.zeros(stations),
+            positions=self.zeros(agents, dtype=np.int64),
+            travelled=self.zeros(agents),
             weights=self.zeros(communities),
-            served=self.zeros(rounds, stations, dtype=np.int64),
-            affordable=self.zeros(stations, lanes, dtype=np.int8),
+            served=self.zeros(rounds, agents, dtype=np.int64),
+            affordable=self.zeros(agents, lanes, dtype=np.int8),
         )
 
     def prepare(self) -> Recipe | None:
-        given = self.scenario.instance
-        growth = (given or self.scenario.settings).growth
-        self.batch.now["slots"] = self._sizes[0]
-        self.batch.now["growth"] = -1.0 if growth is None else growth
+        given, now = self.scenario.instance, self.batch.now
+        growth, fade = self._source.growth, self._source.fade
+        now["slots"], now["stations"] = self._sizes[:2]
+        now["growth"] = -1.0 if growth is None else growth
+        now["carry"] = carry_factor(growth, fade)
+        now["has_top"] = now["tasks_stay"] = growth is not None or fade is not None
         if given is None:
             return self._recipe(self.scenario.settings)
         self._load(given)
         if (redraw := self._redraw) is None:
+            now["has_top"] = given.top_weight is not None
             return None
         top_weights = _top_weights(redraw.mean_weight, np.array(redraw.people))
         self.batch.now["top_weight"] = max(top_weights.max(), given.top_weight or 0.0)
@@ -99,7 +118,8 @@ class Simulator(RadioSimulator[World]):
 
     def _recipe(self, settings: Settings) -> Recipe:
         batch = self.batch
-        batch.budgets[:] = budgets_for(settings.stations, settings.budget)
+        drones = [settings.drone_budget] * settings.drones
+        batch.budgets[:] = [*budgets_for(settings.stations, settings.budget), *drones]
         demand = np.ones(settings.communities)
         if settings.towns is not None:
             batch.places[:] = kilometres(NOTO)
@@ -116,8 +136,8 @@ class Simulator(RadioSimulator[World]):
         batch.now["top_weight"] = instance.top_weight or 0.0
         batch.places[:] = instance.communities
         batch.distances[..., : len(instance.communities)] = distance_matrix(instance)
-        batch.starts[:] = [station.start for station in instance.stations]
-        batch.budgets[:] = [station.budget for station in instance.stations]
+        batch.starts[:] = [agent.start for agent in instance.agents]
+        batch.budgets[:] = [agent.budget for agent in instance.agents]
         batch.arrivals[:] = instance.weights or 0.0
 
     def instance(self, env: int = 0) -> Instance:
@@ -128,66 +148,78 @@ class Simulator(RadioSimulator[World]):
         if given is not None and self._redraw is None:
             return given if given.redraw is None else given.model_copy(update={"redraw": None})
         world, settings = self.world(env), self.scenario.settings
-        growth = (given or settings).growth
         drawn: dict[str, Any] = {
             "weights": world.arrivals.tolist(),
-            "top_weight": None if growth is None else float(world.now["top_weight"]),
+            "top_weight": self._top_weight(world),
         }
         if given is not None:
             return given.model_copy(update={**drawn, "redraw": None})
         if settings.towns is not None:
             drawn |= {"names": [town.name for town in NOTO], "crs": plane(NOTO), "notes": [CREDIT]}
-        stations = zip(world.starts.tolist(), world.budgets.tolist(), strict=True)
+        pairs = zip(world.starts.tolist(), world.budgets.tolist(), strict=True)
+        agents = [Station(start=start, budget=budget) for start, budget in pairs]
         return Instance(
             communities=world.places.tolist(),
-            stations=[Station(start=start, budget=budget) for start, budget in stations],
-            growth=growth,
+            stations=agents[: settings.stations],
+            drones=agents[settings.stations :] or None,
+            growth=settings.growth,
+            fade=settings.fade,
             **drawn,
         )
 
     def plan(self, env: int = 0) -> Plan:
-        served = self.world(env).served[: self._sizes[0]].tolist()
-        return Plan(served=[[None if at == WAITED else at for at in slot] for slot in served])
+        slots, stations, _ = self._sizes
+        visits = self.world(env).served[:slots]
+        flown = as_stops(visits[:, stations:]) if len(self.agents) > stations else None
+        return Plan(served=as_stops(visits[:, :stations]), flown=flown)
 
     def metrics(self, env: int = 0) -> Metrics:
         world = self.world(env)
         return {
             "total_weight": float(world.now["total_weight"]),
-            "distance": float(world.travelled.sum()),
+            "distance": float(world.travelled[: self._sizes[1]].sum()),
             "tasks_served": int(world.now["tasks_served"]),
         }
 
     def view(self, env: int = 0) -> View:
-        world = self.world(env)
+        world, (_, stations, communities), source = self.world(env), self._sizes, self._source
+        slot, usual = int(world.now["slot"]), self._usual
+        failed = world.breakdowns <= slot
+        if failed.any():
+            usual = usual | {"members": read_only(np.flatnonzero(~failed[:stations]))}
+        positions, budgets = read_only(world.positions), read_only(world.budgets)
+        travelled = read_only(world.travelled)
         return View(
-            slot=int(world.now["slot"]),
+            slot=slot,
             slots=len(world.arrivals),
             places=read_only(world.places),
-            distances=read_only(world.distances[:, : len(world.places)]),
+            distances=read_only(world.distances[:, :communities]),
             mean_distance=float(world.now["mean_distance"]),
             longest_distance=float(world.now["longest_distance"]),
             weights=read_only(world.weights),
-            positions=read_only(world.positions),
-            budgets=read_only(world.budgets),
-            travelled=read_only(world.travelled),
-            growth=(self.scenario.instance or self.scenario.settings).growth,
-            **self._all_known,
+            positions=positions[:stations],
+            budgets=budgets[:stations],
+            travelled=travelled[:stations],
+            growth=source.growth,
+            fade=source.fade,
+            top_weight=self._top_weight(world),
+            drone_positions=positions[stations:],
+            drone_budgets=budgets[stations:],
+            drone_travelled=travelled[stations:],
+            failed=failed,
+            **usual,
         )
 
     @cached_property
-    def _all_known(self) -> dict[str, Any]:
-        return all_known(*self._sizes[1:])
+    def _usual(self) -> dict[str, Any]:
+        drone_ages = read_only(np.zeros(count_drones(self.scenario)))
+        return {**all_known(*self._sizes[1:]), "drone_ages": drone_ages}
 
-    def state(self, env: int = 0) -> Singles:
-        """Time used; each community's place and weight; each station's place and budget used."""
-        world = self.world(env)
-        places = world.places - world.places.min(axis=0)
-        places /= places.max() or 1.0
-        parts = (
-            [world.now["slot"] / len(world.arrivals)],
-            places.ravel(),
-            world.weights * (1.0 / max(world.now["heaviest_open"], 1e-300)),
-            places[world.positions].ravel(),
-            np.minimum(world.travelled / np.where(world.budgets > 0, world.budgets, 1.0), 1.0),
-        )
-        return np.concatenate(parts, dtype=np.float32)
+    def _top_weight(self, world: World) -> float | None:
+        return float(world.now["top_weight"]) if world.now["has_top"] else None
+
+    def states(self, span: Span | None = None) -> Singles:
+        low, high = span or self._whole
+        states = np.empty((high - low, state_length(self._sizes[2], len(self.agents))), np.float32)
+        write_states(self.batch, low, states)
+        return states

@@ -1,30 +1,51 @@
 """Checks a dispatch plan against the rules. Shares no code with the simulator."""
 
 import math
+from typing import NamedTuple
 
-from reliefzoo.envs.dispatch.schema import Instance, Plan
+from reliefzoo.envs.dispatch.schema import Instance, Plan, Station
 from reliefzoo.evaluation.core.verdict import NO_WAY, Audit
 
 TOLERANCE = 1e-8  # as a share of the budget
 
 
+class _Fleet(NamedTuple):
+    role: str
+    verb: str
+    agents: list[Station]
+    stops: list[list[int | None]]
+    first: int  # the place of its first agent in the roster
+
+
 def audit(instance: Instance, plan: Plan) -> Audit:
-    if misfits := _misfits(instance, plan):
+    fleets = [_Fleet("station", "serves", instance.stations, plan.served, 0)]
+    if plan.flown is not None:
+        drones, stations = instance.drones or [], len(instance.stations)
+        fleets.append(_Fleet("drone", "flies to", drones, plan.flown, stations))
+    if misfits := [misfit for fleet in fleets for misfit in _misfits(instance, fleet)]:
         return Audit(misfits, {})
 
     violations, all_travelled = [], 0.0
-    for index, station in enumerate(instance.stations):
-        here, travelled = station.start, 0.0
-        for slot in plan.served:
-            if (there := slot[index]) is not None:
+    for role, verb, agents, stops, first in fleets:
+        for index, agent in enumerate(agents):
+            here, travelled = agent.start, 0.0
+            breakdown = instance.breakdowns[first + index] if instance.breakdowns else None
+            for number, slot in enumerate(stops):
+                if (there := slot[index]) is None:
+                    continue
                 travelled += _distance(instance, here, there)
                 here = there
-        if travelled > station.budget * (1 + TOLERANCE) + NO_WAY:
-            violations.append(
-                f"budget: station {index} travels {travelled:.10g}, "
-                f"past its budget of {station.budget:.10g}."
-            )
-        all_travelled += travelled
+                if breakdown is not None and number >= breakdown:
+                    violations.append(
+                        f"breakdown: in slot {number}, {role} {index} {verb} {there}, but it is "
+                        f"out from slot {breakdown}."
+                    )
+            if travelled > agent.budget * (1 + TOLERANCE) + NO_WAY:
+                violations.append(
+                    f"budget: {role} {index} travels {travelled:.10g}, "
+                    f"past its budget of {agent.budget:.10g}."
+                )
+            all_travelled += travelled if role == "station" else 0.0
 
     collected = _collected(instance, plan)
     metrics = {
@@ -35,15 +56,16 @@ def audit(instance: Instance, plan: Plan) -> Audit:
     return Audit(violations, {**metrics})
 
 
-def _misfits(instance: Instance, plan: Plan) -> list[str]:
-    misfits, stations, communities = [], len(instance.stations), len(instance.communities)
-    if len(plan.served) != len(instance.weights):
-        misfits.append(f"slots: the plan has {len(plan.served)}, not {len(instance.weights)}.")
-    for number, slot in enumerate(plan.served):
-        if len(slot) != stations:
-            misfits.append(f"stations: slot {number} lists {len(slot)}, not {stations}.")
+def _misfits(instance: Instance, fleet: _Fleet) -> list[str]:
+    misfits, communities, (role, verb, agents, stops, _) = [], len(instance.communities), fleet
+    if len(stops) != len(instance.weights):
+        subject = "the plan" if role == "station" else "flown"
+        misfits.append(f"slots: {subject} has {len(stops)}, not {len(instance.weights)}.")
+    for number, slot in enumerate(stops):
+        if len(slot) != len(agents):
+            misfits.append(f"{role}s: slot {number} lists {len(slot)}, not {len(agents)}.")
         misfits += [
-            f"community: in slot {number}, station {index} serves {there}, which does not exist."
+            f"community: in slot {number}, {role} {index} {verb} {there}, which does not exist."
             for index, there in enumerate(slot)
             if there is not None and not 0 <= there < communities
         ]
@@ -67,6 +89,8 @@ def _collected(instance: Instance, plan: Plan) -> list[float]:
                 min(w * (1 + instance.growth), instance.top_weight or heaviest) for w in unserved
             ]
             weights = list(map(max, arrivals, grown))
+        if instance.fade is not None:
+            weights = [max(new, old * (1 - instance.fade)) for new, old in zip(arrivals, unserved, strict=True)]
         for there in slot:
             if there is not None:
                 collected.append(weights[there])

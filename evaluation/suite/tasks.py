@@ -15,7 +15,10 @@ TRACKS = {
     "raw": "Plain facts, and all agents act at once.",
     "local": "Only what an agent has sensed or heard, and all act at once.",
     "transfer": "The local policy on larger or more varied instances, with no retraining.",
+    "challenge": "Agents must send messages or carry for others, and all act at once.",
 }
+ALL = "all"
+_USUAL_TRACKS = ("features", "raw", "local", "transfer")
 TEST_SEEDS = range(2**40, 2**40 + 200)
 
 _PRESETS = {
@@ -39,6 +42,10 @@ _TRANSFERS: dict[str, dict[str, Any]] = {
     "dispatch-local-large": {"communities": 120, "stations": 20, "side": 20},
     "tasking-local-varied": {"preset": "varied"},
     "relay-local-large": {"size": 20, "responders": 160, "relays": 20},
+}
+_CHALLENGES: dict[str, dict[str, Any]] = {
+    "dispatch-drones": {"preset": "drones", "observation": "sensed"},
+    "dispatch-drones-narrow": {"preset": "drones", "observation": "sensed", "bandwidth": 8},
 }
 
 
@@ -85,16 +92,18 @@ def tasks() -> dict[str, Task]:
     for name, changes in _TRANSFERS.items():
         source = found[name.rpartition("-")[0]]
         add(name, "transfer", source.env, source.config | changes, source.name)
+    for name, config in _CHALLENGES.items():
+        add(name, "challenge", name.partition("-")[0], dict(config), name)
     return found
 
 
 def choose_tasks(names: Sequence[str] | str | None) -> list[Task]:
-    """By the names of tasks and tracks. None stands for all."""
-    known, wanted = tasks(), [names] if isinstance(names, str) else list(names or TRACKS)
+    """By the names of tasks and tracks. `all` is every task, and None all but the challenge."""
+    known, wanted = tasks(), [names] if isinstance(names, str) else list(names or _USUAL_TRACKS)
     for name in wanted:
-        if name not in known and name not in TRACKS:
-            raise unknown("task or track", name, [*TRACKS, *known])
-    return [task for task in known.values() if task.name in wanted or task.track in wanted]
+        if name not in known and name not in (*TRACKS, ALL):
+            raise unknown("task or track", name, [*TRACKS, ALL, *known])
+    return [task for task in known.values() if {task.name, task.track, ALL} & {*wanted}]
 
 
 def env_of(name: object) -> Any:
@@ -104,7 +113,7 @@ def env_of(name: object) -> Any:
     known = tasks()
     if name in known:
         return known[name].env
-    if str(name).partition("-")[2].startswith(tuple(track[:3] for track in TRACKS)):
+    if name.partition("-")[2].startswith(tuple(task.partition("-")[2][:3] for task in known)):
         raise unknown("task", name, [*known, *(e.removesuffix("_v0") for e in environment_ids())])
     return name
 
@@ -115,7 +124,9 @@ def config_for(name: object, config: Mapping[str, Any]) -> tuple[Problem, dict[s
     own = {} if task is None else task.config
     given = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
     if "instance" in given or "instances" in given:
-        scope = problem.settings.scope
+        # The preset goes, except for what it says of the radio and of the kinds of agent.
+        scope, preset = problem.settings.scope, problem.presets[own["preset"]].settings if own else {}
+        own = {k: v for k, v in preset.items() if k in problem.settings.left_open} | own
         own = {k: v for k, v in own.items() if k != "preset" and scope(k) != "generator"}
     return problem, own | given
 

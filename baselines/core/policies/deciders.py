@@ -9,7 +9,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import GroupRule, Rule
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.baselines.core.policies.speech import Speech
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, read_only
 from reliefzoo.envs.core.interfaces.actions import action_array, joint_action
 from reliefzoo.envs.core.trees import mapped
 
@@ -37,6 +38,14 @@ class PolicyInput(NamedTuple):
     masks: Any = None
     team: Mapping[str, Any] | None = None
     """In place of `observations`: the parallel API's, as a user gave them."""
+    bandwidth: int = 0
+    """For a decider that speaks."""
+    inbox: Any = None
+    """Once it has spoken: by seat as above, speaker and number. `heard` is by seat and speaker."""
+    heard: Any = None
+
+    def _mail_for(self, seats: Callable[[Any], Any]) -> dict[str, Any]:
+        return {} if self.heard is None else {"inbox": seats(self.inbox), "heard": seats(self.heard)}
 
     def only(self, env: int) -> "PolicyInput":
         one, seats = (
@@ -51,13 +60,15 @@ class PolicyInput(NamedTuple):
             view=lambda agent, _: self.view(agent, env),
             observations=None if self.masks is None else mapped(seats, self.observations),
             masks=None if self.masks is None else seats(self.masks),
+            **self._mail_for(seats),
         )
 
     def for_seats(self, seats: list[int]) -> "PolicyInput":
         """The part of some agents, in every environment."""
         rows = itemgetter((np.arange(len(self.due))[:, None] * self.seats + seats).ravel())
         seen = mapped(rows, self.observations)
-        return self._replace(seats=len(seats), observations=seen, masks=rows(self.masks))
+        own = {"observations": seen, "masks": rows(self.masks), **self._mail_for(rows)}
+        return self._replace(seats=len(seats), **own)
 
     def draw(self, chances: Floats) -> Ints:
         """An action per seat, in proportion to its row of `chances`."""
@@ -72,6 +83,11 @@ class PolicyInput(NamedTuple):
 class Decider(ABC):
     reads: ClassVar[str]
     """What it needs of its input: "view", "masks", "observations" or "team"."""
+    speaks = False
+
+    def speak(self, inputs: PolicyInput) -> Speech:
+        """If it `speaks`, this comes before each `decide`."""
+        raise NotImplementedError
 
     @abstractmethod
     def decide(self, inputs: PolicyInput) -> Ints:
@@ -83,6 +99,13 @@ class Separately:
 
     def __init__(self, deciders: Sequence[Decider]) -> None:
         self._deciders, self.reads = deciders, deciders[0].reads
+        self.speaks = deciders[0].speaks
+
+    def speak(self, inputs: PolicyInput) -> Speech:
+        seats = np.arange(len(self._deciders) * inputs.seats).reshape(-1, inputs.seats)
+        due = np.flatnonzero(inputs.due).tolist()
+        parts = [(seats[env], self._deciders[env].speak(inputs.only(env))) for env in due]
+        return Speech.joined(seats.size, parts)
 
     def decide(self, inputs: PolicyInput) -> Ints:
         actions = np.zeros((len(self._deciders), inputs.seats), np.int64)
@@ -107,14 +130,52 @@ class RuleDecider(Decider):
 
     def _decided(self, rule: Rule, view: Any, inputs: PolicyInput) -> Ints:
         actions = rule.decide(view)
+        if spare := getattr(view, "optional_actions", 0):
+            given = np.asarray(actions)
+            actions = np.pad(given, (0, spare)) if given.shape == (inputs.seats - spare,) else given
         return actions if self._trusted else action_array(actions, (inputs.seats,), inputs.choices)
 
 
 class LocalRuleDecider(RuleDecider):
     """Each agent runs a copy of the rule on what its group knows, and takes its own action."""
 
+    def __init__(self, make_rule: Callable[..., Rule], settings: Any, trusted: bool) -> None:
+        super().__init__(make_rule, settings, trusted)
+        kind = getattr(make_rule, "func", make_rule)
+        self.speaks = getattr(kind, "speak", Rule.speak) is not Rule.speak
+
+    def speak(self, inputs: PolicyInput) -> Speech:
+        self._views = self._open_round(inputs)
+        parts = [
+            ([agent], Speech.of(rule.speak(view), (), inputs.bandwidth))
+            for agent, (rule, view) in enumerate(zip(self._rules, self._views, strict=True))
+        ]
+        return Speech.joined(inputs.seats, parts)
+
     def decide(self, inputs: PolicyInput) -> Ints:
+        views = self._with_mail(inputs) if self.speaks else self._open_round(inputs)
+        plans: list[Ints] = []
+        for agent, (rule, view) in enumerate(zip(self._rules, views, strict=True)):
+            if isinstance(rule, GroupRule) and not self.speaks and agent in view.members[1:]:
+                rule.sit_out()
+                first = view.members[0]
+                self._rngs[agent].bit_generator.state = self._rngs[first].bit_generator.state
+                plans.append(plans[first])
+            else:
+                plans.append(self._decided(rule, view, inputs))
+        return np.array([plan[own] for own, plan in enumerate(plans)])
+
+    def _with_mail(self, inputs: PolicyInput) -> list[Any]:
+        """An inbox has a fixed shape, or it would tell of messages that were not heard."""
+        inbox = np.zeros((*inputs.heard.shape, inputs.bandwidth), np.float32)
+        inbox[..., : inputs.inbox.shape[-1]] = inputs.inbox
+        mail = zip(self._views, read_only(inbox), read_only(inputs.heard), strict=True)
+        return [view._replace(inbox=own, heard=heard) for view, own, heard in mail]
+
+    def _open_round(self, inputs: PolicyInput) -> list[Any]:
         views = [inputs.view(agent, 0) for agent in range(inputs.seats)]
+        if self.speaks:
+            views = [view._replace(agent=agent) for agent, view in enumerate(views)]
         if inputs.starting[0]:
             self._rngs = [copy.deepcopy(inputs.rngs[0]) for _ in views]
             pairs = zip(views, self._rngs, strict=True)
@@ -122,15 +183,7 @@ class LocalRuleDecider(RuleDecider):
         for agent, view in enumerate(views):
             if len(view.members) > 1 and view.members[0] == agent:
                 self._confer(view.members.tolist())
-        plans: list[Ints] = []
-        for agent, (rule, view) in enumerate(zip(self._rules, views, strict=True)):
-            if isinstance(rule, GroupRule) and (first := view.members[0]) != agent:
-                rule.sit_out()
-                self._rngs[agent].bit_generator.state = self._rngs[first].bit_generator.state
-                plans.append(plans[first])
-            else:
-                plans.append(self._decided(rule, view, inputs))
-        return np.array([plan[own] for own, plan in enumerate(plans)])
+        return views
 
     def _confer(self, members: list[int]) -> None:
         """Members swap reports and take up the first one's random numbers, so that they agree."""

@@ -9,6 +9,7 @@ import numpy as np
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.policies import sb3
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
+from reliefzoo.baselines.core.policies.speech import Speech
 from reliefzoo.envs.core.arrays import Flags, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import action_array
@@ -78,32 +79,50 @@ class PredictorDecider(_Chooser):
         self._fit = sb3.Fitting(model, preprocessed=preprocess is not None)
         self._state = self._state_before = None
         self._starts: Any = False
+        self.speaks = callable(getattr(model, "speak", None))
+        if self.speaks:
+            self._keywords |= accepted(model.predict, "inbox", "heard")
+            self._spoken_keywords = accepted(model.speak, "state", "episode_start")
+            self._spoken_keywords |= accepted(model.speak, "deterministic", by_name_only=True)
+
+    def speak(self, inputs: PolicyInput) -> Speech:
+        self._seen = self._open_round(inputs)
+        said = self._call(self._model.speak, self._spoken_keywords, self._seen, inputs)
+        return Speech.of(said, self._starts.shape, inputs.bandwidth)
 
     def decide(self, inputs: PolicyInput) -> Ints:
+        seen = self._seen if self.speaks else self._open_round(inputs)
+        answer = self._call(self._model.predict, self._keywords, seen, inputs)
+        if not isinstance(answer, tuple | list) or not answer:
+            raise InputError(f"predict must return (actions, state), not {type(answer).__name__}.")
+        self._state = answer[1] if len(answer) > 1 else None
+        actions = action_array(answer[0], self._starts.shape, inputs.choices)
+        return actions if self._chances is None else inputs.draw(self._chances(actions))
+
+    def _open_round(self, inputs: PolicyInput) -> Any:
+        """The model's observations. It is called once per decision, as `preprocess` may remember."""
         starts = inputs.starting.repeat(inputs.seats)
         if inputs.again is not None and inputs.again.any():
             self._state, starts = self._state_before, starts | self._starts
         if starts.all():
             self._state = None
         self._state_before, self._starts = self._state, starts
-        seen = self._fit(self._input(inputs, starts))
+        return self._fit(self._input(inputs, starts))
+
+    def _call(self, method: Any, keywords: set[str], seen: Any, inputs: PolicyInput) -> Any:
         offered = {
             "state": self._state,
-            "episode_start": starts,
+            "episode_start": self._starts,
             "deterministic": self._deterministic or self._chances is not None,
             "action_masks": inputs.masks != 0,
+            "inbox": inputs.inbox,
+            "heard": inputs.heard,
         }
-        options = {name: offered[name] for name in self._keywords}
+        options = {name: offered[name] for name in keywords}
         if offered["deterministic"]:
-            answer = self._model.predict(seen, **options)
-        else:
-            seed = int(inputs.rngs[0].integers(2**32))
-            with seeded_globals(seed):
-                if hasattr(self._model, "set_random_seed"):
-                    self._model.set_random_seed(seed)
-                answer = self._model.predict(seen, **options)
-        if not isinstance(answer, tuple | list) or not answer:
-            raise InputError(f"predict must return (actions, state), not {type(answer).__name__}.")
-        self._state = answer[1] if len(answer) > 1 else None
-        actions = action_array(answer[0], starts.shape, inputs.choices)
-        return actions if self._chances is None else inputs.draw(self._chances(actions))
+            return method(seen, **options)
+        seed = int(inputs.rngs[0].integers(2**32))
+        with seeded_globals(seed):
+            if hasattr(self._model, "set_random_seed"):
+                self._model.set_random_seed(seed)
+            return method(seen, **options)

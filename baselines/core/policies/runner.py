@@ -8,6 +8,7 @@ import numpy as np
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput, Separately
 from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.simulation.radio import linked
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
 
@@ -30,6 +31,7 @@ class PolicyRunner:
             self._decider = Separately([spec.make_decider(agents, True) for _ in range(count)])
         self.reads, self.takes_turns = self._decider.reads, spec.takes_turns
         self._simulator, self._seats = simulator, 1 if spec.takes_turns else len(agents)
+        self._radio = linked(simulator) if self._decider.speaks else None
         self._view = simulator.known_to if spec.is_ours else self._lasting_view
         self._episodes = np.zeros(count, np.int64)
         self._rngs: list[Any] = [None] * count
@@ -42,7 +44,10 @@ class PolicyRunner:
         again: Flags | None = None,
         rehearsal: Simulator[Any] | None = None,
     ) -> PolicyInput:
-        """The input for a decision, with the `given` observations or else the simulator's."""
+        """The input for a decision, with the `given` observations or else the simulator's.
+
+        A policy that speaks does so here, and the input holds what its agents then hear.
+        """
         simulator = rehearsal or self._simulator
         starting = (self._episodes != simulator.episodes) & due
         for env in starting.nonzero()[0].tolist():
@@ -57,7 +62,13 @@ class PolicyRunner:
             if masks is None or masks.dtype.kind == "f" or masks.shape != shape:  # a wrapper's work
                 masks = simulator.observations(self.takes_turns)[1]
         sizes = (self._seats, simulator.action_count)
-        return PolicyInput(due, starting, again, self._rngs, *sizes, self._view, given, masks, team)
+        inputs = PolicyInput(due, starting, again, self._rngs, *sizes, self._view, given, masks, team)
+        if self._radio is None:
+            return inputs
+        inputs = inputs._replace(bandwidth=simulator.scenario.settings.bandwidth)
+        afresh = due if again is None else due & ~again  # a repeat takes the place of the first
+        inbox, heard = self._decider.speak(inputs).carried(self._radio, afresh)
+        return inputs._replace(inbox=inbox, heard=heard)
 
     def decide(self, inputs: PolicyInput) -> Ints:
         """Actions by environment and seat."""

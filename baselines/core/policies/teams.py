@@ -1,7 +1,7 @@
 """`team`: different policies for different agents."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
 from reliefzoo.baselines.core.policies.declared import name_of
 from reliefzoo.baselines.core.policies.spec import MakeDecider
+from reliefzoo.baselines.core.policies.speech import Speech
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.errors import InputError
 
@@ -63,16 +64,36 @@ class TeamDecider(Decider):
         pairs = zip(makers.values(), self._groups, strict=True)
         self._parts = [make([agents[i] for i in group], shared) for make, group in pairs]
         self._rngs: list[dict[int, Any]] = [{} for _ in self._parts]
+        self.speaks = any(part.speaks for part in self._parts)
+
+    def speak(self, inputs: PolicyInput) -> Speech:
+        """The agents of a policy that does not speak are silent."""
+        self._start(inputs)
+        seats, parts = np.arange(len(inputs.due) * inputs.seats).reshape(-1, inputs.seats), []
+        for part, group, own in self._shares(inputs):
+            if part.speaks:
+                said, rows = part.speak(own), seats[:, group].ravel()
+                kept = rows if part.reads == "view" else slice(None)
+                parts.append((rows, Speech(said.messages[kept], said.lengths[kept])))
+        return Speech.joined(seats.size, parts)
 
     def decide(self, inputs: PolicyInput) -> Ints:
+        if not self.speaks:
+            self._start(inputs)
         actions = np.zeros((len(inputs.due), inputs.seats), np.int64)
-        for part, group, rngs in zip(self._parts, self._groups, self._rngs, strict=True):
-            is_rule = part.reads == "view"
+        for part, group, own in self._shares(inputs):
+            chosen = part.decide(own).reshape(len(actions), -1)
+            actions[:, group] = chosen[:, group] if part.reads == "view" else chosen
+        return actions.ravel()
+
+    def _start(self, inputs: PolicyInput) -> None:
+        for part, rngs in zip(self._parts, self._rngs, strict=True):
             for env in np.flatnonzero(inputs.starting).tolist():
                 # A rule draws as it does alone. Policies that sample must not draw alike.
                 rng = inputs.rngs[env]
-                rngs[env] = copy.deepcopy(rng) if is_rule else rng.spawn(1)[0]
-            own = inputs._replace(rngs=[rngs.get(env) for env in range(len(actions))])
-            chosen = part.decide(own if is_rule else own.for_seats(group)).reshape(len(actions), -1)
-            actions[:, group] = chosen[:, group] if is_rule else chosen
-        return actions.ravel()
+                rngs[env] = copy.deepcopy(rng) if part.reads == "view" else rng.spawn(1)[0]
+
+    def _shares(self, inputs: PolicyInput) -> Iterator[tuple[Decider, list[int], PolicyInput]]:
+        for part, group, rngs in zip(self._parts, self._groups, self._rngs, strict=True):
+            own = inputs._replace(rngs=[rngs.get(env) for env in range(len(inputs.due))])
+            yield part, group, own if part.reads == "view" else own.for_seats(group)

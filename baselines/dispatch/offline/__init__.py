@@ -21,7 +21,7 @@ from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDua
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.world import WAITED
+from reliefzoo.envs.dispatch.simulator import as_stops
 
 
 def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
@@ -43,6 +43,7 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
             served = found
         bound, timed_out = min(bound, proven), not closed
 
-    plan = Plan(served=[[None if at == WAITED else at for at in slot] for slot in served.tolist()])
+    grounded = [[None] * len(instance.drones)] * len(served) if instance.drones else None
+    plan = Plan(served=as_stops(served), flown=grounded)
     score, plan = best_of([ScoredPlan(total_weight(case, served), plan), online])
     return judged(plan, score, bound, timed_out)

@@ -9,13 +9,14 @@ from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
 from reliefzoo.envs.dispatch.schema import Instance
 from reliefzoo.envs.dispatch.simulator import distance_matrix
 from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import WAITED
+from reliefzoo.envs.dispatch.world import WAITED, carry_factor
 
 
 class Case(NamedTuple):
     distances: Floats
     starts: Ints
     ranges: Floats
+    lasts: Ints  # per station, the slots before it breaks down
     arrivals: Floats  # (slots, communities); 0 where no station can go
     factor: float  # by which an unserved task is multiplied per slot; 0 if it vanishes
     ceilings: Floats  # per slot, where growth stops
@@ -27,12 +28,15 @@ def make_case(instance: Instance) -> Case:
     distances = distance_matrix(instance)
     starts = np.array([station.start for station in instance.stations])
     ranges = np.array([range_left(station.budget, 0.0) for station in instance.stations])
+    breakdowns = (instance.breakdowns or [None] * len(starts))[: len(starts)]
+    lasts = np.minimum([len(arrivals) if slot is None else slot for slot in breakdowns], len(arrivals))
     return Case(
         distances=distances,
         starts=starts,
         ranges=ranges,
+        lasts=lasts,
         arrivals=arrivals * _within_reach(distances, starts, ranges),
-        factor=0.0 if instance.growth is None else 1.0 + instance.growth,
+        factor=carry_factor(instance.growth, instance.fade),
         ceilings=np.full(len(arrivals), instance.top_weight) if instance.top_weight else heaviest,
     )
 
@@ -80,9 +84,12 @@ def count_visits(case: Case, served: Ints) -> Ints:
 
 @inline
 def route_length(case: Case, served: Ints, station: int) -> float:
+    """Infinite if the station would serve after its breakdown."""
     length, here = 0.0, case.starts[station]
     for slot in range(len(served)):
         if served[slot, station] != WAITED:
+            if slot >= case.lasts[station]:
+                return np.inf
             length += case.distances[here, served[slot, station]]
             here = served[slot, station]
     return length

@@ -51,8 +51,10 @@ def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:
             program.constrain(arcs + before, high=float(first == 0))
         for slot in range(slots):
             unserved = [(service, -1.0) for service in services[slot, place]]
-            program.constrain([(m, 1.0) for m in moves[:, slot, :, place].flat] + unserved, low=0)
-            for station in range(stations):  # whoever travels there serves
+            working = np.flatnonzero(slot < case.lasts)
+            present = [(move, 1.0) for move in moves[working, slot, :, place].flat]
+            program.constrain(present + unserved, low=0)
+            for station in working:  # whoever travels there serves
                 arriving = np.delete(moves[station, slot, :, place], place)
                 program.constrain([(move, 1.0) for move in arriving] + unserved, high=0)
 
@@ -61,7 +63,7 @@ def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:
         return None, bound, False
     served = np.ascontiguousarray(values[moves].sum(axis=2).argmax(axis=2).T)
     for slot, station in product(range(slots), range(stations)):
-        if values[services[slot, served[slot, station]]].sum() < 0.5:
+        if slot >= case.lasts[station] or values[services[slot, served[slot, station]]].sum() < 0.5:
             served[slot, station] = WAITED
     # HiGHS tolerates a little more overspending than the rules do.
     fits = all(route_length(case, served, s) <= case.ranges[s] for s in range(stations))

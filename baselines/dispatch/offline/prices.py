@@ -98,7 +98,7 @@ def _best_path(
     case: Case, prices: Prices, station: int, visits: Floats, alarm: Alarm
 ) -> tuple[float, float]:
     """A station's best profit, and that path's length."""
-    slots, communities = prices.wages.shape
+    slots, communities = case.lasts[station], len(case.distances)
     toll = prices.tolls[station]
     profit = np.full((slots + 1, communities), -np.inf)  # of being there after so many slots
     profit[0, case.starts[station]] = 0.0

@@ -27,7 +27,7 @@ _MOST_ROUTING_WORK = 20_000_000
 
 
 def standing_still(case: Case) -> Ints:
-    return np.tile(case.starts, (len(case.arrivals), 1))
+    return np.where(np.arange(len(case.arrivals))[:, None] < case.lasts, case.starts, WAITED)
 
 
 def improve(
@@ -88,7 +88,7 @@ def _reroute(
     The search keeps one path per slot, community and band of distance travelled. If the alarm
     cuts it short, the station waits throughout.
     """
-    slots, communities = case.arrivals.shape
+    slots, communities = case.lasts[station], len(case.distances)
     served[:, station] = WAITED
     gains = _unclaimed(case, served, prices.wages, trust)
     limit, toll = case.ranges[station], prices.tolls[station]

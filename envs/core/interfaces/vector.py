@@ -121,6 +121,16 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         self._running()
         return self._simulator.states()
 
+    def potentials(self) -> Floats:
+        """Each environment's shaping potential, which is 0 throughout if the problem has none.
+
+        To shape rewards as our trainer does, add the change over a step to the team's reward. A
+        step that starts a new episode has no such change. Potentials look at the whole truth, so
+        no policy may be given them.
+        """
+        self._running()
+        return self._simulator.shaping()
+
     def render(self) -> Any:
         if self.render_mode in ("rgb_array", "ansi"):
             return tuple(self._frame(env) for env in range(self.num_envs))

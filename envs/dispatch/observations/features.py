@@ -1,6 +1,6 @@
 """A row of features per action. What all stations share is worked out once per slot."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, reco
 from reliefzoo.envs.core.compiled.copying import copy_into
 from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.faults import is_out
+from reliefzoo.envs.dispatch.observations.roles import count_drones, is_drone
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.raw import warm
 from reliefzoo.envs.dispatch.observations.shaping import (
@@ -36,7 +38,7 @@ FEATURES = {
     "last_slots": "1 over the number of slots that remain.",
 }
 WAIT, WEIGHT, MARGIN, TAKEN, DISTANCE, STRAIN, RIVAL, CROWD = range(8)
-RICHNESS, NEAR, REGION, PACE, TIME_LEFT, LAST_SLOTS = range(8, len(FEATURES))
+RICHNESS, NEAR, REGION, PACE, TIME_LEFT, LAST_SLOTS, DRONE = range(8, len(FEATURES) + 1)
 
 _ZERO, _ONE = np.float32(0), np.float32(1)
 _FAR = np.float32(1e30)
@@ -59,8 +61,8 @@ class Notes(NamedTuple):
 
 @lean
 def _begin(world: World, notes: Notes) -> None:
-    now, stations, pace = world.now, len(world.budgets), 0.0
-    for budget in world.budgets:
+    now, stations, pace = world.now, world.now.stations, 0.0
+    for budget in world.budgets[:stations]:
         pace += budget / (stations * len(world.arrivals))
     short_trip = min(max(1.5 * pace, 0.05 * now.mean_distance), 0.3 * now.mean_distance)
     notes.now.per_short_trip = 1.0 / max(short_trip, 1e-6 * now.longest_distance, 1e-18)
@@ -68,8 +70,8 @@ def _begin(world: World, notes: Notes) -> None:
     notes.arrived.fill(0.0)
     notes.crowd.fill(_ZERO)
     notes.station_closeness.fill(_ZERO)
-    for station in range(stations):
-        _note_move(world, notes, station)
+    for agent in range(len(world.budgets)):
+        _note_move(world, notes, agent)
 
 
 @lean
@@ -83,8 +85,9 @@ def _closeness(distance: float, per_short_trip: np.float32) -> np.float32:
 def _acted(world: World, notes: Notes, station: int) -> None:
     here = world.served[world.now.slot, station]
     if here != WAITED:
-        row = notes.shared_rows[here]
-        row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
+        if not is_drone(world, station):
+            row = notes.shared_rows[here]
+            row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
         if here != notes.stands[station]:
             _note_move(world, notes, station)
 
@@ -96,7 +99,7 @@ def _note_move(world: World, notes: Notes, station: int) -> None:
     distances, scale = world.distances[here], notes.now.per_short_trip
     for lane in range(len(crowd)):
         trips[lane] = distances[lane]
-    for lane in range(len(crowd)):
+    for lane in range(0 if is_drone(world, station) else len(crowd)):
         after = _closeness(trips[lane], scale)
         crowd[lane] += after - closeness[lane]
         closeness[lane] = after
@@ -126,10 +129,19 @@ def _opened(world: World, notes: Notes) -> None:
     if now.growth >= 0 or now.slot & (now.slot + 1) == 0:
         _survey_outlook(world, notes)
 
+    # Only working stations crowd a community, or are rivals.
+    for station in range(now.stations):
+        if is_out(world, station, now.slot):
+            closeness = notes.station_closeness[station]
+            for lane in range(len(closeness)):
+                notes.crowd[lane] -= closeness[lane]
+                closeness[lane] = _ZERO
     rivals = notes.rival_trips
-    rivals[-1].fill(_FAR)
-    for station in range(len(rivals) - 2, -1, -1):
-        nearest, later, trips = rivals[station], rivals[station + 1], notes.trips[station + 1]
+    for agent in range(now.stations - 1, len(rivals)):
+        rivals[agent].fill(_FAR)
+    for station in range(now.stations - 2, -1, -1):
+        nearest, later = rivals[station], rivals[station + 1]
+        trips = later if is_out(world, station + 1, now.slot) else notes.trips[station + 1]
         for lane in range(len(trips)):
             nearest[lane] = min(later[lane], trips[lane])
 
@@ -195,6 +207,8 @@ def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask
         row = targets[community]
         row[DISTANCE], row[STRAIN] = distance[community], strain[community]
         row[RIVAL], row[CROWD], row[PACE] = rival[community], crowd[community], pace_feature
+    for community in range(len(targets) if is_drone(world, station) else 0):
+        targets[community, DRONE] = _ONE
     copy_into(mask[1:], world.affordable[station])
 
     mask[0] = 1
@@ -206,11 +220,15 @@ class Features(Observer[Notes]):
     kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping, warm)
     meanings = FEATURES
 
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type[Observer[Any]]:
+        return _WithDrones if count_drones(setup) else cls
+
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         (_, communities, lanes), stations = batch.distances.shape, batch.positions.shape[1]
         return Notes(
             now=zeros(dtype=_SCALARS),
-            **allocate_shaping(zeros, stations),
+            **allocate_shaping(batch, setup, zeros),
             arrived=zeros(communities),
             stands=zeros(stations, dtype=np.int64),
             trips=zeros(stations, lanes, dtype=np.float32),
@@ -218,5 +236,9 @@ class Features(Observer[Notes]):
             rival_trips=zeros(stations, lanes, dtype=np.float32),
             crowd=zeros(lanes, dtype=np.float32),
             scratch=zeros(4, lanes, dtype=np.float32),
-            shared_rows=zeros(communities, len(FEATURES), dtype=np.float32),
+            shared_rows=zeros(communities, len(self.meanings), dtype=np.float32),
         )
+
+
+class _WithDrones(Features):
+    meanings = FEATURES | {"drone": "1 if the agent is a drone."}

@@ -1,6 +1,10 @@
-"""The raw facts, as far as a station had sensed or heard them when the slot opened."""
+"""The raw facts, as far as an agent had sensed or heard them when the slot opened.
 
-from typing import NamedTuple
+`sensed` is `local` with memory and pooling switched off: each agent has a book of its own, which
+is blank as a slot opens.
+"""
+
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,12 +18,15 @@ from reliefzoo.envs.core.compiled.lanes import (
     first_lane,
     lanes_at,
     singles,
+    where,
     write_rows,
 )
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.distances import straight_lines
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.knowledge import (
+    NEVER,
+    hears,
     ages_of,
     allocate_books,
     forget,
@@ -33,6 +40,8 @@ from reliefzoo.envs.core.simulation.knowledge import (
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.raw import (
     MEANINGS,
+    NOBODY,
+    describe_roles,
     allocate_raw,
     begin,
     describe_places,
@@ -43,45 +52,62 @@ from reliefzoo.envs.dispatch.observations.raw import (
     weight_scale,
 )
 from reliefzoo.envs.dispatch.observations.shaping import shaping
+from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
+from reliefzoo.envs.dispatch.observations.shortlists import SMALL_GROUP, allocate_shortlists, draw_up
 from reliefzoo.envs.dispatch.world import View, World
 
 _USUAL_AGE = 4
 _PAPERS_MEAN_DISTANCE = 5.214  # between two points in its square of side 10
+_AGES = {
+    "age": "The slots since the community was last seen, against 4. 1 if it never was.",
+    "rival_age": "The same, for the report of the nearest teammate.",
+}
+_COLUMNS = len(MEANINGS | _AGES)
 _SCALARS = record(
     sight=np.float64,  # squared
+    drone_sight=np.float64,
     remembers=np.bool_,
-    recalled=np.int64,  # the group whose beliefs `positions`, `paces` and `ages` hold
+    pools=np.bool_,
+    recalled=np.int64,  # the group whose beliefs `mates`, `positions`, `paces` and `ages` hold
+    shortlisted=np.int64,  # how many groups have a shortlist in this slot
 )
 
 
 class Notes(NamedTuple):
     spots: Singles
     paces: Singles
+    mates: Ints
     par: Record
     ranking: Floats
     now: Record
     air: Record
     radios: Record
-    books: Record  # a task's weight is its amount; a station's are its place and what it travelled
-    heaviest: Floats  # (stations,): of the weights that each has known
-    positions: Ints  # (stations,): where one group believes them to be
-    ages: Singles  # (stations,): of those beliefs
+    books: Record  # a task's weight is its amount; an agent's are its place and what it travelled
+    heaviest: Floats  # (agents,): of the weights that each has known
+    positions: Ints  # (agents,): where one group believes them to be
+    ages: Singles  # (agents,): of those beliefs
     places: Floats  # (2, communities)
+    shortlists: Ints
+    nearest: Ints
+    trips: Singles
+    shortlist_of: Ints  # (agents,): by group, its index in `shortlists`, or NOBODY
 
 
-def ranges_for(setup: Setup, places: Floats) -> tuple[float | None, float | None]:
-    """Sight and radio range. On a real map, a default keeps its share of the mean distance."""
+def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
+    """Both sights, and the radio range.
+
+    On a real map, a default keeps its share of the mean distance.
+    """
     settings, given, scale = setup.settings, setup.instance, 1.0
     if (given.crs or given.notes) if given else settings.towns:
         scale = straight_lines(places).sum() / max(len(places) * (len(places) - 1), 1)
         scale /= _PAPERS_MEAN_DISTANCE
-    sight, radio = (
+    return [
         getattr(settings, name)
         if name in settings.model_fields_set
         else getattr(settings, name) * scale
-        for name in ("sight", "radio_range")
-    )
-    return sight, radio
+        for name in ("sight", "drone_sight", "radio_range")
+    ]
 
 
 @lean
@@ -95,26 +121,46 @@ def _begin(world: World, notes: Notes) -> None:
 def _know_only_the_start(world: World, notes: Notes) -> None:
     forget(notes.radios, notes.books)
     notes.heaviest.fill(0.0)
-    for station in range(len(world.starts)):
-        write(notes.books[0, len(world.places) + station], 0, world.starts[station], 0.0)
+    for agent in range(len(world.starts)):
+        write(notes.books[0, len(world.places) + agent], 0, world.starts[agent], 0.0)
+
+
+@lean
+def _know_only_who_is_heard(world: World, notes: Notes) -> None:
+    radios, count = notes.radios, len(world.places)
+    for agent in range(len(radios)):
+        book, radios[agent].group, notes.heaviest[agent] = notes.books[agent], agent, 0.0
+        for at in range(count):
+            write(book[at], NEVER, 0, 0.0)
+        for other in range(agent):
+            is_heard = hears(radios, notes.air, agent, other)
+            when = world.now.slot if is_heard else NEVER
+            theirs = world.positions[other] if is_heard else NOBODY
+            ours = world.positions[agent] if is_heard else NOBODY
+            write(book[count + other], when, theirs, 0.0)
+            write(notes.books[other, count + agent], when, ours, 0.0)
 
 
 @lean
 def _opened(world: World, notes: Notes) -> None:
     places, radios, heaviest, slot = world.places, notes.radios, notes.heaviest, world.now.slot
-    if slot == 0 or not notes.now.remembers:
-        _know_only_the_start(world, notes)
-    for station in range(len(radios)):
-        here = world.positions[station]
-        radios[station].x, radios[station].y = places[here, 0], places[here, 1]
+    for agent in range(len(radios)):
+        here = world.positions[agent]
+        radios[agent].x, radios[agent].y = places[here, 0], places[here, 1]
     tune(world, radios, notes.air, slot)
-    pool(radios, notes.books, notes.air)
-    sight, notes.now.recalled = notes.now.sight, -1
-    for station in range(len(radios)):
-        radio = radios[station]
-        book, most = notes.books[radio.group], max(heaviest[station], heaviest[radio.group])
-        write(book[len(places) + station], slot, world.positions[station], world.travelled[station])
-        for start in range(0, len(places), LANES):
+    if notes.now.pools:
+        if slot == 0 or not notes.now.remembers:
+            _know_only_the_start(world, notes)
+        pool(radios, notes.books, notes.air)
+    else:
+        _know_only_who_is_heard(world, notes)
+    notes.now.recalled, notes.now.shortlisted = NOBODY, 0
+    for agent in range(len(radios)):
+        radio, notes.shortlist_of[agent] = radios[agent], NOBODY
+        sight = notes.now.drone_sight if is_drone(world, agent) else notes.now.sight
+        book, most = notes.books[radio.group], max(heaviest[agent], heaviest[radio.group])
+        write(book[len(places) + agent], slot, world.positions[agent], world.travelled[agent])
+        for start in range(0, 0 if radio.is_out else len(places), LANES):
             x, y = lanes_at(notes.places[0], start), lanes_at(notes.places[1], start)
             in_sight = bits_of(is_within(x - radio.x, y - radio.y, sight))
             in_sight &= (1 << min(len(places) - start, LANES)) - 1
@@ -123,73 +169,131 @@ def _opened(world: World, notes: Notes) -> None:
                 write(book[at], slot, 0, world.weights[at])
                 most, in_sight = max(most, world.weights[at]), in_sight & (in_sight - 1)
         heaviest[radio.group] = most
-    for station in range(len(radios)):
-        heaviest[station] = heaviest[radios[station].group]
+    for agent in range(len(radios)):
+        heaviest[agent] = heaviest[radios[agent].group]
 
 
 @lean
-def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
-    book, count, slot = notes.books[notes.radios[station].group], len(world.places), world.now.slot
-    if notes.now.recalled != notes.radios[station].group:
-        notes.now.recalled = notes.radios[station].group
-        for other in range(len(notes.positions)):
-            report = book[count + other]
-            notes.positions[other] = report.whole
+def _recall(world: World, notes: Notes, group: int) -> None:
+    notes.now.recalled, known = group, 0
+    for other in range(len(notes.positions)):
+        report = notes.books[group, len(world.places) + other]
+        notes.positions[other], notes.mates[other] = report.whole, NOBODY
+        if notes.now.pools or other == group:
             notes.paces[other] = pace_of(world, other, report.amount)
-            notes.ages[other] = against(slot - report.round, _USUAL_AGE)
-    own = describe_station(world, notes, station, notes.positions)
-    scale = weight_scale(world, notes.heaviest[station])
-    for at in range(0, count, LANES):
-        weights = field_at(book, at, "amount") * scale
-        ages = each_against(slot - singles(field_at(book, at, "round")), _USUAL_AGE)
-        places, rival_ages = describe_places(
-            world, notes, station, notes.positions, notes.ages, at, weights
+            notes.ages[other] = against(world.now.slot - report.round, _USUAL_AGE)
+        notes.mates[known] = other if report.round != NEVER else NOBODY
+        known += report.round != NEVER
+
+
+@lean
+def _shortlist_for(world: World, notes: Notes, group: int) -> int:
+    """That of the recalled group, or NOBODY if it is too small to gain by one."""
+    if len(notes.shortlists) and notes.shortlist_of[group] == NOBODY:
+        size = 0
+        for radio in notes.radios:
+            size += radio.group == group
+        if size >= SMALL_GROUP:
+            index = notes.shortlist_of[group] = notes.now.shortlisted
+            notes.now.shortlisted += 1
+            draw_up(world, notes.positions, notes.nearest, notes.trips, notes.shortlists[index])
+    return int(notes.shortlist_of[group])
+
+
+@lean
+def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) -> None:
+    now, group, pools = world.now, notes.radios[agent].group, notes.now.pools
+    if notes.now.recalled != group:
+        _recall(world, notes, group)
+    book, listed = notes.books[group], _shortlist_for(world, notes, group)
+    own = describe_station(world, notes, agent, notes.positions)
+    scale = weight_scale(world, now.tasks_stay if pools else now.has_top, notes.heaviest[agent])
+    for at in range(0, len(world.places), LANES):
+        weights, rounds = field_at(book, at, "amount") * scale, singles(field_at(book, at, "round"))
+        mates = notes.mates if listed == NOBODY else notes.shortlists[listed, at // LANES]
+        places, rival_ages, partner = describe_places(
+            world, notes, agent, mates, notes.positions, notes.ages, at, weights
         )
-        write_rows(rows, at + 1, 0, own + places + (ages, rival_ages))
-    finish(world, station, notes.positions[station], rows, mask)
+        if not pools:
+            seen = where(rounds < 0, singles(0), singles(1))
+            roles = describe_roles(world, agent, partner)
+            write_rows(rows, at + 1, 0, own + places[:-1] + (seen,) + roles)
+            continue
+        ages = each_against(now.slot - rounds, _USUAL_AGE), rival_ages
+        write_rows(rows, at + 1, 0, own + places + ages)
+        if rows.shape[1] > _COLUMNS:  # it takes four columns at least
+            write_rows(rows, at + 1, _COLUMNS - 2, ages + describe_roles(world, agent, partner))
+    finish(world, agent, notes.positions[agent], rows, mask)
 
 
 @lean
 def _warm(world: World, notes: Notes, actions: Ints) -> None:
     warm(world, notes, actions)
-    for station in range(len(actions)):
-        prefetch(notes.books[station])
-        prefetch(world.distances[world.positions[station]])  # where others may still believe it
+    for agent in range(len(actions)):
+        prefetch(notes.books[agent])
+        prefetch(world.distances[world.positions[agent]])  # where others may still believe it
 
 
 class Local(Observer[Notes]):
     kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
-    meanings = MEANINGS | {
-        "age": "The slots since the community was last seen, against 4. 1 if it never was.",
-        "rival_age": "The same, for the report of the nearest teammate.",
-    }
+    meanings = MEANINGS | _AGES
+    pools: ClassVar[bool] = True
+
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type[Observer[Any]]:
+        return _WithDrones if cls.pools and count_drones(setup) else cls
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        stations, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
-        self.sight, self.radio_range = ranges_for(setup, batch.places[0])
-        now["remembers"] = setup.settings.remember
-        now["sight"] = squared_range(self.sight)
+        agents, communities = batch.positions.shape[1], batch.places.shape[1]
+        now, drones = zeros(dtype=_SCALARS), count_drones(setup)
+        self._sight, self._drone_sight, radio_range = ranges_for(setup, batch.places[0])
+        self.sight = [self._sight] * (agents - drones) + [self._drone_sight] * drones
+        now["remembers"], now["pools"] = setup.settings.remember, self.pools
+        now["sight"], now["drone_sight"] = map(squared_range, (self._sight, self._drone_sight))
         return Notes(
-            **allocate_raw(batch, zeros),
-            **allocate_books(
-                zeros, stations, batch.places.shape[1], self.radio_range, setup.settings.link_loss
-            ),
+            **allocate_raw(batch, setup, zeros),
+            **allocate_books(zeros, agents, communities, radio_range, setup.settings.link_loss),
+            **allocate_shortlists(zeros, agents * self.pools, communities),
             now=now,
-            heaviest=zeros(stations),
-            positions=zeros(stations, dtype=np.int64),
-            ages=zeros(stations, dtype=np.float32),
-            places=zeros(2, batch.places.shape[1]),
+            heaviest=zeros(agents),
+            positions=zeros(agents, dtype=np.int64),
+            ages=zeros(agents, dtype=np.float32),
+            places=zeros(2, communities),
+            shortlist_of=zeros(agents, dtype=np.int64),
         )
 
     def narrow(self, view: View, notes: Notes, agent: int) -> View:
         book, count = notes.books[notes.radios["group"][agent]], len(view.places)
         ages, amounts = ages_of(book, view.slot), book["amount"].copy()
+        positions, drones = book["whole"].astype(np.int64), count + len(view.positions)
+        members, failed = members_with(notes.radios, agent), np.zeros(len(view.failed), np.bool_)
+        failed[agent] = view.failed[agent]  # it cannot tell anybody
         return view._replace(
             weights=amounts[:count],
-            positions=book["whole"][count:].astype(np.int64),
-            travelled=amounts[count:],
-            members=members_with(notes.radios, agent),
+            positions=positions[count:drones],
+            travelled=amounts[count:drones],
+            members=members[(members < len(view.positions)) & ~failed[agent]],
             ages=ages[:count],
-            station_ages=ages[count:],
-            sight=self.sight,
+            station_ages=ages[count:drones],
+            sight=self._sight,
+            drone_positions=positions[drones:],
+            drone_travelled=amounts[drones:],
+            drone_ages=ages[drones:],
+            drone_sight=self._drone_sight,
+            failed=failed,
         )
+
+
+class _WithDrones(Local):
+    meanings = Local.meanings | ROLES
+
+
+class Sensed(Local):
+    pools = False
+    meanings = {name: meaning for name, meaning in MEANINGS.items() if name != "rival_pace"} | {
+        "weight": "The task's weight if it is in sight, over the instance's top weight. Without "
+        "one, over the heaviest in sight.",
+        "rival": "The same, for the nearest teammate of its own kind that it hears. 1 if none.",
+        "seen": "1 if the community is in sight.",
+        **ROLES,
+    }

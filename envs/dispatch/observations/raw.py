@@ -20,6 +20,8 @@ from reliefzoo.envs.core.compiled.lanes import (
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.distances import scale_places
 from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.faults import is_out
+from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
 from reliefzoo.envs.dispatch.trips import range_left
@@ -32,7 +34,7 @@ MEANINGS = {
     "rank": "How many earlier stations stand on the same spot, against 1.",
     "x": "The community's place, as a share of the map's extent.",
     "y": "The same, from south to north.",
-    "weight": "The open task's weight, over the top weight if tasks grow to one, and otherwise "
+    "weight": "The open task's weight, over the top weight if tasks grow or fade, and otherwise "
     "over the heaviest known so far.",
     "distance": "The trip, against the mean distance between communities.",
     "rival": "The same, for the teammate that is nearest to the community. 1 if there is none.",
@@ -40,22 +42,26 @@ MEANINGS = {
     "rival_pace": "The nearest teammate's pace.",
 }
 WAIT, WEIGHT = map(list(MEANINGS).index, ("wait", "weight"))
-_FAR = np.float32(1e30)
+FAR = np.float32(1e30)
+NOBODY = -1  # ends a list of teammates that is not full
+_COLUMNS = len(MEANINGS)
 
 
 class Notes(NamedTuple):
     spots: Singles  # (2, communities): the places, from 0 to 1
-    paces: Singles  # (stations,)
+    paces: Singles  # (agents,)
+    mates: Ints  # (agents,): those that an observation tells of, in order
     par: Record
     ranking: Floats
 
 
-def allocate_raw(batch: World, zeros: Zeros) -> dict[str, Any]:
-    communities, stations = batch.places.shape[1], batch.positions.shape[1]
+def allocate_raw(batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]:
+    communities, agents = batch.places.shape[1], batch.positions.shape[1]
     return {
         "spots": zeros(2, communities, dtype=np.float32),
-        "paces": zeros(stations, dtype=np.float32),
-        **allocate_shaping(zeros, stations),
+        "paces": zeros(agents, dtype=np.float32),
+        "mates": zeros(agents, dtype=np.int64),
+        **allocate_shaping(batch, setup, zeros),
     }
 
 
@@ -66,9 +72,8 @@ def begin(world: World, notes: Any) -> None:
 
 
 @lean
-def weight_scale(world: World, heaviest: float) -> float:
-    """Without growth, the top weight is the generator's own, and no part of an instance."""
-    has_top = world.now.growth >= 0 and world.now.top_weight > 0
+def weight_scale(world: World, uses_top: bool, heaviest: float) -> float:
+    has_top = uses_top and world.now.top_weight > 0
     return 1.0 / max(world.now.top_weight if has_top else heaviest, 1e-300)
 
 
@@ -83,32 +88,52 @@ def pace_of(world: World, station: int, travelled: float) -> np.float32:
 def describe_station(world: World, notes: Any, station: int, positions: Ints) -> tuple[Any, ...]:
     """The first columns, which are the same in every community's row."""
     now, before = world.now, 0
-    for other in range(station):
-        before += positions[other] == positions[station]
+    for other in notes.mates:
+        if not 0 <= other < station:
+            break
+        is_alike = is_drone(world, other) == is_drone(world, station)
+        before += is_alike & (positions[other] == positions[station])
     time_left = np.float32(max(now.slots - now.slot, 0) / len(world.arrivals))
     return np.float32(0), notes.paces[station], time_left, against(before, 1)
 
 
 @lean
 def describe_places(
-    world: World, notes: Any, station: int, positions: Ints, tags: Singles, at: int, weights: Any
-) -> tuple[tuple[Any, ...], Any]:
-    """The other columns, for the communities from `at` on, and the nearest teammates' `tags`.
+    world: World,
+    notes: Any,
+    station: int,
+    mates: Ints,
+    positions: Ints,
+    tags: Singles,
+    at: int,
+    weights: Any,
+) -> tuple[tuple[Any, ...], Any, Any]:
+    """The other columns from community `at` on, the nearest rivals' `tags`, and partners' trips.
 
-    A station that has no teammate stands in for one.
+    An agent that has no rival among its `mates` stands in for one.
     """
-    nearest = second = singles(_FAR)
+    nearest = second = partner = singles(FAR)
     pace, tag = singles(notes.paces[station]), singles(tags[station])
-    for other in range(len(positions)):
+    for other in mates:
+        if other == NOBODY:
+            break
         if other != station:
             trips = singles(lanes_at(world.distances[positions[other]], at))
+            if is_drone(world, other) != is_drone(world, station):
+                partner = lesser(partner, trips)
+                continue
             pace = where(trips < nearest, notes.paces[other], pace)
             tag = where(trips < nearest, tags[other], tag)
             nearest, second = lesser(nearest, trips), lesser(second, greater(nearest, trips))
     usual, own = world.now.mean_distance, lanes_at(world.distances[positions[station]], at)
     x, y = lanes_at(notes.spots[0], at), lanes_at(notes.spots[1], at)
     rivals = each_against(nearest, usual), each_against(second, usual)
-    return (x, y, weights, each_against(own, usual), rivals[0], rivals[1], pace), tag
+    return (x, y, weights, each_against(own, usual), rivals[0], rivals[1], pace), tag, partner
+
+
+@lean
+def describe_roles(world: World, agent: int, partner: Any) -> tuple[Any, Any]:
+    return np.float32(is_drone(world, agent)), each_against(partner, world.now.mean_distance)
 
 
 @lean
@@ -121,20 +146,28 @@ def finish(world: World, station: int, here: int, rows: Singles, mask: Mask) -> 
 @lean
 def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
     own = describe_station(world, notes, station, world.positions)
-    scale = weight_scale(world, world.now.heaviest)
+    scale = weight_scale(world, world.now.tasks_stay, world.now.heaviest)
     for at in range(0, len(world.weights), LANES):
         weights = lanes_at(world.weights, at) * scale
-        places, _ = describe_places(
-            world, notes, station, world.positions, notes.paces, at, weights
+        places, _, partner = describe_places(
+            world, notes, station, notes.mates, world.positions, notes.paces, at, weights
         )
         write_rows(rows, at + 1, 0, own + places)
+        if rows.shape[1] > _COLUMNS:  # it takes four columns at least
+            roles = describe_roles(world, station, partner)
+            write_rows(rows, at + 1, _COLUMNS - 2, places[-2:] + roles)
     finish(world, station, world.positions[station], rows, mask)
 
 
 @lean
 def _opened(world: World, notes: Notes) -> None:
-    for station in range(len(notes.paces)):
-        _acted(world, notes, station)
+    notes.mates.fill(NOBODY)
+    working = 0
+    for agent in range(len(notes.paces)):
+        _acted(world, notes, agent)
+        if not is_out(world, agent, world.now.slot):
+            notes.mates[working] = agent
+            working += 1
 
 
 @lean
@@ -155,5 +188,13 @@ class Raw(Observer[Notes]):
     kernels = ObserverKernels(_observe, begin, _opened, _acted, shaping, warm)
     meanings = MEANINGS
 
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type[Observer[Any]]:
+        return _WithDrones if count_drones(setup) else cls
+
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        return Notes(**allocate_raw(batch, zeros))
+        return Notes(**allocate_raw(batch, setup, zeros))
+
+
+class _WithDrones(Raw):
+    meanings = MEANINGS | ROLES

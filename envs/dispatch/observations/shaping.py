@@ -7,7 +7,8 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, record
 from reliefzoo.envs.core.compiled.kernels import inner, lean
-from reliefzoo.envs.core.simulation.observers import Zeros
+from reliefzoo.envs.core.simulation.observers import Setup, Zeros
+from reliefzoo.envs.dispatch.observations.roles import count_drones
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World
 
@@ -15,7 +16,8 @@ from reliefzoo.envs.dispatch.world import World
 PAR = record(slots=np.int64, latest=np.float64, earlier=np.float64, cutoffs=np.float64)
 
 
-def allocate_shaping(zeros: Zeros, stations: int) -> dict[str, Any]:
+def allocate_shaping(batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]:
+    stations = batch.positions.shape[1] - count_drones(setup)
     return {"par": zeros(dtype=PAR), "ranking": zeros(stations)}
 
 
@@ -42,7 +44,7 @@ def shaping(world: World, notes: Any) -> float:
     credit for growing tasks, it is 0 again at the end, so it only moves rewards in time.
     """
     now, shortage = world.now, 0.0
-    for station in range(len(world.budgets)):
+    for station in range(now.stations):
         slots_left = now.slots - now.slot - (station < now.moved)
         if slots_left > 0 and now.mean_distance > 0:
             pace = range_left(world.budgets[station], world.travelled[station]) / slots_left
@@ -63,7 +65,7 @@ def shaping(world: World, notes: Any) -> float:
 @inner
 def _left_over_par(world: World, notes: Any) -> float:
     """Makes a heavy task count alike, whichever turn of the slot takes it."""
-    waiting, excess = len(world.budgets) - world.now.moved, 0.0
+    waiting, excess = world.now.stations - world.now.moved, 0.0
     if world.now.moved > 0 and waiting > 0:
         best = notes.ranking[:waiting]
         rank(world.weights, best)
@@ -85,5 +87,5 @@ def _par_so_far(world: World, notes: Any) -> float:
         par.latest = total / stations
         par.cutoffs += notes.ranking[-1]
         par.slots += 1
-    so_far: float = par.earlier + par.latest * now.moved
+    so_far: float = par.earlier + par.latest * min(now.moved, stations)
     return so_far

@@ -1,0 +1,116 @@
+"""Drones take the posts that see most and send their heaviest tasks. Stations share those out."""
+
+import numpy as np
+
+from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.baselines.dispatch.tables import in_sight, shared
+from reliefzoo.baselines.dispatch.trust import trusted_weights
+from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch.world import View, carry_factor
+
+# A weight is sent as one byte, on a scale of logarithms.
+_STEPS_PER_DOUBLING = 8
+_TOP_WEIGHTS_BYTE = 160
+
+
+@shared
+def _posts(places: Floats, sight: float | None, drones: int) -> Ints:
+    """A community per drone. Each in turn moves to where it sees most that the others do not."""
+    sees, posts = in_sight(places, sight), np.zeros(drones, np.int64)
+    watchers = np.zeros(len(places))
+    for turn in range(3 * drones):
+        drone = turn % drones
+        watchers -= sees[posts[drone]] * (turn >= drones)
+        posts[drone] = np.argmax(sees @ (watchers == 0))
+        watchers += sees[posts[drone]]
+    return posts
+
+
+class Spotter(Paced):
+    """Knowing all, it is `paced`, and its drones wait."""
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._posts = _posts(first.places, first.drone_sight, len(first.drone_positions))
+        self._code = _Code(len(first.places), first.top_weight or 1.0)
+        self._carry = min(carry_factor(first.growth, first.fade), 1.0)
+        self._believed = np.zeros(len(first.places))
+
+    def speak(self, view: View) -> Floats:
+        """Only what is in sight now, since the news of a served task must not go round."""
+        return self._code.write(view.weights * (view.ages == 0), self.settings.bandwidth)
+
+    def decide(self, view: View) -> Ints:
+        if view.agent is None or view.inbox is None or view.heard is None:
+            return super().decide(view)
+        stations = len(view.positions)
+        actions = np.zeros(stations + len(view.drone_positions), np.int64)
+        if not view.failed[view.agent]:
+            self._listen(view, view.inbox[view.heard])
+            if view.agent < stations:
+                actions[:stations] = self._share_out(view, view.agent)
+            else:
+                actions[view.agent] = self._fly(view, view.agent - stations)
+        return actions
+
+    def _listen(self, view: View, messages: Floats) -> None:
+        believed = self._believed = np.maximum(self._carry * self._believed, trusted_weights(view))
+        for message in messages:
+            tasks, weights = self._code.read(message)
+            believed[tasks] = weights
+        np.copyto(believed, view.weights, where=view.ages == 0)
+
+    def _share_out(self, view: View, station: int) -> Ints:
+        """As `paced` does, among the stations that it hears. It takes their budgets for its own."""
+        members, count = np.flatnonzero(view.station_ages == 0), len(view.positions)
+        shared_view = view._replace(
+            weights=self._believed,
+            ages=np.zeros(len(view.places)),
+            members=members,
+            budgets=np.full(count, view.budgets[station]),
+            travelled=np.full(count, view.travelled[station]),
+        )
+        self._summed_means[:] = self._summed_means[station]
+        actions = super().decide(shared_view)
+        self._believed[actions[actions > 0] - 1] = 0.0
+        if not actions[station] and len(self._posts) and (view.drone_ages > 0).all():
+            actions[station] = self._towards_a_post(view, station)
+        return actions
+
+    def _towards_a_post(self, view: View, station: int) -> int:
+        trips = view.distances[view.positions[station], self._posts]
+        reach = range_left(view.budgets[station], view.travelled[station])
+        return int(self._posts[trips.argmin()] + 1) if view.slot and trips.min() <= reach else 0
+
+    def _fly(self, view: View, drone: int) -> int:
+        """To its post, or as near as its budget allows."""
+        here, post = view.drone_positions[drone], self._posts[drone]
+        reach = range_left(view.drone_budgets[drone], view.drone_travelled[drone])
+        stop = np.where(view.distances[here] <= reach, view.distances[:, post], np.inf).argmin()
+        return 0 if stop == here else int(stop + 1)
+
+
+class _Code:
+    """A message lists the heaviest tasks. Each is a byte for its weight, and its community."""
+
+    def __init__(self, communities: int, top_weight: float) -> None:
+        self._communities, self._top_weight = communities, top_weight
+        self._digits = 256 ** np.arange(1 if communities <= 256 else 2)
+
+    def write(self, weights: Floats, bandwidth: int) -> Floats:
+        tasks = np.argsort(-weights, kind="stable")[: bandwidth // (1 + len(self._digits))]
+        tasks = tasks[weights[tasks] > 0]
+        doublings = np.log2(weights[tasks]) - np.log2(self._top_weight)
+        levels = np.clip(np.rint(_TOP_WEIGHTS_BYTE + _STEPS_PER_DOUBLING * doublings), 1, 255)
+        return np.column_stack([levels, tasks[:, None] // self._digits % 256]).ravel() / 127.5 - 1
+
+    def read(self, message: Floats) -> tuple[Ints, Floats]:
+        """Padding is 0, which no byte is."""
+        size, said = 1 + len(self._digits), message[message != 0]
+        entries = np.rint((said[: len(said) // size * size] + 1) * 127.5).reshape(-1, size)
+        tasks = entries[:, 1:].astype(np.int64) @ self._digits
+        doublings = (entries[:, 0].astype(np.float64) - _TOP_WEIGHTS_BYTE) / _STEPS_PER_DOUBLING
+        exists = tasks < self._communities  # a teammate may speak another code
+        return tasks[exists], self._top_weight * 2 ** doublings[exists]
