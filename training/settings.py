@@ -129,8 +129,8 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     if settings.shortlist_by not in (None, *scenario.feature_names):
         raise unknown("shortlist_by feature", settings.shortlist_by, scenario.feature_names)
     for name in settings.ignore:
-        if name not in problem.observations[mode]:
-            raise unknown("feature to ignore", name, problem.observations[mode])
+        if name not in (names := dict.fromkeys(n.split("[")[0] for n in scenario.feature_names)):
+            raise unknown("feature to ignore", name, names)
     teachers = playable_names(scenario)
     if settings.imitate not in (None, *teachers):
         raise unknown("baseline to imitate", settings.imitate, teachers)

@@ -112,7 +112,7 @@ class Problem:
 
     @property
     def observations(self) -> dict[str, Mapping[str, str]]:
-        """Per mode, the name and meaning of each number in an observation."""
+        """Per mode, the name and meaning of each number in an observation, by default."""
         if self.dynamics is not None:
             return {FEATURES: self.dynamics.features}
         return {mode: observer.meanings for mode, observer in self.simulator.observers.items()}
@@ -255,7 +255,8 @@ class Scenario:
     @property
     def feature_names(self) -> tuple[str, ...]:
         if self.problem.dynamics is None and self.wrapper is None:  # with no arrays to allocate
-            return self.problem.simulator.observers[self.settings.observation].names()
+            observer = self.problem.simulator.observers[self.settings.observation]
+            return observer.suited_to(self.sample()).names()
         return self.sample().simulator().feature_names
 
     def observing(self, mode: str | None) -> Scenario:

@@ -18,10 +18,11 @@ from reliefzoo.envs.operation import world as codes
 from reliefzoo.envs.operation.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.operation.estimates import WAITING, estimate_once
 from reliefzoo.envs.operation.generator import Recipe, generate
-from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Features
+from reliefzoo.envs.operation.observations.features import Features
 from reliefzoo.envs.operation.observations.raw import Raw
 from reliefzoo.envs.operation.schema import KINDS, Instance, Plan, Terms
 from reliefzoo.envs.operation.settings import Settings
+from reliefzoo.envs.operation.state import states_of
 from reliefzoo.envs.operation.world import View, World
 
 _ENDS = {codes.DONE: "done", codes.FAILED: "failed", codes.EXPIRED: "expired"}
@@ -219,23 +220,9 @@ class Simulator(simulator.Simulator[World]):
             team_positions=read_only(world.teams["position"]),
         )
 
-    def state(self, env: int = 0) -> Singles:
-        """What the centre knows: time used, communities, roads, stations and teams."""
-        world = self.world(env)
-        stations, budgets = world.stations, world.stations["budget"]
-        places = world.places - world.places.min(axis=0)
-        places /= places.max() or 1.0
-        parts = (
-            [world.now["slot"] / world.now["slots"]],
-            places.ravel(),
-            self.feature_notes(env).shared_rows[:, SERVER:DISTANCE].ravel(),
-            world.known_roads[np.triu_indices(len(places), 1)] / codes.DAMAGED,
-            places[stations["position"]].ravel(),
-            np.minimum(stations["travelled"] / np.where(budgets > 0, budgets, 1.0), 1.0),
-            stations["cargo"] / (stations["cargo"] + (world.now["top_reward"] or 1.0)),
-            places[world.teams["position"]].ravel(),
-        )
-        return np.concatenate(parts, dtype=np.float32)
+    def states(self, span: simulator.Span | None = None) -> Singles:
+        span = span or self._whole
+        return states_of(self.batch, self.feature_notes(span), *span)
 
 
 def _ratio(part: float, whole: float) -> float | None:

@@ -18,6 +18,7 @@ from reliefzoo.envs.recovery.links import as_places, in_service, trace_links
 from reliefzoo.envs.recovery.observations.features import Features
 from reliefzoo.envs.recovery.observations.raw import Raw
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
+from reliefzoo.envs.recovery.state import states_of
 from reliefzoo.envs.recovery.steiner import steiner_locations
 from reliefzoo.envs.recovery.world import BUILT, SCALARS, View, World
 
@@ -149,24 +150,8 @@ class Simulator(simulator.Simulator[World]):
             site_outages=bool(world.now["site_outages"]),
         )
 
-    def state(self, env: int = 0) -> Singles:
-        """Budget left; each shelter's people cut off; which targets are built; then the places of
-        targets and of working stations, each with a 1 that sets it apart from the padding."""
-        world = self.world(env)
-        targets, stations = _targets(world), _stations(world)
-        places = np.concatenate([targets, stations])
-        places -= places.min(axis=0, initial=np.inf)
-        places /= places.max(initial=0.0) or 1.0
-        padded = np.zeros((len(world.x) + len(world.station_x), 3))
-        listed = np.concatenate([np.arange(len(targets)), len(world.x) + np.arange(len(stations))])
-        padded[listed] = np.column_stack([places, np.ones(len(places))])
-        parts = (
-            [world.now["budget_left"] / max(world.now["budget"], 1)],
-            _cut_off(world) / (world.people.max() or 1.0),
-            world.cost == BUILT,
-            padded.ravel(),
-        )
-        return np.concatenate(parts, dtype=np.float32)
+    def states(self, span: simulator.Span | None = None) -> Singles:
+        return states_of(self.batch, *(span or self._whole))
 
 
 def _chances(availability: Availability) -> Floats:

@@ -3,6 +3,7 @@
 from reliefzoo.envs.core.arrays import Floats, Singles
 from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
+from reliefzoo.envs.relay.backhaul import CUT_OFF, count_hops
 from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
 from reliefzoo.envs.relay.movement import MOVED, move, work
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
@@ -17,12 +18,15 @@ def begin(world: World) -> None:
     world.rng[0] = now.seed
     for relay in range(len(world.starts)):
         world.positions[relay] = world.starts[relay]
+    _break_down(world)
+    _find_chains(world)
     _open_step(world, world.recorded_intensity[0], world.recorded_responders[0])
 
 
 @lean
 def is_legal(world: World, relay: int, action: int) -> bool:
-    return destination(lattice_of(world), world.positions[relay], action) != NONE
+    point = destination(lattice_of(world), world.positions[relay], action)
+    return point != NONE and not world.failed[relay]
 
 
 @lean
@@ -31,14 +35,20 @@ def act(world: World, relay: int, action: int, gains: Floats) -> None:
     lattice = lattice_of(world)
     point = destination(lattice, world.positions[relay], action)
     world.positions[relay] = world.trail[world.now.step, relay] = point
-    add_relay(assignment_of(world), lattice.links[point])
+    _assign(world, relay, not world.failed[relay])
 
 
 @lean
 def settle(world: World, gains: Floats) -> bool:
     now = world.now
+    if _find_chains(world):
+        clear(assignment_of(world), world.responders)
+        for relay in range(len(world.positions)):
+            _assign(world, relay, world.hops[relay] != CUT_OFF)
     _score(world, gains)
     now.step += 1
+    if _break_down(world):
+        _find_chains(world)
     if now.step < len(world.recorded_intensity):
         _open_step(world, world.recorded_intensity[now.step], world.recorded_responders[now.step])
         return False
@@ -58,6 +68,33 @@ def settle(world: World, gains: Floats) -> bool:
 @lean
 def reward_per_worth(world: World) -> float:
     return 1.0 / (MBPS if world.now.for_throughput else world.now.headcount)
+
+
+@lean
+def _assign(world: World, relay: int, serves: bool) -> None:
+    """One that does not serve still joins the assignment, so that the others keep their numbers."""
+    links = world.links[world.positions[relay]]
+    add_relay(assignment_of(world), links[: len(links) * serves])
+
+
+@lean
+def _break_down(world: World) -> bool:
+    """True if a relay fails in this step."""
+    is_new = False
+    for relay in range(len(world.failed)):
+        world.failed[relay] = world.breakdowns[relay] <= world.now.step
+        is_new |= world.breakdowns[relay] == world.now.step
+    return is_new
+
+
+@lean
+def _find_chains(world: World) -> bool:
+    """True if backhaul keeps any relay from serving."""
+    backhaul, positions = world.backhaul[0], world.positions
+    if not backhaul.is_on:
+        return False
+    joined = count_hops(backhaul, world.points, positions, world.failed, world.hops, world.queue)
+    return joined < len(positions)
 
 
 @lean

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reliefzoo.envs.relay.backhaul import CUT_OFF, hops_at
 from reliefzoo.envs.relay.lattice import Lattice
 from reliefzoo.envs.relay.movement import unfold
 from reliefzoo.envs.relay.scoring import Scorer
@@ -27,7 +28,9 @@ class Rescorer:
             else:
                 unfold(self._intensity, self._responders, world.neighbours, self._rng)
                 self._intensity[0], self._responders[0] = self._intensity[1], self._responders[1]
-            worth = self._scorer.worth(self._responders[0], world.trail[step].astype(np.int64))
+            points, failed = world.trail[step].astype(np.int64), world.breakdowns <= step
+            hops = hops_at(world.backhaul, self._scorer.lattice, points, failed)
+            worth = self._scorer.worth(self._responders[0], points[hops != CUT_OFF])
             self._total += self._scorer.metric(self._responders[0], worth)
             self._steps = step + 1
         return self._total

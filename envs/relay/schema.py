@@ -1,6 +1,7 @@
 """Instances, plans and metrics, as files hold them."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -16,6 +17,8 @@ MAX_RANGE = 10
 MAX_STEPS = 100_000
 MAX_CELLS = 20_000_000  # steps times squares, and steps times relays
 MAX_PAIRS = 50_000_000  # of a responder and a channel
+
+GATEWAY_ALONE = "gateway has no effect without backhaul. Set backhaul too, or leave gateway out."
 
 METRICS = {
     "coverage": Metric("Coverage", "The most responders that can be served, as a share of all."),
@@ -33,6 +36,7 @@ def _long_enough(radio_range: float) -> float:
 
 
 Range = Annotated[float, Field(le=MAX_RANGE), AfterValidator(_long_enough)]
+Hop = Annotated[float, Field(gt=0, le=schema.LARGEST)]
 Capacity = Annotated[int, Field(ge=1, le=1_000_000)]
 Relays = Annotated[int, Field(ge=1, le=MAX_RELAYS)]
 Headcounts = list[list[Annotated[int, Field(ge=0, le=MAX_RESPONDERS)]]]
@@ -68,6 +72,14 @@ def require_on_grid(obstacles: list[Square], rows: int, columns: int) -> None:
             )
 
 
+def require_gateway_on_grid(gateway: Point | None, rows: int, columns: int) -> None:
+    if gateway and not (0 <= gateway[0] <= rows and 0 <= gateway[1] <= columns):
+        raise ValueError(
+            f"gateway is [{gateway[0]:g}, {gateway[1]:g}], outside the grid. "
+            f"Give a place from [0, 0] to [{rows}, {columns}]."
+        )
+
+
 def require_on_lattice(name: str, places: list[Point], rows: int, columns: int) -> None:
     for index, (x, y) in enumerate(places):
         if not (0 <= x <= rows and 0 <= y <= columns and 2 * x % 1 == 0 and 2 * y % 1 == 0):
@@ -94,6 +106,13 @@ class Instance(schema.Instance):
     relays: list[Point] = Field(min_length=1, max_length=MAX_RELAYS)
     steps: list[Step] = Field(min_length=1, max_length=MAX_STEPS)
     obstacles: list[Square] | None = Field(None, max_length=MAX_SIZE**2)
+    backhaul: Hop | None = None
+    gateway: Point | None = None
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        """Switching backhaul off takes the gateway with it."""
+        is_switched_off = changes.get("backhaul", True) is None
+        return super().overridden({**changes, "gateway": None} if is_switched_off else changes)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -109,6 +128,9 @@ class Instance(schema.Instance):
             )
         require_on_lattice("relays", self.relays, rows, columns)
         require_on_grid(self.obstacles or [], rows, columns)
+        require_gateway_on_grid(self.gateway, rows, columns)
+        if self.gateway and self.backhaul is None:
+            raise ValueError(GATEWAY_ALONE)
         for index, step in enumerate(self.steps):
             for field, grid in step:
                 name = f"steps[{index}].{field}"

@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
-from reliefzoo.envs.core.schema import Amount, setting
+from reliefzoo.envs.core.schema import Amount, Point, setting
 from reliefzoo.envs.relay.generator import TABLE, TOP_INTENSITY, corner_square
 from reliefzoo.envs.relay.schema import (
     MAX_CELLS,
@@ -14,6 +14,7 @@ from reliefzoo.envs.relay.schema import (
     MAX_SIZE,
     MAX_STEPS,
     Capacity,
+    Hop,
     Objective,
     Range,
     Relays,
@@ -34,6 +35,12 @@ class Settings(schema.RadioSettings):
     range: Range = setting(1.5, "Radio range, in squares.", "instance")
     speed: Amount | None = setting(
         1.0, "Squares that a relay may move per step. Unlimited if null.", "instance"
+    )
+    backhaul: Hop | None = setting(
+        None, "The longest hop of the chain that must join a relay to the gateway.", "instance"
+    )
+    gateway: Point | None = setting(
+        None, "Its [x, y], under backhaul. If null, the middle of the southern edge.", "instance"
     )
     corners: Literal[1, 4] | None = setting(
         None, "Corners that responders start in: 1 or 4. Drawn per episode if null."
@@ -85,4 +92,8 @@ class Settings(schema.RadioSettings):
 PRESETS = {
     "moving": Preset("Relays move at most one square per step.", {}),
     "paper": Preset("The paper's simulation: relays reach any point at once.", {"speed": None}),
+    "backhaul": Preset(
+        "A relay serves only while a chain of relays joins it to the gateway.",
+        {"relays": 8, "backhaul": 2.5, "gateway": (5, 0)},
+    ),
 }

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Singles, read_only
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.relay.assignment import allocate_assignment
+from reliefzoo.envs.relay.backhaul import make_backhaul, place_of_gateway
 from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
@@ -20,8 +22,9 @@ from reliefzoo.envs.relay.observations.features import Features
 from reliefzoo.envs.relay.observations.local import Local
 from reliefzoo.envs.relay.observations.raw import Raw
 from reliefzoo.envs.relay.rescoring import Rescorer
-from reliefzoo.envs.relay.schema import Instance, Plan, Step
+from reliefzoo.envs.relay.schema import GATEWAY_ALONE, Instance, Plan, Step, require_gateway_on_grid
 from reliefzoo.envs.relay.settings import Settings
+from reliefzoo.envs.relay.state import states_of
 from reliefzoo.envs.relay.world import SCALARS, View, World
 
 _STEPS_AT_ONCE = 64
@@ -33,7 +36,7 @@ class Simulator(simulator.Simulator[World]):
 
     @property
     def _source(self) -> Instance | Settings:
-        """What holds the range, capacity, speed and obstacles."""
+        """What holds the range, capacity, speed, obstacles and backhaul."""
         source: Instance | Settings = self.scenario.instance or self.scenario.settings
         return source
 
@@ -52,6 +55,20 @@ class Simulator(simulator.Simulator[World]):
         for square in self._source.obstacles or []:
             blocked[square] = True
         return blocked
+
+    @cached_property
+    def _gateway(self) -> tuple[float, float] | None:
+        """Settings cannot check it themselves, since an instance may supply the grid or backhaul."""
+        source = self._source
+        if source.backhaul is None:
+            if source.gateway and "backhaul" not in source.model_fields_set:
+                raise InputError(f"settings: {GATEWAY_ALONE}")
+            return None
+        try:
+            require_gateway_on_grid(source.gateway, *self._shape)
+        except ValueError as error:
+            raise InputError(f"settings: {error}") from None
+        return place_of_gateway(source.gateway, self._shape)
 
     def name_agents(self) -> list[str]:
         relays = self._source.relays
@@ -75,6 +92,8 @@ class Simulator(simulator.Simulator[World]):
             moves=self._shared(lattice.moves),
             neighbours=self._shared(neighbour_table(self._shape, source.obstacles or [])),
             starts=self.zeros(relays, dtype=np.int32),
+            backhaul=self._shared(make_backhaul(source.backhaul, self._gateway, self._shape)),
+            breakdowns=self.zeros(relays, dtype=np.int64),
             recorded_intensity=self.zeros(*recorded, dtype=np.float32, shared=is_given),
             recorded_responders=self.zeros(*recorded, dtype=np.int32, shared=is_given),
             rng=self.zeros(1, dtype=np.uint64),
@@ -83,6 +102,9 @@ class Simulator(simulator.Simulator[World]):
             left=self.zeros(squares, dtype=np.float32),
             scratch=self.zeros(SCRATCH, squares + 1, dtype=np.int32),
             positions=self.zeros(relays, dtype=np.int32),
+            failed=self.zeros(relays, dtype=np.bool_),
+            hops=self.zeros(relays, dtype=np.int32),
+            queue=self.zeros(relays, dtype=np.int32),
             trail=self.zeros(most_steps, relays, dtype=np.int32),
             **allocate_assignment(self.zeros, lattice, relays)._asdict(),
         )
@@ -99,6 +121,7 @@ class Simulator(simulator.Simulator[World]):
         now["unlimited"] = lattice.unlimited
         now["for_throughput"] = batch.tally["by_rate"] = by_rate
         batch.tally["capacity"] = source.capacity
+        batch.breakdowns[:] = 2**30
         if isinstance(source, Settings):
             now["is_drawn"] = True
             return self._recipe(source)
@@ -130,6 +153,8 @@ class Simulator(simulator.Simulator[World]):
             relays=to_places(self._lattice, world.starts).tolist(),
             steps=self._all_steps(world),
             obstacles=source.obstacles or None,
+            backhaul=source.backhaul,
+            gateway=self._gateway,
         )
 
     def _all_steps(self, world: World) -> list[Step]:
@@ -181,18 +206,14 @@ class Simulator(simulator.Simulator[World]):
             members=np.arange(len(self.agents)),
             ages=np.zeros(self._shape),
             relay_ages=np.zeros(len(self.agents)),
+            backhaul=source.backhaul,
+            gateway=self._gateway,
+            hops=read_only(world.hops),
+            failed=read_only(world.failed),
         )
 
     def _places(self, world: World) -> Floats:
         return to_places(self._lattice, world.positions)
 
-    def state(self, env: int = 0) -> Singles:
-        """Each square's intensity, share of the responders and obstacle; each relay's place."""
-        world = self.world(env)
-        parts = (
-            world.intensity / (world.intensity + FLAT),
-            world.responders / max(world.now["headcount"], 1),
-            self._obstacles.ravel(),
-            (self._places(world) / self._shape).ravel(),
-        )
-        return np.concatenate(parts, dtype=np.float32)
+    def states(self, span: simulator.Span | None = None) -> Singles:
+        return states_of(self.batch, self._obstacles.ravel(), *(span or self._whole))

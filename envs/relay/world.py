@@ -32,6 +32,8 @@ class World(NamedTuple):
     moves: Ints
     neighbours: Indices  # (squares, 4)
     starts: Indices  # (relays,)
+    backhaul: Record  # one element
+    breakdowns: Ints  # (relays,): each one's first step out
     recorded_intensity: Singles  # (steps, squares)
     recorded_responders: Indices
     # The episode.
@@ -41,6 +43,9 @@ class World(NamedTuple):
     left: Singles  # the intensity after this step's work
     scratch: Indices  # for `move`
     positions: Indices  # (relays,)
+    failed: Flags  # (relays,)
+    hops: Indices  # (relays,): to the gateway, as the step opened
+    queue: Indices  # (relays,): for `count_hops`
     trail: Indices  # (most steps, relays)
     # The assignment to the relays that have moved in this step.
     tally: Record
@@ -80,3 +85,10 @@ class View(NamedTuple):
     ages: Floats
     """By [i, j], the steps since the square's report. Infinite if there is none."""
     relay_ages: Floats
+    backhaul: float | None = None
+    gateway: tuple[float, float] | None = None
+    """Its (x, y), under backhaul."""
+    hops: Indices = np.zeros(0, np.int32)
+    """Per relay, its hops to the gateway. 0 if it is cut off or not heard, or with no backhaul."""
+    failed: Flags = np.zeros(0, np.bool_)
+    """Per relay, whether it is known to have broken down."""

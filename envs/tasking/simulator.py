@@ -14,11 +14,12 @@ from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.tasking import generator, records
 from reliefzoo.envs.tasking.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.tasking.generator import Recipe, generate
-from reliefzoo.envs.tasking.observations.features import ASSIGNED, DURATION, Features
+from reliefzoo.envs.tasking.observations.features import Features
 from reliefzoo.envs.tasking.observations.raw import Local, Raw
 from reliefzoo.envs.tasking.schedules import STOP
 from reliefzoo.envs.tasking.schema import Instance, Plan
 from reliefzoo.envs.tasking.settings import Settings
+from reliefzoo.envs.tasking.state import states_of
 from reliefzoo.envs.tasking.world import OFFER, RESPONDER, SCALARS, TASK, Forecast, View, World
 
 
@@ -152,20 +153,8 @@ class Simulator(simulator.Simulator[World]):
             members=np.arange(homes),
         )
 
-    def state(self, env: int = 0) -> Singles:
-        """Tasks decided; the task's place and features; each route's end, backlog and offer."""
-        world, notes, tasks = self.world(env), self.feature_notes(env), self._sizes[0]
-        number, ends = int(world.now["task"]), world.stops[world.last_stops]
-        task = world.tasks[number] if number < tasks else np.zeros((), TASK)
-        corner, sides = np.array(self._area[:2]), np.subtract(self._area[2:], self._area[:2])
-        places = np.column_stack([np.append(task[axis], ends[axis]) for axis in ("x", "y")])
-        backlogs = np.maximum(ends["finish"] - task["arrival"], 0.0) * (number < tasks)
-        offers = notes.outcomes[:-1, ASSIGNED:DURATION] * world.offers["feasible"][:, None]
-        parts = (
-            [number / max(tasks, 1)],
-            notes.outcomes[-1, DURATION:],
-            np.clip((places - corner) / np.maximum(sides, 1e-12), 0.0, 1.0).ravel(),
-            backlogs / (backlogs + 2 * (notes.pulse["usual_hours"] or 1.0)),
-            offers.ravel(),
-        )
-        return np.concatenate(parts, dtype=np.float32)
+    def states(self, span: simulator.Span | None = None) -> Singles:
+        span = span or self._whole
+        west, south, east, north = map(float, self._area)
+        area = west, south, east, north
+        return states_of(self.batch, self.feature_notes(span), self._sizes[0], area, *span)

@@ -10,7 +10,10 @@ from statistics import fmean
 import numpy as np
 from scipy.integrate import dblquad
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
+from reliefzoo.envs.core.schema import Point
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.evaluation.core.verdict import Audit
 
@@ -42,6 +45,7 @@ def step_scores(instance: Instance, plan: Plan) -> dict[str, list[float]]:
         raise ValueError(f"The plan does not fit the instance. {misfits[0]}")
     coverage, throughput = [], []
     for step, positions in zip(instance.steps, plan.positions, strict=True):
+        positions = _joined(instance, positions)
         busy = [(i, j, n) for i, row in enumerate(step.responders) for j, n in enumerate(row) if n]
         rates = [
             [_rate(abs(i + 0.5 - x), abs(j + 0.5 - y), instance.range) for x, y in positions]
@@ -53,6 +57,15 @@ def step_scores(instance: Instance, plan: Plan) -> dict[str, list[float]]:
         coverage.append(_best_total(gains > 0) / len(by_responder))
         throughput.append(_best_total(gains))
     return {"coverage": coverage, "throughput_mbps": throughput}
+
+
+def _joined(instance: Instance, places: list[Point]) -> list[Point]:
+    """Those of the places that lie in the gateway's component of the graph of hops."""
+    if instance.backhaul is None:
+        return places
+    nodes = [instance.gateway or (instance.shape[0] / 2, 0), *places]
+    labels = connected_components(cdist(nodes, nodes) <= instance.backhaul + TOLERANCE)[1]
+    return [place for place, label in zip(places, labels[1:], strict=True) if label == labels[0]]
 
 
 def _misfits(instance: Instance, plan: Plan) -> list[str]:

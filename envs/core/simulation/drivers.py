@@ -45,6 +45,7 @@ class Drivers(NamedTuple):
 
     reset: Callable[..., None]
     prime: Callable[..., None]
+    catch_up: Callable[..., None]
     advance: Callable[..., None]
     shape: Callable[..., None]
 
@@ -84,6 +85,16 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
             if which[env]:
                 world, notes = world_of(batch, env), world_of(notebook, env)
                 begin(world, notes)
+                opened(world, notes)
+
+    def catch_up(batch: Any, notebook: Any, begun: Ints, episodes: Ints, low: int, high: int) -> None:
+        """For notes that missed some rounds. `begun` counts the episodes that they have seen."""
+        for env in range(low, high):
+            world, notes = world_of(batch, env), world_of(notebook, env)
+            if begun[env] != episodes[env]:
+                begun[env] = episodes[env]
+                begin(world, notes)
+            if episodes[env]:
                 opened(world, notes)
 
     def advance(
@@ -147,6 +158,6 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
             potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
 
     loops = (
-        kernel(loop, subject=observe) if compiled else loop for loop in (prime, advance, shape)
+        kernel(loop, subject=observe) if compiled else loop for loop in (prime, catch_up, advance, shape)
     )
     return Drivers(_make_reset(rules, compiled), *loops)

@@ -249,9 +249,10 @@ class PythonSimulator(Simulator[Any]):
     def lasting(self, view: Any, env: int) -> Any:
         return copy.deepcopy(view)
 
-    def state(self, env: int = 0) -> Singles:
+    def states(self, span: Span | None = None) -> Singles:
         with blamed(self._subject):
-            return np.array(self.batch[env].dynamics.state(), np.float32).ravel()
+            states = [world.dynamics.state() for world in self.batch[slice(*span or self._whole)]]
+            return np.stack([np.array(state, np.float32).ravel() for state in states])
 
     def fork(self) -> Self:
         return copy.deepcopy(self, {id(self.scenario): self.scenario})

@@ -82,6 +82,11 @@ class Observer(ABC, Generic[Notes]):
         """The notes, with every array from `zeros`."""
 
     @classmethod
+    def suited_to(cls, setup: Setup) -> type["Observer[Any]"]:
+        """This class, or a subclass with more numbers where the setup calls for them."""
+        return cls
+
+    @classmethod
     def names(cls) -> tuple[str, ...]:
         """Along an observation's last axis."""
         return tuple(cls.meanings)

@@ -52,6 +52,9 @@ class SeparateSimulators(Simulator[Any]):
     def lasting(self, view: Any, env: int) -> Any:
         return self.members[env].lasting(view, 0)
 
+    def states(self, span: Span | None = None) -> Singles:
+        return np.stack([self.state(env) for env in range(*span or self._whole)])
+
     def state(self, env: int = 0) -> Singles:
         state = self.members[env].state()
         if state.shape != (usual := self._first.state().shape):

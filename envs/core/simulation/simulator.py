@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles, read_only
-from reliefzoo.envs.core.compiled.batch import World, world_of, zeros_for_one
+from reliefzoo.envs.core.compiled.batch import World, world_of
 from reliefzoo.envs.core.compiled.recycling import Recycler
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
@@ -31,6 +31,8 @@ MAX_ENVS = 1_000_000
 MAX_BATCH_BYTES = 8 * 2**30
 MAX_SEED = 2**64 - 1
 Span = tuple[int, int]
+# Left out of copies, in which they would still belong to the original's batch.
+_REMADE = ("_first_world", "drivers", "_spare_notes")
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
@@ -68,7 +70,7 @@ class Simulator(ABC, Generic[World]):
 
     def build(self) -> None:
         """Make the batch and the observer."""
-        observer = self.observers[self.scenario.settings.observation]
+        observer = self.observers[self.scenario.settings.observation].suited_to(self.scenario)
         self.observation_shape = observer.shape(self.action_count)
         self.feature_names = observer.names()
         self.reserve(self.num_envs * len(self.agents) * math.prod(self.observation_shape) * 4)
@@ -118,12 +120,12 @@ class Simulator(ABC, Generic[World]):
         """A named tuple of the present, for baselines. It holds no future."""
 
     @abstractmethod
-    def state(self, env: int = 0) -> Singles:
-        """The present as a flat array of a fixed length, with values from 0 to 1."""
+    def states(self, span: Span | None = None) -> Singles:
+        """The present, with values from 0 to 1: a row of a fixed length for each environment."""
 
-    def states(self) -> Singles:
-        """Each environment's `state`, a row each."""
-        return np.stack([self.state(env) for env in range(self.num_envs)])
+    def state(self, env: int = 0) -> Singles:
+        row: Singles = self.states((env, env + 1))[0]
+        return row
 
     # Memory.
 
@@ -172,16 +174,24 @@ class Simulator(ABC, Generic[World]):
             return view
         return self.observer.narrow(view, world_of(self.observer.notes, env), agent)
 
-    def feature_notes(self, env: int) -> Any:
-        """For `state`, which is the same in every mode. The other modes work them out on demand."""
+    def feature_notes(self, span: Span) -> Any:
+        """For `states`, which is the same in every mode. Other modes work them out on demand."""
         features = self.observers[FEATURES]
-        if type(self.observer) is features:
-            return world_of(self.observer.notes, env)
-        batch = type(self.batch)(*(f[env : env + 1] if len(f) > 1 else f for f in self.batch))
-        notes = features(batch, self.scenario, zeros_for_one).notes
-        if self.episodes[env]:
-            make_drivers(self.rules, features.kernels).prime(batch, notes, self._everything, 0, 1)
-        return world_of(notes, 0)
+        if isinstance(self.observer, features):
+            return self.observer.notes
+        notes, begun = self._spare_notes
+        if self.episodes.any():
+            catch_up = make_drivers(self.rules, features.kernels).catch_up
+            catch_up(self.batch, notes, begun, self.episodes, *span)
+        return notes
+
+    @cached_property
+    def _spare_notes(self) -> tuple[Any, Ints]:
+        def zeros(*shape: int, dtype: DTypeLike = np.float64, shared: bool = False) -> NDArray[Any]:
+            return np.zeros((1 if shared else self.num_envs, *shape), dtype)  # outside the limit
+
+        observer = self.observers[FEATURES](self.batch, self.scenario, zeros)
+        return observer.notes, np.zeros_like(self.episodes)
 
     @property
     def notes(self) -> Any:
@@ -205,8 +215,7 @@ class Simulator(ABC, Generic[World]):
         return make_drivers(self.rules, self.observer.kernels)
 
     def __getstate__(self) -> dict[str, Any]:
-        # Copied views would no longer look into the copied batch.
-        return {n: v for n, v in vars(self).items() if n not in ("_first_world", "drivers")}
+        return {n: v for n, v in vars(self).items() if n not in _REMADE}
 
     def fork(self) -> Self:
         """An independent copy of the running episodes, cheaper than `copy.deepcopy`."""

@@ -23,6 +23,7 @@ from reliefzoo.envs.relay.observations.outlook import (
 from reliefzoo.envs.relay.observations.prospects import count_around, gather
 from reliefzoo.envs.relay.observations.shaping import shaping
 from reliefzoo.envs.relay.observations.survey import release, survey
+from reliefzoo.envs.relay.observations.uplinks import OF_UPLINK, describe_uplinks
 from reliefzoo.envs.relay.radio import SLACK
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
@@ -90,6 +91,7 @@ def _observe(world: World, notes: Notes, relay: int, rows: Singles, mask: Mask) 
     release(notes.demand, claimed, claims, 1)
     for action in range(len(mask)):
         row, point = rows[action], destination(lattice, origin, action)
+        point = NONE if action and world.failed[relay] else point
         mask[action] = point != NONE
         point = origin if point == NONE else point
         there = lattice.points[point]
@@ -107,6 +109,8 @@ def _observe(world: World, notes: Notes, relay: int, rows: Singles, mask: Mask) 
         row[TO_WORK] = against(sample(work, there) + TINY, work_here)
         row[UNSERVED_COLUMN], row[WORK_COLUMN], row[SCATTER], row[RANK], row[WAITING] = context
     release(notes.demand, claimed, claims, -1)
+    if world.backhaul[0].is_on:
+        describe_uplinks(world, notes, relay, rows, WAITING + 1)
 
 
 @lean
@@ -147,6 +151,10 @@ class Features(Observer[Notes]):
     kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping)
     meanings = FEATURES
 
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type["Features"]:
+        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulFeatures
+
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         squares, relays = batch.intensity.shape[1], batch.positions.shape[1]
         radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=SCALARS)
@@ -171,4 +179,11 @@ class Features(Observer[Notes]):
             squares=numbers,
             headings=zeros(squares, dtype=np.int32),
             scratch=zeros(squares + 1, dtype=np.int32),
+            absent=zeros(relays, dtype=np.bool_),
+            hops=zeros(relays, dtype=np.int32),
+            queue=zeros(relays, dtype=np.int32),
         )
+
+
+class BackhaulFeatures(Features):
+    meanings = FEATURES | OF_UPLINK

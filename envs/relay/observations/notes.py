@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Record, Singles, record
 from reliefzoo.envs.relay.lattice import Indices
 
 SCALARS = record(
@@ -39,3 +39,7 @@ class Notes(NamedTuple):
     squares: Indices  # all their numbers
     headings: Indices  # (squares,)
     scratch: Indices  # (squares + 1,)
+    # The chains without the observing relay, per relay.
+    absent: Flags
+    hops: Indices
+    queue: Indices

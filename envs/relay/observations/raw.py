@@ -7,12 +7,13 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Record, Singles
 from reliefzoo.envs.core.compiled.copying import copy_run
 from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.core.compiled.lanes import each_against, lanes_at, singles, write_rows
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.relay.backhaul import closeness, squared_gap
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.world import World, lattice_of
@@ -48,6 +49,14 @@ OF_RELAY = {
     "rank": "How many earlier relays stand on the same point, against 1.",
     "step": "The steps so far, against 10.",
 }
+OF_GATEWAY = {
+    "gateway_east": "How far east the gateway lies: 0.5 for level, and 0.75 for 2 squares.",
+    "gateway_north": "The same, to the north.",
+    "gateway_distance": "Its distance, against `backhaul`.",
+}
+OF_CHAIN = OF_GATEWAY | {"hops": "1 / the hops to the gateway. 0 if cut off, or if not heard."}
+CHAIN_NAMES = (*OF_CHAIN, *(f"hops[teammate {place + 1}]" for place in range(MATES)))
+_HOPS, _CHAIN = len(OF_GATEWAY), len(CHAIN_NAMES)
 _SIZES = len(OF_SQUARE), len(OF_BLOCK), len(OF_MATE)
 _NOBODY = np.int64(2**63 - 1)  # a key whose lower half is NONE
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
@@ -90,7 +99,7 @@ def add_up(sums: Floats, kind: int, i: int, j: int, running: float) -> None:
 
 @lean
 def describe(
-    world: World, notes: Any, relay: int, positions: Indices, sizes: tuple[int, ...], seen: Singles
+    world: World, notes: Any, relay: int, positions: Indices, failed: Flags, sizes: tuple[int, ...], seen: Singles
 ) -> tuple[int, tuple[Any, ...]]:
     """Write all but the window's squares. `sizes` are per square, block and teammate.
 
@@ -100,7 +109,7 @@ def describe(
     i, j, run = here.x >> 1, here.y >> 1, SIDE * per_square
     start = SIDE * run + BANDS * BANDS * per_block
     _describe_blocks(notes, i, j, per_block, seen[SIDE * run :])
-    before, nearest = _find_teammates(world, relay, positions, per_square, seen)
+    before, nearest = _find_teammates(world, relay, positions, failed, per_square, seen)
     at = start
     for other in nearest:
         for cell in range(per_mate):
@@ -119,8 +128,27 @@ def describe(
 
 
 @lean
-def _signed(halves: int) -> np.float32:
+def _signed(halves: float) -> np.float32:
     return _HALF + _HALF * np.float32(halves) / np.float32(abs(halves) + 4)
+
+
+@lean
+def describe_gateway(backhaul: Record, here: Record, seen: Singles) -> None:
+    seen[0], seen[1] = _signed(backhaul.x - here.x), _signed(backhaul.y - here.y)
+    seen[2] = against(np.sqrt(squared_gap(here, backhaul)), backhaul.hop)
+
+
+@lean
+def describe_chain(
+    world: World, relay: int, point: int, heard: tuple[Any, ...], seen: Singles
+) -> None:
+    """Write the last numbers, which only backhaul adds. `heard` has NONE for other teammates."""
+    last = seen[len(seen) - _CHAIN :]
+    describe_gateway(world.backhaul[0], world.points[point], last)
+    at = _HOPS
+    for other in (np.int32(relay), *heard):
+        last[at] = closeness(world.hops[max(other, 0)] * (other != NONE))
+        at += 1
 
 
 @lean
@@ -142,14 +170,14 @@ def _describe_blocks(notes: Any, i: int, j: int, kinds: int, seen: Singles) -> N
 
 @lean
 def _find_teammates(
-    world: World, relay: int, positions: Indices, per_square: int, seen: Singles
+    world: World, relay: int, positions: Indices, failed: Flags, per_square: int, seen: Singles
 ) -> tuple[int, tuple[Any, ...]]:
     """Mark them in the window. Returns how many earlier ones are here, and the nearest four."""
     here, before = world.points[positions[relay]], 0
     west, south = (here.x >> 1) - REACH, (here.y >> 1) - REACH
     first = second = third = fourth = _NOBODY
     for other in range(len(positions)):
-        if other == relay:
+        if other == relay or failed[other]:
             continue
         there = world.points[np.uint64(positions[other])]
         x, y = np.int64(there.x), np.int64(there.y)
@@ -173,6 +201,8 @@ def write_mask(world: World, relay: int, mask: Mask) -> None:
     lattice, origin = lattice_of(world), world.positions[relay]
     for action in range(len(mask)):
         mask[action] = destination(lattice, origin, action) != NONE
+    if world.failed[relay]:
+        mask[1:].fill(0)
 
 
 @lean
@@ -195,13 +225,16 @@ def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) 
         people, work = lanes_at(world.responders, at), lanes_at(world.intensity, at)
         columns = describe_squares(world, notes, at, people, work)
         write_squares(seen, i * SIDE + j - corner, count, columns)
-    describe(world, notes, relay, world.positions, _SIZES, seen)
+    nearest = describe(world, notes, relay, world.positions, world.failed, _SIZES, seen)[1]
+    if world.backhaul[0].is_on:
+        describe_chain(world, relay, world.positions[relay], nearest, seen)
     write_mask(world, relay, mask)
 
 
 class Windowed(Observer[Any]):
     parts: ClassVar[tuple[dict[str, str], dict[str, str], dict[str, str]]]
     """The meanings per square, block and teammate."""
+    last_names: ClassVar[tuple[str, ...]] = tuple(OF_RELAY)
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
@@ -212,7 +245,7 @@ class Windowed(Observer[Any]):
             [f"teammate {place + 1}" for place in range(MATES)],
         )
         pairs = zip(cls.parts, indices, strict=True)
-        return (*(f"{n}[{at}]" for part, each in pairs for at in each for n in part), *OF_RELAY)
+        return (*(f"{n}[{at}]" for part, each in pairs for at in each for n in part), *cls.last_names)
 
     @classmethod
     def shape(cls, actions: int) -> tuple[int, ...]:
@@ -241,5 +274,14 @@ class Raw(Windowed):
     parts = OF_SQUARE, OF_BLOCK, OF_MATE
     meanings = OF_SQUARE | OF_BLOCK | OF_MATE | OF_RELAY
 
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type["Raw"]:
+        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulRaw
+
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         return Notes(**self.allocate_grid(batch, setup, zeros))
+
+
+class BackhaulRaw(Raw):
+    meanings = Raw.meanings | OF_CHAIN
+    last_names = *OF_RELAY, *CHAIN_NAMES

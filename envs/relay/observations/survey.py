@@ -34,7 +34,9 @@ def survey(world: World, notes: Notes) -> None:
     notes.fields[SHELTER].fill(ZERO)
     for relay in range(len(world.positions) - 1, -1, -1):
         _claim(world, notes, relay)
-        _shelter(world, notes, notes.guesses[relay])
+        notes.guesses[relay].strength = ZERO
+        if not world.failed[relay]:
+            _shelter(world, notes, notes.guesses[relay])
     for square in range(len(unserved)):
         unserved[square] = notes.demand[square].unclaimed
     blur(unserved, world.now.height // 2)
@@ -54,7 +56,8 @@ def _claim(world: World, notes: Notes, relay: int) -> None:
     lattice, origin, claims = lattice_of(world), world.positions[relay], notes.claims[relay]
     capacity, top = world.tally[0].capacity, notes.now.best_worth
     guess, point, worth = notes.guesses[relay], origin, 0
-    guess.is_near_responders = _count_within_reach(world, notes, lattice.points[origin]) > 0
+    nearby = _count_within_reach(world, notes, lattice.points[origin])
+    guess.is_near_responders = nearby > 0 and not world.failed[relay]
     if guess.is_near_responders and relay >= world.tally[0].relays:
         point, worth = _best_point(lattice, origin, notes.demand, capacity, top)
     guess.point = point
