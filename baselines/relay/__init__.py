@@ -3,6 +3,7 @@
 from functools import partial
 
 from reliefzoo.baselines.core.kinds import Baseline, Rule
+from reliefzoo.baselines.relay.chain import Chain, LocalChain
 from reliefzoo.baselines.relay.incremental import Gica, Gico
 from reliefzoo.baselines.relay.lookahead import Lookahead
 from reliefzoo.baselines.relay.members import ForMembers
@@ -38,17 +39,19 @@ def _online(summary: str, rule: type[Rule], from_paper: bool = False) -> Baselin
     return Baseline(summary, rule, from_paper=from_paper, local=local)
 
 
+_CHAIN = "Plans routes that keep the relays joined to the gateway."
 BASELINES = {
     "gico": _online("The paper's Algorithm 2: greedy for coverage.", Gico, from_paper=True),
     "gica": _online("The paper's Algorithm 3: greedy for throughput.", Gica, from_paper=True),
     "reachable": _online("Greedy over pairs of a relay and a point within its reach.", Reachable),
     "lookahead": _online("Plans routes against sampled futures.", Lookahead),
+    "chain": Baseline(_CHAIN, Chain, local=Baseline(_CHAIN, partial(LocalChain, Chain))),
     "ces": Baseline(
-        "The paper's exhaustive search for coverage. Only a bound under a speed limit.",
+        "The paper's exhaustive search for coverage. A bound, where `optimal` is one.",
         solver=solve_ces,
         from_paper=True,
     ),
     "optimal": Baseline(
-        "The best placement at each step. Only a bound under a speed limit.", solver=solve_optimal
+        "The best placement at each step. Only a bound under a speed limit, backhaul or breakdowns.", solver=solve_optimal
     ),
 }

@@ -2,23 +2,21 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.relay.survivors import ForSurvivors
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import inner, kernel
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice, destination, to_points
-from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
 
 
-class Reachable(Rule):
-    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
-        super().__init__(settings, first, rng)
-        self._scorer = scorer_for(first, settings.objective == "throughput")
+class Reachable(ForSurvivors):
+    def _start(self, view: View) -> None:
+        self._scorer = scorer_for(view, self.settings.objective == "throughput")
 
-    def decide(self, view: View) -> Ints:
+    def _plan(self, view: View) -> Ints:
         lattice, responders = self._scorer.lattice, headcounts(view.responders)
         origins, busy = to_points(lattice, view.positions), np.flatnonzero(responders)
         return _best_pairs(self._scorer.batch, lattice, responders, busy, origins)

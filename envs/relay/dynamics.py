@@ -2,6 +2,7 @@
 
 from reliefzoo.envs.core.arrays import Floats, Singles
 from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.simulation.faults import is_out
 from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
 from reliefzoo.envs.relay.backhaul import CUT_OFF, count_hops
 from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
@@ -82,7 +83,7 @@ def _break_down(world: World) -> bool:
     """True if a relay fails in this step."""
     is_new = False
     for relay in range(len(world.failed)):
-        world.failed[relay] = world.breakdowns[relay] <= world.now.step
+        world.failed[relay] = is_out(world, relay, world.now.step)
         is_new |= world.breakdowns[relay] == world.now.step
     return is_new
 

@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from reliefzoo.envs.core.arrays import Flags, Floats, Singles, read_only
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import Rules
+from reliefzoo.envs.core.simulation.faults import allocate_faults
+from reliefzoo.envs.core.simulation.radio import RadioSimulator
+from reliefzoo.envs.core.simulation.simulator import Span
 from reliefzoo.envs.relay.assignment import allocate_assignment
 from reliefzoo.envs.relay.backhaul import make_backhaul, place_of_gateway
 from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
@@ -30,7 +32,7 @@ from reliefzoo.envs.relay.world import SCALARS, View, World
 _STEPS_AT_ONCE = 64
 
 
-class Simulator(simulator.Simulator[World]):
+class Simulator(RadioSimulator[World]):
     rules = Rules(generate, begin, is_legal, act, settle)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
@@ -87,13 +89,13 @@ class Simulator(simulator.Simulator[World]):
         recorded = (most_steps if is_given else 1, squares)
         return World(
             now=self.zeros(dtype=SCALARS),
+            **allocate_faults(self.zeros, relays),
             points=self._shared(lattice.points),
             links=self._shared(lattice.links),
             moves=self._shared(lattice.moves),
             neighbours=self._shared(neighbour_table(self._shape, source.obstacles or [])),
             starts=self.zeros(relays, dtype=np.int32),
             backhaul=self._shared(make_backhaul(source.backhaul, self._gateway, self._shape)),
-            breakdowns=self.zeros(relays, dtype=np.int64),
             recorded_intensity=self.zeros(*recorded, dtype=np.float32, shared=is_given),
             recorded_responders=self.zeros(*recorded, dtype=np.int32, shared=is_given),
             rng=self.zeros(1, dtype=np.uint64),
@@ -121,7 +123,6 @@ class Simulator(simulator.Simulator[World]):
         now["unlimited"] = lattice.unlimited
         now["for_throughput"] = batch.tally["by_rate"] = by_rate
         batch.tally["capacity"] = source.capacity
-        batch.breakdowns[:] = 2**30
         if isinstance(source, Settings):
             now["is_drawn"] = True
             return self._recipe(source)
@@ -143,6 +144,9 @@ class Simulator(simulator.Simulator[World]):
         )
 
     def instance(self, env: int = 0) -> Instance:
+        return self.with_faults(self._faultless(env), env)
+
+    def _faultless(self, env: int) -> Instance:
         source, world = self._source, self.world(env)
         if isinstance(source, Instance):
             return source
@@ -215,5 +219,5 @@ class Simulator(simulator.Simulator[World]):
     def _places(self, world: World) -> Floats:
         return to_places(self._lattice, world.positions)
 
-    def states(self, span: simulator.Span | None = None) -> Singles:
+    def states(self, span: Span | None = None) -> Singles:
         return states_of(self.batch, self._obstacles.ravel(), *(span or self._whole))

@@ -33,9 +33,10 @@ class World(NamedTuple):
     neighbours: Indices  # (squares, 4)
     starts: Indices  # (relays,)
     backhaul: Record  # one element
-    breakdowns: Ints  # (relays,): each one's first step out
     recorded_intensity: Singles  # (steps, squares)
     recorded_responders: Indices
+    link_seed: Rng
+    breakdowns: Ints  # (relays,)
     # The episode.
     rng: Rng
     intensity: Singles  # (squares,)

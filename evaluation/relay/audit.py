@@ -34,6 +34,8 @@ def audit(instance: Instance, plan: Plan) -> Audit:
                     f"speed: in step {number}, relay {relay} moves {moved:.10g}, "
                     f"past the limit of {instance.speed:.10g}."
                 )
+            if moved and _is_out(instance, relay, number):
+                violations.append(f"breakdown: in step {number}, relay {relay} moves after failing.")
         before = after
     scores = step_scores(instance, plan)
     return Audit(violations, {name: fmean(values) for name, values in scores.items()})
@@ -44,8 +46,9 @@ def step_scores(instance: Instance, plan: Plan) -> dict[str, list[float]]:
     if misfits := _misfits(instance, plan):
         raise ValueError(f"The plan does not fit the instance. {misfits[0]}")
     coverage, throughput = [], []
-    for step, positions in zip(instance.steps, plan.positions, strict=True):
-        positions = _joined(instance, positions)
+    for number, (step, places) in enumerate(zip(instance.steps, plan.positions, strict=True)):
+        working = [at for relay, at in enumerate(places) if not _is_out(instance, relay, number)]
+        positions = _joined(instance, working)
         busy = [(i, j, n) for i, row in enumerate(step.responders) for j, n in enumerate(row) if n]
         rates = [
             [_rate(abs(i + 0.5 - x), abs(j + 0.5 - y), instance.range) for x, y in positions]
@@ -57,6 +60,11 @@ def step_scores(instance: Instance, plan: Plan) -> dict[str, list[float]]:
         coverage.append(_best_total(gains > 0) / len(by_responder))
         throughput.append(_best_total(gains))
     return {"coverage": coverage, "throughput_mbps": throughput}
+
+
+def _is_out(instance: Instance, relay: int, step: int) -> bool:
+    first = instance.breakdowns[relay] if instance.breakdowns else None
+    return first is not None and step >= first
 
 
 def _joined(instance: Instance, places: list[Point]) -> list[Point]:

@@ -128,6 +128,17 @@ def _field_at(_typing_context: Any, records: Any, start: Any, name: Any) -> Any:
     return _Lanes(field.type)(records, types.intp, name), generate
 
 
+def _put_lanes(_typing_context: Any, array: Any, start: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        target = context.make_array(array)(context, builder, arguments[0])
+        lanes = _as_lanes(context, builder, arguments[2], value, array.dtype)
+        address = builder.gep(target.data, [arguments[1]])
+        builder.store(lanes, builder.bitcast(address, lanes.type.as_pointer()), align=1)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.intp, value), generate) if array.layout == "C" else None
+
+
 def _singles(_typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
         return _as_lanes(context, builder, arguments[0], value, types.float32)
@@ -217,6 +228,14 @@ def lanes_at(array: Any, start: int) -> Any:
 def field_at(records: Any, start: int, name: str) -> Any:
     """`lanes_at` for one field of small, aligned records."""
     return lanes_at(records[name], start)
+
+
+@compiled_as(_put_lanes)
+def put_lanes(array: Any, start: int, value: Any) -> None:
+    """Write all lanes into a contiguous array, which must have room for them from `start` on."""
+    if not 0 <= start <= array.size - LANES:
+        raise IndexError(f"Lanes from {start} on are out of bounds.")
+    array.reshape(-1)[start : start + LANES] = value
 
 
 @compiled_as(_singles)

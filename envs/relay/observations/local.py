@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.core.compiled.lanes import field_at, singles, where
 from reliefzoo.envs.core.compiled.prefetch import prefetch
@@ -16,12 +16,15 @@ from reliefzoo.envs.core.simulation.knowledge import (
     members_with,
     pool,
     squared_range,
+    tune,
     write,
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
 from reliefzoo.envs.relay.observations.raw import (
+    CHAIN_NAMES,
     OF_BLOCK,
+    OF_CHAIN,
     OF_MATE,
     OF_RELAY,
     OF_SQUARE,
@@ -29,6 +32,7 @@ from reliefzoo.envs.relay.observations.raw import (
     Windowed,
     add_up,
     describe,
+    describe_chain,
     describe_squares,
     open_window,
     write_mask,
@@ -47,7 +51,6 @@ _SIZES = len(_OF_SQUARE), len(_OF_BLOCK), _PER_MATE
 
 _SCALARS = record(
     sight=np.float64,  # squared
-    radio=np.float64,
     remembers=np.bool_,
     halves=np.int64,  # the sight, in half squares
     summed=np.int64,  # the book that the sums are of
@@ -60,9 +63,11 @@ class Notes(NamedTuple):
     sums: Floats
     usual: Singles
     now: Record
+    air: Record
     radios: Record
     books: Record  # a square's responders and intensity; a relay's point
     positions: Indices  # (relays,): where that book has them
+    failed: Flags  # (relays,): all false, since a teammate's failure is only silence
 
 
 @lean
@@ -80,12 +85,15 @@ def _opened(world: World, notes: Notes) -> None:
     for relay in range(len(radios)):
         here = world.points[world.positions[relay]]
         radios[relay].x, radios[relay].y = here.x / 2, here.y / 2
-    pool(radios, notes.books, now.radio)
+    tune(world, radios, notes.air, world.now.step)
+    pool(radios, notes.books, notes.air)
     now.summed, step = NONE, world.now.step
     for relay in range(len(radios)):
         radio, here = radios[relay], world.points[world.positions[relay]]
         book = notes.books[radio.group]
         write(book[len(world.intensity) + relay], step, world.positions[relay], 0.0)
+        if radio.is_out:
+            continue
         for i in squares_within(here.x, now.halves, world.now.width // 2):
             for j in squares_within(here.y, now.halves, columns):
                 if is_within(i + 0.5 - radio.x, j + 0.5 - radio.y, now.sight):
@@ -130,12 +138,22 @@ def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) 
         people, work = singles(field_at(book, at, "whole")) * fresh, field_at(book, at, "amount")
         columns = (*describe_squares(world, notes, at, people, work), fresh)
         write_squares(seen, i * SIDE + j - corner, count, columns)
-    at, nearest = describe(world, notes, relay, notes.positions, _SIZES, seen)
+    at, nearest = describe(world, notes, relay, notes.positions, notes.failed, _SIZES, seen)
     for other in nearest:
         at += _PER_MATE
         if other != NONE:
             seen[at - 1] = _freshness(book[len(world.intensity) + other], step)
+    if world.backhaul[0].is_on:
+        first, second, third, fourth = nearest
+        heard = _heard(notes, group, first), _heard(notes, group, second)
+        others = _heard(notes, group, third), _heard(notes, group, fourth)
+        describe_chain(world, relay, notes.positions[relay], heard + others, seen)
     write_mask(world, relay, mask)
+
+
+@lean
+def _heard(notes: Notes, group: int, other: int) -> np.int32:
+    return np.int32(other if notes.radios[max(other, 0)].group == group else NONE)
 
 
 @lean
@@ -150,22 +168,30 @@ class Local(Windowed):
     parts = _OF_SQUARE, _OF_BLOCK, _OF_MATE
     meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | OF_RELAY
 
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type["Local"]:
+        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulLocal
+
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         self.sight, self.radio_range = setup.settings.sight, setup.settings.radio_range
         relays, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
         now["remembers"] = setup.settings.remember
-        now["sight"], now["radio"] = map(squared_range, (self.sight, self.radio_range))
+        now["sight"] = squared_range(self.sight)
         now["halves"] = np.minimum(2 * np.sqrt(now["sight"]), 10_000)
         return Notes(
             **self.allocate_grid(batch, setup, zeros),
-            **allocate_books(zeros, relays, batch.intensity.shape[1]),
+            **allocate_books(
+                zeros, relays, batch.intensity.shape[1], self.radio_range, setup.settings.link_loss
+            ),
             now=now,
             positions=zeros(relays, dtype=np.int32),
+            failed=zeros(relays, dtype=np.bool_, shared=True),
         )
 
     def narrow(self, view: View, notes: Notes, agent: int) -> View:
         book, shape = notes.books[notes.radios["group"][agent]], view.intensity.shape
         ages, count = ages_of(book, view.step), view.intensity.size
+        is_member = notes.radios["group"] == notes.radios["group"][agent]
         return view._replace(
             intensity=book["amount"][:count].astype(np.float32).reshape(shape),
             responders=book["whole"][:count].copy().reshape(shape),
@@ -173,4 +199,11 @@ class Local(Windowed):
             members=members_with(notes.radios, agent),
             ages=ages[:count].reshape(shape),
             relay_ages=ages[count:],
+            hops=view.hops * is_member,
+            failed=view.failed & is_member,
         )
+
+
+class BackhaulLocal(Local):
+    meanings = Local.meanings | OF_CHAIN
+    last_names = *OF_RELAY, *CHAIN_NAMES
