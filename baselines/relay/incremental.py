@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.relay.regions import drop_contained, find_regions, snap
+from reliefzoo.baselines.relay.survivors import ForSurvivors
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.compiled.batch import world_of
@@ -12,7 +12,6 @@ from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, gain_at
 from reliefzoo.envs.relay.lattice import Indices, Lattice, to_places
 from reliefzoo.envs.relay.scoring import Scorer
-from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
 
 
@@ -51,16 +50,15 @@ def _one_at_a_time(
         add_relay(assignment, lattice.links[candidates[best]])  # line 8
 
 
-class Gico(Rule):
+class Gico(ForSurvivors):
     """Relays share out the placement by least squared distance, and move towards it."""
 
     by_rate = False
 
-    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
-        super().__init__(settings, first, rng)
-        self._scorer = scorer_for(first, self.by_rate)
+    def _start(self, view: View) -> None:
+        self._scorer = scorer_for(view, self.by_rate)
 
-    def decide(self, view: View) -> Ints:
+    def _plan(self, view: View) -> Ints:
         lattice = self._scorer.lattice
         points = place_on_regions(self._scorer, view.responders, view.range)
         squared = _squared_distances(view.positions[:, None], to_places(lattice, points))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliefzoo.baselines.core.kinds import GroupRule, Rule
+from reliefzoo.baselines.relay.views import of_relays
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
@@ -21,19 +22,19 @@ class ForMembers(GroupRule):
     def sit_out(self) -> None:
         self._members = []  # it leads only once the group has changed
 
+    def believed(self, view: View) -> View:
+        seen = view.ages == 0
+        return view._replace(intensity=view.intensity * seen, responders=view.responders * seen)
+
+    def has_aim(self, view: View) -> bool:
+        return bool(view.responders.any())
+
     def decide(self, view: View) -> Ints:
-        seen, members = view.ages == 0, view.members
-        theirs = view._replace(
-            intensity=view.intensity * seen,
-            responders=view.responders * seen,
-            positions=view.positions[members],
-            members=np.arange(len(members)),
-            relay_ages=view.relay_ages[members],
-        )
+        members, theirs = view.members, self.believed(of_relays(view, view.members))
         if members.tolist() != self._members:
             self._members = members.tolist()
             self._rule = self._make_rule(self.settings, theirs, self.rng)
         actions = np.zeros(len(view.positions), np.int64)
-        if theirs.responders.any():
+        if self.has_aim(theirs):
             actions[members] = self._rule.decide(theirs)
         return actions

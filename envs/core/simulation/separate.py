@@ -53,6 +53,9 @@ class SeparateSimulators(LinkedSimulator[Any]):
     def lasting(self, view: Any, env: int) -> Any:
         return self.members[env].lasting(view, 0)
 
+    def states(self, span: Span | None = None) -> Singles:
+        return np.stack([self.state(env) for env in range(*span or self._whole)])
+
     def links(self) -> Flags:
         return np.concatenate([linked(member).links() for member in self.members])
 
