@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.baselines.dispatch.tables import shared
 from reliefzoo.baselines.dispatch.trust import trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.baselines.dispatch.tables import shared
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
+from reliefzoo.baselines.dispatch.tables import in_sight, shared
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.simulation.distances import straight_lines
-from reliefzoo.baselines.dispatch.tables import in_sight, shared
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
 

@@ -24,7 +24,9 @@ class Fixed(Rule):
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
-        self._tours = np.array([rng.permutation(len(first.places)) for _ in first.positions], np.int32)
+        self._tours = np.array(
+            [rng.permutation(len(first.places)) for _ in first.positions], np.int32
+        )
         self._active = np.ones(len(first.positions), np.bool_)
 
     def decide(self, view: View) -> Ints:

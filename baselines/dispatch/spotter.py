@@ -5,7 +5,7 @@ import numpy as np
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.tables import in_sight, shared
 from reliefzoo.baselines.dispatch.trust import trusted_weights
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.arrays import Floats, Ints, Singles
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import View, carry_factor
@@ -13,6 +13,9 @@ from reliefzoo.envs.dispatch.world import View, carry_factor
 # A weight is sent as one byte, on a scale of logarithms.
 _STEPS_PER_DOUBLING = 8
 _TOP_WEIGHTS_BYTE = 160
+# Tuned in `drones`, on seeds from a million on.
+_PRICE = 1.5  # times the weight of a typical task, in place of the mean weight
+_HOPE = 0.35  # what an unwatched community comes to hold, as a share of that
 
 
 @shared
@@ -29,18 +32,22 @@ def _posts(places: Floats, sight: float | None, drones: int) -> Ints:
 
 
 class Spotter(Paced):
-    """Knowing all, it is `paced`, and its drones wait."""
+    """It assigns as `paced` does, at a price for few tasks. Knowing all, its drones wait."""
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
         self._posts = _posts(first.places, first.drone_sight, len(first.drone_positions))
+        self._sights = [in_sight(first.places, each) for each in (first.sight, first.drone_sight)]
         self._code = _Code(len(first.places), first.top_weight or 1.0)
         self._carry = min(carry_factor(first.growth, first.fade), 1.0)
         self._believed = np.zeros(len(first.places))
+        self._unwatched = np.zeros(len(first.places))  # slots since any news
+        self._typical = 0.0
 
     def speak(self, view: View) -> Floats:
         """Only what is in sight now, since the news of a served task must not go round."""
-        return self._code.write(view.weights * (view.ages == 0), self.settings.bandwidth)
+        message = self._code.write(view.weights * (view.ages == 0), self.settings.bandwidth)
+        return message if len(message) else np.zeros(1)  # no task is news too
 
     def decide(self, view: View) -> Ints:
         if view.agent is None or view.inbox is None or view.heard is None:
@@ -48,29 +55,46 @@ class Spotter(Paced):
         stations = len(view.positions)
         actions = np.zeros(stations + len(view.drone_positions), np.int64)
         if not view.failed[view.agent]:
-            self._listen(view, view.inbox[view.heard])
+            self._listen(view, view.inbox, np.flatnonzero(view.heard))
             if view.agent < stations:
                 actions[:stations] = self._share_out(view, view.agent)
             else:
                 actions[view.agent] = self._fly(view, view.agent - stations)
         return actions
 
-    def _listen(self, view: View, messages: Floats) -> None:
+    def _appraise(self, view: View) -> tuple[Floats, float]:
+        weights = trusted_weights(view)
+        if weights.any():
+            self._typical = weights @ (weights / weights.sum())
+        hope = _HOPE * self._typical * (1 - self._carry**self._unwatched)
+        return weights + hope, _PRICE * self._typical
+
+    def _listen(self, view: View, inbox: Singles, speakers: Ints) -> None:
         believed = self._believed = np.maximum(self._carry * self._believed, trusted_weights(view))
-        for message in messages:
-            tasks, weights = self._code.read(message)
-            believed[tasks] = weights
+        positions = np.concatenate([view.positions, view.drone_positions])
+        self._unwatched = (self._unwatched + 1) * (view.ages > 0)
+        for speaker in speakers.tolist():
+            tasks, weights = self._code.read(inbox[speaker])
+            # What it sees and leaves out is gone, or else was too light for a full message.
+            is_full = len(tasks) == self._code.room(len(inbox[speaker]))
+            sees = self._sights[speaker >= len(view.positions)][positions[speaker]] > 0
+            believed[sees] = np.minimum(
+                believed[sees], weights.min(initial=np.inf) if is_full else 0
+            )
+            believed[tasks], self._unwatched[sees] = weights, 0
         np.copyto(believed, view.weights, where=view.ages == 0)
 
     def _share_out(self, view: View, station: int) -> Ints:
-        """As `paced` does, among the stations that it hears. It takes their budgets for its own."""
-        members, count = np.flatnonzero(view.station_ages == 0), len(view.positions)
+        """As `paced` does, among the stations that it hears."""
+        members = np.flatnonzero(view.station_ages == 0)
+        # Unless it is told, it takes them to have used the same share of their budgets.
+        travelled = view.budgets * (view.travelled[station] / (view.budgets[station] or 1.0))
+        travelled[view.members] = view.travelled[view.members]
         shared_view = view._replace(
             weights=self._believed,
             ages=np.zeros(len(view.places)),
             members=members,
-            budgets=np.full(count, view.budgets[station]),
-            travelled=np.full(count, view.travelled[station]),
+            travelled=travelled,
         )
         self._summed_means[:] = self._summed_means[station]
         actions = super().decide(shared_view)
@@ -99,14 +123,17 @@ class _Code:
         self._communities, self._top_weight = communities, top_weight
         self._digits = 256 ** np.arange(1 if communities <= 256 else 2)
 
+    def room(self, bandwidth: int) -> int:
+        return bandwidth // (1 + len(self._digits))
+
     def write(self, weights: Floats, bandwidth: int) -> Floats:
-        tasks = np.argsort(-weights, kind="stable")[: bandwidth // (1 + len(self._digits))]
+        tasks = np.argsort(-weights, kind="stable")[: self.room(bandwidth)]
         tasks = tasks[weights[tasks] > 0]
         doublings = np.log2(weights[tasks]) - np.log2(self._top_weight)
         levels = np.clip(np.rint(_TOP_WEIGHTS_BYTE + _STEPS_PER_DOUBLING * doublings), 1, 255)
         return np.column_stack([levels, tasks[:, None] // self._digits % 256]).ravel() / 127.5 - 1
 
-    def read(self, message: Floats) -> tuple[Ints, Floats]:
+    def read(self, message: Singles) -> tuple[Ints, Floats]:
         """Padding is 0, which no byte is."""
         size, said = 1 + len(self._digits), message[message != 0]
         entries = np.rint((said[: len(said) // size * size] + 1) * 127.5).reshape(-1, size)

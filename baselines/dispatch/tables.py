@@ -1,4 +1,4 @@
-"""Tables over pairs of communities. Each agent's copy of a rule would build the same, so they share."""
+"""Tables over pairs of communities, which all agents' copies of a rule share, to save memory."""
 
 import hashlib
 from collections.abc import Callable

@@ -138,7 +138,9 @@ class Instance(schema.RadioInstance):
             count = fields.get("drones", len(self.drones or ()))
             fields["drones"] = self._fleet(count, fields.pop("drone_budget", None)) or None
             if self.breakdowns is not None:
-                fields["breakdowns"] = [*self.breakdowns, *[None] * count][: len(self.stations) + count]
+                fields["breakdowns"] = [*self.breakdowns, *[None] * count][
+                    : len(self.stations) + count
+                ]
         return super().overridden(fields)
 
     def _fleet(self, count: int, budget: float | None) -> list[Station]:
@@ -147,7 +149,9 @@ class Instance(schema.RadioInstance):
         for index in range(len(drones), count):
             start = self.stations[index % len(self.stations)].start
             drones.append(Station(start=start, budget=DRONE_BUDGET))
-        return [Station(start=d.start, budget=d.budget if budget is None else budget) for d in drones]
+        return [
+            Station(start=d.start, budget=d.budget if budget is None else budget) for d in drones
+        ]
 
 
 class Plan(schema.Plan):

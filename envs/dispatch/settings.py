@@ -47,7 +47,11 @@ class Settings(schema.RadioSettings):
         None, "If set, an unserved task stays, and grows by this share per slot.", "instance"
     )
     fade: float | None = setting(
-        None, "If set, an unserved task stays, and loses this share per slot.", "instance", ge=0, le=1
+        None,
+        "If set, an unserved task stays, and loses this share per slot.",
+        "instance",
+        ge=0,
+        le=1,
     )
     drones: int = setting(
         0, "Further agents, which see far but serve nothing.", "instance", ge=0, le=MAX_DRONES
@@ -101,6 +105,14 @@ PRESETS = {
     ),
     "drones": Preset(
         "Stations see only where they stand, and drones must tell them of the few, fading tasks.",
-        {"stations": 3, "budget": 120, "sight": 0, "drones": 2, "radio_range": 6, "task_share": 0.1, "fade": 0.3},
+        {
+            "stations": 3,
+            "budget": 120,
+            "sight": 0,
+            "drones": 2,
+            "radio_range": 6,
+            "task_share": 0.1,
+            "fade": 0.3,
+        },
     ),
 }

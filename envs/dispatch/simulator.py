@@ -13,15 +13,15 @@ from reliefzoo.envs.core.simulation.drivers import Rules
 from reliefzoo.envs.core.simulation.faults import allocate_faults
 from reliefzoo.envs.core.simulation.radio import RadioSimulator
 from reliefzoo.envs.core.simulation.simulator import Span
-from reliefzoo.envs.dispatch.states import state_length, write_states
-from reliefzoo.envs.dispatch.observations.roles import count_drones
 from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features
 from reliefzoo.envs.dispatch.observations.local import Local, Sensed
 from reliefzoo.envs.dispatch.observations.raw import Raw
+from reliefzoo.envs.dispatch.observations.roles import count_drones
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.states import state_length, write_states
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
 from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World, all_known, carry_factor
 
@@ -45,7 +45,9 @@ def as_stops(visits: Ints) -> list[list[int | None]]:
 
 class Simulator(RadioSimulator[World]):
     rules = Rules(generate, begin, is_legal, act, settle)
-    observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local, "sensed": Sensed})
+    observers = MappingProxyType(
+        {"features": Features, "raw": Raw, "local": Local, "sensed": Sensed}
+    )
     local_modes = ("local", "sensed")
     fixed_in_view = ("places", "distances")
 

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.drawing import viewer
 from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
@@ -17,6 +17,7 @@ from reliefzoo.envs.dispatch.schema import Instance, Plan
 
 _TRAIL = 6  # slots
 _UNSEEN = "#8B0000"
+_BROKEN: dict[str, Any] = {"marker": "X", "ls": "", "color": "#444444", "ms": 10}
 _MOST_LABELS = 40
 
 
@@ -25,6 +26,7 @@ class _Moment(NamedTuple):
     positions: Ints
     travelled: Floats
     score: float
+    failed: Flags  # as the slot opened
     knowledge: Knowledge | None
 
 
@@ -32,26 +34,30 @@ class Viewer(viewer.Viewer):
     def __init__(self, instance: Instance, plan: Plan) -> None:
         self._instance, self._plan = instance, plan
         self._places = np.array(instance.communities)
-        self._budgets = np.array([station.budget for station in instance.stations])
+        self._budgets = np.array([agent.budget for agent in instance.agents])
         self._moments: list[_Moment] = []
         self._replay({})
 
     def show_knowledge(self, settings: Any) -> None:
-        self._replay(settings.model_dump(include=set(settings.left_open), exclude_unset=True))
+        # The instance already holds the outcome of the settings that would override it.
+        names = {name for name in settings.left_open if settings.scope(name) == "run"}
+        self._replay(settings.model_dump(include=names, exclude_unset=True))
 
     def _replay(self, local: dict[str, Any]) -> None:
         problem = find_problem(self._instance.env)
         simulator = problem.configure({"redraw": False, **local}, None, self._instance).simulator()
         simulator.reset()
         world, self._moments = simulator.world(), []
+        self._agents = simulator.agents
+        self._remembers = local.get("observation") != "sensed"
         self._trail = 1 if local else _TRAIL  # longer ones would hide the links
-        for slot in [None, *self._plan.served]:
-            shown = world.weights.copy()
+        for slot in [None, *self._plan.destinations(len(self._instance.drones or ()))]:
+            shown, failed = world.weights.copy(), simulator.view().failed
             known = Knowledge.of(simulator, self._places[world.positions]) if local else None
             if slot is not None:
                 simulator.play(np.array([[0 if at is None else at + 1 for at in slot]]))
             after = world.positions.copy(), world.travelled.copy(), float(world.now["total_weight"])
-            self._moments.append(_Moment(shown, *after, known))
+            self._moments.append(_Moment(shown, *after, failed, known))
 
     @property
     def last_frame(self) -> int:
@@ -76,6 +82,11 @@ class Viewer(viewer.Viewer):
                 {"color": colour(0)},
             ),
         ]
+        if self._instance.drones:
+            hollow = {"marker": "D", "ls": "", "ms": 8, "mfc": "none", "mew": 2}
+            marks.append(("Drone", {**hollow, "color": colour(len(self._instance.stations))}))
+        if self._moments[frame].failed.any():
+            marks.append(("Broken down", _BROKEN))
         if is_local := self._moments[frame].knowledge is not None:
             marks.append(
                 (
@@ -83,7 +94,8 @@ class Viewer(viewer.Viewer):
                     {"marker": "o", "ls": "", "ms": 11, "mfc": "none", "color": _UNSEEN},
                 )
             )
-            marks.append(("Never seen by anybody", {"marker": "x", "ls": "", "color": _UNSEEN}))
+            if self._remembers:
+                marks.append(("Never seen by anybody", {"marker": "x", "ls": "", "color": _UNSEEN}))
         handles = [Line2D([], [], label=label, **style) for label, style in marks]  # type: ignore[arg-type]
         knowledge = legend_of_knowledge("slot") if is_local else []
         style: dict[str, Any] = {"fontsize": 9, "columnspacing": 1.0} if is_local else {}
@@ -102,15 +114,23 @@ class Viewer(viewer.Viewer):
             moment.knowledge.draw(axes)
             x, y = places.T
             axes.scatter(x, y, areas * (ages > 0), facecolors="none", edgecolors=_UNSEEN, zorder=2)
-            axes.plot(x[np.isinf(ages)], y[np.isinf(ages)], "x", color=_UNSEEN, ms=6)
+            never = np.isinf(ages) & self._remembers
+            axes.plot(x[never], y[never], "x", color=_UNSEEN, ms=6)
         axes.scatter(places[served, 0], places[served, 1], areas[served], "#F0E442", linewidths=0)
         axes.scatter(places[:, 0], places[:, 1], 5, "#555555", linewidths=0)
         recent = self._moments[max(frame - self._trail, 0) : frame + 1]
         trails = places[np.array([past.positions for past in recent])]
-        for station in range(len(self._budgets)):
-            x, y = trails[:, station].T
-            axes.plot(x, y, color=colour(station), linewidth=1.4, alpha=0.7)
-            axes.plot(x[-1], y[-1], "^", color=colour(station), ms=10, mec="white", zorder=3)
+        for agent in range(len(self._budgets)):
+            (x, y), is_drone = trails[:, agent].T, agent >= len(self._instance.stations)
+            axes.plot(x, y, ":" if is_drone else "-", color=colour(agent), linewidth=1.4, alpha=0.7)
+            if moment.failed[agent]:
+                axes.plot(x[-1], y[-1], **_BROKEN, mec=colour(agent), zorder=3)
+            elif is_drone:  # hollow, so that a station on the same spot shows
+                axes.plot(
+                    x[-1], y[-1], "D", color=colour(agent), ms=12, mfc="none", mew=2, zorder=3
+                )
+            else:
+                axes.plot(x[-1], y[-1], "^", color=colour(agent), ms=10, mec="white", zorder=3)
         self._write_names(axes)
         axes.margins(0.08)
         axes.set_aspect("equal", adjustable="datalim")
@@ -130,18 +150,24 @@ class Viewer(viewer.Viewer):
         left = np.maximum(self._budgets - self._moments[frame].travelled, 0.0)
         axes.barh(stations, self._budgets, 0.6, color="#eeeeee")
         axes.barh(stations, left, 0.6, color=[colour(station) for station in stations.tolist()])
-        axes.set_yticks(stations[:: 1 + len(stations) // 16])
+        ticks = stations[:: 1 + len(stations) // 16]
+        names = [
+            self._agents[agent][0].upper() + self._agents[agent].partition("_")[2]
+            for agent in ticks
+        ]
+        axes.set_yticks(ticks, names if self._instance.drones else None)
         axes.invert_yaxis()
         axes.set_title("Budget left", size=10)
-        axes.set_ylabel("Station")
+        axes.set_ylabel("Station or drone" if self._instance.drones else "Station")
         axes.spines[["top", "right"]].set_visible(False)
 
     def text(self, frame: int) -> str:
         moment, served = self._moments[frame], self._served(frame)
         lines = [self._heading(frame)]
-        for station, at in enumerate(moment.positions):
-            left = max(self._budgets[station] - moment.travelled[station], 0.0)
-            lines.append(f"station_{station} at community {at}, budget left {left:.1f}")
+        for agent, at in enumerate(moment.positions):
+            left = max(self._budgets[agent] - moment.travelled[agent], 0.0)
+            status = "broken down" if moment.failed[agent] else f"budget left {left:.1f}"
+            lines.append(f"{self._agents[agent]} at community {at}, {status}")
         tasks = [
             f"{community}:{weight:.2f}{'*' if community in served else ''}"
             for community, weight in enumerate(moment.weights)

@@ -90,7 +90,10 @@ def _collected(instance: Instance, plan: Plan) -> list[float]:
             ]
             weights = list(map(max, arrivals, grown))
         if instance.fade is not None:
-            weights = [max(new, old * (1 - instance.fade)) for new, old in zip(arrivals, unserved, strict=True)]
+            weights = [
+                max(new, old * (1 - instance.fade))
+                for new, old in zip(arrivals, unserved, strict=True)
+            ]
         for there in slot:
             if there is not None:
                 collected.append(weights[there])

@@ -125,7 +125,10 @@ def config_for(name: object, config: Mapping[str, Any]) -> tuple[Problem, dict[s
     given = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
     if "instance" in given or "instances" in given:
         # The preset goes, except for what it says of the radio and of the kinds of agent.
-        scope, preset = problem.settings.scope, problem.presets[own["preset"]].settings if own else {}
+        scope, preset = (
+            problem.settings.scope,
+            problem.presets[own["preset"]].settings if own else {},
+        )
         own = {k: v for k, v in preset.items() if k in problem.settings.left_open} | own
         own = {k: v for k, v in own.items() if k != "preset" and scope(k) != "generator"}
     return problem, own | given

@@ -45,7 +45,9 @@ class PolicyInput(NamedTuple):
     heard: Any = None
 
     def _mail_for(self, seats: Callable[[Any], Any]) -> dict[str, Any]:
-        return {} if self.heard is None else {"inbox": seats(self.inbox), "heard": seats(self.heard)}
+        return (
+            {} if self.heard is None else {"inbox": seats(self.inbox), "heard": seats(self.heard)}
+        )
 
     def only(self, env: int) -> "PolicyInput":
         one, seats = (

@@ -100,7 +100,7 @@ class PredictorDecider(_Chooser):
         return actions if self._chances is None else inputs.draw(self._chances(actions))
 
     def _open_round(self, inputs: PolicyInput) -> Any:
-        """The model's observations. It is called once per decision, as `preprocess` may remember."""
+        """The model's observations. Call it once per decision: `preprocess` may remember."""
         starts = inputs.starting.repeat(inputs.seats)
         if inputs.again is not None and inputs.again.any():
             self._state, starts = self._state_before, starts | self._starts

@@ -62,7 +62,9 @@ class PolicyRunner:
             if masks is None or masks.dtype.kind == "f" or masks.shape != shape:  # a wrapper's work
                 masks = simulator.observations(self.takes_turns)[1]
         sizes = (self._seats, simulator.action_count)
-        inputs = PolicyInput(due, starting, again, self._rngs, *sizes, self._view, given, masks, team)
+        inputs = PolicyInput(
+            due, starting, again, self._rngs, *sizes, self._view, given, masks, team
+        )
         if self._radio is None:
             return inputs
         inputs = inputs._replace(bandwidth=simulator.scenario.settings.bandwidth)

@@ -20,7 +20,9 @@ class Speech(NamedTuple):
     def of(cls, said: Any, leading: tuple[int, ...], bandwidth: int) -> "Speech":
         """From what `speak` returned, for one seat or for several."""
         seats = leading[0] if leading else 1
-        messages = as_messages(np.zeros((*leading, 0)) if said is None else said, leading, bandwidth)
+        messages = as_messages(
+            np.zeros((*leading, 0)) if said is None else said, leading, bandwidth
+        )
         length = messages.shape[-1]
         return cls(messages.reshape(seats, length).copy(), np.full(seats, length))
 

@@ -29,7 +29,9 @@ def make_case(instance: Instance) -> Case:
     starts = np.array([station.start for station in instance.stations])
     ranges = np.array([range_left(station.budget, 0.0) for station in instance.stations])
     breakdowns = (instance.breakdowns or [None] * len(starts))[: len(starts)]
-    lasts = np.minimum([len(arrivals) if slot is None else slot for slot in breakdowns], len(arrivals))
+    lasts = np.minimum(
+        [len(arrivals) if slot is None else slot for slot in breakdowns], len(arrivals)
+    )
     return Case(
         distances=distances,
         starts=starts,

@@ -7,11 +7,11 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.copying import copy_into
 from reliefzoo.envs.core.compiled.kernels import inner, lean
-from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.faults import is_out
-from reliefzoo.envs.dispatch.observations.roles import count_drones, is_drone
+from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.dispatch.observations.raw import warm
+from reliefzoo.envs.dispatch.observations.roles import count_drones, is_drone
 from reliefzoo.envs.dispatch.observations.shaping import (
     allocate_shaping,
     begin_shaping,

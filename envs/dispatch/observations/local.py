@@ -26,10 +26,10 @@ from reliefzoo.envs.core.simulation.distances import straight_lines
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.knowledge import (
     NEVER,
-    hears,
     ages_of,
     allocate_books,
     forget,
+    hears,
     is_within,
     members_with,
     pool,
@@ -41,19 +41,23 @@ from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, 
 from reliefzoo.envs.dispatch.observations.raw import (
     MEANINGS,
     NOBODY,
-    describe_roles,
     allocate_raw,
     begin,
     describe_places,
+    describe_roles,
     describe_station,
     finish,
     pace_of,
     warm,
     weight_scale,
 )
-from reliefzoo.envs.dispatch.observations.shaping import shaping
 from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
-from reliefzoo.envs.dispatch.observations.shortlists import SMALL_GROUP, allocate_shortlists, draw_up
+from reliefzoo.envs.dispatch.observations.shaping import shaping
+from reliefzoo.envs.dispatch.observations.shortlists import (
+    SMALL_GROUP,
+    allocate_shortlists,
+    draw_up,
+)
 from reliefzoo.envs.dispatch.world import View, World
 
 _USUAL_AGE = 4

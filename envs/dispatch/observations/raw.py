@@ -19,10 +19,10 @@ from reliefzoo.envs.core.compiled.lanes import (
 )
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.distances import scale_places
-from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.faults import is_out
-from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
+from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import World

@@ -11,7 +11,9 @@ ROLES = {
 
 
 def count_drones(setup: Setup) -> int:
-    return int(setup.settings.drones if setup.instance is None else len(setup.instance.drones or ()))
+    return int(
+        setup.settings.drones if setup.instance is None else len(setup.instance.drones or ())
+    )
 
 
 @lean
