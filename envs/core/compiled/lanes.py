@@ -139,11 +139,30 @@ def _put_lanes(_typing_context: Any, array: Any, start: Any, value: Any) -> Any:
     return (types.void(array, types.intp, value), generate) if array.layout == "C" else None
 
 
-def _singles(_typing_context: Any, value: Any) -> Any:
+def _converted(value: Any, dtype: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _as_lanes(context, builder, arguments[0], value, types.float32)
+        return _as_lanes(context, builder, arguments[0], value, dtype)
 
-    return _Lanes(types.float32)(value), generate
+    return _Lanes(dtype)(value), generate
+
+
+def _singles(_typing_context: Any, value: Any) -> Any:
+    return _converted(value, types.float32)
+
+
+def _doubles(_typing_context: Any, value: Any) -> Any:
+    return _converted(value, types.float64)
+
+
+def _running_sums(_typing_context: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        sums, zeros = arguments[0], arguments[0].type(None)
+        for shift in (1, 2, 4):
+            moved = _indices(range(LANES - shift, 2 * LANES - shift))
+            sums = builder.fadd(sums, builder.shuffle_vector(zeros, sums, moved))
+        return sums
+
+    return value(value), generate
 
 
 def _where(_typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
@@ -242,6 +261,19 @@ def put_lanes(array: Any, start: int, value: Any) -> None:
 def singles(value: Any) -> Any:
     """Lanes of float32, from other lanes or from one number."""
     return np.full(LANES, value, np.float32)
+
+
+@compiled_as(_doubles)
+def doubles(value: Any) -> Any:
+    return np.full(LANES, value, np.float64)
+
+
+@compiled_as(_running_sums)
+def running_sums(value: Any) -> Any:
+    """Each lane plus all before it."""
+    for shift in (1, 2, 4):
+        value = value + np.append(np.zeros(shift, value.dtype), value[:-shift])
+    return value
 
 
 @compiled_as(_where)

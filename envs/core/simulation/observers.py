@@ -73,6 +73,8 @@ class Observer(ABC, Generic[Notes]):
     kernels: ClassVar[ObserverKernels]
     meanings: ClassVar[Mapping[str, str]]
     """Each number's name, without any index in brackets, and its meaning."""
+    scratch: ClassVar[tuple[str, ...]] = ()
+    """Notes that any environment may overwrite. A thread uses one copy, which stays in its cache."""
 
     def __init__(self, batch: Any, setup: Setup, zeros: Zeros) -> None:
         self.notes = self.allocate(batch, setup, zeros)
@@ -95,6 +97,13 @@ class Observer(ABC, Generic[Notes]):
     def shape(cls, actions: int) -> tuple[int, ...]:
         """Of an observation: by default, a row per action."""
         return actions, len(cls.names())
+
+    def notes_from(self, first: int) -> Any:
+        """The notes, for a thread whose environments start at `first`."""
+        notes: Any = self.notes
+        if not self.scratch or len(getattr(notes, self.scratch[0])) == 1:
+            return notes
+        return notes._replace(**{n: getattr(notes, n)[first : first + 1] for n in self.scratch})
 
     def narrow(self, view: Any, notes: Notes, agent: int) -> Any:
         """The view, cut down to what an agent knows."""

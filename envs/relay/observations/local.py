@@ -6,7 +6,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.compiled.lanes import field_at, singles, where
+from reliefzoo.envs.core.compiled.lanes import LANES, doubles, field_at, singles, where
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.knowledge import (
     ages_of,
@@ -21,6 +21,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
+from reliefzoo.envs.relay.movement import MOVED
 from reliefzoo.envs.relay.observations.raw import (
     CHAIN_NAMES,
     OF_BLOCK,
@@ -31,6 +32,7 @@ from reliefzoo.envs.relay.observations.raw import (
     SIDE,
     Windowed,
     add_up,
+    claim_sums,
     describe,
     describe_chain,
     describe_squares,
@@ -53,11 +55,12 @@ _SCALARS = record(
     sight=np.float64,  # squared
     remembers=np.bool_,
     halves=np.int64,  # the sight, in half squares
-    summed=np.int64,  # the book that the sums are of
 )
 
 
 class Notes(NamedTuple):
+    subject: Record
+    summed: Record
     outside: Singles
     blocked: Singles
     sums: Floats
@@ -66,7 +69,7 @@ class Notes(NamedTuple):
     air: Record
     radios: Record
     books: Record  # a square's responders and intensity; a relay's point
-    positions: Indices  # (relays,): where that book has them
+    positions: Indices  # (relays,): where the summed book has them
     failed: Flags  # (relays,): all false, since a teammate's failure is only silence
 
 
@@ -87,7 +90,8 @@ def _opened(world: World, notes: Notes) -> None:
         radios[relay].x, radios[relay].y = here.x / 2, here.y / 2
     tune(world, radios, notes.air, world.now.step)
     pool(radios, notes.books, notes.air)
-    now.summed, step = NONE, world.now.step
+    notes.subject.openings += 1
+    step = world.now.step
     for relay in range(len(radios)):
         radio, here = radios[relay], world.points[world.positions[relay]]
         book = notes.books[radio.group]
@@ -107,15 +111,22 @@ def _freshness(report: Record, step: int) -> np.float32:
 
 
 @lean
+def _reports_at(book: Record, at: int, step: int) -> tuple[Any, Any, Any]:
+    """Lanes of responders, work and `fresh`, for the squares from `at` on."""
+    rounds = singles(field_at(book, at, "round"))
+    fresh = where(rounds < 0, 0, 1 / (1 + step - rounds))
+    return singles(field_at(book, at, "whole")) * fresh, field_at(book, at, "amount"), fresh
+
+
+@lean
 def _sum_up(world: World, notes: Notes, book: Record) -> None:
     columns, step = world.now.height // 2, world.now.step
-    for i in range(world.now.width // 2):
-        people = work = freshness = 0.0
-        for j in range(columns):
-            report = book[np.uint64(i * columns + j)]
-            share: Any = _freshness(report, step)
-            people += np.float32(report.whole) * share
-            work, freshness = work + report.amount, freshness + share
+    for j in range(0, columns, LANES):
+        people = work = freshness = doubles(0)
+        for i in range(world.now.width // 2):
+            count, amount, fresh = _reports_at(book, i * columns + j, step)
+            people, work = people + doubles(count), work + amount
+            freshness = freshness + doubles(fresh)
             add_up(notes.sums, 0, i, j, people)
             add_up(notes.sums, 1, i, j, work)
             add_up(notes.sums, 2, i, j, freshness)
@@ -126,16 +137,13 @@ def _sum_up(world: World, notes: Notes, book: Record) -> None:
 @lean
 def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
     group = notes.radios[relay].group
-    if notes.now.summed != group:
-        notes.now.summed = group
+    if claim_sums(notes, group):
         _sum_up(world, notes, notes.books[group])
     book, step = notes.books[group], world.now.step
     along, j, count, corner = open_window(world, notes, notes.positions[relay], seen)
     for i in along:
         at = i * (world.now.height // 2) + j
-        rounds = singles(field_at(book, at, "round"))
-        fresh = where(rounds < 0, 0, 1 / (1 + step - rounds))
-        people, work = singles(field_at(book, at, "whole")) * fresh, field_at(book, at, "amount")
+        people, work, fresh = _reports_at(book, at, step)
         columns = (*describe_squares(world, notes, at, people, work), fresh)
         write_squares(seen, i * SIDE + j - corner, count, columns)
     at, nearest = describe(world, notes, relay, notes.positions, notes.failed, _SIZES, seen)
@@ -161,10 +169,19 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
     for relay in range(len(actions)):
         if notes.radios[relay].group == relay:
             prefetch(notes.books[relay])
+    prefetch(world.trail[min(world.now.step, len(world.trail) - 1)])
+    prefetch(world.squares)
+    prefetch(world.edges)
+    prefetch(world.relays)
+    prefetch(world.left)
+    prefetch(world.responders)
+    prefetch(world.intensity)
+    prefetch(world.scratch[MOVED])
 
 
 class Local(Windowed):
     kernels = ObserverKernels(_observe, opened=_opened, warm=_warm)
+    scratch = "sums", "summed", "positions"
     parts = _OF_SQUARE, _OF_BLOCK, _OF_MATE
     meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | OF_RELAY
 

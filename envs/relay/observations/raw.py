@@ -7,10 +7,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Record, Singles
+from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.copying import copy_run
 from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.compiled.lanes import each_against, lanes_at, singles, write_rows
+from reliefzoo.envs.core.compiled.lanes import LANES, doubles, each_against, lanes_at, put_lanes, running_sums, singles, write_rows
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.backhaul import closeness, squared_gap
@@ -62,10 +62,16 @@ _NOBODY = np.int64(2**63 - 1)  # a key whose lower half is NONE
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
+# Names what the sums are of: an environment, how many steps it has opened, and a group in it.
+_SUBJECT = record(env=np.int64, openings=np.int64, group=np.int64)
+
+
 class Notes(NamedTuple):
+    subject: Record
+    summed: Record
     outside: Singles  # a window that lies wholly off the grid
     blocked: Singles  # (squares,)
-    sums: Floats  # (numbers per block, width + 1, height + 1): of the squares south-west of there
+    sums: Floats  # by number per block, x and y: of the squares south-west of there. y is padded.
     usual: Singles  # (BANDS * BANDS * numbers per block,): what each is measured against
 
 
@@ -91,10 +97,19 @@ def write_squares(seen: Singles, start: int, count: int, columns: tuple[Any, ...
 
 
 @lean
-def add_up(sums: Floats, kind: int, i: int, j: int, running: float) -> None:
-    """`running` is the sum of row `i` up to and with column `j`."""
-    row, column = np.uint64(i), np.uint64(j + 1)
-    sums[kind, row + np.uint64(1), column] = sums[kind, row, column] + running
+def claim_sums(notes: Any, group: int) -> bool:
+    """True if the sums are of something else, so that the caller must work them out."""
+    ours, held = notes.subject, notes.summed
+    is_stale: bool = held.env != ours.env or held.openings != ours.openings or held.group != group
+    held.env, held.openings, held.group = ours.env, ours.openings, group
+    return is_stale
+
+
+@lean
+def add_up(sums: Floats, kind: int, i: int, j: int, columns: Any) -> None:
+    """`columns` has the sums of the columns from `j` on, each up to and with row `i`."""
+    row = sums[np.uint64(kind), np.uint64(i + 1)]
+    put_lanes(row, j + 1, running_sums(columns) + row[np.uint64(j)])
 
 
 @lean
@@ -108,7 +123,7 @@ def describe(
     here, (per_square, per_block, per_mate) = world.points[positions[relay]], sizes
     i, j, run = here.x >> 1, here.y >> 1, SIDE * per_square
     start = SIDE * run + BANDS * BANDS * per_block
-    _describe_blocks(notes, i, j, per_block, seen[SIDE * run :])
+    _describe_blocks(notes, i, j, world.now.height // 2, per_block, seen[SIDE * run :])
     before, nearest = _find_teammates(world, relay, positions, failed, per_square, seen)
     at = start
     for other in nearest:
@@ -152,14 +167,14 @@ def describe_chain(
 
 
 @lean
-def _describe_blocks(notes: Any, i: int, j: int, kinds: int, seen: Singles) -> None:
+def _describe_blocks(notes: Any, i: int, j: int, columns: int, kinds: int, seen: Singles) -> None:
     sums, west = notes.sums, np.uint64(0)
     for across in range(BANDS):
         east = np.uint64(min(max(i + _ENDS[across], 0), sums.shape[1] - 1))
         for kind in range(kinds):
             to_south = 0.0
             for up in range(BANDS):
-                north = np.uint64(min(max(j + _ENDS[up], 0), sums.shape[2] - 1))
+                north = np.uint64(min(max(j + _ENDS[up], 0), columns))
                 to_north = sums[kind, east, north] - sums[kind, west, north]
                 seen[np.uint64((across * BANDS + up) * kinds + kind)] = to_north - to_south
                 to_south = to_north
@@ -186,7 +201,7 @@ def _find_teammates(
         key = squared << 32 | other
         fourth, third = min(fourth, max(third, key)), min(third, max(second, key))
         second, first = min(second, max(first, key)), min(first, key)
-        for corner in range(4):
+        for corner in range(4 if max(abs(x - here.x), abs(y - here.y)) <= SIDE + 1 else 0):
             across, up = (x - (corner & 1) >> 1) - west, (y - (corner >> 1) >> 1) - south
             is_inside = np.uint64(max(np.uint64(across), np.uint64(up)) < np.uint64(SIDE))
             cell = np.uint64(
@@ -207,18 +222,25 @@ def write_mask(world: World, relay: int, mask: Mask) -> None:
 
 @lean
 def _opened(world: World, notes: Notes) -> None:
+    notes.subject.openings += 1
+
+
+@lean
+def _sum_up(world: World, notes: Notes) -> None:
     columns = world.now.height // 2
-    for i in range(world.now.width // 2):
-        people = work = 0.0
-        for j in range(columns):
-            people += world.responders[np.uint64(i * columns + j)]
-            work += world.intensity[np.uint64(i * columns + j)]
+    for j in range(0, columns, LANES):
+        people = work = doubles(0)
+        for i in range(world.now.width // 2):
+            people = people + doubles(lanes_at(world.responders, i * columns + j))
+            work = work + doubles(lanes_at(world.intensity, i * columns + j))
             add_up(notes.sums, 0, i, j, people)
             add_up(notes.sums, 1, i, j, work)
 
 
 @lean
 def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
+    if claim_sums(notes, 0):
+        _sum_up(world, notes)
     along, j, count, corner = open_window(world, notes, world.positions[relay], seen)
     for i in along:
         at = i * (world.now.height // 2) + j
@@ -261,16 +283,21 @@ class Windowed(Observer[Any]):
             blocked[0, i * height + j] = 1
         usual = zeros(BANDS * BANDS * per_block, dtype=np.float32, shared=True)
         usual[:] = np.tile([source.capacity, 20, 4][:per_block], BANDS * BANDS)
+        subject, summed = zeros(dtype=_SUBJECT), zeros(dtype=_SUBJECT)
+        subject["env"], summed["env"] = np.arange(len(subject)), NONE
         return {
+            "subject": subject,
+            "summed": summed,
             "outside": outside,
             "blocked": blocked,
-            "sums": zeros(per_block, width + 1, height + 1),
+            "sums": zeros(per_block, width + 1, 1 + height + -height % LANES),
             "usual": usual,
         }
 
 
 class Raw(Windowed):
     kernels = ObserverKernels(_observe, opened=_opened)
+    scratch = "sums", "summed"
     parts = OF_SQUARE, OF_BLOCK, OF_MATE
     meanings = OF_SQUARE | OF_BLOCK | OF_MATE | OF_RELAY
 
