@@ -52,6 +52,7 @@ BASELINES = {
         from_paper=True,
     ),
     "optimal": Baseline(
-        "The best placement at each step. Only a bound under a speed limit, backhaul or breakdowns.", solver=solve_optimal
+        "The best placement at each step. Only a bound under a speed limit, backhaul or breakdowns.",
+        solver=solve_optimal,
     ),
 }

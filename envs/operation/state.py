@@ -39,5 +39,7 @@ def states_of(batch: World, notebook: Notes, low: int, high: int) -> Singles:
             state[at + 2 * stations + index] = min(station.travelled / (station.budget or 1.0), 1.0)
             state[at + 3 * stations + index] = station.cargo / (station.cargo + usual)
         for index in range(teams):
-            copy_run(state, at + 4 * stations + 2 * index, spots, 2 * world.teams[index].position, 2)
+            copy_run(
+                state, at + 4 * stations + 2 * index, spots, 2 * world.teams[index].position, 2
+            )
     return states

@@ -13,7 +13,9 @@ _OF_TASK, _OF_OFFER = COLUMNS - DURATION, DURATION - ASSIGNED
 
 
 @kernel
-def states_of(batch: World, notebook: Notes, tasks: int, area: Area, low: int, high: int) -> Singles:
+def states_of(
+    batch: World, notebook: Notes, tasks: int, area: Area, low: int, high: int
+) -> Singles:
     count = batch.offers.shape[1]
     states = np.zeros((high - low, 3 + _OF_TASK + count * (3 + _OF_OFFER)), np.float32)
     for env in range(low, high):
@@ -26,7 +28,11 @@ def states_of(batch: World, notebook: Notes, tasks: int, area: Area, low: int, h
         backlogs, offers = places[2 + 2 * count :], places[2 + 3 * count :]
         x, y, arrival = 0.0, 0.0, np.inf
         if number < tasks:
-            x, y, arrival = world.tasks[number].x, world.tasks[number].y, world.tasks[number].arrival
+            x, y, arrival = (
+                world.tasks[number].x,
+                world.tasks[number].y,
+                world.tasks[number].arrival,
+            )
         places[0], places[1] = _within(area, x, y)
         for responder in range(count):
             end = world.stops[world.last_stops[responder]]
@@ -34,7 +40,9 @@ def states_of(batch: World, notebook: Notes, tasks: int, area: Area, low: int, h
             backlog = max(end.finish - arrival, 0.0)
             backlogs[responder] = backlog / (backlog + 2 * usual)
             for column in range(_OF_OFFER if world.offers[responder].feasible else 0):
-                offers[responder * _OF_OFFER + column] = notes.outcomes[responder, ASSIGNED + column]
+                offers[responder * _OF_OFFER + column] = notes.outcomes[
+                    responder, ASSIGNED + column
+                ]
     return states
 
 

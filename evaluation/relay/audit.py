@@ -35,7 +35,9 @@ def audit(instance: Instance, plan: Plan) -> Audit:
                     f"past the limit of {instance.speed:.10g}."
                 )
             if moved and _is_out(instance, relay, number):
-                violations.append(f"breakdown: in step {number}, relay {relay} moves after failing.")
+                violations.append(
+                    f"breakdown: in step {number}, relay {relay} moves after failing."
+                )
         before = after
     scores = step_scores(instance, plan)
     return Audit(violations, {name: fmean(values) for name, values in scores.items()})

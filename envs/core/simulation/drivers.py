@@ -10,6 +10,7 @@ from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Single
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.draws import Rng, next_bits
 from reliefzoo.envs.core.compiled.kernels import kernel
+from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.observers import ObserverKernels
 
 PROGRESS = record(
@@ -87,7 +88,9 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
                 begin(world, notes)
                 opened(world, notes)
 
-    def catch_up(batch: Any, notebook: Any, begun: Ints, episodes: Ints, low: int, high: int) -> None:
+    def catch_up(
+        batch: Any, notebook: Any, begun: Ints, episodes: Ints, low: int, high: int
+    ) -> None:
         """For notes that missed some rounds. `begun` counts the episodes that they have seen."""
         for env in range(low, high):
             world, notes = world_of(batch, env), world_of(notebook, env)
@@ -151,6 +154,7 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
                 take_turns(world, notes, now, actions[env], gains[env])
             start = now.turn if first_observer == WHOSE_TURN else first_observer
             for offset in range(rows.shape[1]):
+                prefetch(rows[min(env + 1, high - 1), offset])
                 observe(world, notes, start + offset, rows[env, offset], masks[env, offset])
 
     def shape(batch: Any, notebook: Any, potentials: Floats) -> None:
@@ -158,6 +162,7 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
             potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
 
     loops = (
-        kernel(loop, subject=observe) if compiled else loop for loop in (prime, catch_up, advance, shape)
+        kernel(loop, subject=observe) if compiled else loop
+        for loop in (prime, catch_up, advance, shape)
     )
     return Drivers(_make_reset(rules, compiled), *loops)

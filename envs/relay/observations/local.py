@@ -21,7 +21,6 @@ from reliefzoo.envs.core.simulation.knowledge import (
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
-from reliefzoo.envs.relay.movement import MOVED
 from reliefzoo.envs.relay.observations.raw import (
     CHAIN_NAMES,
     OF_BLOCK,
@@ -171,12 +170,9 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
             prefetch(notes.books[relay])
     prefetch(world.trail[min(world.now.step, len(world.trail) - 1)])
     prefetch(world.squares)
-    prefetch(world.edges)
-    prefetch(world.relays)
     prefetch(world.left)
     prefetch(world.responders)
     prefetch(world.intensity)
-    prefetch(world.scratch[MOVED])
 
 
 class Local(Windowed):

@@ -10,7 +10,16 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.copying import copy_run
 from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.compiled.lanes import LANES, doubles, each_against, lanes_at, put_lanes, running_sums, singles, write_rows
+from reliefzoo.envs.core.compiled.lanes import (
+    LANES,
+    doubles,
+    each_against,
+    lanes_at,
+    put_lanes,
+    running_sums,
+    singles,
+    write_rows,
+)
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.backhaul import closeness, squared_gap
@@ -114,7 +123,13 @@ def add_up(sums: Floats, kind: int, i: int, j: int, columns: Any) -> None:
 
 @lean
 def describe(
-    world: World, notes: Any, relay: int, positions: Indices, failed: Flags, sizes: tuple[int, ...], seen: Singles
+    world: World,
+    notes: Any,
+    relay: int,
+    positions: Indices,
+    failed: Flags,
+    sizes: tuple[int, ...],
+    seen: Singles,
 ) -> tuple[int, tuple[Any, ...]]:
     """Write all but the window's squares. `sizes` are per square, block and teammate.
 
@@ -214,10 +229,16 @@ def _find_teammates(
 @lean
 def write_mask(world: World, relay: int, mask: Mask) -> None:
     lattice, origin = lattice_of(world), world.positions[relay]
-    for action in range(len(mask)):
-        mask[action] = destination(lattice, origin, action) != NONE
-    if world.failed[relay]:
-        mask[1:].fill(0)
+    here, works = lattice.points[origin], not world.failed[relay]
+    margin = min(min(here.x, lattice.width - 1 - here.x), min(here.y, lattice.height - 1 - here.y))
+    longest = lattice.moves[len(mask) - 1]
+    if works and margin * margin < longest[0] * longest[0] + longest[1] * longest[1]:
+        for action in range(len(mask)):
+            mask[action] = destination(lattice, origin, action) != NONE
+    else:
+        for action in range(len(mask)):
+            mask[action] = works
+        mask[0] = 1
 
 
 @lean
@@ -267,7 +288,10 @@ class Windowed(Observer[Any]):
             [f"teammate {place + 1}" for place in range(MATES)],
         )
         pairs = zip(cls.parts, indices, strict=True)
-        return (*(f"{n}[{at}]" for part, each in pairs for at in each for n in part), *cls.last_names)
+        return (
+            *(f"{n}[{at}]" for part, each in pairs for at in each for n in part),
+            *cls.last_names,
+        )
 
     @classmethod
     def shape(cls, actions: int) -> tuple[int, ...]:
