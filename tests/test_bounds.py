@@ -15,9 +15,10 @@ from reliefzoo.baselines.core.solvers import clock
 from reliefzoo.baselines.core.solvers.milp import Program
 from reliefzoo.baselines.core.solvers.solutions import judged
 from reliefzoo.baselines.recovery.sites import sites_of_instance
-from reliefzoo.envs import recovery_v0
+from reliefzoo.envs import dispatch_v0, recovery_v0
 from reliefzoo.envs.recovery.settings import Settings
 from reliefzoo.evaluation import audit, catalog, evaluate, run
+from reliefzoo.evaluation.dispatch.audit import audit as audit_dispatch
 
 ROUNDING = 1e-12
 
@@ -94,6 +95,36 @@ def scores_and_bounds(env, names, **config):
 def test_no_policy_passes_a_bound(env, seed):
     scores, bounds = scores_and_bounds(env, policies(env), **TINY[env](np.random.default_rng(seed)))
     assert max(scores.values()) <= min(bounds.values()) * (1 + ROUNDING)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_dispatchs_bound_is_the_optimum_with_fade_drones_and_breakdowns(seed):
+    rng = np.random.default_rng(seed)
+    instance = tiny_dispatch(rng)["instance"]
+    instance |= {
+        "env": "dispatch",
+        "weights": (rng.random((3, 4)) * (rng.random((3, 4)) < 0.6)).tolist(),
+        "drones": [{"start": 0, "budget": 1e12}],
+        "breakdowns": [[0, 1, 2, None][each] for each in rng.integers(4, size=3)],
+        "fade": None if instance["growth"] else rng.random(),
+    }
+    names = [name for name in policies("dispatch") if name != "pretrained"]
+    scores, bounds = scores_and_bounds("dispatch", names, instance=instance)
+
+    def routes(station):
+        lasts = {None: 3}.get(instance["breakdowns"][station], instance["breakdowns"][station])
+        return [
+            (*r, None, None, None)[:3] for r in itertools.product([None, *range(4)], repeat=lasts)
+        ]
+
+    given = dispatch_v0.Instance(**instance)
+    plans = itertools.product(routes(0), routes(1))
+    audits = (
+        audit_dispatch(given, dispatch_v0.Plan(served=[*zip(*p, strict=True)])) for p in plans
+    )
+    best = max(found.metrics["total_weight"] for found in audits if found.passed)
+    assert max(scores.values()) == pytest.approx(best) == scores["offline"]
+    assert best * (1 - ROUNDING) <= bounds["offline"] <= best * (1 + 1e-6) + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(12))

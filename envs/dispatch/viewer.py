@@ -71,7 +71,8 @@ class Viewer(viewer.Viewer):
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        self._draw_map(figure.add_axes((0.08, 0.14, 0.66, 0.78)), frame)
+        lift = 0.03 if self._instance.drones or self._instance.breakdowns else 0.0  # for the legend
+        self._draw_map(figure.add_axes((0.08, 0.14 + lift, 0.66, 0.78 - lift)), frame)
         self._draw_budgets(figure.add_axes((0.82, 0.2, 0.15, 0.66)), frame)
         marks = [
             ("Task (area: weight)", {"marker": "o", "ls": "", "color": "#c8c8c8", "ms": 11}),

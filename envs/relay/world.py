@@ -93,3 +93,8 @@ class View(NamedTuple):
     """Per relay, its hops to the gateway. 0 if it is cut off or not heard, or with no backhaul."""
     failed: Flags = np.zeros(0, np.bool_)
     """Per relay, whether it is known to have broken down."""
+    agent: int | None = None
+    """For a rule that speaks: the relay that this copy plays."""
+    inbox: Singles | None = None
+    """And in its `decide`, what each relay said: (relays, bandwidth)."""
+    heard: Flags | None = None

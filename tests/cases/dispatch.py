@@ -1,9 +1,16 @@
 """What the suite in tests/shared needs to know about dispatch."""
 
+import numpy as np
+
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"communities": 6, "stations": 3, "slots": 8, "budget": 14, "growth": 0.2}
 # Under which groups split and join.
 LOCAL = {"sight": 2.5, "radio_range": 3.5}
+# With every opt-in rule on. The shared suite plays it in each mode, beside SMALL.
+CHALLENGE = {
+    **{"growth": None, "fade": 0.3, "drones": 2, "drone_budget": 12},
+    **{"link_loss": 0.2, "breakdown_rate": 0.06},
+}
 
 # Each must simply work, with every policy.
 EDGES = {
@@ -12,6 +19,9 @@ EDGES = {
     "more stations than communities": {"stations": 4, "communities": 2, "slots": 4},
     "no budget": {**SMALL, "budget": 0},
     "no tasks": {**SMALL, "task_share": 0},
+    "all break down at once": {**SMALL, "drones": 1, "breakdown_rate": 1},
+    "drones and faults": {**SMALL, **CHALLENGE},
+    "grounded drones, no links": {**SMALL, "drones": 3, "drone_budget": 0, "link_loss": 1},
     "no slots": {
         "instance": {
             "communities": [[0, 0]],
@@ -36,7 +46,11 @@ def with_other_future(instance, rounds):
     """
     weights = instance["weights"]
     future = [[1 - weight for weight in slot] for slot in weights[rounds + 1 :]]
-    return {**instance, "weights": weights[: rounds + 1] + future}
+    other = {**instance, "weights": weights[: rounds + 1] + future}
+    if "breakdowns" in instance:
+        has_failed = [slot is not None and slot <= rounds for slot in instance["breakdowns"]]
+        other["breakdowns"] = np.where(has_failed, instance["breakdowns"], rounds + 1).tolist()
+    return other
 
 
 def headline_from_gains(gains, instance):

@@ -1,4 +1,7 @@
-"""Every test that takes `problem` runs on every environment, and with `small` in every mode."""
+"""Every test that takes `problem` runs on every environment, and with `small` in every mode.
+
+`small` also comes with a problem's opt-in rules switched on, which its cases name as `CHALLENGE`.
+"""
 
 from importlib import import_module
 
@@ -13,8 +16,13 @@ def pytest_generate_tests(metafunc):
         return
     problems = [find_problem(name) for name in environment_ids()]
     if "mode" in metafunc.fixturenames:
-        pairs = [pytest.param(p, m, id=f"{p.id}-{m}") for p in problems for m in p.observations]
-        metafunc.parametrize(("problem", "mode"), pairs)
+        variants = [
+            pytest.param(p, m, added, id=f"{p.id}-{m}{'-challenge' * bool(added)}")
+            for p in problems
+            for m in p.observations
+            for added in ({}, *([_cases(p).CHALLENGE] if hasattr(_cases(p), "CHALLENGE") else []))
+        ]
+        metafunc.parametrize(("problem", "mode", "added"), variants)
         return
     if "config" not in metafunc.fixturenames:
         metafunc.parametrize("problem", problems, ids=environment_ids())
@@ -59,5 +67,12 @@ def cases(problem):
 
 
 @pytest.fixture
-def small(cases, mode):
-    return {**cases.SMALL, "observation": mode, **(cases.LOCAL if mode == "local" else {})}
+def plain(cases, added):
+    """The settings of `small` that make its episodes."""
+    return cases.SMALL | added
+
+
+@pytest.fixture
+def small(problem, cases, mode, plain):
+    is_local = mode in problem.simulator.local_modes
+    return {**plain, "observation": mode, **(cases.LOCAL if is_local else {})}

@@ -17,15 +17,16 @@ HIDDEN_AFTER = 2  # rounds
 
 
 def playable(problem, config):
-    return default_policies(
-        problem.configure({"observation": config.get("observation", "features")})
-    )
+    return default_policies(problem.configure(config))
 
 
 def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
     problem, config, edges_only
 ):
-    results = evaluate(problem.id, list(baselines_of(problem)), episodes=2, **config)
+    names = list(baselines_of(problem))
+    if "drones" in config:  # which add to the observation, so no shipped network fits
+        names.remove("pretrained")
+    results = evaluate(problem.id, names, episodes=2, **config)
     masked = {name for name, details in results["details"].items() if details["masked_actions"]}
     assert masked <= {"random"}  # which may pick what a teammate has just taken
     assert all(name in format_table(results) for name in results["policies"])
@@ -143,7 +144,7 @@ def test_every_local_policy_plays_the_edge_cases(problem, config, edges_only):
         assert (details["control"], details["masked_actions"]) == ("decentralised", 0), name
 
 
-def test_every_mode_plays_the_same_episode(module, cases, small):
+def test_every_mode_plays_the_same_episode(module, plain, small):
     def play(config):
         env, rng, trace = module.env(reward="individual", **config), np.random.default_rng(0), []
         env.reset(seed=3)
@@ -153,13 +154,15 @@ def test_every_mode_plays_the_same_episode(module, cases, small):
             env.step(None if ended else rng.choice(np.flatnonzero(seen["action_mask"])))
         return trace, env.instance().to_json(), env.plan().to_json()
 
-    assert_equal(play(small), play(cases.SMALL))
+    assert_equal(play(small), play(plain))
 
 
-def test_a_saved_instance_is_observed_as_the_drawn_one(module, cases, small):
+def test_a_saved_instance_is_observed_as_the_drawn_one(module, plain, small):
     drawn = module.parallel_env(**small)
     first = drawn.reset(seed=1)
-    rest = {name: value for name, value in small.items() if name not in cases.SMALL}
+    rest = {
+        name: value for name, value in small.items() if name not in plain.keys() - {"link_loss"}
+    }
     for agent, seen in module.parallel_env(instance=drawn.instance(), **rest).reset()[0].items():
         rows = seen["observation"]  # a drawn map may have more, as padding
         assert_equal(rows, first[0][agent]["observation"][: len(rows)])

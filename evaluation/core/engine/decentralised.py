@@ -3,6 +3,9 @@
 An agent's actions must follow from what that agent was given. So we record a few episodes, and
 ask for the same decisions again with the other agents changed or left out. This catches
 accidents, such as a network that pools its batch. It is no guard against cheats.
+
+An agent's inbox is part of what it was given, so it is replayed as it was recorded. What the agent
+says must follow from its own inputs, just as its action must.
 """
 
 import copy
@@ -36,11 +39,12 @@ _ROUNDS = 30
 _EPISODES_IN_A_BATCH, _SINGLE_EPISODES = 4, 2
 _FEWEST_CHANGES = 3  # so that no rare rounding accuses a model
 _JITTER = 1e-3
+_LEEWAY = 0.01  # in a message's number, for rounding. A byte's step is 0.008.
 _CONTAINERS = (dict, list, set, deque, np.ndarray)
 
 _POOLS = (
-    "counts as central, because an agent's actions changed when only the other agents' "
-    "observations did. Look for pooling across the batch, or BatchNorm in training mode."
+    "counts as central, because an agent's actions or messages changed when only the other "
+    "agents' inputs did. Look for pooling across the batch, or BatchNorm in training mode."
 )
 _SHARES = (
     "counts as central, because an agent acted differently when the other agents' copies of the "
@@ -116,7 +120,7 @@ class _ModelReplays:
         plain = self._replay()
         if not self._changes(plain, self._replay(self._noise), self._from_elsewhere):
             return ""
-        if not np.array_equal(plain[0], self._replay()[0]):
+        if _differ(plain[0], self._replay()[0]).any():
             return _VARIES
         # Rounding that follows the batch can decide a tie. With a little jitter there are no ties.
         jittered = self._replay(jitter=_JITTER)
@@ -128,7 +132,7 @@ class _ModelReplays:
         actions, states = changed or self._replay(otherwise, jitter)
         # Once the others have drawn more or fewer random numbers, ours differ through no fault.
         in_step = np.cumprod([one == other for one, other in zip(usual[1], states, strict=True)])
-        differs = (actions != usual[0]) & self._counted & (in_step[:, None] > 0)
+        differs = _differ(actions, usual[0]) & self._counted & (in_step[:, None] > 0)
         return bool(differs.sum() >= _FEWEST_CHANGES)
 
     def _noise(self, seen: Any, rng: np.random.Generator) -> Any:
@@ -138,7 +142,7 @@ class _ModelReplays:
         return np.repeat(seen[None, rng.integers(len(seen))], len(seen), axis=0)
 
     def _replay(self, change: Callable[..., Any] | None = None, jitter: float = 0.0) -> Any:
-        """The watched agents' actions by round, and the generators' states after each round."""
+        """By round: the watched agents' actions and messages, and the generators' states."""
         assert self._spec.make_decider is not None
         decider, actions, states = self._spec.make_decider(self._agents, False), [], []
         vars(decider)["deterministic"] = True  # or it would hide from us how much it draws
@@ -159,14 +163,29 @@ class _ModelReplays:
                     seen = mapped(altered, inputs.observations)
                     if isinstance(seen, dict) and "action_mask" in seen:
                         seen["action_mask"] = inputs.observations["action_mask"].copy()
-                    chosen = decider.decide(inputs._replace(observations=seen, rngs=rngs))
-                    actions.append(chosen[self._watched])
+                    given = inputs._replace(observations=seen, rngs=rngs, inbox=None, heard=None)
+                    done = np.zeros((len(inputs.masks), 1 + inputs.bandwidth))
+                    if decider.speaks:
+                        said = decider.speak(given).messages
+                        done[:, 1 : 1 + said.shape[1]] = said
+                        rows = np.arange(len(done))
+                        if change is not None:  # the others get real mail, from any other seat
+                            rows = changes.permutation(rows)
+                            rows[self._watched] = self._watched
+                        given = given._replace(inbox=inputs.inbox[rows], heard=inputs.heard[rows])
+                    done[:, 0] = decider.decide(given)
+                    actions.append(done[self._watched])
                     states.append((global_random_state(), _generator_states(decider)))
         except FAILURES:
             if change != self._noise:
                 raise
             return None
         return np.array(actions), states
+
+
+def _differ(one: Any, other: Any) -> Any:
+    """Along all but the last axis, which holds an action and a message."""
+    return (np.abs(one - other) > _LEEWAY).any(axis=-1)
 
 
 def _generator_states(holder: object, depth: int = 3) -> list[Any]:
@@ -235,9 +254,9 @@ def _check_rule(scenario: Scenario, spec: PolicySpec, seed: int) -> str:
 
 
 def _compare_alone(make: Any, calls: list[_Call], restore: Callable[[], None]) -> str:
-    def replay(only: int | None) -> dict[int, list[int]]:
+    def replay(only: int | None) -> dict[int, list[Any]]:
         restore()
-        rules, rngs, actions = {}, dict[int, Any](), dict[int, list[int]]()
+        rules, rngs, actions = {}, dict[int, Any](), dict[int, list[Any]]()
         for number, (agent, method, arguments, rng_state) in enumerate(calls):
             if only not in (None, agent) and method != "__init__":
                 continue
@@ -249,8 +268,10 @@ def _compare_alone(make: Any, calls: list[_Call], restore: Callable[[], None]) -
                 continue
             given = copy.deepcopy(arguments) if method == "hear" else arguments
             answer = getattr(rules[agent], method)(*given)
-            if method == "decide":
-                actions.setdefault(agent, []).append(int(answer[agent]))
+            if method == "speak":
+                actions.setdefault(agent, []).append(np.asarray(answer).tolist())
+            if method == "decide":  # which may leave the last agents to wait
+                actions.setdefault(agent, []).append(agent < len(answer) and int(answer[agent]))
         return actions
 
     draws_globally, before = False, global_random_state()
