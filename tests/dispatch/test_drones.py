@@ -5,7 +5,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from numpy.testing import assert_equal
-from playing import legal_actions, record_episode
+from playing import legal_actions
 
 from reliefzoo.baselines import Rule, make_policy
 from reliefzoo.baselines.core.builtin import pretrained_path
@@ -178,15 +178,18 @@ def test_potentials_end_alike_whatever_was_done():
     assert spread[-1] == 0 < max(spread)
 
 
-@pytest.mark.parametrize("config", [{"radio_range": 1.5}, {"radio_range": 9, "drones": 9}])
+@pytest.mark.parametrize(
+    "config",
+    [{"radio_range": 1.5}, {"radio_range": 9, "drones": 9}, {"communities": 900, "drones": 70}],
+)
 def test_a_large_teams_shortlists_change_no_observation(monkeypatch, config):
     def observed():
         sizes = {"communities": 43, "stations": 60, "slots": 4}
-        env = dispatch_v0.parallel_env(observation="local", **sizes, **config)
+        env = dispatch_v0.parallel_env(observation="local", **sizes | config)
         seen, rng = [env.reset(seed=0)[0]], np.random.default_rng(0)
         while env.agents:
             seen.append(env.step(legal_actions(seen[-1], rng))[0])
-        return seen, env._simulator.notes.now["shortlisted"][0]
+        return seen, env._simulator.notes.is_listed.sum()
 
     quick, lists = observed()
     monkeypatch.setattr("reliefzoo.envs.dispatch.observations.shortlists.SMALL_TEAM", 999)
@@ -198,8 +201,9 @@ def test_a_large_teams_shortlists_change_no_observation(monkeypatch, config):
 @pytest.mark.parametrize("rule", ["scout", "patient", "spotter"])
 def test_the_copies_of_a_rule_share_their_tables(rule):
     env = dispatch_v0.parallel_env(observation="local", communities=200, stations=40, slots=2)
-    record_episode(env, 0, rounds=0)
-    make_policy(rule, env)()  # imports
+    env.reset(seed=0)
+    make_policy(rule, env)()  # for its imports
+    env.reset(seed=1)
     tracemalloc.start()
     make_policy(rule, env)()
     peak = tracemalloc.get_traced_memory()[1]

@@ -233,6 +233,7 @@ def by_hand(seed):
 MIXED = team({"drone_*": Telling, "station_0": TellingRule, "*": Telling})
 
 
+@pytest.mark.filterwarnings("ignore:These observations are not")
 @pytest.mark.parametrize("policy", [Telling, TellingRule, MIXED], ids=["model", "rule", "team"])
 def test_a_policy_speaks_as_it_would_in_a_loop_by_hand(policy):
     expected = [by_hand(seed) for seed in range(3)]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
@@ -41,6 +41,7 @@ from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, 
 from reliefzoo.envs.dispatch.observations.raw import (
     MEANINGS,
     NOBODY,
+    Mates,
     allocate_raw,
     begin,
     describe_places,
@@ -54,9 +55,10 @@ from reliefzoo.envs.dispatch.observations.raw import (
 from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
 from reliefzoo.envs.dispatch.observations.shaping import shaping
 from reliefzoo.envs.dispatch.observations.shortlists import (
-    SMALL_GROUP,
+    WORTH_LISTING,
     allocate_shortlists,
     draw_up,
+    find_neighbours,
 )
 from reliefzoo.envs.dispatch.world import View, World
 
@@ -73,14 +75,13 @@ _SCALARS = record(
     remembers=np.bool_,
     pools=np.bool_,
     recalled=np.int64,  # the group whose beliefs `mates`, `positions`, `paces` and `ages` hold
-    shortlisted=np.int64,  # how many groups have a shortlist in this slot
 )
 
 
 class Notes(NamedTuple):
     spots: Singles
     paces: Singles
-    mates: Ints
+    mates: Mates
     par: Record
     ranking: Floats
     now: Record
@@ -91,10 +92,11 @@ class Notes(NamedTuple):
     positions: Ints  # (agents,): where one group believes them to be
     ages: Singles  # (agents,): of those beliefs
     places: Floats  # (2, communities)
-    shortlists: Ints
-    nearest: Ints
-    trips: Singles
-    shortlist_of: Ints  # (agents,): by group, its index in `shortlists`, or NOBODY
+    shortlists: Mates  # by group
+    neighbours: Record
+    nearest: Record
+    occupants: Mates
+    is_listed: Flags  # by group: whether its shortlists are of this slot
 
 
 def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
@@ -117,6 +119,7 @@ def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
 @lean
 def _begin(world: World, notes: Notes) -> None:
     begin(world, notes)
+    find_neighbours(world, notes.neighbours)
     for at in range(len(world.places)):
         notes.places[0, at], notes.places[1, at] = world.places[at, 0], world.places[at, 1]
 
@@ -158,9 +161,9 @@ def _opened(world: World, notes: Notes) -> None:
         pool(radios, notes.books, notes.air)
     else:
         _know_only_who_is_heard(world, notes)
-    notes.now.recalled, notes.now.shortlisted = NOBODY, 0
+    notes.now.recalled = NOBODY
     for agent in range(len(radios)):
-        radio, notes.shortlist_of[agent] = radios[agent], NOBODY
+        radio, notes.is_listed[agent] = radios[agent], False
         sight = notes.now.drone_sight if is_drone(world, agent) else notes.now.sight
         book, most = notes.books[radio.group], max(heaviest[agent], heaviest[radio.group])
         write(book[len(places) + agent], slot, world.positions[agent], world.travelled[agent])
@@ -191,17 +194,16 @@ def _recall(world: World, notes: Notes, group: int) -> None:
 
 
 @lean
-def _shortlist_for(world: World, notes: Notes, group: int) -> int:
-    """That of the recalled group, or NOBODY if it is too small to gain by one."""
-    if len(notes.shortlists) and notes.shortlist_of[group] == NOBODY:
+def _has_shortlists(world: World, notes: Notes, group: int) -> bool:
+    """Draw up those of the recalled group, unless it is too small to gain by them."""
+    if len(notes.shortlists) and not notes.is_listed[group]:
         size = 0
         for radio in notes.radios:
             size += radio.group == group
-        if size >= SMALL_GROUP:
-            index = notes.shortlist_of[group] = notes.now.shortlisted
-            notes.now.shortlisted += 1
-            draw_up(world, notes.positions, notes.nearest, notes.trips, notes.shortlists[index])
-    return int(notes.shortlist_of[group])
+        if size * len(notes.radios) >= WORTH_LISTING:
+            draw_up(world, notes, notes.shortlists[group])
+            notes.is_listed[group] = True
+    return bool(notes.is_listed[group])
 
 
 @lean
@@ -209,12 +211,12 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
     now, group, pools = world.now, notes.radios[agent].group, notes.now.pools
     if notes.now.recalled != group:
         _recall(world, notes, group)
-    book, listed = notes.books[group], _shortlist_for(world, notes, group)
+    book, is_listed = notes.books[group], _has_shortlists(world, notes, group)
     own = describe_station(world, notes, agent, notes.positions)
     scale = weight_scale(world, now.tasks_stay if pools else now.has_top, notes.heaviest[agent])
     for at in range(0, len(world.places), LANES):
         weights, rounds = field_at(book, at, "amount") * scale, singles(field_at(book, at, "round"))
-        mates = notes.mates if listed == NOBODY else notes.shortlists[listed, at // LANES]
+        mates = notes.shortlists[group, at // LANES] if is_listed else notes.mates
         places, rival_ages, partner = describe_places(
             world, notes, agent, mates, notes.positions, notes.ages, at, weights
         )
@@ -263,7 +265,7 @@ class Local(Observer[Notes]):
             positions=zeros(agents, dtype=np.int64),
             ages=zeros(agents, dtype=np.float32),
             places=zeros(2, communities),
-            shortlist_of=zeros(agents, dtype=np.int64),
+            is_listed=zeros(agents, dtype=np.bool_),
         )
 
     def narrow(self, view: View, notes: Notes, agent: int) -> View:

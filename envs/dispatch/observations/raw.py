@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles
 from reliefzoo.envs.core.compiled.copying import copy_into
@@ -43,14 +44,15 @@ MEANINGS = {
 }
 WAIT, WEIGHT = map(list(MEANINGS).index, ("wait", "weight"))
 FAR = np.float32(1e30)
-NOBODY = -1  # ends a list of teammates that is not full
+Mates = NDArray[np.int16]
+NOBODY = -1  # ends such a list of teammates, unless it is full
 _COLUMNS = len(MEANINGS)
 
 
 class Notes(NamedTuple):
     spots: Singles  # (2, communities): the places, from 0 to 1
     paces: Singles  # (agents,)
-    mates: Ints  # (agents,): those that an observation tells of, in order
+    mates: Mates  # (agents,): those that an observation tells of, in order
     par: Record
     ranking: Floats
 
@@ -60,7 +62,7 @@ def allocate_raw(batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]:
     return {
         "spots": zeros(2, communities, dtype=np.float32),
         "paces": zeros(agents, dtype=np.float32),
-        "mates": zeros(agents, dtype=np.int64),
+        "mates": zeros(agents, dtype=np.int16),
         **allocate_shaping(batch, setup, zeros),
     }
 
@@ -102,7 +104,7 @@ def describe_places(
     world: World,
     notes: Any,
     station: int,
-    mates: Ints,
+    mates: Mates,
     positions: Ints,
     tags: Singles,
     at: int,

@@ -1,13 +1,14 @@
-"""In a large group, the few teammates that can be nearest to each run of communities.
+"""In a large team, the few teammates that can be nearest to each run of communities.
 
-A group works them out once, which spares each member a pass over the whole team.
+A group works them out once per slot, by looking outwards from each community. That spares each
+member a pass over the whole team.
 """
 
 from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Ints, Singles
+from reliefzoo.envs.core.arrays import Record, record
 from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.core.compiled.lanes import LANES
 from reliefzoo.envs.core.simulation.observers import Zeros
@@ -15,53 +16,89 @@ from reliefzoo.envs.dispatch.observations.raw import FAR, NOBODY
 from reliefzoo.envs.dispatch.world import World
 
 SMALL_TEAM = 48  # which is no longer than a shortlist
-SMALL_GROUP = 4
+WORTH_LISTING = 256  # a group's size times the team's
 _KEPT = 3  # per community and role: two rivals, and the agent itself
+_NEIGHBOURS = 64
+_ENTRY = record(trip=np.float32, index=np.int32)
 
 
 def allocate_shortlists(zeros: Zeros, agents: int, communities: int) -> dict[str, Any]:
-    groups = agents // SMALL_GROUP if agents > SMALL_TEAM else 0
-    runs, lanes = -(-communities // LANES), communities * bool(groups)
+    agents, communities = (agents, communities) if agents > SMALL_TEAM else (0, 0)
     return {
-        "shortlists": zeros(groups, runs, 2 * _KEPT * LANES, dtype=np.int64),
-        "nearest": zeros(_KEPT, lanes, dtype=np.int64),
-        "trips": zeros(_KEPT, lanes, dtype=np.float32),
+        "shortlists": zeros(agents, -(-communities // LANES), 2 * _KEPT * LANES, dtype=np.int16),
+        "neighbours": zeros(communities, min(communities, _NEIGHBOURS), dtype=_ENTRY),
+        "nearest": zeros(_KEPT, dtype=_ENTRY),
+        "occupants": zeros(communities, _KEPT, dtype=np.int16),
     }
 
 
-@inner
-def draw_up(world: World, positions: Ints, nearest: Ints, trips: Singles, lists: Ints) -> None:
-    """A list per run of `LANES` communities, in the order of agents."""
-    lists.fill(NOBODY)
-    for role in range(2):
-        low, high = (world.now.stations, len(positions)) if role else (0, world.now.stations)
-        trips.fill(FAR)
-        nearest.fill(NOBODY)
-        for agent in range(low, high):
-            distances, longest = world.distances[positions[agent]], trips[_KEPT - 1]
-            for community in range(len(longest)):
-                if np.float32(distances[community]) < longest[community]:
-                    _rank(nearest, trips, community, agent, np.float32(distances[community]))
-        for place in range(_KEPT):
-            for community in range(nearest.shape[1]):
-                if nearest[place, community] != NOBODY:
-                    _add(lists[community // LANES], nearest[place, community])
+@lean
+def _clear(ranking: Record) -> None:
+    for entry in ranking:
+        entry.trip, entry.index = FAR, NOBODY
 
 
 @lean
-def _rank(nearest: Ints, trips: Singles, at: int, agent: int, trip: np.float32) -> None:
-    """In a tie, the earlier agent stays ahead."""
-    place = _KEPT - 1
-    while place > 0 and trip < trips[place - 1, at]:
-        nearest[place, at], trips[place, at] = nearest[place - 1, at], trips[place - 1, at]
+def _rank(ranking: Record, trip: np.float32, index: int) -> None:
+    """Keep the shortest trips in order. In a tie, the lower index comes first."""
+    place = len(ranking)
+    while place > 0 and (trip, index) < (ranking[place - 1].trip, ranking[place - 1].index):
         place -= 1
-    nearest[place, at], trips[place, at] = agent, trip
+        if place + 1 < len(ranking):
+            later, entry = ranking[place + 1], ranking[place]
+            later.trip, later.index = entry.trip, entry.index
+    if place < len(ranking):
+        ranking[place].trip, ranking[place].index = trip, index
+
+
+@inner
+def find_neighbours(world: World, neighbours: Record) -> None:
+    """Per community, those from which the trip to it is shortest."""
+    for ranking in neighbours:
+        _clear(ranking)
+    for target in range(len(neighbours)):
+        for origin in range(len(neighbours)):
+            _rank(neighbours[target], np.float32(world.distances[origin, target]), origin)
+
+
+@inner
+def draw_up(world: World, notes: Any, lists: Any) -> None:
+    """A list per run of `LANES` communities, in the order of agents, for `notes.positions`."""
+    positions, occupants, nearest = notes.positions, notes.occupants, notes.nearest
+    lists.fill(NOBODY)
+    for low, high in ((0, world.now.stations), (world.now.stations, len(positions))):
+        occupants.fill(NOBODY)
+        for agent in range(low, high):
+            _add(occupants[positions[agent]], agent)
+        for community in range(len(occupants) if high > low else 0):
+            if not _look_outwards(notes.neighbours[community], occupants, nearest):
+                _clear(nearest)
+                for agent in range(low, high):
+                    _rank(nearest, np.float32(world.distances[positions[agent], community]), agent)
+            for entry in nearest:
+                if entry.index != NOBODY:
+                    _add(lists[community // LANES], entry.index)
 
 
 @lean
-def _add(agents: Ints, agent: int) -> None:
+def _look_outwards(neighbours: Record, occupants: Any, nearest: Record) -> bool:
+    """False if an agent beyond these neighbours could be among the nearest."""
+    _clear(nearest)
+    for neighbour in neighbours:
+        if neighbour.trip > nearest[_KEPT - 1].trip:
+            return True
+        for agent in occupants[neighbour.index]:
+            if agent == NOBODY:
+                break
+            _rank(nearest, neighbour.trip, agent)
+    return False
+
+
+@lean
+def _add(agents: Any, agent: int) -> None:
+    """Keep them in order, and drop the last if there is no room."""
     for place in range(len(agents)):
-        if agents[place] in (NOBODY, agent):
+        if agents[place] < 0 or agents[place] == agent:
             agents[place] = agent
             return
         if agents[place] > agent:
