@@ -42,9 +42,10 @@ def online_names(problem: Problem) -> list[str]:
 
 
 def playable_names(scenario: Scenario) -> list[str]:
-    """The online baselines that need no more than agents know in the scenario's mode."""
+    """The online baselines that suit the scenario, and need no more than its agents know."""
     builtin, is_local = baselines_of(scenario.problem), scenario.is_local
-    return [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
+    names = [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
+    return [n for n in names if (suits := builtin[n].suits) is None or suits(scenario.sample())]
 
 
 def own_weights(scenario: Scenario) -> Path:

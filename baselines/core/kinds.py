@@ -64,6 +64,8 @@ class Baseline(NamedTuple):
     """The plans for which its solver's bound holds, in words, if that is not all plans."""
     own: object = None
     """For a user's problem: any policy, in place of `rule` and `solver`."""
+    suits: Callable[[Any], bool] | None = None
+    """(scenario): whether it is made for that. Elsewhere it plays only when it is named."""
 
     @property
     def is_online(self) -> bool:

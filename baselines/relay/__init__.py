@@ -20,6 +20,7 @@ from reliefzoo.baselines.relay.snapshot import (
     score,
     shared_regions,
 )
+from reliefzoo.envs.relay.backhaul import has_backhaul
 
 __all__ = [
     "Placement",
@@ -45,7 +46,9 @@ BASELINES = {
     "gica": _online("The paper's Algorithm 3: greedy for throughput.", Gica, from_paper=True),
     "reachable": _online("Greedy over pairs of a relay and a point within its reach.", Reachable),
     "lookahead": _online("Plans routes against sampled futures.", Lookahead),
-    "chain": Baseline(_CHAIN, Chain, local=Baseline(_CHAIN, partial(LocalChain, Chain))),
+    "chain": Baseline(
+        _CHAIN, Chain, local=Baseline(_CHAIN, partial(LocalChain, Chain)), suits=has_backhaul
+    ),
     "ces": Baseline(
         "The paper's exhaustive search for coverage. A bound, where `optimal` is one.",
         solver=solve_ces,

@@ -1,15 +1,20 @@
-"""Which relays may serve: those that work and, under backhaul, that a chain joins to the gateway."""
+"""Backhaul: a relay serves only while a chain of working relays joins it to the gateway."""
 
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Ints, Record, record
 from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.relay.lattice import Indices, Lattice
 from reliefzoo.envs.relay.radio import SLACK
 
 # Lengths are in half squares, as the lattice's are.
 BACKHAUL = record(is_on=np.bool_, x=np.float64, y=np.float64, hop=np.float64)
 CUT_OFF = 0  # in place of a number of hops
+
+
+def has_backhaul(setup: Setup) -> bool:
+    return (setup.instance or setup.settings).backhaul is not None
 
 
 def make_backhaul(

@@ -1,6 +1,6 @@
 """Settings and presets."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -54,6 +54,8 @@ class Settings(schema.RadioSettings):
     time_limit: float = setting(
         60.0, "Seconds that `optimal` or `ces` may take per episode.", "run", gt=0, le=1e6
     )
+
+    left_open: ClassVar[tuple[str, ...]] = (*schema.RadioSettings.left_open, "backhaul", "gateway")
 
     @property
     def headline(self) -> str:

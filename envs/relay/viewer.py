@@ -1,6 +1,8 @@
 """The grid with its work, responders and relays, beside the scores so far."""
 
+import math
 from collections import Counter
+from functools import partial
 from statistics import fmean
 from typing import Any, NamedTuple
 
@@ -14,18 +16,25 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, Patch, Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.drawing import viewer
 from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.relay.backhaul import CUT_OFF, hops_at, make_backhaul, place_of_gateway
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.envs.relay.scoring import Scorer
 
 _SERVED, _UNSERVED, _RELAY, _OBSTACLE = "#0072B2", "#D55E00", "#000000", "#333333"
+_CHAIN, _FAILED = "#E69F00", "#B00020"
 _WORK = ListedColormap(colormaps["Greys"](np.linspace(0, 0.45, 64)))
 _MOST_DOTS = 100  # per square
 _TRAIL = 4  # steps
+_STYLES: dict[str, dict[str, Any]] = {  # of a relay, by its status
+    "": {"marker": "^", "mfc": _RELAY, "mec": "white"},
+    "cut off": {"marker": "^", "mfc": "white", "mec": _RELAY},
+    "broken down": {"marker": "X", "mfc": _FAILED, "mec": "white"},
+}
 
 
 class _Moment(NamedTuple):
@@ -36,6 +45,12 @@ class _Moment(NamedTuple):
     served: Ints
     positions: Floats
     links: list[tuple[int, int, int]]  # relay, i and j
+    failed: Flags
+    hops: Ints  # by relay
+
+    def statuses(self) -> list[str]:
+        pairs = zip(self.failed, self.hops, strict=True)
+        return ["broken down" if out else "cut off" * int(hops == CUT_OFF) for out, hops in pairs]
 
 
 class Viewer(viewer.Viewer):
@@ -46,13 +61,17 @@ class Viewer(viewer.Viewer):
         self._places = np.array([instance.relays, *plan.positions])  # by frame
         lattice, relays = make_lattice(instance.shape, instance.range, None), len(instance.relays)
         self._scorers = [Scorer(lattice, relays, instance.capacity, by) for by in (False, True)]
+        self._backhaul = make_backhaul(instance.backhaul, instance.gateway, instance.shape)
+        self._gateway = place_of_gateway(instance.gateway, instance.shape)
         frames = range(1, self.last_frame + 1)
         self._coverage = [100 * self._score(self._scorers[0], frame) for frame in frames]
         self._throughput = [self._score(self._scorers[1], frame) for frame in frames]
         self._knowledge: list[Knowledge] = []  # by step
 
     def show_knowledge(self, settings: Any) -> None:
-        local = settings.model_dump(include=set(settings.left_open))
+        local = settings.model_dump(
+            include={n for n in settings.left_open if settings.scope(n) == "run"}
+        )
         problem = find_problem(self._instance.env)
         simulator = problem.configure({**local, "speed": None}, None, self._instance).simulator()
         simulator.reset()
@@ -72,20 +91,37 @@ class Viewer(viewer.Viewer):
 
     def _score(self, scorer: Scorer, frame: int) -> float:
         responders = np.array(self._instance.steps[frame - 1].responders, np.int32).ravel()
-        points = to_points(scorer.lattice, self._places[frame])
+        points = to_points(scorer.lattice, self._places[frame][self._hops(frame) != CUT_OFF])
         return scorer.metric(responders, scorer.worth(responders, points))
+
+    def _failed(self, frame: int) -> Flags:
+        firsts = self._instance.breakdowns or [None] * len(self._instance.relays)
+        return np.array([first is not None and first < max(frame, 1) for first in firsts])
+
+    def _hops(self, frame: int) -> Ints:
+        lattice = self._scorers[0].lattice
+        points = to_points(lattice, self._places[frame])
+        return hops_at(self._backhaul, lattice, points, self._failed(frame)).astype(np.int64)
 
     def _moment(self, frame: int) -> _Moment:
         step = self._instance.steps[max(frame - 1, 0)]
         responders, links = np.array(step.responders), []
-        served = np.zeros_like(responders)
+        served, hops = np.zeros_like(responders), self._hops(frame)
         if frame:
             self._score(self._scorers[0], frame)
             for relay, square, count in self._scorers[0].served():
                 i, j = divmod(square, served.shape[1])
                 served[i, j] += count
-                links.append((relay, i, j))
-        return _Moment(np.array(step.intensity), responders, served, self._places[frame], links)
+                links.append((int(np.flatnonzero(hops)[relay]), i, j))
+        return _Moment(
+            np.array(step.intensity),
+            responders,
+            served,
+            self._places[frame],
+            links,
+            self._failed(frame),
+            hops,
+        )
 
     def _heading(self, frame: int) -> str:
         if frame == 0:
@@ -117,12 +153,37 @@ class Viewer(viewer.Viewer):
             handles.pop()
         if self._instance.obstacles:
             handles.append(Patch(color=_OBSTACLE, label="Obstacle"))
+        if self._instance.backhaul is not None:
+            handles += self._draw_chains(axes, moment)
+        if moment.failed.any():
+            handles.append(
+                Line2D([], [], ls="", ms=9, label="Broken down", **_STYLES["broken down"])
+            )
         if self._knowledge:
             handles += self._draw_knowledge(axes, self._knowledge[max(frame - 1, 0)])
         style: dict[str, Any] = (
-            {"ncols": 5, "fontsize": 9} if self._knowledge else {"ncols": len(handles)}
+            {"ncols": 5, "fontsize": 9} if len(handles) > 7 else {"ncols": len(handles)}
         )
         figure.legend(handles=handles, loc="lower center", frameon=False, **style)
+
+    def _draw_chains(self, axes: Axes, moment: _Moment) -> list[Any]:
+        """Each joined relay's hop to the nearest that is one hop closer to the gateway."""
+        hops = []
+        for here, count in zip(moment.positions, moment.hops, strict=True):
+            if count != CUT_OFF:
+                closer = (
+                    moment.positions[moment.hops == count - 1] if count > 1 else [self._gateway]
+                )
+                hops.append([here, min(closer, key=partial(math.dist, here))])
+        chains = LineCollection(hops, colors=_CHAIN, linewidths=4, zorder=3.5, alpha=0.85)
+        axes.add_collection(chains, autolim=False)
+        gateway: dict[str, Any] = {"marker": "s", "ls": "", "mfc": _CHAIN, "mec": _RELAY, "ms": 10}
+        axes.plot(*self._gateway, zorder=3.8, clip_on=False, **gateway)
+        return [
+            Line2D([], [], label="Gateway", **gateway),
+            Line2D([], [], color=_CHAIN, linewidth=4, label="Chain to the gateway"),
+            Line2D([], [], ls="", ms=9, label="Relay with no chain", **_STYLES["cut off"]),
+        ]
 
     def _draw_knowledge(self, axes: Axes, knowledge: Knowledge) -> list[Any]:
         knowledge.draw(axes)
@@ -174,12 +235,15 @@ class Viewer(viewer.Viewer):
         if self._instance.speed is not None:
             trails = self._places[max(frame - _TRAIL, 0) : frame + 1]
             axes.plot(trails[:, :, 0], trails[:, :, 1], ":", color=_RELAY, linewidth=1)
-        for (x, y), count in Counter(map(tuple, moment.positions.tolist())).items():
-            reach = Circle((x, y), self._instance.range, fc=(_SERVED, 0.07), ec=(_SERVED, 0.4))
-            axes.add_patch(reach)
-            axes.plot(x, y, "^", color=_RELAY, ms=size, mec="white", zorder=4, clip_on=False)
-            if count > 1:
-                axes.annotate(f"×{count}", (x, y), (6, 3), textcoords="offset points", zorder=5)
+        relays = zip(map(tuple, moment.positions.tolist()), moment.statuses(), strict=True)
+        for ((x, y), status), count in Counter(relays).items():
+            if not status:
+                axes.add_patch(
+                    Circle((x, y), self._instance.range, fc=(_SERVED, 0.07), ec=(_SERVED, 0.4))
+                )
+            axes.plot(x, y, ms=size, zorder=4, clip_on=False, **_STYLES[status])
+            if count > 1:  # under the chains, so that it hides none
+                axes.annotate(f"×{count}", (x, y), (6, 3), textcoords="offset points", zorder=3.4)
 
     def text(self, frame: int) -> str:
         moment, obstacles = self._moment(frame), set(self._instance.obstacles or [])
@@ -193,7 +257,14 @@ class Viewer(viewer.Viewer):
 
         width, height = self._instance.shape
         rows = [" ".join(f"{cell(i, j):>5}" for i in range(width)) for j in reversed(range(height))]
-        relays = [f"relay_{k} at ({x:g}, {y:g})" for k, (x, y) in enumerate(moment.positions)]
+        relays = [
+            f"relay_{k} at ({x:g}, {y:g}) {status}".rstrip()
+            for k, ((x, y), status) in enumerate(
+                zip(moment.positions, moment.statuses(), strict=True)
+            )
+        ]
+        if self._instance.backhaul is not None:
+            relays.append("gateway at ({:g}, {:g})".format(*self._gateway))
         legend = "a/b: a of b responders served; number: intensity; .: cleared; #: obstacle"
         return "\n".join([self._heading(frame), *rows, ", ".join(relays), legend])
 

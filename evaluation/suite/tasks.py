@@ -46,6 +46,7 @@ _TRANSFERS: dict[str, dict[str, Any]] = {
 _CHALLENGES: dict[str, dict[str, Any]] = {
     "dispatch-drones": {"preset": "drones", "observation": "sensed"},
     "dispatch-drones-narrow": {"preset": "drones", "observation": "sensed", "bandwidth": 8},
+    "relay-backhaul": {"preset": "backhaul", "observation": "local"},
 }
 
 

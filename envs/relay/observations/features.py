@@ -9,6 +9,7 @@ from reliefzoo.envs.core.compiled.kernels import lean
 from reliefzoo.envs.core.simulation.features import TINY, against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.assignment import gain_at
+from reliefzoo.envs.relay.backhaul import has_backhaul
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.observations.notes import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, Notes
 from reliefzoo.envs.relay.observations.outlook import (
@@ -153,7 +154,7 @@ class Features(Observer[Notes]):
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Features"]:
-        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulFeatures
+        return BackhaulFeatures if has_backhaul(setup) else cls
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         squares, relays = batch.intensity.shape[1], batch.positions.shape[1]

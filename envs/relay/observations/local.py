@@ -20,6 +20,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
     write,
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
+from reliefzoo.envs.relay.backhaul import has_backhaul
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
 from reliefzoo.envs.relay.observations.raw import (
     CHAIN_NAMES,
@@ -183,7 +184,7 @@ class Local(Windowed):
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Local"]:
-        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulLocal
+        return BackhaulLocal if has_backhaul(setup) else cls
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         self.sight, self.radio_range = setup.settings.sight, setup.settings.radio_range

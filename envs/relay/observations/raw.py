@@ -22,7 +22,7 @@ from reliefzoo.envs.core.compiled.lanes import (
 )
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
-from reliefzoo.envs.relay.backhaul import closeness, squared_gap
+from reliefzoo.envs.relay.backhaul import closeness, has_backhaul, squared_gap
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.world import World, lattice_of
@@ -327,7 +327,7 @@ class Raw(Windowed):
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Raw"]:
-        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulRaw
+        return BackhaulRaw if has_backhaul(setup) else cls
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         return Notes(**self.allocate_grid(batch, setup, zeros))
