@@ -7,6 +7,7 @@ import argparse
 import subprocess
 import sys
 from functools import partial
+from typing import Any
 
 import numpy as np
 from measuring import BATCH, Work, spell
@@ -23,6 +24,11 @@ def stepping(preset: str) -> Work:
     return work
 
 
+def talk(env: Any, messages: Any) -> None:
+    env.links()
+    env.exchange(messages)
+
+
 def compare(release: str | None) -> None:
     from state_speed import ENVS, cost_in_steps  # which an earlier release cannot import
 
@@ -31,9 +37,9 @@ def compare(release: str | None) -> None:
     print(f"relay-local: {np.median(ours):,.0f}. relay-backhaul: {times(chained, ours)} that.")
     for preset in ("moving", "backhaul"):
         env = relay_v0.vector_env(ENVS, preset=preset, observation="local", threads=1)
-        said = np.random.default_rng(0).uniform(-1, 1, (ENVS, len(env.possible_agents), 32))
-        talk = lambda env=env, said=np.float32(said): (env.links(), env.exchange(said))  # noqa: B008, E731
-        print(f"links() and exchange() in {preset}: {cost_in_steps(env, talk)[-1]} steps.")
+        said = np.random.default_rng(0).random((ENVS, len(env.possible_agents), 32), np.float32)
+        cost = cost_in_steps(env, partial(talk, env, said))[-1]
+        print(f"links() and exchange() in {preset}: {cost} steps.")
     if release:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen([release, __file__, "--serve"], **pipes) as other:
@@ -51,12 +57,13 @@ def main() -> None:
     parser.add_argument("--release", help="a Python that has an earlier release installed")
     parser.add_argument("--serve", action="store_true", help="give a rate for each line of input")
     options = parser.parse_args()
-    if not options.serve:
+    if options.serve:
+        work = stepping("moving")
+        for _ in sys.stdin:
+            print(spell(work, SECONDS), flush=True)
+    else:
         with one_core():
-            return compare(options.release)
-    work = stepping("moving")
-    for _ in sys.stdin:
-        print(spell(work, SECONDS), flush=True)
+            compare(options.release)
 
 
 if __name__ == "__main__":

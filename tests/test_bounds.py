@@ -72,7 +72,12 @@ def tiny_relay(rng):
         "relays": [[0, 0], [2, 2]],
         "steps": steps,
     }
-    return {"instance": instance, "objective": ["coverage", "throughput"][rng.integers(2)]}
+    objective = ["coverage", "throughput"][rng.integers(2)]
+    if rng.random() < 0.5:
+        instance |= {"backhaul": rng.uniform(0.5, 4), "gateway": rng.uniform(0, 3, 2).tolist()}
+    if rng.random() < 0.5:
+        instance["breakdowns"] = rng.integers(0, 5, 2).tolist()
+    return {"instance": instance, "objective": objective}
 
 
 TINY = {"dispatch": tiny_dispatch, "tasking": tiny_tasking, "relay": tiny_relay}
@@ -92,7 +97,10 @@ def scores_and_bounds(env, names, **config):
 
 @pytest.mark.parametrize(("env", "seed"), list(itertools.product(TINY, range(12))))
 def test_no_policy_passes_a_bound(env, seed):
-    scores, bounds = scores_and_bounds(env, policies(env), **TINY[env](np.random.default_rng(seed)))
+    config, names = TINY[env](np.random.default_rng(seed)), policies(env)
+    if "backhaul" in config["instance"]:
+        names.remove("pretrained")  # no shipped network takes the numbers that backhaul adds
+    scores, bounds = scores_and_bounds(env, names, **config)
     assert max(scores.values()) <= min(bounds.values()) * (1 + ROUNDING)
 
 

@@ -50,12 +50,12 @@ BASELINES = {
         _CHAIN, Chain, local=Baseline(_CHAIN, partial(LocalChain, Chain)), suits=has_backhaul
     ),
     "ces": Baseline(
-        "The paper's exhaustive search for coverage. A bound, where `optimal` is one.",
+        "The paper's exhaustive search for coverage. Only a bound where `optimal` is.",
         solver=solve_ces,
         from_paper=True,
     ),
     "optimal": Baseline(
-        "The best placement at each step. Only a bound under a speed limit, backhaul or breakdowns.",
+        "The best placement at each step. Only a bound with a speed limit, backhaul or faults.",
         solver=solve_optimal,
     ),
 }

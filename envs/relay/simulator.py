@@ -60,7 +60,7 @@ class Simulator(RadioSimulator[World]):
 
     @cached_property
     def _gateway(self) -> tuple[float, float] | None:
-        """Settings cannot check it themselves, since an instance may supply the grid or backhaul."""
+        """Settings cannot check it, since an instance may supply the grid or backhaul."""
         source = self._source
         if source.backhaul is None:
             if source.gateway and "backhaul" not in source.model_fields_set:

@@ -156,10 +156,14 @@ def _doubles(_typing_context: Any, value: Any) -> Any:
 
 def _running_sums(_typing_context: Any, value: Any) -> Any:
     def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        sums, zeros = arguments[0], arguments[0].type(None)
+        sums = arguments[0]
         for shift in (1, 2, 4):
-            moved = _indices(range(LANES - shift, 2 * LANES - shift))
-            sums = builder.fadd(sums, builder.shuffle_vector(zeros, sums, moved))
+            # Shifting zeros in would compile to `vexpand`, which waits for its register's last use.
+            turned = builder.shuffle_vector(
+                sums, sums, _indices(np.roll(range(LANES), shift).tolist())
+            )
+            kept = ir.Constant(sums.type, [float(lane >= shift) for lane in range(LANES)])
+            sums = builder.fadd(sums, builder.fmul(turned, kept))
         return sums
 
     return value(value), generate
@@ -270,7 +274,7 @@ def doubles(value: Any) -> Any:
 
 @compiled_as(_running_sums)
 def running_sums(value: Any) -> Any:
-    """Each lane plus all before it."""
+    """Each lane plus all before it. They must be finite."""
     for shift in (1, 2, 4):
         value = value + np.append(np.zeros(shift, value.dtype), value[:-shift])
     return value

@@ -74,7 +74,7 @@ class Observer(ABC, Generic[Notes]):
     meanings: ClassVar[Mapping[str, str]]
     """Each number's name, without any index in brackets, and its meaning."""
     scratch: ClassVar[tuple[str, ...]] = ()
-    """Notes that any environment may overwrite. A thread uses one copy, which stays in its cache."""
+    """Notes that any environment may overwrite. A thread keeps one copy, in its cache."""
 
     def __init__(self, batch: Any, setup: Setup, zeros: Zeros) -> None:
         self.notes = self.allocate(batch, setup, zeros)

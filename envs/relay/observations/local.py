@@ -171,6 +171,8 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
             prefetch(notes.books[relay])
     prefetch(world.trail[min(world.now.step, len(world.trail) - 1)])
     prefetch(world.squares)
+    prefetch(world.relays)
+    prefetch(world.breakdowns)
     prefetch(world.left)
     prefetch(world.responders)
     prefetch(world.intensity)
