@@ -132,7 +132,8 @@ class Viewer(viewer.Viewer):
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        moment, axes = self._moment(frame), figure.add_axes((0.06, 0.15, 0.52, 0.78))
+        lift = 0.04 * bool(self._instance.backhaul or self._instance.breakdowns)  # a longer legend
+        moment, axes = self._moment(frame), figure.add_axes((0.06, 0.15 + lift, 0.52, 0.78 - lift))
         self._draw_ground(axes, figure.add_axes((0.595, 0.3, 0.012, 0.48)), moment)
         self._draw_responders(axes, moment)
         self._draw_relays(axes, moment, frame)

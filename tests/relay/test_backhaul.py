@@ -18,6 +18,7 @@ SMALL = {"size": 5, "responders": 12, "relays": 4, "capacity": 3}
 # relays stand at the centres of those squares, 2 apart, and the first is 1.5 from the gateway.
 GRID = [[0], [1], [0], [2], [0], [4], [0]]
 STRIP = {
+    "env": "relay",
     "range": 1.5,
     "capacity": 9,
     "speed": 1,
@@ -164,8 +165,8 @@ def test_rules_plan_without_a_failed_relay(rule):
 @pytest.mark.parametrize("mode", ["raw", "local"])
 def test_chain_gives_up_one_relay_to_carry_for_another(mode):
     # The crowd is two hops away, so only a relay that serves nobody lets the other serve it.
-    step = {"intensity": [[9]] * 5, "responders": [[0]] * 4 + [[5]]}
-    instance = STRIP | {"relays": [[2.5, 0.5], [3, 0.5]], "steps": [step] * 3}
+    step = {"intensity": [[99]] * 5, "responders": [[0]] * 4 + [[5]]}
+    instance = STRIP | {"relays": [[3, 0.5], [3.5, 0.5]], "steps": [step] * 3, "backhaul": 2.5}
     episode = run("relay", "chain", instance=instance, observation=mode)
     assert episode["metrics"]["coverage"] == 1
 
@@ -201,7 +202,9 @@ def test_nothing_tells_of_a_breakdown_to_come(seed, mode, backhaul, past, coming
 
 
 def test_a_failed_relay_senses_and_links_nothing_and_only_it_knows():
-    env = relay_v0.parallel_env(instance=STRIP | {"breakdowns": [None, 0, None]}, observation="local")
+    env = relay_v0.parallel_env(
+        instance=STRIP | {"breakdowns": [None, 0, None]}, observation="local"
+    )
     seen = env.reset(seed=0)[0]["relay_1"]
     own, other = (env.unwrapped._simulator.known_to(agent) for agent in (1, 0))
     assert np.flatnonzero(seen["action_mask"]).tolist() == [0]
