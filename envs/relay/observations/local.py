@@ -20,6 +20,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
     write,
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
+from reliefzoo.envs.relay.backhaul import has_backhaul
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
 from reliefzoo.envs.relay.observations.raw import (
     CHAIN_NAMES,
@@ -170,6 +171,8 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
             prefetch(notes.books[relay])
     prefetch(world.trail[min(world.now.step, len(world.trail) - 1)])
     prefetch(world.squares)
+    prefetch(world.relays)
+    prefetch(world.breakdowns)
     prefetch(world.left)
     prefetch(world.responders)
     prefetch(world.intensity)
@@ -183,7 +186,7 @@ class Local(Windowed):
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Local"]:
-        return cls if (setup.instance or setup.settings).backhaul is None else BackhaulLocal
+        return BackhaulLocal if has_backhaul(setup) else cls
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         self.sight, self.radio_range = setup.settings.sight, setup.settings.radio_range
