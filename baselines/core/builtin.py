@@ -42,9 +42,10 @@ def online_names(problem: Problem) -> list[str]:
 
 
 def playable_names(scenario: Scenario) -> list[str]:
-    """The online baselines that need no more than agents know in the scenario's mode."""
+    """The online baselines that suit the scenario, and need no more than its agents know."""
     builtin, is_local = baselines_of(scenario.problem), scenario.is_local
-    return [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
+    names = [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
+    return [n for n in names if (suits := builtin[n].suits) is None or suits(scenario.sample())]
 
 
 def own_weights(scenario: Scenario) -> Path:
@@ -62,7 +63,9 @@ def has_own_network(scenario: Scenario) -> bool:
     names = [name for name, _ in usual if usual.scope(name) != "run"]
     if scenario.is_local:
         names += [name for name, _ in usual if name in usual.left_open and name != "observation"]
-    return all(getattr(settings, name) == getattr(usual, name) for name in names)
+    return all(
+        getattr(settings, name) == getattr(usual, name) for name in {*names} - {*usual.keep_network}
+    )
 
 
 def pretrained_path(scenario: Scenario) -> Path:

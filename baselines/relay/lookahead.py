@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.relay.reachable import pull
+from reliefzoo.baselines.relay.survivors import ForSurvivors
 from reliefzoo.baselines.relay.views import headcounts, scorer_for
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
@@ -36,7 +36,6 @@ from reliefzoo.envs.relay.lattice import (
     to_points,
 )
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
-from reliefzoo.envs.relay.settings import Settings
 from reliefzoo.envs.relay.world import View
 
 DISCOUNT = 0.8  # per step: later steps will be planned again, with more known
@@ -69,14 +68,14 @@ class _Value(NamedTuple):
     routes: Ints
 
 
-class Lookahead(Rule):
-    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
-        super().__init__(settings, first, rng)
-        self._scorer = scorer_for(first, settings.objective == "throughput")
-        self._neighbours = neighbour_table(first.obstacles.shape, np.argwhere(first.obstacles))
-        steps = 1 if first.speed is None else settings.horizon  # else no move limits the next
-        self._routes = np.full((len(first.positions), steps), NONE)
-        relays, lattice = len(first.positions), self._scorer.lattice
+class Lookahead(ForSurvivors):
+    def _start(self, view: View) -> None:
+        settings = self.settings
+        self._scorer = scorer_for(view, settings.objective == "throughput")
+        self._neighbours = neighbour_table(view.obstacles.shape, np.argwhere(view.obstacles))
+        steps = 1 if view.speed is None else settings.horizon  # else no move limits the next
+        self._routes = np.full((len(view.positions), steps), NONE)
+        relays, lattice = len(view.positions), self._scorer.lattice
         zeros = partial(_zeros, max((steps - 1) * settings.futures, 1))
         ahead = allocate_assignment(zeros, lattice, 2 * relays)  # with room for replaced relays
         ahead.tally[:] = self._scorer.batch.tally
@@ -84,7 +83,7 @@ class Lookahead(Rule):
         scratch = np.zeros((steps, points)), np.zeros(points, np.int64), np.zeros(points, np.bool_)
         self._space = _Workspace(self._scorer.batch, ahead, by_relay[0], by_relay[1], *scratch)
 
-    def decide(self, view: View) -> Ints:
+    def _plan(self, view: View) -> Ints:
         lattice, futures, space = self._scorer.lattice, self._sample_futures(view), self._space
         origins, busy = to_points(lattice, view.positions), np.flatnonzero(view.responders)
         outlook = _Outlook(futures, busy, origins)

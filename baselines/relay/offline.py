@@ -1,6 +1,7 @@
 """`optimal` and `ces` over a whole episode: each step is placed by itself.
 
-That ignores any speed limit, so under one they give only a bound.
+That ignores a speed limit, backhaul and breakdowns. Each of those only takes choices or service
+away, so under any of them the result is a true bound, but no plan.
 """
 
 from collections.abc import Callable
@@ -82,6 +83,8 @@ def _solve(
             scorer.metric(responders, best.bound) if is_objective else best.bound * best_rate
         )
         timed_out |= best.bound > best.worth
-    plan = Plan(positions=positions) if instance.speed is None else None
+    any_fails = any(b is not None and b < len(positions) for b in instance.breakdowns or [])
+    is_free = instance.speed is None and instance.backhaul is None and not any_fails
+    plan = Plan(positions=positions) if is_free else None
     optimal = plan is not None and is_objective and not timed_out
     return Solution(plan, float(np.mean(bounds)), optimal, timed_out)

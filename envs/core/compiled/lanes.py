@@ -128,11 +128,45 @@ def _field_at(_typing_context: Any, records: Any, start: Any, name: Any) -> Any:
     return _Lanes(field.type)(records, types.intp, name), generate
 
 
-def _singles(_typing_context: Any, value: Any) -> Any:
+def _put_lanes(_typing_context: Any, array: Any, start: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _as_lanes(context, builder, arguments[0], value, types.float32)
+        target = context.make_array(array)(context, builder, arguments[0])
+        lanes = _as_lanes(context, builder, arguments[2], value, array.dtype)
+        address = builder.gep(target.data, [arguments[1]])
+        builder.store(lanes, builder.bitcast(address, lanes.type.as_pointer()), align=1)
+        return context.get_dummy_value()
 
-    return _Lanes(types.float32)(value), generate
+    return (types.void(array, types.intp, value), generate) if array.layout == "C" else None
+
+
+def _converted(value: Any, dtype: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return _as_lanes(context, builder, arguments[0], value, dtype)
+
+    return _Lanes(dtype)(value), generate
+
+
+def _singles(_typing_context: Any, value: Any) -> Any:
+    return _converted(value, types.float32)
+
+
+def _doubles(_typing_context: Any, value: Any) -> Any:
+    return _converted(value, types.float64)
+
+
+def _running_sums(_typing_context: Any, value: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        sums = arguments[0]
+        for shift in (1, 2, 4):
+            # Shifting zeros in would compile to `vexpand`, which waits for its register's last use.
+            turned = builder.shuffle_vector(
+                sums, sums, _indices(np.roll(range(LANES), shift).tolist())
+            )
+            kept = ir.Constant(sums.type, [float(lane >= shift) for lane in range(LANES)])
+            sums = builder.fadd(sums, builder.fmul(turned, kept))
+        return sums
+
+    return value(value), generate
 
 
 def _where(_typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
@@ -219,10 +253,31 @@ def field_at(records: Any, start: int, name: str) -> Any:
     return lanes_at(records[name], start)
 
 
+@compiled_as(_put_lanes)
+def put_lanes(array: Any, start: int, value: Any) -> None:
+    """Write all lanes into a contiguous array, which must have room for them from `start` on."""
+    if not 0 <= start <= array.size - LANES:
+        raise IndexError(f"Lanes from {start} on are out of bounds.")
+    array.reshape(-1)[start : start + LANES] = value
+
+
 @compiled_as(_singles)
 def singles(value: Any) -> Any:
     """Lanes of float32, from other lanes or from one number."""
     return np.full(LANES, value, np.float32)
+
+
+@compiled_as(_doubles)
+def doubles(value: Any) -> Any:
+    return np.full(LANES, value, np.float64)
+
+
+@compiled_as(_running_sums)
+def running_sums(value: Any) -> Any:
+    """Each lane plus all before it. They must be finite."""
+    for shift in (1, 2, 4):
+        value = value + np.append(np.zeros(shift, value.dtype), value[:-shift])
+    return value
 
 
 @compiled_as(_where)

@@ -7,12 +7,22 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Record, Singles, record
 from reliefzoo.envs.core.compiled.copying import copy_run
 from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.compiled.lanes import each_against, lanes_at, singles, write_rows
+from reliefzoo.envs.core.compiled.lanes import (
+    LANES,
+    doubles,
+    each_against,
+    lanes_at,
+    put_lanes,
+    running_sums,
+    singles,
+    write_rows,
+)
 from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.relay.backhaul import closeness, has_backhaul, squared_gap
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 from reliefzoo.envs.relay.world import World, lattice_of
@@ -48,15 +58,29 @@ OF_RELAY = {
     "rank": "How many earlier relays stand on the same point, against 1.",
     "step": "The steps so far, against 10.",
 }
+OF_GATEWAY = {
+    "gateway_east": "How far east the gateway lies: 0.5 for level, and 0.75 for 2 squares.",
+    "gateway_north": "The same, to the north.",
+    "gateway_distance": "Its distance, against `backhaul`.",
+}
+OF_CHAIN = OF_GATEWAY | {"hops": "1 / the hops to the gateway. 0 if cut off, or if not heard."}
+CHAIN_NAMES = (*OF_CHAIN, *(f"hops[teammate {place + 1}]" for place in range(MATES)))
+_HOPS, _CHAIN = len(OF_GATEWAY), len(CHAIN_NAMES)
 _SIZES = len(OF_SQUARE), len(OF_BLOCK), len(OF_MATE)
 _NOBODY = np.int64(2**63 - 1)  # a key whose lower half is NONE
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
+# Names what the sums are of: an environment, how many steps it has opened, and a group in it.
+_SUBJECT = record(env=np.int64, openings=np.int64, group=np.int64)
+
+
 class Notes(NamedTuple):
+    subject: Record
+    summed: Record
     outside: Singles  # a window that lies wholly off the grid
     blocked: Singles  # (squares,)
-    sums: Floats  # (numbers per block, width + 1, height + 1): of the squares south-west of there
+    sums: Floats  # by number per block, x and y: of the squares south-west of there. y is padded.
     usual: Singles  # (BANDS * BANDS * numbers per block,): what each is measured against
 
 
@@ -82,15 +106,30 @@ def write_squares(seen: Singles, start: int, count: int, columns: tuple[Any, ...
 
 
 @lean
-def add_up(sums: Floats, kind: int, i: int, j: int, running: float) -> None:
-    """`running` is the sum of row `i` up to and with column `j`."""
-    row, column = np.uint64(i), np.uint64(j + 1)
-    sums[kind, row + np.uint64(1), column] = sums[kind, row, column] + running
+def claim_sums(notes: Any, group: int) -> bool:
+    """True if the sums are of something else, so that the caller must work them out."""
+    ours, held = notes.subject, notes.summed
+    is_stale: bool = held.env != ours.env or held.openings != ours.openings or held.group != group
+    held.env, held.openings, held.group = ours.env, ours.openings, group
+    return is_stale
+
+
+@lean
+def add_up(sums: Floats, kind: int, i: int, j: int, columns: Any) -> None:
+    """`columns` has the sums of the columns from `j` on, each up to and with row `i`."""
+    row = sums[np.uint64(kind), np.uint64(i + 1)]
+    put_lanes(row, j + 1, running_sums(columns) + row[np.uint64(j)])
 
 
 @lean
 def describe(
-    world: World, notes: Any, relay: int, positions: Indices, sizes: tuple[int, ...], seen: Singles
+    world: World,
+    notes: Any,
+    relay: int,
+    positions: Indices,
+    failed: Flags,
+    sizes: tuple[int, ...],
+    seen: Singles,
 ) -> tuple[int, tuple[Any, ...]]:
     """Write all but the window's squares. `sizes` are per square, block and teammate.
 
@@ -99,8 +138,8 @@ def describe(
     here, (per_square, per_block, per_mate) = world.points[positions[relay]], sizes
     i, j, run = here.x >> 1, here.y >> 1, SIDE * per_square
     start = SIDE * run + BANDS * BANDS * per_block
-    _describe_blocks(notes, i, j, per_block, seen[SIDE * run :])
-    before, nearest = _find_teammates(world, relay, positions, per_square, seen)
+    _describe_blocks(notes, i, j, world.now.height // 2, per_block, seen[SIDE * run :])
+    before, nearest = _find_teammates(world, relay, positions, failed, per_square, seen)
     at = start
     for other in nearest:
         for cell in range(per_mate):
@@ -119,19 +158,38 @@ def describe(
 
 
 @lean
-def _signed(halves: int) -> np.float32:
+def _signed(halves: float) -> np.float32:
     return _HALF + _HALF * np.float32(halves) / np.float32(abs(halves) + 4)
 
 
 @lean
-def _describe_blocks(notes: Any, i: int, j: int, kinds: int, seen: Singles) -> None:
+def describe_gateway(backhaul: Record, here: Record, seen: Singles) -> None:
+    seen[0], seen[1] = _signed(backhaul.x - here.x), _signed(backhaul.y - here.y)
+    seen[2] = against(np.sqrt(squared_gap(here, backhaul)), backhaul.hop)
+
+
+@lean
+def describe_chain(
+    world: World, relay: int, point: int, heard: tuple[Any, ...], seen: Singles
+) -> None:
+    """Write the last numbers, which only backhaul adds. `heard` has NONE for other teammates."""
+    last = seen[len(seen) - _CHAIN :]
+    describe_gateway(world.backhaul[0], world.points[point], last)
+    at = _HOPS
+    for other in (np.int32(relay), *heard):
+        last[at] = closeness(world.hops[max(other, 0)] * (other != NONE))
+        at += 1
+
+
+@lean
+def _describe_blocks(notes: Any, i: int, j: int, columns: int, kinds: int, seen: Singles) -> None:
     sums, west = notes.sums, np.uint64(0)
     for across in range(BANDS):
         east = np.uint64(min(max(i + _ENDS[across], 0), sums.shape[1] - 1))
         for kind in range(kinds):
             to_south = 0.0
             for up in range(BANDS):
-                north = np.uint64(min(max(j + _ENDS[up], 0), sums.shape[2] - 1))
+                north = np.uint64(min(max(j + _ENDS[up], 0), columns))
                 to_north = sums[kind, east, north] - sums[kind, west, north]
                 seen[np.uint64((across * BANDS + up) * kinds + kind)] = to_north - to_south
                 to_south = to_north
@@ -142,14 +200,14 @@ def _describe_blocks(notes: Any, i: int, j: int, kinds: int, seen: Singles) -> N
 
 @lean
 def _find_teammates(
-    world: World, relay: int, positions: Indices, per_square: int, seen: Singles
+    world: World, relay: int, positions: Indices, failed: Flags, per_square: int, seen: Singles
 ) -> tuple[int, tuple[Any, ...]]:
     """Mark them in the window. Returns how many earlier ones are here, and the nearest four."""
     here, before = world.points[positions[relay]], 0
     west, south = (here.x >> 1) - REACH, (here.y >> 1) - REACH
     first = second = third = fourth = _NOBODY
     for other in range(len(positions)):
-        if other == relay:
+        if other == relay or failed[other]:
             continue
         there = world.points[np.uint64(positions[other])]
         x, y = np.int64(there.x), np.int64(there.y)
@@ -158,7 +216,7 @@ def _find_teammates(
         key = squared << 32 | other
         fourth, third = min(fourth, max(third, key)), min(third, max(second, key))
         second, first = min(second, max(first, key)), min(first, key)
-        for corner in range(4):
+        for corner in range(4 if max(abs(x - here.x), abs(y - here.y)) <= SIDE + 1 else 0):
             across, up = (x - (corner & 1) >> 1) - west, (y - (corner >> 1) >> 1) - south
             is_inside = np.uint64(max(np.uint64(across), np.uint64(up)) < np.uint64(SIDE))
             cell = np.uint64(
@@ -171,37 +229,55 @@ def _find_teammates(
 @lean
 def write_mask(world: World, relay: int, mask: Mask) -> None:
     lattice, origin = lattice_of(world), world.positions[relay]
-    for action in range(len(mask)):
-        mask[action] = destination(lattice, origin, action) != NONE
+    here, works = lattice.points[origin], not world.failed[relay]
+    margin = min(min(here.x, lattice.width - 1 - here.x), min(here.y, lattice.height - 1 - here.y))
+    longest = lattice.moves[len(mask) - 1]
+    if works and margin * margin < longest[0] * longest[0] + longest[1] * longest[1]:
+        for action in range(len(mask)):
+            mask[action] = destination(lattice, origin, action) != NONE
+    else:
+        for action in range(len(mask)):
+            mask[action] = works
+        mask[0] = 1
 
 
 @lean
 def _opened(world: World, notes: Notes) -> None:
+    notes.subject.openings += 1
+
+
+@lean
+def _sum_up(world: World, notes: Notes) -> None:
     columns = world.now.height // 2
-    for i in range(world.now.width // 2):
-        people = work = 0.0
-        for j in range(columns):
-            people += world.responders[np.uint64(i * columns + j)]
-            work += world.intensity[np.uint64(i * columns + j)]
+    for j in range(0, columns, LANES):
+        people = work = doubles(0)
+        for i in range(world.now.width // 2):
+            people = people + doubles(lanes_at(world.responders, i * columns + j))
+            work = work + doubles(lanes_at(world.intensity, i * columns + j))
             add_up(notes.sums, 0, i, j, people)
             add_up(notes.sums, 1, i, j, work)
 
 
 @lean
 def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
+    if claim_sums(notes, 0):
+        _sum_up(world, notes)
     along, j, count, corner = open_window(world, notes, world.positions[relay], seen)
     for i in along:
         at = i * (world.now.height // 2) + j
         people, work = lanes_at(world.responders, at), lanes_at(world.intensity, at)
         columns = describe_squares(world, notes, at, people, work)
         write_squares(seen, i * SIDE + j - corner, count, columns)
-    describe(world, notes, relay, world.positions, _SIZES, seen)
+    nearest = describe(world, notes, relay, world.positions, world.failed, _SIZES, seen)[1]
+    if world.backhaul[0].is_on:
+        describe_chain(world, relay, world.positions[relay], nearest, seen)
     write_mask(world, relay, mask)
 
 
 class Windowed(Observer[Any]):
     parts: ClassVar[tuple[dict[str, str], dict[str, str], dict[str, str]]]
     """The meanings per square, block and teammate."""
+    last_names: ClassVar[tuple[str, ...]] = tuple(OF_RELAY)
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
@@ -212,7 +288,10 @@ class Windowed(Observer[Any]):
             [f"teammate {place + 1}" for place in range(MATES)],
         )
         pairs = zip(cls.parts, indices, strict=True)
-        return (*(f"{n}[{at}]" for part, each in pairs for at in each for n in part), *OF_RELAY)
+        return (
+            *(f"{n}[{at}]" for part, each in pairs for at in each for n in part),
+            *cls.last_names,
+        )
 
     @classmethod
     def shape(cls, actions: int) -> tuple[int, ...]:
@@ -228,18 +307,32 @@ class Windowed(Observer[Any]):
             blocked[0, i * height + j] = 1
         usual = zeros(BANDS * BANDS * per_block, dtype=np.float32, shared=True)
         usual[:] = np.tile([source.capacity, 20, 4][:per_block], BANDS * BANDS)
+        subject, summed = zeros(dtype=_SUBJECT), zeros(dtype=_SUBJECT)
+        subject["env"], summed["env"] = np.arange(len(subject)), NONE
         return {
+            "subject": subject,
+            "summed": summed,
             "outside": outside,
             "blocked": blocked,
-            "sums": zeros(per_block, width + 1, height + 1),
+            "sums": zeros(per_block, width + 1, 1 + height + -height % LANES),
             "usual": usual,
         }
 
 
 class Raw(Windowed):
     kernels = ObserverKernels(_observe, opened=_opened)
+    scratch = "sums", "summed"
     parts = OF_SQUARE, OF_BLOCK, OF_MATE
     meanings = OF_SQUARE | OF_BLOCK | OF_MATE | OF_RELAY
 
+    @classmethod
+    def suited_to(cls, setup: Setup) -> type["Raw"]:
+        return BackhaulRaw if has_backhaul(setup) else cls
+
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
         return Notes(**self.allocate_grid(batch, setup, zeros))
+
+
+class BackhaulRaw(Raw):
+    meanings = Raw.meanings | OF_CHAIN
+    last_names = *OF_RELAY, *CHAIN_NAMES
