@@ -17,8 +17,9 @@ from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.arrays import Ints, Mask, Singles
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.simulator import Simulator
+from reliefzoo.training.mix import stack_padded
 from reliefzoo.training.network import Scorer
-from reliefzoo.training.settings import TrainingSettings
+from reliefzoo.training.settings import TrainingSettings, mixed_scenarios
 
 _BATCH_SIZE = 256
 _LEARNING_RATE = 5e-3
@@ -35,13 +36,19 @@ def imitate(
     seed: int,
     deadline: float,
 ) -> None:
-    """Fit the scorer to the choices of `settings.imitate`, by cross-entropy."""
-    halfway = (now() + deadline) / 2
-    examples = _watch(scenario, settings, info, seed, halfway)
+    """Fit the scorer to the choices of `settings.imitate`, by cross-entropy.
+
+    Each case of a mix gets an equal share of the examples, their memory and the time to watch.
+    """
+    parts, start = mixed_scenarios(scenario, settings), now()
+    examples: list[tuple[Singles, Mask, Ints]] = []
+    for number, part in enumerate(parts):
+        until = start + (deadline - start) / 2 * (number + 1) / len(parts)
+        examples += _watch(part, settings, info, seed + number, until, len(parts))
     if not examples:
         return
     rows, masks, choices = (
-        torch.from_numpy(np.concatenate(p)).to(settings.device) for p in zip(*examples, strict=True)
+        torch.from_numpy(stack_padded(p)).to(settings.device) for p in zip(*examples, strict=True)
     )
     examples.clear()
     optimiser = torch.optim.Adam(scorer.parameters(), _LEARNING_RATE)
@@ -73,7 +80,12 @@ def _batches(examples: int, epochs: int) -> Iterator[torch.Tensor]:
 
 
 def _watch(
-    scenario: Scenario, settings: TrainingSettings, info: NetworkInfo, seed: int, deadline: float
+    scenario: Scenario,
+    settings: TrainingSettings,
+    info: NetworkInfo,
+    seed: int,
+    deadline: float,
+    cases: int,
 ) -> list[tuple[Singles, Mask, Ints]]:
     """The teacher's turns on which it had a choice, and chose a row that the network sees."""
     simulator, shortlist = scenario.simulator(), info.shortlist
@@ -81,16 +93,17 @@ def _watch(
     rounds = _demonstrations(
         resolve(settings.imitate, scenario), simulator, settings.play == "turns"
     )
-    most = settings.imitation_steps * _MOST_TURNS_PER_EXAMPLE // len(simulator.agents) + 1
+    wanted = math.ceil(settings.imitation_steps / cases)
+    most = wanted * _MOST_TURNS_PER_EXAMPLE // len(simulator.agents) + 1
     examples: list[tuple[Singles, Mask, Ints]] = []
     count = size = 0
     for rows, masks, actions in islice(rounds, most):
-        if count >= settings.imitation_steps or now() > deadline:
+        if count >= wanted or now() > deadline:
             break
-        if size >= _MOST_BYTES:
+        if size >= _MOST_BYTES / cases:
             warnings.warn(
-                f"Imitation learns from {count:,} examples, not {settings.imitation_steps:,}, "
-                f"since these fill its {_MOST_BYTES / 2**30:g} GB. Set shortlist_by to fit more.",
+                f"Imitation learns from {count:,} examples, not {wanted:,}, since these fill its "
+                f"{_MOST_BYTES / cases / 2**30:g} GB. Set shortlist_by to fit more.",
                 stacklevel=1,
             )
             break

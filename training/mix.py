@@ -1,6 +1,6 @@
 """Training environments of several scenarios side by side, as one VecEnv."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -75,18 +75,23 @@ class Mix(VecEnvWrapper):
         return list(self._masks != 0)
 
     def _joined(self, seen: list[Observation]) -> Observation:
-        joined = {name: self._padded([own[name] for own in seen]) for name in seen[0]}
+        joined = {name: stack_padded([own[name] for own in seen]) for name in seen[0]}
         self._masks = joined["action_mask"]
         return joined
 
-    def _padded(self, arrays: list[NDArray[Any]]) -> NDArray[Any]:
-        if len(arrays) == 1:
-            return arrays[0]
-        shape = max(array.shape[1:] for array in arrays)
-        whole = np.zeros((self.num_envs, *shape), arrays[0].dtype)
-        for start, array in zip(self._starts, arrays, strict=True):
-            whole[start : start + len(array), : array.shape[1]] = array
-        return whole
+
+def stack_padded(arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    """One after another. Those that are shorter along the second axis are filled up with zeros."""
+    if len(arrays) == 1:
+        return arrays[0]
+    shapes = {array.shape[1:] for array in arrays}
+    if len(shapes) == 1:
+        return np.concatenate(arrays)
+    whole, start = np.zeros((sum(map(len, arrays)), *max(shapes)), arrays[0].dtype), 0
+    for array in arrays:
+        whole[start : start + len(array), : array.shape[1]] = array
+        start += len(array)
+    return whole
 
 
 def _count_actions(part: TrainingEnv) -> int:
