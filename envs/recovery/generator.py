@@ -3,8 +3,10 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.draws import Rng, normal, unit
+from reliefzoo.envs.core.compiled.draws import Rng, below, normal, uniform, unit
 from reliefzoo.envs.core.compiled.kernels import inner, lean
 from reliefzoo.envs.recovery.geometry import in_range
 from reliefzoo.envs.recovery.world import World
@@ -14,6 +16,8 @@ FEWEST_PEOPLE, MOST_PEOPLE = 18, 43_900
 MEDIAN_PEOPLE, SPREAD_OF_PEOPLE = 1_000, 1.2
 # The ends of the 2017 paper's map of availability, a day after the earthquake.
 SOUTH_WEST, NORTH_EAST = 0.52, 0.98
+_CLUSTER_DEVIATIONS = (0.01, 0.12)  # as shares of the area's sides
+_SCATTERED_SHARE = 0.2  # of the shelters, on a map with clusters
 _MOST_TRIES = 200  # where stations cover nearly everything, a shelter may then lie inside
 
 
@@ -26,6 +30,7 @@ class Recipe(NamedTuple):
     keeps_places: bool
     listed_stations: Floats  # (stations, 2), if it keeps places
     outside_coverage: bool
+    clusters: int = 0
 
 
 @inner
@@ -58,12 +63,29 @@ def _draw_shelters(world: World, recipe: Recipe, rng: Rng) -> None:
     for shelter in range(len(world.people)):
         people = MEDIAN_PEOPLE * math.exp(normal(rng, 0.0, SPREAD_OF_PEOPLE))
         world.people[shelter] = min(max(math.floor(people + 0.5), FEWEST_PEOPLE), MOST_PEOPLE)
+    clusters = np.empty((recipe.clusters, 3))
+    for cluster in clusters:
+        cluster[0], cluster[1] = unit(rng), unit(rng)
+        cluster[2] = uniform(rng, *_CLUSTER_DEVIATIONS)
     for shelter in range(len(world.people)):
         for _ in range(_MOST_TRIES):
-            x, y = recipe.width * unit(rng), recipe.height * unit(rng)
+            east, north = _draw_place(clusters, rng)
+            x, y = recipe.width * east, recipe.height * north
             world.x[shelter], world.y[shelter] = x, y
             if not (recipe.outside_coverage and _is_covered(world, x, y)):
                 break
+
+
+@inner
+def _draw_place(clusters: Floats, rng: Rng) -> tuple[float, float]:
+    """As shares of the sides. A cluster is a centre and a deviation, and earlier ones draw more."""
+    if len(clusters) == 0 or unit(rng) < _SCATTERED_SHARE:
+        return unit(rng), unit(rng)
+    cluster = clusters[below(rng, 1 + below(rng, len(clusters)))]
+    while True:
+        east, north = normal(rng, cluster[0], cluster[2]), normal(rng, cluster[1], cluster[2])
+        if 0 <= east <= 1 and 0 <= north <= 1:
+            return east, north
 
 
 @lean

@@ -26,6 +26,9 @@ class Settings(schema.Settings):
     stations: int = setting(30, "Number of base stations, before outages.", ge=0, le=MAX_STATIONS)
     width: float = setting(5_000.0, "Metres from west to east.", ge=SMALLEST, le=MAX_LENGTH)
     height: float = setting(7_000.0, "Metres from south to north.", ge=SMALLEST, le=MAX_LENGTH)
+    clusters: int = setting(
+        0, "Centres that most shelters gather around. 0: none.", ge=0, le=MAX_SHELTERS
+    )
     outside_coverage: bool = setting(True, "Draw shelters only where no working station reaches.")
     budget: int = setting(100, "Relays that the crews share.", "instance", ge=0, le=MAX_RELAYS)
     relay_range: Range = setting(100.0, "Metres that relays and shelters reach.", "instance")
@@ -80,4 +83,8 @@ class Settings(schema.Settings):
 PRESETS = {
     "paper": Preset("The 2017 paper's random scenario.", {}),
     "scarce": Preset("A quarter of the paper's budget.", {"budget": 25}),
+    "varied": Preset(
+        "Shelters in clusters, and some in reach of a station, as on real maps.",
+        {"clusters": 5, "outside_coverage": False, "width": 10_000, "height": 10_000},
+    ),
 }

@@ -81,7 +81,8 @@ class Simulator(simulator.Simulator[World]):
         if given is None:
             box = (0.0, 0.0, settings.width, settings.height)
             chances = _chances(settings.availability)
-            return Recipe(*box, chances, False, as_places([]), settings.outside_coverage)
+            shelters_by = settings.outside_coverage, settings.clusters
+            return Recipe(*box, chances, False, as_places([]), *shelters_by)
 
         shelters, stations = _shelter_places(given), as_places(given.stations)
         batch.x[:, : len(shelters)], batch.y[:, : len(shelters)] = shelters.T
