@@ -1,10 +1,11 @@
 """Finds a problem's built-in policies by name."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 from reliefzoo.baselines.core.kinds import Baseline, Rule
-from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.registry import find_problem
@@ -66,21 +67,25 @@ def has_own_network(scenario: Scenario) -> bool:
 
 
 def pretrained_path(scenario: Scenario) -> Path:
-    """The scenario's own network, or else the one that is likeliest to suit it."""
+    """The scenario's own network, or else the likeliest to suit it. See docs/training.md."""
+    own = own_weights(scenario)
     if has_own_network(scenario):
-        return own_weights(scenario)
+        return own
     problem, headline = scenario.problem, scenario.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    own = own_weights(scenario)
     paths = [path for pattern in patterns for path in sorted(own.parent.glob(pattern))]
     if not paths:
         raise InputError(f"No network is shipped for observation={own.parent.name!r}. Train one.")
-    is_special = own in paths and scenario.preset != problem.default_preset
-    return own if is_special and _mix_leaves_out(paths[0], scenario.preset) else paths[0]
+    features = list(replace(scenario, wrapper=None).feature_names)
+    infos = {path: Network.load(path).info for path in dict.fromkeys(paths)}
+    # If none fits, the first is refused when it is loaded, with the reason.
+    fitting = [path for path, info in infos.items() if info.features == features] or paths
+    is_special = own in fitting and scenario.preset != problem.default_preset
+    return own if is_special and _mix_leaves_out(infos[fitting[0]], scenario.preset) else fitting[0]
 
 
-def _mix_leaves_out(path: Path, preset: str | None) -> bool:
+def _mix_leaves_out(info: NetworkInfo, preset: str | None) -> bool:
     """Whether a network was trained on a mix in which no case starts from this preset."""
-    mix = Network.load(path).info.provenance["training"].get("mix")
+    mix = info.provenance["training"].get("mix")
     return bool(mix) and all(case.get("preset", _GENERAL_PRESET) != preset for case in mix)

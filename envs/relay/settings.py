@@ -85,4 +85,8 @@ class Settings(schema.RadioSettings):
 PRESETS = {
     "moving": Preset("Relays move at most one square per step.", {}),
     "paper": Preset("The paper's simulation: relays reach any point at once.", {"speed": None}),
+    "varied": Preset(
+        "Twice the area and team, on which the general networks start.",
+        {"size": 14, "responders": 80, "relays": 10},
+    ),
 }
