@@ -64,6 +64,14 @@ def test_imitation_alone_learns(tmp_path):
     assert gain_over("random", tmp_path) > 4
 
 
+def test_imitation_watches_every_case_of_a_mix(tmp_path):
+    """The run's own settings leave the teacher no choice, and the cases differ in their rows."""
+    mix = [{}, {"budget": 90}, {"budget": 90, "communities": 5}]
+    training = {"imitate": "paced", "imitation_steps": 3000, "learning_rate": 1e-9, "mix": mix}
+    quickly(tmp_path, 1, training, budget=0)
+    assert gain_over("random", tmp_path) > 4
+
+
 @pytest.mark.parametrize("env", environment_ids())
 def test_every_problem_trains_with_its_defaults(tmp_path, env):
     shorter = {"envs": 8, "rollout": 8, "select_episodes": 2, "imitation_steps": 50}
