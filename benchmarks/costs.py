@@ -121,7 +121,7 @@ def learner(name: str) -> str:
     from stable_baselines3.common.base_class import BaseAlgorithm
 
     from reliefzoo.training import train
-    from reliefzoo.training.trainer import MaskablePPO, Mix
+    from reliefzoo.training.learners import MaskablePPO, Mix
 
     learning: list[float] = []
     stepping: list[float] = []

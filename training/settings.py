@@ -15,18 +15,28 @@ from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
 from reliefzoo.envs.core.simulation.observers import FEATURES
+from reliefzoo.envs.core.simulation.radio import linked
 
 DEFAULTS = Path(__file__).parent / "defaults"
 MAX_STEPS = 10**12
+RECURRENT = "rmappo"
+_NOT_RECURRENT = (
+    *("mix", "rollout", "shortlist_by", "shortlist_size"),
+    *("imitate", "imitation_steps", "imitation_epochs"),
+)
 
 
 class TrainingSettings(Model):
     """A step is one agent's decision."""
 
-    algorithm: Literal["maskable-ppo", "ppo"] = "maskable-ppo"
+    algorithm: Literal["maskable-ppo", "ppo", "rmappo"] = "maskable-ppo"
     play: Literal["turns", "simultaneous"] = "turns"
-    critic: Literal["own", "team"] = "own"
-    """IPPO's critic sees the agent's own observation, and MAPPO's the whole team's."""
+    critic: Literal["own", "team", "state"] = "own"
+    """IPPO's critic sees the agent's own observation, and MAPPO's the team's or the state."""
+    memory: bool = False
+    """Whether each agent remembers its episode. `rmappo` does by default."""
+    messages: bool = False
+    """Whether agents learn what to tell each other. By default, `rmappo` does under `sensed`."""
     own_share: float | None = Field(None, ge=0, le=1)
     """Of an agent's own gain in its reward, in simultaneous play. The rest is the team's."""
     reward: Literal["team", "individual"] | None = "team"
@@ -109,11 +119,16 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     if scenario.wrapper is not None:
         # These defaults serve our own reward, which the wrapper may have changed.
         by_preset = {"imitate": "", "shortlist_by": "", "own_share": None}
+    if chosen.get("algorithm", (defaults | by_preset).get("algorithm")) == RECURRENT:
+        defaults, by_preset = _recurrent_defaults(mode, defaults, by_preset), {}
+    elif by_preset.get("algorithm") == RECURRENT:
+        by_preset = {}
     if "reward" in chosen:
         by_preset["own_share"] = None
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
+    _check_algorithm(scenario, settings)
     if scenario.wrapper is not None and (
         settings.play == "turns" or 0 < settings.share_of_own_gain < 1
     ):
@@ -136,6 +151,46 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
         raise unknown("baseline to imitate", settings.imitate, teachers)
     mixed_scenarios(scenario, settings)
     return settings
+
+
+def _recurrent_defaults(
+    mode: str, defaults: dict[str, Any], by_preset: dict[str, Any]
+) -> dict[str, Any]:
+    own = read_toml(DEFAULTS / f"{RECURRENT}.toml") | {"messages": mode == "sensed"}
+    if by_preset.get("algorithm") == RECURRENT:
+        own |= by_preset
+    merged = read_toml(DEFAULTS / "decentralised.toml") | defaults | by_preset | own
+    return {name: value for name, value in merged.items() if name not in _NOT_RECURRENT}
+
+
+def _check_algorithm(scenario: Scenario, settings: TrainingSettings) -> None:
+    """Refuse what the chosen learner cannot do."""
+    if settings.algorithm != RECURRENT:
+        asked = {
+            "memory": settings.memory,
+            "messages": settings.messages,
+            'critic = "state"': settings.critic == "state",
+        }
+        for name in (name for name, is_asked in asked.items() if is_asked):
+            raise InputError(f'{name} needs algorithm = "{RECURRENT}". Set that, or leave it out.')
+        return
+    usual = TrainingSettings()
+    asked = {"a wrapper": scenario.wrapper is not None, 'play = "turns"': settings.play == "turns"}
+    asked |= {name: getattr(settings, name) != getattr(usual, name) for name in _NOT_RECURRENT}
+    for name in (name for name, is_asked in asked.items() if is_asked):
+        raise InputError(
+            f"{RECURRENT} cannot train with {name}. Leave it out, or set "
+            'algorithm = "maskable-ppo".'
+        )
+    if settings.ignore and settings.critic == "state":
+        raise InputError(
+            'The state would show the critic what it must ignore. Set critic = "team".'
+        )
+    if settings.messages:
+        try:
+            linked(scenario.sample().simulator())
+        except InputError as error:
+            raise InputError(f"messages: {error}") from None
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:

@@ -33,8 +33,11 @@ class Stopwatch:
         self._deadline = self.after(1.0) if deadline is None else deadline
         self._grace_ends = cpu_now() + _GRACE_CPU_SECONDS
 
-    def check(self) -> None:
-        """Call often within a stage."""
+    def has_time(self) -> bool:
+        """Call this or `check` often within a stage."""
         self.on_check()
-        if now() > self._deadline and cpu_now() > self._grace_ends:
+        return now() <= self._deadline or cpu_now() <= self._grace_ends
+
+    def check(self) -> None:
+        if not self.has_time():
             raise OutOfTimeError

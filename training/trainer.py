@@ -1,4 +1,4 @@
-"""The training loop: roll out, update, choose the best checkpoint, save."""
+"""A run of any learner: learn, choose the best checkpoint, save, resume, and keep the time."""
 
 import io
 import math
@@ -10,10 +10,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-import numpy as np
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
@@ -26,20 +23,14 @@ from reliefzoo.envs.core.user_code import UserCodeError
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.evaluation.core.runs import CURVE, LATEST_WEIGHTS
 from reliefzoo.training.folder import CHECKPOINT, TENSORBOARD, RunPlan
-from reliefzoo.training.imitation import imitate
-from reliefzoo.training.mix import Mix
-from reliefzoo.training.network import Scorer
-from reliefzoo.training.policies import MaskableRowPolicy, RowPolicy
+from reliefzoo.training.learners import make_learner
 from reliefzoo.training.selection import Selection, selection_metric, training_seed
 from reliefzoo.training.settings import has_rows, mixed_scenarios
 from reliefzoo.training.stopwatch import OutOfTimeError, Stopwatch
-from reliefzoo.training.training_env import TrainingEnv
 
 _SECONDS_BETWEEN_SAVES = 5.0
 _SELECTION_SHARE = 0.2  # of a run's minutes: the most that one selection may take
 _EARLY_SELECTION_SHARE = 0.01  # the same for those that show how learning starts
-_MAX_ROLLOUT_BYTES = 4 * 2**30
-_SMALLEST_DEVIATION = 0.05  # a feature that hardly varies under random play may vary later
 
 
 @dataclass
@@ -62,14 +53,12 @@ class Trainer:
         self._watch = Stopwatch(started, record.minutes)
         scenario, settings = self._scenario, self._settings
         parts = mixed_scenarios(scenario, settings)
-        episodes, slots = (
-            max(n // len(parts), 1) for n in (settings.select_episodes, settings.envs)
-        )
+        episodes = max(settings.select_episodes // len(parts), 1)
         self._selections = [Selection(part, self._scoring, episodes) for part in parts]
         action_counts = {each.simulator.action_count for each in self._selections}
         most_actions = max(action_counts)
         is_cut = settings.shortlist_by and settings.shortlist_size < most_actions
-        self._info = NetworkInfo(
+        info = NetworkInfo(
             env=scenario.problem.id,
             wrapper=scenario.wrapper.name
             if scenario.wrapper and changes_observations(scenario)
@@ -81,13 +70,9 @@ class Trainer:
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
         )
-        if self._info.actions and len(action_counts) > 1:
+        if info.actions and len(action_counts) > 1:
             raise InputError("With these observations, all of mix must have the same actions.")
-        envs = [TrainingEnv(part, settings, self._info, slots) for part in parts]
-        self._env = Mix(envs, self._watch.check)
-        self._model = self._make_model()
-        self._model.policy.optimizer.register_step_post_hook(lambda *_: self._watch.check())
-        self._scorer: Scorer = self._model.policy.mlp_extractor
+        self._learner = make_learner(plan, parts, info, self._watch)
         self._progress = _Progress()
         self._command = plan.command()
         self._best: float | None = None
@@ -100,11 +85,10 @@ class Trainer:
             self._load()
         else:
             self._start_afresh()
-        progress, model = self._progress, self._model
-        self._env.scale_rewards(progress.reward_scale)
-        self._env.seed(training_seed(self._record.seed, progress.steps))
+        progress = self._progress
         logger = Logger(None, [TensorBoardOutputFormat(str(self._folder / TENSORBOARD))])
-        model.set_logger(logger)
+        seed = training_seed(self._record.seed, progress.steps)
+        self._learner.begin(seed, progress.steps, progress.reward_scale, logger)
         saved = now()
         try:
             # However slow the start was, try to learn something.
@@ -135,72 +119,26 @@ class Trainer:
         }
 
     def _learn(self, rate: float) -> bool:
-        """One rollout and update. False if the run's time ran out in the middle."""
-        model, first = self._model, self._model.num_timesteps
-        model.lr_schedule = lambda _: rate
+        """One rollout and update. False if the run's time ran out in the rollout."""
         self._watch.begin_stage()
         try:
-            model.learn(1, reset_num_timesteps=False)
+            self._progress.steps += self._learner.learn(rate)
         except OutOfTimeError:
-            if model.num_timesteps - first == model.n_steps * model.n_envs:  # it was updating
-                self._progress.steps = model.num_timesteps
             return False
-        self._progress.steps = model.num_timesteps
         return True
 
-    def _make_model(self) -> Any:
-        settings, masked = self._settings, self._settings.algorithm == "maskable-ppo"
-        steps = self._env.num_envs * settings.rollout
-        shape = self._env.observation_space["observation"].shape  # type: ignore[index]
-        if steps * math.prod(shape) * 4 > _MAX_ROLLOUT_BYTES:
-            raise InputError(
-                f"A rollout of {steps:,} steps with {math.prod(shape):,} numbers each passes the "
-                f"limit of {_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set "
-                "shortlist_by."
-            )
-        # Equal batches: a last one of a few steps would make a noisy update.
-        batches = max(round(steps / settings.batch_size), 1)
-        algorithm: Any = MaskablePPO if masked else PPO
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
-            return algorithm(
-                MaskableRowPolicy if masked else RowPolicy,
-                self._env,
-                n_steps=settings.rollout,
-                batch_size=math.ceil(steps / batches),
-                n_epochs=settings.epochs,
-                gamma=settings.gamma,
-                gae_lambda=settings.gae_lambda,
-                clip_range=settings.clip_range,
-                ent_coef=settings.entropy,
-                policy_kwargs={"hidden": settings.hidden},
-                seed=self._record.seed,
-                device=_present_device(settings.device),
-            )
-
     def _start_afresh(self) -> None:
-        settings, seed = self._settings, self._record.seed
-        self._env.seed(training_seed(seed, 1))
         self._watch.begin_stage()
         try:
-            centre, deviation, reward_sizes = self._env.probe(np.random.default_rng(seed))
+            sizes = self._learner.measure(training_seed(self._record.seed, 1))
         except OutOfTimeError:
             raise InputError(
                 f"{self._record.minutes:g} minutes are too few even to start on a problem of this "
                 "size. Give more minutes, fewer envs, or a smaller problem."
             ) from None
         self._record.write(self._folder)
-        self._scorer.centre[:] = torch.from_numpy(centre)
-        used = [name.partition("[")[0] not in settings.ignore for name in self._info.features]
-        self._scorer.scale[:] = torch.from_numpy(used / np.maximum(deviation, _SMALLEST_DEVIATION))
-        self._progress.reward_scale = [
-            settings.reward_scale / (s or 1.0) for s in reward_sizes.tolist()
-        ]
-        if settings.imitate is not None:
-            deadline = self._watch.after(1 / 3)
-            imitate(
-                self._scorer, self._scenario, settings, self._info, training_seed(seed, 2), deadline
-            )
+        self._progress.reward_scale = [self._settings.reward_scale / (s or 1.0) for s in sizes]
+        self._learner.warm_up()
         self._select()
         self._save()
 
@@ -240,7 +178,7 @@ class Trainer:
             **more,
         }
         known = {"provenance": provenance, "sampled": self._progress.sampled}
-        return self._scorer.export(self._info.model_copy(update=known))
+        return self._learner.export(self._learner.info.model_copy(update=known))
 
     def _select(self, logger: Logger | None = None) -> None:
         """The first selection shows whether selections fit into the run."""
@@ -274,17 +212,17 @@ class Trainer:
             self._export(selection_score=score).save(self._folder / BEST_WEIGHTS)
 
     def _try(self, sampled: bool) -> float | None:
-        network = self._scorer.export(self._info.model_copy(update={"sampled": sampled}))
+        network = self._learner.export(self._learner.info.model_copy(update={"sampled": sampled}))
         scores = [each.score(network, self._watch.check) for each in self._selections]
         return None if None in scores else fmean(score or 0.0 for score in scores)
 
     def _save(self, is_finished: bool = False) -> None:
-        policy, progress = self._model.policy, self._progress
+        learner, progress = self._learner, self._progress
         progress.seconds = self._watch.seconds()
         checkpoint = {
             "format": FORMAT,
-            "policy": policy.state_dict(),
-            "optimiser": policy.optimizer.state_dict(),
+            "policy": learner.policy.state_dict(),
+            "optimiser": learner.optimiser.state_dict(),
             "progress": asdict(progress),
         }
         content = io.BytesIO()  # torch would not say why it cannot write a file
@@ -299,12 +237,12 @@ class Trainer:
         write_json(self._folder / CURVE, {"format": FORMAT, **curve})
 
     def _load(self) -> None:
-        path, policy = self._folder / CHECKPOINT, self._model.policy
+        path, learner = self._folder / CHECKPOINT, self._learner
         try:
             checkpoint = torch.load(path, map_location="cpu", weights_only=True)
             check_format(checkpoint, str(path))
-            policy.load_state_dict(checkpoint["policy"])
-            policy.optimizer.load_state_dict(checkpoint["optimiser"])
+            learner.policy.load_state_dict(checkpoint["policy"])
+            learner.optimiser.load_state_dict(checkpoint["optimiser"])
             self._progress = _Progress(**checkpoint["progress"])
         except (pickle.UnpicklingError, RuntimeError, EOFError, OSError, KeyError, TypeError):
             raise InputError(
@@ -314,18 +252,5 @@ class Trainer:
         best = self._folder / BEST_WEIGHTS  # it may be newer than the checkpoint
         provenance = Network.load(best).info.provenance if best.exists() else {}
         self._best = provenance.get("selection_score")
-        self._model.num_timesteps = self._progress.steps
         self._watch.started -= self._progress.seconds
         self._record.write(self._folder)
-
-
-def _present_device(name: str) -> torch.device:
-    """Stable-Baselines3 would fall back on the CPU without a word."""
-    try:
-        torch.ones(1, device=name).item()
-    except Exception as error:  # each kind of device fails in a way of its own
-        cause = str(error).partition("\n")[0].partition(". ")[0][:200]
-        raise InputError(
-            f'device: torch cannot use {name!r} here ({cause}). Choose another, such as "cpu".'
-        ) from None
-    return torch.device(name)

@@ -21,6 +21,12 @@ from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Model, validate
 
 MAX_WEIGHT_BYTES = 64 * 2**20
+_SPEAKER_WIDTH = 16
+
+
+def place_bytes(count: int) -> int:
+    """The bytes that it takes to name one of `count` places."""
+    return ((count - 1).bit_length() + 7) // 8
 
 
 class NetworkInfo(Model):
@@ -40,6 +46,10 @@ class NetworkInfo(Model):
     shortlist_by: str | None = None
     shortlist_size: int = Field(0, ge=0, le=100_000)
     provenance: dict[str, Any] = Field(default_factory=dict)
+    memory: int = Field(0, ge=0, le=4096)
+    """The width of its LSTM, if it has one."""
+    says: int = Field(0, ge=0, le=4096)
+    """How many numbers it tells its teammates, of each row or of its vector."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -49,7 +59,28 @@ class NetworkInfo(Model):
             raise ValueError("shortlist_by must be a feature, with a shortlist_size of 2 or more.")
         if self.shortlist_by and self.actions:
             raise ValueError("shortlist_by needs observations with a row per action.")
+        if self.shortlist_by and self.is_recurrent:
+            raise ValueError("shortlist_by does not go with memory or says.")
         return self
+
+    @property
+    def is_recurrent(self) -> bool:
+        """Whether it remembers or speaks. It then plays as a `Recurrent`."""
+        return bool(self.memory or self.says)
+
+    def as_json(self) -> str:
+        """Without the fields that a plain network does not need, so that its digest stays."""
+        return self.model_dump_json(exclude=None if self.is_recurrent else {"memory", "says"})
+
+    def check_bandwidth(self, scenario: Scenario, subject: str) -> None:
+        """A message must hold all that it says, or at least one number and its place."""
+        if not self.says:
+            return
+        count = self.says * (1 if self.actions else scenario.sample().simulator().action_count)
+        if (has := getattr(scenario.settings, "bandwidth", 0)) < (
+            least := min(count, 1 + place_bytes(count))
+        ):
+            raise InputError(f"{subject} needs a bandwidth of at least {least}, not {has}.")
 
     @property
     def shortlist(self) -> Shortlist | None:
@@ -60,20 +91,37 @@ class NetworkInfo(Model):
 
 def weight_shapes(info: NetworkInfo, hidden: int) -> dict[str, tuple[int, ...]]:
     features = len(info.features)
+    inputs, gates = features + 2 * info.says, 4 * info.memory
+    summary = hidden if info.actions else hidden + inputs
     shapes: dict[str, tuple[int, ...]] = {
         "centre": (features,),
         "scale": (features,),
-        "encode.weight": (hidden, features),
+        "encode.weight": (hidden, inputs),
         "encode.bias": (hidden,),
         "mix.weight": (hidden, hidden),
         "score.weight": (info.actions or 1, hidden),
     }
+    if info.memory:
+        shapes |= {
+            "memory.weight_ih_l0": (gates, summary),
+            "memory.bias_ih_l0": (gates,),
+            "memory.weight_hh_l0": (gates, info.memory),
+            "memory.bias_hh_l0": (gates,),
+            "recall.weight": (hidden, info.memory),
+        }
+    if info.says:
+        shapes |= {
+            "notice.weight": (_SPEAKER_WIDTH, features),
+            "notice.bias": (_SPEAKER_WIDTH,),
+            "say.weight": (info.says, _SPEAKER_WIDTH),
+            "say.bias": (info.says,),
+        }
     if info.actions:
         return shapes | {"mix.bias": (hidden,), "score.bias": (info.actions,)}
     return shapes | {
-        "context.weight": (hidden, hidden + features),
+        "context.weight": (hidden, summary),
         "context.bias": (hidden,),
-        "direct.weight": (1, features),
+        "direct.weight": (1, inputs),
     }
 
 
@@ -92,31 +140,31 @@ class Network:
     @cached_property
     def digest(self) -> str:
         content = b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
-        return hashlib.sha256(self.info.model_dump_json().encode() + content).hexdigest()
+        return hashlib.sha256(self.info.as_json().encode() + content).hexdigest()
 
     def scores(self, seen: Singles, masks: Mask) -> Singles:
         """The logits, before masking."""
         return self._score_vectors(seen) if self.info.actions else self._score_rows(seen, masks)
 
-    def _standardised(self, features: Singles) -> Singles:
+    def standardised(self, features: Singles) -> Singles:
         return (features - self.weights["centre"]) * self.weights["scale"]
 
-    def _layer(self, name: str, inputs: Singles) -> Singles:
+    def layer(self, name: str, inputs: Singles) -> Singles:
         return inputs @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
 
     def _score_vectors(self, vectors: Singles) -> Singles:
-        encoded = np.maximum(self._layer("encode", self._standardised(vectors)[:, None]), 0)
-        return self._layer("score", np.maximum(self._layer("mix", encoded), 0))[:, 0]
+        encoded = np.maximum(self.layer("encode", self.standardised(vectors)[:, None]), 0)
+        return self.layer("score", np.maximum(self.layer("mix", encoded), 0))[:, 0]
 
     def _score_rows(self, rows: Singles, masks: Mask) -> Singles:
         """Each action's row, given a context pooled over the legal rows."""
-        weights, legal, inputs = self.weights, masks.astype(np.float32), self._standardised(rows)
-        encoded = np.maximum(self._layer("encode", inputs), 0)
+        weights, legal, inputs = self.weights, masks.astype(np.float32), self.standardised(rows)
+        encoded = np.maximum(self.layer("encode", inputs), 0)
         shares = legal / legal.sum(axis=1, keepdims=True)
-        highest = self._standardised((rows * legal[:, :, None]).max(axis=1))
+        highest = self.standardised((rows * legal[:, :, None]).max(axis=1))
         pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
         mixed = encoded @ weights["mix.weight"].T
-        np.maximum(np.add(mixed, self._layer("context", pooled[:, None]), out=mixed), 0, out=mixed)
+        np.maximum(np.add(mixed, self.layer("context", pooled[:, None]), out=mixed), 0, out=mixed)
         scores: Singles = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
         return scores
 
@@ -174,9 +222,10 @@ class Network:
                 f"{source} chooses among {info.actions} actions, and these settings give "
                 f"{actions}. Use the settings that it was trained on, or train on these."
             )
+        info.check_bandwidth(own, source)
 
     def save(self, path: PathLike) -> None:
-        arrays: dict[str, Any] = {"card": np.array(self.info.model_dump_json()), **self.weights}
+        arrays: dict[str, Any] = {"card": np.array(self.info.as_json()), **self.weights}
         with replacing(path) as draft:
             np.savez(draft, **arrays)
 

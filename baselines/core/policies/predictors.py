@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.networks.recurrent import Recurrent
 from reliefzoo.baselines.core.policies import sb3
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
 from reliefzoo.baselines.core.policies.speech import Speech
-from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.arrays import Flags, Ints, Singles
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.user_code import seeded_globals
@@ -49,22 +50,63 @@ class NetworkDecider(_Chooser):
         super().__init__(deterministic, preprocess)
         self._network = network
 
-    def decide(self, inputs: PolicyInput) -> Ints:
+    def _seen(self, inputs: PolicyInput) -> Any:
         seen = self._input(inputs, inputs.starting.repeat(inputs.seats))
         rows: Any = seen.get("observation") if isinstance(seen, Mapping) else seen
         if self._network.info.actions and np.ndim(rows) > 2 and self._network.info.wrapper:
             rows = rows.reshape(len(rows), -1)  # as in training
         self._network.check_input(np.shape(rows)[1:], inputs.choices)
+        return np.asarray(rows)
+
+    def decide(self, inputs: PolicyInput) -> Ints:
+        rows = self._seen(inputs)
         open_seats = inputs.due.repeat(inputs.seats) & inputs.masks[:, 1:].any(axis=1)
         seats = slice(None) if open_seats.all() else np.flatnonzero(open_seats)
         logits = np.full(inputs.masks.shape, -np.inf, np.float32)
         logits[:, 0] = 0.0
         if open_seats.any():
-            logits[seats] = self._network.logits(np.asarray(rows)[seats], inputs.masks[seats])
+            logits[seats] = self._network.logits(rows[seats], inputs.masks[seats])
+        return self._chosen(logits, inputs)
+
+    def _chosen(self, logits: Singles, inputs: PolicyInput) -> Ints:
         if self.deterministic:
             best: Ints = logits.argmax(axis=1)
             return best
         return inputs.draw(np.exp(logits - logits.max(axis=1, keepdims=True)))
+
+
+class RecurrentDecider(NetworkDecider):
+    """Each seat has a memory of its own, and learns of the others only from its inbox."""
+
+    def __init__(
+        self, network: Network, deterministic: bool, preprocess: Preprocess | None
+    ) -> None:
+        super().__init__(network, deterministic, preprocess)
+        self._recurrent, self.speaks = Recurrent(network), network.info.says > 0
+        self._memory = self._before = self._recurrent.blank_memory(0)
+
+    def speak(self, inputs: PolicyInput) -> Speech:
+        self._rows = self._recurrent.rows_of(self._seen(inputs).astype(np.float32, copy=False))
+        said = self._recurrent.speak(self._rows, inputs.bandwidth)
+        return Speech(said, np.full(len(said), said.shape[1]))
+
+    def decide(self, inputs: PolicyInput) -> Ints:
+        network, masks = self._recurrent, inputs.masks.copy()
+        masks[:, 0] |= ~masks.any(axis=1)  # an episode that is over may have no legal action
+        if self.speaks:
+            rows = network.listen(self._rows, inputs.inbox, inputs.heard, inputs.bandwidth)
+        else:
+            rows = network.rows_of(self._seen(inputs).astype(np.float32, copy=False))
+        if not len(self._memory):
+            self._memory, self._before = (network.blank_memory(len(rows)) for _ in range(2))
+        # A decision that is made again starts from the same memory as the first time.
+        moves_on = inputs.due if inputs.again is None else inputs.due & ~inputs.again
+        moved, due = moves_on.repeat(inputs.seats), inputs.due.repeat(inputs.seats)
+        self._before[moved] = self._memory[moved]
+        self._before[inputs.starting.repeat(inputs.seats)] = 0
+        scores, memory = network.act(rows, masks, self._before)
+        self._memory[due] = memory[due]
+        return self._chosen(np.where(masks, scores, np.float32(-np.inf)), inputs)
 
 
 class PredictorDecider(_Chooser):

@@ -27,7 +27,12 @@ from reliefzoo.baselines.core.policies.deciders import (
     RuleDecider,
 )
 from reliefzoo.baselines.core.policies.declared import Declared, declare, name_of
-from reliefzoo.baselines.core.policies.predictors import NetworkDecider, PredictorDecider, accepted
+from reliefzoo.baselines.core.policies.predictors import (
+    NetworkDecider,
+    PredictorDecider,
+    RecurrentDecider,
+    accepted,
+)
 from reliefzoo.baselines.core.policies.spec import (
     CENTRAL,
     DECENTRALISED,
@@ -191,12 +196,19 @@ class _Resolver:
         network.check_fits(self.scenario, self.is_wrapped or declared.preprocess is not None)
         info, asked, wrapper = network.info, declared.deterministic, self.scenario.wrapper
         deterministic = not info.sampled if asked is None else asked
-        make = partial(_model_decider, NetworkDecider, network, deterministic, declared.preprocess)
+        kind = RecurrentDecider if info.is_recurrent else NetworkDecider
+        make = partial(_model_decider, kind, network, deterministic, declared.preprocess)
         mode, notes = self._mode_for(info.observation, declared), []
         if info.wrapper and wrapper and _bare(info.wrapper) != _bare(wrapper.name):
             notes.append(f"was trained through another wrapper: {info.wrapper}.")
+        spec = self._model_spec(make, declared, info.play, mode, deterministic, notes)
+        if info.is_recurrent and spec.takes_turns:
+            raise InputError(
+                f"{network.origin} keeps a memory for each agent, so it cannot take turns. Leave "
+                "out play."
+            )
         return replace(
-            self._model_spec(make, declared, info.play, mode, deterministic, notes),
+            spec,
             is_ours=declared.preprocess is None,
             network=network,
             identity=network.digest,
