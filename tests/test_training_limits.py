@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import warnings
 
 import pytest
 
@@ -48,6 +49,17 @@ def test_a_selection_that_would_take_the_whole_run_is_given_up(tmp_path, slow_ma
 @pytest.mark.parametrize("training", [{"rollout": 5000}, {"epochs": 1000}], ids=str)
 def test_a_rollout_or_an_update_stops_when_the_time_is_over(tmp_path, slow_machine, training):
     assert quickly(tmp_path, training, minutes=30)["seconds"] < 1900
+
+
+@pytest.mark.parametrize("slow", [{"slots": 900}, {"epochs": 1000}], ids=str)
+def test_rmappo_stops_an_episode_or_an_update_when_the_time_is_over(tmp_path, slow_machine, slow):
+    training = {"algorithm": "rmappo", "envs": 4, "select_episodes": 1}
+    training["epochs"] = slow.get("epochs", 1)
+    config = SMALL | {"slots": slow.get("slots", 8)}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*selection episodes take too long")
+        (run,) = train("dispatch", tmp_path, minutes=25, training=training, **config)["runs"]
+    assert 1400 < run["seconds"] < 1560
 
 
 def test_too_few_minutes_to_start_leave_nothing_behind(tmp_path, slow_machine):

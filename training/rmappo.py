@@ -55,6 +55,12 @@ class Radio:
         return said.unsqueeze(-3) * links[..., None]
 
 
+def highest_row(rows: Tensor) -> Tensor:
+    """The same as `amax(-2)`, in half the time."""
+    columns = rows.flatten(0, -3)[:, :, None].permute(0, 3, 1, 2)
+    return nn.functional.max_pool2d(columns, (rows.shape[-2], 1)).view(*rows.shape[:-2], -1)
+
+
 class Standardiser(nn.Module):
     centre: Tensor
     scale: Tensor
@@ -117,7 +123,7 @@ class Actor(Standardiser):
         context: Any = 0.0
         if self.has_rows:
             shares = (legal / legal.sum(-1, keepdim=True)).unsqueeze(-2)
-            highest = (rows.detach() + barred[..., None]).amax(-2)
+            highest = highest_row(rows.detach() + barred[..., None])
             summary = torch.cat([(shares @ encoded.view(by_row))[..., 0, :], highest], -1)
             context, own = self.context(summary), torch.cat([own, highest], -1)
         if self.has_memory:
@@ -209,9 +215,9 @@ class RecurrentMAPPO:
                 heard, links = self.radio.carry(env, self.actor.speak(rows)[0])
                 heard, now["links"] = heard[None], links[None]
             logs, now["own"], memory = self.actor.act(rows, now["legal"], heard, memory)
-            chances = (now["legal"] if at_random else logs.exp()).flatten(0, -2)
-            drawn = torch.multinomial(chances, 1, generator=self.generator)
-            now["actions"] = drawn.view(*logs.shape[:-1], 1)
+            sums = (now["legal"] if at_random else logs.exp() * now["legal"]).cumsum(-1)
+            drawn = torch.rand(sums[..., :1].shape, generator=self.generator, device=self.device)
+            now["actions"] = (sums < (1 - drawn) * sums[..., -1:]).sum(-1, keepdim=True)
             now["logs"] = logs.gather(-1, now["actions"])[..., 0]
             seen, gains, terminated, truncated, _ = env.step(
                 now["actions"][0, ..., 0].cpu().numpy()

@@ -53,7 +53,14 @@ def own_weights(scenario: Scenario) -> Path:
     """Where a network for just this mode, preset and objective would be shipped."""
     mode = scenario.settings.observation
     folder = WEIGHTS if mode == FEATURES else WEIGHTS / mode
-    return folder / f"{scenario.problem.id}.{scenario.preset}.{scenario.headline}.npz"
+    path = folder / f"{scenario.problem.id}.{scenario.preset}.{scenario.headline}.npz"
+    return _for_bandwidth(path, scenario)
+
+
+def _for_bandwidth(path: Path, scenario: Scenario) -> Path:
+    """A network that speaks may have a twin that was trained with just this bandwidth."""
+    twin = path.with_suffix(f".{getattr(scenario.settings, 'bandwidth', 0)}-bytes.npz")
+    return twin if twin.exists() else path
 
 
 def has_own_network(scenario: Scenario) -> bool:
@@ -77,7 +84,8 @@ def pretrained_path(scenario: Scenario) -> Path:
     problem, headline = scenario.problem, scenario.headline
     presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    paths = [path for pattern in patterns for path in sorted(own.parent.glob(pattern))]
+    found = (path for pattern in patterns for path in sorted(own.parent.glob(pattern)))
+    paths = [_for_bandwidth(path, scenario) for path in found]
     if not paths:
         raise InputError(f"No network is shipped for observation={own.parent.name!r}. Train one.")
     features = list(replace(scenario, wrapper=None).feature_names)
