@@ -60,6 +60,8 @@ def _named(texts: list[str], tasks: list[str] | None) -> dict[str, object]:
     policies: dict[str, object] = {}
     for text in texts:
         name, _, policy = text.partition("=")
+        if "=" in policy and os.sep not in policy and not os.path.exists(policy):  # noqa: PTH110
+            name, _, policy = text.rpartition("=")  # a name such as λ=0.9
         if not (name and policy) or os.sep in name or os.path.exists(text):  # noqa: PTH110
             name = policy = text
         if name in policies:

@@ -1,7 +1,7 @@
 """The document marl-eval.json, in the one shape that marl-eval reads without losing anything.
 
 Within an environment, that tool needs every algorithm on every task, with equal numbers of runs
-and steps. It takes the steps as evenly spaced, and splits its keys at commas.
+and steps. It takes the steps as evenly spaced, ignores case in names, and splits them at commas.
 """
 
 from collections.abc import Sequence
@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.evaluation.suite.references import RunScores
-from reliefzoo.evaluation.suite.standings import TaskScores, by_track, on_all
+from reliefzoo.evaluation.suite.standings import AS_REFERENCE, TaskScores, by_track, on_all
 
-_STEPS = 21
+_STEPS = 51  # that tool draws a curve one step short, so steps are small
 
 
 def marl_eval(tasks: Sequence[TaskScores]) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def _environment(tasks: Sequence[TaskScores], names: list[str], count: int) -> d
     grid = -(-max(ends) // (_STEPS - 1)) * np.arange(_STEPS) if has_curves else np.zeros(1, int)
     return {
         task.task.name: {
-            name.replace(",", ";"): {
+            _distinct(name, task): {
                 f"run_{number}": _run(task, run, grid, bool(has_curves))
                 for number, run in enumerate((task.entry(name).runs * count)[:count], 1)
             }
@@ -53,6 +53,11 @@ def _environment(tasks: Sequence[TaskScores], names: list[str], count: int) -> d
         }
         for task in tasks
     }
+
+
+def _distinct(name: str, task: TaskScores) -> str:
+    is_taken = name not in task.given and name.lower() in map(str.lower, task.given)
+    return (AS_REFERENCE.format(name) if is_taken else name).replace(",", ";")
 
 
 def _run(task: TaskScores, run: RunScores, grid: Any, has_curves: bool) -> dict[str, Any]:

@@ -119,7 +119,11 @@ def test_a_file_is_known_by_its_weights_and_a_callable_plays_anew(tmp_path, play
     assert (out / "earlier-1/benchmark.json").exists()
 
 
-def test_a_name_stays_text(tmp_path):
+def test_a_name_stays_text(cli, tmp_path):
+    assert (
+        "λ=0.9  "
+        in cli("benchmark", "tasking-local", "--policy", "λ=0.9=greedy", "--out", tmp_path).out
+    )
     benchmark("tasking-local", {r"<b>x|\input{y}": "greedy"}, out=tmp_path)
     assert "<b>x" not in (tmp_path / "index.html").read_text(encoding="utf-8")
     assert r"\input" not in (tmp_path / "tables.tex").read_text(encoding="utf-8")

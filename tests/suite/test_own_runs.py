@@ -208,12 +208,13 @@ def test_equal_scores_share_a_rank_and_raw_shows_its_best_rule(tmp_path):
 
 def test_marl_evals_file_has_equal_runs_and_one_grid_of_steps(tmp_path):
     runs = [Run("greedy", [(0, 0.2), (10**6, 0.4)])] * 2
-    benchmark(TASK, {"mine, v2": runs}, out=tmp_path)
+    benchmark(TASK, {"mine, v2": runs, "GREEDY": "random"}, out=tmp_path)
     document = json.loads((tmp_path / "marl-eval.json").read_text(encoding="utf-8"))
     assert [*document] == ["local", "local with 3 runs"]
     for count, environment in zip((2, 3), document.values(), strict=True):
         algorithms = environment[TASK]
         assert {len(runs) for runs in algorithms.values()} == {count}
+        assert len({name.lower() for name in algorithms}) == len(algorithms)
         assert not any("," in name for name in algorithms)
         grids = {
             tuple(step.get("step_count") for step in run.values())
@@ -222,7 +223,7 @@ def test_marl_evals_file_has_equal_runs_and_one_grid_of_steps(tmp_path):
         }
         ((*grid, _),) = grids
         assert len(set(np.diff(grid))) == 1
-    halfway = document["local"][TASK]["mine; v2"]["run_2"]["step_11"]
+    halfway = document["local"][TASK]["mine; v2"]["run_2"]["step_26"]
     assert (halfway["step_count"], halfway["return"]) == (500_000, pytest.approx([0.3]))
 
 
