@@ -17,7 +17,7 @@ from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPER
 
 _OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, "random"), GREY)
 _TASK_MARKERS = "x+123"
-_LONGEST_NAME = 30
+_LONGEST_NAME, _WIDEST_LINEAR = 30, 20
 
 
 def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure]:
@@ -82,16 +82,21 @@ def _curves(task: TaskScores, colours: Mapping[str, str]) -> Figure:
     scores are of other episodes, so they are not drawn.
     """
     plot = Figure(figsize=(5.6, 3), layout="constrained")
-    axes, lines, later = plot.add_subplot(), {}, []
+    axes, lines, later, ends = plot.add_subplot(), {}, [], []
     for name in _with_curves(task):
         for run in (run for run in task.entry(name).runs if run.curve):
             steps, scores = np.transpose(run.curve)
             (lines[name],) = axes.plot(steps, scores, ".-", color=colours[name], lw=1, ms=4)
+            ends.append(max(steps[-1], 1))
             later += scores[min(1, len(scores) - 1) :].tolist()
     margin = 0.1 * np.ptp(later) or 0.01
     axes.set(ylim=(min(later) - 2 * margin, max(later) + margin), xlabel="Steps of training")
     axes.set_ylabel(f"{task.task.scenario.headline}\non the selection episodes")
-    axes.locator_params("x", nbins=6)
+    if max(ends) > _WIDEST_LINEAR * min(ends):  # or the shortest run would be a dot
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))))
+        axes.set_xlim(left=0)
+    else:
+        axes.locator_params("x", nbins=6)
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     add_legend(plot, list(lines.items()), _LONGEST_NAME, loc="outside right upper")
     return tidied(plot)
