@@ -145,7 +145,7 @@ class Instance(Model):
 class RadioInstance(Instance):
     """For a problem with `RadioSettings`."""
 
-    link_seed: int | None = Field(None, ge=0, lt=2**64)
+    link_seed: int | None = Field(default=None, ge=0, lt=2**64)
     """Decides which links `link_loss` takes down. Without it, each episode draws one."""
     breakdowns: list[Annotated[int, Field(ge=0, le=2**31)] | None] | None = None
     """Per agent: its first round out, counted from 0, or None."""

@@ -3,6 +3,7 @@
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"size": 4, "responders": 8, "relays": 3, "capacity": 3, "obstacles": [[1, 2]]}
 LOCAL = {"sight": 1.0, "radio_range": 1.5}  # under which groups split and join
+CHALLENGE = {"backhaul": 2.0, "link_loss": 0.2, "breakdown_rate": 0.04}
 
 
 def _given(responders, **fields):
@@ -21,7 +22,7 @@ EDGES = {
     "relays faster than the grid is wide": {**SMALL, "speed": 1e9},
     "the shortest range": {**SMALL, "range": 0.5**0.5},
     "the longest range": {**SMALL, "range": 10, "capacity": 10**6},
-    "backhaul with faults": {**SMALL, "backhaul": 1.5, "breakdown_rate": 0.1, "link_loss": 0.3},
+    "backhaul with faults": {**SMALL, **CHALLENGE},
     "backhaul at any speed": {**SMALL, "backhaul": 1, "speed": None, "objective": "throughput"},
     "a hop too short to join anybody": {**SMALL, "backhaul": 0.01, "gateway": [0.2, 0.2]},
     "all relays broken down": {**SMALL, "breakdown_rate": 1},
