@@ -11,6 +11,7 @@ from release.pinning import checksum
 from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.evaluation import evaluate, run, tasks
 from reliefzoo.evaluation.suite.references import References
+from reliefzoo.evaluation.suite.tasks import choose_tasks
 
 PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text(encoding="utf-8"))
 SLOW = ("lookahead", "local-search")
@@ -22,12 +23,23 @@ def summed_up(task):
     return checksum(seen)
 
 
-def test_sixteen_tasks_in_four_tracks_are_listed(cli):
+def test_the_tasks_of_five_tracks_are_listed(cli):
     tracks = Counter(task.track for task in tasks().values())
-    assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3}
+    assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3, "challenge": 3}
     assert all(task.seeds == list(range(2**40, 2**40 + 200)) for task in tasks().values())
     listed = cli("list").out
     assert all(name in listed for name in tasks())
+
+
+def test_no_name_stands_for_the_first_sixteen_tasks_and_all_for_every_one(cli):
+    assert [task.name for task in choose_tasks(None)] == list(tasks())[:16]
+    assert [task.name for task in choose_tasks("all")] == list(tasks())
+    assert "Did you mean 'dispatch-drones'" in cli("evaluate", "dispatch-drone").err
+
+
+def test_spotter_shows_what_eight_bytes_are_worth():
+    (run,) = References.of("dispatch-drones-narrow").policies["spotter"].runs
+    assert sum(run.scores) / len(run.scores) >= 39
 
 
 @pytest.mark.parametrize("name", tasks())
