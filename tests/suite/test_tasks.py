@@ -50,8 +50,11 @@ def test_instances_and_first_observations_are_pinned(name):
 @pytest.mark.parametrize("name", tasks())
 def test_a_published_episode_replays(name):
     task, known = tasks()[name], References.of(name)
-    assert set(playable_names(task.scenario)) <= set(known.policies)
-    names = [n for n in playable_names(task.scenario) if n not in SLOW or task.track == "features"]
+    # The challenge's own rules came later than the other tracks, and it has no shipped networks.
+    absent = {"pretrained"} if task.track == "challenge" else {"spotter", "chain"}
+    playable = [name for name in playable_names(task.scenario) if name not in absent]
+    assert set(playable) <= set(known.policies)
+    names = [name for name in playable if name not in SLOW or task.track == "features"]
     place = sum(name.encode()) % 200
     results = evaluate(name, names, seed=task.seeds[place], episodes=1)
     for policy in names:
@@ -61,7 +64,7 @@ def test_a_published_episode_replays(name):
         assert known.policies[policy].control == results["details"][policy]["control"]
 
 
-@pytest.mark.parametrize("name", tasks())
+@pytest.mark.parametrize("name", [task.name for task in choose_tasks(None)])
 def test_each_learner_has_three_runs_with_curves_to_their_end(name):
     task, known = tasks()[name], References.of(name)
     learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}
