@@ -11,6 +11,7 @@ from release.pinning import checksum
 from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.evaluation import evaluate, run, tasks
 from reliefzoo.evaluation.suite.references import References
+from reliefzoo.evaluation.suite.tasks import choose_tasks
 
 PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text(encoding="utf-8"))
 SLOW = ("lookahead", "local-search")
@@ -22,12 +23,23 @@ def summed_up(task):
     return checksum(seen)
 
 
-def test_sixteen_tasks_in_four_tracks_are_listed(cli):
+def test_the_tasks_of_five_tracks_are_listed(cli):
     tracks = Counter(task.track for task in tasks().values())
-    assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3}
+    assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3, "challenge": 3}
     assert all(task.seeds == list(range(2**40, 2**40 + 200)) for task in tasks().values())
     listed = cli("list").out
     assert all(name in listed for name in tasks())
+
+
+def test_no_name_stands_for_the_first_sixteen_tasks_and_all_for_every_one(cli):
+    assert [task.name for task in choose_tasks(None)] == list(tasks())[:16]
+    assert [task.name for task in choose_tasks("all")] == list(tasks())
+    assert "Did you mean 'dispatch-drones'" in cli("evaluate", "dispatch-drone").err
+
+
+def test_spotter_shows_what_eight_bytes_are_worth():
+    (run,) = References.of("dispatch-drones-narrow").policies["spotter"].runs
+    assert sum(run.scores) / len(run.scores) >= 39
 
 
 @pytest.mark.parametrize("name", tasks())
@@ -38,8 +50,11 @@ def test_instances_and_first_observations_are_pinned(name):
 @pytest.mark.parametrize("name", tasks())
 def test_a_published_episode_replays(name):
     task, known = tasks()[name], References.of(name)
-    assert set(playable_names(task.scenario)) <= set(known.policies)
-    names = [n for n in playable_names(task.scenario) if n not in SLOW or task.track == "features"]
+    # The challenge's own rules came later than the other tracks, and it has no shipped networks.
+    absent = {"pretrained"} if task.track == "challenge" else {"spotter", "chain"}
+    playable = [name for name in playable_names(task.scenario) if name not in absent]
+    assert set(playable) <= set(known.policies)
+    names = [name for name in playable if name not in SLOW or task.track == "features"]
     place = sum(name.encode()) % 200
     results = evaluate(name, names, seed=task.seeds[place], episodes=1)
     for policy in names:
@@ -49,7 +64,7 @@ def test_a_published_episode_replays(name):
         assert known.policies[policy].control == results["details"][policy]["control"]
 
 
-@pytest.mark.parametrize("name", tasks())
+@pytest.mark.parametrize("name", [task.name for task in choose_tasks(None)])
 def test_each_learner_has_three_runs_with_curves_to_their_end(name):
     task, known = tasks()[name], References.of(name)
     learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}
