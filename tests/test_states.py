@@ -14,10 +14,11 @@ def test_raw_states_catch_up_with_those_of_features(name):
     module = import_module(f"reliefzoo.envs.{name}")
     small = import_module(f"cases.{module.PROBLEM.name}").SMALL
     envs = [module.vector_env(3, observation=mode, **small) for mode in ("features", "raw")]
-    seen, rng, endings = [env.reset(seed=0)[0] for env in envs][0], np.random.default_rng(0), 0
+    (seen, _), _ = (env.reset(seed=0) for env in envs)
+    rng, endings = np.random.default_rng(0), 0
     while endings < 9:
         actions = np.argmax(seen["action_mask"] * (1 + rng.random(seen["action_mask"].shape)), 2)
-        seen, _, terminated, *_ = [env.step(actions) for env in envs][0]
+        (seen, _, terminated, *_), _ = (env.step(actions) for env in envs)
         endings += terminated.sum()
         if rng.random() < 0.4:
             assert_equal(envs[1].state(), envs[0].state())

@@ -94,14 +94,12 @@ class Settings(schema.RadioSettings):
 PRESETS = {
     "moving": Preset("Relays move at most one square per step.", {}),
     "paper": Preset("The paper's simulation: relays reach any point at once.", {"speed": None}),
-<<<<<<< HEAD
     "backhaul": Preset(
         "A relay serves only while a chain of relays joins it to the gateway.",
         {"relays": 8, "backhaul": 2.5, "gateway": (5, 0)},
-=======
+    ),
     "varied": Preset(
         "Twice the area and team, on which the general networks start.",
         {"size": 14, "responders": 80, "relays": 10},
->>>>>>> general
     ),
 }

@@ -24,7 +24,7 @@ def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
     problem, config, edges_only
 ):
     names = list(baselines_of(problem))
-    if {"drones", "backhaul"} & {*config}:  # which add to the observation, so no shipped network fits
+    if {"drones", "backhaul"} & {*config}:  # no shipped network fits their observations
         names.remove("pretrained")
     results = evaluate(problem.id, names, episodes=2, **config)
     masked = {name for name, details in results["details"].items() if details["masked_actions"]}
