@@ -44,7 +44,7 @@ class Chain(ForSurvivors):
         outlook = Outlook(self._demand(view), self._backhaul, view.capacity, by_rate)
         anneal_routes(routes, self._lattice, outlook, self._trials, new_rng(self.rng))
         if view.speed is None:
-            return routes[1].astype(np.int64) + 1
+            return np.array(routes[1] + 1, np.int64)
         shifts = to_places(self._lattice, routes[1]) - view.positions
         actions: Ints = (shifts[:, None] == view.moves).all(axis=2).argmax(axis=1)
         return actions

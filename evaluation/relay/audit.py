@@ -13,13 +13,13 @@ from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from reliefzoo.envs.core.schema import Point
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.evaluation.core.verdict import Audit
 
 __all__ = ["step_scores"]
 
 TOLERANCE = 1e-9  # in squares
+Point = tuple[float, float]
 
 
 def audit(instance: Instance, plan: Plan) -> Audit:
