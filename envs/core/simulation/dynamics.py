@@ -212,6 +212,9 @@ class PythonSimulator(Simulator[Any]):
     def notes(self) -> Any:
         return [None] * self.num_envs
 
+    def notes_from(self, first: int) -> Any:
+        return self.notes
+
     @property
     def drivers(self) -> Drivers:
         return make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)

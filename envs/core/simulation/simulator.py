@@ -197,6 +197,9 @@ class Simulator(ABC, Generic[World]):
     def notes(self) -> Any:
         return self.observer.notes
 
+    def notes_from(self, first: int) -> Any:
+        return self.observer.notes_from(first)
+
     def require_same_spaces(self, other: Simulator[Any], name: str) -> None:
         """Refuse the simulator of the instance `name`, if it cannot take this one's place."""
         ours, theirs = (
@@ -303,7 +306,7 @@ class Simulator(ABC, Generic[World]):
         """`play` in the environments that are `playing`, then observe all, into given arrays."""
         self.drivers.advance(
             self.batch,
-            self.observer.notes_from(span[0] if span else 0),
+            self.notes_from(span[0] if span else 0),
             self.progress,
             playing,
             actions,
