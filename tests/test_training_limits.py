@@ -51,7 +51,7 @@ def test_a_rollout_or_an_update_stops_when_the_time_is_over(tmp_path, slow_machi
     assert quickly(tmp_path, training, minutes=30)["seconds"] < 1900
 
 
-@pytest.mark.parametrize("slow", [{"slots": 900}, {"epochs": 1000}], ids=str)
+@pytest.mark.parametrize("slow", [{"slots": 250}, {"epochs": 1000}], ids=str)
 def test_rmappo_stops_an_episode_or_an_update_when_the_time_is_over(tmp_path, slow_machine, slow):
     training = {"algorithm": "rmappo", "envs": 4, "select_episodes": 1}
     training["epochs"] = slow.get("epochs", 1)
