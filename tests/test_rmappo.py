@@ -109,8 +109,6 @@ def test_an_update_replays_what_the_environment_carried_and_teaches_the_speaker(
 class Recall(Dynamics):
     """A side is shown in the first round only. Naming it in the last pays 1."""
 
-    features = {"left": "1 if left is shown.", "right": "The same.", "last": "1 at the end."}
-
     @staticmethod
     def generate(settings, rng):
         return {"side": int(rng.integers(2)), "rounds": int(rng.integers(3, 5))}

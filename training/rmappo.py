@@ -40,11 +40,9 @@ class Radio:
         inbox, links = (torch.from_numpy(a).to(said) for a in env.exchange((2 * sent - 1).cpu()))
         got = (inbox + 1) / 2 * links[..., None]
         if self.pairs is not None:
-            values, *digits = got.split(self.pairs, -1)
-            places = sum(
-                (255 * part).round().long() * d for part, d in zip(digits, self.digits, strict=True)
-            )
-            got = got.new_zeros(*links.shape, self.count).scatter_(-1, places, values)
+            values, *digits = got.chunk(1 + len(self.digits), -1)
+            places = torch.stack(digits, -1).mul(255).round() @ got.new_tensor(self.digits)
+            got = got.new_zeros(*links.shape, self.count).scatter_(-1, places.long(), values)
         return got, links
 
     def replay(self, said: Tensor, links: Tensor) -> Tensor:

@@ -174,7 +174,7 @@ def _check_algorithm(scenario: Scenario, settings: TrainingSettings) -> None:
         for name in (name for name, is_asked in asked.items() if is_asked):
             raise InputError(f'{name} needs algorithm = "{RECURRENT}". Set that, or leave it out.')
         return
-    usual = TrainingSettings()
+    usual = TrainingSettings.model_construct()
     asked = {"a wrapper": scenario.wrapper is not None, 'play = "turns"': settings.play == "turns"}
     asked |= {name: getattr(settings, name) != getattr(usual, name) for name in _NOT_RECURRENT}
     for name in (name for name, is_asked in asked.items() if is_asked):

@@ -46,9 +46,9 @@ class NetworkInfo(Model):
     shortlist_by: str | None = None
     shortlist_size: int = Field(0, ge=0, le=100_000)
     provenance: dict[str, Any] = Field(default_factory=dict)
-    memory: int = Field(0, ge=0, le=4096)
+    memory: int = Field(default=0, ge=0, le=4096)
     """The width of its LSTM, if it has one."""
-    says: int = Field(0, ge=0, le=4096)
+    says: int = Field(default=0, ge=0, le=4096)
     """How many numbers it tells its teammates, of each row or of its vector."""
 
     @model_validator(mode="after")
