@@ -75,19 +75,17 @@ def test_an_axis_may_be_a_keyword_of_the_generator(mine):
 
 
 @pytest.mark.parametrize("name", ["dispatch", "tasking", "relay", "recovery", "operation"])
-def test_listed_instances_play_as_they_do_alone_in_every_interface(name):
+def test_listed_instances_play_as_they_do_alone(name):
     module, small = import_module(f"reliefzoo.envs.{name}_v0"), import_module(f"cases.{name}").SMALL
     source, listed = module.parallel_env(**small), []
     for seed in range(3):
         source.reset(seed=seed)
         listed.append(source.instance())
     listed = listed[:1] if name == "recovery" else listed  # whose actions follow its map
-    env, batch = module.parallel_env(instances=listed), module.vector_env(3, instances=listed)
-    seen, _ = batch.reset(seed=4)
-    for index, seed in enumerate((4, 5, 6)):
+    env = module.parallel_env(instances=listed)
+    for seed in (4, 5, 6):
         alone = module.parallel_env(instance=listed[seed % len(listed)])
-        first = alone.reset(seed=seed)[0]
-        assert_equal(seen["observation"][index], [each["observation"] for each in first.values()])
+        assert_equal(env.reset(seed=seed), alone.reset(seed=seed))
         assert_equal(record_episode(env, seed), record_episode(alone, seed))
         assert (env.plan(), env.metrics()) == (alone.plan(), alone.metrics())
         assert_equal(env.state(), alone.state())
@@ -103,6 +101,13 @@ def test_episodes_of_other_lengths_share_a_batch_and_copies_go_on_alone(mine):
     steps = [batch.step(idle) for _ in range(7)]
     # The first plays items 0 and 2, of 2 and 4 rounds, with a step between them for the reset.
     assert [step[2][0] for step in steps] == [False, True, False, False, False, False, True]
+    alone = dispatch_v0.vector_env(1, instance=listed[1])
+    alone.reset()
+    for seen, rewards, *_ in steps[:3]:
+        own_seen, own_rewards, *_ = alone.step(idle[:1])
+        assert_equal(
+            (seen["observation"][1], rewards[1]), (own_seen["observation"][0], own_rewards[0])
+        )
     for twin in twins:
         assert_equal([twin.step(idle) for _ in range(7)], steps)
 

@@ -97,6 +97,16 @@ def test_a_registered_problem_has_every_interface(example):
     assert np.array_equal(seen[2, 0], single.reset(seed=7)[0]["station_0"]["observation"])
 
 
+def test_a_batch_plays_listed_instances_of_a_users_problem(example):
+    listed = [
+        example.Recharging.generate(example.RechargingSettings(slots=n), np.random.default_rng(n))
+        for n in (1, 2)
+    ]
+    batch = register(example.PROBLEM).vector_env(2, instances=listed)
+    batch.reset(seed=0)
+    assert batch.step(np.zeros((2, 2), int))[2].tolist() == [True, False]
+
+
 def test_without_refills_the_example_scores_as_dispatch_does(example):
     # The depot lies out of reach, so both simulators have the same rules.
     given = example.Recharging.generate(example.RechargingSettings(), np.random.default_rng(0))

@@ -2,16 +2,19 @@
 
 A *batch* is a named tuple of arrays whose first axis is the environment, or has length 1 where all
 environments share the array. A *world* is the same named tuple without that axis. A field with no
-other axis must hold records.
+other axis must hold records. Where environments differ in size, a batch is a list that holds a
+batch of one for each.
 """
 
 from typing import Any, TypeVar
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.extending import overload
 from numba.np.arrayobj import populate_array
+from numba.typed import List
 
-from reliefzoo.envs.core.compiled.kernels import compiled_as
+from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel
 
 World = TypeVar("World", bound=tuple[Any, ...])
 
@@ -22,6 +25,8 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
     The views borrow the batch's memory. Ordinary ones would count references, with an atomic
     operation per array and call, on counters that all threads share.
     """
+    if isinstance(batch, types.ListType):
+        return None
     fields = [f.dtype if f.ndim == 1 else f.copy(ndim=f.ndim - 1) for f in batch]
     world = types.BaseTuple.from_types(fields, batch.instance_class)
 
@@ -48,10 +53,31 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
 
 @compiled_as(_world_of)
 def world_of(batch: Any, env: int) -> Any:
-    """The world of one environment. In plain Python, a batch may also be a list of worlds."""
+    """The world of one environment. A user's problem lists its worlds as plain objects."""
     if isinstance(batch, list):
-        return batch[env]
+        return world_of(batch[env], 0) if isinstance(batch[env], tuple | list) else batch[env]
     return type(batch)(*(field[env if len(field) > 1 else 0] for field in batch))
+
+
+@overload(world_of)
+def _world_in_list(batch: Any, env: Any) -> Any:
+    return (
+        (lambda batch, env: world_of(batch[env], 0)) if isinstance(batch, types.ListType) else None
+    )
+
+
+@kernel
+def repeated(item: Any, count: int) -> Any:
+    """A list that kernels can read. Numba's own methods of such lists compile in every process."""
+    items = List()
+    for _ in range(count):
+        items.append(item)
+    return items
+
+
+@kernel
+def put(items: Any, index: int, item: Any) -> None:
+    items[index] = item
 
 
 def zeros_for_one(*shape: int, dtype: Any = np.float64, shared: bool = False) -> Any:

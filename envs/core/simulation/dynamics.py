@@ -214,7 +214,8 @@ class PythonSimulator(Simulator[Any]):
 
     @property
     def drivers(self) -> Drivers:
-        return make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)
+        loops = make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)
+        return Drivers(*(blamed(self._subject)(loop) for loop in loops))
 
     def start(self, which: Flags, span: Span) -> None:
         with blamed(self._subject):
@@ -222,10 +223,6 @@ class PythonSimulator(Simulator[Any]):
             for dynamics in (self.batch[env].dynamics for env in np.flatnonzero(which)):
                 if (list(dynamics.agents), dynamics.actions) != (self.agents, self.action_count):
                     raise InputError("Its agents and actions must be the same in every episode.")
-
-    def advance(self, *arguments: Any, **keywords: Any) -> None:
-        with blamed(self._subject):
-            super().advance(*arguments, **keywords)
 
     def instance(self, env: int = 0) -> Instance:
         instance: Instance = self.batch[env].instance

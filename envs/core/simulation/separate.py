@@ -6,9 +6,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Singles
+from reliefzoo.envs.core.compiled.batch import put, repeated
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.drivers import Drivers
 from reliefzoo.envs.core.simulation.radio import LinkedSimulator, linked
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 
@@ -74,6 +76,7 @@ class InstanceSimulators(SeparateSimulators):
 
     def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         super().__init__(scenario, num_envs, scenario.episode(0)[1].simulator())
+        self._lists: dict[str, Any] = {}
         self._positions = np.zeros(self.num_envs, np.uint64)  # in a list of instances
         instances, mode = scenario.instances, scenario.settings.observation
         if mode not in instances.checked_modes:
@@ -99,28 +102,33 @@ class InstanceSimulators(SeparateSimulators):
             member.seed(0)  # any seed: its place in our `progress` has the real one
             member.progress, self.members[env] = now, member
             member.reset()
+            for part, items in self._lists.items():
+                put(items, env, getattr(member, part))
             self._positions[env : env + 1] += np.uint64(self.num_envs)
 
-    def advance(
-        self,
-        playing: Flags,
-        actions: Ints,
-        gains: Floats,
-        observations: tuple[Singles, Mask],
-        span: Span | None = None,
-        skip_below: int = 0,
-        first_observer: int = 0,
-    ) -> None:
-        rows, masks = observations
-        for env in range(*(span or self._whole)):
-            member, own = self.members[env], slice(env, env + 1)
-            member.max_cycles, seen = self.max_cycles, (rows[own], masks[own])
-            member.advance(
-                playing[own], actions[own], gains[own], seen, None, skip_below, first_observer
-            )
+    @property
+    def drivers(self) -> Drivers:
+        return self._first.drivers
 
-    def shaping(self) -> Floats:
-        return np.concatenate([member.shaping() for member in self.members])
+    @property
+    def batch(self) -> Any:
+        return self._listed("batch")
+
+    @property
+    def notes(self) -> Any:
+        return self._listed("notes")
+
+    def _listed(self, part: str) -> Any:
+        """The members' batches or notes, as one batch for the drivers."""
+        if self.num_envs == 1:  # so that the drivers need not compile again, for a list
+            return getattr(self.members[0], part)
+        if not self._first.releases_gil:
+            return [getattr(member, part) for member in self.members]
+        if part not in self._lists:
+            self._lists[part] = repeated(getattr(self._first, part), self.num_envs)
+            for env, member in enumerate(self.members):
+                put(self._lists[part], env, getattr(member, part))
+        return self._lists[part]
 
     def fork(self) -> Self:
         twin = copy.copy(self)
@@ -129,6 +137,9 @@ class InstanceSimulators(SeparateSimulators):
         twin._positions = self._positions.copy()
         twin._share_progress()
         return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_lists": {}}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, members=[copy.copy(member) for member in state["members"]])

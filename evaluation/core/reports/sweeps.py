@@ -82,7 +82,7 @@ def chart(results: Results) -> Chart:
         first, (*results["over"], *["instances"] * _feeds_generator(results))
     )
     caption = [
-        f"{label}: means{' ± 95% intervals' * has_intervals}. {quoted(where)}.",
+        f"Means{' ± 95% intervals' * has_intervals}, for {quoted(where)}.",
         *dict.fromkeys(
             note for point in results["points"] for note in comparison.setting_notes(point)
         ),
