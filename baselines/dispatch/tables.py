@@ -19,7 +19,7 @@ def shared(make: Callable[..., Any]) -> Callable[..., Any]:
 
     @wraps(make)
     def find(array: Floats, *numbers: float | None) -> Any:
-        key = hashlib.sha256(np.ascontiguousarray(array)).digest(), array.shape, numbers
+        key = hashlib.sha256(np.ascontiguousarray(array).data).digest(), array.shape, numbers
         if (table := made.get(key)) is None:
             table = made[key] = make(array, *numbers)
             table.setflags(write=False)

@@ -136,7 +136,8 @@ class RadioSimulator(LinkedSimulator[World]):
         if self._draws_seed or self._breakdown_rate:
             arrays = (self.progress, which, self._faults.link_seed, self._faults.breakdowns)
             drawing = (self._draws_seed, float(self._breakdown_rate), self.most_rounds())
-            draw_faults(*(array[slice(*span)] for array in arrays), *drawing)
+            arguments: list[Any] = [*(array[slice(*span)] for array in arrays), *drawing]
+            draw_faults(*arguments)
         super().start(which, span)
 
     def with_faults(self, instance: AnyInstance, env: int) -> AnyInstance:
