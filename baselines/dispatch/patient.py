@@ -34,8 +34,8 @@ class Patient(Paced):
     def decide(self, view: View) -> Ints:
         if not view.growth or not (weights := trusted_weights(view)).any():
             return super().decide(view)
-        view = view._replace(weights=weights)
-        factor = 1 + view.growth
+        growth, view = view.growth, view._replace(weights=weights)
+        factor = 1 + growth
         self._arrivals = _MEMORY * self._arrivals + (view.weights > self._unserved * factor)
         self._slots = _MEMORY * self._slots + 1
         self._heaviest = max(self._heaviest, view.weights.max())
@@ -44,7 +44,7 @@ class Patient(Paced):
         # A wait adds `growth` of the weight. If a task arrives, the lighter of the two is lost: on
         # average, the share 1 - w / 2 of a weight w on a scale of 0 to 1.
         scaled = view.weights / self._heaviest
-        pays = (view.growth > chances * (1 - scaled / 2)) & (scaled * factor <= 1)
+        pays = (growth > chances * (1 - scaled / 2)) & (scaled * factor <= 1)
         waits = pays & (view.slots - view.slot > _HARVEST_SLOTS)
         actions = super().decide(view._replace(weights=np.where(waits, 0.0, view.weights)))
         self._unserved = view.weights.copy()

@@ -22,6 +22,7 @@ from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.simulator import as_stops
+from reliefzoo.envs.dispatch.world import WAITED
 
 
 def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:
@@ -43,7 +44,7 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
             served = found
         bound, timed_out = min(bound, proven), not closed
 
-    grounded = [[None] * len(instance.drones)] * len(served) if instance.drones else None
-    plan = Plan(served=as_stops(served), flown=grounded)
+    grounded = np.full((len(served), len(instance.drones or ())), WAITED)
+    plan = Plan(served=as_stops(served), flown=as_stops(grounded) if instance.drones else None)
     score, plan = best_of([ScoredPlan(total_weight(case, served), plan), online])
     return judged(plan, score, bound, timed_out)

@@ -54,7 +54,7 @@ def solve(case: Case, seconds: float) -> tuple[Ints | None, float, bool]:
             working = np.flatnonzero(slot < case.lasts)
             present = [(move, 1.0) for move in moves[working, slot, :, place].flat]
             program.constrain(present + unserved, low=0)
-            for station in working:  # whoever travels there serves
+            for station in working.tolist():  # whoever travels there serves
                 arriving = np.delete(moves[station, slot, :, place], place)
                 program.constrain([(move, 1.0) for move in arriving] + unserved, high=0)
 
