@@ -131,7 +131,8 @@ class _Code:
         tasks = tasks[weights[tasks] > 0]
         doublings = np.log2(weights[tasks]) - np.log2(self._top_weight)
         levels = np.clip(np.rint(_TOP_WEIGHTS_BYTE + _STEPS_PER_DOUBLING * doublings), 1, 255)
-        return np.column_stack([levels, tasks[:, None] // self._digits % 256]).ravel() / 127.5 - 1
+        entries: Floats = np.column_stack([levels, tasks[:, None] // self._digits % 256])
+        return entries.ravel() / 127.5 - 1
 
     def read(self, message: Singles) -> tuple[Ints, Floats]:
         """Padding is 0, which no byte is."""
