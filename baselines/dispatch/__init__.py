@@ -7,7 +7,7 @@ from reliefzoo.baselines.dispatch.patient import Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
 from reliefzoo.baselines.dispatch.scout import Scout
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
-from reliefzoo.baselines.dispatch.spotter import Spotter
+from reliefzoo.baselines.dispatch.spotter import Spotter, has_drones
 
 __all__: list[str] = []
 
@@ -20,6 +20,8 @@ BASELINES = {
     "paced": Baseline("Best assignment, at a price on distance that paces the budget.", Paced),
     "patient": Baseline("Like paced, but lets a task grow where that should pay.", Patient),
     "scout": Baseline("Like paced, but also goes to look where its knowledge is old.", Scout),
-    "spotter": Baseline("Drones send their heaviest tasks, and stations share them out.", Spotter),
+    "spotter": Baseline(
+        "Drones send their heaviest tasks, and stations share them out.", Spotter, suits=has_drones
+    ),
     "offline": Baseline("The best plan found with all weights known, and a bound.", solver=solve),
 }

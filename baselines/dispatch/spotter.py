@@ -1,5 +1,7 @@
 """Drones take the posts that see most and send their heaviest tasks. Stations share those out."""
 
+from typing import Any
+
 import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
@@ -142,3 +144,7 @@ class _Code:
         doublings = (entries[:, 0].astype(np.float64) - _TOP_WEIGHTS_BYTE) / _STEPS_PER_DOUBLING
         exists = tasks < self._communities  # a teammate may speak another code
         return tasks[exists], self._top_weight * 2 ** doublings[exists]
+
+
+def has_drones(scenario: Any) -> bool:
+    return bool((scenario.instance or scenario.settings).drones)

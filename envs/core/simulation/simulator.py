@@ -303,7 +303,7 @@ class Simulator(ABC, Generic[World]):
         """`play` in the environments that are `playing`, then observe all, into given arrays."""
         self.drivers.advance(
             self.batch,
-            self.observer.notes_from(span[0] if span else 0),
+            self.observer.notes_from(span[0]) if span and span[0] else self.notes,
             self.progress,
             playing,
             actions,
