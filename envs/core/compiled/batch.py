@@ -61,9 +61,10 @@ def world_of(batch: Any, env: int) -> Any:
 
 @overload(world_of)
 def _world_in_list(batch: Any, env: Any) -> Any:
-    return (
-        (lambda batch, env: world_of(batch[env], 0)) if isinstance(batch, types.ListType) else None
-    )
+    def first_of_its_own(batch: Any, env: Any) -> Any:
+        return world_of(batch[env], 0)
+
+    return first_of_its_own if isinstance(batch, types.ListType) else None
 
 
 @kernel
