@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba.core import cgutils, types
-from numba.extending import overload
 from numba.np.arrayobj import populate_array
 from numba.typed import List
 
@@ -25,8 +24,7 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
     The views borrow the batch's memory. Ordinary ones would count references, with an atomic
     operation per array and call, on counters that all threads share.
     """
-    if isinstance(batch, types.ListType):
-        return None
+    given, batch = batch, batch.item_type if isinstance(batch, types.ListType) else batch
     fields = [f.dtype if f.ndim == 1 else f.copy(ndim=f.ndim - 1) for f in batch]
     world = types.BaseTuple.from_types(fields, batch.instance_class)
 
@@ -44,11 +42,16 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
         return view._getvalue()
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        arrays, index = cgutils.unpack_tuple(builder, arguments[0]), arguments[1]
+        whole, index = arguments
+        if given is not batch:
+            item = batch(given, types.intp)
+            whole = context.compile_internal(builder, lambda items, at: items[at], item, arguments)
+            context.nrt.decref(builder, batch, whole)  # the list keeps it alive
+        arrays = cgutils.unpack_tuple(builder, whole)
         views = [borrow(context, builder, *pair, index) for pair in zip(batch, arrays, strict=True)]
         return context.make_tuple(builder, world, views)
 
-    return world(batch, types.intp), generate
+    return world(given, types.intp), generate
 
 
 @compiled_as(_world_of)
@@ -57,14 +60,6 @@ def world_of(batch: Any, env: int) -> Any:
     if isinstance(batch, list):
         return world_of(batch[env], 0) if isinstance(batch[env], tuple | list) else batch[env]
     return type(batch)(*(field[env if len(field) > 1 else 0] for field in batch))
-
-
-@overload(world_of)
-def _world_in_list(batch: Any, env: Any) -> Any:
-    def first_of_its_own(batch: Any, env: Any) -> Any:
-        return world_of(batch[env], 0)
-
-    return first_of_its_own if isinstance(batch, types.ListType) else None
 
 
 @kernel
