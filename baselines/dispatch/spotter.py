@@ -1,5 +1,7 @@
 """Drones take the posts that see most and send their heaviest tasks. Stations share those out."""
 
+from typing import Any
+
 import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced
@@ -131,7 +133,8 @@ class _Code:
         tasks = tasks[weights[tasks] > 0]
         doublings = np.log2(weights[tasks]) - np.log2(self._top_weight)
         levels = np.clip(np.rint(_TOP_WEIGHTS_BYTE + _STEPS_PER_DOUBLING * doublings), 1, 255)
-        return np.column_stack([levels, tasks[:, None] // self._digits % 256]).ravel() / 127.5 - 1
+        entries: Floats = np.column_stack([levels, tasks[:, None] // self._digits % 256])
+        return entries.ravel() / 127.5 - 1
 
     def read(self, message: Singles) -> tuple[Ints, Floats]:
         """Padding is 0, which no byte is."""
@@ -141,3 +144,7 @@ class _Code:
         doublings = (entries[:, 0].astype(np.float64) - _TOP_WEIGHTS_BYTE) / _STEPS_PER_DOUBLING
         exists = tasks < self._communities  # a teammate may speak another code
         return tasks[exists], self._top_weight * 2 ** doublings[exists]
+
+
+def has_drones(scenario: Any) -> bool:
+    return bool((scenario.instance or scenario.settings).drones)

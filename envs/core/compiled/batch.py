@@ -2,7 +2,8 @@
 
 A *batch* is a named tuple of arrays whose first axis is the environment, or has length 1 where all
 environments share the array. A *world* is the same named tuple without that axis. A field with no
-other axis must hold records.
+other axis must hold records. Where environments differ in size, a batch is a list that holds a
+batch of one for each.
 """
 
 from typing import Any, TypeVar
@@ -10,8 +11,9 @@ from typing import Any, TypeVar
 import numpy as np
 from numba.core import cgutils, types
 from numba.np.arrayobj import populate_array
+from numba.typed import List
 
-from reliefzoo.envs.core.compiled.kernels import compiled_as
+from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel
 
 World = TypeVar("World", bound=tuple[Any, ...])
 
@@ -22,6 +24,7 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
     The views borrow the batch's memory. Ordinary ones would count references, with an atomic
     operation per array and call, on counters that all threads share.
     """
+    given, batch = batch, batch.item_type if isinstance(batch, types.ListType) else batch
     fields = [f.dtype if f.ndim == 1 else f.copy(ndim=f.ndim - 1) for f in batch]
     world = types.BaseTuple.from_types(fields, batch.instance_class)
 
@@ -39,19 +42,38 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
         return view._getvalue()
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        arrays, index = cgutils.unpack_tuple(builder, arguments[0]), arguments[1]
+        whole, index = arguments
+        if given is not batch:
+            item = batch(given, types.intp)
+            whole = context.compile_internal(builder, lambda items, at: items[at], item, arguments)
+            context.nrt.decref(builder, batch, whole)  # the list keeps it alive
+        arrays = cgutils.unpack_tuple(builder, whole)
         views = [borrow(context, builder, *pair, index) for pair in zip(batch, arrays, strict=True)]
         return context.make_tuple(builder, world, views)
 
-    return world(batch, types.intp), generate
+    return world(given, types.intp), generate
 
 
 @compiled_as(_world_of)
 def world_of(batch: Any, env: int) -> Any:
-    """The world of one environment. In plain Python, a batch may also be a list of worlds."""
+    """The world of one environment. A user's problem lists its worlds as plain objects."""
     if isinstance(batch, list):
-        return batch[env]
+        return world_of(batch[env], 0) if isinstance(batch[env], tuple | list) else batch[env]
     return type(batch)(*(field[env if len(field) > 1 else 0] for field in batch))
+
+
+@kernel
+def repeated(item: Any, count: int) -> Any:
+    """A list that kernels can read. Numba's own methods of such lists compile in every process."""
+    items = List()
+    for _ in range(count):
+        items.append(item)
+    return items
+
+
+@kernel
+def put(items: Any, index: int, item: Any) -> None:
+    items[index] = item
 
 
 def zeros_for_one(*shape: int, dtype: Any = np.float64, shared: bool = False) -> Any:
