@@ -20,9 +20,10 @@ DISPATCH = WEIGHTS / "dispatch_v0.paper.total_weight.npz"
 
 
 def scenario_of(path):
-    env, preset, _ = path.stem.split(".")
+    env, preset, _, *twin = path.stem.split(".")
     mode = "features" if path.parent == WEIGHTS else path.parent.name
-    return find_problem(env).configure({"observation": mode}, preset)
+    narrowed = {"bandwidth": int(name.removesuffix("-bytes")) for name in twin}
+    return find_problem(env).configure({"observation": mode, **narrowed}, preset)
 
 
 def some_rounds_in(path):
@@ -88,6 +89,8 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
     assert path.stat().st_size < 500_000
     assert info.provenance["command"].startswith(f"reliefzoo train {scenario.problem.name} ")
     assert {"seed", "steps"} <= set(info.provenance)
+    if info.is_recurrent:  # test_rmappo.py compares these with torch, over whole episodes
+        return
 
     rows, masks = some_rounds_in(path).observe()
     sizes = len(info.features), len(network.weights["encode.bias"])
@@ -101,7 +104,7 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
 
 @pytest.mark.parametrize(
     "path",
-    [path for path in SHIPPED if path.parent != WEIGHTS],
+    [path for path in SHIPPED if path.parent != WEIGHTS and not Network.load(path).info.says],
     ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_each_agent_acts_on_its_own_observation_alone(path):

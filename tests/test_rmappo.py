@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from reliefzoo.baselines import as_policy, make_policy, team
+from reliefzoo.baselines.core.builtin import pretrained_path
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs import Dynamics, InputError, Problem, dispatch_v0, relay_v0
 from reliefzoo.evaluation import evaluate
@@ -238,3 +239,24 @@ def test_a_memory_per_agent_cannot_take_turns():
     _, network = learner_and_network(dispatch_v0, config, memory=True)
     with pytest.raises(InputError, match="cannot take turns"):
         make_policy(as_policy(network, play="turns"), dispatch_v0.env(**config))
+
+
+@pytest.mark.parametrize("name", ["dispatch-drones", "dispatch-drones-narrow", "relay-backhaul"])
+def test_a_challenge_network_comes_from_its_own_task_and_todays_defaults(name):
+    scenario = scenario_for(name, {})
+    made = Network.load(pretrained_path(scenario)).info.provenance
+    assert TrainingSettings(**made["training"]) == training_settings(scenario, {})
+    assert made["config"].get("bandwidth") == scenario.config().get("bandwidth")
+    assert f"--steps {made['training']['steps']} --seed 0" in made["command"]
+    assert pretrained_path(scenario_for(name, {"link_loss": 0.2})) == pretrained_path(scenario)
+
+
+def test_an_agent_that_hears_nobody_acts_on_its_own_observation_alone():
+    def first_station(others, link_loss):
+        env = dispatch_v0.vector_env(16, **DRONES | {"link_loss": link_loss})
+        seen = env.reset(seed=0)[0]
+        seen["observation"][:, 1:] *= others
+        return make_policy("pretrained", env)(seen)[:, 0].tolist()
+
+    assert first_station(0, link_loss=1) == first_station(1, link_loss=1)
+    assert first_station(0, link_loss=0) != first_station(1, link_loss=0)

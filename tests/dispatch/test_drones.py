@@ -152,9 +152,9 @@ def test_faults_do_not_change_which_network_pretrained_takes():
             pretrained_path(configure({"observation": mode} | f, preset)) for f in ({}, faults)
         ]
         assert paths[0] == paths[1]
-    for config in ({"observation": "sensed"}, {"drones": 1}):
+    for config in ({"observation": "local", "drones": 1}, {"drones": 1}):
         assert "pretrained" not in default_policies(configure(config))
-        with pytest.raises(ValueError, match=r"No network is shipped|other features"):
+        with pytest.raises(ValueError, match="other features"):
             evaluate("dispatch", "pretrained", episodes=1, **config)
 
 

@@ -50,8 +50,7 @@ def test_instances_and_first_observations_are_pinned(name):
 @pytest.mark.parametrize("name", tasks())
 def test_a_published_episode_replays(name):
     task, known = tasks()[name], References.of(name)
-    absent = {"pretrained"} if task.track == "challenge" else set()  # it has no networks yet
-    playable = [name for name in playable_names(task.scenario) if name not in absent]
+    playable = playable_names(task.scenario)
     assert set(playable) <= set(known.policies)
     names = [name for name in playable if name not in SLOW or task.track == "features"]
     place = sum(name.encode()) % 200
