@@ -45,7 +45,8 @@ def main() -> None:
         [["Mode", "Usual", "On a generator", "Through a wrapper"]],
     )
     for mode in ("features", "local"):
-        rate(1, observation=mode)  # which compiles
+        for own in ({}, {"instances": like_the_paper}):
+            rate(1, observation=mode, **own)  # which compiles
         usual = rate(steps, observation=mode)
         others = (
             rate(steps, observation=mode, **own)
