@@ -20,7 +20,10 @@ class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
         self._restart(seed, options)
         self.agents = list(self.possible_agents)
         info = self._status()[0]
-        return self._observations(), {agent: info.copy() for agent in self.agents}
+        rows, masks = self._simulator.observe_all()
+        return by_agent(self.agents, rows[0], masks[0]), {
+            agent: info.copy() for agent in self.agents
+        }
 
     def step(
         self, actions: Mapping[str, Any]
@@ -33,19 +36,16 @@ class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
         joint = np.array([joint_action(actions, agents, self._simulator.action_count)])
         if self._strict:
             self._refuse_masked_round(joint)
-        rewards = self._rewards(self._simulator.play(joint)[0])
+        gains, rows, masks = self._simulator.play_and_observe(joint)
+        rewards = self._rewards(gains[0])
         info, _, terminated, truncated = self._status()
         if terminated or truncated:
             self.agents = []
         self._after_round()
         return (
-            self._observations(),
+            by_agent(agents, rows[0], masks[0]),
             dict(zip(agents, rewards, strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             {agent: info.copy() for agent in agents},
         )
-
-    def _observations(self) -> dict[str, Observation]:
-        rows, masks = self._simulator.observe_all()
-        return by_agent(self.possible_agents, rows[0], masks[0])

@@ -84,6 +84,7 @@ class WrappedSimulators(SeparateSimulators):
             self._bases[env]._simulator.seed(seed)  # in case the wrapper does not pass it on
             with blamed(self._subject):
                 self._note(env, *self._envs[env].reset(seed=seed))
+        self._masks[:, :, 0] = 1
 
     def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
         allowed = np.take_along_axis(self._masks, actions[:, :, None], axis=2)[:, :, 0] != 0
@@ -104,12 +105,15 @@ class WrappedSimulators(SeparateSimulators):
                 self._note(env, seen, infos)
             if not np.isfinite(gains).all():
                 raise InputError("Its rewards must be finite numbers.")
+        self._masks[:, :, 0] = 1
         self.returns += gains.mean(axis=1)
         return gains
 
     def _note(self, env: int, seen: Mapping[str, Any], infos: Mapping[str, Any]) -> None:
         member = self.members[env] = self._bases[env]._simulator
-        self.progress[env] = member.progress[0]
+        if member.progress.base is not self.progress:  # from now on, it writes to ours
+            self.progress[env] = member.progress[0]
+            member.progress = self.progress[env : env + 1]
         self._seen[env] = own = [seen[agent] for agent in self.agents]
         if isinstance(own[0], Mapping) and "action_mask" in own[0]:
             self._masks[env] = [each["action_mask"] for each in own]
@@ -117,7 +121,6 @@ class WrappedSimulators(SeparateSimulators):
             self._masks[env] = [infos[agent]["action_mask"] for agent in self.agents]
         else:
             self._masks[env] = member.observe_all()[1][0]
-        self._masks[env, :, 0] = 1
 
     def observe_all(self, into: tuple[Singles, Mask] | None = None) -> tuple[Singles, Mask]:
         """For networks, which read one array."""

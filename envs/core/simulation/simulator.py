@@ -272,6 +272,12 @@ class Simulator(ABC, Generic[World]):
         self.advance(self._everything, actions, gains, self._unobserved, skip_below=skip_below)
         return gains
 
+    def play_and_observe(self, actions: Ints) -> tuple[Floats, Singles, Mask]:
+        """`play` and `observe_all` in one call, which matters where there is one environment."""
+        gains, seen = self.blank_gains(), self.blank_observations(len(self.agents))
+        self.advance(self._everything, actions, gains, seen)
+        return gains, *seen
+
     def observe_all(self, into: tuple[Singles, Mask] | None = None) -> tuple[Singles, Mask]:
         """Rows and masks, by environment and agent."""
         into = into or self.blank_observations(len(self.agents))
