@@ -39,7 +39,7 @@ def rate(steps: int, **config: Any) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=400_000)
+    parser.add_argument("--steps", type=int, default=1_000_000)
     steps, rows = (
         parser.parse_args().steps,
         [["Mode", "Usual", "On a generator", "Through a wrapper"]],

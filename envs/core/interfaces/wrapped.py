@@ -12,7 +12,7 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.separate import SeparateSimulators
-from reliefzoo.envs.core.simulation.simulator import Span
+from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.trees import mapped, same
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
 
@@ -53,6 +53,8 @@ class WrappedSimulators(SeparateSimulators):
         self._subject, bare = f"The wrapper {wrapper.name}", replace(scenario, wrapper=None)
         self._bases = [ParallelEnv(bare, reward=wrapper.reward) for _ in range(num_envs)]
         super().__init__(scenario, num_envs, self._bases[0]._simulator)
+        for env in range(num_envs):
+            self._adopt(env)
         self._seen: list[Any] = [None] * num_envs  # by environment: its agents' observations
         self._masks = np.ones((num_envs, len(self.agents), self.action_count), np.int8)
         self.returns = np.zeros(num_envs)  # in the running episodes, as a mean over agents
@@ -109,11 +111,16 @@ class WrappedSimulators(SeparateSimulators):
         self.returns += gains.mean(axis=1)
         return gains
 
-    def _note(self, env: int, seen: Mapping[str, Any], infos: Mapping[str, Any]) -> None:
+    def _adopt(self, env: int) -> Simulator[Any]:
+        """The environment's simulator, which a reset may have replaced, writes to our progress."""
         member = self.members[env] = self._bases[env]._simulator
-        if member.progress.base is not self.progress:  # from now on, it writes to ours
+        if member.progress.base is not self.progress:
             self.progress[env] = member.progress[0]
             member.progress = self.progress[env : env + 1]
+        return member
+
+    def _note(self, env: int, seen: Mapping[str, Any], infos: Mapping[str, Any]) -> None:
+        member = self._adopt(env)
         self._seen[env] = own = [seen[agent] for agent in self.agents]
         if isinstance(own[0], Mapping) and "action_mask" in own[0]:
             self._masks[env] = [each["action_mask"] for each in own]
