@@ -24,7 +24,7 @@ from reliefzoo.training import train
 from reliefzoo.training.settings import training_settings
 
 SILENT = Path(__file__).parent.parent / "runs/rmappo/no-messages"
-SPELLS, SPELL_STEPS = 2, 500_000
+SPELLS, SPELL_STEPS = 2, 200_000
 
 
 def play(task: Task, policy: object) -> list[float]:
