@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 LAYERS := envs baselines evaluation training cli
 TRAINERS := torchrl benchmarl tianshou rllib
 
-.PHONY: demo test lint docs types setup test-trainers bench results
+.PHONY: demo test lint docs types setup leaflet test-trainers bench results
 
 demo: $(VENV)/.train  ## Train decentralised stations, and compare them with the baselines.
 	$(BIN)/python examples/demo.py
@@ -25,6 +25,12 @@ docs: $(VENV)/.dev types  ## Build the manual as a site, in build/site. A broken
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 setup: $(VENV)/.dev  ## Install everything that development needs.
+
+leaflet: build/leaflet/package  ## Fetch Leaflet with npm, so that `test` can open maps in Chromium.
+
+build/leaflet/package:
+	mkdir -p $(@D)
+	cd $(@D) && tar xzf "$$(npm pack --silent leaflet@1.9.4)"
 
 test-trainers: $(TRAINERS:%=$(VENV)-%/.ready)  ## Test the adapters and examples for other libraries.
 	for name in $(TRAINERS); do \
@@ -72,5 +78,5 @@ $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install -q -c constraints.txt -e ".[train,gis,ray,dev]"
+	$(BIN)/pip install -q -c constraints.txt -e ".[train,gis,maps,ray,dev]"
 	touch $(VENV)/.train $@

@@ -65,7 +65,7 @@ Json = Annotated[
 ]
 
 POLICY_HELP = "A built-in name, a run's folder, a Stable-Baselines3 .zip, or module:attribute."
-PICTURES = ".png, .pdf, .svg, .gif or .geojson"
+PICTURES = ".png, .pdf, .svg, .gif, .geojson or .html"
 _NOT_PASSED_ON = ("env", "policy", "sets", "metric", "config", "as_json")
 _WORDS = {"none": None, "null": None, "off": "off", "true": True, "false": False}
 

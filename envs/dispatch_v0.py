@@ -30,6 +30,7 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.dispatch.viewer:Viewer",
     metrics=METRICS,
+    optional_metrics="reliefzoo.evaluation.dispatch.metrics:METRICS",
     baselines="reliefzoo.baselines.dispatch:BASELINES",
     audit="reliefzoo.evaluation.dispatch.audit:audit",
     experiments="reliefzoo.evaluation.dispatch.experiments:EXPERIMENTS",

@@ -30,6 +30,7 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.recovery.viewer:Viewer",
     metrics=METRICS,
+    optional_metrics="reliefzoo.evaluation.recovery.metrics:METRICS",
     baselines="reliefzoo.baselines.recovery:BASELINES",
     audit="reliefzoo.evaluation.recovery.audit:audit",
     experiments="reliefzoo.evaluation.recovery.experiments:EXPERIMENTS",

@@ -30,6 +30,7 @@ PROBLEM = Problem(
     simulator=Simulator,
     viewer="reliefzoo.envs.tasking.viewer:Viewer",
     metrics=METRICS,
+    optional_metrics="reliefzoo.evaluation.tasking.metrics:METRICS",
     baselines="reliefzoo.baselines.tasking:BASELINES",
     audit="reliefzoo.evaluation.tasking.audit:audit",
     experiments="reliefzoo.evaluation.tasking.experiments:EXPERIMENTS",

@@ -59,6 +59,7 @@ def test_shared_code_names_no_problem():
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_an_audit_shares_only_file_formats_with_the_simulator(problem):
     allowed = (f"reliefzoo.envs.{problem}.schema.", "reliefzoo.evaluation.")
+    allowed += ("reliefzoo.envs.core.problem.Metric", "reliefzoo.envs.core.problem.Target")
     for path in (ROOT / "evaluation" / problem).glob("*.py"):
         if path.name != "experiments.py":
             ours = [name for name in imports(path) if name.startswith(("reliefzoo", "numba"))]

@@ -61,6 +61,7 @@ def train(
     config = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
     scenario = scenario_for(env, config)
     scoring = Scoring.of(scenario.problem, metrics, maximise, minimise)
+    scoring.require_targets(scenario)
     if scoring.functions and scoring.chosen not in scoring.functions:
         raise InputError(
             "In training, a metric serves only to pick the best checkpoint. Name it in --maximise "

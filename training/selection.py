@@ -50,7 +50,7 @@ class Selection:
             episodes = (
                 (simulator.instance(e), simulator.plan(e), SELECTION_SEED + e) for e in envs
             )
-            values = [self._scoring.added(*episode)[metric] for episode in episodes]
+            values = [self._scoring.added(scenario, *episode)[metric] for episode in episodes]
         elif self._scoring.chosen:
             values = [simulator.metrics(env)[metric] for env in envs]
         elif scenario.wrapper:

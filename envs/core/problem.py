@@ -27,12 +27,27 @@ if TYPE_CHECKING:
 InstanceLike = Instance | Mapping[str, Any] | PathLike
 
 
+class Target(NamedTuple):
+    """A setting that asks for a value of one metric, at the least cost in another."""
+
+    setting: str
+    metric: str
+    cost: str
+
+    def cost_if_met(self, metrics: Mapping[str, float | None], value: float) -> float | None:
+        reached = metrics[self.metric]
+        is_met = reached is not None and reached >= value - 1e-9  # despite rounding
+        return metrics[self.cost] if is_met else None
+
+
 class Metric(NamedTuple):
     label: str
     """For a table's heading or a plot's axis, with its unit."""
     meaning: str
-    function: Callable[[Any, Any], float | None] | None = None
+    function: Callable[..., float | None] | None = None
     """For an optional metric: from an instance and its audited plan."""
+    target: Target | None = None
+    """If the metric is the cost of reaching this. Its function then also takes the value set."""
 
 
 class Preset(NamedTuple):
@@ -216,7 +231,7 @@ def _is_subclass(given: object, base: type) -> bool:
 
 
 def _overridden(instance: Instance, settings: Settings) -> Instance:
-    names = [name for name in settings.model_fields_set if settings.scope(name) == "instance"]
+    names = [n for n in settings.model_fields_set if settings.scope(n) in ("instance", "count")]
     own = {name: value for name, value in settings if name in names}
     return instance.overridden(own) if own else instance
 

@@ -21,7 +21,7 @@ Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Point = tuple[Number, Number]
 
-Scope = Literal["generator", "instance", "run"]
+Scope = Literal["generator", "instance", "count", "run"]
 Metrics = dict[str, float | None]
 
 
@@ -45,7 +45,8 @@ def setting(default: Any, description: str, scope: Scope = "generator", **limits
     """Declare a setting.
 
     Beside a given instance, a "generator" setting is refused and an "instance" setting overrides
-    the instance's own. A "run" setting belongs to a policy or the objective, and always applies.
+    the instance's own. So does a "count" of agents, unless it comes from a task of the benchmark.
+    A "run" setting belongs to a policy or the objective, and always applies.
     """
     return Field(default, description=description, json_schema_extra={"scope": scope}, **limits)
 
@@ -123,10 +124,16 @@ class Instance(Model):
 
     redraws: ClassVar[str] = ""
     """What the field `redraw` draws anew, if the problem has that field."""
+    only_drawn: ClassVar[tuple[str, ...]] = ()
+    """Fields that only pictures read. A saved episode holds them beside its instance."""
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with these "instance" settings, which by default are fields of the same name."""
+        """A copy with these settings of its own, which by default are fields of the same name."""
         return validate(type(self), {**dict(self), **changes}, "instance")
+
+    def lost_from(self, given: Self) -> dict[str, Any]:
+        """Values for `only_drawn`: what `given` had before this episode was drawn from it."""
+        return {}
 
     def save(self, path: PathLike) -> None:
         """Write the instance as a file that `instance=` and `--instance` take."""

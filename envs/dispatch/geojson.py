@@ -3,15 +3,28 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from reliefzoo.envs.dispatch.neglect import never_served
 from reliefzoo.envs.dispatch.schema import Instance, Plan
-from reliefzoo.envs.importing.features import Feature, line, point
+from reliefzoo.envs.importing.features import Feature, Style, line, point
+
+_COMMUNITY, _NEVER_SERVED = Style("Communities", None, 6), Style("Never served", 1, 8)
+_BROKEN = Style("Broken down here", 6, 14, hollow=True)
 
 
 def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
     visits = Counter(at for slot in plan.served for at in set(slot))
+    left_out = never_served(instance, plan).tolist()
     for index, at in enumerate(instance.communities):
         name = instance.names[index] if instance.names else None
-        yield point("community", at, index=index, name=name, slots_served=visits[index])
+        yield point(
+            "community",
+            at,
+            _NEVER_SERVED if left_out[index] else _COMMUNITY,
+            index=index,
+            name=name,
+            slots_served=visits[index],
+            never_served=left_out[index],
+        )
     drones = instance.drones or []
     routes = plan.destinations(len(drones))
     for seat, agent in enumerate(instance.agents):
@@ -20,5 +33,9 @@ def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
         visited = (agent.start, *(slot[seat] for slot in routes))
         stops = [instance.communities[at] for at in visited if at is not None]
         breakdown = {"breakdown": instance.breakdowns[seat]} if instance.breakdowns else {}
-        yield point(role, stops[0], index=index, budget=agent.budget, **breakdown)
-        yield from line("flight" if is_drone else "route", stops, **{role: index})
+        start = Style(f"Starts of {role}s", seat, 11, hollow=True)
+        yield point(role, stops[0], start, index=index, budget=agent.budget, **breakdown)
+        way = "flight" if is_drone else "route"
+        yield from line(way, stops, Style(f"{way.title()}s", seat), **{role: index})
+        if (slot := breakdown.get("breakdown")) is not None and slot < len(routes):
+            yield point("breakdown", stops[-1], _BROKEN, slot=slot, **{role: index})

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from reliefzoo.envs.core import schema
@@ -128,6 +129,8 @@ class Instance(schema.RadioInstance):
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         fields = dict(changes)
+        if "stations" in fields:
+            return self._with_stations(fields.pop("stations")).overridden(fields)
         if "budget" in fields:
             budgets = budgets_for(len(self.stations), fields.pop("budget"))
             fields["stations"] = [
@@ -142,6 +145,22 @@ class Instance(schema.RadioInstance):
                     : len(self.stations) + count
                 ]
         return super().overridden(fields)
+
+    def _with_stations(self, count: int) -> Self:
+        """Its own come first. Further ones start at random communities that have the fewest."""
+        own, stations = len(self.stations), self.stations[:count]
+        # One fixed order, so that a larger team holds each smaller one. It is the import's default.
+        order = np.random.default_rng(0).permutation(len(self.communities))
+        held = np.bincount([station.start for station in stations], minlength=len(order))
+        for index in range(own, count):
+            start = int(order[held[order].argmin()])
+            held[start] += 1
+            stations.append(Station(start=start, budget=self.stations[index % own].budget))
+        changes: dict[str, Any] = {"stations": stations}
+        if self.breakdowns is not None:
+            kept = [*self.breakdowns[:own], *[None] * count][:count]
+            changes["breakdowns"] = [*kept, *self.breakdowns[own:]]
+        return self.model_copy(update=changes)
 
     def _fleet(self, count: int, budget: float | None) -> list[Station]:
         """Its own drones come first. Further ones take off where the stations start."""

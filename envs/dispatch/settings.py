@@ -23,7 +23,7 @@ from reliefzoo.envs.dispatch.towns import NOTO
 
 class Settings(schema.RadioSettings):
     communities: int = setting(30, "Number of communities.", ge=1, le=MAX_COMMUNITIES)
-    stations: int = setting(5, "Number of stations: the agents.", ge=1, le=MAX_STATIONS)
+    stations: int = setting(5, "Number of stations: the agents.", "count", ge=1, le=MAX_STATIONS)
     slots: int = setting(40, "Rounds in an episode.", ge=1, le=MAX_SLOTS)
     budget: Amount | list[Amount] = setting(
         90.0, "Distance that a station may travel: one number, or one per station.", "instance"

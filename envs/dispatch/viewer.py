@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -13,11 +14,13 @@ from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.dispatch.neglect import never_served
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 
 _TRAIL = 6  # slots
 _UNSEEN = "#8B0000"
 _BROKEN: dict[str, Any] = {"marker": "X", "ls": "", "color": "#444444", "ms": 10}
+_LEFT_OUT: dict[str, Any] = {"marker": "s", "ls": "", "color": "black", "ms": 8, "mfc": "none"}
 _MOST_LABELS = 40
 
 
@@ -69,9 +72,17 @@ class Viewer(viewer.Viewer):
     def _served(self, frame: int) -> list[int]:
         return [at for at in self._plan.served[frame - 1] if at is not None] if frame else []
 
+    def _left_out(self, frame: int) -> Floats:
+        """The places that were never served. Only the end of the episode tells."""
+        if frame < len(self._instance.weights):
+            return self._places[:0]
+        return self._places[never_served(self._instance, self._plan)]
+
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        lift = 0.03 if self._instance.drones or self._instance.breakdowns else 0.0  # for the legend
+        lift = (
+            0.05 if self._instance.drones or self._instance.breakdowns else 0.03
+        )  # for the legend
         self._draw_map(figure.add_axes((0.08, 0.14 + lift, 0.66, 0.78 - lift)), frame)
         self._draw_budgets(figure.add_axes((0.82, 0.2, 0.15, 0.66)), frame)
         marks = [
@@ -83,6 +94,10 @@ class Viewer(viewer.Viewer):
                 {"color": colour(0)},
             ),
         ]
+        if frame > self._trail:
+            marks.append(("Earlier trips", {"color": colour(0), "lw": 0.7, "alpha": 0.5}))
+        if len(self._left_out(frame)):
+            marks.append(("Never served", _LEFT_OUT))
         if self._instance.drones:
             hollow = {"marker": "D", "ls": "", "ms": 8, "mfc": "none", "mew": 2}
             marks.append(("Drone", {**hollow, "color": colour(len(self._instance.stations))}))
@@ -119,6 +134,8 @@ class Viewer(viewer.Viewer):
             axes.plot(x[never], y[never], "x", color=_UNSEEN, ms=6)
         axes.scatter(places[served, 0], places[served, 1], areas[served], "#F0E442", linewidths=0)
         axes.scatter(places[:, 0], places[:, 1], 5, "#555555", linewidths=0)
+        axes.plot(*self._left_out(frame).T, **_LEFT_OUT, zorder=2.5)
+        self._draw_earlier_trips(axes, frame)
         recent = self._moments[max(frame - self._trail, 0) : frame + 1]
         trails = places[np.array([past.positions for past in recent])]
         for agent in range(len(self._budgets)):
@@ -137,6 +154,13 @@ class Viewer(viewer.Viewer):
         axes.set_aspect("equal", adjustable="datalim")
         if self._instance.crs is not None:
             add_scale_bar(axes, metres_per_unit=1000.0)
+
+    def _draw_earlier_trips(self, axes: Axes, frame: int) -> None:
+        earlier = self._moments[: max(frame - self._trail, 0) + 1]
+        stops = np.array([past.positions[: len(self._instance.stations)] for past in earlier])
+        routes = list(self._places[stops.T])
+        shades = [colour(station) for station in range(len(routes))]
+        axes.add_collection(LineCollection(routes, colors=shades, linewidths=0.7, alpha=0.4))
 
     def _write_names(self, axes: Axes) -> None:
         """The most populous first, as those are the ones that get room."""

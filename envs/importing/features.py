@@ -16,29 +16,45 @@ from reliefzoo.envs.importing.plane import is_projected, to_degrees
 _DECIMALS = 8  # a millimetre
 
 
+class Style(NamedTuple):
+    """How a web page shows a feature."""
+
+    layer: str
+    colour: int | None
+    """Its place in the pictures' palette. None is grey."""
+    radius: float = 0.0
+    """In pixels. A line has none."""
+    hollow: bool = False
+
+
 class Feature(NamedTuple):
     points: Sequence[Sequence[float]]
     """On the instance's plane: one for a point, more for a line."""
     properties: dict[str, Any]
+    style: Style
 
 
-def point(kind: str, at: Sequence[float], **properties: Any) -> Feature:
-    return Feature([at], {"kind": kind, **properties})
+def point(kind: str, at: Sequence[float], style: Style, **properties: Any) -> Feature:
+    return Feature([at], {"kind": kind, **properties}, style)
 
 
-def line(kind: str, through: Iterable[Sequence[float]], **properties: Any) -> list[Feature]:
+def line(
+    kind: str, through: Iterable[Sequence[float]], style: Style, **properties: Any
+) -> list[Feature]:
     """The line, or nothing if it never leaves its first point."""
     points = [at for at, _ in groupby(through)]
-    return [Feature(points, {"kind": kind, **properties})] if len(points) > 1 else []
+    return [Feature(points, {"kind": kind, **properties}, style)] if len(points) > 1 else []
 
 
 def find_writer(problem: Problem, instance: Instance) -> Callable[[Any, Any], Iterable[Feature]]:
     """The problem's `features` function, if this instance can be written at all."""
     if problem.geojson is None:
-        raise InputError(f"{problem.name} has no GeoJSON output. Write .json, .png or .gif.")
+        raise InputError(
+            f"{problem.name} has no GeoJSON output and no .html map. Write .json, .png or .gif."
+        )
     if instance.crs is None:
         raise InputError(
-            'GeoJSON needs a real map, and this instance has no "crs". Make one with '
+            'GeoJSON and .html need a real map, and this instance has no "crs". Make one with '
             "`reliefzoo import` and pass it as --instance, or write .json, .png or .gif."
         )
     if not is_projected(instance.crs):
@@ -48,7 +64,10 @@ def find_writer(problem: Problem, instance: Instance) -> Callable[[Any, Any], It
 
 
 def feature_collection(problem: Problem, instance: Instance, plan: Plan) -> dict[str, Any]:
-    features = list(find_writer(problem, instance)(instance, plan))
+    return as_geojson(list(find_writer(problem, instance)(instance, plan)), instance)
+
+
+def as_geojson(features: Sequence[Feature], instance: Instance) -> dict[str, Any]:
     points = np.array([at for feature in features for at in feature.points]).reshape(-1, 2)
     degrees = to_degrees(points, str(instance.crs)).round(_DECIMALS)
     if not np.isfinite(degrees).all():

@@ -1,5 +1,6 @@
 """Instances, plans and metrics, as files hold them. Lengths are metres."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -99,6 +100,8 @@ class Instance(schema.Instance):
     """Set for the 2016 paper's model, in which a station links to relays only."""
     redraw: Redraw | None = None
     redraws: ClassVar[str] = "outages"
+    failed_stations: list[Place] | None = Field(None, max_length=MAX_STATIONS)
+    only_drawn: ClassVar[tuple[str, ...]] = ("failed_stations",)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -112,6 +115,12 @@ class Instance(schema.Instance):
         if fields.get("outages") == "stations":
             fields["outages"] = None
         return super().overridden(fields)
+
+    def lost_from(self, given: Self) -> dict[str, Any]:
+        failed = [list(at) for at in (Counter(given.stations) - Counter(self.stations)).elements()]
+        return (
+            {"failed_stations": [*map(list, self.failed_stations or ()), *failed]} if failed else {}
+        )
 
 
 class Plan(schema.Plan):

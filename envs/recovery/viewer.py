@@ -19,6 +19,7 @@ _MOST_FRAMES = 25
 _MOST_LABELS = 8
 _STATION, _CUT_OFF, _RECONNECTED, _RELAY = colour(0), colour(1), colour(2), "#222222"
 _COVERAGE, _NEVER_CUT_OFF = "#dcebf5", "#9a9a9a"
+_FAILED = colour(3)
 _TEXT_ROWS, _TEXT_COLUMNS = 28, 72
 
 
@@ -32,7 +33,10 @@ class Viewer(viewer.Viewer):
         self._people = np.array([shelter.people for shelter in instance.shelters])
         before = find_links(instance)
         self._cut_off = ~before.connected
-        self._low, self._high, self._beyond = _main_area(before, instance.station_range)
+        self._failed = np.reshape(instance.failed_stations or [], (-1, 2))
+        self._low, self._high, self._beyond = _main_area(
+            before, self._failed, instance.station_range
+        )
         width, height = self._high - self._low
         if instance.crs is not None and width > 1.2 * height:
             self.inches = (11.0, 7.5)
@@ -67,7 +71,7 @@ class Viewer(viewer.Viewer):
         if self._instance.crs is None:
             axes.set_xlabel(f"Metres. {beyond}" if beyond else "Metres")
         else:
-            axes.set(xticks=[], yticks=[], xlabel=beyond)
+            axes.set_xlabel(beyond, loc="left")
             add_scale_bar(axes, 1.0)
         marks = [
             ("Station, with its range", "^", _STATION, 9),
@@ -76,6 +80,8 @@ class Viewer(viewer.Viewer):
             ("Reconnected", "o", _RECONNECTED, 9),
             ("Never cut off", "o", _NEVER_CUT_OFF, 9),
         ]
+        if len(self._failed):
+            marks.insert(1, ("Failed station", "X", _FAILED, 9))
         handles = [
             Line2D([], [], label=label, marker=marker, color=shade, ms=size, ls="")
             for label, marker, shade, size in marks
@@ -88,20 +94,25 @@ class Viewer(viewer.Viewer):
         """Marks shrink by this factor on a map with many shelters."""
         return min(1.0, math.sqrt(250 / len(self._people)))
 
+    def _lines(self, links: Links) -> Floats:
+        """The ends of each link. A shelter that was never cut off needs no line to say so."""
+        is_shown = np.isin(links.pairs[:, 0], np.flatnonzero(~self._cut_off), invert=True)
+        return links.places[links.pairs[is_shown]]
+
     def _draw_network(self, axes: Axes, links: Links) -> None:
         _, relays, stations = _split(links)
         across = 2 * self._instance.station_range
         discs = {"offsets": stations, "offset_transform": axes.transData, "facecolors": _COVERAGE}
         axes.add_collection(EllipseCollection([across], [across], [0], units="xy", **discs))
-        # A shelter that was never cut off needs no line to say so.
-        pairs = links.pairs[np.isin(links.pairs[:, 0], np.flatnonzero(~self._cut_off), invert=True)]
         width = max(0.8 * self._crowding, 0.4)
-        lines = list(links.places[pairs])
+        lines = list(self._lines(links))
         axes.add_collection(LineCollection(lines, colors=_RELAY, linewidths=width, zorder=3))
         scale = self._crowding**1.5
         axes.scatter(relays[:, 0], relays[:, 1], 7 * scale, _RELAY, linewidths=0, zorder=4)
         x, y = stations.T
         axes.scatter(x, y, 60 * scale, _STATION, marker="^", linewidths=0, zorder=5)
+        x, y = self._failed.T
+        axes.scatter(x, y, 60 * scale, _FAILED, marker="X", linewidths=0, zorder=5)
 
     def _draw_shelters(self, axes: Axes, links: Links) -> None:
         places, people = _split(links)[0], self._people
@@ -109,13 +120,16 @@ class Viewer(viewer.Viewer):
         shades = np.where(self._cut_off, shades, _NEVER_CUT_OFF).tolist()
         areas = self._crowding * (5 + 320 * people / (people.max() or 1.0))
         axes.scatter(places[:, 0], places[:, 1], areas, shades, alpha=0.75, linewidths=0, zorder=2)
+        ends = self._lines(links)
+        chains = np.linspace(ends[:, 0], ends[:, 1], 9).reshape(-1, 2)
+        network = np.concatenate([chains, *_split(links)[1:], self._failed])
         labelled: list[Floats] = []
         room = (self._high - self._low) * (0.3, 0.03)  # what a name takes up
         for index in np.argsort(-people, kind="stable")[: 3 * _MOST_LABELS]:
             name, place = self._instance.shelters[index].name, places[index]
             is_clear = all((np.abs(place - other) > room).any() for other in labelled)
             if name and is_clear and len(labelled) < _MOST_LABELS:
-                write_name(axes, name, place[0], place[1], zorder=6)
+                write_name(axes, name, place[0], place[1], network, zorder=6)
                 labelled.append(place)
 
     def text(self, frame: int) -> str:
@@ -141,12 +155,12 @@ def _split(links: Links) -> list[Floats]:
     return np.split(links.places, [links.shelter_count, links.shelter_count + links.relay_count])
 
 
-def _main_area(links: Links, margin: float) -> tuple[Floats, Floats, int]:
+def _main_area(links: Links, failed: Floats, margin: float) -> tuple[Floats, Floats, int]:
     """The corners of the map, and how many shelters it leaves out.
 
     A few far islands would shrink a city to a dot.
     """
-    places = links.places
+    places = np.concatenate([links.places, failed])
     low, high = (
         np.quantile(places, 0.05, 0, method="lower"),
         np.quantile(places, 0.95, 0, method="higher"),

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
-from reliefzoo.envs.importing.features import Feature, line, point
+from reliefzoo.envs.importing.features import Feature, Style, line, point
 from reliefzoo.envs.tasking.schema import Instance, Plan
+
+_REJECTED = Style("Never served", 6, 7, hollow=True)
 
 
 def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
@@ -19,6 +21,7 @@ def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
         yield point(
             "task",
             task.at,
+            _REJECTED if responder is None else Style("Accepted tasks", responder, 5),
             index=index,
             name=task.name,
             needs=named(task.needs),
@@ -29,6 +32,7 @@ def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
         )
     for index, one in enumerate(instance.responders):
         skills = named(one.capabilities)
-        yield point("home", one.home, index=index, name=one.name, capabilities=skills)
+        home = Style("Homes", index, 11, hollow=True)
+        yield point("home", one.home, home, index=index, name=one.name, capabilities=skills)
         route = [one.home, *(instance.tasks[task].at for *_, task in sorted(stops[index]))]
-        yield from line("route", route, responder=index)
+        yield from line("route", route, Style("Routes", index), responder=index)

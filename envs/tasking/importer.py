@@ -17,7 +17,12 @@ from reliefzoo.envs.importing.solomon import Solomon
 from reliefzoo.envs.importing.table import Table, counted
 from reliefzoo.envs.importing.text import listing, quote
 from reliefzoo.envs.importing.times import read_times
-from reliefzoo.envs.tasking.schema import MAX_CAPABILITIES, MAX_RESPONDERS, MAX_TASKS
+from reliefzoo.envs.tasking.schema import (
+    MAX_CAPABILITIES,
+    MAX_RESPONDERS,
+    MAX_TASKS,
+    dealt_capabilities,
+)
 
 SETTINGS = ("speed", "tasks", "lead", "window", "skills")
 
@@ -150,11 +155,10 @@ def _read_responders(
 
 
 def _deal_kinds(job: Job, kinds: list[str], count: int) -> list[list[int]]:
-    """In turn, so that as many kinds as possible are held."""
     each = min(job.settings.skills or len(kinds), len(kinds))
     served = "every kind" if each == len(kinds) else f"{each} of the kinds"
     job.made_up(f"that each responder serves {served}")
-    return [sorted((n * each + k) % len(kinds) for k in range(each)) for n in range(count)]
+    return [dealt_capabilities(index, each, len(kinds)) for index in range(count)]
 
 
 def _crews(

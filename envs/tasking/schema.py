@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from reliefzoo.envs.core import schema
@@ -32,6 +33,11 @@ def _ordered(area: tuple[float, float, float, float]) -> tuple[float, float, flo
 Area = Annotated[tuple[Number, Number, Number, Number], AfterValidator(_ordered)]
 Speed = Annotated[float, Field(ge=SMALLEST, le=LARGEST)]
 Capabilities = list[Annotated[int, Field(ge=0, lt=MAX_CAPABILITIES)]]
+
+
+def dealt_capabilities(responder: int, each: int, kinds: int) -> list[int]:
+    """Dealt in turn, so that a team holds as many kinds as it can."""
+    return sorted((responder * each + card) % kinds for card in range(each))
 
 
 class Responder(Model):
@@ -104,10 +110,28 @@ class Instance(schema.Instance):
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         fields = dict(changes)
-        if "speed" in fields:
-            speed = fields.pop("speed")
-            fields["responders"] = [{**dict(one), "speed": speed} for one in self.responders]
-        return super().overridden(fields)
+        team = self._team(fields.get("responders", len(self.responders)))
+        speed = {"speed": fields.pop("speed")} if "speed" in fields else {}
+        return super().overridden(fields | {"responders": [dict(one) | speed for one in team]})
+
+    def _team(self, count: int) -> list[Responder]:
+        """Its own come first. Further ones live at the places of random calls, or at the depot."""
+        own, team = self.responders, self.responders[:count]
+        if count <= len(own):
+            return team
+        has_depot = self.crs is None and len({one.home for one in own}) == 1
+        homes = (
+            [one.home for one in own]
+            if has_depot or not self.tasks
+            else [task.at for task in self.tasks]
+        )
+        # One fixed order, so that a larger team holds each smaller one.
+        order, kinds = np.random.default_rng(0).permutation(len(homes)), self.count_capabilities()
+        for index in range(len(own), count):
+            like, home = own[index % len(own)], homes[order[index % len(homes)]]
+            held = dealt_capabilities(index, len(set(like.capabilities)), kinds)
+            team.append(Responder(home=home, speed=like.speed, capabilities=held))
+        return team
 
     def to_json(self) -> dict[str, Any]:
         return self.model_dump(mode="json", exclude_none=True)

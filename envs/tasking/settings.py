@@ -29,7 +29,9 @@ class Settings(schema.Settings):
     area: Area | Literal["globe"] = setting(
         (-10.0, -10.0, 10.0, 10.0), "[xmin, ymin, xmax, ymax], or `globe` for 360 by 180."
     )
-    responders: int = setting(8, "Number of responders: the agents.", ge=1, le=MAX_RESPONDERS)
+    responders: int = setting(
+        8, "Number of responders: the agents.", "count", ge=1, le=MAX_RESPONDERS
+    )
     speed: Speed = setting(20.0, "Distance per hour, for every responder.", "instance")
     capabilities: int = setting(5, "Number of capabilities.", ge=1, le=MAX_CAPABILITIES)
     skills: int | None = setting(

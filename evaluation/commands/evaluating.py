@@ -132,6 +132,7 @@ class Comparison:
     ) -> None:
         """Bad settings and unfit policies are refused here, before anything is played."""
         scenario = self.scenario
+        self.scoring.require_targets(scenario)
         (scenario if scenario.instances is None else scenario.episode(self.seeds[0])[1]).simulator()
         named = name_policies(default_policies(scenario) if policies is None else policies)
         named, self._seed_groups = expand_seeds(named)

@@ -13,7 +13,7 @@ from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
 from reliefzoo.evaluation.core.engine.planner import Engine, require_a_model
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
 from reliefzoo.evaluation.core.engine.store import versions
-from reliefzoo.evaluation.core.pictures import claim_pictures, write_picture
+from reliefzoo.evaluation.core.pictures import as_drawn, claim_pictures, write_picture
 from reliefzoo.evaluation.core.reports import comparison
 from reliefzoo.evaluation.core.reports.notebooks import Displayable, showable
 from reliefzoo.evaluation.core.runs import name_policies
@@ -46,7 +46,7 @@ class SavedEpisode(Displayable):
         problem = find_problem(f"{self['env']}_v{self['env_version']}")
         scenario = problem.configure(instance=self)
         viewer = scenario.make_viewer(
-            scenario.instance, validate(problem.plan, self["plan"], "plan")
+            as_drawn(scenario.instance, self), validate(problem.plan, self["plan"], "plan")
         )
         return showable(viewer.figure(viewer.poster_frame))
 
@@ -75,14 +75,15 @@ def run(
     """Play and audit the episode of `reset(seed=seed)`. The arguments are as for `evaluate`.
 
     `out` is one or more files: the episode as .json, an animation as .gif, a picture as .png, .pdf
-    or .svg, or the plan on a real map as .geojson.
+    or .svg, or the plan on a real map as .geojson or as a page, .html.
     Returns the document that `reliefzoo run --json` prints.
     """
     scenario = scenario_for(env, config)
     scoring = Scoring.of(scenario.problem, metrics, None, None)
+    scoring.require_targets(scenario)
     seed = whole_number("seed", seed, 0, SEED_LIMIT - 1)
-    ((name, given),) = name_policies(policy if isinstance(policy, dict) else [policy]).items()
-    spec = Engine().resolve(name, given, scenario, play, sample)
+    ((name, chosen),) = name_policies(policy if isinstance(policy, dict) else [policy]).items()
+    spec = Engine().resolve(name, chosen, scenario, play, sample)
     require_a_model([spec], play, sample)
     scenario = scenario.observing(spec.observation)
     paths = claim_pictures(out, overwrite, scenario.problem, lambda: _instance_of(scenario, seed))
@@ -90,6 +91,7 @@ def run(
     ((instance, plan, result),) = scoring.play(scenario, spec, [seed])
     if plan is None and any(path.suffix.lower() != ".json" for path in paths):
         raise InputError(f"{name} gives a bound here, and no plan to draw. Ask for .json only.")
+    given = (scenario.episode(seed)[1] if scenario.instances else scenario).instance
     document = SavedEpisode(
         format=FORMAT,
         env=scenario.problem.name,
@@ -98,6 +100,7 @@ def run(
         seed=seed,
         config={key: value for key, value in scenario.config().items() if key != "instance"},
         instance=instance.to_json(),
+        **(instance.lost_from(given) if given else {}),
         plan=None if plan is None else plan.to_json(),
         metrics=result.metrics,
         **scoring.record(scenario),
@@ -113,7 +116,7 @@ def run(
         if path.suffix.lower() == ".json":
             write_json(path, document)
         elif plan is not None:
-            write_picture(scenario, instance, plan, path)
+            write_picture(scenario, as_drawn(instance, document), plan, path)
     return document
 
 

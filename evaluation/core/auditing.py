@@ -12,7 +12,7 @@ from reliefzoo.envs.core.registry import find_problem, is_built_in
 from reliefzoo.envs.core.schema import Instance, Model, Plan, validate
 from reliefzoo.envs.core.simulation.dynamics import checked_number
 from reliefzoo.envs.core.user_code import blamed, is_reference
-from reliefzoo.evaluation.core.pictures import claim_pictures, write_picture
+from reliefzoo.evaluation.core.pictures import as_drawn, claim_pictures, write_picture
 from reliefzoo.evaluation.core.verdict import BOUND, Audit
 
 TOLERANCE = 1e-6
@@ -102,5 +102,5 @@ def audit(
     if found.passed and paths:
         scenario = problem.configure(instance={**document, "env": problem.name})
         for path in paths:
-            write_picture(scenario, instance, plan, path)
+            write_picture(scenario, as_drawn(instance, document), plan, path)
     return found

@@ -1,21 +1,21 @@
 """An episode's files: pictures, an animation, or the plan on a real map."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.files import PathLike, claim, replacing, write_json
+from reliefzoo.envs.core.files import PathLike, claim, replacing, write_json, write_text
 from reliefzoo.envs.core.interfaces.base import FRAMES_PER_SECOND
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Plan
 
 MAX_FRAMES = 100
 DPI = 130
-_SUFFIXES = (".json", ".geojson", ".png", ".pdf", ".svg", ".gif")
+_SUFFIXES = (".json", ".geojson", ".html", ".png", ".pdf", ".svg", ".gif")
 
 
 def claim_pictures(
@@ -34,7 +34,11 @@ def claim_pictures(
     for path in paths:
         if (suffix := path.suffix.lower()) not in known:
             raise InputError(f"{path}: {unknown('kind of file', path.suffix, known)}")
-        if suffix == ".geojson":
+        if suffix == ".html":
+            from reliefzoo.envs.importing.webmap import require_folium  # slow to import
+
+            require_folium()
+        if suffix in (".geojson", ".html"):
             from reliefzoo.envs.importing.features import find_writer  # slow to import
 
             find_writer(problem, instance())
@@ -43,11 +47,22 @@ def claim_pictures(
     return sorted(paths, key=lambda path: known.index(path.suffix.lower()))
 
 
+def as_drawn(instance: Instance, episode: Mapping[str, Any]) -> Instance:
+    """With what a saved episode holds beside it for pictures."""
+    held = {name: episode[name] for name in instance.only_drawn if name in episode}
+    return instance.overridden(held) if held else instance
+
+
 def write_picture(scenario: Scenario, instance: Instance, plan: Plan, path: Path) -> None:
     if path.suffix.lower() == ".geojson":
         from reliefzoo.envs.importing.features import feature_collection  # slow to import
 
         write_json(path, feature_collection(scenario.problem, instance, plan))
+        return
+    if path.suffix.lower() == ".html":
+        from reliefzoo.envs.importing.webmap import web_page  # slow to import
+
+        write_text(path, web_page(scenario.problem, instance, plan))
         return
     viewer = scenario.make_viewer(instance, plan)
     if path.suffix.lower() == ".gif":

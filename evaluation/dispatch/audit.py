@@ -17,6 +17,13 @@ class _Fleet(NamedTuple):
     first: int  # the place of its first agent in the roster
 
 
+class ServedTask(NamedTuple):
+    community: int
+    weight: float
+    on_arrival: float
+    """Its weight before it grew or faded."""
+
+
 def audit(instance: Instance, plan: Plan) -> Audit:
     fleets = [_Fleet("station", "serves", instance.stations, plan.served, 0)]
     if plan.flown is not None:
@@ -47,7 +54,7 @@ def audit(instance: Instance, plan: Plan) -> Audit:
                 )
             all_travelled += travelled if role == "station" else 0.0
 
-    collected = _collected(instance, plan)
+    collected = [task.weight for task in served_tasks(instance, plan)]
     metrics = {
         "total_weight": math.fsum(collected),
         "distance": all_travelled,
@@ -78,9 +85,10 @@ def _distance(instance: Instance, here: int, there: int) -> float:
     return math.dist(instance.communities[here], instance.communities[there])
 
 
-def _collected(instance: Instance, plan: Plan) -> list[float]:
-    """The weight of each community visited in a slot, once however many stations went there."""
+def served_tasks(instance: Instance, plan: Plan) -> list[ServedTask]:
+    """One per visit. It weighs 0 if there was no task, or another station came first."""
     collected, unserved, heaviest = [], [0.0] * len(instance.communities), 0.0
+    on_arrival = unserved
     for arrivals, slot in zip(instance.weights, plan.served, strict=True):
         weights = list(arrivals)
         if instance.growth is not None:
@@ -94,9 +102,13 @@ def _collected(instance: Instance, plan: Plan) -> list[float]:
                 max(new, old * (1 - instance.fade))
                 for new, old in zip(arrivals, unserved, strict=True)
             ]
+        on_arrival = [
+            new if new == now else old
+            for new, now, old in zip(arrivals, weights, on_arrival, strict=True)
+        ]
         for there in slot:
             if there is not None:
-                collected.append(weights[there])
+                collected.append(ServedTask(there, weights[there], on_arrival[there]))
                 weights[there] = 0.0
         unserved = weights
     return collected

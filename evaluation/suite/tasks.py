@@ -131,7 +131,7 @@ def config_for(name: object, config: Mapping[str, Any]) -> tuple[Problem, dict[s
             problem.presets[own["preset"]].settings if own else {},
         )
         own = {k: v for k, v in preset.items() if k in problem.settings.left_open} | own
-        own = {k: v for k, v in own.items() if k != "preset" and scope(k) != "generator"}
+        own = {k: v for k, v in own.items() if k != "preset" and scope(k) in ("instance", "run")}
     return problem, own | given
 
 

@@ -163,7 +163,7 @@ def test_the_table_says_when_weights_are_redrawn_or_every_episode_is_the_same(mi
         ({"instances": lambda rng: {"communities": [[0, 0]]}}, "stations is missing"),
         ({"instances": []}, "a list that is not empty"),
         ({"instances": "absent"}, "not a folder"),
-        ({"instances": "mine:line", "stations": 3}, "'stations' shapes generated instances"),
+        ({"instances": "mine:line", "slots": 3}, "'slots' shapes generated instances"),
     ],
 )
 def test_bad_instances_get_one_clear_error(config, message):

@@ -6,6 +6,7 @@ from functools import cache
 from itertools import takewhile
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.font_manager import FontProperties, fontManager
@@ -13,6 +14,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from noto_cjk_sans_jp_regular import FONT_PATH
+
+from reliefzoo.envs.core.arrays import Floats
 
 _LONGEST_BAR = 0.25  # as a share of the map's width
 _LONGEST_NAME = 40  # characters
@@ -25,6 +28,7 @@ _SIDES = (
     ((0, 6), "center", "bottom"),
     ((0, -6), "center", "top"),
 )
+_NOWHERE = np.zeros((0, 2))
 
 
 @cache
@@ -44,6 +48,8 @@ def literal_text() -> dict[str, Any]:
 class _Name(Annotation):
     """Picks its side of the point when it is drawn: only then is the map's size known."""
 
+    clear_of: Floats
+
     def draw(self, renderer: RendererBase) -> None:
         axes = self.axes
         assert isinstance(axes, Axes)
@@ -51,12 +57,14 @@ class _Name(Annotation):
         shown = [other for other in (*earlier, *axes.artists) if other.get_visible()]
         taken = [other.get_window_extent(renderer) for other in shown]
         points = axes.transData.transform([t.xy for t in axes.texts if isinstance(t, _Name)])
+        kept_clear = axes.transData.transform(self.clear_of)
         self.set_visible(True)
         hidden = {}  # per free side: the named points that it would cover
         for side in _SIDES:
             self.set(position=side[0], ha=side[1], va=side[2])
             box = self.get_window_extent(renderer).padded(1)
-            if axes.bbox.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
+            is_free = not (box.count_overlaps(taken) or box.count_contains(kept_clear))
+            if is_free and axes.bbox.count_contains(box.corners()) == 4:
                 hidden[side] = box.count_contains(points)
                 if not hidden[side]:
                     break
@@ -69,10 +77,13 @@ class _Name(Annotation):
             self.set_visible(False)
 
 
-def write_name(axes: Axes, text: str, x: float, y: float, **style: Any) -> Annotation:
+def write_name(
+    axes: Axes, text: str, x: float, y: float, clear_of: Floats = _NOWHERE, **style: Any
+) -> Annotation:
     """Label the point (x, y) with a user's text, on whichever side is free.
 
     A name that has no room beside the earlier ones is left out, so write the important ones first.
+    It never covers one of the points `clear_of`.
     """
     drawable = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
     if len(drawable) > _LONGEST_NAME:
@@ -81,12 +92,14 @@ def write_name(axes: Axes, text: str, x: float, y: float, **style: Any) -> Annot
     usual = {"size": 8, "path_effects": [halo], "in_layout": False, "clip_on": False}
     style = {**usual, **literal_text(), **style}
     name = _Name(drawable, (x, y), _SIDES[0][0], textcoords="offset points", **style)
+    name.clear_of = clear_of
     axes.add_artist(name)
     return name
 
 
 def add_scale_bar(axes: Axes, metres_per_unit: float) -> None:
-    """Put a bar of a round length in a corner. Call it once the map's limits are set."""
+    """Put a bar of a round length below the map, in place of ticks. Set the limits first."""
+    axes.set(xticks=[], yticks=[])
     axes.apply_aspect()
     left, right = axes.get_xlim()
     longest = _LONGEST_BAR * abs(right - left) * metres_per_unit
@@ -97,13 +110,14 @@ def add_scale_bar(axes: Axes, metres_per_unit: float) -> None:
         axes.transData,
         metres / metres_per_unit,
         label,
-        "lower right",
-        pad=0.4,
+        "upper right",
+        pad=0,
         borderpad=0.5,
         sep=3,
-        label_top=True,
+        frameon=False,
+        bbox_to_anchor=(1, 0),
+        bbox_transform=axes.transAxes,
         fontproperties=FontProperties(size=9),
     )
     bar.size_bar.get_children()[0].set_linewidth(2.5)
-    bar.patch.set(edgecolor="none", alpha=0.8)
     axes.add_artist(bar)

@@ -8,7 +8,7 @@ from typing import Any
 from reliefzoo.baselines.core.policies.declared import name_of
 from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.problem import Problem, Scenario
+from reliefzoo.envs.core.problem import Problem, Scenario, Target
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulation.dynamics import checked_number
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
@@ -27,6 +27,8 @@ class Scoring:
     chosen: str | None = None
     """The metric to compare, if that is not the scenario's headline."""
     minimise: bool = False
+    targets: Mapping[str, Target] = field(default_factory=dict)
+    """For the metrics that have one."""
 
     @classmethod
     def of(
@@ -44,7 +46,7 @@ class Scoring:
             metrics = {name_of(each): each for each in listed}
         if isinstance(chosen, str) and chosen in optional:
             metrics = {chosen: chosen, **metrics}
-        functions = {}
+        functions, targets = {}, {}
         for name, given in metrics.items():
             if not isinstance(name, str) or not name or name in (*problem.metrics, *_TAKEN):
                 raise InputError(f"A metric cannot be called {name!r}, so give it another name.")
@@ -54,6 +56,8 @@ class Scoring:
                         f"{unknown('optional metric', given, optional or ['none'])} "
                         "Give your own as NAME=module:attribute."
                     )
+                if target := optional[given].target:
+                    targets[name] = target
                 given = UserFunction(given, optional[given].function)
             functions[name] = UserFunction.of(
                 given, f"metric {name!r}", "of an instance and a plan"
@@ -62,7 +66,12 @@ class Scoring:
             raise unknown(
                 "metric", chosen, dict.fromkeys([*problem.metrics, *functions, *optional])
             )
-        return cls(functions, chosen, minimise is not None)
+        return cls(functions, chosen, minimise is not None, targets)
+
+    def require_targets(self, scenario: Scenario) -> None:
+        for name, target in self.targets.items():
+            if getattr(scenario.settings, target.setting) is None:
+                raise InputError(f"The metric {name} needs a target. Set {target.setting}.")
 
     def headline(self, scenario: Scenario) -> str:
         return self.chosen or scenario.headline
@@ -88,19 +97,26 @@ class Scoring:
         is_ours = all(":" not in source for source in self.sources.values())
         return ["scores", self.sources] if is_ours else None
 
-    def added(self, instance: Instance, plan: Plan | None, seed: int) -> Metrics:
+    def added(
+        self, scenario: Scenario, instance: Instance, plan: Plan | None, seed: int
+    ) -> Metrics:
         found: Metrics = dict.fromkeys(self.functions)
         for name, function in self.functions.items() if plan is not None else ():
             # Copies, so that a user's function can change nothing that is scored or saved.
             given = copy.deepcopy((instance, plan)) if ":" in function.name else (instance, plan)
+            wanted = (
+                [getattr(scenario.settings, self.targets[name].setting)]
+                if name in self.targets
+                else []
+            )
             with blamed(f"On seed {seed}, the metric {name!r}"), seeded_globals(seed):
-                found[name] = checked_number(function.call(*given), "Its value")
+                found[name] = checked_number(function.call(*given, *wanted), "Its value")
         return found
 
     def play(self, scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[Episode]:
         episodes = play_episodes(scenario, spec, seeds)
         for seed, (instance, plan, result) in zip(seeds, episodes, strict=True):
-            metrics = result.metrics | self.added(instance, plan, seed)
+            metrics = result.metrics | self.added(scenario, instance, plan, seed)
             yield Episode(instance, plan, result._replace(metrics=metrics))
 
     def __call__(

@@ -26,6 +26,8 @@ class Line(NamedTuple):
     """Whether it joins the lines of a paper's figure."""
     stated: Mapping[float, float] = {}
     """The paper's own numbers."""
+    missed: Mapping[float, int] = {}
+    """How many episodes missed a target, if the metric is its cost."""
 
 
 class Subplot(NamedTuple):

@@ -1,6 +1,7 @@
 """The results of `evaluate`, as a table with its notes."""
 
 import json
+import math
 from collections.abc import Iterator, Mapping
 from textwrap import shorten
 from typing import Any
@@ -10,6 +11,7 @@ from reliefzoo.baselines.core.kinds import Baseline
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import environment_ids, find_problem
 from reliefzoo.evaluation.core.reports.formats import aligned, number, printable, with_interval
+from reliefzoo.evaluation.core.reports.targets import Goal
 from reliefzoo.evaluation.core.verdict import BOUND
 
 Results = Mapping[str, Any]
@@ -24,6 +26,19 @@ def problem_of(results: Results) -> Problem | None:
 
 def _baselines(results: Results) -> Mapping[str, Baseline]:
     return baselines_of(problem) if (problem := problem_of(results)) else {}
+
+
+def goal_of(results: Results) -> Goal | None:
+    return Goal.of(problem_of(results), results["config"])
+
+
+def _counts(results: Results) -> list[str]:
+    """The settings that gave the user's instances another number of agents."""
+    problem, config = problem_of(results), results["config"]
+    if problem is None or "preset" in config:
+        return []
+    names = problem.settings.model_fields
+    return [name for name in config if name in names and problem.settings.scope(name) == "count"]
 
 
 def metric_label(results: Results) -> str:
@@ -68,8 +83,8 @@ def describe(results: Results, leave_out: tuple[str, ...] = ()) -> str:
     for name, value in config.items():
         if name == "wrapper":
             parts.append(f"through the wrapper {value}")
-        elif name not in ("preset", "instance", "instances", *leave_out) and value != usual.get(
-            name
+        elif name not in ("preset", "instance", "instances", *leave_out) and (
+            value != usual.get(name) or name in _counts(results)
         ):
             parts.append(f"{name}={shorten(json.dumps(value), 30, placeholder='...')}")
     played = f"{len(seeds)} episodes, seeds {seeds[0]} to {seeds[-1]}"
@@ -85,7 +100,22 @@ def _repeats(results: Results, name: str) -> bool:
 
 def headline_of(results: Results, name: str) -> dict[str, Any]:
     """A policy's summary of the headline metric, as tables and plots show it."""
-    summary: dict[str, Any] = results["policies"][name][results["headline"]]
+    return _as_shown(results, name, results["policies"][name][results["headline"]])
+
+
+def cost_of(results: Results, name: str, goal: Goal) -> dict[str, Any]:
+    """The same for the cost of reaching a target."""
+    return _as_shown(results, name, goal.cost(results, name))
+
+
+def headline_misses(results: Results, name: str) -> int | None:
+    """How many episodes missed the target, if the headline metric is its cost."""
+    goal = goal_of(results)
+    is_cost = goal and results["headline"] in (goal.name, goal.target.cost)
+    return goal.misses(results, name) if goal and is_cost else None
+
+
+def _as_shown(results: Results, name: str, summary: dict[str, Any]) -> dict[str, Any]:
     return summary | {"low": None, "high": None} if _repeats(results, name) else summary
 
 
@@ -112,10 +142,14 @@ def format_table(results: Results) -> str:
 def table_rows(results: Results) -> list[list[str]]:
     headline, policies = results["headline"], results["policies"]
     scale = max(abs(summaries[headline]["mean"] or 0) for summaries in policies.values())
-    others = [metric for metric in metric_names(results) if metric not in (headline, BOUND)]
+    goal = goal_of(results)
+    # A mean of what was spent, with the misses, would be read as what is needed.
+    hidden = (headline, BOUND, *([goal.name, goal.target.cost] if goal else []))
+    others = [metric for metric in metric_names(results) if metric not in hidden]
+    costs = {name: _goal_cells(results, name, goal) if goal else {} for name in policies}
     reference = _reference(results)
     versus = [f"vs {reference}"] if len(policies) > 1 else []
-    rows = [["policy", headline, *versus, *others, "control", "play"]]
+    rows = [["policy", headline, *versus, *costs[reference], *others, "control", "play"]]
     for name, summaries in policies.items():
         details = results["details"][name]
         gap = (
@@ -128,12 +162,19 @@ def table_rows(results: Results) -> list[list[str]]:
                 name,
                 with_interval(headline_of(results, name), scale),
                 *([gap] if versus else []),
+                *costs[name].values(),
                 *(number(summaries[metric]["mean"]) for metric in others),
                 control_of(results, name),
                 details["play"] + ", sampled" * bool(details.get("sampled")),
             ]
         )
     return rows
+
+
+def _goal_cells(results: Results, name: str, goal: Goal) -> dict[str, str]:
+    cost = {goal.name: with_interval(cost_of(results, name, goal))}
+    missed = {"missed": f"{goal.misses(results, name)} of {len(results['seeds'])}"}
+    return missed if results["headline"] == goal.name else cost | missed
 
 
 def metric_names(results: Results) -> list[str]:
@@ -160,8 +201,9 @@ def _reference(results: Results) -> str:
     papers = [
         n for n in policies if n in builtin and builtin[n].from_paper and builtin[n].is_online
     ]
+    means = {name: policies[name][results["headline"]]["mean"] for name in papers}
     best = max(
-        papers, key=lambda n: sign * (policies[n][results["headline"]]["mean"] or 0), default=None
+        means, key=lambda n: -math.inf if means[n] is None else sign * means[n], default=None
     )
     return str(best or next(iter(policies)))
 
@@ -188,6 +230,13 @@ def setting_notes(results: Results) -> Iterator[str]:
         yield f"Less {results['headline']} is better."
     if results.get("audited") is False:
         yield NOT_AUDITED
+    for name in _counts(results):
+        yield (
+            f"The number of {name} was set. The instance's first {name} stay, and any further "
+            "ones stand at random places, which are the same in every episode."
+        )
+    if goal := goal_of(results):
+        yield from _goal_notes(results, goal)
     if "redrawn" in results:
         yield (
             f"The given {results['redrawn']} were not played: each episode draws its own, as the "
@@ -204,6 +253,20 @@ def setting_notes(results: Results) -> Iterator[str]:
             yield from ["Where there is no interval, every episode was the same."] * any(repeats)
     elif distinct and distinct < count:
         yield f"Means and intervals are over the {distinct} distinct instances."
+
+
+def _goal_notes(results: Results, goal: Goal) -> Iterator[str]:
+    cost = goal.target.cost
+    if "policies" not in results:
+        if goal.is_missed(results["metrics"]):
+            yield f"The plan misses {goal}, so {cost} is not what that target needs."
+    elif any(goal.misses(results, name) for name in results["policies"]):
+        yield (
+            f"The mean of {goal.name} leaves out the episodes that missed {goal.target.setting}, "
+            "which may be the hardest. So compare it only where equally few missed."
+        )
+        if results["headline"] == cost:
+            yield f"The mean of {cost} counts those episodes with whatever they spent."
 
 
 def policy_notes(results: Results, name: str, shown: str) -> Iterator[str]:
@@ -237,7 +300,10 @@ def policy_notes(results: Results, name: str, shown: str) -> Iterator[str]:
             f"{shown}: {details['masked_actions']} actions did nothing. They were masked, or a "
             "teammate's choice had just made them illegal."
         )
+    goal = goal_of(results)
     for metric, summary in summaries.items():
+        if goal and metric == goal.name:  # the table counts its misses
+            continue
         if 0 < summary["nulls"] < count and "failed_on" not in details:
             yield f"{shown}: {metric} is null in {summary['nulls']} episodes, left out here."
 

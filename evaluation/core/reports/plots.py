@@ -41,6 +41,9 @@ def plot_results(results: comparison.Results) -> Figure:
     bars = axes.barh(range(len(names)), means, 0.65, xerr=halves, color=colour(5), capsize=3)
     axes.bar_label(bars, [number(mean, max(means, key=abs)) for mean in means], padding=4, size=9)
     labels = [f"{printable(name)} ({comparison.control_of(results, name)})" for name in names]
+    for row, name in enumerate(names):
+        if missed := comparison.headline_misses(results, name):
+            labels[row] += f", {missed} missed"
     axes.set_yticks(range(len(names)), labels, **literal_text())
     if bounds := [bound["mean"] for bound in comparison.proven_bounds(results).values()]:
         scope = comparison.bound_scope(results)
@@ -72,11 +75,14 @@ def plot_chart(chart: Chart) -> Figure:
         plot = Figure(figsize=(width, height), layout="constrained")
         grid = plot.subplots(rows, columns, sharey=True, squeeze=False)
         for axes, (title, panel) in zip(grid.flat, chart.panels.items(), strict=False):
+            drawn = []
             for line in panel.lines:
                 if style := styles.get((line.title, line.is_added)):
                     _draw_line(axes, line, style, chart.limits)
+                    drawn.append((line, style["color"]))
             if chart.target is not None:
                 axes.axhline(chart.target, color="black", lw=0.8, ls=":")
+            _write_misses(axes, drawn)
             axes.set_title(printable(title), size=9, **literal_text())
             axes.set_xlabel(printable(chart.x_label), **literal_text())
             axes.tick_params(labelsize=9)
@@ -117,6 +123,25 @@ def _draw_line(axes: Axes, line: Line, style: Mapping[str, Any], limits: Any) ->
     axes.fill_between(xs, low, high, color=style["color"], alpha=0.16, linewidth=0)
     for x, stated in line.stated.items():
         axes.plot(x, stated, color=style["color"], **_STAR)
+
+
+def _write_misses(axes: Axes, lines: list[tuple[Line, str]]) -> None:
+    """Above the curves, a row for each line in its colour."""
+    if not any(count for line, _ in lines for count in line.missed.values()):
+        return
+    across, row_height = axes.get_xaxis_transform(), min(0.06, 0.4 / (len(lines) + 1))
+    style: dict[str, Any] = {"size": 8, "ha": "center", "va": "top"}
+    axes.text(0.5, 1, "Episodes that missed the target", transform=axes.transAxes, **style)
+    for row, (line, shade) in enumerate(lines, 1):
+        axes.update_datalim([(x, 0) for x in line.missed], updatey=False)
+        for x, count in line.missed.items():
+            axes.text(x, 1 - row * row_height, str(count), color=shade, transform=across, **style)
+    low, high = axes.dataLim.intervaly
+    if low < high:
+        axes.update_datalim(
+            [(0, low + (high - low) / (1 - row_height * (len(lines) + 1)))], updatex=False
+        )
+    axes.autoscale_view()
 
 
 def add_legend(

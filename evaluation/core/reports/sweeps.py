@@ -47,10 +47,15 @@ def _policies(results: Results) -> list[str]:
 
 
 def reaches(results: Results, target: float) -> dict[str, Any]:
-    """By policy: the first value at which its mean reaches the target, or None."""
+    """By policy: the first value at which its mean reaches the target, or None.
+
+    A mean cost does not count where episodes missed what it should pay for.
+    """
     found: dict[str, Any] = dict.fromkeys(_policies(results))
     for point in reversed(results["points"]):
         for name, summary in _scored(point).items():
+            if comparison.headline_misses(point, name):
+                continue
             if (mean := summary["mean"]) is not None and (
                 mean <= target if "minimise" in point else mean >= target
             ):
@@ -65,7 +70,7 @@ def chart(results: Results) -> Chart:
     xs = values if is_numeric else list(range(len(values)))
     columns = dict(zip(xs, map(_shown, values), strict=True))
     means = (s["mean"] or 0 for point in results["points"] for s in _scored(point).values())
-    cell = partial(with_interval, like=max(map(abs, means), default=0))
+    cell = partial(_cell, like=max(map(abs, means), default=0))
     count = len(second[0][1]) if second else 1
     panels = {}
     for index in range(count):
@@ -115,9 +120,30 @@ def _lines(policies: list[str], points: Mapping[float, Results]) -> Iterator[Lin
         }
         if not bounds or any(summary["mean"] is not None for summary in own.values()):
             gap = {"mean": None, "low": None, "high": None}  # which breaks the line
-            yield Line(name, {x: own.get(x, gap) for x in points}, control)
+            misses = {x: comparison.headline_misses(points[x], name) for x in own}
+            missed = {x: count for x, count in misses.items() if count is not None}
+            yield Line(name, {x: own.get(x, gap) for x in points}, control, missed=missed)
+            yield from _goal_rows(name, {x: points[x] for x in own})
         if bounds:
             yield Line(f"{name}, proven bound", bounds, control, "bound")
+
+
+def _goal_rows(name: str, points: Mapping[float, Results]) -> Iterator[Line]:
+    """Below a policy's row: what a target cost it, and how often it missed."""
+    costs, misses, title = {}, {}, ""
+    for x, point in points.items():
+        if goal := comparison.goal_of(point):
+            misses[x] = {"text": f"{goal.misses(point, name)} of {len(point['seeds'])}"}
+            if point["headline"] != goal.name:
+                title = f"{name}, {goal.name}"
+                costs[x] = {"text": with_interval(comparison.cost_of(point, name, goal))}
+    for label, cells in ((title, costs), (f"{name}, missed", misses)):
+        if cells:
+            yield Line(label, cells, "", "table only")
+
+
+def _cell(summary: Mapping[str, Any], like: float) -> str:
+    return str(summary.get("text") or with_interval(summary, like=like))
 
 
 def _network_notes(results: Results) -> Iterator[str]:
@@ -142,6 +168,9 @@ def _target_notes(results: Results) -> Iterator[str]:
             if value is None
             else f"first at {quoted(place({axis: value}))}"
         )
+        scored = [point for point in results["points"] if name in _scored(point)]
+        if any(comparison.headline_misses(point, name) for point in scored):
+            where += ", counting only points at which no episode missed"
         yield f"{quoted(name)} reaches {results['target']:g} {where}."
 
 
