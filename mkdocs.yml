@@ -43,6 +43,7 @@ nav:
       - tutorials/wrappers.md
       - tutorials/follow-up.md
       - tutorials/own-problem.md
+      - tutorials/real-place.md
   - Manual:
       - environments.md
       - observations.md

@@ -94,7 +94,7 @@ class Viewer(viewer.Viewer):
                 {"color": colour(0)},
             ),
         ]
-        if frame > self._trail:
+        if len(self._instance.weights) > self._trail:
             marks.append(("Earlier trips", {"color": colour(0), "lw": 0.7, "alpha": 0.5}))
         if len(self._left_out(frame)):
             marks.append(("Never served", _LEFT_OUT))

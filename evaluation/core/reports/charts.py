@@ -51,6 +51,8 @@ class Chart:
     limits: tuple[float | None, float | None] = (None, None)
     """That no interval can pass."""
     target: float | None = None
+    missed_label: str = ""
+    """Stands above the lines' counts of `missed`."""
 
     def exhibit(self, suffixes: Sequence[str]) -> Exhibit:
         tables = {title: self._table(panel) for title, panel in self.panels.items()}

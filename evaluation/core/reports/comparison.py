@@ -100,12 +100,14 @@ def _repeats(results: Results, name: str) -> bool:
 
 def headline_of(results: Results, name: str) -> dict[str, Any]:
     """A policy's summary of the headline metric, as tables and plots show it."""
+    if (goal := goal_of(results)) and results["headline"] == goal.name:
+        return cost_of(results, name, goal)
     return _as_shown(results, name, results["policies"][name][results["headline"]])
 
 
 def cost_of(results: Results, name: str, goal: Goal) -> dict[str, Any]:
-    """The same for the cost of reaching a target."""
-    return _as_shown(results, name, goal.cost(results, name))
+    """The same for the cost of reaching a target. Its nulls are shown apart, as misses."""
+    return _as_shown(results, name, goal.cost(results, name) | {"nulls": 0})
 
 
 def headline_misses(results: Results, name: str) -> int | None:
@@ -233,7 +235,7 @@ def setting_notes(results: Results) -> Iterator[str]:
     for name in _counts(results):
         yield (
             f"The number of {name} was set. The instance's first {name} stay, and any further "
-            "ones stand at random places, which are the same in every episode."
+            "ones are drawn as an import draws them, once for all episodes."
         )
     if goal := goal_of(results):
         yield from _goal_notes(results, goal)

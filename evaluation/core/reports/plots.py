@@ -82,7 +82,7 @@ def plot_chart(chart: Chart) -> Figure:
                     drawn.append((line, style["color"]))
             if chart.target is not None:
                 axes.axhline(chart.target, color="black", lw=0.8, ls=":")
-            _write_misses(axes, drawn)
+            _write_misses(axes, chart.missed_label, drawn)
             axes.set_title(printable(title), size=9, **literal_text())
             axes.set_xlabel(printable(chart.x_label), **literal_text())
             axes.tick_params(labelsize=9)
@@ -125,13 +125,13 @@ def _draw_line(axes: Axes, line: Line, style: Mapping[str, Any], limits: Any) ->
         axes.plot(x, stated, color=style["color"], **_STAR)
 
 
-def _write_misses(axes: Axes, lines: list[tuple[Line, str]]) -> None:
+def _write_misses(axes: Axes, label: str, lines: list[tuple[Line, str]]) -> None:
     """Above the curves, a row for each line in its colour."""
     if not any(count for line, _ in lines for count in line.missed.values()):
         return
     across, row_height = axes.get_xaxis_transform(), min(0.06, 0.4 / (len(lines) + 1))
     style: dict[str, Any] = {"size": 8, "ha": "center", "va": "top"}
-    axes.text(0.5, 1, "Episodes that missed the target", transform=axes.transAxes, **style)
+    axes.text(0.5, 1, label, transform=axes.transAxes, **style)
     for row, (line, shade) in enumerate(lines, 1):
         axes.update_datalim([(x, 0) for x in line.missed], updatey=False)
         for x, count in line.missed.items():

@@ -94,6 +94,7 @@ def chart(results: Results) -> Chart:
         *_network_notes(results),
         *_target_notes(results),
     ]
+    goal = next(filter(None, map(comparison.goal_of, results["points"])), None)
     return Chart(
         "sweep",
         f"{label.split(' (')[0]} against {axis.replace('_', ' ')}",
@@ -103,6 +104,7 @@ def chart(results: Results) -> Chart:
         " ".join(caption),
         ticks=columns if not is_numeric or (len(xs) <= _MOST_TICKS and is_spread) else None,
         target=results.get("target"),
+        missed_label=f"Episodes that missed {goal.target.setting}" if goal else "",
     )
 
 

@@ -1,0 +1,185 @@
+"""The .html map, in a real browser, and what still pictures keep in sight."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+from reliefzoo.envs import InputError
+from reliefzoo.evaluation import audit, run
+
+ROOT = Path(__file__).parents[2]
+LEAFLET = ROOT / "build/leaflet/package/dist"
+NAMES = [
+    "</script><script>window.ran = 1</script>",
+    "<img src=x onerror='window.ran = 1'>",
+    "{{ 7 * 7 }} {% if %} {#",
+    "`${window.ran = 1}` \\ \" ' <!--",
+    "水元小学校 &amp;",
+]
+# It opens each popup and tooltip, switches a layer off, and writes what it saw into the page.
+PROBE = """<script>
+const map = window[document.querySelector(".folium-map").id];
+const seen = { popups: [], tooltips: [], outside: 0 };
+const shapes = () => Object.values(map._layers).filter((layer) => layer.feature);
+for (const shape of shapes()) {
+  if (shape.getLatLng && !map.getBounds().contains(shape.getLatLng())) seen.outside++;
+}
+for (const shape of shapes()) {
+  const rows = shape.openPopup().getPopup().getElement().querySelectorAll("tr");
+  seen.popups.push(Object.fromEntries([...rows].map((r) => [...r.cells].map((c) => c.innerText))));
+  if (shape.getTooltip()) seen.tooltips.push(shape.openTooltip().getTooltip().getElement().innerText);
+}
+const boxes = [...document.querySelectorAll(".leaflet-control-layers-overlays label")];
+seen.layers = boxes.map((box) => box.textContent.trim());
+seen.notes = [...document.querySelectorAll(".notes p")].map((note) => note.textContent);
+boxes.at(-1).querySelector("input").click();
+seen.hidden = seen.popups.length - shapes().length;
+setTimeout(() => {
+  const canvas = document.querySelector("canvas");
+  const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
+  seen.painted = pixels.some((value) => value);
+  seen.ran = "ran" in window;
+  document.body.appendChild(document.createElement("pre")).textContent = JSON.stringify(seen);
+}, 500);
+</script>"""
+
+
+@pytest.fixture
+def browse(tmp_path):
+    """Opens a page with a local Leaflet and no tiles. The browser can resolve no host."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not (chromium and LEAFLET.is_dir()):
+        pytest.skip("This needs Chromium, and `make leaflet`")
+
+    def look(path):
+        page = path.read_text(encoding="utf-8")
+        page = re.sub(r'https://[^"]*/leaflet@[^"]*/dist', LEAFLET.as_uri(), page)
+        page, tiles = re.subn(r'https://[^"]*\{z\}', "absent/{z}", page)
+        assert tiles == 1
+        assert not re.findall(r'<(?:script|link)[^>]*"https?:', page)
+        (copy := tmp_path / "probed.html").write_text(page + PROBE, encoding="utf-8")
+        flags = [
+            *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+            *("--disable-background-networking", "--disable-component-update", "--no-proxy-server"),
+            *("--host-resolver-rules=MAP * ~NOTFOUND", f"--user-data-dir={tmp_path / 'profile'}"),
+            *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+        ]
+        command = [chromium, *flags, "--virtual-time-budget=3000", "--dump-dom", copy.as_uri()]
+        shown = subprocess.run(command, capture_output=True, check=True, timeout=180).stdout
+        return json.loads(html.unescape(re.search("<pre>(.*)</pre>", shown.decode())[1]))
+
+    return look
+
+
+@pytest.fixture
+def town():
+    """Only the first shelter has a station near it, and relays can reach only the second."""
+    places = [(0, 100), (900, 0), (5000, 0), (5000, 2000), (0, 5000)]
+    return {
+        "crs": "+proj=aeqd +lat_0=37 +lon_0=137 +units=m",
+        "notes": NAMES,
+        "shelters": [
+            {"at": at, "people": 9, "name": name} for at, name in zip(places, NAMES, strict=True)
+        ],
+        "stations": [(0, 0), (5000, 100), (5000, 1900)],
+        "budget": 4,
+        "redraw": {"availability": [[1, 0]]},  # the east fails
+    }
+
+
+def test_a_browser_shows_the_plan_without_tiles_and_names_as_text(browse, town, tmp_path):
+    run("recovery", "greedy", instance=town, out=tmp_path / "plan.html")
+    seen = browse(tmp_path / "plan.html")
+    assert seen["layers"] == [
+        "Street map",
+        "Shelters never cut off (1)",
+        "Shelters reconnected (1)",
+        "Shelters still cut off (3)",
+        "Stations (1)",
+        "Failed stations (2)",
+        "Relays (4)",
+        "Links (6)",
+    ]
+    assert sorted(own["name"] for own in seen["popups"] if "name" in own) == sorted(NAMES)
+    assert sorted(seen["tooltips"]) == sorted(NAMES)
+    assert seen["notes"] == NAMES
+    assert (seen["ran"], seen["painted"], seen["outside"], seen["hidden"]) == (False, True, 0, 6)
+
+
+def features_of(path):
+    content = re.search(r"JSON\.parse\((.*)\)\);", path.read_text(encoding="utf-8"))[1]
+    assert not set(content) & set("<>")
+    return json.loads(json.loads(content))["features"]
+
+
+def test_a_saved_episode_draws_the_same_map_with_its_failed_stations(town, tmp_path):
+    played = run(
+        "recovery", "greedy", instance=town, out=[tmp_path / "a.json", tmp_path / "a.html"]
+    )
+    assert played["failed_stations"] == [[5000, 100], [5000, 1900]]
+    assert audit(tmp_path / "a.json", out=[tmp_path / "b.html", tmp_path / "b.geojson"]).passed
+    features = features_of(tmp_path / "b.html")
+    assert features == features_of(tmp_path / "a.html")
+    plain = [{key: value for key, value in own.items() if key != "style"} for own in features]
+    assert plain == json.loads((tmp_path / "b.geojson").read_bytes())["features"]
+    assert "Failed station" in [text.get_text() for text in played.plot().legends[0].get_texts()]
+
+
+def test_dispatch_marks_breakdowns_and_places_never_served(tmp_path):
+    instance = run("dispatch", "stay", preset="noto")["instance"] | {"breakdowns": [0, 5, 40]}
+    played = run("dispatch", "stay", instance=instance, out=tmp_path / "plan.html")
+    layers = [own["style"]["layer"] for own in features_of(tmp_path / "plan.html")]
+    # Of 11 towns, three have a station, and one of those is out from the start.
+    assert (layers.count("Never served"), layers.count("Broken down here")) == (9, 2)
+    marks = [line for line in played.plot().axes[0].lines if line.get_marker() == "s"]
+    assert [len(line.get_xdata()) for line in marks] == [9]
+
+
+def test_a_page_is_refused_at_once_without_a_map_or_folium(tmp_path, monkeypatch):
+    def policy(_):
+        pytest.fail("the episode was played")
+
+    with pytest.raises(InputError, match='no "crs"'):
+        run("dispatch", policy, out=tmp_path / "plan.html")
+    monkeypatch.setitem(sys.modules, "folium", None)
+    with pytest.raises(InputError, match="'maps' extra"):
+        run("dispatch", policy, preset="noto", out=tmp_path / "plan.html")
+
+
+def drawn(played):
+    FigureCanvasAgg(figure := played.plot()).draw()
+    return figure.axes[0]
+
+
+def test_names_and_the_scale_bar_hide_no_relay(town):
+    town["shelters"] = [{"at": (0, 0), "people": 9, "name": "A shelter with a long name"}]
+    town["shelters"] += [{"at": (x, -900), "people": 0} for x in (-2000, 2000)]
+    town |= {"stations": [(2000, 100)], "budget": 30, "redraw": None}
+    played = run("recovery", "greedy", instance=town)
+    axes = drawn(played)
+    relays, (name,) = axes.transData.transform(played["plan"]["relays"]), axes.texts
+    assert name.get_visible()
+    assert not name.get_window_extent().count_contains(relays)
+    assert not axes.artists[0].get_window_extent().overlaps(axes.bbox)
+
+
+def test_a_still_of_dispatch_shows_every_trip():
+    played = run("dispatch", "greedy", preset="noto", stations=1, budget=9999)
+    axes, places = drawn(played), np.array(played["instance"]["communities"])
+    (earlier,) = next(c for c in axes.collections if hasattr(c, "get_segments")).get_segments()
+    (recent,) = (
+        line.get_xydata()
+        for line in axes.lines
+        if line.get_linestyle() == "-" and len(line.get_xdata()) > 1
+    )
+    stops = [played["instance"]["stations"][0]["start"], *np.ravel(played["plan"]["served"])]
+    np.testing.assert_array_equal([*earlier, *recent[1:]], places[stops])
