@@ -39,13 +39,14 @@ def rate(steps: int, **config: Any) -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=400_000)
+    parser.add_argument("--steps", type=int, default=1_000_000)
     steps, rows = (
         parser.parse_args().steps,
         [["Mode", "Usual", "On a generator", "Through a wrapper"]],
     )
     for mode in ("features", "local"):
-        rate(1, observation=mode)  # which compiles
+        for own in ({}, {"instances": like_the_paper}):
+            rate(1, observation=mode, **own)  # which compiles
         usual = rate(steps, observation=mode)
         others = (
             rate(steps, observation=mode, **own)
