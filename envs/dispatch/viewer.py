@@ -72,9 +72,13 @@ class Viewer(viewer.Viewer):
     def _served(self, frame: int) -> list[int]:
         return [at for at in self._plan.served[frame - 1] if at is not None] if frame else []
 
+    def _is_over(self, frame: int) -> bool:
+        """Only then does a picture sum up the episode."""
+        return frame >= len(self._instance.weights)
+
     def _left_out(self, frame: int) -> Floats:
-        """The places that were never served. Only the end of the episode tells."""
-        if frame < len(self._instance.weights):
+        """The places that were never served."""
+        if not self._is_over(frame):
             return self._places[:0]
         return self._places[never_served(self._instance, self._plan)]
 
@@ -94,7 +98,7 @@ class Viewer(viewer.Viewer):
                 {"color": colour(0)},
             ),
         ]
-        if len(self._instance.weights) > self._trail:
+        if self._is_over(frame) and frame > self._trail:
             marks.append(("Earlier trips", {"color": colour(0), "lw": 0.7, "alpha": 0.5}))
         if len(self._left_out(frame)):
             marks.append(("Never served", _LEFT_OUT))
@@ -135,7 +139,8 @@ class Viewer(viewer.Viewer):
         axes.scatter(places[served, 0], places[served, 1], areas[served], "#F0E442", linewidths=0)
         axes.scatter(places[:, 0], places[:, 1], 5, "#555555", linewidths=0)
         axes.plot(*self._left_out(frame).T, **_LEFT_OUT, zorder=2.5)
-        self._draw_earlier_trips(axes, frame)
+        if self._is_over(frame):
+            self._draw_earlier_trips(axes, frame)
         recent = self._moments[max(frame - self._trail, 0) : frame + 1]
         trails = places[np.array([past.positions for past in recent])]
         for agent in range(len(self._budgets)):

@@ -107,7 +107,7 @@ class Viewer(viewer.Viewer):
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        axes = figure.add_axes((0.03, 0.11, 0.63, 0.81))
+        axes = figure.add_axes((0.03, 0.15, 0.63, 0.77))
         self._draw_roads(axes, self._moments[frame])
         self._draw_messages(axes, self._moments[frame])
         self._draw_agents(axes, frame)

@@ -36,7 +36,8 @@ for (const shape of shapes()) {
 for (const shape of shapes()) {
   const rows = shape.openPopup().getPopup().getElement().querySelectorAll("tr");
   seen.popups.push(Object.fromEntries([...rows].map((r) => [...r.cells].map((c) => c.innerText))));
-  if (shape.getTooltip()) seen.tooltips.push(shape.openTooltip().getTooltip().getElement().innerText);
+  const tooltip = shape.openTooltip().getTooltip();
+  if (tooltip) seen.tooltips.push(tooltip.getElement().innerText);
 }
 const boxes = [...document.querySelectorAll(".leaflet-control-layers-overlays label")];
 seen.layers = boxes.map((box) => box.textContent.trim());
