@@ -265,7 +265,7 @@ def _goal_notes(results: Results, goal: Goal) -> Iterator[str]:
     elif any(goal.misses(results, name) for name in results["policies"]):
         yield (
             f"The mean of {goal.name} leaves out the episodes that missed {goal.target.setting}, "
-            "which may be the hardest. So compare it only where equally few missed."
+            "which may be the hardest. So compare it only where few missed."
         )
         if results["headline"] == cost:
             yield f"The mean of {cost} counts those episodes with whatever they spent."
