@@ -100,7 +100,7 @@ class Instance(schema.Instance):
     """Set for the 2016 paper's model, in which a station links to relays only."""
     redraw: Redraw | None = None
     redraws: ClassVar[str] = "outages"
-    failed_stations: list[Place] | None = Field(None, max_length=MAX_STATIONS)
+    failed_stations: list[Place] | None = Field(default=None, max_length=MAX_STATIONS)
     only_drawn: ClassVar[tuple[str, ...]] = ("failed_stations",)
 
     @model_validator(mode="after")
