@@ -1,6 +1,5 @@
 """`reliefzoo benchmark`."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
@@ -35,7 +34,8 @@ def benchmark_command(
     from reliefzoo.evaluation import benchmark
 
     with diverted():  # a user's policy may print
-        policies = _named(policy, tasks) if policy else None
+        named = options.named_policies(policy or [])
+        policies = {name: _opened(text, tasks) for name, text in named.items()} or None
         results = benchmark(
             tasks,
             policies,
@@ -54,28 +54,12 @@ def benchmark_command(
         raise Exit(2)
 
 
-def _named(texts: list[str], tasks: list[str] | None) -> dict[str, object]:
-    from reliefzoo.envs import InputError
-
-    policies: dict[str, object] = {}
-    for text in texts:
-        name, _, policy = text.partition("=")
-        if "=" in policy and os.sep not in policy and not os.path.exists(policy):  # noqa: PTH110
-            name, _, policy = text.rpartition("=")  # a name such as λ=0.9
-        if not (name and policy) or os.sep in name or os.path.exists(text):  # noqa: PTH110
-            name = policy = text
-        if name in policies:
-            raise InputError(f"Two policies are called {name!r}. Name them as NAME=P.")
-        policies[name] = _opened(policy, tasks)
-    return policies
-
-
 def _opened(text: str, tasks: list[str] | None) -> object:
     """Stable-Baselines3's files, by task if there is one for each."""
     from reliefzoo.evaluation.suite.tasks import choose_tasks
 
     if "{task}" not in text or not text.endswith(".zip"):
-        return options.load_policies([text])[text]
+        return options.load_policy(text)
     files = {t.trained_on: text.replace("{task}", t.trained_on) for t in choose_tasks(tasks)}
-    found = options.load_policies([file for file in files.values() if Path(file).exists()])
+    found = {file: options.load_policy(file) for file in {*files.values()} if Path(file).exists()}
     return {task: found[file] for task, file in files.items() if file in found}

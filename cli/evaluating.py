@@ -11,7 +11,9 @@ from reliefzoo.cli.output import diverted, say
 
 _Policies = Annotated[
     list[str] | None,
-    Option(metavar="P", help=f"{POLICY_HELP} May be repeated. Default: all online baselines."),
+    Option(
+        metavar="[NAME=]P", help=f"{POLICY_HELP} May be repeated. Default: all online baselines."
+    ),
 ]
 _Episodes = Annotated[
     int | None, Option(metavar="N", help="Per policy. Default: 100, or one per listed instance.")
@@ -96,7 +98,7 @@ def sweep_command(
 def run_command(
     context: Context,
     env: options.Env,
-    policy: Annotated[str, Option(metavar="P", help=POLICY_HELP)],
+    policy: Annotated[str, Option(metavar="[NAME=]P", help=POLICY_HELP)],
     seed: Annotated[int, Option(metavar="S", help="The episode's seed.")] = 0,
     play: options.Play = None,
     sample: options.Sample = False,

@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import json
+import os
 import re
 from pathlib import Path
 from typing import Annotated, Any
@@ -112,26 +113,58 @@ def python_arguments(context: Context) -> dict[str, Any]:
     """A command's flags as its Python function takes them, most under their own names."""
     from reliefzoo.envs.core.errors import InputError, unknown
     from reliefzoo.envs.core.registry import find_problem
+    from reliefzoo.envs.core.user_code import is_reference
     from reliefzoo.evaluation.suite.tasks import env_of
 
     flags = context.params
     problem, settings = find_problem(env_of(flags["env"])), parse_sets(flags["sets"])
     for name in settings:  # here, or `--set seed=1` would collide with an argument
-        if name not in problem.settings.model_fields:
+        is_free = flags["instances"] and name not in {
+            *flags,
+            "policies",
+            "metrics",
+            "progress",
+            "training",
+        }
+        if name not in problem.settings.model_fields and not is_free:
             raise unknown(f"{problem.name} setting", name, problem.settings.model_fields)
-    metrics = {text.partition("=")[0]: text.split("=", 1)[-1] for text in flags["metric"] or ()}
+    if (
+        is_reference(file := flags["instance"] and str(flags["instance"]))
+        and not Path(file).exists()
+    ):
+        raise InputError(f"--instance takes a file. For {file}, give --instances.")
+    texts = flags["metric"] or ()
+    metrics = {text.split("=")[0].split(":")[-1]: text.split("=", 1)[-1] for text in texts}
     if len(metrics) < len(flags["metric"] or ()):
         raise InputError("Two metrics have the same name. Give each as NAME=module:attribute.")
     passed = {name: value for name, value in flags.items() if name not in _NOT_PASSED_ON}
     return {**settings, **passed, "metrics": metrics}
 
 
-def load_policies(texts: list[str]) -> dict[str, object]:
-    """Policies by their text. Only the training layer can open a Stable-Baselines3 file."""
-    policies: dict[str, object] = {text: text for text in texts}
-    for text in texts:
-        if text.endswith(".zip"):
-            from reliefzoo.training import load_model
+def named_policies(texts: list[str]) -> dict[str, str]:
+    """Each text is P, or NAME=P."""
+    from reliefzoo.envs import InputError
 
-            policies[text] = load_model(text)
+    policies: dict[str, str] = {}
+    for text in texts:
+        name, _, policy = text.partition("=")
+        if "=" in policy and os.sep not in policy and not os.path.exists(policy):  # noqa: PTH110
+            name, _, policy = text.rpartition("=")  # a name such as λ=0.9
+        if not (name and policy) or os.sep in name or os.path.exists(text):  # noqa: PTH110
+            name = policy = text
+        if policies.setdefault(name, policy) != policy:
+            raise InputError(f"Two policies are called {name!r}. Name them as NAME=P.")
     return policies
+
+
+def load_policy(text: str) -> object:
+    """Only the training layer can open a Stable-Baselines3 file."""
+    if not text.endswith(".zip"):
+        return text
+    from reliefzoo.training import load_model
+
+    return load_model(text)
+
+
+def load_policies(texts: list[str]) -> dict[str, object]:
+    return {name: load_policy(text) for name, text in named_policies(texts).items()}

@@ -18,7 +18,10 @@ def reproduce_command(
     ] = None,
     policy: Annotated[
         list[str] | None,
-        Option(metavar="P", help=f"Add a curve to each figure. Repeatable. {options.POLICY_HELP}"),
+        Option(
+            metavar="[NAME=]P",
+            help=f"Add a curve to each figure. Repeatable. {options.POLICY_HELP}",
+        ),
     ] = None,
     play: options.Play = None,
     sample: options.Sample = False,

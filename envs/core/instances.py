@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,13 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Instance
 from reliefzoo.envs.core.user_code import (
     UserFunction,
+    accepted,
     blamed,
     is_reference,
     load,
+    reference_to,
     seeded_globals,
+    with_keywords,
 )
 
 Read = Callable[[Any, str], Instance]
@@ -50,6 +54,16 @@ class Instances:
     def digests(self) -> list[str]:
         """Of the listed instances."""
         return [instance.digest() for instance in self.listed.values()]
+
+
+def bind_keywords(given: Any, settings: Mapping[str, Any]) -> tuple[Any, list[str]]:
+    """Give a user's generator those of the settings that it names, and say which they are."""
+    found = load(given, "instances") if is_reference(given) and not Path(given).is_dir() else given
+    names = accepted(found, *settings, by_name_only=True) if callable(found) else set()
+    if not (taken := {name: value for name, value in settings.items() if name in names}):
+        return given, []
+    name = given if isinstance(given, str) else reference_to(given)
+    return UserFunction(with_keywords(name, taken), partial(found, **taken)), list(taken)
 
 
 def read_instances(given: Any, read: Read) -> Instances:

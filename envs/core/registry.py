@@ -10,6 +10,7 @@ import gymnasium
 import pettingzoo
 
 from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.instances import bind_keywords
 from reliefzoo.envs.core.interfaces.constructors import RENDERING, Constructors
 from reliefzoo.envs.core.interfaces.wrapped import Wrapper
 from reliefzoo.envs.core.problem import Problem, Scenario
@@ -88,7 +89,13 @@ def make_scenario(env: object, config: Mapping[str, Any]) -> Scenario:
     """The scenario for a problem, with any of `OPTIONS` and settings."""
     settings = dict(config)
     preset, instance, instances, wrapper = (settings.pop(name, None) for name in OPTIONS)
-    scenario = find_problem(env).configure(settings, preset, instance, instances)
+    problem, (instances, taken) = find_problem(env), bind_keywords(instances, settings)
+    for name in taken:  # policies and observers read the "run" settings, so those hold for both
+        if name not in problem.settings.model_fields or problem.settings.scope(name) != "run":
+            del settings[name]
+    for name in settings.keys() & {"maximize", "minimize"}:
+        raise InputError(f"Write {name[:-2]}se, with an s.")
+    scenario = problem.configure(settings, preset, instance, instances)
     return scenario if wrapper is None else replace(scenario, wrapper=Wrapper.of(wrapper))
 
 

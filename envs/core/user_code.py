@@ -1,5 +1,6 @@
 """Users' own code: finding it by name, seeding it, and reporting its failures as theirs."""
 
+import inspect
 import os
 import pkgutil
 import random
@@ -100,6 +101,16 @@ def global_random_state() -> object:
     torch = sys.modules.get("torch")
     theirs = torch and torch.get_rng_state().numpy().tobytes()
     return random.getstate(), np.asarray(words).tobytes(), rest, theirs
+
+
+def accepted(function: Callable[..., Any], *names: str, by_name_only: bool = False) -> set[str]:
+    """Which of these keywords a function takes."""
+    try:
+        parameters = inspect.signature(function).parameters
+    except (TypeError, ValueError):  # compiled code may have no signature
+        return set()
+    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+    return {name for name in names if name in parameters or (takes_any and not by_name_only)}
 
 
 def reference_to(code: Any) -> str:

@@ -9,32 +9,34 @@ import numpy as np
 from reliefzoo.baselines.core.builtin import online_names
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.simulation.simulator import Simulator
 from reliefzoo.envs.core.user_code import UserCodeError, blamed
 from reliefzoo.evaluation.commands.evaluating import evaluate
 from reliefzoo.evaluation.core.auditing import AuditError, audit_plan
 
 
-def check_problem(problem: object, episodes: int = 5) -> None:
+def check_problem(problem: object, episodes: int = 5, **config: Any) -> None:
     """Play a problem in each of its presets, and raise an `InputError` that names any mistake.
 
     It checks the masks, the range of observations and states, that a seed repeats its episode,
     that the audit agrees with the rules, and that the baselines and the picture work.
+    `config`, such as your own `instances`, takes the place of the presets.
     """
     found = find_problem(problem)
-    for preset in found.presets:
-        scenario = found.configure(preset=preset)
+    for case in [config] if config else [{"preset": preset} for preset in found.presets]:
+        scenario, where = make_scenario(found, case), found.name
+        where += f", preset {scenario.preset}" if scenario.preset else ""
         for seed in range(whole_number("episodes", episodes, 1, 10_000)):
             try:
                 simulator = _check_episode(scenario, seed)
             except InputError as error:
-                error.args = (f"{found.name}, preset {preset}, seed {seed}: {error}",)
+                error.args = (f"{where}, seed {seed}: {error}",)
                 raise
         try:
-            evaluate(found, online_names(found), episodes=1, preset=preset)
+            evaluate(found, online_names(found), episodes=1, **case)
         except AuditError as error:
-            raise InputError(f"{found.name}, preset {preset}, with a baseline: {error}") from None
+            raise InputError(f"{where}, with a baseline: {error}") from None
         if found.picture is not None:
             viewer = scenario.make_viewer(simulator.instance(), simulator.plan())
             for frame in (0, viewer.last_frame):
@@ -42,7 +44,7 @@ def check_problem(problem: object, episodes: int = 5) -> None:
 
 
 def _started(scenario: Scenario, seed: int) -> Simulator[Any]:
-    simulator = scenario.simulator()
+    simulator = (scenario.episode(seed)[1] if scenario.instances else scenario).simulator()
     simulator.seed(seed)
     simulator.reset()
     return simulator

@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from functools import partial
 from itertools import product
 from numbers import Real
 from pathlib import Path
@@ -12,11 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.predictors import accepted
-from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import FORMAT, PathLike, read_json, write_json, write_text
-from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.user_code import UserFunction, is_reference, load, with_keywords
 from reliefzoo.evaluation.commands.evaluating import (
     RESULTS,
     Comparison,
@@ -92,7 +88,7 @@ def sweep(
     engine, points = Engine(folder.path if folder else None, jobs, ray), []
     for at in (dict(zip(axes, values, strict=True)) for values in product(*axes.values())):
         try:
-            scenario = _scenario_at(env, config, at)
+            scenario = scenario_for(env, {**config, **at})
             comparison = Comparison(scenario, scoring, seeds_for(scenario, seed, episodes))
             comparison.plan(engine, policies, play, sample, may_fail=folder is not None)
         except InputError as error:
@@ -149,6 +145,10 @@ def _checked_axes(over: object, config: Mapping[str, Any], target: object) -> di
     for name, given in over.items():
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(f"The axis {name} needs a list of values, not {given!r:.60}.")
+        if name in ("instance", "instances", "wrapper"):
+            raise InputError(
+                f"{name} cannot be an axis. Give a setting, or a keyword of your generator."
+            )
         if config.get(name) is not None:
             raise InputError(
                 f"{name} is both an axis and a fixed setting. Leave out one of the two."
@@ -178,32 +178,6 @@ def _listed(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError
-
-
-def _scenario_at(env: object, config: Mapping[str, Any], at: Mapping[str, Any]) -> Scenario:
-    """A user's generator gets the axes that it names. The others are settings."""
-    settings, given = config_for(env, {})[0].settings, config.get("instances")
-    found: Any = (
-        load(str(given), "instances")
-        if is_reference(given) and not Path(str(given)).is_dir()
-        else given
-    )
-    taken = {n: at[n] for n in at if callable(found) and accepted(found, n, by_name_only=True)}
-    for name in at.keys() - taken.keys() - {"preset", *settings.model_fields}:
-        raise InputError(
-            f"{unknown('axis', name, ['preset', *settings.model_fields])} An axis may also be a "
-            "keyword of the function that you give as instances."
-        )
-    # Policies and observers read the "run" settings, so those hold for both.
-    changes = {
-        n: v
-        for n, v in at.items()
-        if n not in taken or (n in settings.model_fields and settings.scope(n) == "run")
-    }
-    if taken:
-        name = UserFunction.of(given, "instances", "from an rng to an instance").name
-        changes["instances"] = UserFunction(with_keywords(name, taken), partial(found, **taken))
-    return scenario_for(env, {**config, **changes})
 
 
 def _point(at: dict[str, Any], comparison: Comparison) -> Results:

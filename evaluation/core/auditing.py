@@ -5,6 +5,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
 from reliefzoo.envs.core.problem import Problem
@@ -58,6 +60,27 @@ def _own_audit(problem: Problem, instance: Instance, plan: Plan) -> Audit:
         return Audit(list(map(str, found.violations)), metrics)
 
 
+def replay(problem: Problem, instance: Instance, plan: Any) -> Audit:
+    """Play a plan through a user's own rules, since their audit may trust the plan's form."""
+    simulator = problem.configure(instance=instance).simulator()
+    simulator.reset()
+    agents, count = len(simulator.agents), simulator.action_count
+    for number, actions in enumerate(plan.actions):
+        if simulator.over()[0]:
+            return Audit([f"rounds: the plan has {len(plan.actions)}, not {number}."], {})
+        if len(actions) != agents or not all(0 <= action < count for action in actions):
+            return Audit(
+                [f"actions: round {number} needs {agents}, each from 0 to {count - 1}."], {}
+            )
+        simulator.play(np.array([actions]))
+    if not simulator.over()[0]:
+        return Audit(["rounds: the plan ends before the episode does."], {})
+    if barred := int(simulator.progress["masked_actions"][0]):
+        named = _own_audit(problem, instance, plan).violations if problem.audit else []
+        return Audit(named or [f"mask: {barred} of the plan's actions are not legal."], {})
+    return Audit([], simulator.metrics())
+
+
 def _agree(one: float | None, other: float | None) -> bool:
     if one is None or other is None:
         return one is other
@@ -87,7 +110,11 @@ def audit(
     named = document.get("env") or dict(document["instance"]).get("env")
     if env is None and (named is None or is_reference(named)):  # a file never makes us import code
         raise InputError(f'{source} does not name its environment. Add "env".')
-    problem = find_problem(named if env is None else env)
+    try:
+        problem = find_problem(named if env is None else env)
+    except InputError as error:
+        hint = " For a problem of your own, add --env module:attribute." * (env is None)
+        raise InputError(f"{error}{hint}") from None
     if problem.audit is None:
         raise InputError(f"{problem.name} has no audit. Give its Problem an audit=.")
     instance = problem.read_instance(document["instance"], f"{source}, instance")
@@ -98,7 +125,9 @@ def audit(
         if name not in (*problem.metrics, BOUND, *added):
             raise unknown(f"{problem.name} metric", name, problem.metrics)
     paths = claim_pictures(out, overwrite, problem, lambda: instance, with_json=False)
-    found = audit_plan(problem, instance, plan, claims.metrics or {})
+    found = Audit([], {}) if problem.dynamics is None else replay(problem, instance, plan)
+    if found.passed:
+        found = audit_plan(problem, instance, plan, found.metrics | (claims.metrics or {}))
     if found.passed and paths:
         scenario = problem.configure(instance={**document, "env": problem.name})
         for path in paths:

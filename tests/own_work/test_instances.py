@@ -60,7 +60,7 @@ def test_a_folder_is_played_by_name_in_any_mix_of_sizes_and_counts_each_instance
         dispatch_v0.vector_env(2, instances="maps")
 
 
-def test_an_axis_may_be_a_keyword_of_the_generator(mine):
+def test_an_axis_may_be_a_keyword_of_the_generator(cli, mine):
     results = sweep(
         "dispatch",
         "stay",
@@ -72,6 +72,10 @@ def test_an_axis_may_be_a_keyword_of_the_generator(mine):
     light, _, heavy, _ = (scores(point, "stay") for point in results["points"])
     assert heavy == pytest.approx(3 * np.array(light))
     assert results["points"][3]["config"]["instances"] == "mine:line(heavy=3, stations=2)"
+    assert "instances from mine:line: 2 episodes" in results._text()
+    words = ["--instances", "mine:line", "--set", "heavy=3", "--set", "stations=1", "--episodes", 2]
+    alone = json.loads(cli("evaluate", "dispatch", *words, "--policy", "it=stay", "--json").out)
+    assert scores(alone, "it") == heavy
 
 
 @pytest.mark.parametrize("name", ["dispatch", "tasking", "relay", "recovery", "operation"])
@@ -163,7 +167,7 @@ def test_the_table_says_when_weights_are_redrawn_or_every_episode_is_the_same(mi
         ({"instances": lambda rng: {"communities": [[0, 0]]}}, "stations is missing"),
         ({"instances": []}, "a list that is not empty"),
         ({"instances": "absent"}, "not a folder"),
-        ({"instances": "mine:line", "stations": 3}, "'stations' shapes generated instances"),
+        ({"instances": "mine:line", "side": 3}, "'side' shapes generated instances"),
     ],
 )
 def test_bad_instances_get_one_clear_error(config, message):

@@ -166,6 +166,16 @@ def test_a_policy_that_cannot_play_through_is_refused_by_name(policy, wrapper, m
         evaluate("dispatch", policy, wrapper=f"mine:{wrapper}")
 
 
+def test_a_wrapper_that_returns_nonsense_is_told_what_is_needed():
+    class OneReward(BaseParallelWrapper):
+        def step(self, actions):
+            seen, _, *rest = self.env.step(actions)
+            return seen, 1.0, *rest
+
+    with pytest.raises(InputError, match=r"step must return 5 dicts by agent.*\(dict, float,"):
+        evaluate("dispatch", "stay", wrapper=OneReward)
+
+
 def test_a_failing_wrapper_is_not_blamed_on_the_policy(mine):
     class Broken(BaseParallelWrapper):
         def step(self, actions):

@@ -16,7 +16,9 @@ from reliefzoo.baselines import Rule, as_solver
 from reliefzoo.envs import Dynamics, InputError, Problem, environment_ids, register
 from reliefzoo.envs.core import registry
 from reliefzoo.evaluation import (
+    Audit,
     AuditError,
+    audit,
     check_problem,
     evaluate,
     format_table,
@@ -196,6 +198,33 @@ def test_each_mistake_fails_the_check_by_name(example):
     ):
         with pytest.raises(InputError, match=message):
             check_problem(changed(example, **methods), episodes=1)
+
+
+@pytest.mark.parametrize(
+    ("actions", "message"),
+    [
+        ([[1, 1, 1]] * 3, "round 0 needs 2"),
+        ([[1, 2]] * 3, "each from 0 to 1"),
+        ([[1, 1]] * 4, "has 4, not 3"),
+        ([[1, 1]] * 2, "ends before"),
+    ],
+)
+def test_a_trusting_audit_lets_no_impossible_plan_through(actions, message):
+    trusting = replace(COUNTING, audit=lambda _, plan: Audit([], {"points": np.sum(plan.actions)}))
+    with pytest.raises(InputError, match=message):
+        evaluate(trusting, as_solver(lambda _: {"actions": actions}))
+    assert (
+        message in audit({"instance": {}, "plan": {"actions": actions}}, env=trusting).violations[0]
+    )
+
+
+def test_the_check_takes_a_users_instances(example):
+    def heavy(rng):
+        drawn = example.Recharging.generate(example.RechargingSettings(), rng)
+        return drawn | {"budget": -1}
+
+    with pytest.raises(InputError, match="audit rejects"):
+        check_problem(changed(example, legal=Dynamics.legal), instances=heavy)
 
 
 def test_a_score_that_the_audit_disputes_is_never_reported(example):

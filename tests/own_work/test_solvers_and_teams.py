@@ -115,6 +115,14 @@ def test_a_part_sees_only_its_own_agents_and_a_central_part_makes_the_team_centr
     assert (controls, seen) == (["decentralised", "decentralised", "central"], {"station_1"})
 
 
+def test_a_central_rule_in_a_team_gets_a_note(mine):
+    tables = [
+        format_table(evaluate("dispatch", mine.MIXED, episodes=1, observation=mode, **mine.SMALL))
+        for mode in ("features", "local")
+    ]
+    assert ["as if all agents obeyed it" in table for table in tables] == [True, False]
+
+
 def test_a_team_plays_in_a_users_own_loop(mine):
     env = dispatch_v0.parallel_env(**mine.SMALL)
     policy, (seen, _) = make_policy(mine.MIXED, env), env.reset(seed=0)

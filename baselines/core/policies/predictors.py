@@ -1,6 +1,5 @@
 """Players for models that choose for one agent from its observation: ours, and users'."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,19 +12,9 @@ from reliefzoo.baselines.core.policies.speech import Speech
 from reliefzoo.envs.core.arrays import Flags, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import action_array
-from reliefzoo.envs.core.user_code import seeded_globals
+from reliefzoo.envs.core.user_code import accepted, seeded_globals
 
 Preprocess = Callable[..., Any]
-
-
-def accepted(function: Callable[..., Any], *names: str, by_name_only: bool = False) -> set[str]:
-    """Which of these keywords a function takes."""
-    try:
-        parameters = inspect.signature(function).parameters
-    except (TypeError, ValueError):  # compiled code may have no signature
-        return set()
-    takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
-    return {name for name in names if name in parameters or (takes_any and not by_name_only)}
 
 
 class _Chooser(Decider):

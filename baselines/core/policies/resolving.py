@@ -27,7 +27,7 @@ from reliefzoo.baselines.core.policies.deciders import (
     RuleDecider,
 )
 from reliefzoo.baselines.core.policies.declared import Declared, declare, name_of
-from reliefzoo.baselines.core.policies.predictors import NetworkDecider, PredictorDecider, accepted
+from reliefzoo.baselines.core.policies.predictors import NetworkDecider, PredictorDecider
 from reliefzoo.baselines.core.policies.spec import (
     CENTRAL,
     DECENTRALISED,
@@ -40,7 +40,7 @@ from reliefzoo.baselines.core.solvers.own import Solver
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.observers import FEATURES
-from reliefzoo.envs.core.user_code import blamed, is_reference, load
+from reliefzoo.envs.core.user_code import accepted, blamed, is_reference, load
 
 BEST_WEIGHTS = "best.npz"
 PLAY_UNKNOWN = "does not record how it was trained"
@@ -174,7 +174,7 @@ class _Resolver:
         is_local = self.scenario.is_local
         kind = LocalRuleDecider if is_local else RuleDecider
         make = partial(_rule_decider, kind, rule, self.scenario.settings, ours)
-        return PolicySpec(make, control=DECENTRALISED if is_local else CENTRAL)
+        return PolicySpec(make, control=DECENTRALISED if is_local else CENTRAL, is_rule=True)
 
     def _from_weights(self, path: Path, declared: Declared) -> PolicySpec:
         if path.suffix == ".zip" and not path.is_dir():
@@ -297,6 +297,11 @@ class _Resolver:
             )
         specs, notes = tuple(parts.values()), []
         for pattern, part in parts.items():
+            if len(parts) > 1 and part.is_rule and part.control == CENTRAL:
+                notes.append(
+                    f"for {pattern} has a central rule, which plans as if all agents obeyed it. "
+                    "What it leaves to the others may stay undone."
+                )
             notes += [f"for {pattern} {note}" for note in part.details.get("notes", ())]
         return PolicySpec(
             partial(TeamDecider, {pattern: part.make_decider for pattern, part in parts.items()}),  # type: ignore[misc]

@@ -30,6 +30,7 @@ class PolicySpec:
     takes_turns: bool = False
     batches: bool = False
     """Whether one decider can take many environments."""
+    is_rule: bool = False
     is_model: bool = False
     """Whether `play`, `deterministic` and `preprocess` apply to it."""
     is_ours: bool = False

@@ -60,7 +60,7 @@ class WrappedSimulators(SeparateSimulators):
         self.returns = np.zeros(num_envs)  # in the running episodes, as a mean over agents
         with blamed(self._subject), seeded_globals(0):
             self._envs = [self._wrap(wrapper, base) for base in self._bases]
-            self._note(0, *self._envs[0].reset(seed=0))
+            self._note(0, *_dicts(self._envs[0].reset(seed=0), "reset", 2))
             own_shape = np.shape(_numbers(self._seen[0][0]))
         if own_shape != self.observation_shape:
             has_rows = len(own_shape) == 2 and own_shape[0] == self.action_count
@@ -85,7 +85,7 @@ class WrappedSimulators(SeparateSimulators):
             seed = int(self.progress["stream"][env])
             self._bases[env]._simulator.seed(seed)  # in case the wrapper does not pass it on
             with blamed(self._subject):
-                self._note(env, *self._envs[env].reset(seed=seed))
+                self._note(env, *_dicts(self._envs[env].reset(seed=seed), "reset", 2))
         self._masks[:, :, 0] = 1
 
     def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
@@ -99,7 +99,7 @@ class WrappedSimulators(SeparateSimulators):
                 if barred[env]:
                     member.progress["masked_actions"] += barred[env]
                 step = self._envs[env].step(dict(zip(agents, chosen[env], strict=True)))
-                seen, rewards, terminated, truncated, infos = step
+                seen, rewards, terminated, truncated, infos = _dicts(step, "step", 5)
                 gains[env] = [rewards[agent] for agent in agents]
                 if base.agents and (terminated[agents[0]] or truncated[agents[0]]):
                     while base.agents:  # it ended the episode early, so everyone waits to the end
@@ -166,6 +166,18 @@ def changes_observations(scenario: Scenario) -> bool:
                 return True
             simulator.play((masks * (1 + rng.random(masks.shape))).argmax(axis=1)[None])
     return False
+
+
+def _dicts(returned: Any, method: str, count: int) -> Any:
+    parts = returned if isinstance(returned, tuple | list) else [returned]
+    if len(parts) != count or not all(
+        type(part) is dict or isinstance(part, Mapping) for part in parts
+    ):
+        kinds = ", ".join(type(part).__name__ for part in parts)
+        raise InputError(
+            f"Its {method} must return {count} dicts by agent, as in PettingZoo, and not ({kinds})."
+        )
+    return parts
 
 
 def _numbers(observation: Any) -> Any:

@@ -7,8 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from reliefzoo.baselines.core.policies.rollout import rollout
 from reliefzoo.baselines.core.policies.runner import episode_rng
 from reliefzoo.baselines.core.policies.spec import PolicySpec
@@ -22,7 +20,7 @@ from reliefzoo.envs.core.user_code import (
     global_random_state,
     seeded_globals,
 )
-from reliefzoo.evaluation.core.auditing import AuditError, audit_plan
+from reliefzoo.evaluation.core.auditing import AuditError, audit_plan, replay
 from reliefzoo.evaluation.core.engine.failures import policy_error
 from reliefzoo.evaluation.core.verdict import BOUND
 
@@ -135,30 +133,17 @@ def _solve(simulator: Simulator[Any], spec: PolicySpec) -> Episode:
     solution = spec.solver(instance, simulator.scenario.settings, episode_rng(simulator))
     seconds = time.process_time() - start
     metrics: Metrics = {} if solution.bound is None else {BOUND: float(solution.bound)}
-    if simulator.scenario.problem.audit is None and solution.plan is not None:
-        metrics |= _replayed(simulator, solution.plan)
+    if simulator.scenario.problem.dynamics is not None and solution.plan is not None:
+        violations, replayed = replay(simulator.scenario.problem, instance, solution.plan)
+        if violations:
+            raise _broken(violations)
+        metrics |= replayed
     result = EpisodeResult(metrics, seconds, 1, 0, solution.optimal, solution.timed_out)
     return Episode(instance, solution.plan, result)
 
 
-def _replayed(simulator: Simulator[Any], plan: Any) -> Metrics:
-    """With no audit, only the problem's own rules can score a solver's plan."""
-    agents, count = len(simulator.agents), simulator.action_count
-    for number, actions in enumerate(plan.actions):
-        if (
-            simulator.over()[0]
-            or len(actions) != agents
-            or not all(0 <= a < count for a in actions)
-        ):
-            raise InputError(
-                f"Round {number} of its plan does not fit the episode's agents or length."
-            )
-        simulator.play(np.array([actions]))
-        if simulator.progress["masked_actions"][0]:
-            raise InputError(f"Its plan breaks a rule: an action in round {number} is not legal.")
-    if not simulator.over()[0]:
-        raise InputError("Its plan ends before the episode does.")
-    return simulator.metrics()
+def _broken(violations: list[str]) -> InputError:
+    return InputError(f"Its plan breaks a rule. {' '.join(violations[:5])}")
 
 
 def _audited(scenario: Scenario, spec: PolicySpec, episode: Episode, seed: int) -> Episode:
@@ -168,8 +153,7 @@ def _audited(scenario: Scenario, spec: PolicySpec, episode: Episode, seed: int) 
     if episode.plan is not None and problem.audit is not None:
         violations, metrics = audit_plan(problem, episode.instance, episode.plan, claimed)
         if violations and spec.solver is not None and not spec.is_ours:
-            broken = InputError(f"Its plan breaks a rule. {' '.join(violations[:5])}")
-            raise policy_error(spec.name, [seed], broken)
+            raise policy_error(spec.name, [seed], _broken(violations))
         if violations:
             raise AuditError(f"The episode of seed {seed} failed its audit. {' '.join(violations)}")
     if BOUND in claimed:

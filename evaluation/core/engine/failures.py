@@ -37,6 +37,10 @@ def policy_error(name: str, seeds: list[int], error: BaseException) -> PolicyErr
         else "before its first episode"
     )
     message = f"The policy {name!r} failed {where}.{explain(error)}"
+    if isinstance(error, AttributeError) and str(error).startswith("'dict' object"):
+        message += (
+            "\nA function is given observations. If it plans from an instance, use as_solver."
+        )
     return _made(message, seeds[0] if seeds else 0, error)
 
 

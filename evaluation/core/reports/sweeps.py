@@ -1,6 +1,7 @@
 """The results of `sweep`, as a figure, a table and notes."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from functools import partial
 from numbers import Real
@@ -78,9 +79,11 @@ def chart(results: Results) -> Chart:
     has_intervals = any(
         s["high"] is not None for point in results["points"] for s in _scored(point).values()
     )
-    where = comparison.describe(
-        first, (*results["over"], *["instances"] * _feeds_generator(results))
-    )
+    config = dict(first["config"])
+    for name in results["over"] if "instances" in config else ():  # the generator, less the axes
+        config["instances"] = re.sub(rf"\b{re.escape(name)}=[^,)]*(, )?", "", config["instances"])
+        config["instances"] = config["instances"].replace(", )", ")").removesuffix("()")
+    where = comparison.describe({**first, "config": config}, tuple(results["over"]))
     caption = [
         f"Means{' ± 95% intervals' * has_intervals}, for {quoted(where)}.",
         *dict.fromkeys(
@@ -99,10 +102,6 @@ def chart(results: Results) -> Chart:
         ticks=columns if not is_numeric or (len(xs) <= _MOST_TICKS and is_spread) else None,
         target=results.get("target"),
     )
-
-
-def _feeds_generator(results: Results) -> bool:
-    return len({point["config"].get("instances") for point in results["points"]}) > 1
 
 
 def _lines(policies: list[str], points: Mapping[float, Results]) -> Iterator[Line]:
