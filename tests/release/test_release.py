@@ -94,7 +94,8 @@ def test_a_saved_model_with_our_row_policy_loads_and_plays_the_same(policy):
 
 def assert_holds_all_of(found, pinned, where=""):
     if not isinstance(pinned, dict):
-        assert found == pytest.approx(pinned, rel=1e-9), where
+        is_exact = isinstance(pinned, str | bool)
+        assert found == (pinned if is_exact else pytest.approx(pinned, rel=1e-9)), where
         return
     for key, value in pinned.items():
         assert_holds_all_of(found[key], value, f"{where}/{key}")
