@@ -14,6 +14,7 @@ from reliefzoo.baselines.core.policies.runner import PolicyRunner
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run
+from reliefzoo.evaluation.suite.tasks import tasks
 
 SHIPPED = sorted(WEIGHTS.rglob("*.npz"))
 DISPATCH = WEIGHTS / "dispatch_v0.paper.total_weight.npz"
@@ -49,10 +50,62 @@ def test_every_default_scenario_has_its_own_network():
         ("dispatch", {"preset": "noto"}, "varied"),
         ("dispatch", {"preset": "escalating", "stations": 3}, "escalating"),
         ("relay", {"size": 6}, "moving"),
+        ("relay", {"size": 6, "observation": "raw"}, "varied"),
+        ("relay", {"radio_range": 0, "observation": "local"}, "varied"),
+        ("recovery", {"preset": "scarce", "shelters": 500}, "varied"),
+        ("recovery", {"preset": "scarce", "shelters": 500, "observation": "raw"}, "varied"),
     ],
 )
 def test_another_case_gets_the_network_that_has_practised_its_like(env, config, used):
     assert pretrained_path(make_scenario(env, config)).name.split(".")[1] == used
+
+
+def test_each_task_keeps_the_network_that_was_trained_on_it_alone():
+    for task in tasks().values():
+        if task.trained_on == task.name:
+            assert pretrained_path(task.scenario) == own_weights(task.scenario)
+            assert (
+                not Network.load(own_weights(task.scenario)).info.provenance["training"].get("mix")
+            )
+
+
+def test_a_general_network_that_reads_other_features_is_passed_over(tmp_path, monkeypatch):
+    network, general = Network.load(DISPATCH), tmp_path / "dispatch_v0.varied.total_weight.npz"
+    network.save(tmp_path / DISPATCH.name)
+    network.save(general)
+    monkeypatch.setattr("reliefzoo.baselines.core.builtin.WEIGHTS", tmp_path)
+    scenario = make_scenario("dispatch", {"stations": 2})
+    assert pretrained_path(scenario) == general
+    other = network.info.model_copy(update={"features": network.info.features[::-1]})
+    dataclasses.replace(network, info=other).save(general)
+    assert pretrained_path(scenario).name == DISPATCH.name
+
+
+@pytest.mark.parametrize(
+    "path", sorted(WEIGHTS.rglob("*.varied.*")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_a_general_network_was_trained_with_todays_defaults(path):
+    pytest.importorskip("torch")
+    from reliefzoo.training.settings import TrainingSettings, training_settings
+
+    used = TrainingSettings(**Network.load(path).info.provenance["training"])
+    assert used.mix
+    assert used == training_settings(scenario_of(path), {})
+
+
+@pytest.mark.parametrize(
+    ("env", "rule", "config"),
+    [
+        ("tasking", "greedy", {"observation": "local", "responders": 4, "gap": 0.5, "lead": 6}),
+        ("tasking", "greedy", {"observation": "raw", "responders": 4, "gap": 0.5, "lead": 6}),
+        ("recovery", "parp", {"observation": "raw", "shelters": 100, "stations": 8, "budget": 80}),
+    ],
+)
+def test_far_from_its_task_pretrained_stays_near_the_papers_rule(env, rule, config):
+    """The tasks' own networks get about half of the rule's score in these cases."""
+    results = evaluate(env, [rule, "pretrained"], episodes=4, **config)
+    level, own = (each[results["headline"]]["mean"] for each in results["policies"].values())
+    assert own > 0.9 * level
 
 
 def test_the_first_call_of_a_log_is_not_declined_while_all_are_idle():

@@ -99,7 +99,7 @@ PRESETS = {
         {"relays": 8, "backhaul": 2.5, "gateway": (5, 0)},
     ),
     "varied": Preset(
-        "Twice the area and team, on which the general networks start.",
+        "Twice the area and the team. The general networks are filed under it.",
         {"size": 14, "responders": 80, "relays": 10},
     ),
 }
