@@ -13,7 +13,7 @@ from real_inputs import Case, compare, make_parser
 from reliefzoo.envs.core.registry import make_scenario
 
 CASES = 20
-EPISODES = {"dispatch": 8, "tasking": 10, "relay": 6, "recovery": 4, "operation": 3}
+EPISODES = {"dispatch": 8, "tasking": 16, "relay": 4, "recovery": 4, "operation": 6}
 
 Config = dict[str, Any]
 
