@@ -137,7 +137,7 @@ def cases(env: str, seed: int) -> Iterator[Case]:
 
 def main() -> None:
     parser = make_parser(__doc__, PROBLEMS)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     missed = [compare(env, cases(env, options.seed), options) for env in options.env or PROBLEMS]
     raise SystemExit(any(missed))

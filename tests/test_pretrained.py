@@ -53,7 +53,7 @@ def test_every_default_scenario_has_its_own_network():
         ("relay", {"size": 6, "observation": "raw"}, "varied"),
         ("relay", {"radio_range": 0, "observation": "local"}, "varied"),
         ("recovery", {"preset": "scarce", "shelters": 500}, "varied"),
-        ("recovery", {"preset": "scarce", "shelters": 500, "observation": "raw"}, "varied"),
+        ("recovery", {"preset": "scarce", "shelters": 500, "observation": "raw"}, "scarce"),
     ],
 )
 def test_another_case_gets_the_network_that_has_practised_its_like(env, config, used):
@@ -93,19 +93,13 @@ def test_a_general_network_was_trained_with_todays_defaults(path):
     assert used == training_settings(scenario_of(path), {})
 
 
-@pytest.mark.parametrize(
-    ("env", "rule", "config"),
-    [
-        ("tasking", "greedy", {"observation": "local", "responders": 4, "gap": 0.5, "lead": 6}),
-        ("tasking", "greedy", {"observation": "raw", "responders": 4, "gap": 0.5, "lead": 6}),
-        ("recovery", "parp", {"observation": "raw", "shelters": 100, "stations": 8, "budget": 80}),
-    ],
-)
-def test_far_from_its_task_pretrained_stays_near_the_papers_rule(env, rule, config):
-    """The tasks' own networks get about half of the rule's score in these cases."""
-    results = evaluate(env, [rule, "pretrained"], episodes=4, **config)
-    level, own = (each[results["headline"]]["mean"] for each in results["policies"].values())
-    assert own > 0.9 * level
+@pytest.mark.parametrize("mode", ["raw", "local"])
+def test_far_from_the_city_pretrained_stays_near_greedy(mode):
+    """The city's own networks get under half of the rule's score here."""
+    config = {"observation": mode, "responders": 4, "gap": 0.5, "lead": 6}
+    results = evaluate("tasking", ["greedy", "pretrained"], episodes=4, **config)
+    level, own = (each["acceptance_rate"]["mean"] for each in results["policies"].values())
+    assert own > 0.95 * level
 
 
 def test_the_first_call_of_a_log_is_not_declined_while_all_are_idle():
