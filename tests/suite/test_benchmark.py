@@ -50,7 +50,8 @@ def test_folders_by_task_score_as_in_evaluate_and_seeds_count_as_runs(cli, tmp_p
     assert results == json.loads((tmp_path / "out/benchmark.json").read_text(encoding="utf-8"))
     for name, task in results["tasks"].items():
         mine = task["policies"]["mine"]
-        found = evaluate(name, ["pretrained", "random"], seed=2**40, episodes=EPISODES)["policies"]
+        copied = pretrained_path(tasks()[tasks()[name].trained_on].scenario)
+        found = evaluate(name, [copied, "random"], seed=2**40, episodes=EPISODES)["policies"]
         mean, zero = (found[policy][task["metric"]]["mean"] for policy in found)
         normalised = (mean - zero) / (task["anchors"]["one"]["mean"] - zero)
         assert (mine["mean"], mine["normalised"]) == pytest.approx((mean, normalised))
