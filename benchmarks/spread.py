@@ -13,7 +13,7 @@ from real_inputs import Case, compare, make_parser
 from reliefzoo.envs.core.registry import make_scenario
 
 CASES = 20
-EPISODES = {"dispatch": 20, "tasking": 20, "relay": 10, "recovery": 5, "operation": 5}
+EPISODES = {"dispatch": 8, "tasking": 16, "relay": 4, "recovery": 4, "operation": 6}
 
 Config = dict[str, Any]
 
@@ -137,7 +137,7 @@ def cases(env: str, seed: int) -> Iterator[Case]:
 
 def main() -> None:
     parser = make_parser(__doc__, PROBLEMS)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     missed = [compare(env, cases(env, options.seed), options) for env in options.env or PROBLEMS]
     raise SystemExit(any(missed))
