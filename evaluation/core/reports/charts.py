@@ -26,6 +26,8 @@ class Line(NamedTuple):
     """Whether it joins the lines of a paper's figure."""
     stated: Mapping[float, float] = {}
     """The paper's own numbers."""
+    missed: Mapping[float, int] = {}
+    """How many episodes missed a target, if the metric is its cost."""
 
 
 class Subplot(NamedTuple):
@@ -49,6 +51,8 @@ class Chart:
     limits: tuple[float | None, float | None] = (None, None)
     """That no interval can pass."""
     target: float | None = None
+    missed_label: str = ""
+    """Stands above the lines' counts of `missed`."""
 
     def exhibit(self, suffixes: Sequence[str]) -> Exhibit:
         tables = {title: self._table(panel) for title, panel in self.panels.items()}
