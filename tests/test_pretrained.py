@@ -23,7 +23,7 @@ DISPATCH = WEIGHTS / "dispatch_v0.paper.total_weight.npz"
 def scenario_of(path):
     env, preset, _, *twin = path.stem.split(".")
     mode = "features" if path.parent == WEIGHTS else path.parent.name
-    narrowed = {"bandwidth": int(name.removesuffix("-bytes")) for name in twin}
+    narrowed = {"bandwidth": int(twin[0].removesuffix("-bytes"))} if twin else {}
     return find_problem(env).configure({"observation": mode, **narrowed}, preset)
 
 
