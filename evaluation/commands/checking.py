@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.builtin import online_names
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
