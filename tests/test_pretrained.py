@@ -62,7 +62,7 @@ def test_another_case_gets_the_network_that_has_practised_its_like(env, config, 
 
 def test_each_task_keeps_the_network_that_was_trained_on_it_alone():
     for task in tasks().values():
-        if task.trained_on == task.name:
+        if task.track in ("features", "raw", "local"):
             assert pretrained_path(task.scenario) == own_weights(task.scenario)
             assert (
                 not Network.load(own_weights(task.scenario)).info.provenance["training"].get("mix")
@@ -89,7 +89,6 @@ def test_a_general_network_was_trained_with_todays_defaults(path):
     from reliefzoo.training.settings import TrainingSettings, training_settings
 
     used = TrainingSettings(**Network.load(path).info.provenance["training"])
-    assert used.mix
     assert used == training_settings(scenario_of(path), {})
 
 

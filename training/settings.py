@@ -104,7 +104,7 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     mode = scenario.settings.observation
     defaults = _defaults(scenario)
     by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
-    if "mix" in by_preset and scenario.config() != problem.configure({}, scenario.preset).config():
+    if "mix" in by_preset and _changes_its_preset(scenario):
         del by_preset["mix"]  # whoever changes a setting wants to train on that case
     if scenario.wrapper is not None:
         # These defaults serve our own reward, which the wrapper may have changed.
@@ -136,6 +136,12 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
         raise unknown("baseline to imitate", settings.imitate, teachers)
     mixed_scenarios(scenario, settings)
     return settings
+
+
+def _changes_its_preset(scenario: Scenario) -> bool:
+    """Choosing an observation mode is no change."""
+    mode = {"observation": scenario.settings.observation}
+    return scenario.config() | mode != scenario.problem.configure(mode, scenario.preset).config()
 
 
 def _defaults(scenario: Scenario) -> dict[str, Any]:
