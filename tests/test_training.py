@@ -136,7 +136,7 @@ def test_a_stopped_run_resumes(tmp_path, cli, stop):
     reached = steps_saved()
     before = json.loads((tmp_path / "run/curve.json").read_text())["curve"]
     assert "--resume" in cli(*command).err
-    assert "another stations" in cli(*command, "--resume", "--set", "stations=2").err
+    assert "another value of `stations`" in cli(*command, "--resume", "--set", "stations=2").err
     resumed = cli(*command, "--resume", "--steps", reached + 512, "--json")
     assert json.loads(resumed.out)["runs"][0]["steps"] == reached + 512
     after = json.loads((tmp_path / "run/curve.json").read_text())["curve"]

@@ -224,8 +224,8 @@ def _resumed(folder: Path, plan: RunPlan, stated: dict[str, Any], lengthened: bo
         is_known = stored.env == wanted.env or stored.env in environment_ids()
         command = stored.command(find_problem(stored.env)) if is_known else stored.env
         raise InputError(
-            f"The run in {folder} was started with another {name}. Resume it as it was "
-            f"({command}), or train in another folder."
+            f"The run in {folder} was started with another value of `{name}`. To go on, add "
+            f"--resume to its command ({command}), or train in another folder."
         )
     length = {"steps": wanted.steps, "minutes": wanted.minutes} if lengthened else {}
     training = stored.training.model_copy(update=moved)

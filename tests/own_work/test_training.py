@@ -98,7 +98,7 @@ def test_a_run_on_changed_observations_needs_its_wrapper_and_resumes_with_it(cli
     for wrapper in (None, mine.PaidToWait):
         with pytest.raises(InputError, match="observations that the wrapper mine:Wider changed"):
             evaluate("dispatch", "run", wrapper=wrapper)
-    assert "another wrapper" in cli(*words, "--steps", 1024, "--resume").err
+    assert "another value of `wrapper`" in cli(*words, "--steps", 1024, "--resume").err
     assert "1,024 steps" in cli(*words, "--wrapper", "mine:Wider", "--steps", 1024, "--resume").out
 
 
@@ -109,7 +109,7 @@ def test_a_run_is_marked_on_the_instances_that_it_trained_on(mine):
         format_table(evaluate("dispatch", "run", instances=own)) for own in (listed[1:], listed[3:])
     )
     assert ("trained on 2 of these 3 instances" in seen, "trained on" in unseen) == (True, False)
-    with pytest.raises(InputError, match="another instances"):
+    with pytest.raises(InputError, match="another value of `instances`"):
         train("dispatch", "run", steps=1024, resume=True, instances=listed[1:])
 
 
