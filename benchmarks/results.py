@@ -39,8 +39,10 @@ other weights. With one run, an interval says nothing of the spread between seed
   for the steps that each table states.
 - `qmix` is `examples/benchmarl_tasks.py`. It gets about as much CPU time, so fewer steps. It also
   has less tuning and no shaping, so its place says little about value-based methods as such.
-- `pretrained` is the shipped network. On `raw`, `local` and `transfer` it is the first run of
-  `mappo`, but for operation, where it imitates a rule first."""
+- `pretrained` is the shipped network. On `raw` and `local` it is the first run of `mappo`, but for
+  operation, where it imitates a rule first. On `challenge` it is one run of `rmappo`. On `transfer`
+  it is a [general network](training.md#the-shipped-networks) for tasking and relay, so it is not
+  ranked."""
 
 STANDING = """## Where each task stands
 
@@ -90,6 +92,8 @@ def tally(results: dict[str, Any], track: str) -> str:
     """On how many of a track's tasks the best learner is ahead of that rule, level, or behind."""
     own = (pair for pair in results["tasks"].items() if pair[1]["track"] == track)
     verdicts = [standing(*pair)[5] for pair in own]
+    if "not measured" in verdicts:
+        return "-"
     return " / ".join(str(verdicts.count(each)) for each in ("learner ahead", "tie", "rule ahead"))
 
 
@@ -131,7 +135,7 @@ def write_results() -> None:
     shutil.rmtree(pictures, ignore_errors=True)
     pictures.mkdir()
     with tempfile.TemporaryDirectory() as folder:
-        results = benchmark(out=folder)
+        results = benchmark("all", out=folder)
         files = [Path(shutil.copy(path, pictures)) for path in Path(folder).glob("*.png")]
     drawn = {
         path.stem.removeprefix("benchmark-"): f"images/benchmark/{path.name}" for path in files

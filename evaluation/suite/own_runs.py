@@ -23,7 +23,7 @@ MORE_STEPS = "had more steps than the references"
 ON_TRANSFER = "trained on a transfer task"
 ON_A_MIX = "trained on a wider mix"
 ON_OTHER_SETTINGS = "trained on other settings"
-NOT_RANKED_ON_TRANSFER = (ON_TRANSFER, ON_A_MIX)
+NOT_RANKED_ON_TRANSFER = (ON_TRANSFER, ON_A_MIX, ON_OTHER_SETTINGS)
 
 
 class _Numbers(Model):
