@@ -114,7 +114,7 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     mode = scenario.settings.observation
     defaults = _defaults(scenario)
     by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
-    if "mix" in by_preset and scenario.config() != problem.configure({}, scenario.preset).config():
+    if "mix" in by_preset and _changes_its_preset(scenario):
         del by_preset["mix"]  # whoever changes a setting wants to train on that case
     if scenario.wrapper is not None:
         # These defaults serve our own reward, which the wrapper may have changed.
@@ -193,15 +193,17 @@ def _check_algorithm(scenario: Scenario, settings: TrainingSettings) -> None:
             raise InputError(f"messages: {error}") from None
 
 
+def _changes_its_preset(scenario: Scenario) -> bool:
+    """Choosing an observation mode is no change."""
+    mode = {"observation": scenario.settings.observation}
+    return scenario.config() | mode != scenario.problem.configure(mode, scenario.preset).config()
+
+
 def _defaults(scenario: Scenario) -> dict[str, Any]:
     given, mode = scenario.problem.training, scenario.settings.observation
     if isinstance(given, str):
         package, _, file = given.partition(":")
-        tables = read_toml(str(files(package) / file))
-        given = tables.get(mode, {})
-        for own in given.get("preset", {}).values():
-            if isinstance(own.get("mix"), str):  # the name of a mix that several modes share
-                own["mix"] = tables["mixes"][own["mix"]]
+        given = read_toml(str(files(package) / file)).get(mode, {})
     at_once = read_toml(DEFAULTS / "decentralised.toml")
     if mode != FEATURES:
         return at_once | dict(given)

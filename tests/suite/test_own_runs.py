@@ -79,7 +79,7 @@ def test_a_runs_curve_is_drawn_beside_the_references(tmp_path):
     [
         (Run("greedy", steps=1000, trained_on=TASK), [], True),
         (Run("greedy", steps=10**9), ["had more steps than the references"], True),
-        (Run("greedy", trained_on={"responders": 7}), ["trained on other settings"], True),
+        (Run("greedy", trained_on={"responders": 7}), ["trained on other settings"], False),
         (Run("greedy", trained_on=TRANSFER), ["trained on a transfer task"], False),
         (Run("greedy", trained_on={"preset": "varied"}), ["trained on a transfer task"], False),
         (Run("greedy", trained_on=[{}, {"responders": 7}]), ["trained on a wider mix"], False),
