@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import combinations, product
+from itertools import combinations, filterfalse, product
 
 import numpy as np
 
@@ -40,7 +40,7 @@ def find_regions(busy: list[Square], radio_range: float) -> list[Region]:
         for surrounding in surroundings:
             inside = [square for a, b in surrounding if (square := (i + a, j + b)) in present]
             for outside in ((), ((i, j),), (other,), ((i, j), other)):
-                regions.add(tuple(square for square in inside if square not in outside))
+                regions.add(tuple(filterfalse(outside.__contains__, inside)))
     return sorted(regions - {()})
 
 

@@ -184,21 +184,21 @@ class Simulator(RadioSimulator[World]):
         }
 
     def view(self, env: int = 0) -> View:
-        world, (_, stations, communities), source = self.world(env), self._sizes, self._source
+        world, source = self.read_only_world(env), self._source
+        _, stations, communities = self._sizes
         slot, usual = int(world.now["slot"]), self._usual
         failed = world.breakdowns <= slot
-        if failed.any():
+        if np.count_nonzero(failed):
             usual = usual | {"members": read_only(np.flatnonzero(~failed[:stations]))}
-        positions, budgets = read_only(world.positions), read_only(world.budgets)
-        travelled = read_only(world.travelled)
+        positions, budgets, travelled = world.positions, world.budgets, world.travelled
         return View(
             slot=slot,
             slots=len(world.arrivals),
-            places=read_only(world.places),
-            distances=read_only(world.distances[:, :communities]),
+            places=world.places,
+            distances=world.distances[:, :communities],
             mean_distance=float(world.now["mean_distance"]),
             longest_distance=float(world.now["longest_distance"]),
-            weights=read_only(world.weights),
+            weights=world.weights,
             positions=positions[:stations],
             budgets=budgets[:stations],
             travelled=travelled[:stations],

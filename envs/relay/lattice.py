@@ -98,8 +98,9 @@ def to_points(lattice: Lattice, places: ArrayLike) -> Ints:
 
 def to_places(lattice: Lattice, points: Ints | Indices) -> Floats:
     """The (x, y) of these points, along a new last axis."""
-    places: Floats = np.stack(np.divmod(points, lattice.height), axis=-1) / 2
-    return places
+    places = np.empty((*np.shape(points), 2))
+    places[..., 0], places[..., 1] = np.divmod(points, lattice.height)
+    return places / 2
 
 
 @lean

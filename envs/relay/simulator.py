@@ -196,11 +196,11 @@ class Simulator(RadioSimulator[World]):
         return {}
 
     def view(self, env: int = 0) -> View:
-        world, source = self.world(env), self._source
+        world, source = self.read_only_world(env), self._source
         return View(
             step=int(world.now["step"]),
-            intensity=read_only(world.intensity.reshape(self._shape)),
-            responders=read_only(world.responders.reshape(self._shape)),
+            intensity=world.intensity.reshape(self._shape),
+            responders=world.responders.reshape(self._shape),
             obstacles=read_only(self._obstacles),
             positions=read_only(self._places(world)),
             range=source.range,
@@ -212,8 +212,8 @@ class Simulator(RadioSimulator[World]):
             relay_ages=np.zeros(len(self.agents)),
             backhaul=source.backhaul,
             gateway=self._gateway,
-            hops=read_only(world.hops),
-            failed=read_only(world.failed),
+            hops=world.hops,
+            failed=world.failed,
         )
 
     def _places(self, world: World) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles, read_only
+from reliefzoo.envs.core.arrays import Singles
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import Rules
@@ -139,15 +139,15 @@ class Simulator(simulator.Simulator[World]):
         }
 
     def view(self, env: int = 0) -> View:
-        world, (tasks, homes) = self.world(env), self._sizes
+        world, (tasks, homes) = self.read_only_world(env), self._sizes
         now = dict(zip(SCALARS.names or (), world.now.item(), strict=True))
         return View(
-            tasks=read_only(world.tasks[: now["task"] + 1]),
+            tasks=world.tasks[: now["task"] + 1],
             tasks_left=max(tasks - now["task"] - 1, 0),
-            responders=read_only(world.responders),
-            offers=read_only(world.offers),
-            stops=read_only(world.stops[: homes + now["accepted"]]),
-            last_stops=read_only(world.last_stops),
+            responders=world.responders,
+            offers=world.offers,
+            stops=world.stops[: homes + now["accepted"]],
+            last_stops=world.last_stops,
             area=self._area,
             forecast=Forecast(now["gap"], now["lead"], now["window"], now["duration"]),
             members=np.arange(homes),

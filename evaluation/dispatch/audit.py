@@ -1,6 +1,7 @@
 """Checks a dispatch plan against the rules. Shares no code with the simulator."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Station
@@ -54,7 +55,7 @@ def audit(instance: Instance, plan: Plan) -> Audit:
                 )
             all_travelled += travelled if role == "station" else 0.0
 
-    collected = [task.weight for task in served_tasks(instance, plan)]
+    collected = [weight for _, taken in _slots(instance, plan) for weight in taken]
     metrics = {
         "total_weight": math.fsum(collected),
         "distance": all_travelled,
@@ -85,12 +86,11 @@ def _distance(instance: Instance, here: int, there: int) -> float:
     return math.dist(instance.communities[here], instance.communities[there])
 
 
-def served_tasks(instance: Instance, plan: Plan) -> list[ServedTask]:
-    """One per visit. It weighs 0 if there was no task, or another station came first."""
-    collected, unserved, heaviest = [], [0.0] * len(instance.communities), 0.0
-    on_arrival = unserved
+def _slots(instance: Instance, plan: Plan) -> Iterator[tuple[list[float], list[float]]]:
+    """Each slot's weights before it is served, and the weight that each of its visits collects."""
+    unserved, heaviest = [0.0] * len(instance.communities), 0.0
     for arrivals, slot in zip(instance.weights, plan.served, strict=True):
-        weights = list(arrivals)
+        weights = arrivals
         if instance.growth is not None:
             heaviest = max(heaviest, *arrivals)
             grown = [
@@ -102,13 +102,23 @@ def served_tasks(instance: Instance, plan: Plan) -> list[ServedTask]:
                 max(new, old * (1 - instance.fade))
                 for new, old in zip(arrivals, unserved, strict=True)
             ]
+        unserved, taken = list(weights), []
+        for there in slot:
+            if there is not None:
+                taken.append(unserved[there])
+                unserved[there] = 0.0
+        yield weights, taken
+
+
+def served_tasks(instance: Instance, plan: Plan) -> list[ServedTask]:
+    """One per visit. It weighs 0 if there was no task, or another station came first."""
+    served, on_arrival = [], [0.0] * len(instance.communities)
+    slots = zip(instance.weights, plan.served, _slots(instance, plan), strict=True)
+    for arrivals, slot, (weights, taken) in slots:
         on_arrival = [
             new if new == now else old
             for new, now, old in zip(arrivals, weights, on_arrival, strict=True)
         ]
-        for there in slot:
-            if there is not None:
-                collected.append(ServedTask(there, weights[there], on_arrival[there]))
-                weights[there] = 0.0
-        unserved = weights
-    return collected
+        visits = zip((there for there in slot if there is not None), taken, strict=True)
+        served += [ServedTask(there, weight, on_arrival[there]) for there, weight in visits]
+    return served

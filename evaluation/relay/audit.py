@@ -52,8 +52,9 @@ def step_scores(instance: Instance, plan: Plan) -> dict[str, list[float]]:
         working = [at for relay, at in enumerate(places) if not _is_out(instance, relay, number)]
         positions = _joined(instance, working)
         busy = [(i, j, n) for i, row in enumerate(step.responders) for j, n in enumerate(row) if n]
+        reach = instance.range
         rates = [
-            [_rate(abs(i + 0.5 - x), abs(j + 0.5 - y), instance.range) for x, y in positions]
+            [_rate(abs(i + 0.5 - x), abs(j + 0.5 - y), reach) for x, y in positions]
             for i, j, _ in busy
         ]
         by_responder = np.repeat(rates, [count for _, _, count in busy], axis=0)

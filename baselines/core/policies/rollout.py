@@ -28,7 +28,7 @@ def rollout(spec: PolicySpec, simulator: Simulator[Any], by_turn: bool = False) 
     With `by_turn`, a round that was decided at once is still played one agent at a time.
     """
     runner = PolicyRunner(spec, simulator)
-    while (running := ~simulator.over()).any():
+    while np.count_nonzero(running := ~simulator.over()):  # much faster than `any`
         start = time.process_time()
         inputs = runner.gather(running)
         decided = runner.decide(inputs)

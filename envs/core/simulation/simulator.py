@@ -32,7 +32,7 @@ MAX_BATCH_BYTES = 8 * 2**30
 MAX_SEED = 2**64 - 1
 Span = tuple[int, int]
 # Left out of copies, in which they would still belong to the original's batch.
-_REMADE = ("_first_world", "drivers", "_spare_notes")
+_REMADE = ("_first_world", "_first_read_only_world", "drivers", "_spare_notes")
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
@@ -153,6 +153,15 @@ class Simulator(ABC, Generic[World]):
     @cached_property
     def _first_world(self) -> Any:
         return world_of(self.batch, 0)
+
+    def read_only_world(self, env: int = 0) -> World:
+        """`world`, for views: a policy cannot write through its arrays."""
+        world: World = self._first_read_only_world if env == 0 else _read_only(self.world(env))
+        return world
+
+    @cached_property
+    def _first_read_only_world(self) -> Any:
+        return _read_only(self._first_world)
 
     def lasting(self, view: Any, env: int) -> Any:
         """A view for users: a copy, which later steps leave as it is."""
@@ -339,3 +348,7 @@ class Simulator(ABC, Generic[World]):
         potentials = np.empty(self.num_envs)
         self.drivers.shape(self.batch, self.notes, potentials)
         return potentials
+
+
+def _read_only(world: Any) -> Any:
+    return world._make(read_only(part) if isinstance(part, np.ndarray) else part for part in world)
