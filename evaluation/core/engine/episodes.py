@@ -3,7 +3,7 @@
 import statistics
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
@@ -106,13 +106,14 @@ def _play(
         warnings.warn(message, stacklevel=1)
 
 
-def _finish(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -> list[Episode]:
+def _finish(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -> Iterable[Episode]:
+    """Play now, but build each episode on demand: a batch of them keeps the collector busy."""
     for step in rollout(spec, simulator):
         timings.append(step.seconds)
     rounds, masked = (simulator.progress[name].tolist() for name in ("round", "masked_actions"))
     # A batch's decisions all cost alike, but for the first, which loads kernels.
     seconds = statistics.median(timings) * len(timings) if len(rounds) > 1 else sum(timings)
-    return [
+    return (
         Episode(
             simulator.instance(env),
             simulator.plan(env),
@@ -124,7 +125,7 @@ def _finish(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -
             ),
         )
         for env in range(simulator.num_envs)
-    ]
+    )
 
 
 def _solve(simulator: Simulator[Any], spec: PolicySpec) -> Episode:
