@@ -6,14 +6,11 @@ import subprocess
 import sys
 
 import numpy as np
-import pytest
 import uncompiled
 from numpy.testing import assert_allclose, assert_array_equal
 
 
-@pytest.fixture(scope="module")
-def in_plain_python(tmp_path_factory):
-    out = tmp_path_factory.mktemp("uncompiled") / "episodes"
+def in_plain_python(out):
     command = [sys.executable, "-W", "error", uncompiled.__file__, out]
     subprocess.run(command, env={**os.environ, "NUMBA_DISABLE_JIT": "1"}, check=True)
     return pickle.loads(out.read_bytes())
@@ -32,8 +29,10 @@ def assert_same(one, other, path=()):
         assert_array_equal(one, other, str(path))
 
 
-@pytest.mark.parametrize(("env", "mode"), uncompiled.CASES)
-def test_plain_python_plays_the_compiled_episodes(env, mode, in_plain_python):
-    compiled = uncompiled.play(env, mode)
-    assert len(compiled["turns"]) >= 5
-    assert_same(in_plain_python[env, mode], compiled)
+def test_plain_python_plays_the_compiled_episodes(tmp_path):
+    """One test for all cases, since each worker would repeat a shared fixture."""
+    plain = in_plain_python(tmp_path / "episodes")
+    for case in uncompiled.CASES:
+        compiled = uncompiled.play(*case)
+        assert len(compiled["turns"]) >= 5, case
+        assert_same(plain[case], compiled, case)
