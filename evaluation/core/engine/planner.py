@@ -116,15 +116,15 @@ class Engine:
 
     def play(self, trials: Iterable[Trial], report: Callable[..., None] = lambda *_: None) -> None:
         """Fill in the trials' results. `report` is told what share of all planned jobs is done."""
-        trials, todo = list(trials), {}
+        trials, pending = list(trials), {}
         for trial, job in [(each, job) for each in trials for job in each.jobs]:
-            if job.key in self._done or job.key in todo:
+            if job.key in self._done or job.key in pending:
                 continue
             if self.store and trial.is_reusable and (stored := self.store.read(job.key)):
                 self._done[job.key] = _Done(stored)
             else:
-                todo[job.key] = trial, job
-        queue = list(todo.values())
+                pending[job.key] = trial, job
+        queue = list(pending.values())
         for index, done in run_jobs(_do, [(job,) for _, job in queue], *self._workers):
             trial, job = queue[index]
             self._done[job.key] = done
