@@ -20,7 +20,7 @@ from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, p
 from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
-from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
+from reliefzoo.evaluation.suite.tasks import ALL, Task, choose_tasks, tasks
 from reliefzoo.training import train
 from reliefzoo.training.selection import SELECTION_SEED
 from reliefzoo.training.settings import training_settings
@@ -30,6 +30,7 @@ STORE = ROOT / "runs/references"
 SEEDS = 3
 # The default runs of these tasks take far less time than the other learners get.
 LONGER = {"dispatch-features": {"steps": 6_000_000}, "relay-features": {"steps": 5_000_000}}
+SHARED_BY_CHALLENGERS = ("steps", "gamma", "gae_lambda", "entropy", "own_share", "reward_scale")
 QMIX_ROUNDS = 300_000
 QMIX_TRIALS = 6
 # The round. Dispatch's `wait` only names action 0: with all rows alike, a network learns nothing.
@@ -125,15 +126,38 @@ def qmix(task: Task, seed: int) -> Any:
     return best, about, curve
 
 
+def challengers(task: Task) -> Iterator[tuple[str, Learner]]:
+    """All get the steps, the discount and the reward of the task's default learner, `rmappo`."""
+    usual = training_settings(task.scenario, {})
+    plain = usual.model_dump(include=set(SHARED_BY_CHALLENGERS)) | {"algorithm": "maskable-ppo"}
+
+    def silent(method: str, training: dict[str, Any]) -> Learner:
+        """Bandwidth does not matter to these, so one run serves both drone tasks."""
+        home = tasks()[task.name.removesuffix("-narrow")]
+        return lambda _, seed: ours(method, training, {}, home, seed)
+
+    yield "rmappo", partial(ours, "rmappo", {}, {})
+    yield "mappo", silent("mappo", plain)
+    yield "ippo", silent("ippo", plain | {"critic": "own"})
+    if usual.messages:
+        yield "rmappo, no messages", silent("no-messages", {"messages": False})
+    else:
+        yield "ippo, own reward", silent("own-reward", plain | {"critic": "own", "own_share": 1.0})
+
+
 def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
     """Each with any settings that it is also tested with."""
     if task.track == "features":
         yield "ppo", partial(ours, "ppo", LONGER.get(task.name, {}), {}), {}
         return
+    if task.track == "challenge":
+        yield from ((name, learner, {}) for name, learner in challengers(task))
+        return
     alone = {"imitate": ""}
     yield "mappo", partial(ours, "mappo", alone, {}), {}
     yield "ippo", partial(ours, "ippo", alone | {"critic": "own"}, {}), {}
     if task.track == "local":
+        yield "rmappo", partial(ours, "rmappo", {"algorithm": "rmappo"}, {}), {}
         yield "qmix", qmix, {}
         features = task.scenario.problem.observations["local"]
         unseen = [name for name in features if name not in BLIND_SEES[task.env]]
@@ -146,7 +170,7 @@ def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
 def publish_run(task: Task, name: str, learner: Learner, change: dict[str, Any], seed: int) -> None:
     """An ablation plays its own task only. Any other also plays the transfer task."""
     varies = name.partition(",")[0] if "," in name else ""
-    heirs = [each for each in choose_tasks(None) if each.trained_on == task.name]
+    heirs = [each for each in choose_tasks(ALL) if each.trained_on == task.name]
     before = {
         heir.name: References.of(heir.name).policies.get(name)
         for heir in heirs[: 1 if varies else 2]
@@ -168,19 +192,19 @@ def publish_run(task: Task, name: str, learner: Learner, change: dict[str, Any],
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "part", choices=("rules", PRETRAINED, "ppo", "mappo", "ippo", "qmix", "ablations")
+        "part", choices=("rules", PRETRAINED, "ppo", "mappo", "ippo", "rmappo", "qmix", "ablations")
     )
     parser.add_argument("tasks", nargs="*", help="or tracks; by default all")
     parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
-    tasks = choose_tasks(options.tasks)
-    for task in tasks:
+    chosen = choose_tasks(options.tasks or ALL)
+    for task in chosen:
         if options.part == "rules":
             publish_rules(task)
         elif options.part == PRETRAINED:
             add(task, PRETRAINED, play(task, PRETRAINED))
     for seed in range(options.seeds):
-        for task in (task for task in tasks if task.trained_on == task.name):
+        for task in (task for task in chosen if task.trained_on == task.name):
             for name, learner, change in learners(task):
                 if options.part == ("ablations" if "," in name else name):
                     publish_run(task, name, learner, change, seed)
