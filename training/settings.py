@@ -203,7 +203,11 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
     given, mode = scenario.problem.training, scenario.settings.observation
     if isinstance(given, str):
         package, _, file = given.partition(":")
-        given = read_toml(str(files(package) / file)).get(mode, {})
+        tables = read_toml(str(files(package) / file))
+        given = tables.get(mode, {})
+        for own in given.get("preset", {}).values():
+            if isinstance(own.get("mix"), str):  # the name of a mix that several modes share
+                own["mix"] = tables["mixes"][own["mix"]]
     at_once = read_toml(DEFAULTS / "decentralised.toml")
     if mode != FEATURES:
         return at_once | dict(given)
