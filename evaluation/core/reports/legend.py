@@ -1,0 +1,34 @@
+"""The legend under a table that has a `control` or a `play` column."""
+
+from collections.abc import Iterable, Mapping
+
+_CONTROLS = {
+    "central": "the policy may use what the whole team knows",
+    "decentralised": "each agent decides alone, from what it observes",
+    "offline": "a solver is given the whole instance, including its future",
+    "not recorded": "the results come from a release that did not record it",
+    "not ranked": "the policy has more information than the task allows",
+}
+_PLAYS = {
+    "turns": "agents choose one after another",
+    "simultaneous": "all agents choose at once",
+    "offline": "a solver plans the whole episode in advance",
+    "sampled": "actions are drawn from the policy's probabilities",
+}
+
+
+def legend(controls: Iterable[str] = (), plays: Iterable[str] = ()) -> list[str]:
+    """A line for each column, which explains only the values that its cells show.
+
+    A cell may list several values, as "turns, sampled" does.
+    """
+    lines = _line("Control", _CONTROLS, controls), _line("Play", _PLAYS, plays)
+    return [line for line in lines if line]
+
+
+def _line(column: str, meanings: Mapping[str, str], cells: Iterable[str]) -> str:
+    shown = {value for cell in cells for value in cell.split(", ")}
+    sentences = [
+        f'"{value}" means that {said}.' for value, said in meanings.items() if value in shown
+    ]
+    return f"{column}: {' '.join(sentences)}" if sentences else ""
