@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Mapping
 
 _CONTROLS = {
-    "central": "the policy may use what the whole team knows",
-    "decentralised": "each agent decides alone, from what it observes",
-    "offline": "a solver is given the whole instance, including its future",
-    "not recorded": "the results come from a release that did not record it",
-    "not ranked": "the policy has more information than the task allows",
+    "central": "the policy may use the information of all agents",
+    "decentralised": "each agent uses only its own information",
+    "offline": "a solver knows the whole instance in advance",
+    "not recorded": "the results were saved without this information",
+    "not ranked": "the policy does not meet the task's conditions",
 }
 _PLAYS = {
     "turns": "agents choose one after another",
     "simultaneous": "all agents choose at once",
-    "offline": "a solver plans the whole episode in advance",
+    "offline": "a solver plans the whole episode",
     "sampled": "actions are drawn from the policy's probabilities",
 }
 
@@ -29,6 +29,6 @@ def legend(controls: Iterable[str] = (), plays: Iterable[str] = ()) -> list[str]
 def _line(column: str, meanings: Mapping[str, str], cells: Iterable[str]) -> str:
     shown = {value for cell in cells for value in cell.split(", ")}
     sentences = [
-        f'"{value}" means that {said}.' for value, said in meanings.items() if value in shown
+        f"`{value}` means that {said}." for value, said in meanings.items() if value in shown
     ]
     return f"{column}: {' '.join(sentences)}" if sentences else ""
