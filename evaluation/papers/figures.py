@@ -86,9 +86,8 @@ def write_figure(measured: Measured, folder: Path) -> None:
     exhibit = chart.exhibit(SUFFIXES)
     save_for_paper(plot_chart(chart), stem)
     write_text(f"{stem}.csv", to_csv(_long_rows(measured)))
-    write_text(
-        f"{stem}.md", f"{chart.title}. {chart.caption}\n\n{to_markdown(exhibit.one_table())}\n"
-    )
+    parts = [f"{chart.title}. {chart.caption}", to_markdown(exhibit.one_table()), *exhibit.legend]
+    write_text(f"{stem}.md", "\n\n".join(parts) + "\n")
     write_text(f"{stem}.tex", exhibit.latex())
 
 

@@ -7,7 +7,6 @@ from html import escape
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reliefzoo.evaluation.core.reports.charts import CONTROL
 from reliefzoo.evaluation.core.reports.document import (
     Block,
     Heading,
@@ -151,13 +150,13 @@ def page_name(paper: str) -> str:
 
 
 def report_page(chapters: Sequence[Chapter], method: str, folder: Path) -> str:
-    blocks = [Paragraph(method), _Overview(chapters), _VERDICTS, Paragraph(CONTROL)]
+    blocks = [Paragraph(method), _Overview(chapters), _VERDICTS]
     blocks += [block for chapter in chapters for block in chapter.blocks(2)]
     return as_page("The papers' tables and figures, rerun", blocks, folder)
 
 
 def paper_page(chapter: Chapter, method: str) -> str:
-    return as_markdown(chapter.blocks(1, Paragraph(method), Paragraph(CONTROL)))
+    return as_markdown(chapter.blocks(1, Paragraph(method)))
 
 
 def claims_page(chapters: Sequence[Chapter], method: str) -> str:

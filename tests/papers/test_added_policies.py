@@ -57,6 +57,8 @@ def test_every_table_says_who_is_in_control(tmp_path, toy, curves):
         rows = re.split(r"\n|<tr", (tmp_path / file).read_text(encoding="utf-8"))
         for name, control in expected.items():
             assert any(re.search(rf"\b{name}\b.*\d.*\W{control}\b", row) for row in rows), file
+        explained = re.findall(r"(\w+)(?:`|</code>)? means that", " ".join(rows))
+        assert explained == ["central", "decentralised", "offline"], file
 
 
 def test_a_baseline_that_is_shown_already_is_not_doubled(tmp_path, toy, curves):

@@ -6,13 +6,9 @@ from typing import Any, NamedTuple
 
 from reliefzoo.evaluation.core.reports.document import Exhibit
 from reliefzoo.evaluation.core.reports.formats import Rows
+from reliefzoo.evaluation.core.reports.legend import legend
 
 IN_THE_PAPER = ", in the paper"
-CONTROL = (
-    "Each table gives a policy's control. Central: one controller decides for the whole team. "
-    "Decentralised: each agent decides alone, from what it observes. Offline: a solver is handed "
-    "the whole instance, with any future that it has."
-)
 
 
 class Line(NamedTuple):
@@ -59,7 +55,9 @@ class Chart:
         names = {row[0] for rows in tables.values() for row in rows}
         marked = frozenset(name for name in names if name.endswith(IN_THE_PAPER))
         files = [f"{self.name}.{suffix}" for suffix in suffixes]
-        return Exhibit(self.title, tables, self.caption, f"{self.name}.png", marked, files)
+        explained = legend(line.control for panel in self.panels.values() for line in panel.lines)
+        picture = f"{self.name}.png"
+        return Exhibit(self.title, tables, self.caption, picture, marked, files, explained)
 
     def _table(self, panel: Subplot) -> Rows:
         return [[self.x_label, *panel.columns.values(), "Control"], *_rows(panel)]

@@ -11,6 +11,7 @@ from reliefzoo.baselines.core.kinds import Baseline
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import environment_ids, find_problem
 from reliefzoo.evaluation.core.reports.formats import aligned, number, printable, with_interval
+from reliefzoo.evaluation.core.reports.legend import legend
 from reliefzoo.evaluation.core.reports.targets import Goal
 from reliefzoo.evaluation.core.verdict import BOUND
 
@@ -137,8 +138,10 @@ def difference(results: Results, policy: str, against: str) -> dict[str, Any]:
 
 def format_table(results: Results) -> str:
     """Means with 95% intervals, and paired differences from the paper's best algorithm present."""
-    lines = map(printable, notes(results))
-    return "\n".join([printable(describe(results)), "", aligned(table_rows(results)), "", *lines])
+    rows = table_rows(results)
+    *_, controls, plays = zip(*rows[1:], strict=True)
+    lines = map(printable, [*legend(controls, plays), *notes(results)])
+    return "\n".join([printable(describe(results)), "", aligned(rows), "", *lines])
 
 
 def table_rows(results: Results) -> list[list[str]]:
@@ -289,10 +292,14 @@ def policy_notes(results: Results, name: str, shown: str) -> Iterator[str]:
         if details.get("own_solver"):
             yield f"{shown} claims a bound of {bound}. That is its own figure, and is not checked."
         else:
-            scope, closed = bound_scope(results), f"{details['optimal']} of {count} episodes"
-            optimal = f"Its plan is optimal{' among those' * bool(scope)} in {closed}."
+            scope = bound_scope(results)
             proof = f"{shown} proves a bound of {bound}{f' on {scope}' if scope else ''}."
-            yield f"{proof} {optimal if has_plan else 'It gives no plan.'}"
+            if not has_plan:
+                proof += " It gives no plan."
+            elif details["optimal"]:
+                closed = f"{details['optimal']} of {count} episodes"
+                proof += f" Its plan is optimal{' among those' * bool(scope)} in {closed}."
+            yield proof
             yield from [bound_caveat(scope)] if scope else []
     yield from remarks(shown, details)
     if details["timed_out"]:

@@ -118,6 +118,8 @@ class Exhibit(Block):
     marked: frozenset[str] = frozenset()
     """The first cells of rows that stand out."""
     files: Sequence[str] = ()
+    legend: Sequence[str] = ()
+    """Lines that explain the words in the tables' cells. They follow the caption."""
 
     def html(self, folder: Path) -> str:
         tables = "".join(
@@ -130,16 +132,18 @@ class Exhibit(Block):
             picture = f'<img alt="{escape(self.title)}" src="data:image/png;base64,{content}">'
         links = " ".join(f'<a href="{file}">{Path(file).suffix[1:]}</a>' for file in self.files)
         caption = html_prose(self.caption) + (links and f" Files: {links}")
+        caption += "".join(f"<br>{html_prose(line)}" for line in self.legend)
         return f"<figure>{picture}<div>{tables}</div><figcaption>{caption}</figcaption></figure>"
 
     def markdown(self) -> str:
         parts = [self.picture and f"![{markdown_text(self.title)}]({self.picture})"]
         for panel, rows in self.tables.items():
             parts += [panel and f"**{markdown_text(panel)}**", to_markdown(rows)]
-        return "\n\n".join(filter(None, [*parts, markdown_prose(self.caption)]))
+        parts += map(markdown_prose, (self.caption, *self.legend))
+        return "\n\n".join(filter(None, parts))
 
     def latex(self) -> str:
-        caption = f"{self.title}. {self.caption}".replace("`", "")
+        caption = " ".join([f"{self.title}. {self.caption}", *self.legend]).replace("`", "")
         return to_latex(self.one_table(), caption) if self.tables else ""
 
     def plain(self) -> str:
@@ -147,7 +151,7 @@ class Exhibit(Block):
             f"{printable(panel)}\n{aligned(rows)}".lstrip("\n")
             for panel, rows in self.tables.items()
         )
-        return "\n\n".join([*tables, printable(self.caption)])
+        return "\n\n".join([*tables, *map(printable, (self.caption, *self.legend))])
 
     def one_table(self) -> Rows:
         """The panels' tables, one under another."""

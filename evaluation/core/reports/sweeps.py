@@ -8,7 +8,7 @@ from numbers import Real
 from typing import Any
 
 from reliefzoo.evaluation.core.reports import comparison
-from reliefzoo.evaluation.core.reports.charts import CONTROL, Chart, Line, Subplot
+from reliefzoo.evaluation.core.reports.charts import Chart, Line, Subplot
 from reliefzoo.evaluation.core.reports.document import Block, Paragraph
 from reliefzoo.evaluation.core.reports.formats import quoted, with_interval
 
@@ -194,7 +194,7 @@ def blocks(results: Results) -> list[Block]:
         note if len(at) == len(results["points"]) else f"At {quoted('; '.join(at))}: {note}"
         for note, at in notes.items()
     )
-    return [chart(results).exhibit(SUFFIXES), *map(Paragraph, sentences), Paragraph(CONTROL)]
+    return [chart(results).exhibit(SUFFIXES), *map(Paragraph, sentences)]
 
 
 def long_rows(results: Results) -> Iterator[list[object]]:
