@@ -188,7 +188,10 @@ def _method(request: Request) -> str:
     flags = " --quick" * request.quick + f" --seed {request.seed}" * bool(request.seed)
     flags += " --instance FILE" * (request.instance is not None)
     flags += " --policy P" * bool(request.added)
-    text = f"Made by `reliefzoo reproduce --out DIR{flags}`, version {versions()['reliefzoo']}."
+    text = (
+        f"This page was written by `reliefzoo reproduce --out DIR{flags}`, version "
+        f"{versions()['reliefzoo']}."
+    )
     if request.quick:
         text += (
             f" This quick run has at most {QUICK_EPISODES} instances per point, which is too few "

@@ -40,7 +40,8 @@ _SOLVED = 10
 _BEST = Curve(
     "offline",
     "optimal (best found)",
-    "The best plan that `offline` finds with all tasks known. It stands for the paper's optimum.",
+    "This is the best plan that the solver `offline` finds when it knows all tasks. We use it in "
+    "place of the paper's optimum.",
     BEST,
     episodes=_SOLVED,
     style="bound",
@@ -48,7 +49,7 @@ _BEST = Curve(
 _BOUND = Curve(
     "offline",
     "upper bound",
-    "Ours: no plan can score more.",
+    "The solver proves that no plan can score more than this. The bound is not in the paper.",
     "proven bound",
     "bound",
     episodes=_SOLVED,
@@ -58,13 +59,13 @@ _GREEDIES = {
     "Each task goes to the nearest station": Curve(
         "greedy",
         "Greedy",
-        "`greedy`. The paper says only that the heaviest tasks are assigned. Here each goes to the "
-        "nearest free station.",
+        "This is the policy `greedy`. The paper says only that the heaviest tasks are assigned. "
+        "In our default reading, each of them goes to the nearest free station.",
     ),
     "Each station takes the nearest task": Curve(
         "greedy",
         "Greedy (nearest task)",
-        "Another reading: each station in turn takes the nearest of the heaviest tasks.",
+        "In this second reading, each station in turn takes the nearest of the heaviest tasks.",
         "greedy, nearest task",
         config={"greedy_match": "nearest-task"},
         style="table only",
@@ -72,20 +73,25 @@ _GREEDIES = {
     "Tasks go to stations in index order": Curve(
         "greedy",
         "Greedy (index order)",
-        "A third reading: the first station takes the heaviest task, and so on.",
+        "In this third reading, the first station takes the heaviest task, the second station "
+        "takes the next heaviest, and so on.",
         "greedy, index order",
         config={"greedy_match": "index"},
         style="table only",
     ),
 }
 _CURVES = [
-    Curve(ONLINE, "online", "The paper's Algorithm 1: `primal-dual`."),
+    Curve(ONLINE, "online", "This is the paper's Algorithm 1, which we call `primal-dual`."),
     *_GREEDIES.values(),
-    Curve("fixed", "fixed_sched", "`fixed`: each station repeats its own random tour."),
+    Curve(
+        "fixed",
+        "fixed_sched",
+        "Under the policy `fixed`, each station repeats its own random tour.",
+    ),
     Curve(
         "offline",
         "Lower_bound",
-        "(e − 1)/e of the best plan found.",
+        "This is (e − 1)/e times the score of the best plan found.",
         FLOOR,
         times=(math.e - 1) / math.e,
         episodes=_SOLVED,
@@ -93,13 +99,24 @@ _CURVES = [
     ),
     _BEST,
     _BOUND,
-    Curve("paced", "paced (ours)", "Our best rule, which paces the budget.", "paced (ours)"),
+    Curve(
+        "paced",
+        "paced (ours)",
+        "This is our best hand-written policy. It spreads each station's travel budget over the "
+        "episode.",
+        "paced (ours)",
+    ),
 ]
-_ABOVE_FLOOR = Claim("Online stays above the lower bound.", "always above", above(ONLINE, FLOOR))
-_SIDE = "The paper omits the map's size, and we inferred it from online's totals in Figure 7."
+_ABOVE_FLOOR = Claim(
+    "The online algorithm stays above the lower bound.", "always above", above(ONLINE, FLOOR)
+)
+_SIDE = (
+    "The paper does not give the size of the map, so we inferred the size from the online "
+    "algorithm's totals in Figure 7."
+)
 _RESCALED = (
-    "We draw weights from 0 to twice the mean, so a heavier mean only rescales every total, and "
-    "this could not fail."
+    "We draw weights between 0 and twice the mean, so a higher mean multiplies every total by "
+    "the same factor. The claim therefore cannot fail."
 )
 
 
@@ -126,7 +143,7 @@ def _for_each_epsilon(check: Callable[..., Check]) -> Check:
         {
             "ε from 1 to 3": check(SCALED, lambda epsilon: epsilon >= 1),
             "ε from 0.25 to 1": check(SCALED, lambda epsilon: epsilon <= 1),
-            "ε from 1 to 3, with each task counted ε times as in line 10": check(
+            "ε from 1 to 3, with each task counted ε times, as in the algorithm's line 10": check(
                 _counted_epsilon_times, lambda epsilon: epsilon >= 1
             ),
         }
@@ -137,43 +154,52 @@ _ALL_RISE = _for_each_greedy(lambda greedy: rises(ONLINE, greedy, "fixed", BEST)
 _BY_COMMUNITIES = _figure(
     6,
     Axis("Communities", "with {} communities", "communities", (10, 20, 30, 40, 50)),
-    Claim("Every scheme gains from more communities.", "all rise", _ALL_RISE),
     Claim(
-        "Online falls short of the optimum.",
+        "Every scheme serves more weight when there are more communities.", "all rise", _ALL_RISE
+    ),
+    Claim(
+        "The online algorithm serves less weight than the optimum.",
         "below",
         untestable(
-            "Nothing can beat an optimum, so this could not fail.",
+            "No policy can beat the optimum, so the claim cannot fail.",
             excess(mean_of(BEST), mean_of(ONLINE)),
         ),
     ),
     _ABOVE_FLOOR,
     Claim(
-        "Online gains 1.4 times what Greedy does.",
+        "The online algorithm serves 1.4 times as much weight as Greedy.",
         1.4,
         _for_each_greedy(lambda greedy: about(_times(greedy))),
     ),
-    Claim("Online gains 3.7 times what fixed schedules do.", 3.7, about(_times("fixed"))),
+    Claim(
+        "The online algorithm serves 3.7 times as much weight as fixed schedules.",
+        3.7,
+        about(_times("fixed")),
+    ),
 )
 _BY_STATIONS = _figure(
     7,
     Axis("Stations", "with {} stations", "stations", (2, 4, 6, 8, 10)),
-    Claim("More stations gain more.", "all rise", _ALL_RISE),
+    Claim("Every scheme serves more weight when there are more stations.", "all rise", _ALL_RISE),
     Claim(
-        "With 2 stations, online gains 69.4.", 69.4, calibrated(about(mean_of(ONLINE, 2))), _SIDE
+        "With 2 stations, the online algorithm serves a weight of 69.4.",
+        69.4,
+        calibrated(about(mean_of(ONLINE, 2))),
+        _SIDE,
     ),
     Claim(
-        "With 2 stations, online gains 1.9 times what Greedy does.",
+        "With 2 stations, the online algorithm serves 1.9 times as much weight as Greedy.",
         1.9,
         _for_each_greedy(lambda greedy: about(_times(greedy, 2))),
     ),
     Claim(
-        "With 10 stations, online gains 291.9.",
+        "With 10 stations, the online algorithm serves a weight of 291.9.",
         291.9,
         calibrated(about(mean_of(ONLINE, 10))),
         _SIDE,
     ),
     Claim(
-        "With 10 stations, Greedy gains 241.",
+        "With 10 stations, Greedy serves a weight of 241.",
         241,
         _for_each_greedy(lambda greedy: about(mean_of(greedy, 10))),
     ),
@@ -182,18 +208,26 @@ _BY_STATIONS = _figure(
 _BY_BUDGET = _figure(
     8,
     Axis("Maximum working distance", "at a distance of {}", "budget", (60, 70, 80, 90, 100)),
-    Claim("The optimum, and so the lower bound, does not change.", "no change", steady(BEST)),
     Claim(
-        "The reason is that stations do not use up their distance.",
+        "The optimum and the lower bound do not change with the maximum distance.",
+        "no change",
+        steady(BEST),
+    ),
+    Claim(
+        "The optimum does not change because stations do not travel their maximum distance.",
         "not used up",
         untestable(
-            "That depends on the map's size, which the paper omits. On our map the best plans do "
-            "spend nearly all of it.",
+            "The claim depends on the size of the map, which the paper does not give. On our "
+            "map, stations in the best plans travel nearly their maximum distance.",
             mean_of("distance per station", 60),
             mean_of("distance per station", 100),
         ),
     ),
-    Claim("Online gains from a longer distance.", "rises", rises(ONLINE)),
+    Claim(
+        "The online algorithm serves more weight when stations may travel further.",
+        "rises",
+        rises(ONLINE),
+    ),
 )
 _DISTANCE = replace(
     _BEST,
@@ -212,8 +246,10 @@ _BY_TASKS = _figure(
         "task_share",
         (0.2, 0.4, 0.6, 0.8, 1),
     ),
-    Claim("Every scheme gains from more tasks.", "all rise", _ALL_RISE),
-    Claim("The optimum rises ever more slowly.", "levels off", levels_off(BEST)),
+    Claim("Every scheme serves more weight when there are more tasks.", "all rise", _ALL_RISE),
+    Claim(
+        "The optimum rises more and more slowly as tasks are added.", "levels off", levels_off(BEST)
+    ),
     Claim(
         "Greedy is under the lower bound unless every community has a task.",
         "always below",
@@ -225,19 +261,19 @@ _BY_WEIGHT = _figure(
     10,
     Axis("Mean task weight", "at a mean of {}", "mean_weight", (0.5, 1.0, 1.5, 2.0, 2.5)),
     Claim(
-        "Every scheme gains from heavier tasks.",
+        "Every scheme serves more weight when tasks are heavier.",
         "all rise",
         untestable(_RESCALED, change_in(ONLINE)),
     ),
     Claim(
-        "Online is always close to the optimum.",
+        "The online algorithm is always close to the optimum.",
         "close",
         calibrated(close_to(ONLINE, BEST, share=0.11)),
-        "The paper's own 69.4 and 291.9 lie 9% and 11% under the sum of the heaviest tasks, so we "
-        f"take 11% as close. {_SIDE}",
+        "The paper's own totals of 69.4 and 291.9 are 9% and 11% below the total weight of the "
+        f"heaviest tasks. We therefore count a gap of up to 11% as close. {_SIDE}",
     ),
     Claim(
-        "Its lead over the other schemes widens.",
+        "The online algorithm's lead over the other schemes grows when tasks are heavier.",
         "rises",
         untestable(_RESCALED, change_in(gap(ONLINE, "greedy"))),
     ),
@@ -252,20 +288,22 @@ _BY_EPSILON = _figure(
         (0.25, 0.5, 0.75, 1.0, 1.2, 1.5, 2.0, 3.0),
     ),
     Claim(
-        "Algorithm 2 gains as ε grows.",
+        "Algorithm 2 serves more weight as ε grows.",
         "rises",
         _for_each_epsilon(lambda curve, where: rises(curve, where=where)),
         _OPEN_RANGE,
     ),
     Claim(
-        "Its gap to the optimum narrows.",
+        "The gap between Algorithm 2 and the optimum narrows as ε grows.",
         "falls",
         _for_each_epsilon(lambda curve, where: falls(gap(BEST, curve), where=where)),
         _OPEN_RANGE,
     ),
 )
 _ALGORITHM_2 = Curve(
-    SCALED, "Algorithm 2", "`primal-dual-scaled`. We count each task that it serves once."
+    SCALED,
+    "Algorithm 2",
+    "This is the policy `primal-dual-scaled`. Each task that it serves is counted once.",
 )
 
 FIGURES = [
@@ -284,8 +322,9 @@ EXPERIMENTS = [
         {"preset": "paper", "time_limit": 120},
         episodes=30,
         figures=FIGURES,
-        note="Unless a figure varies them, 5 stations with a distance of 90 each serve 30 "
-        "communities for 40 slots. The map is ours: a square of side 10. The paper's text gives no "
-        "points for Figures 6, 9, 10 and 11; those are ours too.",
+        note="Unless a figure varies these settings, 5 stations serve 30 communities for 40 time "
+        "slots, and each station may travel a distance of 90. We chose the map, which is a "
+        "square of side 10. We also chose the values on the horizontal axes of Figures 6, 9, "
+        "10 and 11, because the paper's text does not give them.",
     )
 ]

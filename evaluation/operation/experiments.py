@@ -16,7 +16,7 @@ from reliefzoo.evaluation.papers.declarations import (
     Figure,
     play,
 )
-from reliefzoo.evaluation.papers.measurements import mean_of
+from reliefzoo.evaluation.papers.measurements import called, mean_of
 
 WITHOUT, WITH = "no mobile stations", "with mobile stations"
 
@@ -41,16 +41,17 @@ FIGURE = Figure(
             "Mobile stations reduce the data buffered on phones.",
             "below",
             untestable(
-                "In our stand-in a station can only take messages off phones, so this could not "
-                "fail.",
-                mean_of(WITHOUT),
-                mean_of(WITH),
+                "In our simulation, a station can only remove messages from phones, so the claim "
+                "cannot fail.",
+                called("the mean backlog without mobile stations", mean_of(WITHOUT)),
+                called("the mean backlog with mobile stations", mean_of(WITH)),
             ),
         )
     ],
     measure=by_slot,
-    note="The paper measured hardware. The `operation` environment stands in for it, with the "
-    "policies `none+nearest` and `primal-dual+nearest`.",
+    note="The paper measured this on real hardware. We simulate it in the `operation` "
+    "environment, with the policy `none+nearest` for no mobile stations and "
+    "`primal-dual+nearest` for mobile stations.",
 )
 
 EXPERIMENTS = [Experiment(*PAPER, "operation", {}, episodes=30, figures=[FIGURE])]

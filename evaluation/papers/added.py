@@ -9,10 +9,13 @@ from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.evaluation.papers.declarations import Curve, Figure
 
 _ABOUT_PRETRAINED = (
-    "Ours: the shipped network that suits each setting best. Few of these settings are ones that "
-    "it was trained on."
+    "At each point, this is the network shipped with ReliefZoo that best suits the settings. It "
+    "is not in the paper, and it was not trained on most of these settings."
 )
-_PLAYS = {"turns": " Its agents choose in turns.", "simultaneous": " Its agents choose at once."}
+_PLAYS = {
+    "turns": " Its agents choose one after another.",
+    "simultaneous": " Its agents choose at once.",
+}
 
 
 class AddedPolicy(NamedTuple):

@@ -41,7 +41,7 @@ def about(quantity: Quantity) -> Check:
         low, high = sorted(float(stated) * (1 + sign * TOLERANCE) for sign in (-1, 1))
         return judge([Condition(quantity(panels), low, high)])
 
-    return Check(f"Within {TOLERANCE:.0%} of the paper's number.", apply)
+    return Check(f"The measured value must be within {TOLERANCE:.0%} of the paper's number.", apply)
 
 
 def within(
@@ -49,14 +49,14 @@ def within(
 ) -> Check:
     """`rule` puts it in words, for limits that a reader sees in another unit."""
     limits = [f"{w} {v:g}" for w, v in (("above", low), ("below", high)) if math.isfinite(v)]
+    subject = "The measured value" if len(quantities) == 1 else "Each measured value"
     return _all_of(
-        rule
-        or f"{'The number' if len(quantities) == 1 else 'Each number'} is {' and '.join(limits)}.",
+        rule or f"{subject} must be {' and '.join(limits)}.",
         lambda panels: (Condition(quantity(panels), low, high) for quantity in quantities),
     )
 
 
-_AHEAD = "The difference, paired by instance, is above 0 at every point."
+_AHEAD = "The difference, paired by instance, must be above 0 at every point."
 
 
 def above(one: Pick, other: Pick, where: Where = lambda _: True) -> Check:
@@ -75,7 +75,7 @@ def above_on_average(one: str, other: str, where: Where = lambda _: True) -> Che
             first, second = (panel[name].where(where).average() for name in (one, other))
             yield Condition(first.less(second), 0)
 
-    return _all_of("The difference, paired by instance, is above 0 on average.", conditions)
+    return _all_of("The difference, paired by instance, must be above 0 on average.", conditions)
 
 
 def panels_above(
@@ -117,8 +117,8 @@ def _trend(curves: Sequence[Pick], sign: int, where: Where) -> Check:
                 yield beyond(change(series, *step), -dip, only_refutes=True)
 
     return _all_of(
-        f"The last point is {'above' if sign > 0 else 'below'} the first, and no step goes the "
-        f"other way by more than {SMALL:.0%} of the whole change.",
+        f"The last point must be {('above' if sign > 0 else 'below')} the first. No step between "
+        f"neighbouring points may go the other way by more than {SMALL:.0%} of the whole change.",
         conditions,
     )
 
@@ -126,7 +126,7 @@ def _trend(curves: Sequence[Pick], sign: int, where: Where) -> Check:
 def change(series: Series, start: float | None = None, end: float | None = None) -> Estimate:
     """From one point to another: by default, from the first to the last."""
     start, end = series.xs[0] if start is None else start, series.xs[-1] if end is None else end
-    place = f"from {start:,g} to {end:,g}" + f" in “{series.panel}”" * bool(series.panel)
+    place = f"from x = {start:,g} to x = {end:,g}" + f" in “{series.panel}”" * bool(series.panel)
     return series.at(end).less(series.at(start)).called(f"the change in {series.title}", place)
 
 
@@ -148,7 +148,7 @@ def _bend(
             name = f"the last slope of {series.title} divided by its first"
             yield Condition(last.over(first).called(name, first.place), low, high)
 
-    return _all_of(f"The last step is {word} than the first.", conditions)
+    return _all_of(f"The curve's last segment must be {word} than the first.", conditions)
 
 
 def steady(curve: Pick) -> Check:
@@ -157,7 +157,7 @@ def steady(curve: Pick) -> Check:
             for point in series.points():
                 yield Condition(point.against(series.average()), -SMALL, SMALL)
 
-    return _all_of(f"Every point is within {SMALL:.0%} of the curve's average.", conditions)
+    return _all_of(f"Every point must be within {SMALL:.0%} of the curve's average.", conditions)
 
 
 def close_to(curve: str, best: str, on_average: bool = False, share: float = SMALL) -> Check:
@@ -170,7 +170,7 @@ def close_to(curve: str, best: str, on_average: bool = False, share: float = SMA
                 yield Condition(ours.against(theirs), -share)
 
     where = "on average" if on_average else "at every point"
-    return _all_of(f"Less than {share:.0%} below, {where}.", conditions)
+    return _all_of(f"The gap to the optimum must be less than {share:.0%} {where}.", conditions)
 
 
 def gap(one: Pick, other: Pick) -> Pick:
@@ -201,7 +201,7 @@ def untestable(why: str, *stand_ins: Quantity) -> Check:
 
     def apply(panels: Panels, _: object) -> Finding:
         estimates = [quantity(panels) for quantity in stand_ins]
-        evidence = f"We measure {'; and '.join(map(str, estimates))}." * bool(estimates)
+        evidence = f"We find that {', and that '.join(map(str, estimates))}." * bool(estimates)
         return Finding(NOT_TESTABLE, evidence, next(iter(estimates), None))
 
     return Check(why, apply)

@@ -19,7 +19,8 @@ class Unit(NamedTuple):
     of_differences: str = ""
 
 
-PLAIN, PERCENT, MILLISECONDS = Unit(), Unit(100, "%", " points"), Unit(1000, " ms", " ms")
+PLAIN, MILLISECONDS = Unit(), Unit(1000, " ms", " ms")
+PERCENT = Unit(100, "%", " percentage points")
 
 
 def mean_known(values: Floats, axis: int) -> Floats:
@@ -65,7 +66,7 @@ class Estimate:
         if self.place == other.place:
             subject, place = f"{self.subject} {word} {other.subject}", self.place
         elif self.subject == other.subject:
-            subject, place = self.subject, f"{self.place}, {word} the same {other.place}"
+            subject, place = self.subject, f"{self.place} {word} the same quantity {other.place}"
         else:
             subject, place = f"{self.name} {word} {other.subject}", other.place
         return Estimate(
@@ -82,10 +83,10 @@ class Estimate:
     def __str__(self) -> str:
         value, half = (self.unit.scale * number for number in self.interval())
         if not math.isfinite(value):
-            return f"{self.name}: no value"
+            return f"{self.name} has no value"
         # Two digits of the interval, but none that are far below the value's own.
         size = max(half if math.isfinite(half) else 0.0, abs(value) / 300, 1e-3)
         digits = max(1 - math.floor(math.log10(size)), 0) if value or half > 0 else 0
         text = f"{value:{'+' * self.is_signed},.{digits}f}".replace("-", "−")
         spread = f" ± {half:,.{digits}f}" if math.isfinite(half) else ""
-        return f"{self.name}: {text}{spread}{self.unit.symbol}"
+        return f"{self.name} is {text}{spread}{self.unit.symbol}"

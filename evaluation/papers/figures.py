@@ -71,7 +71,8 @@ def _caption(measured: Measured) -> str:
     fewer = [title for title, count in counts.items() if count < usual]
     parts = [
         f"{figure.label}: means ± 95% intervals over {usual} instances.",
-        fewer and f"Only the first {min(counts.values())} for: {'; '.join(fewer)}.",
+        fewer
+        and f"These rows use only the first {min(counts.values())} instances: {'; '.join(fewer)}.",
         figure.note,
         measured.on_users_map and "The given map takes the place of the stand-in map.",
         measured.timed_out and f"A solver reached its time limit in {measured.timed_out} episodes.",

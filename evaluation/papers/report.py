@@ -24,6 +24,17 @@ from reliefzoo.evaluation.papers.verdicts import NOT_TESTABLE, VERDICTS
 
 Claims = Sequence[dict[str, Any]]
 _VERDICTS = Terms("What the verdicts mean", VERDICTS)
+_ABOUT_CLAIMS = (
+    "We rerun the experiments of each paper, and test what the paper says about its figures. Each "
+    "such claim gets one of six verdicts. The table counts the verdicts, and the list below it "
+    "explains them."
+)
+_HOW_TO_READ = (
+    "Each figure is followed by the claims that the paper makes about it, with our verdict and "
+    "our evidence. In the evidence, the name of a curve stands for its mean value, and x is the "
+    "quantity on the horizontal axis. “On average” means averaged over the values of x that the "
+    "claim is about. “A relative to B” is the percentage by which A is above B."
+)
 
 
 class Chapter(NamedTuple):
@@ -83,10 +94,10 @@ def _badge(verdict: str, count: int | None = None) -> str:
     return f'<span class="verdict {verdict.replace(" ", "-")}">{text}</span>'
 
 
-def _small_print(claim: dict[str, Any]) -> str:
-    """The note, and the rule where there was a verdict to give."""
-    rule = claim["rule"] if claim["verdict"] == NOT_TESTABLE else f"Rule: {claim['rule']}"
-    return " ".join(filter(None, (claim["note"], rule)))
+def _small_print(claim: dict[str, Any]) -> list[str]:
+    """The note, and then the criterion or the reason why there is none."""
+    rule = claim["rule"] if claim["verdict"] == NOT_TESTABLE else f"Criterion: {claim['rule']}"
+    return [text for text in (claim["note"], rule) if text]
 
 
 @dataclass(frozen=True)
@@ -106,7 +117,7 @@ class _ClaimList(Block):
         return (
             f"<li><div>{_badge(claim['verdict'])}</div><div><p><b>{escape(claim['claim'])}</b> "
             f"(Section {claim['section']})</p>{evidence}"
-            f"<small>{html_prose(_small_print(claim))}</small></div></li>"
+            f"<small>{html_prose(' '.join(_small_print(claim)))}</small></div></li>"
         )
 
     def markdown(self) -> str:
@@ -119,7 +130,7 @@ class _ClaimList(Block):
             details = [
                 f"{r['reading']}: *{r['verdict']}*. {r['evidence']}" for r in claim["readings"]
             ]
-            details = [*(details or [claim["evidence"]]), _small_print(claim)]
+            details = [*(details or [claim["evidence"]]), *_small_print(claim)]
             lines += [f"    - {detail}" for detail in details if detail]
         return "\n".join(lines)
 
@@ -150,21 +161,23 @@ def page_name(paper: str) -> str:
 
 
 def report_page(chapters: Sequence[Chapter], method: str, folder: Path) -> str:
-    blocks = [Paragraph(method), _Overview(chapters), _VERDICTS]
+    blocks = [Paragraph(method), _Overview(chapters), _VERDICTS, Paragraph(_HOW_TO_READ)]
     blocks += [block for chapter in chapters for block in chapter.blocks(2)]
     return as_page("The papers' tables and figures, rerun", blocks, folder)
 
 
 def paper_page(chapter: Chapter, method: str) -> str:
-    return as_markdown(chapter.blocks(1, Paragraph(method)))
+    preface = method, _HOW_TO_READ, "The figures show these curves:"
+    return as_markdown(chapter.blocks(1, *map(Paragraph, preface)))
 
 
 def claims_page(chapters: Sequence[Chapter], method: str) -> str:
     claims = [claim for chapter in chapters for claim in chapter.claims]
-    parts = ["# The papers' claims", method, to_markdown(tally(claims)), _VERDICTS.markdown()]
+    parts = ["# The papers' claims", _ABOUT_CLAIMS, method]
+    parts += [to_markdown(tally(claims)), _VERDICTS.markdown()]
     keys = ("figure", "section", "claim", "verdict", "evidence")
     for chapter in chapters:
         rows = [[str(claim[key]) for key in keys] for claim in chapter.claims]
-        link = f"[{chapter.authors}: tables, figures and rules]({page_name(chapter.paper)})"
+        link = f"[{chapter.authors}: figures, tables and claims]({page_name(chapter.paper)})"
         parts += [f"## {chapter.paper}", link, to_markdown([[key.title() for key in keys], *rows])]
     return "\n\n".join(parts) + "\n"

@@ -10,15 +10,17 @@ from reliefzoo.evaluation.papers.estimates import Estimate
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 DEPENDS, CALIBRATED, NOT_TESTABLE = "depends on reading", "calibrated", "not testable"
 VERDICTS = {
-    REPRODUCED: "The evidence shows the claim, by a rule that could have failed.",
-    NOT_REPRODUCED: "The evidence is against it, beyond its interval, under every plain reading "
-    "that we know.",
-    INCONCLUSIVE: "The interval admits both. A tie is never a failure.",
-    DEPENDS: "The paper leaves something open. The claim holds under one plain reading, and fails "
-    "under another.",
-    CALIBRATED: "It holds, but we chose a setting to match the paper, so that is no evidence.",
-    NOT_TESTABLE: "It rests on something that the paper does not give, or it could not have "
-    "failed here.",
+    REPRODUCED: "Our measurements support the claim, in a test that it could have failed.",
+    NOT_REPRODUCED: "Our measurements contradict the claim by more than their uncertainty, under "
+    "every reasonable reading of the paper that we know.",
+    INCONCLUSIVE: "The confidence interval allows the claim to be either true or false. A tie gets "
+    "this verdict, and never counts as a failure.",
+    DEPENDS: "The paper leaves a detail open. The claim holds under one reasonable reading of the "
+    "paper, and fails under another.",
+    CALIBRATED: "The claim holds, but we chose a setting in order to match the paper. The match is "
+    "therefore not evidence for the claim.",
+    NOT_TESTABLE: "The claim depends on data that the paper does not give, or it is always true in "
+    "our model.",
 }
 _ROUNDING = 1e-9
 
@@ -55,14 +57,20 @@ def judge(conditions: Sequence[Condition]) -> Finding:
     judged.sort(key=lambda pair: (order.index(pair[0]), _margin(pair[1])))
     (verdict, worst), (_, best) = judged[0], judged[-1]
     if len(judged) == 1:
-        return Finding(verdict, f"We measure {worst.estimate}.", worst.estimate)
+        return Finding(verdict, f"We find that {worst.estimate}.", worst.estimate)
     counts = Counter(verdict for verdict, _ in judged)
-    words = {REPRODUCED: "holds", NOT_REPRODUCED: "fails", INCONCLUSIVE: "is too close to call"}
-    shown = {v: "all" if count == len(judged) else count for v, count in counts.items()}
-    tally = ", ".join(f"{word} in {shown[v]}" for v, word in words.items() if v in shown)
-    tally = " and ".join(tally.rsplit(", ", 1))
-    extremes = f"The least favourable is {worst.estimate}. The most favourable is {best.estimate}."
-    return Finding(verdict, f"Of {len(judged)} comparisons, it {tally}. {extremes}")
+    words = {REPRODUCED: "holds", NOT_REPRODUCED: "fails", INCONCLUSIVE: "is inconclusive"}
+    if len(counts) == 1:
+        everywhere = "both" if len(judged) == 2 else f"all {len(judged)}"
+        tally = f"The claim {words[verdict]} in {everywhere} comparisons."
+    else:
+        parts = ", ".join(f"{word} in {counts[v]}" for v, word in words.items() if v in counts)
+        tally = f"Of {len(judged)} comparisons, the claim {' and '.join(parts.rsplit(', ', 1))}."
+    return Finding(
+        verdict,
+        f"{tally} In the least favourable one, {worst.estimate}. "
+        f"In the most favourable one, {best.estimate}.",
+    )
 
 
 def reconcile(readings: Mapping[str, Finding]) -> Finding:

@@ -54,12 +54,22 @@ _ONE_OVER_FOUR = [(A, B), (C, D)]
 _CAPACITY = Axis("Capacity (responders per relay)", "at capacity {}", "capacity", range(2, 17, 2))
 _RELAYS = Axis("Relays", "with {} relays", "relays", range(2, 11))
 _FOR_COVERAGE = [
-    Curve("gico", "GICO", "`gico`: the paper's greedy placement for coverage."),
-    Curve("ces", "CES", "`ces`: its exhaustive search for the best coverage.", style="bound"),
+    Curve("gico", "GICO", "The policy `gico` is the paper's greedy placement for coverage."),
+    Curve(
+        "ces",
+        "CES",
+        "The solver `ces` is the paper's exhaustive search for the best coverage.",
+        style="bound",
+    ),
 ]
 _FOR_THROUGHPUT = [
-    Curve("gica", "GICA", "`gica`: the paper's greedy placement for throughput."),
-    Curve("optimal", "Optimal", "`optimal`: the best throughput at each step.", style="bound"),
+    Curve("gica", "GICA", "The policy `gica` is the paper's greedy placement for throughput."),
+    Curve(
+        "optimal",
+        "Optimal",
+        "The solver `optimal` finds the placement with the best throughput at each step.",
+        style="bound",
+    ),
 ]
 
 
@@ -98,7 +108,10 @@ def _most_in_c(subject: str, find: Callable[[Floats], float], unit: Unit = PLAIN
 
 
 def _gains_from_relays(what: str, curve: str) -> Claim:
-    why = "One more relay never harms a greedy placement or an optimum, so this could not fail."
+    why = (
+        "An extra relay never makes a greedy or an optimal placement worse, so the claim cannot "
+        "fail."
+    )
     return Claim(
         f"{what} rises with more relays.", "both rise", untestable(why, change_in(curve, A))
     )
@@ -106,7 +119,7 @@ def _gains_from_relays(what: str, curve: str) -> Claim:
 
 def _nears_one(relays: int, *titles: str) -> Check:
     means = (mean_of(curve.name, relays, title) for title in titles for curve in _FOR_COVERAGE)
-    return within(*means, low=0.97, rule="Coverage is above 97%.")
+    return within(*means, low=0.97, rule="Coverage must be above 97%.")
 
 
 def _coverage(number: int, axis: Axis, *claims: Claim) -> Figure:
@@ -143,7 +156,7 @@ def _throughput(number: int, axis: Axis, *claims: Claim) -> Figure:
 _POINTS = PERCENT._replace(symbol=PERCENT.of_differences)
 _STEPS = _of_episodes("the number of steps", len)
 _ENDS_FULL = _of_episodes(
-    "the share of episodes that end so", lambda steps: steps[-1] == 1, PERCENT
+    "the share of episodes that end with full coverage", lambda steps: steps[-1] == 1, PERCENT
 )
 _OVER_TIME = _coverage(
     7,
@@ -152,36 +165,44 @@ _OVER_TIME = _coverage(
         "Coverage is full at the start.",
         1,
         untestable(
-            "Five relays of capacity 10 always suffice for 40 responders in one corner or four, "
-            "so this could not fail.",
+            "Five relays of capacity 10 can always cover 40 responders who stand in one corner "
+            "or in four, so the claim cannot fail.",
             mean_of("ces", 1, D),
         ),
     ),
     Claim(
         "Coverage is full at the end.",
         1,
-        within(*_ENDS_FULL.values(), low=0.5, rule="CES covers everyone in most episodes."),
+        within(
+            *_ENDS_FULL.values(),
+            low=0.5,
+            rule="CES must cover everyone at the end of most episodes.",
+        ),
         "The paper plots one episode per scenario.",
     ),
     Claim(
-        "Coverage dips in between.",
+        "Coverage dips between the start and the end.",
         "dips",
-        within(*_of_episodes("the dip in the middle third", _dip, _POINTS).values(), low=0),
+        within(
+            *_of_episodes("the dip in the episode's middle third", _dip, _POINTS).values(), low=0
+        ),
     ),
     Claim(
-        "Scenario (c) vibrates more than the others.",
+        "Coverage fluctuates more in scenario (c) than in the other scenarios.",
         "most",
         by_reading(
             {
-                "By reversals of direction": _most_in_c("the number of reversals", _reversals),
-                "By the size of a step": _most_in_c(
+                "Measured by how often coverage changes direction": _most_in_c(
+                    "the number of changes of direction", _reversals
+                ),
+                "Measured by how much coverage changes per step": _most_in_c(
                     "the change per step", lambda steps: np.abs(np.diff(steps)).mean(), _POINTS
                 ),
             }
         ),
     ),
     Claim(
-        "From one corner, clearing the area takes longer than from four.",
+        "Responders take longer to clear the area when they start from one corner than from four.",
         "longer",
         within(*(excess(_STEPS[one], _STEPS[four]) for one, four in _ONE_OVER_FOUR), low=0),
         section="9",
@@ -193,24 +214,33 @@ FIGURES = [
         _OVER_TIME,
         measure=by_step,
         episodes=40,
-        note="Late steps average the episodes that last so long.",
+        note="Episodes differ in length, so the mean at a late step includes only the episodes "
+        "that reach that step.",
     ),
     _coverage(
         8,
         _CAPACITY,
         Claim("Coverage rises with capacity.", "both rise", rises("gico", "ces")),
-        Claim("It rises ever more slowly.", "levels off", levels_off("gico", "ces")),
+        Claim("The curves rise more and more slowly.", "levels off", levels_off("gico", "ces")),
     ),
     _coverage(
         9,
         _RELAYS,
         _gains_from_relays("Coverage", "gico"),
         Claim(
-            "From one corner, it nears 1 with more than 6 relays.", "near 1", _nears_one(7, A, C)
+            "When responders start from one corner, coverage is nearly full with more than 6 "
+            "relays.",
+            "near 1",
+            _nears_one(7, A, C),
         ),
-        Claim("From four corners, it nears 1 with 10.", "near 1", _nears_one(10, B, D)),
         Claim(
-            "With few relays, one corner is better than four.",
+            "When responders start from four corners, coverage is nearly full with 10 relays.",
+            "near 1",
+            _nears_one(10, B, D),
+        ),
+        Claim(
+            "With few relays, the result is better when responders start from one corner than "
+            "from four.",
             "above",
             panels_above("gico", _ONE_OVER_FOUR, lambda relays: relays <= 5),
         ),
@@ -219,9 +249,10 @@ FIGURES = [
         10,
         _RELAYS,
         _gains_from_relays("Throughput", "gica"),
-        Claim("It rises ever more slowly.", "levels off", levels_off("gica", "optimal")),
+        Claim("The curves rise more and more slowly.", "levels off", levels_off("gica", "optimal")),
         Claim(
-            "With few relays, one corner is better than four.",
+            "With few relays, the result is better when responders start from one corner than "
+            "from four.",
             "above",
             panels_above("gica", _ONE_OVER_FOUR, lambda relays: relays <= 5),
         ),
@@ -230,18 +261,19 @@ FIGURES = [
         11,
         _CAPACITY,
         Claim("Throughput rises with capacity.", "both rise", rises("gica", "optimal")),
-        Claim("It rises ever more slowly.", "levels off", levels_off("gica", "optimal")),
+        Claim("The curves rise more and more slowly.", "levels off", levels_off("gica", "optimal")),
         Claim(
-            "At small capacity the scenarios are alike.",
+            "At small capacity, all scenarios have a similar throughput.",
             "similar",
             untestable(
-                "With 2 channels per relay, all ten are full at the best rate in any scenario, so "
-                "this could not fail.",
+                "With 2 channels on each of the 5 relays, all ten channels are used at the best "
+                "rate in every scenario, so the claim cannot fail.",
                 *(mean_of("gica", 2, title) for title in (A, D)),
             ),
         ),
         Claim(
-            "At large capacity, one corner is better than four.",
+            "At large capacity, throughput is higher when responders start from one corner than "
+            "from four.",
             "above",
             panels_above("gica", _ONE_OVER_FOUR, lambda capacity: capacity >= 10),
         ),
@@ -255,9 +287,10 @@ EXPERIMENTS = [
         {"preset": "paper", "time_limit": 600},
         episodes=10,
         figures=FIGURES,
-        note="Unless a figure varies them, 5 relays of capacity 10 serve 40 responders. These "
-        "start in 1 corner or 4, and the damage is 5 everywhere (flat) or that of the paper's "
-        "Table 1. The paper only sketches how responders move, and gives no number of trials; "
-        "both are ours.",
+        note="Unless a figure varies these settings, 5 relays of capacity 10 serve 40 responders. "
+        "Each figure has four scenarios. The responders start in 1 corner of the area or in "
+        "all 4, and the damage is either 5 everywhere (“flat”) or as in the paper's Table 1. "
+        "The paper only sketches how responders move, and gives no number of trials, so we "
+        "chose both.",
     )
 ]

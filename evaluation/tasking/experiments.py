@@ -25,22 +25,31 @@ PAPER = (
     "the Greedy)”, IWCMC 2009.",
 )
 _CURVES = [
-    Curve("random", "Random", "`random`: any responder that can do the task."),
-    Curve("greedy", "Greedy", "`greedy`: the one with the shortest way."),
+    Curve("random", "Random", "The policy `random` gives a task to any responder that can do it."),
     Curve(
-        "meek", "Meek", "`meek`: the one that leaves the shortest expected way to the next task."
+        "greedy",
+        "Greedy",
+        "The policy `greedy` gives a task to the responder with the shortest trip to it.",
+    ),
+    Curve(
+        "meek",
+        "Meek",
+        "The policy `meek` chooses the responder so that the expected trip to the next task "
+        "is shortest.",
     ),
 ]
 _ALL = [curve.name for curve in _CURVES]
 _OPTIMUM = Curve(
     "offline",
     "offline optimum",
-    "Ours: the best plan with all tasks known. It shows how much any algorithm could gain.",
+    "This is the best plan when all tasks are known in advance. It is not in the paper. We add "
+    "it to show how much any algorithm could gain.",
     "offline optimum",
     style="bound",
 )
 _NO_SIZE = (
-    "The paper gives no size for this lead. Figures 3 and 7 test the sizes that it does give."
+    "The paper does not say how large this lead is. The leads for which it gives a number are "
+    "tested under Figures 3 and 7."
 )
 
 
@@ -110,7 +119,12 @@ _BY_GAP = _pair(
             Claim(
                 f"Meek accepts 20% to 30% more than {other.title()}.",
                 "0.2 to 0.3",
-                within(gain("meek", other), low=0.2, high=0.3, rule="From 20% to 30% more."),
+                within(
+                    gain("meek", other),
+                    low=0.2,
+                    high=0.3,
+                    rule="The relative gain must be between 20% and 30%.",
+                ),
             )
             for other in ("greedy", "random")
         ),
@@ -136,7 +150,7 @@ _BY_RESPONDERS = _pair(
                 f"With 5 responders, {name.title()} accepts about half of the tasks.",
                 0.5,
                 calibrated(about(mean_of(name, 5))),
-                "We chose the area to match this result.",
+                "We chose the size of the area in order to match this result.",
             )
             for name in _ALL
         ),
@@ -147,7 +161,7 @@ _BY_RESPONDERS = _pair(
             _NO_SIZE,
         ),
         Claim(
-            "With more than 5, Meek accepts less than Greedy.",
+            "With more than 5 responders, Meek accepts less than Greedy.",
             "below",
             above_on_average("greedy", "meek", where=lambda count: count > 5),
         ),
@@ -187,9 +201,11 @@ EXPERIMENTS = [
         {"preset": "paper", "responders": 2, "time_limit": 120},
         episodes=15,
         figures=FIGURES,
-        note="Unless a figure varies them, there are 2 responders, 2 capabilities, a task per hour "
-        "for a week, and a slack of 0.8. The paper's world is the globe, on which hardly any task "
-        "can be reached in time. We use 18 by 9 degrees, and every verdict rests on that. The "
-        "paper's text gives no range for Figures 3 and 4; that is ours.",
+        note="Unless a figure varies these settings, there are 2 responders and 2 capabilities, "
+        "and one task arrives per hour for a week. The slack, which is a task's duration as "
+        "a share of its time window, is 0.8. The paper spreads the tasks over the whole "
+        "globe, where responders can reach hardly any task in time. We use an area of 18 by "
+        "9 degrees instead, and every verdict depends on this choice. We also chose the "
+        "range of Figures 3 and 4, because the paper's text does not give it.",
     )
 ]

@@ -136,4 +136,22 @@ def test_evidence_reads_as_a_sentence():
     )
     theirs = ours._replace(values=np.array([[0.5, 0.6, 0.7]]), title="Greedy")
     found = checks.above("a", "b").apply({"": {"a": ours, "b": theirs}}, "")
-    assert found.evidence == "We measure Meek minus Greedy with 5 crews: +2.0 ± 2.5 points."
+    assert found.evidence == (
+        "We find that Meek minus Greedy with 5 crews is +2.0 ± 2.5 percentage points."
+    )
+
+
+@pytest.mark.parametrize(
+    ("means", "tally"),
+    [
+        ([11, 11], "The claim holds in both comparisons."),
+        ([9, 9, 9], "The claim fails in all 3 comparisons."),
+        (
+            [11, 9, 10],
+            "Of 3 comparisons, the claim holds in 1, fails in 1 and is inconclusive in 1.",
+        ),
+    ],
+)
+def test_evidence_counts_only_the_outcomes_that_occur(means, tally):
+    panel = {"x": curve(*means), "ten": curve(*[10] * len(means), seed=1)}
+    assert checks.above("x", "ten").apply({"": panel}, "").evidence.startswith(tally)

@@ -74,7 +74,7 @@ def test_a_table_holds_what_evaluate_measures_beside_the_papers_number(tmp_path,
     table = (tmp_path / "toy-figure-1.md").read_text(encoding="utf-8")
     cell = f"{expected['mean']:.1f} ± {expected['high'] - expected['mean']:.1f}"
     assert f"| {cell} | central |\n| greedy, in the paper |  | 99 |" in table
-    assert "Only the first 4 for: half." in table
+    assert "These rows use only the first 4 instances: half." in table
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     order = [page.index(part) for part in ("1 reproduced", "&lt;b&gt;Toy", cell, "It rises.")]
     assert order == sorted(order)

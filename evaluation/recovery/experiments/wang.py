@@ -71,12 +71,19 @@ def on_smallest_budget(
 
 CENTRAL, DISTRIBUTED = "centralized", "distributed"
 _SCHEMES = [
-    Curve("pcst", CENTRAL, "`pcst`: one prize-collecting Steiner tree.", CENTRAL),
+    Curve(
+        "pcst",
+        CENTRAL,
+        "The policy `pcst` builds one prize-collecting Steiner tree for the whole area.",
+        CENTRAL,
+    ),
     Curve(
         "pcst-stations",
         DISTRIBUTED,
-        "`pcst-stations`: case 2, a tree per station. The paper leaves open how the clusters "
-        "share the relays. Ours agree on one λ and hand in one plan, so tables call it offline.",
+        "The solver `pcst-stations` is the paper's case 2, which builds one tree for the cluster "
+        "of sites around each station. The paper does not say how the clusters share the relays. "
+        "In our version, all clusters use the same prize weight λ and return one joint plan, so "
+        "the tables label the scheme offline.",
         DISTRIBUTED,
     ),
 ]
@@ -107,7 +114,7 @@ def _after(hours: int, curve: Curve, outages: str = "sites") -> Curve:
 def _relays_by_time(number: int, scheme: Curve, after_24: int, after_6: int) -> Figure:
     stations_only = [replace(_after(h, scheme, "stations"), style="table only") for h in (6, 24)]
     late, early = (
-        called(f"the relays after {h} h", mean_of(f"after {h} h", 0.99)) for h in (24, 6)
+        called(f"the number of relays after {h} h", mean_of(f"after {h} h", 0.99)) for h in (24, 6)
     )
     other_ratio = ratio(*(mean_of(curve.name, 0.99) for curve in reversed(stations_only)))
     return _wang(
@@ -119,43 +126,52 @@ def _relays_by_time(number: int, scheme: Curve, after_24: int, after_6: int) -> 
         curves=[*(_after(hours, scheme) for hours in _SURVIVAL), *stations_only],
         added_curves=[_after(hours, _SEARCHING) for hours in _SURVIVAL],
         published={"after 24 h": {0.99: after_24}, "after 6 h": {0.99: after_6}},
-        note="In the rows “stations only”, a site is cut off just where no working station reaches "
-        "it, as in the 2017 paper.",
+        note="In the rows marked “stations only”, only stations fail, as in Zhong et al. (2017). "
+        "A site is then cut off only if no working station reaches it.",
         claims=[
             Claim(
                 "A higher ratio takes more relays.",
                 "all rise",
                 untestable(
-                    "The scheme seeks the fewest relays for each ratio, so this could not fail.",
-                    called("the extra relays from 80% to 99%, after 24 h", change_in("after 24 h")),
+                    "The scheme looks for the fewest relays that reach each ratio, so the claim "
+                    "cannot fail.",
+                    called(
+                        "the increase in relays from a ratio of 80% to 99% after 24 h",
+                        change_in("after 24 h"),
+                    ),
                 ),
             ),
             Claim(
-                f"For 99%, it takes {after_24 / after_6:.1f} times as many relays after 24 hours "
-                "as after 6.",
+                f"For a ratio of 99%, the scheme takes {after_24 / after_6:.1f} times as many "
+                "relays after 24 hours as after 6.",
                 round(after_24 / after_6, 2),
                 untestable(
-                    f"{_MADE_UP}, and this ratio follows from it.",
-                    called("the ratio under the paper's outage model", ratio(late, early)),
-                    called("the ratio if only stations fail", other_ratio),
+                    f"{_MADE_UP}, and the factor depends on that choice.",
+                    called("the factor under the paper's outage model", ratio(late, early)),
+                    called("the factor when only stations fail", other_ratio),
                 ),
             ),
             Claim(
-                f"99% takes {after_24} relays after 24 hours.", after_24, untestable(_NO_DATA, late)
+                f"A ratio of 99% takes {after_24} relays after 24 hours.",
+                after_24,
+                untestable(_NO_DATA, late),
             ),
             Claim(
-                f"99% takes {after_6} relays after 6 hours.",
+                f"A ratio of 99% takes {after_6} relays after 6 hours.",
                 after_6,
-                untestable(f"{_MADE_UP}, so a match is no evidence.", early),
+                untestable(f"{_MADE_UP}, so a match would not be evidence for the claim.", early),
             ),
         ],
     )
 
 
 def _extra_relays(scheme: str, stated: int) -> Claim:
-    text = f"From 80% to 85%, the {scheme} scheme takes about {stated} more relays."
+    text = (
+        f"When the ratio rises from 80% to 85%, the {scheme} scheme takes about {stated} more "
+        "relays."
+    )
     extra = excess(mean_of(scheme, 0.85), mean_of(scheme, 0.8))
-    return Claim(text, stated, untestable(_NO_DATA, called("the extra relays", extra)))
+    return Claim(text, stated, untestable(_NO_DATA, called("the increase in relays", extra)))
 
 
 def _as_dense_as_the_ward(sites: int) -> dict[str, Any]:
@@ -216,12 +232,12 @@ FIGURES = [
         note=TIMINGS,
         claims=[
             Claim(
-                "For one ward, both schemes' time is negligible.",
+                "For one ward, the running time of both schemes is negligible.",
                 "negligible",
                 within(
                     *(mean_of(scheme.name, 24) for scheme in _SCHEMES),
                     high=1,
-                    rule="Each takes less than a second.",
+                    rule="Each scheme must take less than a second.",
                 ),
             ),
         ],
@@ -237,14 +253,16 @@ FIGURES = [
         episodes=5,
         map_panels=[],
         added_curves=[],
-        note="For 99% after 24 hours, at the ward's density. Only the paper's schemes are timed.",
+        note="The target is a ratio of 99% after 24 hours, and the sites are as dense as in the "
+        "ward. Only the paper's schemes are timed.",
         claims=[
             Claim(
                 "For Tokyo's 3,900 sites, the centralized scheme's time would grow exponentially.",
                 "exponential",
                 untestable(
-                    "The paper predicts this of its own program, which is not public. The "
-                    "algorithm takes polynomial time. Tokyo has 20.5 times the ward's sites.",
+                    "The paper makes this prediction for its own program, which is not public. "
+                    "The algorithm itself takes polynomial time. Tokyo has 20.5 times as many "
+                    "sites as the ward.",
                     mean_of(CENTRAL, 3900),
                     ratio(mean_of(CENTRAL, 3900), mean_of(CENTRAL, 190)),
                 ),
@@ -260,8 +278,10 @@ EXPERIMENT = Experiment(
     {**WARD, "outages": "sites", "budget": MAX_RELAYS},
     episodes=50,
     figures=FIGURES,
-    note=f"{STAND_IN} The 95% after 6 hours and the 85% after 12 are made up. As in sections "
-    "III.B and IV.A, that map decides which sites are out of service and which stations work, "
-    "and each such site takes at least one relay. Any other policy than the paper's is given "
-    "the smallest budget with which it reaches the ratio, found by bisection.",
+    note=f"{STAND_IN} We made up the availabilities after 6 hours (95%) and after 12 hours (85%). "
+    "As in sections III.B and IV.A of the paper, availability decides which sites (shelters) "
+    "are out of service and which stations work. Each site that is out of service needs at "
+    "least one relay. The paper's schemes look for the fewest relays that reconnect a given "
+    "ratio of the people who are cut off. Any other policy is given the smallest budget of "
+    "relays with which it reaches that ratio. We find this budget by bisection.",
 )

@@ -52,26 +52,33 @@ def claimed_as_printed(
         )
 
 
-_PCST = Curve("pcst", "PCST", "`pcst`: the 2016 scheme.")
+_PCST = Curve(
+    "pcst",
+    "PCST",
+    "The policy `pcst` is the prize-collecting Steiner tree scheme of Wang et al. (2016).",
+)
 _READINGS = {
-    "With Steiner relays paid for": Curve(
+    "With the cost of Steiner relays counted": Curve(
         "parp",
         "PARP (repaired)",
-        "`parp`: our repair, with Equation 4 corrected, and with Steiner relays paid for in the "
-        "tree problem.",
+        "The policy `parp` is our repaired version of the paper's algorithm. It corrects "
+        "Equation 4, and it counts the cost of Steiner relays (the relays at the tree's extra "
+        "junctions) when it chooses the tree.",
     ),
     "With only Equation 4 corrected": Curve(
         "parp-literal",
         "PARP (Eq. 4 corrected)",
-        "`parp-literal`: Steiner relays are free in the tree problem, as in Equation 6. That "
-        "keeps the flaw that hurts PARP, and drops the error that favours it.",
+        "The policy `parp-literal` corrects the error in Equation 4, which favours PARP. It "
+        "still treats Steiner relays as free when it chooses the tree, as Equation 6 does, and "
+        "this flaw hurts PARP.",
     ),
     "As printed": Curve(
         "parp-literal",
         "PARP (as printed, chains short)",
-        "Equation 4 as printed, with a cluster's own edges replaced as in section III.B. It is "
-        "scored on its tree, and not audited: each chain from a station is one relay short, so no "
-        "such plan would work.",
+        "This version uses Equation 4 as printed, and replaces the edges within a cluster as in "
+        "section III.B. Each chain of relays from a station is then one relay too short, so the "
+        "plan would not work. We therefore count the people on its tree, and do not audit the "
+        "score.",
         "parp as printed, not audited",
         measure=claimed_as_printed,
     ),
@@ -83,7 +90,7 @@ _PLANNERS = [
     Curve(
         "parp-fill",
         "parp-fill (ours)",
-        "PARP, after which a greedy rule spends what bisection left.",
+        "This policy runs PARP, and then places greedily the relays that PARP left unused.",
         "parp-fill (ours)",
         style="table only",
     ),
@@ -110,15 +117,17 @@ def _coverage(number: int, axis: Axis, *claims: Claim) -> Figure:
 
 
 _DENSER = Claim(
-    "More shelters in the area raise the coverage.",
+    "More shelters in the same area raise the coverage.",
     "both rise",
     by_reading(
         {
             "Up to 750 shelters": rises("parp", "pcst", where=lambda shelters: shelters <= 750),
-            "From 750 to 2,000": rises("parp", "pcst", where=lambda shelters: shelters >= 750),
+            "From 750 to 2,000 shelters": rises(
+                "parp", "pcst", where=lambda shelters: shelters >= 750
+            ),
         }
     ),
-    "The paper's text gives no range.",
+    "The paper's text gives no range for the number of shelters.",
 )
 FIGURES = [
     replace(
@@ -130,8 +139,8 @@ FIGURES = [
         # The paper gives both scenarios the same number of working stations.
         panels={"ward with outages": WARD, "random": {"availability": "gradient"}},
         map_panels=["ward with outages"],
-        note="Both panels have outages, which decide the stations that work. Figures 7 to 9 have "
-        "none, so their coverage differs at the same budget.",
+        note="In both panels, random outages decide which stations work. Figures 7 to 9 have no "
+        "outages, so their coverage differs from this figure's at the same budget.",
     ),
     _coverage(7, _SHELTERS, _wins("PARP beats PCST.", "above", above_on_average)),
     replace(
@@ -146,10 +155,10 @@ FIGURES = [
         Axis("Surviving stations", "with {} stations", "stations", (10, 20, 30, 40, 50)),
         Claim("More stations raise the coverage.", "both rise", rises("parp", "pcst")),
         Claim(
-            "The rise is exponential.",
+            "Coverage rises exponentially with the number of stations.",
             "above 1",
             steepens("parp", "pcst"),
-            "We ask only that it gets steeper.",
+            "We test only whether the curve gets steeper.",
         ),
     ),
     Figure(
@@ -167,7 +176,7 @@ FIGURES = [
                 above_on_average("parp", "pcst"),
             ),
             Claim(
-                "Its time is of the same order.",
+                "PARP's running time is of the same order of magnitude as PCST's.",
                 "same order",
                 within(ratio(mean_of("parp", 300), mean_of("pcst", 300)), high=10),
             ),
@@ -185,8 +194,10 @@ EXPERIMENT = Experiment(
     {"budget": 100},
     episodes=100,
     figures=FIGURES,
-    note=f"{STAND_IN} Figures 7 to 9 use the random scenario, with 190 shelters, 30 working "
-    "stations and 100 relays unless they vary them. The paper's text gives neither numbers nor "
-    "the points of its sweeps; those are ours. Coverage is a share of the people who were cut "
-    "off. The paper divides by the people in all shelters, which differs only in the ward.",
+    note=f"{STAND_IN} Figures 7 to 9 use the paper's random scenario. Unless a figure varies these "
+    "settings, it has 190 shelters, 30 working stations and 100 relays. The paper's text "
+    "gives no measured numbers and no values for the horizontal axes, so we chose the values "
+    "on the axes. Our coverage is the share of the cut-off people who are reconnected. The "
+    "paper divides by the people in all shelters instead. The two definitions differ only in "
+    "the ward scenario.",
 )
