@@ -16,6 +16,7 @@ from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate, load_results
 from reliefzoo.evaluation.core.reports.comparison import bound_scope
 from reliefzoo.evaluation.core.reports.formats import number, to_markdown, with_interval
+from reliefzoo.evaluation.core.reports.legend import legend
 from reliefzoo.evaluation.core.statistics import paired_difference
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS
 
@@ -58,21 +59,36 @@ CASES = [
 
 INTRODUCTION = f"""# Presets and bounds
 
-How far the shipped networks are from the optimum, and how they do in the presets that are no
-[benchmark task](results.md). All play with `features`, so all but `random` are central or offline.
+This page shows how far the shipped networks, called `pretrained`, are from the best possible score.
+It also compares them with the other policies on the presets that are not
+[benchmark tasks](results.md). All online policies on this page use the observation mode `features`.
 
-Made by `python benchmarks/presets.py`, on a 2-core AMD EPYC. Each policy plays the benchmark's
-{EPISODES} test seeds. Slow ones play the first few, as the tables say. ± is a 95% interval, and
-differences are paired on the instances that both policies played. To check a table:
+`python benchmarks/presets.py` wrote this page on a 2-core AMD EPYC. Each policy plays the
+benchmark's {EPISODES} test seeds. A slow policy plays only the first few seeds, and its row says
+how many. The number after ± is the half-width of a 95% confidence interval. A difference between
+two policies is paired on the instances that both played. This command checks the online policies
+of one table:
 
 ```console
 reliefzoo evaluate dispatch --preset noto --episodes {EPISODES} --seed {FIRST_SEED}
 ```
 
-Time is CPU time per agent's decision, or per instance for an offline solver. Networks are timed in
-batches. A bound knows the future, so no online policy need be able to reach it. Recovery's bound
-holds only for trees on PARP's graph, and other plans can score more. Relay's is the optimum with no
-speed limit, and operation has none."""
+Times are CPU times. For an online policy, the time is for one decision of one agent, and networks
+are timed in batches. For an offline solver, the time is for one instance.
+
+A bound is an upper limit on the score, which a solver has proved. The solver knows the future, so
+it may be impossible for an online policy to reach the bound. The solver's own plan can also score
+less than its bound, and is proven optimal only where a note says so. Three problems differ:
+
+- Recovery's bound holds only for plans that are trees on the graph of the PARP algorithm. Other
+  plans can score more.
+- Relay's bound is the best score that relays could reach if they had no speed limit.
+- Operation has no bound.
+
+## Summary
+
+Each row compares `pretrained` with the best of the papers' online algorithms, with the best of our
+own hand-written rules, and with the bound. A positive lead means that `pretrained` scores more."""
 
 
 class CaseResults:
@@ -124,7 +140,7 @@ class CaseResults:
 
     def summary(self) -> list[str]:
         def rival(name: str) -> str:
-            return f"{with_interval(self.learned_less(name), self.scale, '+')} on {name}"
+            return f"{with_interval(self.learned_less(name), self.scale, '+')} over {name}"
 
         paper, ours = self.best(from_paper=True), self.best(from_paper=False)
         return [
@@ -137,22 +153,29 @@ class CaseResults:
             " / ".join(map(self.time, (LEARNED, paper, ours))),
         ]
 
+    def bound_note(self, name: str, count: int, has_plans: bool) -> str:
+        bound, details = with_interval(self.metrics[name]["bound"], self.scale), self.details[name]
+        where = f"On the first {count} instances, " * (count < EPISODES)
+        scope = f" for {self.bound_scope}" if self.bound_scope else ""
+        sentences = [f"{where}`{name}` proves a bound of {bound}{scope}."]
+        for what, times in (
+            (f"Its plan is proven optimal{' among those' * bool(scope)}", details["optimal"]),
+            ("It reached its time limit", details["timed_out"]),
+        ):
+            if has_plans and times:
+                share = "all" if times == count else f"{times} of the"
+                sentences.append(f"{what} in {share} {count} instances.")
+        return " ".join(sentences)
+
     def in_full(self) -> str:
         others = [metric for metric in self.metrics[LEARNED] if metric != self.headline]
-        rows = [["Policy", self.headline, "Learned, less this", *others, "Control", "Time"]]
+        rows = [["Policy", self.headline, "Lead of pretrained", *others, "Control", "Time"]]
         notes = []
         for name, metrics in self.metrics.items():
             count, details = len(metrics[self.headline]["values"]), self.details[name]
             has_plans = metrics[self.headline]["mean"] is not None
             if "bound" in metrics:
-                bound = with_interval(metrics["bound"], self.scale)
-                scope = f" on {self.bound_scope}" if self.bound_scope else ""
-                bound += f" over the first {count} instances" * (count < EPISODES)
-                closed = (
-                    f" Of {count} instances, its plan is proven optimal in {details['optimal']}; "
-                    f"time ran out in {details['timed_out']}."
-                )
-                notes.append(f"`{name}` proves a bound of {bound}{scope}.{closed * has_plans}")
+                notes.append(self.bound_note(name, count, has_plans))
             if has_plans and (not self.case.is_task or self.baselines[name].solver):
                 rows.append(
                     [
@@ -167,27 +190,29 @@ class CaseResults:
                     ]
                 )
         task = f"{self.case.env}-features"
-        notes += [f"[{task}](results.md#{task}) has the online policies."] * self.case.is_task
-        table = [to_markdown(rows)] * (len(rows) > 1)
+        if self.case.is_task:
+            link = f"[{task}](results.md#{task})"
+            notes.append(f"The scores of the online policies are under the benchmark task {link}.")
+        table = [to_markdown(rows), *legend(row[-2] for row in rows[1:])] * (len(rows) > 1)
         return "\n\n".join([f"### {self.case.env}: {self.case.title}", *table, *notes])
 
 
 def summary(tables: list[CaseResults]) -> str:
     head = [
-        "Problem",
+        "Problem and case",
         "Metric",
-        "Learned",
-        "Its lead on the papers' best",
-        "Its lead on our best rule",
-        "Short of the bound",
-        "Time: learned / papers' / rule",
+        "Score of pretrained",
+        "Lead over the papers' best",
+        "Lead over our best rule",
+        "Gap to the bound",
+        "Time: pretrained / papers' best / our best rule",
     ]
     return to_markdown([head, *(table.summary() for table in tables)])
 
 
 def losses(tables: list[CaseResults]) -> str:
     beaten = [
-        f"- {table.case.env}, {table.case.title}: behind {', '.join(f'`{name}`' for name in names)}"
+        f"- {table.case.env}, {table.case.title}: {', '.join(f'`{name}`' for name in names)}"
         for table in tables
         if (
             names := [
@@ -197,13 +222,13 @@ def losses(tables: list[CaseResults]) -> str:
             ]
         )
     ]
-    return "\n".join(
-        [
-            "Where learning loses, with the paired interval below zero:",
-            "",
-            *(beaten or ["- nowhere"]),
-        ]
+    if not beaten:
+        return "No rule scores significantly more than `pretrained` in any of these cases."
+    lead_in = (
+        "In the following cases, the listed rules score significantly more than `pretrained`. That "
+        "is, the whole 95% interval of its lead is below zero."
     )
+    return "\n".join([lead_in, "", *beaten])
 
 
 def shipped() -> str:
