@@ -22,7 +22,8 @@ types:  ## mypy and editors cannot follow the package mapping, so link the layer
 	for layer in $(LAYERS); do ln -sfn ../../../$$layer build/types/reliefzoo/$$layer; done
 
 docs: $(VENV)/.dev types  ## Build the manual as a site, in build/site. A broken link fails.
-	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
+	$(BIN)/python docs/site.py
+	$(BIN)/zensical build --clean --strict
 
 setup: $(VENV)/.dev  ## Install everything that development needs.
 
@@ -47,6 +48,7 @@ results: $(VENV)/.train  ## Measure what the docs' results lack, and write their
 	$(MAKE) $(VENV)-benchmarl/.ready
 	$(VENV)-benchmarl/bin/python benchmarks/references.py qmix
 	$(BIN)/python benchmarks/presets.py
+	$(BIN)/python benchmarks/robustness.py
 	$(BIN)/reliefzoo reproduce --out runs/papers
 	$(BIN)/python benchmarks/results.py --papers runs/papers
 

@@ -1,17 +1,13 @@
+# Zensical reads this file. `make docs` first gathers the pages, with docs/site.py.
 site_name: ReliefZoo
+docs_dir: build/docs
 site_dir: build/site
-hooks: [docs/site.py]
-exclude_docs: |
-  site.py
-  __pycache__/
 
 theme:
-  name: material
+  variant: classic
   font: false  # they would come from another host
   palette: { primary: teal }
   features: [navigation.sections, navigation.footer, search.highlight, content.code.copy]
-
-validation: { omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn }
 
 markdown_extensions:
   - tables
@@ -44,6 +40,7 @@ nav:
       - tutorials/follow-up.md
       - tutorials/own-problem.md
       - tutorials/real-place.md
+      - tutorials/offline.md
   - Manual:
       - environments.md
       - observations.md
@@ -56,7 +53,7 @@ nav:
       - importing.md
       - reproducing.md
   - Problems: [dispatch.md, tasking.md, relay.md, recovery.md, operation.md]
-  - Results: [results.md, presets.md, speed.md]
+  - Results: [results.md, robustness.md, presets.md, speed.md]
   - The papers:
       - claims.md
       - papers/li2017-report.md
@@ -64,4 +61,4 @@ nav:
       - papers/guo2009-report.md
       - papers/wang2016-report.md
       - papers/zhong2017-report.md
-  - Reference: [api.md, architecture.md, contributing.md]
+  - Reference: [glossary.md, api.md, architecture.md, contributing.md]

@@ -1,12 +1,11 @@
-"""A hook for `make docs`: adds the README, CONTRIBUTING.md and the API reference to the site."""
+"""Gathers the site's pages in build/docs: these, the README, CONTRIBUTING.md and the API."""
 
 import re
+import shutil
 from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
-
-from mkdocs.structure.files import File, Files
 
 from reliefzoo import training
 
@@ -16,15 +15,16 @@ _CONSTRUCTED_BY = "reliefzoo.envs.core.interfaces.constructors.Constructors"
 CONSTRUCTORS = ("parallel_env", "env", "gym_env", "vector_env")
 
 
-def on_files(files: Files, config: Any) -> Files:
+def gather(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(ROOT / "docs", folder, ignore=shutil.ignore_patterns("*.py", "__pycache__"))
     pages = {
         "index.md": moved(ROOT / "README.md"),
         "contributing.md": moved(ROOT / "CONTRIBUTING.md"),
         "api.md": "\n\n".join(reference()),
     }
     for name, text in pages.items():
-        files.append(File.generated(config, name, content=text))
-    return files
+        (folder / name).write_text(text, encoding="utf-8")
 
 
 def moved(page: Path) -> str:
@@ -57,3 +57,7 @@ def reference() -> Iterator[str]:
 
 def entry(path: str, title: str) -> str:
     return f"::: {path}\n    options: {{heading_level: 3, heading: {title}, toc_label: {title}}}"
+
+
+if __name__ == "__main__":
+    gather(ROOT / "build/docs")
