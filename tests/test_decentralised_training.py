@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from reliefzoo.baselines import as_policy
+from reliefzoo.baselines.core.networks.log_odds import with_log_odds
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
@@ -142,6 +143,8 @@ def test_a_network_for_vectors_refuses_other_actions(tmp_path):
         ({"mix": [{}, {"bids": 3}]}, "the same actions"),
         ({"mix": [{"observation": "raw"}]}, "one observation mode"),
         ({"ignore": ["detur"]}, "Did you mean 'detour'"),
+        ({"log_odds": ["detur"]}, "log_odds.*Did you mean 'detour'"),
+        ({"log_odds": ["detour"], "algorithm": "rmappo"}, "rmappo cannot train with log_odds"),
     ],
 )
 def test_bad_settings_leave_no_run(tmp_path, training, words):
@@ -156,6 +159,36 @@ def test_a_run_resumes_on_another_machine(tmp_path):
     (run,) = train("dispatch", tmp_path, steps=256, training=moved, resume=True)["runs"]
     made = Network.load(tmp_path / "latest.npz").info.provenance["training"]
     assert (run["steps"], made["device"], made["critic"]) == (256, "cpu:0", "team")
+
+
+def test_log_odds_turn_equal_ratios_into_equal_steps():
+    amounts = np.array([0, 0.01, 0.1, 1, 10, 100])
+    seen = np.stack([amounts / (amounts + 1)] * 2, axis=1).astype(np.float32)
+    changed = with_log_odds(seen, [1])
+    assert_equal(changed[:, 0], seen[:, 0])
+    assert changed[[0, 3], 1] == pytest.approx([0, 0.5], abs=1e-6)
+    # The eight powers of ten from 1 : 10,000 to 10,000 : 1 fill the range from 0 to 1.
+    assert np.diff(changed[1:, 1]) == pytest.approx(1 / 8, abs=1e-4)
+
+
+@pytest.mark.parametrize("play", ["turns", "simultaneous"])
+def test_a_network_plays_on_the_log_odds_that_it_was_trained_on(tmp_path, play):
+    from reliefzoo.training.settings import training_settings
+    from reliefzoo.training.training_env import TrainingEnv
+
+    training = TINY | {"log_odds": ["distance"], "play": play}
+    scenario = make_scenario("dispatch", SMALL | {"observation": "raw"})
+    train("dispatch", tmp_path, steps=1, training=training, observation="raw", **SMALL)
+    network, settings = Network.load(tmp_path / "best.npz"), training_settings(scenario, training)
+    seen = []
+    for info in (network.info, network.info.model_copy(update={"log_odds": []})):
+        env = TrainingEnv(scenario, settings, info, slots=4)
+        env.seed(0)
+        seen.append(env.reset())
+    (trained_on, plain), masks = (each["observation"] for each in seen), seen[0]["action_mask"]
+    assert not np.allclose(trained_on, plain)
+    expected = np.where(masks, network.scores(trained_on, masks), -np.inf)
+    assert_equal(network.logits(plain, masks), expected)
 
 
 def test_ignored_features_change_no_decision(tmp_path):

@@ -11,7 +11,7 @@ from reliefzoo.baselines.core.builtin import WEIGHTS, has_own_network, own_weigh
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.runner import PolicyRunner
-from reliefzoo.envs import environment_ids
+from reliefzoo.envs import environment_ids, relay_v0
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run
 from reliefzoo.evaluation.suite.tasks import tasks
@@ -54,11 +54,38 @@ def test_every_default_scenario_has_its_own_network():
         ("relay", {"size": 6, "observation": "raw"}, "varied"),
         ("relay", {"radio_range": 0, "observation": "local"}, "varied"),
         ("recovery", {"preset": "scarce", "shelters": 500}, "varied"),
-        ("recovery", {"preset": "scarce", "shelters": 500, "observation": "raw"}, "scarce"),
+        ("recovery", {"preset": "scarce", "shelters": 500, "observation": "raw"}, "varied"),
+        ("dispatch", {"stations": 3, "observation": "raw"}, "varied"),
+        ("dispatch", {"preset": "escalating", "stations": 3, "observation": "local"}, "varied"),
+        ("relay", {"range": 1, "observation": "raw"}, "varied-centres"),
+        ("relay", {"range": 1}, "moving"),
     ],
 )
 def test_another_case_gets_the_network_that_has_practised_its_like(env, config, used):
     assert pretrained_path(make_scenario(env, config)).name.split(".")[1] == used
+
+
+@pytest.mark.parametrize("reach", np.linspace(0.75, 3, 19))
+def test_a_relay_network_stands_where_it_covers_nearly_the_most(reach):
+    def covered(x, y):
+        corners = np.hypot(*np.meshgrid(np.arange(-4, 6) - x, np.arange(-4, 6) - y)) <= reach
+        return (corners[1:, 1:] & corners[:-1, 1:] & corners[1:, :-1] & corners[:-1, :-1]).sum()
+
+    squares = {
+        "varied": covered(0, 0),
+        "varied-edges": covered(0.5, 0),
+        "varied-centres": covered(0.5, 0.5),
+    }
+    scenario = make_scenario("relay", {"range": reach, "observation": "local", "size": 5})
+    assert squares[pretrained_path(scenario).name.split(".")[1]] >= 0.75 * max(squares.values())
+
+
+def test_a_given_instances_range_chooses_the_relay_network():
+    env = relay_v0.parallel_env(range=1, size=4)
+    env.reset(seed=0)
+    config = {"instance": env.instance(), "observation": "local"}
+    assert ".varied-centres." in pretrained_path(make_scenario("relay", config)).name
+    assert ".varied." in pretrained_path(make_scenario("relay", config | {"range": 1.5})).name
 
 
 def test_each_task_keeps_the_network_that_was_trained_on_it_alone():
@@ -83,7 +110,7 @@ def test_a_general_network_that_reads_other_features_is_passed_over(tmp_path, mo
 
 
 @pytest.mark.parametrize(
-    "path", sorted(WEIGHTS.rglob("*.varied.*")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+    "path", sorted(WEIGHTS.rglob("*.varied*")), ids=lambda path: f"{path.parent.name}/{path.stem}"
 )
 def test_a_general_network_was_trained_with_todays_defaults(path):
     pytest.importorskip("torch")

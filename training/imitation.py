@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from reliefzoo.baselines.core.networks.log_odds import with_log_odds
 from reliefzoo.baselines.core.networks.network import NetworkInfo
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import rollout
@@ -108,6 +109,7 @@ def _watch(
             )
             break
         listed = np.broadcast_to(np.arange(masks.shape[1]), masks.shape)
+        rows = with_log_odds(rows, info.columns_of(info.log_odds))
         if shortlist is not None:
             rows, masks, listed = shortlist.apply(rows, masks)
         chosen = (listed == actions[:, None]) & (masks != 0)

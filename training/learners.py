@@ -190,7 +190,7 @@ class _Recurrent:
 
 
 def _used(settings: TrainingSettings, info: NetworkInfo) -> Any:
-    return np.array([name.partition("[")[0] not in settings.ignore for name in info.features])
+    return ~np.isin(range(len(info.features)), info.columns_of(settings.ignore))
 
 
 def _require_device(name: str) -> None:

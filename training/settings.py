@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, read_bytes
+from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
@@ -21,7 +22,7 @@ DEFAULTS = Path(__file__).parent / "defaults"
 MAX_STEPS = 10**12
 RECURRENT = "rmappo"
 _NOT_RECURRENT = (
-    *("mix", "rollout", "shortlist_by", "shortlist_size"),
+    *("mix", "rollout", "shortlist_by", "shortlist_size", "log_odds"),
     *("imitate", "imitation_steps", "imitation_epochs"),
 )
 
@@ -65,6 +66,8 @@ class TrainingSettings(Model):
     hidden: int = Field(32, ge=1, le=1024)
     ignore: list[str] = Field(default_factory=list)
     """Features that neither the actor nor the critic may use, to see what they are worth."""
+    log_odds: list[str] = Field(default_factory=list)
+    """Features that the network reads as log-odds, which keeps very large amounts apart."""
     shortlist_by: str | None = None
     """A feature. The network then sees only action 0 and the legal rows that are highest in it."""
     shortlist_size: int = Field(32, ge=2, le=100_000)
@@ -143,9 +146,16 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
         )
     if settings.shortlist_by not in (None, *scenario.feature_names):
         raise unknown("shortlist_by feature", settings.shortlist_by, scenario.feature_names)
-    for name in settings.ignore:
-        if name not in (names := dict.fromkeys(n.split("[")[0] for n in scenario.feature_names)):
-            raise unknown("feature to ignore", name, names)
+    names = dict.fromkeys(name.partition("[")[0] for name in scenario.feature_names)
+    for name in (name for name in settings.ignore if name not in names):
+        raise unknown("feature to ignore", name, names)
+    for name in (name for name in settings.log_odds if name not in names):
+        raise unknown("feature in log_odds", name, names)
+    if settings.log_odds and scenario.wrapper and changes_observations(scenario):
+        raise InputError(
+            "log_odds needs features from 0 to 1, and the wrapper changes them. Leave it out, and "
+            "take the logarithm in the wrapper."
+        )
     teachers = playable_names(scenario)
     if settings.imitate not in (None, *teachers):
         raise unknown("baseline to imitate", settings.imitate, teachers)

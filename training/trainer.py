@@ -69,6 +69,7 @@ class Trainer:
             actions=None if has_rows(self._scenario) else most_actions,
             shortlist_by=settings.shortlist_by if is_cut else None,
             shortlist_size=settings.shortlist_size if is_cut else 0,
+            log_odds=settings.log_odds,
         )
         if info.actions and len(action_counts) > 1:
             raise InputError("With these observations, all of mix must have the same actions.")

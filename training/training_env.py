@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from reliefzoo.baselines.core.networks.log_odds import with_log_odds
 from reliefzoo.baselines.core.networks.network import NetworkInfo
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
 from reliefzoo.envs.core.interfaces.base import Observation
@@ -23,6 +24,7 @@ class TrainingEnv(VecEnv):
         self, scenario: Scenario, settings: TrainingSettings, info: NetworkInfo, slots: int
     ) -> None:
         self._shortlist, self._own_share = info.shortlist, settings.share_of_own_gain
+        self._log_odds = info.columns_of(info.log_odds)
         self._informs_critic = settings.critic == "team"
         agents = 1 if settings.play == "turns" else len(scenario.sample().simulator().agents)
         reward = "individual" if scenario.wrapper and self._own_share else "team"
@@ -42,6 +44,7 @@ class TrainingEnv(VecEnv):
 
     def _observe(self) -> tuple[Singles, Mask]:
         rows, masks = super()._observe()
+        rows = with_log_odds(rows, self._log_odds)
         if self._shortlist is not None:
             rows, masks, self._listed_actions = self._shortlist.apply(rows, masks)
         return rows, masks
@@ -51,7 +54,7 @@ class TrainingEnv(VecEnv):
         if self._informs_critic:
             own = observation["observation"]
             if self._takes_turns:
-                everyone = self._simulator.observe_all()[0]
+                everyone = with_log_odds(self._simulator.observe_all()[0], self._log_odds)
             else:
                 everyone = own.reshape(-1, self._slots_per_env, *own.shape[1:])
             observation[TEAM] = summarise(everyone).repeat(self._slots_per_env, axis=0)

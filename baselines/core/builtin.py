@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from reliefzoo.baselines.core.kinds import Baseline, Rule
-from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.registry import find_problem
@@ -13,7 +13,6 @@ from reliefzoo.envs.core.simulation.observers import FEATURES
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
 RANDOM, PRETRAINED = "random", "pretrained"
-_GENERAL_PRESET = "varied"
 
 
 def baselines_of(problem: Problem) -> Mapping[str, Baseline]:
@@ -82,7 +81,8 @@ def pretrained_path(scenario: Scenario) -> Path:
     if has_own_network(scenario):
         return own
     problem, headline = scenario.problem, scenario.headline
-    presets = (_GENERAL_PRESET, scenario.preset, problem.default_preset, "*")
+    general = scenario.settings.general_preset(scenario.sample().instance)
+    presets = (general, scenario.preset, problem.default_preset, "*")
     patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
     found = (path for pattern in patterns for path in sorted(own.parent.glob(pattern)))
     paths = [_for_bandwidth(path, scenario) for path in found]
@@ -93,10 +93,10 @@ def pretrained_path(scenario: Scenario) -> Path:
     # If none fits, the first is refused when it is loaded, with the reason.
     fitting = [path for path, info in infos.items() if info.features == features] or paths
     is_special = own in fitting and scenario.preset != problem.default_preset
-    return own if is_special and _mix_leaves_out(infos[fitting[0]], scenario.preset) else fitting[0]
+    return own if is_special and _mix_leaves_out(fitting[0], scenario.preset) else fitting[0]
 
 
-def _mix_leaves_out(info: NetworkInfo, preset: str | None) -> bool:
+def _mix_leaves_out(path: Path, preset: str | None) -> bool:
     """Whether a network was trained on a mix in which no case starts from this preset."""
-    mix = info.provenance["training"].get("mix")
-    return bool(mix) and all(case.get("preset", _GENERAL_PRESET) != preset for case in mix)
+    mix, own = Network.load(path).info.provenance["training"].get("mix"), path.name.split(".")[1]
+    return bool(mix) and all(case.get("preset", own) != preset for case in mix)

@@ -17,6 +17,7 @@ from reliefzoo.envs.core.files import PathLike, write_json
 LARGEST = 1e12
 SMALLEST = 1 / LARGEST  # of a size that must be above 0
 MAX_BANDWIDTH = 4_096
+GENERAL_PRESET = "varied"
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Point = tuple[Number, Number]
@@ -62,6 +63,10 @@ class Settings(Model):
     """These follow the policy or the map, or are off, unless given. Only then are they recorded."""
     keep_network: ClassVar[tuple[str, ...]] = ()
     """Those that have no say in which network `pretrained` takes."""
+
+    def general_preset(self, instance: Any) -> str:
+        """The preset whose networks `pretrained` takes for a case with no network of its own."""
+        return GENERAL_PRESET
 
     @property
     def headline(self) -> str:

@@ -18,7 +18,7 @@ NOISE_W = 1e-8
 SIGNAL_AT_1_KM = POWER_W * ANTENNA_GAIN**2 * (WAVELENGTH_KM / (4 * math.pi)) ** 2 / NOISE_W
 
 
-def covers(x: Floats, y: Floats, radio_range: float) -> Flags:
+def covers(x: Floats | float, y: Floats | float, radio_range: float) -> Flags:
     """Theorem 1, for a square whose centre is (x, y) from the relay: test the farthest corner."""
     inside: Flags = np.hypot(np.abs(x) + 0.5, np.abs(y) + 0.5) <= radio_range + SLACK
     return inside

@@ -1,6 +1,6 @@
 """Settings and presets."""
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -8,6 +8,7 @@ from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import Amount, Point, setting
 from reliefzoo.envs.relay.generator import TABLE, TOP_INTENSITY, corner_square
+from reliefzoo.envs.relay.radio import covers
 from reliefzoo.envs.relay.schema import (
     MAX_CELLS,
     MAX_RESPONDERS,
@@ -61,6 +62,16 @@ class Settings(schema.RadioSettings):
     def headline(self) -> str:
         return "coverage" if self.objective == "coverage" else "throughput_mbps"
 
+    def general_preset(self, instance: Any) -> str:
+        """The range decides where a relay should stand, and only `features` shows it."""
+        reach = self.range if instance is None else instance.range
+        if not covers(0.5, 0, reach):  # the square beside an edge
+            return "varied-centres"
+        covers_six, corner_covers_twelve = covers(0.5, 1, reach), covers(1.5, 0.5, reach)
+        if not covers(0.5, 0.5, reach) or (covers_six and not corner_covers_twelve):
+            return "varied-edges"
+        return schema.GENERAL_PRESET
+
     @property
     def most_steps(self) -> int:
         """Room for one corner's responders to clear every square, and cross each four times."""
@@ -91,6 +102,7 @@ class Settings(schema.RadioSettings):
         return self
 
 
+_LARGER: dict[str, Any] = {"size": 14, "responders": 80, "relays": 10}
 PRESETS = {
     "moving": Preset("Relays move at most one square per step.", {}),
     "paper": Preset("The paper's simulation: relays reach any point at once.", {"speed": None}),
@@ -98,8 +110,13 @@ PRESETS = {
         "A relay serves only while a chain of relays joins it to the gateway.",
         {"relays": 8, "backhaul": 2.5, "gateway": (5, 0)},
     ),
-    "varied": Preset(
-        "Twice the area and the team. The general networks are filed under it.",
-        {"size": 14, "responders": 80, "relays": 10},
+    "varied": Preset("Twice the area and the team, for training general networks.", _LARGER),
+    "varied-centres": Preset(
+        "The same, with a range at which only the centres of squares cover anything.",
+        _LARGER | {"range": 1.0},
+    ),
+    "varied-edges": Preset(
+        "The same, with a range at which the edges of squares cover most.",
+        _LARGER | {"range": 2.0},
     ),
 }

@@ -65,14 +65,20 @@ def warn_of_unlike_runs(folder: Path) -> None:
                 {**record.config, **training, **record.model_dump(exclude={"config", "training"})}
             )
     keys = dict.fromkeys(key for each in asked for key in each)
-    if differing := [
-        key for key in keys if any(each.get(key) != asked[0].get(key) for each in asked)
-    ]:
+    if differing := [key for key in keys if _differs(key, asked)]:
         warnings.warn(
             f"The runs in {folder} differ in more than their seed: in {', '.join(differing)}. They "
             "still count as runs of one method.",
             stacklevel=1,
         )
+
+
+def _differs(key: str, records: list[dict[str, Any]]) -> bool:
+    """A record from before a setting existed agrees with those that have the setting off."""
+    first, *others = (each[key] for each in records if key in each)
+    return any(value != first for value in others) or (
+        len(others) + 1 < len(records) and bool(first)
+    )
 
 
 class _Lenient(Model):

@@ -137,6 +137,19 @@ def test_runs_that_differ_in_more_than_their_seed_get_a_warning(tmp_path, folder
         assert scored(tmp_path / "runs", "dispatch-local", tmp_path / "out")["runs"] == 2
 
 
+@pytest.mark.filterwarnings("error:.*differ in more")
+def test_a_run_from_before_a_setting_existed_is_like_one_that_has_it_off(tmp_path, folder):
+    for seed in range(2):
+        record = shutil.copytree(folder, tmp_path / f"runs/seed-{seed}") / "run.json"
+        training = json.loads(record.read_text(encoding="utf-8"))["training"]
+        training = {k: v for k, v in training.items() if k != "log_odds"}
+        rewrite(record, seed=seed, training=training | ({"log_odds": []} if seed else {}))
+    assert scored(tmp_path / "runs", "dispatch-local", tmp_path / "out")["runs"] == 2
+    rewrite(record, training=training | {"log_odds": ["weight"]})
+    with pytest.warns(UserWarning, match="in log_odds"):
+        scored(tmp_path / "runs", "dispatch-local", tmp_path / "again")
+
+
 def test_sample_draws_a_networks_actions(tmp_path):
     network = as_policy(STORED, deterministic=False)
     assert (

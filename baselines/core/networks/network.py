@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from reliefzoo.baselines.core.networks.log_odds import with_log_odds
 from reliefzoo.baselines.core.networks.shortlist import Shortlist
 from reliefzoo.envs.core.arrays import Mask, Singles
 from reliefzoo.envs.core.errors import InputError
@@ -50,6 +51,8 @@ class NetworkInfo(Model):
     """The width of its LSTM, if it has one."""
     says: int = Field(default=0, ge=0, le=4096)
     """How many numbers it tells its teammates, of each row or of its vector."""
+    log_odds: list[str] = Field(default_factory=list)
+    """The features that it reads as log-odds."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -59,8 +62,8 @@ class NetworkInfo(Model):
             raise ValueError("shortlist_by must be a feature, with a shortlist_size of 2 or more.")
         if self.shortlist_by and self.actions:
             raise ValueError("shortlist_by needs observations with a row per action.")
-        if self.shortlist_by and self.is_recurrent:
-            raise ValueError("shortlist_by does not go with memory or says.")
+        if (self.shortlist_by or self.log_odds) and self.is_recurrent:
+            raise ValueError("shortlist_by and log_odds do not go with memory or says.")
         return self
 
     @property
@@ -70,7 +73,12 @@ class NetworkInfo(Model):
 
     def as_json(self) -> str:
         """Without the fields that a plain network does not need, so that its digest stays."""
-        return self.model_dump_json(exclude=None if self.is_recurrent else {"memory", "says"})
+        unused = {"memory", "says"} if not self.is_recurrent else set()
+        return self.model_dump_json(exclude=unused if self.log_odds else unused | {"log_odds"})
+
+    def columns_of(self, names: list[str]) -> list[int]:
+        """A name such as `leg` also stands for `leg[rival 1]`."""
+        return [at for at, name in enumerate(self.features) if name.partition("[")[0] in names]
 
     def check_bandwidth(self, scenario: Scenario, subject: str) -> None:
         """A message must hold all that it says, or at least one number and its place."""
@@ -170,6 +178,7 @@ class Network:
 
     def logits(self, rows: Singles, masks: Mask) -> Singles:
         """Per observation and action. Minus infinity for those that it would never take."""
+        rows = with_log_odds(rows, self._log_odds_columns)
         if self._shortlist is None:
             return np.where(masks, self.scores(rows, masks), np.float32(-np.inf))
         kept, legal, actions = self._shortlist.apply(rows.astype(np.float32, copy=False), masks)
@@ -184,6 +193,10 @@ class Network:
                 f"The network needs observations of shape {wanted}, not {shape}. Take off the "
                 "wrapper that changes them, or undo it in as_policy(..., preprocess=...)."
             )
+
+    @cached_property
+    def _log_odds_columns(self) -> list[int]:
+        return self.info.columns_of(self.info.log_odds)
 
     @cached_property
     def _shortlist(self) -> Shortlist | None:
