@@ -216,8 +216,8 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
         tables = read_toml(str(files(package) / file))
         given = tables.get(mode, {})
         for own in given.get("preset", {}).values():
-            if isinstance(own.get("mix"), str):  # the name of a mix that several modes share
-                own["mix"] = tables["mixes"][own["mix"]]
+            if isinstance(own.get("mix"), str):  # names of lists that several modes share
+                own["mix"] = [case for name in own["mix"].split() for case in tables["mixes"][name]]
     at_once = read_toml(DEFAULTS / "decentralised.toml")
     if mode != FEATURES:
         return at_once | dict(given)
