@@ -1,14 +1,13 @@
-"""What `rmappo` reaches on the challenge tasks, what its messages are worth, and its speed.
+"""What the shipped networks' messages are worth, and how fast `rmappo` trains.
 
-`scores` plays each task's test episodes. It first trains the same learner with no messages, unless
-its folder holds that run. `speed` trains in alternate spells with the default learner.
+`scores` plays the test episodes of the drone tasks, with and without scrambled messages. `speed`
+trains `rmappo` and the default learner in alternate spells.
 """
 
 import argparse
 import tempfile
 import time
 from collections import Counter
-from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -18,12 +17,9 @@ from reliefzoo.baselines.core.networks.recurrent import Recurrent
 from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.core.statistics import paired_difference
 from reliefzoo.evaluation.suite.entries import play_all
-from reliefzoo.evaluation.suite.references import References
 from reliefzoo.evaluation.suite.tasks import Task, choose_tasks
 from reliefzoo.training import train
-from reliefzoo.training.settings import training_settings
 
-SILENT = Path(__file__).parent.parent / "runs/rmappo/no-messages"
 SPELLS, SPELL_STEPS = 2, 200_000
 
 
@@ -42,18 +38,14 @@ def scrambled(task: Task) -> list[float]:
         return play(task, "pretrained")
 
 
-def scores(silent: Path) -> None:
-    train("dispatch-drones", silent, training={"messages": False}, resume=silent.exists())
-    for task in choose_tasks("challenge"):
-        ours, known = play(task, "pretrained"), References.of(task.name)
-        others = {known.local: known.policies[known.local].runs[0].scores}
-        if training_settings(task.scenario, {}).messages:
-            others |= {"scrambled": scrambled(task), "no messages": play(task, silent)}
-        print(f"{task.name}: pretrained {np.mean(ours):.3f}")
-        for name, theirs in others.items():
-            lead = paired_difference(ours, theirs)
-            interval = f"{lead['mean']:+.3f} ({lead['low']:+.3f} to {lead['high']:+.3f})"
-            print(f"  {name} {np.mean(theirs):.3f}, pretrained's lead {interval}", flush=True)
+def scores() -> None:
+    for task in choose_tasks(["dispatch-drones", "dispatch-drones-narrow"]):
+        plain, shuffled = play(task, "pretrained"), scrambled(task)
+        loss = paired_difference(plain, shuffled)
+        print(
+            f"{task.name}: {np.mean(plain):.1f}, and {np.mean(shuffled):.1f} when scrambled. The "
+            f"loss is {loss['mean']:.1f} ({loss['low']:.1f} to {loss['high']:.1f})."
+        )
 
 
 def speed() -> None:
@@ -75,10 +67,8 @@ def speed() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("scores", "speed"))
-    parser.add_argument("--silent", type=Path, default=SILENT, help="the run with no messages")
-    options = parser.parse_args()
-    if options.part == "scores":
-        scores(options.silent)
+    if parser.parse_args().part == "scores":
+        scores()
     else:
         speed()
 

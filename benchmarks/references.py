@@ -17,7 +17,9 @@ from typing import Any
 
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
+from reliefzoo.envs.core.files import read_json
 from reliefzoo.evaluation.core.engine.planner import Engine
+from reliefzoo.evaluation.core.runs import CURVE
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
 from reliefzoo.evaluation.suite.tasks import ALL, Task, choose_tasks, tasks
@@ -31,13 +33,15 @@ SEEDS = 3
 # The default runs of these tasks take far less time than the other learners get.
 LONGER = {"dispatch-features": {"steps": 6_000_000}, "relay-features": {"steps": 5_000_000}}
 SHARED_BY_CHALLENGERS = ("steps", "gamma", "gae_lambda", "entropy", "own_share", "reward_scale")
+# For `ippo` and `mappo` on the drone tasks: whole episodes, as `rmappo` has, and more exploration.
+EXPLORING = {"envs": 320, "rollout": 40, "batch_size": 1600, "entropy": 0.015}
 QMIX_ROUNDS = 300_000
 QMIX_TRIALS = 6
 # The round. Dispatch's `wait` only names action 0: with all rows alike, a network learns nothing.
 BLIND_SEES = {"dispatch": ("time_left", "wait"), "tasking": ("tasks_left",), "relay": ("step",)}
 
 Learner = Callable[[Task, int], tuple[object, str, list[tuple[int, float]]]]
-"""(task, seed): a policy, how it was trained, and a curve if its folder holds none."""
+"""(task, seed): a policy, how it was trained, and its learning curve."""
 
 
 def play(task: Task, policy: object) -> Entry:
@@ -88,7 +92,8 @@ def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
     words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
     words += [f"own_share {used.share_of_own_gain:g}"] * (used.play == "simultaneous")
     words += [f"after imitating {used.imitate}"] * bool(used.imitate)
-    return folder, f"{', '.join(words)}.", []
+    curve = [(point["steps"], point["score"]) for point in read_json(folder / CURVE)["curve"]]
+    return folder, f"{', '.join(words)}.", curve
 
 
 def qmix(task: Task, seed: int) -> Any:
@@ -130,6 +135,7 @@ def challengers(task: Task) -> Iterator[tuple[str, Learner]]:
     """All get the steps, the discount and the reward of the task's default learner, `rmappo`."""
     usual = training_settings(task.scenario, {})
     plain = usual.model_dump(include=set(SHARED_BY_CHALLENGERS)) | {"algorithm": "maskable-ppo"}
+    plain |= EXPLORING if usual.messages else {}
 
     def silent(method: str, training: dict[str, Any]) -> Learner:
         """Bandwidth does not matter to these, so one run serves both drone tasks."""
@@ -184,7 +190,7 @@ def publish_run(task: Task, name: str, learner: Learner, change: dict[str, Any],
     for heir in heirs[: len(before)]:
         entry = play(replace(heir, config=heir.config | change), policy)
         (run,) = entry.runs
-        run = run.model_copy(update={"curve": curve}) if curve and heir.name == task.name else run
+        run = run.model_copy(update={"curve": curve}) if heir.name == task.name else run
         runs = [*earlier[heir.name][:seed], run]
         add(heir, name, Entry(control=entry.control, runs=runs, about=about, varies=varies))
 

@@ -12,53 +12,91 @@ import numpy as np
 
 from reliefzoo.evaluation import benchmark
 from reliefzoo.evaluation.core.reports.document import as_markdown
-from reliefzoo.evaluation.core.reports.formats import to_markdown, with_interval
+from reliefzoo.evaluation.core.reports.formats import number, to_markdown, with_interval
 from reliefzoo.evaluation.core.statistics import mean_over_runs
 from reliefzoo.evaluation.papers.report import page_name
 from reliefzoo.evaluation.suite.references import References
 from reliefzoo.evaluation.suite.report import METHOD, blocks
-from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST
 
 ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-LEARNERS = ("ppo", "ippo", "mappo", "qmix")
+LEARNERS = ("ppo", "ippo", "mappo", "rmappo", "qmix")
 MARK = "<!-- make results -->"
+
+PROBLEMS = {
+    "dispatch": "Summed importance of the requests served",
+    "tasking": "Share of the calls accepted",
+    "relay": "Share of the workers connected",
+    "recovery": "Share of the people reconnected",
+    "operation": "Summed value of the messages acted on",
+}
 
 INTRODUCTION = f"""# Benchmark results
 
-The references that ship with [the benchmark](benchmark.md), as `reliefzoo benchmark --out DIR`
-reports them. {METHOD}
+This page gives the published results of [the benchmark](benchmark.md), as
+`reliefzoo benchmark all --out DIR` reports them. {METHOD}
 
-`benchmarks/references.py` measured them, on a 2-core AMD EPYC. Each learner has three training
-seeds, which the tables call `runs`. A run takes about two to four CPU-minutes, and its policy
-is its best checkpoint on the selection episodes. On another machine, a seed may train to slightly
-other weights. With one run, an interval says nothing of the spread between seeds.
+## Which tasks are open
 
-- `ippo` and `mappo` are `reliefzoo train` with each task's defaults. They differ only in their
-  critic, and imitate nothing. `ppo` is the same command on `features`, where agents take turns,
-  for the steps that each table states.
-- `qmix` is `examples/benchmarl_tasks.py`. It gets about as much CPU time, so fewer steps. It also
-  has less tuning and no shaping, so its place says little about value-based methods as such.
-- `pretrained` is the shipped network. On `raw` and `local` it is the first run of `mappo`, but for
-  operation, where it imitates a rule first. On `challenge` it is one run of `rmappo`. On `transfer`
-  it is a [general network](training.md#the-shipped-networks) for tasking and relay, so it is not
-  ranked."""
+The tasks of `features`, `raw` and `local` are **first tasks**. Use them to check that a method
+works. A small network learns most of each within a few minutes, and the learners mostly score
+alike, so these tasks rarely show that one method is better than another.
+
+The tasks of `challenge` are **open**. No learner has reached the best local rule on any of them,
+and each has a plot [below](#track-challenge) that shows how much is left. The drone tasks separate
+learners that send messages from those that do not. `relay-backhaul` separates the team's reward
+from each agent's own, but our three learners tie on it.
+
+The tasks of `transfer` are open in a different way. They ask for a policy that still works on a
+case that it has never seen. On two of the three, every learner falls behind the best local rule.
+
+## The learners
+
+`benchmarks/references.py` trained the learners on a 2-core AMD EPYC. Each learner has three
+training seeds, which the tables call `runs`. A run takes two to five CPU-minutes, and its policy is
+the checkpoint that did best on separate selection episodes. On another machine, the same seed may
+give slightly different weights. The interval of a policy with one run covers only the episodes,
+and says nothing about other training seeds.
+
+- `ppo` is `reliefzoo train` on `features`, where agents take turns.
+- `ippo` and `mappo` are `reliefzoo train` where all agents act at once. They
+  [differ only in their critic](training.md#ippo-and-mappo), and do not imitate any rule.
+- `rmappo` is the [recurrent MAPPO](training.md#memory-and-messages). Its agents remember, and on
+  the drone tasks they also send messages. It gets as many steps as `ippo` and `mappo`. On
+  `challenge`, all three also have the same discount and the same reward. `ippo`, `mappo` and
+  `rmappo, no messages` send nothing, so the same runs serve both drone tasks.
+- Without messages, a run on the drone tasks ends at one of two levels. It scores about 26 if the
+  stations learn to follow the drones, and about 18 if they do not. Most runs of `ippo` and `mappo`
+  end at the lower level. To judge what messages are worth, compare with the higher one.
+- `qmix` is `examples/benchmarl_tasks.py`. It gets about as much CPU time as the others, which gives
+  it fewer steps. It also has less tuning and no reward shaping, so its rank says little about
+  value-based methods in general.
+- `pretrained` is the [shipped network](training.md#the-shipped-networks). On `raw` and `local`, it
+  is the first run of `mappo`, except in operation, where it imitates a rule first. On `challenge`,
+  it is the first run of `rmappo`. On `transfer`, it is a general network that was trained on a
+  wider mix of cases, so it is not ranked."""
 
 STANDING = """## Where each task stands
 
-For each task, this table takes the learner with the highest mean, and compares it with the best
-hand-made rule that has the same knowledge. Under local observation, that is the best local rule.
-Elsewhere it is the best central rule, which on `raw` has an advantage: it decides for the whole
-team, while the learners' agents each decide alone. The lead is in the task's metric. Two policies
-cannot be told apart if the 95% interval of their paired difference holds 0.
-[Presets and bounds](presets.md) has the distance to an optimum that knows the future."""
+For each task, this table compares the learner that has the highest mean with the best hand-made
+rule that has the same knowledge. Where agents have only local knowledge, that is the best local
+rule. Elsewhere it is the best central rule. On `raw`, that rule has an advantage, because it
+decides for the whole team, while each of a learner's agents decides alone.
 
-ABLATIONS = """## What the local tasks demand
+The lead is in the task's own metric. Two policies tie if the 95% interval of their paired
+difference includes 0. [Presets and bounds](presets.md) gives the distance to an optimum that knows
+the future."""
 
-MAPPO, trained and tested without something. `blind` has only the round and the mask, and in
-dispatch knows which action is to wait. `no memory` has `remember=false`, and `no radio` has
-`radio_range=0`. The change is in the task's metric, from full MAPPO on the same episodes and
-training seeds."""
+ABLATIONS = """## What the tasks demand
+
+Each row is a learner that was trained and tested with one thing taken away. The change is in the
+task's own metric, and is measured against the full learner on the same episodes and training seeds.
+
+- A `blind` agent sees only the number of the round and the mask. In dispatch, it also knows which
+  action is to wait.
+- `no memory` sets `remember=false`, and `no radio` sets `radio_range=0`.
+- With `no messages`, agents keep their memory but send nothing.
+- With `own reward`, each relay is paid only for the responders that it serves itself."""
 
 
 def lead(known: References, one: str, other: str) -> dict[str, float]:
@@ -74,8 +112,6 @@ def is_tie(found: dict[str, float]) -> bool:
 def standing(name: str, task: dict[str, Any]) -> list[str]:
     known, policies = References.of(name), task["policies"]
     learners, rule = [each for each in policies if each in LEARNERS], known.local or known.one
-    if not learners:
-        return [name, "-", "-", rule, "-", "not measured", "-"]
     best, found = learners[0], lead(known, learners[0], rule)
     verdict = "tie" if is_tie(found) else "learner ahead" if found["mean"] > 0 else "rule ahead"
     ties = [
@@ -86,15 +122,6 @@ def standing(name: str, task: dict[str, Any]) -> list[str]:
         with_interval(found, policies[rule]["mean"], "+"),
     )
     return [name, best, f"{score:.2f}", rule, shown, verdict, "; ".join(ties) or "-"]
-
-
-def tally(results: dict[str, Any], track: str) -> str:
-    """On how many of a track's tasks the best learner is ahead of that rule, level, or behind."""
-    own = (pair for pair in results["tasks"].items() if pair[1]["track"] == track)
-    verdicts = [standing(*pair)[5] for pair in own]
-    if "not measured" in verdicts:
-        return "-"
-    return " / ".join(str(verdicts.count(each)) for each in ("learner ahead", "tie", "rule ahead"))
 
 
 def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
@@ -109,25 +136,13 @@ def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
 
 
 def headline(results: dict[str, Any]) -> str:
-    def cell(track: str, name: str) -> str:
-        ranked, others = results["tracks"][track], results["unranked"][track]
-        if name == CENTRAL_BEST:  # by the score's definition
-            return "1.00" if track == "features" else "(1.00)"
-        if name not in ranked | others:
-            return "-"
-        score = f"{(ranked | others)[name]['relative']['mean']:.2f}"
-        return score if name in ranked else f"({score})"
-
-    tracks, names = (
-        list(results["tracks"]),
-        (CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST, *LEARNERS, "pretrained"),
-    )
-    rows = [[name, *(cell(track, name) for track in tracks)] for name in names]
-    last = [
-        "Tasks won / tied / lost by the best learner",
-        *(tally(results, track) for track in tracks),
-    ]
-    return to_markdown([["Policy", *tracks], *rows, last])
+    rows = [["Problem", "Score", "The paper's algorithm", "Our best rule", "Trained policy"]]
+    for problem, meaning in PROBLEMS.items():
+        name = f"{problem}-features"
+        known, policies = References.of(name), results["tasks"][name]["policies"]
+        means = [policies[policy]["mean"] for policy in (known.papers, known.one, "ppo")]
+        rows.append([problem.title(), meaning, *(number(mean, max(means)) for mean in means)])
+    return to_markdown(rows)
 
 
 def write_results() -> None:
@@ -169,7 +184,9 @@ def copy_papers(report: Path) -> None:
         shutil.copy(path, DOCS / "papers")
     counts, *chapters = (report / "claims.md").read_text(encoding="utf-8").split("\n\n## ")
     links = ["- " + chapter.split("\n\n")[1].replace("](", "](papers/") for chapter in chapters]
-    page = "\n\n".join([counts, "Each claim stands under its figure and table:", "\n".join(links)])
+    page = "\n\n".join(
+        [counts, "Each paper's page gives its claims and our evidence:", "\n".join(links)]
+    )
     (DOCS / "claims.md").write_text(page + "\n", encoding="utf-8")
 
 

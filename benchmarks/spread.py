@@ -13,7 +13,7 @@ from real_inputs import Case, compare, make_parser
 from reliefzoo.envs.core.registry import make_scenario
 
 CASES = 20
-EPISODES = {"dispatch": 8, "tasking": 16, "relay": 4, "recovery": 4, "operation": 6}
+EPISODES = {"dispatch": 40, "tasking": 40, "relay": 16, "recovery": 8, "operation": 10}
 
 Config = dict[str, Any]
 
@@ -137,7 +137,9 @@ def cases(env: str, seed: int) -> Iterator[Case]:
 
 def main() -> None:
     parser = make_parser(__doc__, PROBLEMS)
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument(
+        "--seed", type=int, default=3, help="1 and 2 guided the choice of the mixes"
+    )
     options = parser.parse_args()
     missed = [compare(env, cases(env, options.seed), options) for env in options.env or PROBLEMS]
     raise SystemExit(any(missed))

@@ -53,6 +53,16 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_the_site_lists_every_page_and_no_other():
+    menu = read(ROOT / "mkdocs.yml").partition("\nnav:")[2]
+    pages = {where(page).removeprefix("docs/") for page in PAGES[2:]}
+    assert set(re.findall(r"[\w/-]+\.md", menu)) == pages | {
+        "index.md",
+        "contributing.md",
+        "api.md",
+    }
+
+
 def test_each_problems_page_names_all_its_choices():
     for name, entry in catalog()["environments"].items():
         page = read(ROOT / "docs" / f"{name}.md")

@@ -65,7 +65,10 @@ class BenchmarkResults(Displayable):
                     )
 
     def plot(self, name: str | None = None) -> Any:
-        """A track's scores, or a task's learning curves. By default, the first of these."""
+        """A track's scores, a task's learning curves, or a challenge task's `TASK-ladder`.
+
+        By default, the first of these.
+        """
         from reliefzoo.evaluation.suite.plots import all_plots  # slow to import
 
         plots = all_plots(self, self._scores)
@@ -87,7 +90,8 @@ def benchmark(
 ) -> BenchmarkResults:
     """Score policies on the tasks' test seeds, beside the published references.
 
-    `tasks` names tasks and tracks; by default all. `policies` is as for `evaluate`; with none, the
+    `tasks` names tasks and tracks; by default all except those of `challenge`.
+    `policies` is as for `evaluate`; with none, the
     report has the references alone. A policy's text may hold `{task}`. In a dict that names them,
     a policy may also be a `Run`, a list of runs, or a dict by task. `against` names policies that
     all others are compared with. `sample` draws the actions of networks and models. Work that

@@ -1,4 +1,4 @@
-"""The benchmark's plots: each track's scores, and each task's learning curves."""
+"""The benchmark's plots: each track's scores, learning curves, and the challenge's ladders."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,8 +10,9 @@ from matplotlib.ticker import EngFormatter
 
 from reliefzoo.envs.core.drawing.maps import literal_text
 from reliefzoo.envs.core.drawing.viewer import colour
+from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.evaluation.core.reports.plots import GREY, add_legend, shortened, tidied
-from reliefzoo.evaluation.suite.report import Results
+from reliefzoo.evaluation.suite.report import LADDER, Results
 from reliefzoo.evaluation.suite.scores import relative
 from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST, TaskScores
 
@@ -21,7 +22,7 @@ _LONGEST_NAME, _WIDEST_LINEAR = 30, 20
 
 
 def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure]:
-    """By the name of a track, or of a task that has curves."""
+    """By the name of a track, of a task that has curves, or of a task's ladder."""
     tables = (
         results[kind][track] for track in results["tracks"] for kind in ("tracks", "unranked")
     )
@@ -29,7 +30,12 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
     others = sorted({name for table in tables for name in table} - {*_OF_RULES, *learners})
     colours = _OF_RULES | {name: colour(index) for index, name in enumerate(learners + others)}
     plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
-    return plots | {task.task.name: _curves(task, colours) for task in tasks if _with_curves(task)}
+    for task in tasks:
+        if task.task.track == "challenge":
+            plots[LADDER.format(task.task.name)] = _ladder(results, task, colours)
+        if _with_curves(task):
+            plots[task.task.name] = _curves(task, colours)
+    return plots
 
 
 def _track(
@@ -70,9 +76,41 @@ def _track(
     return tidied(plot)
 
 
+def _ladder(results: Results, task: TaskScores, colours: Mapping[str, str]) -> Figure:
+    """A bar per policy, from `random` up. Of the rules, only those that mark a level are drawn."""
+    known, found = task.references, results["tasks"][task.task.name]
+    rules = {known.zero: "", known.papers: PAPERS_BEST, known.local: LOCAL_BEST}
+    rules[known.one] = CENTRAL_BEST
+    shown = {
+        name: each
+        for name, each in reversed(found["policies"].items())
+        if name in rules or name in task.given or _is_trained(name, task)
+    }
+    plot = Figure(figsize=(7.2, 0.9 + 0.3 * len(shown)), layout="constrained")
+    axes, top, labels = plot.add_subplot(), found["anchors"]["one"]["mean"], []
+    for place, (name, each) in enumerate(shown.items()):
+        varies = task.entry(name).varies
+        tint = GREY if name in rules else colours.get(varies or name, colour(len(colours)))
+        axes.barh(place, each["mean"], 0.7, color=tint, alpha=0.35 if varies else 0.75)
+        axes.hlines(place, each["low"], each["high"], color="black", lw=1)
+        label = {"xytext": (4, 0), "textcoords": "offset points", "va": "center", "size": 9}
+        axes.annotate(number(each["mean"], top), (each["high"], place), **label)  # type: ignore[arg-type]
+        role = rules.get(name)
+        labels.append(
+            f"{role}: {name.removesuffix(' (central)')}" if role else shortened(name, _LONGEST_NAME)
+        )
+    axes.set_yticks(range(len(labels)), labels, **literal_text())
+    axes.set(xlabel=f"{found['metric']}, with its 95% interval", title=task.task.name)
+    axes.margins(x=0.1, y=0.02)
+    return tidied(plot)
+
+
+def _is_trained(name: str, task: TaskScores) -> bool:
+    return any(run.curve for run in task.entry(name).runs)
+
+
 def _with_curves(task: TaskScores) -> list[str]:
-    entries = task.entries.items()
-    return [name for name, each in entries if not each.varies and any(r.curve for r in each.runs)]
+    return [n for n, each in task.entries.items() if not each.varies and _is_trained(n, task)]
 
 
 def _curves(task: TaskScores, colours: Mapping[str, str]) -> Figure:

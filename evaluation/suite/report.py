@@ -6,17 +6,20 @@ from typing import Any
 
 from reliefzoo.evaluation.core.reports.document import Block, Exhibit, Heading, Links, Paragraph
 from reliefzoo.evaluation.core.reports.formats import gist, number, quoted, with_interval
+from reliefzoo.evaluation.core.reports.legend import legend
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS
 
 Results = Mapping[str, Any]
 TITLE = "Benchmark results"
+LADDER = "{}-ladder"
 METHOD = (
-    f"Each policy plays a task's {len(TEST_SEEDS)} test episodes. ± is a 95% interval over "
-    "episodes and runs, and a lead is paired by episode. The relative score is the task's metric "
-    "divided by that of the best hand-made central rule. A track's score is its mean over tasks "
-    "and runs, with a 95% bootstrap interval. A policy's rank counts only the policies that are "
-    "clearly ahead of it, so those that cannot be told apart share a rank. Where all agents act at "
-    "once, only decentralised policies are ranked."
+    f"Each policy plays the same {len(TEST_SEEDS)} test episodes of a task. The number after ± is "
+    "a 95% interval over the episodes and the training runs. A lead is the mean difference between "
+    "two policies on the same episodes. The relative score is the task's metric divided by that of "
+    "the best hand-made central rule. A track's score is the mean of the relative score over its "
+    "tasks and runs, with a 95% bootstrap interval. A policy's rank counts only the policies that "
+    "are clearly ahead of it, so policies that cannot be told apart share a rank. Where all agents "
+    "act at once, only decentralised policies are ranked."
 )
 _UNSAMPLED = (
     "{} always took the best action. Our learners sample their actions where that does better, "
@@ -38,7 +41,10 @@ def blocks(
         yield replace(_track(results, track, names), picture=pictures.get(track))
         for name in names:
             yield Heading(3, name, name)
-            yield replace(_task(results, name), picture=pictures.get(name))
+            ladder, curves = pictures.get(LADDER.format(name)), pictures.get(name)
+            yield replace(_task(results, name), picture=ladder or curves)
+            if ladder and curves:
+                yield Exhibit(f"Learning curves on {name}", {}, "Each line is one run.", curves)
     if unsampled := _names(results, lambda each: each.get("unsampled")):
         yield Paragraph(_UNSAMPLED.format(", ".join(map(quoted, sorted(unsampled)))))
 
@@ -108,4 +114,5 @@ def _task(results: Results, name: str) -> Exhibit:
         notes.append(f"{quoted(policy)} has no score: {quoted(gist(reason))}")
     given = frozenset(policy for policy, each in policies.items() if not each["reference"])
     tables = _with_marks(rows, [each["marks"] for each in policies.values()])
-    return Exhibit(name, tables, " ".join(notes), marked=given)
+    explained = legend(controls=(row[-2] for row in rows[1:]))
+    return Exhibit(name, tables, " ".join(notes), marked=given, legend=explained)

@@ -11,10 +11,10 @@ from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem,
 from reliefzoo.envs.core.user_code import is_reference
 
 TRACKS = {
-    "features": "Hand-made features, and agents take turns.",
-    "raw": "Plain facts, and all agents act at once.",
-    "local": "Only what an agent has sensed or heard, and all act at once.",
-    "transfer": "The local policy on larger or more varied instances, with no retraining.",
+    "features": "Agents are given hand-made features, and take turns.",
+    "raw": "Agents are given plain facts, and all act at once.",
+    "local": "An agent knows only what it has sensed or heard, and all act at once.",
+    "transfer": "The local policy plays larger or more varied instances, with no retraining.",
     "challenge": "Agents must send messages or carry for others, and all act at once.",
 }
 ALL = "all"
@@ -62,7 +62,7 @@ class Task(Mapping[str, Any]):
     play: str
     seeds: list[int]
     trained_on: str
-    """The task whose policy plays this one. But for a transfer task, that is the task itself."""
+    """The task whose policy plays this one. That is the task itself, except on `transfer`."""
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]

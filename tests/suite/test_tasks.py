@@ -62,16 +62,24 @@ def test_a_published_episode_replays(name):
         assert known.policies[policy].control == results["details"][policy]["control"]
 
 
-@pytest.mark.parametrize("name", [task.name for task in choose_tasks(None)])
+@pytest.mark.parametrize("name", tasks())
 def test_each_learner_has_three_runs_with_curves_to_their_end(name):
     task, known = tasks()[name], References.of(name)
     learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}
-    for learner in learners.get(task.track, ["ippo", "mappo", "qmix"]):
+    learners["challenge"] = ["ippo", "mappo", "rmappo"]
+    for learner in learners.get(task.track, ["ippo", "mappo", "rmappo", "qmix"]):
         entry = known.policies[learner]
         assert len({tuple(run.scores) for run in entry.runs}) == 3, learner
         stated = int(entry.about.split()[0].replace(",", ""))
         ends = [run.curve[-1][0] for run in entry.runs if run.curve]
         assert ends == pytest.approx([stated] * (0 if task.track == "transfer" else 3), rel=0.02)
+
+
+@pytest.mark.parametrize("name", [task.name for task in choose_tasks(["local", "challenge"])])
+def test_our_learners_had_equal_steps(name):
+    entries = [each for n, each in References.of(name).policies.items() if "ppo" in n]
+    assert len(entries) >= 4
+    assert len({entry.about.split()[0] for entry in entries}) == 1
 
 
 @pytest.mark.parametrize("name", ["dispatch-local", "tasking-local", "relay-local"])
