@@ -144,7 +144,6 @@ def test_a_network_for_vectors_refuses_other_actions(tmp_path):
         ({"mix": [{"observation": "raw"}]}, "one observation mode"),
         ({"ignore": ["detur"]}, "Did you mean 'detour'"),
         ({"log_odds": ["detur"]}, "log_odds.*Did you mean 'detour'"),
-        ({"log_odds": ["detour"], "algorithm": "rmappo"}, "rmappo cannot train with log_odds"),
     ],
 )
 def test_bad_settings_leave_no_run(tmp_path, training, words):

@@ -206,6 +206,7 @@ def test_a_network_plays_alike_alone_and_in_a_batch_and_beside_a_rule(tmp_path):
         ("dispatch-drones", {"mix": [{"stations": 2}]}, {}, "rmappo cannot train with mix"),
         ("dispatch-drones", {"imitate": "spotter"}, {}, "cannot train with imitate"),
         ("dispatch-drones", {"rollout": 10}, {}, "cannot train with rollout"),
+        ("dispatch-drones", {"log_odds": ["weight"]}, {}, "cannot train with log_odds"),
         ("dispatch-drones", {"play": "turns"}, {}, "cannot train with play"),
         ("dispatch-drones", {"ignore": ["rival"]}, {}, 'critic = "team"'),
         ("dispatch-drones", {}, {"bandwidth": 1}, "bandwidth of at least 2"),

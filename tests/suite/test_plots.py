@@ -29,4 +29,4 @@ def test_a_ladder_climbs_from_random_play_to_the_central_rule(tmp_path):
     tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
     assert "(benchmark-relay-backhaul-ladder.png)" in tables
     assert "(benchmark-relay-backhaul.png)" in tables
-    assert '"decentralised" means' in tables
+    assert "`decentralised` means" in tables
