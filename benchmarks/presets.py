@@ -246,8 +246,9 @@ def shipped() -> str:
             ]
         )
     return (
-        "## The shipped networks\n\nSee [training](training.md#the-network) for their shaping. "
-        f"The other cases use one of these, with no retraining.\n\n{to_markdown(rows)}"
+        "## The shipped networks\n\nThese commands trained the networks of `pretrained`. "
+        "[Training](training.md#the-shipped-networks) says which network plays in which case."
+        f"\n\n{to_markdown(rows)}"
     )
 
 

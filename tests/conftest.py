@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -24,6 +25,16 @@ def _only_built_in_problems(monkeypatch):
     from reliefzoo.envs.core import registry
 
     monkeypatch.setattr(registry, "_problems", dict(registry._problems))
+
+
+@pytest.fixture(autouse=True)
+def _forget_users_modules(tmp_path_factory):
+    """Many tests write a user's module, and some choose the same name."""
+    before, scratch = sys.modules.copy(), str(tmp_path_factory.getbasetemp())
+    yield
+    for name, module in sys.modules.copy().items():
+        if before.get(name) is not module and scratch in repr(getattr(module, "__spec__", None)):
+            del sys.modules[name]
 
 
 @pytest.fixture

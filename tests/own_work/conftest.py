@@ -1,5 +1,4 @@
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
@@ -17,9 +16,7 @@ def users_folder(tmp_path, monkeypatch):
         shutil.copy(source, tmp_path)
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
-    yield tmp_path
-    for source in SOURCES:
-        sys.modules.pop(source.stem, None)
+    return tmp_path
 
 
 @pytest.fixture
