@@ -75,10 +75,15 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ReliefZoo needs Python 3.11 or later. Try: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 
+# After a plain `pip install .` into this environment, compiled files stay behind and hide the source.
+REMOVE_COPY = rm -rf $(VENV)/lib/python*/site-packages/reliefzoo
+
 $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e ".[train]"
+	$(REMOVE_COPY)
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q -c constraints.txt -e ".[train,gis,maps,ray,dev]"
+	$(REMOVE_COPY)
 	touch $(VENV)/.train $@

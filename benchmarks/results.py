@@ -24,7 +24,7 @@ LEARNERS = ("ppo", "ippo", "mappo", "rmappo", "qmix")
 MARK = "<!-- make results -->"
 
 PROBLEMS = {
-    "dispatch": "Summed importance of the requests served",
+    "dispatch": "Summed weight of the tasks served",
     "tasking": "Share of the calls accepted",
     "relay": "Share of the workers connected",
     "recovery": "Share of the people reconnected",
@@ -34,7 +34,10 @@ PROBLEMS = {
 INTRODUCTION = f"""# Benchmark results
 
 This page gives the published results of [the benchmark](benchmark.md), as
-`reliefzoo benchmark all --out DIR` reports them. {METHOD}
+`reliefzoo benchmark all --out DIR` reports them. The benchmark has 19 tasks, in five
+[tracks](benchmark.md#tasks) named `features`, `raw`, `local`, `transfer` and `challenge`.
+
+{METHOD}
 
 ## Which tasks are open
 
@@ -43,9 +46,10 @@ works. A small network learns most of each within a few minutes, and the learner
 alike, so these tasks rarely show that one method is better than another.
 
 The tasks of `challenge` are **open**. No learner has reached the best local rule on any of them,
-and each has a plot [below](#track-challenge) that shows how much is left. The drone tasks separate
-learners that send messages from those that do not. `relay-backhaul` separates the team's reward
-from each agent's own, but our three learners tie on it.
+and each has a plot [below](#track-challenge) that shows how much is left. In its two drone tasks,
+drones must tell the stations where to go. These separate learners that send messages from those
+that do not. `relay-backhaul` separates training on the team's reward from training on each agent's
+own, but our three learners tie on it.
 
 The tasks of `transfer` are open in a different way. They ask for a policy that still works on a
 case that it has never seen. On two of the three, every learner falls behind the best local rule.

@@ -44,6 +44,7 @@ def public_modules() -> Iterator[Any]:
 def reference() -> Iterator[str]:
     yield "# API reference\n\nEvery public name, from its docstring."
     yield "## Each problem's constructors\n\nEvery `reliefzoo.envs.NAME_v0` has these four."
+    yield "[Configuration](environments.md#configuration) describes their keywords, `**config`."
     yield from (entry(f"{_CONSTRUCTED_BY}.{name}", name) for name in CONSTRUCTORS)
     for module in sorted(public_modules(), key=lambda module: module.__name__):
         # Those that need another library are public whether or not it is installed.

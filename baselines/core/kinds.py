@@ -27,7 +27,7 @@ class Rule(ABC):
         """The round's actions in agent order, each legal at the round's start."""
 
     def speak(self, view: Any) -> Any:  # noqa: B027
-        """Under local or sensed observation: this copy's message, or None to stay silent.
+        """Under local or sensed observation: the message of one agent, or None to stay silent.
 
         It is at most `bandwidth` numbers from -1 to 1, from the agent `view.agent`. Where a rule
         defines this, `decide` then finds `view.inbox` and `view.heard`, by speaker.

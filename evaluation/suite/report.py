@@ -64,7 +64,9 @@ def _with_marks(rows: list[list[str]], marks: list[list[str]]) -> dict[str, list
 def _track(results: Results, track: str, tasks: list[str]) -> Exhibit:
     title, notes = f"Track {track}", [TRACKS[track]]
     if track not in results["tracks"]:
-        return Exhibit(title, {}, f"{notes[0]} Its score needs all its tasks.")
+        return Exhibit(
+            title, {}, f"{notes[0]} To get a score for this track, run all of its tasks."
+        )
     everyone = results["tracks"][track] | results["unranked"][track]
     everyone = dict(sorted(everyone.items(), key=lambda pair: -pair[1]["relative"]["mean"]))
     rows = [["policy", "rank", "relative score", "95% interval", "runs"]] + [

@@ -31,7 +31,7 @@ class Constructors:
         return AECEnv(self._problem, **config)
 
     def gym_env(self, **config: Any) -> GymEnv:
-        """Gymnasium: one agent's turn per step, with each gain paid once."""
+        """Gymnasium: one learner takes every agent's turn, and receives each reward once."""
         return GymEnv(self._problem, **config)
 
     def vector_env(self, num_envs: int = 1, **config: Any) -> VectorEnv:
