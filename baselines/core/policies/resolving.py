@@ -1,6 +1,5 @@
 """Turns whatever a user calls a policy into a `PolicySpec`."""
 
-import copy
 import inspect
 import os
 from collections.abc import Callable
@@ -20,13 +19,16 @@ from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.policies import sb3
 from reliefzoo.baselines.core.policies.deciders import (
-    Decider,
-    FunctionDecider,
     LocalRuleDecider,
-    RandomDecider,
     RuleDecider,
 )
 from reliefzoo.baselines.core.policies.declared import Declared, declare, name_of
+from reliefzoo.baselines.core.policies.factories import (
+    function_decider,
+    model_decider,
+    random_decider,
+    rule_decider,
+)
 from reliefzoo.baselines.core.policies.predictors import (
     NetworkDecider,
     PredictorDecider,
@@ -169,7 +171,7 @@ class _Resolver:
         if baseline.solver is not None:
             spec = PolicySpec(solver=baseline.solver, play=OFFLINE, control=OFFLINE)
         elif baseline.rule is None:
-            spec = PolicySpec(_random_decider, control=DECENTRALISED, batches=True)
+            spec = PolicySpec(random_decider, control=DECENTRALISED, batches=True)
         else:
             spec = self._from_rule(baseline.rule, ours=True)
         return replace(spec, is_ours=True, identity=name)
@@ -177,7 +179,7 @@ class _Resolver:
     def _from_rule(self, rule: Callable[..., Rule], ours: bool) -> PolicySpec:
         is_local = self.scenario.is_local
         kind = LocalRuleDecider if is_local else RuleDecider
-        make = partial(_rule_decider, kind, rule, self.scenario.settings, ours)
+        make = partial(rule_decider, kind, rule, self.scenario.settings, ours)
         return PolicySpec(make, control=DECENTRALISED if is_local else CENTRAL, is_rule=True)
 
     def _from_weights(self, path: Path, declared: Declared) -> PolicySpec:
@@ -196,7 +198,7 @@ class _Resolver:
         info, asked, wrapper = network.info, declared.deterministic, self.scenario.wrapper
         deterministic = not info.sampled if asked is None else asked
         kind = RecurrentDecider if info.is_recurrent else NetworkDecider
-        make = partial(_model_decider, kind, network, deterministic, declared.preprocess)
+        make = partial(model_decider, kind, network, deterministic, declared.preprocess)
         mode, notes = self._mode_for(info.observation, declared), []
         if info.wrapper and wrapper and _bare(info.wrapper) != _bare(wrapper.name):
             notes.append(f"was trained through another wrapper: {info.wrapper}.")
@@ -247,7 +249,7 @@ class _Resolver:
                 "The model cannot be sampled: its predict does not take deterministic."
             )
         light = sb3.for_playing(model)
-        make = partial(_model_decider, PredictorDecider, light, deterministic, declared.preprocess)
+        make = partial(model_decider, PredictorDecider, light, deterministic, declared.preprocess)
         spec = self._model_spec(make, declared, play, mode, deterministic, notes)
         # One that cannot be told where episodes start, or that samples by itself, plays singly.
         can_draw = deterministic or sb3.chances_of(model) is not None
@@ -366,7 +368,7 @@ class _Resolver:
                 f"{subject} must be a callable from observations to actions, a model with predict, "
                 f"or a subclass of Rule, not {type(policy).__name__}."
             )
-        return PolicySpec(partial(_function_decider, policy))
+        return PolicySpec(partial(function_decider, policy))
 
 
 def _takes(function: Callable[..., Any], count: int) -> bool:
@@ -386,41 +388,3 @@ def _call_imported(resolver: _Resolver, declared: Declared, *arguments: Any) -> 
     spec = resolver.from_import(declared)
     call: Any = spec.solver or spec.make_decider
     return call(*arguments)
-
-
-# Each of these is a `MakeDecider`, once its first arguments are given.
-
-
-def _random_decider(agents: list[str], shared: bool) -> Decider:
-    return RandomDecider()
-
-
-def _rule_decider(
-    kind: type[RuleDecider], rule: Any, settings: Any, ours: bool, agents: list[str], shared: bool
-) -> Decider:
-    return kind(rule, settings, ours)
-
-
-def _function_decider(function: Any, agents: list[str], shared: bool) -> Decider:
-    return FunctionDecider(_own_copy(function) if shared else function, agents)
-
-
-def _model_decider(
-    kind: Any, model: Any, deterministic: bool, preprocess: Any, agents: list[str], shared: bool
-) -> Decider:
-    remembers = preprocess is not None and accepted(preprocess, "episode_start")
-    decider: Decider = kind(
-        model, deterministic, _own_copy(preprocess) if shared and remembers else preprocess
-    )
-    return decider
-
-
-def _own_copy(function: Any) -> Any:
-    """For one environment of a batch, since it may remember."""
-    twin = copy.deepcopy(function)
-    if twin is function and (hasattr(function, "reset") or accepted(function, "episode_start")):
-        raise InputError(
-            f"{function.__name__} has a memory, which environments of a batch cannot share. Make "
-            "it an object with __call__, so that each can have a copy."
-        )
-    return twin
