@@ -1,12 +1,11 @@
 """Policies: the papers' algorithms, stronger rules, offline solvers and pretrained networks."""
 
 from reliefzoo.baselines.core.builtin import builtin_rule
-from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.core.policies.bound import Policy, make_policy, solve
 from reliefzoo.baselines.core.policies.declared import as_policy
 from reliefzoo.baselines.core.policies.teams import team
-from reliefzoo.baselines.core.solvers.own import as_solver
-from reliefzoo.baselines.core.solvers.solutions import Solution
+from reliefzoo.baselines.core.rules import Rule
+from reliefzoo.baselines.core.solvers.solutions import Solution, as_solver
 
 __all__ = [
     "Policy",

@@ -96,7 +96,7 @@ def pooling(name: str) -> str:
     """Per round of random play, beside one plain copy of every agent's reports."""
     module = import_module(f"reliefzoo.envs.{name}_v0")
     env = module.vector_env(1, observation="local", **TEN_TEAMS[name])
-    seen, notes, places = env.reset(seed=0)[0], env._simulator.observer.notes, []
+    seen, notes, places = env.reset(seed=0)[0], env._simulator.observer.buffers, []
     radios, books = notes.radios[0], notes.books[0]
     for _ in range(30):
         seen = env.step(random_legal_actions(seen["action_mask"]))[0]

@@ -17,9 +17,9 @@ from typing import Any
 
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
+from reliefzoo.baselines.core.networks.runs import CURVE
 from reliefzoo.envs.core.files import read_json
 from reliefzoo.evaluation.core.engine.planner import Engine
-from reliefzoo.evaluation.core.runs import CURVE
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
 from reliefzoo.evaluation.suite.tasks import ALL, Task, choose_tasks, tasks

@@ -11,11 +11,11 @@ from numba import njit
 from numba.extending import overload
 
 from reliefzoo.baselines import Solution, recovery, solve
-from reliefzoo.baselines.core.solvers import clock
 from reliefzoo.baselines.core.solvers.milp import Program
 from reliefzoo.baselines.core.solvers.solutions import judged
 from reliefzoo.baselines.recovery.sites import sites_of_instance
 from reliefzoo.envs import dispatch_v0, recovery_v0
+from reliefzoo.envs.core.compiled import clock
 from reliefzoo.envs.recovery.settings import Settings
 from reliefzoo.evaluation import audit, catalog, evaluate, run
 from reliefzoo.evaluation.dispatch.audit import audit as audit_dispatch

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_equal
 
 from reliefzoo.baselines import as_policy
-from reliefzoo.baselines.core.networks.log_odds import with_log_odds
+from reliefzoo.baselines.core.networks.inputs import with_log_odds
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_equal
 
 from reliefzoo.envs import dispatch_v0
-from reliefzoo.envs.core.compiled.batch import world_of
-from reliefzoo.envs.core.compiled.copying import copy_run
+from reliefzoo.envs.core.compiled.batch import copy_run, world_of
 from reliefzoo.envs.core.compiled.draws import next_bits
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,

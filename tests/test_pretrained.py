@@ -10,7 +10,7 @@ import pytest
 from reliefzoo.baselines.core.builtin import WEIGHTS, has_own_network, own_weights, pretrained_path
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.policies.resolving import resolve
-from reliefzoo.baselines.core.policies.runner import PolicyRunner
+from reliefzoo.baselines.core.policies.rollout import PolicyRunner
 from reliefzoo.envs import environment_ids, relay_v0
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_equal
 
+from reliefzoo.baselines.core.networks.inputs import Shortlist
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
-from reliefzoo.baselines.core.networks.shortlist import Shortlist
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate

@@ -10,14 +10,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.networks.runs import (
+    OF_THE_MACHINE,
+    RECORD,
+    SEED_FOLDER,
+    warn_of_unlike_runs,
+)
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
 from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem, make_scenario
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
 from reliefzoo.evaluation.core.engine.store import versions
 from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
-from reliefzoo.evaluation.core.runs import OF_THE_MACHINE, RECORD, SEED_FOLDER, warn_of_unlike_runs
 from reliefzoo.evaluation.suite.tasks import scenario_for
 from reliefzoo.training.folder import FILES, TENSORBOARD, RunPlan, RunRecord
 from reliefzoo.training.selection import selection_metric

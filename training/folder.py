@@ -6,13 +6,12 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field
 
-from reliefzoo.baselines.core.policies.resolving import BEST_WEIGHTS
+from reliefzoo.baselines.core.networks.runs import BEST_WEIGHTS, CURVE, LATEST_WEIGHTS, RECORD
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import read_json, write_json
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.schema import Model, validate
 from reliefzoo.evaluation.core.engine.scoring import Scoring
-from reliefzoo.evaluation.core.runs import CURVE, LATEST_WEIGHTS, RECORD
 from reliefzoo.training.settings import TrainingSettings, training_settings
 
 CHECKPOINT = "latest.pt"

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from reliefzoo.baselines.core.networks.log_odds import with_log_odds
+from reliefzoo.baselines.core.networks.inputs import with_log_odds
 from reliefzoo.baselines.core.networks.network import NetworkInfo
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import rollout
-from reliefzoo.baselines.core.policies.spec import PolicySpec
-from reliefzoo.baselines.core.solvers.clock import now
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.simulator import Simulator
 from reliefzoo.training.mix import stack_padded
@@ -42,7 +42,7 @@ def imitate(
     Each case of a mix gets an equal share of the examples, their memory and the time to watch.
     """
     parts, start = mixed_scenarios(scenario, settings), now()
-    examples: list[tuple[Singles, Mask, Ints]] = []
+    examples: list[tuple[Float32s, Mask, Ints]] = []
     for number, part in enumerate(parts):
         until = start + (deadline - start) / 2 * (number + 1) / len(parts)
         examples += _watch(part, settings, info, seed + number, until, len(parts))
@@ -87,7 +87,7 @@ def _watch(
     seed: int,
     deadline: float,
     cases: int,
-) -> list[tuple[Singles, Mask, Ints]]:
+) -> list[tuple[Float32s, Mask, Ints]]:
     """The teacher's turns on which it had a choice, and chose a row that the network sees."""
     simulator, shortlist = scenario.simulator(), info.shortlist
     simulator.seed(seed)
@@ -96,7 +96,7 @@ def _watch(
     )
     wanted = math.ceil(settings.imitation_steps / cases)
     most = wanted * _MOST_TURNS_PER_EXAMPLE // len(simulator.agents) + 1
-    examples: list[tuple[Singles, Mask, Ints]] = []
+    examples: list[tuple[Float32s, Mask, Ints]] = []
     count = size = 0
     for rows, masks, actions in islice(rounds, most):
         if count >= wanted or now() > deadline:
@@ -122,8 +122,8 @@ def _watch(
 
 
 def _demonstrations(
-    teacher: PolicySpec, simulator: Simulator[Any], in_turns: bool
-) -> Iterator[tuple[Singles, Mask, Ints]]:
+    teacher: Player, simulator: Simulator[Any], in_turns: bool
+) -> Iterator[tuple[Float32s, Mask, Ints]]:
     """Round after round: what each agent would have observed, and what the teacher chose for it."""
     while True:
         simulator.reset()

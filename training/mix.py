@@ -9,7 +9,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnvWrapper
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints
 from reliefzoo.envs.core.interfaces.base import Observation
 from reliefzoo.training.training_env import TrainingEnv
 
@@ -34,7 +34,7 @@ class Mix(VecEnvWrapper):
         each = np.broadcast_to(factors, len(self._parts))
         self._factors = each.repeat(self._slots).astype(np.float32)
 
-    def probe(self, rng: np.random.Generator) -> tuple[Singles, Singles, Floats]:
+    def probe(self, rng: np.random.Generator) -> tuple[Float32s, Float32s, Floats]:
         """Under random play: features' means and deviations, and each part's rewards' size."""
         observation, legal_rows, rewards = self.reset(), [], []
         for _ in range(_PROBE_STEPS):
@@ -62,7 +62,7 @@ class Mix(VecEnvWrapper):
         for part, own in zip(self._parts, np.split(known, self._starts[1:]), strict=True):
             part.step_async(own)
 
-    def step_wait(self) -> tuple[Observation, Singles, Flags, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Observation, Float32s, Flags, list[dict[str, Any]]]:
         self._check()
         seen, rewards, dones, infos = zip(*(part.step_wait() for part in self._parts), strict=True)
         scaled = np.concatenate(rewards) * self._factors

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from reliefzoo.baselines.core.solvers.clock import cpu_now, now
+from reliefzoo.envs.core.compiled.clock import cpu_now, now
 
 # Each stage may take this much work, however short the run or busy the machine. At the usual
 # sizes, that is enough for every stage.

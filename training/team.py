@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.arrays import Float32s
 from reliefzoo.envs.core.compiled.kernels import kernel
 
 TEAM = "team"
@@ -12,14 +12,14 @@ def count_summaries(shape: tuple[int, ...]) -> int:
     return 1 if len(shape) == 1 else 3
 
 
-def summarise(seen: Singles) -> Singles:
+def summarise(seen: Float32s) -> Float32s:
     """From observations by environment and agent, to summaries by environment.
 
     For vectors, that is their mean. For rows, it is the mean of the first rows, the mean of all
     rows, and the mean over rows of the highest value that any agent has there.
     """
     if seen.ndim == 3:
-        totals: Singles = np.einsum("eaf->ef", seen)
+        totals: Float32s = np.einsum("eaf->ef", seen)
         return totals[:, None] / np.float32(seen.shape[1])
     summaries = np.zeros((len(seen), 3, seen.shape[3]), np.float32)
     _summarise_rows(seen, summaries)
@@ -27,7 +27,7 @@ def summarise(seen: Singles) -> Singles:
 
 
 @kernel
-def _summarise_rows(seen: Singles, summaries: Singles) -> None:
+def _summarise_rows(seen: Float32s, summaries: Float32s) -> None:
     envs, agents, rows, features = seen.shape
     total, highest = np.empty((2, rows * features), np.float32)
     for env in range(envs):

@@ -14,14 +14,13 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
-from reliefzoo.baselines.core.policies.resolving import BEST_WEIGHTS
-from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.networks.runs import BEST_WEIGHTS, CURVE, LATEST_WEIGHTS
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import FORMAT, check_format, replacing, write_json
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.user_code import UserCodeError
 from reliefzoo.evaluation.core.reports.formats import number
-from reliefzoo.evaluation.core.runs import CURVE, LATEST_WEIGHTS
 from reliefzoo.training.folder import CHECKPOINT, TENSORBOARD, RunPlan
 from reliefzoo.training.learners import make_learner
 from reliefzoo.training.selection import Selection, selection_metric, training_seed

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from reliefzoo.baselines.core.networks.log_odds import with_log_odds
+from reliefzoo.baselines.core.networks.inputs import with_log_odds
 from reliefzoo.baselines.core.networks.network import NetworkInfo
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.interfaces.base import Observation
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.training.settings import TrainingSettings
@@ -42,7 +42,7 @@ class TrainingEnv(VecEnv):
         shape = super()._shape_shown()
         return (self._shortlist.size, *shape[1:]) if self._shortlist else shape
 
-    def _observe(self) -> tuple[Singles, Mask]:
+    def _observe(self) -> tuple[Float32s, Mask]:
         rows, masks = super()._observe()
         rows = with_log_odds(rows, self._log_odds)
         if self._shortlist is not None:

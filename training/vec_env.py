@@ -8,7 +8,7 @@ import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, space_of
@@ -71,7 +71,7 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
         self._running()
         self._actions = action_array(actions, (self.num_envs,), self._rows_shown())
 
-    def step_wait(self) -> tuple[Observation, Singles, Flags, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Observation, Float32s, Flags, list[dict[str, Any]]]:
         simulator = self._simulator
         if self._strict and self._takes_turns:
             self._refuse_masked_turns(self._actions)
@@ -94,7 +94,7 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
         masks: Flags = self._masks != 0
         return masks
 
-    def states(self) -> Singles:
+    def states(self) -> Float32s:
         """Each slot's `state()`, a row each. Agents of one environment share theirs."""
         self._running()
         return np.repeat(self._simulator.states(), self._slots_per_env, axis=0)
@@ -105,7 +105,7 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
     def _shape_shown(self) -> tuple[int, ...]:
         return self._simulator.observation_shape
 
-    def _observe(self) -> tuple[Singles, Mask]:
+    def _observe(self) -> tuple[Float32s, Mask]:
         if self._takes_turns:
             return self._simulator.observe()
         rows, masks = self._simulator.observe_all()

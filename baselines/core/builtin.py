@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from reliefzoo.baselines.core.kinds import Baseline, Rule
 from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.registry import find_problem

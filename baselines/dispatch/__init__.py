@@ -1,6 +1,6 @@
 """Dispatch baselines."""
 
-from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.dispatch.offline import solve
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.patient import Patient

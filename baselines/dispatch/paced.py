@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.dispatch.trust import for_roster, trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.dispatch.settings import Settings

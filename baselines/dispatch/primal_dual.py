@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.dispatch.trust import trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.compiled.kernels import kernel

@@ -8,7 +8,7 @@ import numpy as np
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.tables import in_sight, shared
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.simulation.distances import straight_lines
+from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.world import View
 

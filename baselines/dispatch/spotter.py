@@ -7,7 +7,7 @@ import numpy as np
 from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.tables import in_sight, shared
 from reliefzoo.baselines.dispatch.trust import trusted_weights
-from reliefzoo.envs.core.arrays import Floats, Ints, Singles
+from reliefzoo.envs.core.arrays import Float32s, Floats, Ints
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import View, carry_factor
@@ -71,7 +71,7 @@ class Spotter(Paced):
         hope = _HOPE * self._typical * (1 - self._carry**self._unwatched)
         return weights + hope, _PRICE * self._typical
 
-    def _listen(self, view: View, inbox: Singles, speakers: Ints) -> None:
+    def _listen(self, view: View, inbox: Float32s, speakers: Ints) -> None:
         believed = self._believed = np.maximum(self._carry * self._believed, trusted_weights(view))
         positions = np.concatenate([view.positions, view.drone_positions])
         self._unwatched = (self._unwatched + 1) * (view.ages > 0)
@@ -136,7 +136,7 @@ class _Code:
         entries: Floats = np.column_stack([levels, tasks[:, None] // self._digits % 256])
         return entries.ravel() / 127.5 - 1
 
-    def read(self, message: Singles) -> tuple[Ints, Floats]:
+    def read(self, message: Float32s) -> tuple[Ints, Floats]:
         """Padding is 0, which no byte is."""
         size, said = 1 + len(self._digits), message[message != 0]
         entries = np.rint((said[: len(said) // size * size] + 1) * 127.5).reshape(-1, size)

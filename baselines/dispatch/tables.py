@@ -9,8 +9,8 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.simulation.distances import straight_lines
 from reliefzoo.envs.core.simulation.knowledge import squared_range
+from reliefzoo.envs.core.simulation.scaling import straight_lines
 
 
 def shared(make: Callable[..., Any]) -> Callable[..., Any]:

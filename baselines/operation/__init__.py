@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Baseline, Rule
+from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.baselines.operation.paced import Paced
 from reliefzoo.baselines.operation.stations import Fixed, Greedy, PrimalDual, StayPut
 from reliefzoo.baselines.operation.teams import assign, nearest

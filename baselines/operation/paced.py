@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.dispatch.paced import best_assignment
 from reliefzoo.baselines.operation.stations import nearest_servers, neglect, ranges_left
 from reliefzoo.envs.core.arrays import Ints

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.dispatch import primal_dual, simple
 from reliefzoo.envs.core.arrays import Floats, Ints, read_only
 from reliefzoo.envs.dispatch import world as dispatch

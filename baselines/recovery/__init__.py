@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.recovery.best import BOUND_SCOPE, best_tree
 from reliefzoo.baselines.recovery.planners import (
     PLANNERS,

@@ -7,13 +7,13 @@ from functools import partial
 
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
 from reliefzoo.baselines.core.solvers.solutions import Solution, checked_bound, judged, reaches
 from reliefzoo.baselines.recovery import schemes
 from reliefzoo.baselines.recovery.graph import build_graph, is_large, station_links
 from reliefzoo.baselines.recovery.replay import Replay
 from reliefzoo.baselines.recovery.sites import PlannedTree, sites_of_instance
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.recovery.links import find_links
 from reliefzoo.envs.recovery.schema import Instance

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.sparse import csgraph, csr_array
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.core.solvers.milp import Program
 from reliefzoo.baselines.core.solvers.solutions import reaches
 from reliefzoo.baselines.recovery.filling import label_groups
 from reliefzoo.baselines.recovery.graph import Graph, link_costs
 from reliefzoo.baselines.recovery.sites import STATION, Sites, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.envs.core.compiled.clock import now
 
 _FLOW_UNITS = 1_000_000  # SciPy's maximum flow takes whole numbers
 _VIOLATION = 1e-3

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.baselines.recovery.schemes import Planner
 from reliefzoo.baselines.recovery.sites import Sites, Tree, sites_of_instance, sites_of_view

@@ -6,7 +6,6 @@ from functools import wraps
 import numpy as np
 from numpy.random import Generator
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
@@ -18,6 +17,7 @@ from reliefzoo.baselines.recovery.graph import (
 from reliefzoo.baselines.recovery.search import improve
 from reliefzoo.baselines.recovery.sites import PlannedTree, Sites, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.recovery.settings import Settings
 
 Planner = Callable[[Sites, Settings, Generator], PlannedTree]

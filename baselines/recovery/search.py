@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.recovery.annealing import anneal
 from reliefzoo.baselines.recovery.graph import Graph, make_graph
 from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Sites, Tree
 from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.compiled.draws import new_rng
 
 WINDOW = 500  # targets

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from reliefzoo.baselines.core.kinds import Baseline, Rule
+from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.baselines.relay.chain import Chain, LocalChain
 from reliefzoo.baselines.relay.incremental import Gica, Gico
 from reliefzoo.baselines.relay.lookahead import Lookahead

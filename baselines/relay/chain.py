@@ -10,7 +10,7 @@ from reliefzoo.baselines.relay.chain_search import FUTURES, Outlook, anneal_rout
 from reliefzoo.baselines.relay.members import ForMembers
 from reliefzoo.baselines.relay.survivors import ForSurvivors
 from reliefzoo.baselines.relay.views import headcounts
-from reliefzoo.envs.core.arrays import Ints, Singles
+from reliefzoo.envs.core.arrays import Float32s, Ints
 from reliefzoo.envs.core.compiled.draws import new_rng
 from reliefzoo.envs.relay.backhaul import make_backhaul
 from reliefzoo.envs.relay.generator import FLAT
@@ -49,7 +49,7 @@ class Chain(ForSurvivors):
         actions: Ints = (shifts[:, None] == view.moves).all(axis=2).argmax(axis=1)
         return actions
 
-    def _demand(self, view: View) -> Singles:
+    def _demand(self, view: View) -> Float32s:
         """Responders by step, square and future. Old and missing reports add a guess."""
         trust, rng = _FADE ** view.ages.ravel(), new_rng(self.rng)
         work = np.where(np.isinf(view.ages), FLAT * ~view.obstacles, view.intensity).ravel()

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Record, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Record
 from reliefzoo.envs.core.compiled.draws import Rng, below, unit
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.compiled.lanes import LANES, lanes_at, lesser, put_lanes, singles
 from reliefzoo.envs.relay.backhaul import count_hops, squared_gap
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice, destination
@@ -19,15 +19,15 @@ _PULL = 0.05  # the same unit: the cost of each hop's length between a cut-off r
 
 
 class Outlook(NamedTuple):
-    demand: Singles  # (steps, squares, FUTURES)
+    demand: Float32s  # (steps, squares, FUTURES)
     backhaul: Record
     capacity: int
     by_rate: bool
 
 
 class _Workspace(NamedTuple):
-    unserved: Singles  # as `demand`, to which it is restored after each use
-    total: Singles  # (FUTURES,)
+    unserved: Float32s  # as `demand`, to which it is restored after each use
+    total: Float32s  # (FUTURES,)
     failed: Flags  # all false
     hops: Indices
     queue: Indices
@@ -58,7 +58,7 @@ def anneal_routes(
     _anneal(routes, routes.copy(), np.zeros((3, rows)), lattice, outlook, space, trials, rng)
 
 
-@lean
+@no_alloc
 def _anneal(
     routes: Indices,
     tried: Indices,
@@ -90,7 +90,7 @@ def _anneal(
         heat *= cooling
 
 
-@lean
+@no_alloc
 def _reroute(route: Indices, step: int, lattice: Lattice, rng: Rng) -> tuple[int, int]:
     """Shift one relay's point at `step`, and perhaps some later ones. Returns the steps to redo."""
     action, before = 1 + below(rng, len(lattice.moves) - 1), route[step]
@@ -118,7 +118,7 @@ def _reroute(route: Indices, step: int, lattice: Lattice, rng: Rng) -> tuple[int
     return first, end
 
 
-@lean
+@no_alloc
 def _towards(lattice: Lattice, origin: int, target: int) -> int:
     """The point within one move of `origin` that is nearest to `target`."""
     points, longest = lattice.points, lattice.moves[len(lattice.moves) - 1]
@@ -133,7 +133,7 @@ def _towards(lattice: Lattice, origin: int, target: int) -> int:
     return nearest
 
 
-@lean
+@no_alloc
 def _value(
     places: Indices, step: int, lattice: Lattice, outlook: Outlook, space: _Workspace
 ) -> float:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.relay.exact import Best, simple_bound, useful_points
 from reliefzoo.envs.core.arrays import Ints, Record, record
 from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.compiled.kernels import inner, kernel
 from reliefzoo.envs.relay.assignment import Assignment, gain_at
 from reliefzoo.envs.relay.lattice import Indices, Lattice

@@ -19,7 +19,7 @@ from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.draws import new_rng
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.relay.assignment import (
     Assignment,
     add_relay,
@@ -145,7 +145,7 @@ def _zeros(*shape: int, dtype: Any) -> Any:
     return np.zeros(shape, dtype)
 
 
-@lean
+@no_alloc
 def _weight(assignment: Assignment, step: int, futures: int) -> float:
     return DISCOUNT**step / futures / (MBPS if assignment.tally[0].by_rate else 1)
 
@@ -191,7 +191,7 @@ def _replan(
     return total + own, own
 
 
-@lean
+@no_alloc
 def _list_nearby(space: _Workspace, lattice: Lattice, origin: int, counts: Ints) -> None:
     """List the points that a relay can reach, and count those that it can at each step."""
     space.nearby[0], space.is_nearby[origin], done, found = origin, True, 0, 1
@@ -208,7 +208,7 @@ def _list_nearby(space: _Workspace, lattice: Lattice, origin: int, counts: Ints)
         space.is_nearby[space.nearby[index]] = False
 
 
-@lean
+@no_alloc
 def _follow_routes(
     space: _Workspace, lattice: Lattice, outlook: _Outlook, routes: Ints, step: int
 ) -> None:
@@ -254,7 +254,7 @@ def _sum_by_relay(
     return total
 
 
-@lean
+@no_alloc
 def _best_move(lattice: Lattice, values: Floats, origin: int) -> tuple[int, int]:
     """The action that leads to the highest value, and its point."""
     best, end = 0, origin

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import GroupRule, Rule
+from reliefzoo.baselines.core.rules import GroupRule, Rule
 from reliefzoo.baselines.relay.views import of_relays
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.relay.settings import Settings

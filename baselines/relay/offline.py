@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
-from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
 from reliefzoo.baselines.core.solvers.solutions import Solution, checked_bound
 from reliefzoo.baselines.relay.exact import Best
@@ -19,6 +18,7 @@ from reliefzoo.baselines.relay.incremental import Gica, Gico
 from reliefzoo.baselines.relay.program import place_optimally
 from reliefzoo.baselines.relay.reachable import Reachable
 from reliefzoo.baselines.relay.views import headcounts
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.relay.lattice import MBPS, Indices, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.envs.relay.scoring import Scorer

@@ -9,11 +9,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.core.solvers.milp import Program
 from reliefzoo.baselines.core.solvers.solutions import checked_bound, reaches
 from reliefzoo.baselines.relay.exact import Best, simple_bound, useful_points
 from reliefzoo.baselines.relay.incremental import place_greedily
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.relay.lattice import Indices
 from reliefzoo.envs.relay.scoring import Scorer
 

@@ -4,7 +4,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.relay.views import of_relays
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.relay.settings import Settings

@@ -4,12 +4,12 @@ This mirrors `add_relay`. Each freed responder passes along the most gainful cha
 it, and either has a spare channel, or lets go of another responder, whom a third may take.
 """
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.assignment import Assignment
 from reliefzoo.envs.relay.lattice import NONE
 
 
-@lean
+@no_alloc
 def withdraw(assignment: Assignment, relay: int) -> None:
     """Its number and its edges stay used up until the next `clear`."""
     tally, (_, squares, edges, relays) = assignment.tally[0], assignment
@@ -36,7 +36,7 @@ def withdraw(assignment: Assignment, relay: int) -> None:
         squares[square].unserved += freed
 
 
-@lean
+@no_alloc
 def _spare_channels(assignment: Assignment, relay: int) -> int:
     spare: int = assignment.tally[0].capacity
     for index in range(assignment.relays[relay].first_edge, assignment.relays[relay].end_edge):
@@ -44,7 +44,7 @@ def _spare_channels(assignment: Assignment, relay: int) -> int:
     return spare
 
 
-@lean
+@no_alloc
 def _best_chain(assignment: Assignment, square: int) -> tuple[int, int, int]:
     """By Bellman-Ford: the gain per responder, the last relay, and the edge that it drops, if any.
 
@@ -68,7 +68,7 @@ def _best_chain(assignment: Assignment, square: int) -> tuple[int, int, int]:
     return best, best_relay, best_drops
 
 
-@lean
+@no_alloc
 def _offer(
     assignment: Assignment, square: int, gain: int, dropped: int, head: int, tail: int
 ) -> tuple[int, int]:
@@ -91,7 +91,7 @@ def _offer(
     return head, tail
 
 
-@lean
+@no_alloc
 def _pass_along(assignment: Assignment, last: int, drops: int, most: int) -> int:
     """Move as many responders along a chain as it allows, and return how many."""
     _, squares, edges, relays = assignment

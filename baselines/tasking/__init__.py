@@ -1,6 +1,6 @@
 """Tasking baselines."""
 
-from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.tasking.meek import Meek
 from reliefzoo.baselines.tasking.offline import solve
 from reliefzoo.baselines.tasking.simple import Greedy, Random, SealedThreshold, Threshold

@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.tasking.future_costs import expected_costs
 from reliefzoo.baselines.tasking.simple import sole_bid
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints

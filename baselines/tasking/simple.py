@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.tasking.settings import PRESETS, Settings
 from reliefzoo.envs.tasking.world import View

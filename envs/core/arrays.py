@@ -1,12 +1,13 @@
 """Names for the array types that kernels pass around."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Singles = NDArray[np.float32]
+Float32s = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Mask = NDArray[np.int8]
@@ -36,3 +37,21 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     view = array.view()
     view.setflags(write=False)
     return view
+
+
+def mapped(function: Callable[..., Any], *trees: Any) -> Any:
+    if isinstance(trees[0], Mapping):
+        return {name: mapped(function, *(tree[name] for tree in trees)) for name in trees[0]}
+    return function(*trees)
+
+
+def leaves(tree: Any) -> list[Any]:
+    if isinstance(tree, Mapping):
+        return [leaf for branch in tree.values() for leaf in leaves(branch)]
+    return [tree]
+
+
+def same(one: Any, other: Any) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return one.keys() == other.keys() and all(same(one[name], other[name]) for name in one)
+    return one is other or np.array_equal(one, other)

@@ -1,13 +1,13 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.faults import is_out
+from reliefzoo.envs.core.compiled.kernels import no_alloc
+from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.dispatch.world import WAITED, World
 
 
-@lean
+@no_alloc
 def begin(world: World) -> None:
     now = world.now
     now.slot = now.tasks_served = 0
@@ -22,7 +22,7 @@ def begin(world: World) -> None:
     _open_slot(world)
 
 
-@lean
+@no_alloc
 def _measure_map(world: World) -> None:
     count, total, longest = len(world.places), 0.0, 0.0
     for origin in range(count):
@@ -33,12 +33,12 @@ def _measure_map(world: World) -> None:
     world.now.longest_distance = longest
 
 
-@lean
+@no_alloc
 def is_legal(world: World, agent: int, action: int) -> bool:
     return bool(world.affordable[agent, action - 1])
 
 
-@lean
+@no_alloc
 def _mark_affordable(world: World, agent: int) -> None:
     reach = range_left(world.budgets[agent], world.travelled[agent])
     affordable, trips = world.affordable[agent], world.distances[world.positions[agent]]
@@ -46,7 +46,7 @@ def _mark_affordable(world: World, agent: int) -> None:
         affordable[community] = trips[community] <= reach
 
 
-@lean
+@no_alloc
 def act(world: World, agent: int, action: int, gains: Floats) -> None:
     now = world.now
     now.moved += 1
@@ -66,8 +66,8 @@ def act(world: World, agent: int, action: int, gains: Floats) -> None:
         _mark_affordable(world, agent)
 
 
-@lean
-def settle(world: World, gains: Floats) -> bool:
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
     world.now.slot += 1
     over: bool = world.now.slot >= world.now.slots
     if not over:
@@ -75,7 +75,7 @@ def settle(world: World, gains: Floats) -> bool:
     return over
 
 
-@lean
+@no_alloc
 def _open_slot(world: World) -> None:
     now, weights = world.now, world.weights
     arrivals, heaviest = world.arrivals[now.slot], now.heaviest

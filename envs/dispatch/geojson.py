@@ -3,9 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator
 
+from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
 from reliefzoo.envs.dispatch.neglect import never_served
 from reliefzoo.envs.dispatch.schema import Instance, Plan
-from reliefzoo.envs.importing.features import Feature, Style, line, point
 
 _COMMUNITY, _NEVER_SERVED = Style("Communities", None, 6), Style("Never served", 6, 8)
 _BROKEN = Style("Broken down here", 6, 14, hollow=True)

@@ -8,7 +8,7 @@ from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import PathLike
 from reliefzoo.envs.core.schema import validate
-from reliefzoo.envs.core.simulation.distances import straight_lines
+from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.dispatch.schema import MAX_COMMUNITIES, Instance, budgets_for
 from reliefzoo.envs.importing.job import Job, as_path
 from reliefzoo.envs.importing.numbers import read_people

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Singles, read_only
+from reliefzoo.envs.core.arrays import Float32s, Floats, Ints, read_only
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulation.distances import straight_lines
-from reliefzoo.envs.core.simulation.drivers import Rules
-from reliefzoo.envs.core.simulation.faults import allocate_faults
+from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
+from reliefzoo.envs.core.simulation.knowledge import allocate_faults
 from reliefzoo.envs.core.simulation.radio import RadioSimulator
+from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.core.simulation.simulator import Span
-from reliefzoo.envs.dispatch.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.dispatch.dynamics import act, begin, end_round, is_legal
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features
 from reliefzoo.envs.dispatch.observations.local import Local, Sensed
@@ -44,7 +44,7 @@ def as_stops(visits: Ints) -> list[list[int | None]]:
 
 
 class Simulator(RadioSimulator[World]):
-    rules = Rules(generate, begin, is_legal, act, settle)
+    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType(
         {"features": Features, "raw": Raw, "local": Local, "sensed": Sensed}
     )
@@ -220,7 +220,7 @@ class Simulator(RadioSimulator[World]):
     def _top_weight(self, world: World) -> float | None:
         return float(world.now["top_weight"]) if world.now["has_top"] else None
 
-    def states(self, span: Span | None = None) -> Singles:
+    def states(self, span: Span | None = None) -> Float32s:
         low, high = span or self._whole
         states = np.empty((high - low, state_length(self._sizes[2], len(self.agents))), np.float32)
         write_states(self.batch, low, states)

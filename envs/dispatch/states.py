@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.arrays import Float32s
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
-from reliefzoo.envs.core.simulation.distances import scale_places
-from reliefzoo.envs.core.simulation.faults import is_out
+from reliefzoo.envs.core.simulation.knowledge import is_out
+from reliefzoo.envs.core.simulation.scaling import scale_places
 
 
 def state_length(communities: int, agents: int) -> int:
@@ -14,7 +14,7 @@ def state_length(communities: int, agents: int) -> int:
 
 
 @kernel
-def write_states(batch: Any, low: int, states: Singles) -> None:
+def write_states(batch: Any, low: int, states: Float32s) -> None:
     """Time used; each community's place and weight; each agent's place and budget used.
 
     An agent that has broken down has used all its budget.

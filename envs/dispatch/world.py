@@ -4,7 +4,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, read_only, record
+from reliefzoo.envs.core.arrays import (
+    Flags,
+    Float32s,
+    Floats,
+    Ints,
+    Mask,
+    Record,
+    read_only,
+    record,
+)
 from reliefzoo.envs.core.compiled.draws import Rng
 
 WAITED = -1
@@ -91,7 +100,7 @@ class View(NamedTuple):
     """Per agent, whether it is known to have broken down."""
     agent: int | None = None
     """For a rule that speaks: the agent that this copy plays."""
-    inbox: Singles | None = None
+    inbox: Float32s | None = None
     """And in its `decide`, what each agent said: (agents, bandwidth)."""
     heard: Flags | None = None
 

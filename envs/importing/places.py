@@ -7,11 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from reliefzoo.envs.core.arrays import Flags, Floats
+from reliefzoo.envs.core.crs import is_projected, to_degrees
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing.grid import Cell, as_text
 from reliefzoo.envs.importing.headers import Rank
 from reliefzoo.envs.importing.numbers import readings
-from reliefzoo.envs.importing.plane import Plane, is_projected, to_degrees
+from reliefzoo.envs.importing.plane import Plane
 from reliefzoo.envs.importing.strays import find_strays
 from reliefzoo.envs.importing.table import Table
 from reliefzoo.envs.importing.text import fold, quote

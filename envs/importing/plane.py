@@ -1,40 +1,14 @@
 """Between longitude and latitude, and a plane on which straight lines are distances."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from pyproj import CRS, Transformer
-from pyproj.exceptions import ProjError
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.importing.text import quote
+from reliefzoo.envs.core.crs import transformer
 
 METRES_PER = {"m": 1.0, "km": 1000.0}
 EARTH_RADIUS = 6_371_008.8
-
-
-@lru_cache(maxsize=16)
-def _transformer(crs: str) -> Transformer:
-    try:
-        return Transformer.from_crs(CRS(crs), "EPSG:4326", always_xy=True)
-    except (ProjError, ValueError):
-        raise InputError(
-            f"The crs {quote(crs)} is no coordinate system that PROJ knows. "
-            "Give a code such as EPSG:6677, or a PROJ definition."
-        ) from None
-
-
-def is_projected(crs: str) -> bool:
-    system = _transformer(crs).source_crs
-    return system is not None and not system.is_geographic
-
-
-def to_degrees(points: Floats, crs: str) -> Floats:
-    """Rows of (east, north) in `crs` as rows of (longitude, latitude)."""
-    x, y = points.T.tolist()
-    return np.array(_transformer(crs).transform(x, y), dtype=np.float64).T
 
 
 def extent(places: Floats) -> str:
@@ -66,7 +40,7 @@ class Plane(NamedTuple):
     def project(self, places: Floats) -> Floats:
         """Rows of (longitude, latitude) as rows of (x, y), to the millimetre."""
         lon, lat = places.T.tolist()
-        points = np.array(_transformer(self.crs).transform(lon, lat, direction="INVERSE")).T
+        points = np.array(transformer(self.crs).transform(lon, lat, direction="INVERSE")).T
         rounded: Floats = points.round(3 + round(np.log10(self.metres_per_unit))) + 0.0
         return rounded
 

@@ -17,9 +17,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from reliefzoo.envs.core.arrays import Flags, Floats
+from reliefzoo.envs.core.crs import to_degrees
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.importing import limits, markup
-from reliefzoo.envs.importing.plane import Plane, to_degrees
+from reliefzoo.envs.importing.plane import Plane
 from reliefzoo.envs.importing.text import quote, tidy
 
 MAX_ACCESS = 5_000.0  # metres from a place to its junction

@@ -1,7 +1,7 @@
 """The rules. The numbers are the steps of a slot in the docs."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.knowledge import measure_map, note_visit, take_stock
 from reliefzoo.envs.operation.messages import (
@@ -28,7 +28,7 @@ from reliefzoo.envs.operation.world import (
 )
 
 
-@lean
+@no_alloc
 def begin(world: World) -> None:
     now, count = world.now, len(world.sites)
     now.slot = now.appeared = now.tracked_count = now.buffered = 0
@@ -58,7 +58,7 @@ def begin(world: World) -> None:
     _open_slot(world)
 
 
-@lean
+@no_alloc
 def is_legal(world: World, agent: int, action: int) -> bool:
     if agent >= len(world.stations):
         roads: int = world.hops[world.teams[agent - len(world.stations)].position, action - 1]
@@ -68,7 +68,7 @@ def is_legal(world: World, agent: int, action: int) -> bool:
     return trip <= range_left(station.budget, station.travelled)
 
 
-@lean
+@no_alloc
 def act(world: World, agent: int, action: int, gains: Floats) -> None:
     """Step 1. Teams only choose here: they all drive at once, on what was known at the start."""
     is_station = agent < len(world.stations)
@@ -82,8 +82,8 @@ def act(world: World, agent: int, action: int, gains: Floats) -> None:
         mover.heading = world.next_stops[mover.position, target]
 
 
-@lean
-def settle(world: World, gains: Floats) -> bool:
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
     now = world.now
     _arrive(world)
     treat(world, gains)
@@ -103,7 +103,7 @@ def settle(world: World, gains: Floats) -> bool:
     return over
 
 
-@lean
+@no_alloc
 def _arrive(world: World) -> None:
     """Step 2, for the teams that drive. Of several agents in one place, the first does the work."""
     for station in range(len(world.stations) - 1, -1, -1):
@@ -120,7 +120,7 @@ def _arrive(world: World) -> None:
         team.heading = team.position
 
 
-@lean
+@no_alloc
 def _open_slot(world: World) -> None:
     for community in range(len(world.sites)):
         world.sites[community].station = world.sites[community].team = NOBODY

@@ -1,7 +1,7 @@
 """Estimates from pickups, for the features and the view. Nothing here reads a phone."""
 
 from reliefzoo.envs.core.arrays import Floats, Record
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.operation.world import IMMOBILE, WALKING
 
 RATE, WAITING = range(2)  # SOS weight per slot, and on phones that could still be saved
@@ -13,7 +13,7 @@ _PRIOR_RATE, _PRIOR_EXPOSURE = 10.0, 0.5
 _PRIOR_PICKUPS = 1.0
 
 
-@lean
+@no_alloc
 def estimate(now: Record, sites: Record, kinds: Record, intensity: Floats, into: Floats) -> None:
     """Each community's rate of SOS: a gamma prior from its population, updated by its pickups."""
     pickups, exposure = _PRIOR_RATE * _PRIOR_EXPOSURE, _PRIOR_EXPOSURE

@@ -7,7 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.draws import Rng, exponential, normal, permutation, unit
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.operation.roads import join_regions
 from reliefzoo.envs.operation.world import (
     DAMAGED,
@@ -50,7 +50,7 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     _write_messages(world, _running_rates(sites, recipe, rng), rng)
 
 
-@lean
+@no_alloc
 def _scatter(places: Floats, distances: Floats, recipe: Recipe, rng: Rng) -> None:
     placed = misses = 0
     while placed < len(places):
@@ -95,7 +95,7 @@ def _medians(distances: Floats, sites: Record, wanted: int) -> Ints:
     return servers
 
 
-@lean
+@no_alloc
 def _sum_nearer(distances: Floats, nearest: Floats, first: int, totals: Floats) -> None:
     """For each site from `first` on, all distances to a server, were one more to stand there.
 
@@ -140,7 +140,7 @@ def _build_roads(world: World, damaged_share: float, rng: Rng) -> None:
         roads[one, other] = roads[other, one] = state
 
 
-@lean
+@no_alloc
 def _find_blocker(distances: Floats, one: int, other: int, blocked: Flags) -> bool:
     """Whether a third community rules out this road. It then rules out many more from `one`."""
     lengths, diameter = distances[one], distances[one, other] ** 2
@@ -175,7 +175,7 @@ def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
     return rates
 
 
-@lean
+@no_alloc
 def _write_messages(world: World, rates: Floats, rng: Rng) -> None:
     """One Poisson process over the summed intensity, with a kind and a place for each event."""
     intensity, total = world.intensity, rates[-1, -1]

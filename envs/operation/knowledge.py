@@ -1,6 +1,6 @@
 """Sums up what the centre knows. Nothing here reads a phone."""
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DONE,
@@ -12,7 +12,7 @@ from reliefzoo.envs.operation.world import (
 )
 
 
-@lean
+@no_alloc
 def measure_map(world: World) -> None:
     sites, count, people, total = world.sites, len(world.sites), 0.0, 0.0
     for one in range(count):
@@ -24,7 +24,7 @@ def measure_map(world: World) -> None:
         sites[one].share = sites[one].population / people if people > 0 else 1 / count
 
 
-@lean
+@no_alloc
 def note_visit(world: World, community: int) -> None:
     """A pickup holds what has appeared since the last one, less what has expired."""
     site, slot = world.sites[community], world.now.slot
@@ -34,7 +34,7 @@ def note_visit(world: World, community: int) -> None:
     site.last_visit = slot
 
 
-@lean
+@no_alloc
 def take_stock(world: World) -> None:
     """Stop tracking what is finished, and total the rest per community and per station."""
     now, sites, stations = world.now, world.sites, world.stations

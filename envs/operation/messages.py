@@ -7,7 +7,7 @@ only when their holder is reached. An expired message stays in its chain, and is
 import math
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.operation.roads import learn_road, route_is_safe
 from reliefzoo.envs.operation.world import (
     CARRIED,
@@ -30,7 +30,7 @@ from reliefzoo.envs.operation.world import (
 )
 
 
-@lean
+@no_alloc
 def _complete(now: Record, message: Record, kinds: Record, agent: int, gains: Floats) -> None:
     """Pay the message's reward to `agent`. What the servers do alone is shared by all."""
     message.place, message.closed = DONE, now.slot
@@ -44,7 +44,7 @@ def _complete(now: Record, message: Record, kinds: Record, agent: int, gains: Fl
             gains[anyone] += kind.reward / len(gains)
 
 
-@lean
+@no_alloc
 def _track(now: Record, tracked: Ints, index: int) -> None:
     """Add to the messages that the centre follows, which stay in order of age."""
     entry = now.tracked_count
@@ -55,7 +55,7 @@ def _track(now: Record, tracked: Ints, index: int) -> None:
     now.tracked_count += 1
 
 
-@lean
+@no_alloc
 def treat(world: World, gains: Floats) -> None:
     """Step 2, for the teams that stay."""
     for case in range(world.now.case_count):
@@ -65,7 +65,7 @@ def treat(world: World, gains: Floats) -> None:
             _complete(world.now, message, world.kinds, len(world.stations) + team, gains)
 
 
-@lean
+@no_alloc
 def appear(world: World) -> None:
     """Step 3."""
     now = world.now
@@ -87,7 +87,7 @@ def appear(world: World) -> None:
             now.buffered += 1
 
 
-@lean
+@no_alloc
 def connect(world: World, gains: Floats) -> None:
     """Steps 4 and 5, for what waits in the communities."""
     now = world.now
@@ -113,7 +113,7 @@ def connect(world: World, gains: Floats) -> None:
                 _collect(world, index, site)
 
 
-@lean
+@no_alloc
 def _collect(world: World, index: int, site: Record) -> None:
     message, station = world.messages[index], world.stations[site.station]
     message.place, message.station, message.collected = CARRIED, site.station, world.now.slot
@@ -125,14 +125,14 @@ def _collect(world: World, index: int, site: Record) -> None:
         _track(world.now, world.tracked, index)
 
 
-@lean
+@no_alloc
 def _upload(now: Record, message: Record, index: int, calendar: Record) -> None:
     message.place, message.uploaded = UPLOADED, now.slot
     day = calendar[min(now.slot + now.replication_delay, now.slots)]
     message.next, day.replicated = day.replicated, index
 
 
-@lean
+@no_alloc
 def unload(world: World) -> None:
     """Step 5, for the stations at servers."""
     for number in range(len(world.stations)):
@@ -144,7 +144,7 @@ def unload(world: World) -> None:
                 _upload(world.now, message, index, world.calendar)
 
 
-@lean
+@no_alloc
 def replicate(world: World) -> None:
     """The end of step 5, and step 6."""
     now, day = world.now, world.calendar[world.now.slot]
@@ -167,7 +167,7 @@ def replicate(world: World) -> None:
             _track(now, world.tracked, index)
 
 
-@lean
+@no_alloc
 def match(world: World, gains: Floats) -> None:
     """Step 7. The station that brought the demand gains."""
     sites = world.sites
@@ -186,7 +186,7 @@ def match(world: World, gains: Floats) -> None:
         _complete(world.now, demand, world.kinds, demand.station, gains)
 
 
-@lean
+@no_alloc
 def _take_oldest_supply(site: Record, messages: Record, slot: int) -> None:
     oldest = index = site.supplies
     before_oldest = END
@@ -201,7 +201,7 @@ def _take_oldest_supply(site: Record, messages: Record, slot: int) -> None:
     messages[oldest].place, messages[oldest].closed = DONE, slot
 
 
-@lean
+@no_alloc
 def expire(world: World) -> None:
     """Count what waits on phones, then drop what has had its last slot."""
     now, day = world.now, world.calendar[world.now.slot]

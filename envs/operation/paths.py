@@ -8,14 +8,14 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.operation.world import DAMAGED, FOREVER, NO_ROAD, World
 
 # A road costs more than any path's metres. All sums are whole numbers, so that ties are exact.
 _ROAD = 2.0**40
 
 
-@lean
+@no_alloc
 def plan_paths(world: World) -> None:
     """Before any damage is known. Works on whole rows of goals, which the CPU does four at once."""
     sites, count = world.sites, len(world.sites)
@@ -36,7 +36,7 @@ def plan_paths(world: World) -> None:
     world.now.paths_outdated = False
 
 
-@lean
+@no_alloc
 def _sweep(world: World, number: int) -> bool:
     """Pass on what the queued communities have gained. False if none was queued.
 
@@ -56,12 +56,12 @@ def _sweep(world: World, number: int) -> bool:
     return was_queued
 
 
-@lean
+@no_alloc
 def _road_cost(distances: Floats, here: int, stop: int) -> float:
     return _ROAD + float(np.floor(1000.0 * distances[here, stop] + 0.5))
 
 
-@lean
+@no_alloc
 def _offer_paths(world: World, stop: int) -> None:
     """Let the neighbours of `stop` go by way of it, and queue those who gain."""
     onward = world.path_costs[stop]
@@ -75,7 +75,7 @@ def _offer_paths(world: World, stop: int) -> None:
         world.sites[here].is_queued |= gains > 0
 
 
-@lean
+@no_alloc
 def _choose_stops(world: World, here: int) -> None:
     costs, hops, next_stops = world.path_costs[here], world.hops[here], world.next_stops[here]
     for goal in range(len(costs)):
@@ -104,7 +104,7 @@ def avoid_damage(world: World) -> None:
     world.now.paths_outdated = False
 
 
-@lean
+@no_alloc
 def _unlist(world: World, here: int, gone: int) -> None:
     site, neighbours, kept = world.sites[here], world.neighbours[here], 0
     for entry in range(site.degree):
@@ -113,7 +113,7 @@ def _unlist(world: World, here: int, gone: int) -> None:
     site.degree = kept
 
 
-@lean
+@no_alloc
 def _forget_ways(world: World, start: int, goal: int) -> int:
     """Queue the communities whose path to `goal` runs through `start`, and return how many."""
     world.queue[0], done, queued = start, 0, 1
@@ -129,7 +129,7 @@ def _forget_ways(world: World, start: int, goal: int) -> int:
     return queued
 
 
-@lean
+@no_alloc
 def _find_ways(world: World, goal: int, queued: int) -> None:
     """Each queued community takes its best next stop, and queues those whom that may help.
 

@@ -3,11 +3,11 @@
 import math
 
 from reliefzoo.envs.core.arrays import Record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.operation.world import DAMAGED, INTACT, UNSEEN, World
 
 
-@lean
+@no_alloc
 def join_regions(sites: Record, one: int, other: int) -> bool:
     """Merge the regions of two communities. False if they were one already."""
     kept, merged = sites[one].region, sites[other].region
@@ -20,7 +20,7 @@ def join_regions(sites: Record, one: int, other: int) -> bool:
     return True
 
 
-@lean
+@no_alloc
 def learn_road(world: World, one: int, other: int) -> None:
     if world.known_roads[one, other] != UNSEEN:
         return
@@ -32,7 +32,7 @@ def learn_road(world: World, one: int, other: int) -> None:
         join_regions(world.sites, one, other)
 
 
-@lean
+@no_alloc
 def route_is_safe(world: World, here: int) -> bool:
     """Whether the centre's path to the nearest shelter is truly intact."""
     shelter, least = here, math.inf

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles, read_only
+from reliefzoo.envs.core.arrays import Float32s, read_only
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
-from reliefzoo.envs.core.simulation.distances import straight_lines
-from reliefzoo.envs.core.simulation.drivers import Rules
+from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
+from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.dispatch.schema import budgets_for
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
 from reliefzoo.envs.operation import world as codes
-from reliefzoo.envs.operation.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.operation.dynamics import act, begin, end_round, is_legal
 from reliefzoo.envs.operation.estimates import WAITING, estimate_once
 from reliefzoo.envs.operation.generator import Recipe, generate
 from reliefzoo.envs.operation.observations.features import Features
@@ -37,7 +37,7 @@ class _Sizes(NamedTuple):
 
 
 class Simulator(simulator.Simulator[World]):
-    rules = Rules(generate, begin, is_legal, act, settle)
+    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw})
     why_not_local = "its own rules say what the centre knows, and when, and all agents know that."
     fixed_in_view = ("places", "distances")
@@ -220,9 +220,9 @@ class Simulator(simulator.Simulator[World]):
             team_positions=read_only(world.teams["position"]),
         )
 
-    def states(self, span: simulator.Span | None = None) -> Singles:
+    def states(self, span: simulator.Span | None = None) -> Float32s:
         span = span or self._whole
-        return states_of(self.batch, self.feature_notes(span), *span)
+        return states_of(self.batch, self.feature_buffers(span), *span)
 
 
 def _ratio(part: float, whole: float) -> float | None:

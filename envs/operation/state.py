@@ -2,25 +2,24 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.compiled.batch import world_of
-from reliefzoo.envs.core.compiled.copying import copy_run
+from reliefzoo.envs.core.arrays import Float32s
+from reliefzoo.envs.core.compiled.batch import copy_run, world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
-from reliefzoo.envs.core.simulation.distances import scale_places
-from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Notes
+from reliefzoo.envs.core.simulation.scaling import scale_places
+from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Buffers
 from reliefzoo.envs.operation.world import DAMAGED, World
 
 _OF_COMMUNITY = DISTANCE - SERVER
 
 
 @kernel
-def states_of(batch: World, notebook: Notes, low: int, high: int) -> Singles:
+def states_of(batch: World, all_buffers: Buffers, low: int, high: int) -> Float32s:
     count, stations, teams = batch.sites.shape[1], batch.stations.shape[1], batch.teams.shape[1]
     size = 1 + count * (2 + _OF_COMMUNITY) + count * (count - 1) // 2 + 4 * stations + 2 * teams
     states, spots = np.empty((high - low, size), np.float32), np.empty((count, 2), np.float32)
     for env in range(low, high):
         world, state = world_of(batch, env), states[env - low]
-        shared_rows = world_of(notebook, env).shared_rows
+        shared_rows = world_of(all_buffers, env).shared_rows
         state[0] = world.now.slot / world.now.slots
         scale_places(world.places, spots)
         copy_run(state, 1, spots, 0, 2 * count)

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.recovery.geometry import TOLERANCE
 
 END = -1
@@ -25,20 +25,20 @@ def grid_side(places: int) -> int:
     return max(4, 1 << math.ceil(math.log2(max(places, 1)) / 2))
 
 
-@lean
+@no_alloc
 def cell_of(cells: Cells, coordinate: float) -> int:
     """A row or a column, before wrapping."""
     return math.floor(coordinate * (1.0 / cells.width))
 
 
-@lean
+@no_alloc
 def span(cells: Cells, coordinate: float, radius: float) -> range:
     """The rows or columns within `radius`, which must not exceed a cell's width."""
     margin = radius + 2 * TOLERANCE
     return range(cell_of(cells, coordinate - margin), cell_of(cells, coordinate + margin) + 1)
 
 
-@lean
+@no_alloc
 def wrap(cells: Cells, line: int) -> int:
     return line & (len(cells.first) - 1)
 
@@ -53,7 +53,7 @@ def fill(cells: Cells, x: Floats, y: Floats) -> None:
         cells.first[row, column] = place
 
 
-@lean
+@no_alloc
 def within(
     cells: Cells, x: Floats, y: Floats, at_x: float, at_y: float, radius: float, found: Ints
 ) -> int:

@@ -3,7 +3,7 @@
 import math
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.recovery.cells import fill, within
 from reliefzoo.envs.recovery.geometry import TOLERANCE, length, relays_needed, way_to_relay
 from reliefzoo.envs.recovery.steiner import add_steiner_locations
@@ -25,7 +25,7 @@ def begin(world: World) -> None:
         now.cut_off += people
 
 
-@lean
+@no_alloc
 def _form_groups(world: World) -> None:
     """Shelters forward, so those in range of each other are connected together."""
     cells, x, y, group = shelter_cells(world), world.x, world.y, world.group
@@ -48,7 +48,7 @@ def _form_groups(world: World) -> None:
                     queued += 1
 
 
-@lean
+@no_alloc
 def _anchor_at_stations(world: World) -> None:
     now, x, y, anchor, shelters = world.now, world.x, world.y, world.anchor, len(world.people)
     squared, targets = world.cost, now.targets
@@ -69,12 +69,12 @@ def _anchor_at_stations(world: World) -> None:
         world.cost[target] = chain + (target >= shelters)
 
 
-@lean
+@no_alloc
 def is_legal(world: World, crew: int, action: int) -> bool:
     return is_affordable(world.cost[action - 1], world.now.budget_left)
 
 
-@lean
+@no_alloc
 def act(world: World, crew: int, action: int, gains: Floats) -> None:
     if action == 0:
         return
@@ -90,7 +90,7 @@ def act(world: World, crew: int, action: int, gains: Floats) -> None:
     _offer_anchor(world, target)
 
 
-@lean
+@no_alloc
 def _lay_chain(world: World, target: int) -> float:
     """Connect whoever is in range of any relay, be they the target or not. Returns their number."""
     cells, relay_range, relays = shelter_cells(world), world.now.relay_range, world.cost[target]
@@ -106,7 +106,7 @@ def _lay_chain(world: World, target: int) -> float:
     return people
 
 
-@lean
+@no_alloc
 def _offer_anchor(world: World, new: int) -> None:
     """Ties go to a station, then to the lowest index. What is built keeps its anchor."""
     x, y, cost, anchor = world.x, world.y, world.cost, world.anchor
@@ -119,8 +119,8 @@ def _offer_anchor(world: World, new: int) -> None:
         cost[target] = offer if is_better else cost[target]
 
 
-@lean
-def settle(world: World, gains: Floats) -> bool:
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
     now, buildable = world.now, 0
     for target in range(now.targets):
         buildable += is_affordable(world.cost[target], now.budget_left)

@@ -7,7 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.compiled.draws import Rng, below, normal, uniform, unit
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.recovery.geometry import in_range
 from reliefzoo.envs.recovery.world import World
 
@@ -88,7 +88,7 @@ def _draw_place(clusters: Floats, rng: Rng) -> tuple[float, float]:
             return east, north
 
 
-@lean
+@no_alloc
 def _availability(recipe: Recipe, x: float, y: float) -> float:
     east, north = (x - recipe.west) / recipe.width, (y - recipe.south) / recipe.height
     rows, columns = recipe.chances.shape
@@ -99,7 +99,7 @@ def _availability(recipe: Recipe, x: float, y: float) -> float:
     return chance
 
 
-@lean
+@no_alloc
 def _is_covered(world: World, x: float, y: float) -> bool:
     covering, reach = 0, world.now.station_range
     for station in range(world.now.stations):

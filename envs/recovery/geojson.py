@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from reliefzoo.envs.importing.features import Feature, Style, line, point
+from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
 from reliefzoo.envs.recovery.links import NO_PATH, find_links
 from reliefzoo.envs.recovery.schema import Instance, Plan
 

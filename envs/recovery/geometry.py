@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 
 TOLERANCE = 1e-6  # metres
 Numbers = Any  # one number in a kernel, or an array in Python
 
 
-@lean
+@no_alloc
 def in_range(dx: float, dy: float, reach: float) -> bool:
     return dx * dx + dy * dy <= (reach + TOLERANCE) * (reach + TOLERANCE)
 
 
-@lean
+@no_alloc
 def length(dx: float, dy: float) -> float:
     return math.sqrt(dx * dx + dy * dy)
 
 
-@lean
+@no_alloc
 def relays_needed(distance: Numbers, reach: Numbers, relay_range: float) -> Numbers:
     """The relays in a chain from an anchor with this `reach`.
 
@@ -32,7 +32,7 @@ def relays_needed(distance: Numbers, reach: Numbers, relay_range: float) -> Numb
     return np.maximum(np.ceil((distance - (reach + TOLERANCE / 2)) * (1.0 / relay_range)), 0.0)
 
 
-@lean
+@no_alloc
 def way_to_relay(index: Numbers, count: Numbers, reach: Numbers, relay_range: float) -> Numbers:
     """The fraction of the way at which a relay stands: every link gets the same share of slack."""
     return (reach + index * relay_range) / (reach + count * relay_range)

@@ -5,13 +5,13 @@ from types import MappingProxyType
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Singles, read_only
+from reliefzoo.envs.core.arrays import Float32s, Floats, read_only
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
-from reliefzoo.envs.core.simulation.drivers import Rules
+from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.recovery.cells import grid_side
-from reliefzoo.envs.recovery.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.recovery.dynamics import act, begin, end_round, is_legal
 from reliefzoo.envs.recovery.generator import Recipe, generate
 from reliefzoo.envs.recovery.geometry import lay_chains
 from reliefzoo.envs.recovery.links import as_places, in_service, trace_links
@@ -24,7 +24,7 @@ from reliefzoo.envs.recovery.world import BUILT, SCALARS, View, World
 
 
 class Simulator(simulator.Simulator[World]):
-    rules = Rules(generate, begin, is_legal, act, settle)
+    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw})
     why_not_local = "its crews build one plan from a map that all have, and stand nowhere on it."
 
@@ -151,7 +151,7 @@ class Simulator(simulator.Simulator[World]):
             site_outages=bool(world.now["site_outages"]),
         )
 
-    def states(self, span: simulator.Span | None = None) -> Singles:
+    def states(self, span: simulator.Span | None = None) -> Float32s:
         return states_of(self.batch, *(span or self._whole))
 
 

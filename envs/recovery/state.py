@@ -3,14 +3,14 @@ of targets and of working stations, each with a 1 that sets it apart from the pa
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Singles
+from reliefzoo.envs.core.arrays import Float32s, Floats
 from reliefzoo.envs.core.compiled.batch import world_of
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.recovery.world import BUILT, World
 
 
 @kernel
-def states_of(batch: World, low: int, high: int) -> Singles:
+def states_of(batch: World, low: int, high: int) -> Float32s:
     shelters, targets = batch.people.shape[1], batch.x.shape[1]
     size = 1 + shelters + 4 * targets + 3 * batch.station_x.shape[1]
     states = np.zeros((high - low, size), np.float32)
@@ -35,7 +35,7 @@ def states_of(batch: World, low: int, high: int) -> Singles:
     return states
 
 
-@lean
+@no_alloc
 def _extent(some: Floats, others: Floats) -> tuple[float, float]:
     least, most = np.inf, -np.inf
     for values in (some, others):
@@ -44,8 +44,8 @@ def _extent(some: Floats, others: Floats) -> tuple[float, float]:
     return least, most
 
 
-@lean
-def _write_places(x: Floats, y: Floats, frame: tuple[float, float, float], into: Singles) -> None:
+@no_alloc
+def _write_places(x: Floats, y: Floats, frame: tuple[float, float, float], into: Float32s) -> None:
     west, south, side = frame
     for at in range(len(x)):
         into[3 * at], into[3 * at + 1] = (x[at] - west) / side, (y[at] - south) / side

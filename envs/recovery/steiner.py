@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints
-from reliefzoo.envs.core.compiled.kernels import inner, kernel, lean
+from reliefzoo.envs.core.compiled.kernels import inner, kernel, no_alloc
 from reliefzoo.envs.recovery.cells import Cells, fill, grid_side, within
 from reliefzoo.envs.recovery.geometry import in_range, length
 
@@ -77,7 +77,7 @@ def add_steiner_locations(cells: Cells, x: Floats, y: Floats, reach: float, foun
     return count
 
 
-@lean
+@no_alloc
 def _is_disk_edge(x: Floats, y: Floats, one: int, other: int, reach: float) -> bool:
     """Whether two shelters need exactly one relay between them."""
     dx, dy = x[one] - x[other], y[one] - y[other]

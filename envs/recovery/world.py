@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.recovery.cells import Cells
 from reliefzoo.envs.recovery.steiner import CELL_WIDTH
 
@@ -53,12 +53,12 @@ class World(NamedTuple):
     waiting: Floats  # (shelters + 1,): per group, the people with no path to a station
 
 
-@lean
+@no_alloc
 def shelter_cells(world: World) -> Cells:
     return Cells(CELL_WIDTH * world.now.relay_range, world.cell_first, world.cell_following)
 
 
-@lean
+@no_alloc
 def anchor_of(world: World, target: int) -> tuple[float, float, float]:
     """Where the target's chain would start, and how far that anchor reaches."""
     anchor = world.anchor[target]
@@ -67,7 +67,7 @@ def anchor_of(world: World, target: int) -> tuple[float, float, float]:
     return world.x[anchor], world.y[anchor], world.now.relay_range
 
 
-@lean
+@no_alloc
 def is_affordable(cost: float, budget_left: int) -> bool:
     return (cost > BUILT) & (cost <= budget_left)
 

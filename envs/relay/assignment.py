@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice
 
 TALLY = record(
@@ -65,7 +65,7 @@ def allocate_assignment(zeros: Callable[..., Record], lattice: Lattice, relays: 
     )
 
 
-@lean
+@no_alloc
 def clear(assignment: Assignment, responders: Indices) -> None:
     """Start again, with no relays."""
     tally, squares = assignment.tally[0], assignment.squares
@@ -76,7 +76,7 @@ def clear(assignment: Assignment, responders: Indices) -> None:
         squares[square].edge = NONE
 
 
-@lean
+@no_alloc
 def add_relay(assignment: Assignment, links: Record) -> int:
     """Add a relay with these links, reassign, and return what the total gains."""
     tally, edges = assignment.tally[0], assignment.edges
@@ -97,7 +97,7 @@ def add_relay(assignment: Assignment, links: Record) -> int:
     return gain
 
 
-@lean
+@no_alloc
 def gain_at(assignment: Assignment, links: Record) -> int:
     """What `add_relay` would gain. The assignment stays as it is."""
     tally, room, gain = assignment.tally[0], assignment.tally[0].capacity, 0
@@ -113,7 +113,7 @@ def gain_at(assignment: Assignment, links: Record) -> int:
     return gain
 
 
-@lean
+@no_alloc
 def share_of(assignment: Assignment, relay: int) -> int:
     """The worth of the responders that one relay serves."""
     worth, node = 0, assignment.relays[relay]
@@ -122,7 +122,7 @@ def share_of(assignment: Assignment, relay: int) -> int:
     return worth
 
 
-@lean
+@no_alloc
 def _try_out(assignment: Assignment, links: Record) -> int:
     tally, (_, squares, edges, relays) = assignment.tally[0], assignment
     gain = add_relay(assignment, links)
@@ -139,7 +139,7 @@ def _try_out(assignment: Assignment, links: Record) -> int:
     return gain
 
 
-@lean
+@no_alloc
 def _connect(assignment: Assignment, links: Record) -> int:
     """Give a new relay an edge to each busy square that it covers."""
     tally = assignment.tally[0]
@@ -161,7 +161,7 @@ def _connect(assignment: Assignment, links: Record) -> int:
     return new
 
 
-@lean
+@no_alloc
 def _best_chain(assignment: Assignment, new: int) -> tuple[int, int, int]:
     """By Bellman-Ford: the gain per responder, and the chain's last two edges.
 
@@ -201,7 +201,7 @@ def _best_chain(assignment: Assignment, new: int) -> tuple[int, int, int]:
     return best, best_takes, best_loses
 
 
-@lean
+@no_alloc
 def _widest(assignment: Assignment, new: int, takes: int, loses: int, room: int) -> int:
     """How many responders can pass along a chain."""
     _, squares, edges, relays = assignment
@@ -213,7 +213,7 @@ def _widest(assignment: Assignment, new: int, takes: int, loses: int, room: int)
     return count
 
 
-@lean
+@no_alloc
 def _hand_over(assignment: Assignment, new: int, takes: int, loses: int, count: int) -> None:
     while True:
         _serve(assignment, takes, count)
@@ -225,7 +225,7 @@ def _hand_over(assignment: Assignment, new: int, takes: int, loses: int, count: 
         takes, loses = assignment.relays[relay].takes, assignment.relays[relay].loses
 
 
-@lean
+@no_alloc
 def _serve(assignment: Assignment, index: int, count: int) -> None:
     edge = assignment.edges[index]
     if edge.before == NONE:

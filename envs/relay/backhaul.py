@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Ints, Record, record
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.relay.lattice import Indices, Lattice
 from reliefzoo.envs.relay.radio import SLACK
@@ -32,14 +32,14 @@ def place_of_gateway(
     return gateway or (shape[0] / 2, 0.0)
 
 
-@lean
+@no_alloc
 def squared_gap(one: Record, other: Record) -> float:
     """Between two points of the lattice, or a point and the gateway."""
     across, up = np.float64(one.x - other.x), np.float64(one.y - other.y)
     return float(across * across + up * up)
 
 
-@lean
+@no_alloc
 def count_hops(
     backhaul: Record,
     points: Record,
@@ -76,7 +76,7 @@ def count_hops(
     return joined
 
 
-@lean
+@no_alloc
 def closeness(hops: int) -> np.float32:
     """Hops as observations give them: 1 next to the gateway, then 1/2 and so on. 0 if cut off."""
     return np.float32(hops != CUT_OFF) / np.float32(max(hops, 1))

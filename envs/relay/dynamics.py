@@ -1,8 +1,8 @@
 """The rules."""
 
-from reliefzoo.envs.core.arrays import Floats, Singles
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.faults import is_out
+from reliefzoo.envs.core.arrays import Float32s, Floats
+from reliefzoo.envs.core.compiled.kernels import no_alloc
+from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
 from reliefzoo.envs.relay.backhaul import CUT_OFF, count_hops
 from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
@@ -10,7 +10,7 @@ from reliefzoo.envs.relay.movement import MOVED, move, work
 from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
 
 
-@lean
+@no_alloc
 def begin(world: World) -> None:
     now = world.now
     now.step = 0
@@ -24,13 +24,13 @@ def begin(world: World) -> None:
     _open_step(world, world.recorded_intensity[0], world.recorded_responders[0])
 
 
-@lean
+@no_alloc
 def is_legal(world: World, relay: int, action: int) -> bool:
     point = destination(lattice_of(world), world.positions[relay], action)
     return point != NONE and not world.failed[relay]
 
 
-@lean
+@no_alloc
 def act(world: World, relay: int, action: int, gains: Floats) -> None:
     """Move. The score waits for the last relay, since each may take responders from the others."""
     lattice = lattice_of(world)
@@ -39,8 +39,8 @@ def act(world: World, relay: int, action: int, gains: Floats) -> None:
     _assign(world, relay, not world.failed[relay])
 
 
-@lean
-def settle(world: World, gains: Floats) -> bool:
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
     now = world.now
     if _find_chains(world):
         clear(assignment_of(world), world.responders)
@@ -66,19 +66,19 @@ def settle(world: World, gains: Floats) -> bool:
     return not goes_on
 
 
-@lean
+@no_alloc
 def reward_per_worth(world: World) -> float:
     return 1.0 / (MBPS if world.now.for_throughput else world.now.headcount)
 
 
-@lean
+@no_alloc
 def _assign(world: World, relay: int, serves: bool) -> None:
     """One that does not serve still joins the assignment, so that the others keep their numbers."""
     links = world.links[world.positions[relay]]
     add_relay(assignment_of(world), links[: len(links) * serves])
 
 
-@lean
+@no_alloc
 def _break_down(world: World) -> bool:
     """True if a relay fails in this step."""
     is_new = False
@@ -88,7 +88,7 @@ def _break_down(world: World) -> bool:
     return is_new
 
 
-@lean
+@no_alloc
 def _find_chains(world: World) -> bool:
     """True if backhaul keeps any relay from serving."""
     backhaul, positions = world.backhaul[0], world.positions
@@ -98,7 +98,7 @@ def _find_chains(world: World) -> bool:
     return joined < len(positions)
 
 
-@lean
+@no_alloc
 def _score(world: World, gains: Floats) -> None:
     """Pay for the objective. The other metric is worked out only when it is asked for."""
     now, tally, assignment = world.now, world.tally[0], assignment_of(world)
@@ -107,8 +107,8 @@ def _score(world: World, gains: Floats) -> None:
     now.score += tally.value / (MBPS if now.for_throughput else now.headcount)
 
 
-@lean
-def _open_step(world: World, intensity: Singles, responders: Indices) -> None:
+@no_alloc
+def _open_step(world: World, intensity: Float32s, responders: Indices) -> None:
     now, headcount = world.now, 0
     for square in range(len(intensity)):
         world.intensity[square] = intensity[square]

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s
 from reliefzoo.envs.core.compiled.draws import Rng, below, next_bits
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.world import World
 
 FLAT = 5
@@ -31,16 +31,16 @@ class Recipe(NamedTuple):
     responders: int
     corners: int  # 0 draws 1 or 4
     random_in_two: int  # how many episodes in two have random intensities
-    pattern: Singles  # (squares,): the intensities of the others
+    pattern: Float32s  # (squares,): the intensities of the others
     obstacles: Flags  # (squares,)
 
 
-@lean
+@no_alloc
 def corner_square(size: int, corner: int) -> tuple[int, int]:
     return (size - 1) * (corner % 2), (size - 1) * (corner // 2)
 
 
-@lean
+@no_alloc
 def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     # Every draw is made whatever the settings, so that fixing one varies nothing else.
     drawn_corners = 1 + 3 * below(rng, 2)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.radio import SLACK, covers, mean_rate
 
 Indices = NDArray[np.int32]
@@ -103,7 +103,7 @@ def to_places(lattice: Lattice, points: Ints | Indices) -> Floats:
     return places / 2
 
 
-@lean
+@no_alloc
 def destination(lattice: Lattice, origin: int, action: int) -> int:
     """The point that an action leads to, or NONE if that lies off the lattice."""
     if lattice.unlimited:
@@ -114,7 +114,7 @@ def destination(lattice: Lattice, origin: int, action: int) -> int:
     return x * lattice.height + y if inside else NONE
 
 
-@lean
+@no_alloc
 def squares_within(centre: int, reach: int, count: int) -> range:
     """Along one axis: the squares whose middle is within `reach` of `centre`, in half squares."""
     return range(max(centre - reach >> 1, 0), min(centre + reach + 1 >> 1, count))

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.compiled.copying import copy_into
+from reliefzoo.envs.core.arrays import Float32s
+from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.draws import Rng, unit
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.relay.lattice import NONE, Indices
 
 SIDES = 4
@@ -26,16 +26,16 @@ def neighbour_table(shape: tuple[int, int], obstacles: Iterable[Iterable[int]]) 
     return np.ascontiguousarray(table.reshape(SIDES, -1).T)
 
 
-@lean
-def work(intensity: Singles, responders: Indices, left: Singles) -> None:
+@no_alloc
+def work(intensity: Float32s, responders: Indices, left: Float32s) -> None:
     """Rule 1: each responder clears one unit."""
     for square in range(len(left)):
         left[square] = max(intensity[square] - np.float32(responders[square]), np.float32(0))
 
 
-@lean
+@no_alloc
 def find_headings(
-    left: Singles, neighbours: Indices, headings: Indices, queue: Indices, wanted: Indices
+    left: Float32s, neighbours: Indices, headings: Indices, queue: Indices, wanted: Indices
 ) -> None:
     """Per square, the next on a shortest path to work: itself if uncleared, NONE if there is none.
 
@@ -60,9 +60,9 @@ def find_headings(
                 end += is_new
 
 
-@lean
+@no_alloc
 def move(
-    left: Singles, responders: Indices, neighbours: Indices, rng: Rng, scratch: Indices
+    left: Float32s, responders: Indices, neighbours: Indices, rng: Rng, scratch: Indices
 ) -> bool:
     """Rules 2 and 3, into `scratch[MOVED]`. False if no responder can reach work: rule 4."""
     moved, headings, leaving = scratch[MOVED], scratch[_HEADINGS], scratch[_LEAVING]
@@ -89,16 +89,16 @@ def move(
     return goes_on
 
 
-@lean
-def _has_work(left: Singles, sides: Indices) -> bool:
+@no_alloc
+def _has_work(left: Float32s, sides: Indices) -> bool:
     total = np.float32(0)
     for side in range(SIDES):
         total += left[np.uint32(sides[side])]
     return bool(total > 0)
 
 
-@lean
-def _draw_neighbour(left: Singles, there: Indices, sides: Indices, rng: Rng) -> int:
+@no_alloc
+def _draw_neighbour(left: Float32s, there: Indices, sides: Indices, rng: Rng) -> int:
     """Rule 2: in proportion to intensity / (responders there + 1). Cleared squares weigh 0."""
     one = left[sides[0]] / (there[sides[0]] + 1.0)
     two = one + left[sides[1]] / (there[sides[1]] + 1.0)
@@ -109,7 +109,7 @@ def _draw_neighbour(left: Singles, there: Indices, sides: Indices, rng: Rng) -> 
 
 
 @kernel
-def unfold(intensity: Singles, responders: Indices, neighbours: Indices, rng: Rng) -> int:
+def unfold(intensity: Float32s, responders: Indices, neighbours: Indices, rng: Rng) -> int:
     """Draw the steps that follow row 0 into the later rows. Returns how many rows hold a step."""
     scratch = np.empty((SCRATCH, len(neighbours) + 1), np.int32)
     for step in range(1, len(intensity)):

@@ -2,7 +2,7 @@
 
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.compiled.batch import world_of, zeros_for_one
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.relay.assignment import Assignment, add_relay, allocate_assignment, clear
 from reliefzoo.envs.relay.lattice import MBPS, Indices, Lattice
 
@@ -31,7 +31,7 @@ class Scorer:
         return [link for link in links if link[2]]
 
 
-@lean
+@no_alloc
 def assign(assignment: Assignment, lattice: Lattice, responders: Indices, points: Ints) -> int:
     """Assign afresh to relays on these points, and return the worth."""
     clear(assignment, responders)

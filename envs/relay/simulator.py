@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Singles, read_only
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, read_only
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
-from reliefzoo.envs.core.simulation.drivers import Rules
-from reliefzoo.envs.core.simulation.faults import allocate_faults
+from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
+from reliefzoo.envs.core.simulation.knowledge import allocate_faults
 from reliefzoo.envs.core.simulation.radio import RadioSimulator
 from reliefzoo.envs.core.simulation.simulator import Span
 from reliefzoo.envs.relay.assignment import allocate_assignment
 from reliefzoo.envs.relay.backhaul import make_backhaul, place_of_gateway
-from reliefzoo.envs.relay.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.relay.dynamics import act, begin, end_round, is_legal
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import SCRATCH, neighbour_table, unfold
@@ -33,7 +33,7 @@ _STEPS_AT_ONCE = 64
 
 
 class Simulator(RadioSimulator[World]):
-    rules = Rules(generate, begin, is_legal, act, settle)
+    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
     @property
@@ -219,5 +219,5 @@ class Simulator(RadioSimulator[World]):
     def _places(self, world: World) -> Floats:
         return to_places(self._lattice, world.positions)
 
-    def states(self, span: Span | None = None) -> Singles:
+    def states(self, span: Span | None = None) -> Float32s:
         return states_of(self.batch, self._obstacles.ravel(), *(span or self._whole))

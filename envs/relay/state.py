@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.relay.backhaul import closeness
@@ -11,7 +11,7 @@ from reliefzoo.envs.relay.world import World
 
 
 @kernel
-def states_of(batch: World, obstacles: Flags, low: int, high: int) -> Singles:
+def states_of(batch: World, obstacles: Flags, low: int, high: int) -> Float32s:
     """Under backhaul, each relay's hops and the gateway's place follow."""
     squares, relays, backhaul = len(obstacles), batch.positions.shape[1], batch.backhaul[0, 0]
     size = 3 * squares + 2 * relays + backhaul.is_on * (relays + 2)

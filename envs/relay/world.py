@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Record, record
 from reliefzoo.envs.core.compiled.draws import Rng
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.assignment import Assignment
 from reliefzoo.envs.relay.lattice import Indices, Lattice
 
@@ -33,15 +33,15 @@ class World(NamedTuple):
     neighbours: Indices  # (squares, 4)
     starts: Indices  # (relays,)
     backhaul: Record  # one element
-    recorded_intensity: Singles  # (steps, squares)
+    recorded_intensity: Float32s  # (steps, squares)
     recorded_responders: Indices
     link_seed: Rng
     breakdowns: Ints  # (relays,)
     # The episode.
     rng: Rng
-    intensity: Singles  # (squares,)
+    intensity: Float32s  # (squares,)
     responders: Indices
-    left: Singles  # the intensity after this step's work
+    left: Float32s  # the intensity after this step's work
     scratch: Indices  # for `move`
     positions: Indices  # (relays,)
     failed: Flags  # (relays,)
@@ -55,13 +55,13 @@ class World(NamedTuple):
     relays: Record
 
 
-@lean
+@no_alloc
 def lattice_of(world: World) -> Lattice:
     now = world.now
     return Lattice(now.width, now.height, now.unlimited, world.points, world.links, world.moves)
 
 
-@lean
+@no_alloc
 def assignment_of(world: World) -> Assignment:
     return Assignment(world.tally, world.squares, world.edges, world.relays)
 
@@ -70,7 +70,7 @@ class View(NamedTuple):
     """The present. Under local observation: the newest reports that a relay has."""
 
     step: int
-    intensity: Singles
+    intensity: Float32s
     """By [i, j], like the next two."""
     responders: Indices
     obstacles: Flags
@@ -95,6 +95,6 @@ class View(NamedTuple):
     """Per relay, whether it is known to have broken down."""
     agent: int | None = None
     """For a rule that speaks: the relay that this copy plays."""
-    inbox: Singles | None = None
+    inbox: Float32s | None = None
     """And in its `decide`, what each relay said: (relays, bandwidth)."""
     heard: Flags | None = None

@@ -1,11 +1,11 @@
 """Who leads the bidding."""
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.tasking.schedules import NONE
 from reliefzoo.envs.tasking.world import World
 
 
-@lean
+@no_alloc
 def lowest_leading_bid(world: World, responder: int) -> int:
     """A tie goes to the shorter leg, and then to the leader, whose index is lower."""
     now, offers = world.now, world.offers

@@ -1,7 +1,7 @@
 """The rules."""
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
 from reliefzoo.envs.tasking.schedules import NONE, Gap, commit, detour, first_gap, is_qualified
 from reliefzoo.envs.tasking.world import World
@@ -20,20 +20,20 @@ def begin(world: World) -> None:
     _open_round(world)
 
 
-@lean
+@no_alloc
 def is_legal(world: World, responder: int, action: int) -> bool:
     feasible: bool = world.offers[responder].feasible
     return feasible
 
 
-@lean
+@no_alloc
 def act(world: World, responder: int, action: int, gains: Floats) -> None:
     if action > 0 and action >= lowest_leading_bid(world, responder):
         world.now.leader, world.now.leading_bid = responder, action
 
 
-@lean
-def settle(world: World, gains: Floats) -> bool:
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
     now = world.now
     if now.leader != NONE:
         task, offer = world.tasks[now.task], world.offers[now.leader]
@@ -51,7 +51,7 @@ def settle(world: World, gains: Floats) -> bool:
     return over
 
 
-@lean
+@no_alloc
 def _open_round(world: World) -> None:
     now = world.now
     now.leader, now.leading_bid, now.feasible = NONE, 0, 0
@@ -66,7 +66,7 @@ def _open_round(world: World) -> None:
     _make_offers(world)
 
 
-@lean
+@no_alloc
 def _make_offers(world: World) -> None:
     """The paper's feasibility criteria 2 to 5."""
     task = world.tasks[world.now.task]
@@ -81,7 +81,7 @@ def _make_offers(world: World) -> None:
             world.now.feasible += 1
 
 
-@lean
+@no_alloc
 def _learn_forecast(world: World) -> None:
     now = world.now
     task, share = world.tasks[now.task], 1.0 / (now.task + 1)

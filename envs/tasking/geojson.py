@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from reliefzoo.envs.importing.features import Feature, Style, line, point
+from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
 from reliefzoo.envs.tasking.schema import Instance, Plan
 
 _REJECTED = Style("Never served", 6, 7, hollow=True)

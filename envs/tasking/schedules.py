@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Ints, Record, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 
 NONE = -1  # in place of a stop, a task or a responder
 
@@ -33,31 +33,31 @@ class Gap(NamedTuple):
     leg: float
 
 
-@lean
+@no_alloc
 def forgiving(deadline: float) -> float:
     """A deadline with room for rounding, so that 0.1 + 0.2 hours fit into 0.3."""
     return deadline * (1.0 + 1e-14) + 1e-10
 
 
-@lean
+@no_alloc
 def distance(one: Record, other: Record) -> float:
     return math.sqrt((one.x - other.x) ** 2 + (one.y - other.y) ** 2)
 
 
-@lean
+@no_alloc
 def is_qualified(responder: Record, task: Record) -> bool:
     qualified: bool = task.needs & ~responder.capabilities == 0
     return qualified
 
 
-@lean
+@no_alloc
 def earliest_begin(task: Record, free_at: float, travel: float) -> float:
     """Nobody sets off for a task before it has arrived."""
     begin: float = max(task.start, max(task.arrival, free_at) + travel)
     return begin
 
 
-@lean
+@no_alloc
 def first_gap(stops: Record, last: int, speed: float, task: Record) -> Gap:
     """The earliest way to fit `task` into the schedule that ends with the stop `last`."""
     found = Gap(NONE, NONE, 0.0, 0.0)
@@ -76,7 +76,7 @@ def first_gap(stops: Record, last: int, speed: float, task: Record) -> Gap:
         before, after = stop.before, before
 
 
-@lean
+@no_alloc
 def _leaves_time_for(following: Record, task: Record, begin: float, speed: float) -> bool:
     finish = begin + task.duration
     # A plan shows the order of tasks by their times alone, even where they take no time.
@@ -85,7 +85,7 @@ def _leaves_time_for(following: Record, task: Record, begin: float, speed: float
     return in_order and reached
 
 
-@lean
+@no_alloc
 def detour(stops: Record, gap: Gap, task: Record) -> float:
     """How much longer the task makes the route."""
     if gap.after == NONE:
@@ -94,7 +94,7 @@ def detour(stops: Record, gap: Gap, task: Record) -> float:
     return max(gap.leg + distance(task, following) - distance(stops[gap.before], following), 0.0)
 
 
-@lean
+@no_alloc
 def commit(
     stops: Record, last_stops: Ints, responder: int, gap: Gap, task: Record, new: int
 ) -> None:

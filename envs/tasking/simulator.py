@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.arrays import Float32s
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
-from reliefzoo.envs.core.simulation.drivers import Rules
+from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.tasking import generator, records
-from reliefzoo.envs.tasking.dynamics import act, begin, is_legal, settle
+from reliefzoo.envs.tasking.dynamics import act, begin, end_round, is_legal
 from reliefzoo.envs.tasking.generator import Recipe, generate
 from reliefzoo.envs.tasking.observations.features import Features
 from reliefzoo.envs.tasking.observations.raw import Local, Raw
@@ -24,7 +24,7 @@ from reliefzoo.envs.tasking.world import OFFER, RESPONDER, SCALARS, TASK, Foreca
 
 
 class Simulator(simulator.Simulator[World]):
-    rules = Rules(generate, begin, is_legal, act, settle)
+    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
     @cached_property
@@ -153,8 +153,8 @@ class Simulator(simulator.Simulator[World]):
             members=np.arange(homes),
         )
 
-    def states(self, span: simulator.Span | None = None) -> Singles:
+    def states(self, span: simulator.Span | None = None) -> Float32s:
         span = span or self._whole
         west, south, east, north = map(float, self._area)
         area = west, south, east, north
-        return states_of(self.batch, self.feature_notes(span), self._sizes[0], area, *span)
+        return states_of(self.batch, self.feature_buffers(span), self._sizes[0], area, *span)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
+from reliefzoo.envs.core.arrays import Float32s
 from reliefzoo.envs.core.compiled.batch import world_of
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
-from reliefzoo.envs.tasking.observations.features import ASSIGNED, COLUMNS, DURATION, Notes
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
+from reliefzoo.envs.tasking.observations.features import ASSIGNED, COLUMNS, DURATION, Buffers
 from reliefzoo.envs.tasking.world import World
 
 Area = tuple[float, float, float, float]
@@ -14,16 +14,16 @@ _OF_TASK, _OF_OFFER = COLUMNS - DURATION, DURATION - ASSIGNED
 
 @kernel
 def states_of(
-    batch: World, notebook: Notes, tasks: int, area: Area, low: int, high: int
-) -> Singles:
+    batch: World, all_buffers: Buffers, tasks: int, area: Area, low: int, high: int
+) -> Float32s:
     count = batch.offers.shape[1]
     states = np.zeros((high - low, 3 + _OF_TASK + count * (3 + _OF_OFFER)), np.float32)
     for env in range(low, high):
-        world, notes, state = world_of(batch, env), world_of(notebook, env), states[env - low]
-        number, usual = world.now.task, notes.pulse.usual_hours or 1.0
+        world, buffers, state = world_of(batch, env), world_of(all_buffers, env), states[env - low]
+        number, usual = world.now.task, buffers.pulse.usual_hours or 1.0
         state[0] = number / max(tasks, 1)
         for column in range(_OF_TASK):
-            state[1 + column] = notes.outcomes[count, DURATION + column]
+            state[1 + column] = buffers.outcomes[count, DURATION + column]
         places = state[1 + _OF_TASK :]
         backlogs, offers = places[2 + 2 * count :], places[2 + 3 * count :]
         x, y, arrival = 0.0, 0.0, np.inf
@@ -40,13 +40,13 @@ def states_of(
             backlog = max(end.finish - arrival, 0.0)
             backlogs[responder] = backlog / (backlog + 2 * usual)
             for column in range(_OF_OFFER if world.offers[responder].feasible else 0):
-                offers[responder * _OF_OFFER + column] = notes.outcomes[
+                offers[responder * _OF_OFFER + column] = buffers.outcomes[
                     responder, ASSIGNED + column
                 ]
     return states
 
 
-@lean
+@no_alloc
 def _within(area: Area, x: float, y: float) -> tuple[float, float]:
     """As shares of the area's sides."""
     west, south, east, north = area

@@ -6,8 +6,8 @@ from itertools import combinations
 from pathlib import Path
 from typing import Any
 
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import default_policies
-from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json, write_text
 from reliefzoo.envs.core.problem import Scenario
@@ -198,7 +198,7 @@ def episode_record(scenario: Scenario, played: Sequence[EpisodeResult]) -> dict[
     return record | ({"redrawn": redrawn} if redrawn else {})
 
 
-def policy_record(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> dict[str, Any]:
+def policy_record(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> dict[str, Any]:
     """The policy's details, with a note if it is scored on instances that it trained on."""
     networks = [each.network for each in (spec, *spec.parts) if each.network]
     seen = {digest for each in networks for digest in each.info.provenance.get("instances", ())}

@@ -35,11 +35,11 @@ def claim_pictures(
         if (suffix := path.suffix.lower()) not in known:
             raise InputError(f"{path}: {unknown('kind of file', path.suffix, known)}")
         if suffix == ".html":
-            from reliefzoo.envs.importing.webmap import require_folium  # slow to import
+            from reliefzoo.envs.core.drawing.webmap import require_folium  # slow to import
 
             require_folium()
         if suffix in (".geojson", ".html"):
-            from reliefzoo.envs.importing.features import find_writer  # slow to import
+            from reliefzoo.envs.core.drawing.geojson import find_writer  # slow to import
 
             find_writer(problem, instance())
         elif suffix != ".json":
@@ -55,12 +55,12 @@ def as_drawn(instance: Instance, episode: Mapping[str, Any]) -> Instance:
 
 def write_picture(scenario: Scenario, instance: Instance, plan: Plan, path: Path) -> None:
     if path.suffix.lower() == ".geojson":
-        from reliefzoo.envs.importing.features import feature_collection  # slow to import
+        from reliefzoo.envs.core.drawing.geojson import feature_collection  # slow to import
 
         write_json(path, feature_collection(scenario.problem, instance, plan))
         return
     if path.suffix.lower() == ".html":
-        from reliefzoo.envs.importing.webmap import web_page  # slow to import
+        from reliefzoo.envs.core.drawing.webmap import web_page  # slow to import
 
         write_text(path, web_page(scenario.problem, instance, plan))
         return

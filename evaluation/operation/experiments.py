@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.dispatch.experiments import PAPER
@@ -21,7 +21,7 @@ from reliefzoo.evaluation.papers.measurements import called, mean_of
 WITHOUT, WITH = "no mobile stations", "with mobile stations"
 
 
-def by_slot(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+def by_slot(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
     return play(scenario, spec, seeds, lambda *episode: {"buffered": buffered_series(*episode)})
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from reliefzoo.baselines.core.builtin import PRETRAINED
 from reliefzoo.baselines.core.policies.declared import declare
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.evaluation.papers.declarations import Curve, Figure
 
 _ABOUT_PRETRAINED = (
@@ -31,7 +31,7 @@ class AddedPolicy(NamedTuple):
         is_shown = isinstance(declared.model, str) and declared.model in shown
         return [] if is_shown and declared.observation is None else list(figure.added_curves)
 
-    def named_curve(self, template: Curve, spec: PolicySpec, figure: Figure) -> Curve:
+    def named_curve(self, template: Curve, spec: Player, figure: Figure) -> Curve:
         """Under a name that none of the paper's own curves has."""
         taken = {name for curve in figure.curves for name in (curve.name, curve.title)}
         mark, mode = (

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import environment_ids, find_problem
 from reliefzoo.evaluation.core.engine.episodes import EpisodeResult, play_episodes
@@ -16,7 +16,7 @@ from reliefzoo.evaluation.papers.estimates import PLAIN, Unit
 
 def play(
     scenario: Scenario,
-    spec: PolicySpec,
+    spec: Player,
     seeds: Sequence[int],
     more: Callable[[Any, Any], dict[str, Any]] = lambda instance, plan: {},
 ) -> Iterator[EpisodeResult]:
@@ -27,9 +27,7 @@ def play(
         )
 
 
-def play_warm(
-    scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]
-) -> Iterator[EpisodeResult]:
+def play_warm(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
     """For timings: like `play`, after an episode that loads the kernels."""
     played = play(scenario, spec, [seeds[0], *seeds])
     next(played)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
@@ -73,7 +73,7 @@ _FOR_THROUGHPUT = [
 ]
 
 
-def by_step(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+def by_step(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
     return play(scenario, spec, seeds, step_scores)
 
 

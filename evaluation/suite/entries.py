@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from reliefzoo.baselines.core.networks.runs import Training
 from reliefzoo.baselines.core.policies.resolving import PLAY_UNKNOWN
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.user_code import UserCodeError
@@ -10,7 +11,6 @@ from reliefzoo.evaluation.core.engine.failures import PolicyError
 from reliefzoo.evaluation.core.engine.planner import Engine, Trial, require_a_model
 from reliefzoo.evaluation.core.engine.store import digest_of
 from reliefzoo.evaluation.core.reports.comparison import remarks
-from reliefzoo.evaluation.core.runs import Training
 from reliefzoo.evaluation.suite.own_runs import Run, marks_of, runs_for, trained_task
 from reliefzoo.evaluation.suite.references import Entry, References, RunScores
 from reliefzoo.evaluation.suite.tasks import Task

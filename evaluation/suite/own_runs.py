@@ -8,13 +8,14 @@ from typing import Any
 
 from pydantic import Field
 
+from reliefzoo.baselines.core.networks.runs import Training, training_of
 from reliefzoo.baselines.core.policies.declared import declare, name_of
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
 from reliefzoo.envs.core.user_code import is_reference, load
-from reliefzoo.evaluation.core.runs import Training, expand_seeds, training_of
+from reliefzoo.evaluation.core.runs import expand_seeds
 from reliefzoo.evaluation.suite.references import References
 from reliefzoo.evaluation.suite.tasks import Task, tasks
 
@@ -62,7 +63,7 @@ class Run:
     def __name__(self) -> str:
         return name_of(self.policy)
 
-    def training(self, spec: PolicySpec) -> Training:
+    def training(self, spec: Player) -> Training:
         """What the user has said, and for the rest what our own files record."""
         model = declare(self.policy).model
         path = (

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.spec import CENTRAL, DECENTRALISED
+from reliefzoo.baselines.core.policies.player import CENTRAL, DECENTRALISED
 from reliefzoo.envs.core.files import FORMAT
 from reliefzoo.evaluation.core.engine.store import versions
 from reliefzoo.evaluation.core.statistics import mean_over_runs, probability_of_improvement

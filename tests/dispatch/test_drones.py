@@ -189,7 +189,7 @@ def test_a_large_teams_shortlists_change_no_observation(monkeypatch, config):
         seen, rng = [env.reset(seed=0)[0]], np.random.default_rng(0)
         while env.agents:
             seen.append(env.step(legal_actions(seen[-1], rng))[0])
-        return seen, env._simulator.notes.is_listed.sum()
+        return seen, env._simulator.buffers.is_listed.sum()
 
     quick, lists = observed()
     monkeypatch.setattr("reliefzoo.envs.dispatch.observations.shortlists.SMALL_TEAM", 999)

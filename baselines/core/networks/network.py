@@ -12,9 +12,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from reliefzoo.baselines.core.networks.log_odds import with_log_odds
-from reliefzoo.baselines.core.networks.shortlist import Shortlist
-from reliefzoo.envs.core.arrays import Mask, Singles
+from reliefzoo.baselines.core.networks.inputs import Shortlist, with_log_odds
+from reliefzoo.envs.core.arrays import Float32s, Mask
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
@@ -141,7 +140,7 @@ class Network:
     """
 
     info: NetworkInfo
-    weights: dict[str, Singles]
+    weights: dict[str, Float32s]
     origin: str = "The network"
     """Its file, for messages."""
 
@@ -150,21 +149,21 @@ class Network:
         content = b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
         return hashlib.sha256(self.info.as_json().encode() + content).hexdigest()
 
-    def scores(self, seen: Singles, masks: Mask) -> Singles:
+    def scores(self, seen: Float32s, masks: Mask) -> Float32s:
         """The logits, before masking."""
         return self._score_vectors(seen) if self.info.actions else self._score_rows(seen, masks)
 
-    def standardised(self, features: Singles) -> Singles:
+    def standardised(self, features: Float32s) -> Float32s:
         return (features - self.weights["centre"]) * self.weights["scale"]
 
-    def layer(self, name: str, inputs: Singles) -> Singles:
+    def layer(self, name: str, inputs: Float32s) -> Float32s:
         return inputs @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
 
-    def _score_vectors(self, vectors: Singles) -> Singles:
+    def _score_vectors(self, vectors: Float32s) -> Float32s:
         encoded = np.maximum(self.layer("encode", self.standardised(vectors)[:, None]), 0)
         return self.layer("score", np.maximum(self.layer("mix", encoded), 0))[:, 0]
 
-    def _score_rows(self, rows: Singles, masks: Mask) -> Singles:
+    def _score_rows(self, rows: Float32s, masks: Mask) -> Float32s:
         """Each action's row, given a context pooled over the legal rows."""
         weights, legal, inputs = self.weights, masks.astype(np.float32), self.standardised(rows)
         encoded = np.maximum(self.layer("encode", inputs), 0)
@@ -173,10 +172,10 @@ class Network:
         pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
         mixed = encoded @ weights["mix.weight"].T
         np.maximum(np.add(mixed, self.layer("context", pooled[:, None]), out=mixed), 0, out=mixed)
-        scores: Singles = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
+        scores: Float32s = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
         return scores
 
-    def logits(self, rows: Singles, masks: Mask) -> Singles:
+    def logits(self, rows: Float32s, masks: Mask) -> Float32s:
         """Per observation and action. Minus infinity for those that it would never take."""
         rows = with_log_odds(rows, self._log_odds_columns)
         if self._shortlist is None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from reliefzoo.baselines.core.networks.network import Network, place_bytes
-from reliefzoo.envs.core.arrays import Flags, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Mask
 
 _LOUDNESS = np.float32(4)
 
 
-def _sigmoid(values: Singles) -> Singles:
-    squashed: Singles = np.tanh(values * np.float32(0.5)) * np.float32(0.5) + np.float32(0.5)
+def _sigmoid(values: Float32s) -> Float32s:
+    squashed: Float32s = np.tanh(values * np.float32(0.5)) * np.float32(0.5) + np.float32(0.5)
     return squashed
 
 
@@ -20,15 +20,15 @@ class Recurrent:
         self._info, self._weights, self._layer = network.info, network.weights, network.layer
         self._standardised = network.standardised
 
-    def rows_of(self, seen: Singles) -> Singles:
+    def rows_of(self, seen: Float32s) -> Float32s:
         """Standardised observations. A vector becomes one row."""
         return self._standardised(seen[:, None] if self._info.actions else seen)
 
-    def blank_memory(self, seats: int) -> Singles:
+    def blank_memory(self, seats: int) -> Float32s:
         """By seat: the LSTM's output and its cell."""
         return np.zeros((seats, 2, self._info.memory), np.float32)
 
-    def speak(self, rows: Singles, bandwidth: int) -> Singles:
+    def speak(self, rows: Float32s, bandwidth: int) -> Float32s:
         """All its numbers if they fit, and otherwise the highest ones and their places."""
         noticed = np.maximum(self._layer("notice", rows), 0)
         said = _sigmoid(self._layer("say", noticed)).reshape(len(rows), -1)
@@ -39,7 +39,7 @@ class Recurrent:
             said = np.hstack([np.take_along_axis(said, places, 1), *parts], dtype=np.float32)
         return 2 * said - 1
 
-    def listen(self, rows: Singles, inbox: Singles, heard: Flags, bandwidth: int) -> Singles:
+    def listen(self, rows: Float32s, inbox: Float32s, heard: Flags, bandwidth: int) -> Float32s:
         """The rows, each with the sum and the highest of what was said of it."""
         count, got = rows.shape[1] * self._info.says, (inbox + 1) / 2 * heard[..., None]
         if count > bandwidth:
@@ -54,7 +54,7 @@ class Recurrent:
         more = (_LOUDNESS * each.reshape(*rows.shape[:2], -1) for each in pooled)
         return np.concatenate([rows, *more], axis=-1)
 
-    def act(self, rows: Singles, masks: Mask, memory: Singles) -> tuple[Singles, Singles]:
+    def act(self, rows: Float32s, masks: Mask, memory: Float32s) -> tuple[Float32s, Float32s]:
         """The logits before masking, and the next memory."""
         weights, has_rows = self._weights, not self._info.actions
         summary = encoded = np.maximum(self._layer("encode", rows), 0)
@@ -73,7 +73,7 @@ class Recurrent:
             return self._layer("score", mixed)[:, 0], memory
         return mixed @ weights["score.weight"][0] + rows @ weights["direct.weight"][0], memory
 
-    def _remember(self, summary: Singles, memory: Singles) -> Singles:
+    def _remember(self, summary: Float32s, memory: Float32s) -> Float32s:
         weights, output, cell = self._weights, memory[:, :1], memory[:, 1:]
         gates = summary @ weights["memory.weight_ih_l0"].T + weights["memory.bias_ih_l0"]
         gates += output @ weights["memory.weight_hh_l0"].T + weights["memory.bias_hh_l0"]

@@ -7,16 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import resolve
-from reliefzoo.baselines.core.policies.runner import PolicyRunner, episode_rng
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.rollout import PolicyRunner, episode_rng
 from reliefzoo.baselines.core.solvers.solutions import Solution
-from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.arrays import Flags, Ints, leaves, mapped, same
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.base import base_env_of
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import make_scenario
-from reliefzoo.envs.core.trees import leaves, mapped, same
 
 _UNREADABLE = object()
 
@@ -26,7 +25,7 @@ class Policy:
 
     is_bound = True
 
-    def __init__(self, spec: PolicySpec, env: Any) -> None:
+    def __init__(self, spec: Player, env: Any) -> None:
         self._spec, self._env, self._base = spec, env, base_env_of(env)
         self.takes_turns = spec.takes_turns
         self.control = spec.control

@@ -8,11 +8,10 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import GroupRule, Rule
 from reliefzoo.baselines.core.policies.speech import Speech
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, read_only
+from reliefzoo.baselines.core.rules import GroupRule, Rule
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, mapped, read_only
 from reliefzoo.envs.core.interfaces.actions import action_array, joint_action
-from reliefzoo.envs.core.trees import mapped
 
 
 class PolicyInput(NamedTuple):

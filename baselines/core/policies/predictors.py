@@ -10,7 +10,7 @@ from reliefzoo.baselines.core.networks.recurrent import Recurrent
 from reliefzoo.baselines.core.policies import sb3
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
 from reliefzoo.baselines.core.policies.speech import Speech
-from reliefzoo.envs.core.arrays import Flags, Ints, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.user_code import accepted, seeded_globals
@@ -57,7 +57,7 @@ class NetworkDecider(_Chooser):
             logits[seats] = self._network.logits(rows[seats], inputs.masks[seats])
         return self._chosen(logits, inputs)
 
-    def _chosen(self, logits: Singles, inputs: PolicyInput) -> Ints:
+    def _chosen(self, logits: Float32s, inputs: PolicyInput) -> Ints:
         if self.deterministic:
             best: Ints = logits.argmax(axis=1)
             return best

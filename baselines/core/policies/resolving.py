@@ -1,4 +1,4 @@
-"""Turns whatever a user calls a policy into a `PolicySpec`."""
+"""Turns whatever a user calls a policy into a `Player`."""
 
 import inspect
 import os
@@ -15,8 +15,8 @@ from reliefzoo.baselines.core.builtin import (
     playable_names,
     pretrained_path,
 )
-from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.networks.runs import BEST_WEIGHTS
 from reliefzoo.baselines.core.policies import sb3
 from reliefzoo.baselines.core.policies.deciders import (
     LocalRuleDecider,
@@ -29,26 +29,26 @@ from reliefzoo.baselines.core.policies.factories import (
     random_decider,
     rule_decider,
 )
+from reliefzoo.baselines.core.policies.player import (
+    CENTRAL,
+    DECENTRALISED,
+    OFFLINE,
+    MakeDecider,
+    Player,
+)
 from reliefzoo.baselines.core.policies.predictors import (
     NetworkDecider,
     PredictorDecider,
     RecurrentDecider,
 )
-from reliefzoo.baselines.core.policies.spec import (
-    CENTRAL,
-    DECENTRALISED,
-    OFFLINE,
-    MakeDecider,
-    PolicySpec,
-)
 from reliefzoo.baselines.core.policies.teams import Team, TeamDecider, assign_agents
-from reliefzoo.baselines.core.solvers.own import Solver
+from reliefzoo.baselines.core.rules import Rule
+from reliefzoo.baselines.core.solvers.solutions import Solver
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.observers import FEATURES
 from reliefzoo.envs.core.user_code import accepted, blamed, is_reference, load
 
-BEST_WEIGHTS = "best.npz"
 PLAY_UNKNOWN = "does not record how it was trained"
 ReadNetwork = Callable[[Path], Network]
 
@@ -60,7 +60,7 @@ def resolve(
     sample: bool = False,
     read_network: ReadNetwork = Network.load,
     is_wrapped: bool = False,
-) -> PolicySpec:
+) -> Player:
     """Take a name, a path, "module:attribute", or any kind of policy as an object.
 
     `play` and `sample` are for a model of which `as_policy` has not said otherwise. `is_wrapped`
@@ -96,7 +96,7 @@ class _Resolver:
     read_network: ReadNetwork = Network.load
     is_wrapped: bool = False
 
-    def resolve(self, policy: Declared, options: Declared) -> PolicySpec:
+    def resolve(self, policy: Declared, options: Declared) -> Player:
         declared = policy.over(options)
         own = replace(self, scenario=self.scenario.observing(declared.observation))
         spec = own._from_anything(declared)
@@ -122,7 +122,7 @@ class _Resolver:
             source=source if spec.source is None else source.of(spec.source.model),
         )
 
-    def _from_anything(self, declared: Declared) -> PolicySpec:
+    def _from_anything(self, declared: Declared) -> Player:
         policy = declared.model
         if isinstance(policy, os.PathLike):
             return self._from_weights(Path(policy), declared)
@@ -145,13 +145,13 @@ class _Resolver:
             "Or give a run's folder, or module:attribute."
         )
 
-    def from_import(self, declared: Declared) -> PolicySpec:
+    def from_import(self, declared: Declared) -> Player:
         found = load(declared.model, "policy")
         if isinstance(found, Declared):
             return self.resolve(found, declared)
         return self._from_object(declared.of(found), f"The policy {declared.model!r}")
 
-    def _from_builtin(self, name: str, declared: Declared) -> PolicySpec:
+    def _from_builtin(self, name: str, declared: Declared) -> Player:
         scenario = self.scenario
         baseline = baselines_of(scenario.problem)[name]
         if baseline.own is not None:
@@ -169,20 +169,20 @@ class _Resolver:
                 )
             baseline = baseline.local or baseline
         if baseline.solver is not None:
-            spec = PolicySpec(solver=baseline.solver, play=OFFLINE, control=OFFLINE)
+            spec = Player(solver=baseline.solver, play=OFFLINE, control=OFFLINE)
         elif baseline.rule is None:
-            spec = PolicySpec(random_decider, control=DECENTRALISED, batches=True)
+            spec = Player(random_decider, control=DECENTRALISED, batches=True)
         else:
             spec = self._from_rule(baseline.rule, ours=True)
         return replace(spec, is_ours=True, identity=name)
 
-    def _from_rule(self, rule: Callable[..., Rule], ours: bool) -> PolicySpec:
+    def _from_rule(self, rule: Callable[..., Rule], ours: bool) -> Player:
         is_local = self.scenario.is_local
         kind = LocalRuleDecider if is_local else RuleDecider
         make = partial(rule_decider, kind, rule, self.scenario.settings, ours)
-        return PolicySpec(make, control=DECENTRALISED if is_local else CENTRAL, is_rule=True)
+        return Player(make, control=DECENTRALISED if is_local else CENTRAL, is_rule=True)
 
-    def _from_weights(self, path: Path, declared: Declared) -> PolicySpec:
+    def _from_weights(self, path: Path, declared: Declared) -> Player:
         if path.suffix == ".zip" and not path.is_dir():
             raise InputError(
                 f"{path} is a Stable-Baselines3 model, and opening one unpickles it. If you trust "
@@ -193,7 +193,7 @@ class _Resolver:
         network = self.read_network(path / BEST_WEIGHTS if path.is_dir() else path)
         return self._from_network(replace(network, origin=str(path)), declared)
 
-    def _from_network(self, network: Network, declared: Declared) -> PolicySpec:
+    def _from_network(self, network: Network, declared: Declared) -> Player:
         network.check_fits(self.scenario, self.is_wrapped or declared.preprocess is not None)
         info, asked, wrapper = network.info, declared.deterministic, self.scenario.wrapper
         deterministic = not info.sampled if asked is None else asked
@@ -216,7 +216,7 @@ class _Resolver:
             source=Declared(network),
         )
 
-    def _from_predictor(self, declared: Declared) -> PolicySpec:
+    def _from_predictor(self, declared: Declared) -> Player:
         model, deterministic = declared.model, declared.deterministic is not False
         mark, problem, notes = sb3.mark_of(model), self.scenario.problem, []
         if mark.get("env", problem.id) != problem.id:
@@ -276,7 +276,7 @@ class _Resolver:
         mode: str,
         deterministic: bool,
         notes: list[str],
-    ) -> PolicySpec:
+    ) -> Player:
         play = declared.play or trained_play
         if self.at_once and declared.play == "turns":
             raise InputError(
@@ -288,7 +288,7 @@ class _Resolver:
             notes = [*notes, f"was trained in turns, but all agents act at once {self.at_once}."]
         # A local agent learns nothing within a round, so turns would only pool agents' memories.
         takes_turns = play == "turns" and not self.scenario.observing(mode).is_local
-        return PolicySpec(
+        return Player(
             make,
             play=play,
             control=CENTRAL if takes_turns else DECENTRALISED,
@@ -299,7 +299,7 @@ class _Resolver:
             details={"sampled": not deterministic, **({"notes": notes} if notes else {})},
         )
 
-    def _from_team(self, team: Team, declared: Declared) -> PolicySpec:
+    def _from_team(self, team: Team, declared: Declared) -> Player:
         inner = replace(self, at_once="in a team")
         parts = {p: inner.resolve(declare(each), declared) for p, each in team.policies.items()}
         assign_agents(list(parts), self.scenario.sample().simulator().agents)
@@ -316,7 +316,7 @@ class _Resolver:
                     "What it leaves to the others may stay undone."
                 )
             notes += [f"for {pattern} {note}" for note in part.details.get("notes", ())]
-        return PolicySpec(
+        return Player(
             partial(TeamDecider, {pattern: part.make_decider for pattern, part in parts.items()}),  # type: ignore[misc]
             control=DECENTRALISED if {s.control for s in specs} == {DECENTRALISED} else CENTRAL,
             observation=modes.pop(),
@@ -328,7 +328,7 @@ class _Resolver:
             identity=all(s.identity for s in specs) and [[p, s.identity] for p, s in parts.items()],
         )
 
-    def _from_object(self, declared: Declared, subject: str) -> PolicySpec:
+    def _from_object(self, declared: Declared, subject: str) -> Player:
         policy = declared.model
         if isinstance(policy, Network):
             return self._from_network(policy, declared)
@@ -336,7 +336,7 @@ class _Resolver:
             return self._from_team(policy, declared)
         if isinstance(policy, Solver):
             solver = partial(policy.solve, self.scenario.problem.plan)
-            return PolicySpec(None, solver, OFFLINE, OFFLINE, details={"own_solver": True})
+            return Player(None, solver, OFFLINE, OFFLINE, details={"own_solver": True})
         if isinstance(policy, Rule):
             raise InputError(
                 f"{subject} is an object of {type(policy).__name__}. Give the class, or a "
@@ -368,7 +368,7 @@ class _Resolver:
                 f"{subject} must be a callable from observations to actions, a model with predict, "
                 f"or a subclass of Rule, not {type(policy).__name__}."
             )
-        return PolicySpec(partial(function_decider, policy))
+        return Player(partial(function_decider, policy))
 
 
 def _takes(function: Callable[..., Any], count: int) -> bool:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from gymnasium import ObservationWrapper, spaces
 
-from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.arrays import Floats, Ints, leaves, mapped
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.base import MARK
-from reliefzoo.envs.core.trees import leaves, mapped
 
 _HARMLESS_WRAPPERS = ("VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder")
 

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Ints, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Ints
 from reliefzoo.envs.core.simulation.radio import LinkedSimulator, as_messages
 
 
 class Speech(NamedTuple):
     """By environment and seat, along one axis."""
 
-    messages: Singles
+    messages: Float32s
     lengths: Ints
     """Of each message, before it was padded. 0 for an agent that is silent."""
 
@@ -36,7 +36,7 @@ class Speech(NamedTuple):
             whole.lengths[own] = part.lengths
         return whole
 
-    def carried(self, simulator: LinkedSimulator[Any], which: Flags) -> tuple[Singles, Flags]:
+    def carried(self, simulator: LinkedSimulator[Any], which: Flags) -> tuple[Float32s, Flags]:
         """Each seat's inbox, and whom it heard. Padding stays 0, and silence is not heard."""
         team, longest = (simulator.num_envs, len(simulator.agents)), self.messages.shape[1]
         inbox, heard = simulator.exchange(self.messages.reshape(*team, longest), which)

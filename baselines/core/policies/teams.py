@@ -10,7 +10,7 @@ import numpy as np
 
 from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput
 from reliefzoo.baselines.core.policies.declared import name_of
-from reliefzoo.baselines.core.policies.spec import MakeDecider
+from reliefzoo.baselines.core.policies.player import MakeDecider
 from reliefzoo.baselines.core.policies.speech import Speech
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.errors import InputError

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, sparse
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.compiled.clock import now
 
 # HiGHS's tolerances are absolute. So the largest gain is made as large as HiGHS takes without
 # complaint, and the bound allows for all that could still hide within them.

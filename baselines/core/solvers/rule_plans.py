@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
 from reliefzoo.baselines.core.policies.deciders import RuleDecider
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.rollout import rollout
-from reliefzoo.baselines.core.policies.spec import PolicySpec
-from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.rules import Rule
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem
 
@@ -40,7 +40,7 @@ def play_rules(
             return
         simulator.reset()
         decider = RuleDecider(partial(_with_rng, make_rule, rng), settings, trusted=True)
-        spec = PolicySpec(partial(_given, decider), is_ours=True)
+        spec = Player(partial(_given, decider), is_ours=True)
         if any(now() > cut_off for _ in rollout(spec, simulator)):
             return
         yield ScoredPlan(simulator.metrics()[settings.headline] or 0.0, simulator.plan())

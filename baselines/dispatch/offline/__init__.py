@@ -7,8 +7,7 @@ bound and guide the search for a plan.
 
 import numpy as np
 
-from reliefzoo.baselines.core.kinds import Rule
-from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
 from reliefzoo.baselines.core.solvers.solutions import Solution, judged, reaches
 from reliefzoo.baselines.dispatch.offline import exact
@@ -19,6 +18,7 @@ from reliefzoo.baselines.dispatch.paced import Paced
 from reliefzoo.baselines.dispatch.patient import Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.simulator import as_stops

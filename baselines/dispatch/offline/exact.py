@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.dispatch.offline.case import Case, open_weight, route_length
 from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.dispatch.world import WAITED
 
 _MOST_BINARIES = 5_000

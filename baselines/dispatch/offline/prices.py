@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at, has_rung
 from reliefzoo.baselines.dispatch.offline.case import Case, open_weight
 from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at, has_rung
 from reliefzoo.envs.core.compiled.kernels import inner, kernel
 
 _STEPS = 1500

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at, has_rung
 from reliefzoo.baselines.dispatch.offline.case import (
     Case,
     community_yield,
@@ -15,6 +14,7 @@ from reliefzoo.baselines.dispatch.offline.case import (
 )
 from reliefzoo.baselines.dispatch.offline.prices import Prices
 from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at, has_rung
 from reliefzoo.envs.core.compiled.draws import Rng, below, new_rng, unit
 from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
 from reliefzoo.envs.dispatch.world import WAITED

@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
 from reliefzoo.baselines.core.solvers.solutions import CLOSED_GAP, Solution, judged, reaches
 from reliefzoo.baselines.tasking.meek import Meek
@@ -18,6 +17,7 @@ from reliefzoo.baselines.tasking.offline.routes import Case, total_gain
 from reliefzoo.baselines.tasking.offline.search import anneal
 from reliefzoo.baselines.tasking.simple import Greedy, Random, Threshold
 from reliefzoo.envs.core.arrays import Record
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.tasking.records import responder_records, task_records
 from reliefzoo.envs.tasking.schedules import NONE

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.baselines.core.solvers.clock import Alarm, has_rung
 from reliefzoo.baselines.tasking.offline.routes import latest_begin
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.clock import Alarm, has_rung
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.tasking.schedules import NONE, earliest_begin, forgiving
 
 LABEL = record(
@@ -85,7 +85,7 @@ def best_route(
     return profit
 
 
-@lean
+@no_alloc
 def _extend(
     graph: Graph, profits: Floats, labels: Record, heads: Ints, used: int, parent: int
 ) -> tuple[int, int]:
@@ -104,7 +104,7 @@ def _extend(
     return used, earliest
 
 
-@lean
+@no_alloc
 def _offer(
     graph: Graph,
     labels: Record,
@@ -137,7 +137,7 @@ def _offer(
     return used + 1
 
 
-@lean
+@no_alloc
 def _memory(graph: Graph, parent: Record, task: int, finish: float) -> int:
     memory, rest, bit = _remember(graph, parent.task, task, finish), parent.memory, 0
     while rest:
@@ -147,7 +147,7 @@ def _memory(graph: Graph, parent: Record, task: int, finish: float) -> int:
     return memory
 
 
-@lean
+@no_alloc
 def _remember(graph: Graph, visited: int, task: int, finish: float) -> int:
     bit = int(graph.bits[task, visited])
     in_reach = finish + graph.travel[task, visited] <= latest_begin(graph.tasks[visited])

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import now
 from reliefzoo.baselines.tasking.offline.routes import Case, empty_routes, retime_all
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.tasking.schedules import NONE, forgiving
 
 if TYPE_CHECKING:

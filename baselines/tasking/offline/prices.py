@@ -6,10 +6,10 @@ optimum. Subgradient steps lower that towards the bound of column generation.
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at
 from reliefzoo.baselines.tasking.offline.best_route import LABEL, Graph, best_route, make_graph
 from reliefzoo.baselines.tasking.offline.routes import Case
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
+from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at
 
 _MOST_PAIRS = 20_000_000  # of tasks, summed over responders
 _MOST_LABELS = 300_000

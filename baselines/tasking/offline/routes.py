@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Record, record
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, forgiving
 
 
@@ -28,13 +28,13 @@ VISIT = record(
 )
 
 
-@lean
+@no_alloc
 def latest_begin(task: Record) -> float:
     latest: float = forgiving(task.end) - task.duration
     return latest
 
 
-@lean
+@no_alloc
 def unlink(visits: Record, node: int) -> None:
     visit = visits[node]
     visits[visit.before].after = visit.after
@@ -43,7 +43,7 @@ def unlink(visits: Record, node: int) -> None:
     visit.responder = NONE
 
 
-@lean
+@no_alloc
 def link(visits: Record, node: int, before: int) -> None:
     visit, previous = visits[node], visits[before]
     visit.responder, visit.before, visit.after = previous.responder, before, previous.after
@@ -52,7 +52,7 @@ def link(visits: Record, node: int, before: int) -> None:
     previous.after = node
 
 
-@lean
+@no_alloc
 def retime(case: Case, visits: Record, responder: int) -> None:
     """Work out a route's times, and reject the tasks that would be late.
 

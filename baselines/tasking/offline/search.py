@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.clock import Alarm, alarm_at, has_rung, now
 from reliefzoo.baselines.tasking.offline.routes import (
     Case,
     empty_routes,
@@ -20,8 +19,9 @@ from reliefzoo.baselines.tasking.offline.routes import (
     unlink,
 )
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
+from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at, has_rung, now
 from reliefzoo.envs.core.compiled.draws import Rng, below, exponential, new_rng, unit
-from reliefzoo.envs.core.compiled.kernels import kernel, lean
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, is_qualified
 
 # In the gain of a mean task.
@@ -118,13 +118,13 @@ def _run_trials(
             _copy(visits, trial)
 
 
-@lean
+@no_alloc
 def _copy(source: Record, target: Record) -> None:
     for node in range(len(source)):
         target[node] = source[node]
 
 
-@lean
+@no_alloc
 def _score(case: Case, visits: Record, prices: Prices) -> tuple[float, float]:
     """The gain, and the same less the price of the time used."""
     gain = cost = 0.0
@@ -135,7 +135,7 @@ def _score(case: Case, visits: Record, prices: Prices) -> tuple[float, float]:
     return gain, gain - cost
 
 
-@lean
+@no_alloc
 def _ruin(case: Case, visits: Record, ruined: Flags, rng: Rng) -> tuple[float, float]:
     """Returns the span of time in which room was made."""
     seed = case.nodes[below(rng, len(case.gains))]
@@ -161,7 +161,7 @@ def _ruin(case: Case, visits: Record, ruined: Flags, rng: Rng) -> tuple[float, f
     return since, until
 
 
-@lean
+@no_alloc
 def _line_up(
     case: Case, visits: Record, since: float, until: float, waiting: Ints, keys: Floats, rng: Rng
 ) -> int:
@@ -190,7 +190,7 @@ def _line_up(
     return count
 
 
-@lean
+@no_alloc
 def _insert(case: Case, visits: Record, number: int, blink: float, rng: Rng) -> None:
     """Put a task into its cheapest gap, if it has one."""
     task, chosen, cheapest = case.nodes[number], NONE, np.inf
@@ -210,7 +210,7 @@ def _insert(case: Case, visits: Record, number: int, blink: float, rng: Rng) -> 
         retime(case, visits, visits[chosen].responder)
 
 
-@lean
+@no_alloc
 def _insertion_cost(case: Case, visits: Record, task: Record, before: int, pace: float) -> float:
     """The detour's hours, and a little for standing idle. Infinite if the task does not fit."""
     free_at, after = visits[before].begin + case.nodes[before].duration, visits[before].after

@@ -32,7 +32,7 @@ def inline(function: Function) -> Function:
     return function
 
 
-def lean(function: Function) -> Function:
+def no_alloc(function: Function) -> Function:
     """Like `inline`, for a function that neither allocates nor returns an array.
 
     It counts no references, which saves a branch per array of the world, and compiles faster.

@@ -14,8 +14,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from reliefzoo.envs.core.compiled.kernels import compiled_as, lean
-from reliefzoo.envs.core.simulation.features import TINY
+from reliefzoo.envs.core.compiled.kernels import compiled_as, no_alloc
+from reliefzoo.envs.core.simulation.scaling import TINY
 
 LANES = 8
 _INDEX = ir.IntType(32)
@@ -309,18 +309,18 @@ def write_rows(rows: Any, start: int, first: int, columns: tuple[Any, ...]) -> N
         block[:, index] = np.full(LANES, column)[: len(block)]
 
 
-@lean
+@no_alloc
 def lesser(one: Any, other: Any) -> Any:
     """`min`, lane by lane."""
     return where(other < one, other, one)
 
 
-@lean
+@no_alloc
 def greater(one: Any, other: Any) -> Any:
     return where(one < other, other, one)
 
 
-@lean
+@no_alloc
 def each_against(values: Any, usual: Any) -> Any:
     """`against`, lane by lane."""
     return singles(values) / (singles(values) + np.float32(usual) + TINY)

@@ -27,7 +27,7 @@ class Knowledge(NamedTuple):
     def of(cls, simulator: Any, agents: Floats) -> "Knowledge":
         ages = np.min([simulator.known_to(agent).ages for agent in range(len(agents))], axis=0)
         sights = np.nan_to_num(np.array(simulator.observer.sight, float), nan=np.inf)
-        is_out = simulator.notes.radios["is_out"][0]
+        is_out = simulator.buffers.radios["is_out"][0]
         return cls(agents, ages, np.where(is_out, 0.0, sights), simulator.links()[0])
 
     def draw(self, axes: Axes) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import one_action
 from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
@@ -38,7 +38,7 @@ def space_of(
     )
 
 
-def by_agent(agents: list[str], rows: Singles, masks: Mask) -> dict[str, Observation]:
+def by_agent(agents: list[str], rows: Float32s, masks: Mask) -> dict[str, Observation]:
     """One environment's observations, as the parallel API gives them."""
     return {
         agent: {"observation": rows[index], "action_mask": masks[index]}
@@ -133,7 +133,7 @@ class BaseEnv:
         seat, env = None if agent is None else self.possible_agents.index(agent), self._running(env)
         return self._simulator.lasting(self._simulator.known_to(seat, env), env)
 
-    def state(self) -> Singles:
+    def state(self) -> Float32s:
         return self._simulator.state(self._running())
 
     def links(self) -> Flags:
@@ -145,7 +145,7 @@ class BaseEnv:
         links = linked(self._simulator).links()
         return links if self._batch_shape else links[0]
 
-    def exchange(self, messages: Any) -> tuple[Singles, Flags]:
+    def exchange(self, messages: Any) -> tuple[Float32s, Flags]:
         """Send each agent's message of this round, and return `inbox, heard`.
 
         `messages` is (agents, at most `bandwidth`) numbers from -1 to 1. Each is rounded to one of

@@ -9,7 +9,7 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask
 from reliefzoo.envs.core.compiled.threads import run_spans, split
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.actions import action_array
@@ -116,7 +116,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         masks: Flags = self._observe()["action_mask"] != 0
         return masks
 
-    def state(self) -> Singles:
+    def state(self) -> Float32s:
         """Each environment's state, a row each."""
         self._running()
         return self._simulator.states()
@@ -166,7 +166,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             return {"observation": rows, "action_mask": masks}
         return self._as_dict(*self._simulator.observe_all())
 
-    def _as_dict(self, rows: Singles, masks: Mask) -> Observation:
+    def _as_dict(self, rows: Float32s, masks: Mask) -> Observation:
         if self._takes_turns:
             rows, masks = rows[:, 0], masks[:, 0]
         return {"observation": rows, "action_mask": masks}

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapped, same
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.separate import SeparateSimulators
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
-from reliefzoo.envs.core.trees import mapped, same
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
 
 _TRIAL_ROUNDS = 20
@@ -129,7 +128,7 @@ class WrappedSimulators(SeparateSimulators):
         else:
             self._masks[env] = member.observe_all()[1][0]
 
-    def observe_all(self, into: tuple[Singles, Mask] | None = None) -> tuple[Singles, Mask]:
+    def observe_all(self, into: tuple[Float32s, Mask] | None = None) -> tuple[Float32s, Mask]:
         """For networks, which read one array."""
         with blamed(self._subject):
             first = self._seen[0][0]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Record, record
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.draws import Rng, next_bits
 from reliefzoo.envs.core.compiled.kernels import kernel
@@ -26,7 +26,7 @@ PROGRESS = record(
 WHOSE_TURN = -1
 
 
-class Rules(NamedTuple):
+class DynamicsKernels(NamedTuple):
     """A problem's rules, as `inner` functions of one environment's world."""
 
     generate: Callable[[Any, Any, Rng], None]
@@ -37,7 +37,7 @@ class Rules(NamedTuple):
     """(world, agent, action): whether the agent may take this action, which is not 0, now."""
     act: Callable[[Any, int, int, Floats], None]
     """(world, agent, action, gains): take a legal action, and add to each agent's gain."""
-    settle: Callable[[Any, Floats], bool]
+    end_round: Callable[[Any, Floats], bool]
     """(world, gains): close the round and open the next. True if the episode is over."""
 
 
@@ -52,7 +52,7 @@ class Drivers(NamedTuple):
 
 
 @cache
-def _make_reset(rules: Rules, compiled: bool) -> Callable[..., None]:
+def _make_reset(rules: DynamicsKernels, compiled: bool) -> Callable[..., None]:
     """It is the same for every observer."""
     generate, begin = rules.generate, rules.begin
 
@@ -76,33 +76,35 @@ def _make_reset(rules: Rules, compiled: bool) -> Callable[..., None]:
 
 
 @cache
-def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) -> Drivers:
+def make_drivers(
+    rules: DynamicsKernels, kernels: ObserverKernels, compiled: bool = True
+) -> Drivers:
     """The drivers for these rules and one observer. If `compiled`, each compiles when called."""
-    _, _, is_legal, act, settle = rules
+    _, _, is_legal, act, end_round = rules
     observe, begin, opened, acted, shaping, warm = kernels
 
-    def prime(batch: Any, notebook: Any, which: Flags, low: int, high: int) -> None:
+    def prime(batch: Any, all_buffers: Any, which: Flags, low: int, high: int) -> None:
         for env in range(low, high):
             if which[env]:
-                world, notes = world_of(batch, env), world_of(notebook, env)
-                begin(world, notes)
-                opened(world, notes)
+                world, buffers = world_of(batch, env), world_of(all_buffers, env)
+                begin(world, buffers)
+                opened(world, buffers)
 
     def catch_up(
-        batch: Any, notebook: Any, begun: Ints, episodes: Ints, low: int, high: int
+        batch: Any, all_buffers: Any, begun: Ints, episodes: Ints, low: int, high: int
     ) -> None:
         """For notes that missed some rounds. `begun` counts the episodes that they have seen."""
         for env in range(low, high):
-            world, notes = world_of(batch, env), world_of(notebook, env)
+            world, buffers = world_of(batch, env), world_of(all_buffers, env)
             if begun[env] != episodes[env]:
                 begun[env] = episodes[env]
-                begin(world, notes)
+                begin(world, buffers)
             if episodes[env]:
-                opened(world, notes)
+                opened(world, buffers)
 
     def advance(
         batch: Any,
-        notebook: Any,
+        all_buffers: Any,
         progress: Record,
         playing: Flags,
         actions: Ints,
@@ -110,7 +112,7 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
         max_cycles: int,
         skip_below: int,
         first_observer: int,
-        rows: Singles,
+        rows: Float32s,
         masks: Mask,
         low: int,
         high: int,
@@ -118,7 +120,7 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
         """Play and then observe each environment in one pass, while it is in the CPU's cache."""
 
         # Nested, because Numba compiles the rules once more for each level of true calls.
-        def take_turns(world: Any, notes: Any, now: Any, actions: Ints, gained: Floats) -> None:
+        def take_turns(world: Any, buffers: Any, now: Any, actions: Ints, gained: Floats) -> None:
             taken = 0
             while not (now.terminated or now.truncated):
                 action = actions[taken] if taken < len(actions) else 0
@@ -134,32 +136,32 @@ def make_drivers(rules: Rules, kernels: ObserverKernels, compiled: bool = True) 
                     now.masked_actions += 1
                     action = 0
                 act(world, now.turn, action, gained)
-                acted(world, notes, now.turn)
+                acted(world, buffers, now.turn)
                 taken += 1
                 now.turn += 1
                 if now.turn == len(gained):
                     now.turn = 0
                     now.round += 1
-                    now.terminated = settle(world, gained)
-                    opened(world, notes)
+                    now.terminated = end_round(world, gained)
+                    opened(world, buffers)
                     now.truncated = not now.terminated and 0 < max_cycles <= now.round
             for gain in gained:
                 now.score += gain
 
         for env in range(low, high):
-            now, world, notes = progress[env], world_of(batch, env), world_of(notebook, env)
+            now, world, buffers = progress[env], world_of(batch, env), world_of(all_buffers, env)
             if env + 1 < high and playing[env + 1] and actions.shape[1] == gains.shape[1]:
-                warm(world_of(batch, env + 1), world_of(notebook, env + 1), actions[env + 1])
+                warm(world_of(batch, env + 1), world_of(all_buffers, env + 1), actions[env + 1])
             if playing[env]:
-                take_turns(world, notes, now, actions[env], gains[env])
+                take_turns(world, buffers, now, actions[env], gains[env])
             start = now.turn if first_observer == WHOSE_TURN else first_observer
             for offset in range(rows.shape[1]):
                 prefetch(rows[min(env + 1, high - 1), offset])
-                observe(world, notes, start + offset, rows[env, offset], masks[env, offset])
+                observe(world, buffers, start + offset, rows[env, offset], masks[env, offset])
 
-    def shape(batch: Any, notebook: Any, potentials: Floats) -> None:
+    def shape(batch: Any, all_buffers: Any, potentials: Floats) -> None:
         for env in range(len(potentials)):
-            potentials[env] = shaping(world_of(batch, env), world_of(notebook, env))
+            potentials[env] = shaping(world_of(batch, env), world_of(all_buffers, env))
 
     loops = (
         kernel(loop, subject=observe) if compiled else loop

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask
 from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import ActionPlan, Instance, Metrics
-from reliefzoo.envs.core.simulation.drivers import Drivers, Rules, make_drivers
+from reliefzoo.envs.core.simulation.drivers import Drivers, DynamicsKernels, make_drivers
 from reliefzoo.envs.core.simulation.observers import ObserverKernels
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.user_code import blamed
@@ -131,7 +131,7 @@ class _World:
         self.dynamics.act(int(agent), int(action))
         gains[agent] += self._gain()
 
-    def settle(self, gains: Floats) -> bool:
+    def end_round(self, gains: Floats) -> bool:
         over = self.dynamics.end_round()
         if not isinstance(over, bool | np.bool_):
             raise InputError(f"end_round must return True or False, not {over!r:.60}.")
@@ -153,7 +153,7 @@ class _World:
             )
         return {name: checked_number(found[name], f"The metric {name}") for name in names}
 
-    def observe(self, notes: None, agent: int, seen: Singles, mask: Mask) -> None:
+    def observe(self, buffers: None, agent: int, seen: Float32s, mask: Mask) -> None:
         given = np.asarray(self.dynamics.observe(int(agent)), np.float32)
         if given.shape != seen.shape:
             raise InputError(
@@ -163,7 +163,9 @@ class _World:
         seen[:], mask[:] = given, self.mask(int(agent))
 
 
-_RULES = Rules(_World.generate, _World.begin, _World.is_legal, _World.act, _World.settle)
+_RULES = DynamicsKernels(
+    _World.generate, _World.begin, _World.is_legal, _World.act, _World.end_round
+)
 
 
 class PythonSimulator(Simulator[Any]):
@@ -209,7 +211,7 @@ class PythonSimulator(Simulator[Any]):
         self.recipe = self.scenario.settings if self.scenario.instance is None else None
 
     @property
-    def notes(self) -> Any:
+    def buffers(self) -> Any:
         return [None] * self.num_envs
 
     @property
@@ -246,7 +248,7 @@ class PythonSimulator(Simulator[Any]):
     def lasting(self, view: Any, env: int) -> Any:
         return copy.deepcopy(view)
 
-    def states(self, span: Span | None = None) -> Singles:
+    def states(self, span: Span | None = None) -> Float32s:
         with blamed(self._subject):
             states = [world.dynamics.state() for world in self.batch[slice(*span or self._whole)]]
             return np.stack([np.array(state, np.float32).ravel() for state in states])

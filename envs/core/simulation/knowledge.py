@@ -4,15 +4,71 @@ A *book* holds the newest report of each thing, and then of each agent. A group 
 that of its first member, so reports are copied only when groups split or join.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Ints, Record, record
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.faults import is_lost, is_out, link_key
+from reliefzoo.envs.core.arrays import Flags, Ints, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.draws import Rng, mixed, next_bits, unit
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.simulation.observers import Zeros
+
+NEVER_OUT = 2**62  # the breakdown of an agent that has none
+_OWN_STREAM = 0x5DEECE66D1CE4E5B  # keeps these draws apart from the rest of an instance's
+
+
+def allocate_faults(zeros: Zeros, agents: int) -> dict[str, Any]:
+    return {"link_seed": zeros(1, dtype=np.uint64), "breakdowns": zeros(agents, dtype=np.int64)}
+
+
+@no_alloc
+def is_out(world: Any, agent: int, this_round: int) -> bool:
+    return bool(world.breakdowns[agent] <= this_round)
+
+
+@no_alloc
+def _hashed(key: np.uint64, number: int) -> np.uint64:
+    return mixed(key ^ mixed(np.uint64(number + 1)))
+
+
+@no_alloc
+def link_key(world: Any, this_round: int) -> np.uint64:
+    return _hashed(world.link_seed[0], this_round)
+
+
+@no_alloc
+def is_lost(key: np.uint64, loss: float, one: int, other: int) -> bool:
+    """A link is down in both directions, wherever its two agents stand."""
+    bits = _hashed(key, max(one, other) * 2**20 + min(one, other))
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53 < loss
+
+
+@kernel
+def draw_faults(
+    progress: Record,
+    which: Flags,
+    link_seeds: Rng,
+    breakdowns: Ints,
+    draws_seed: bool,
+    rate: float,
+    rounds: int,
+) -> None:
+    """For the episodes that are about to start. A `rate` of 0 leaves the breakdowns as they are."""
+    rng = np.empty(1, np.uint64)
+    for env in range(len(which)):
+        if not which[env]:
+            continue
+        rng[0] = progress[env].stream
+        rng[0] = next_bits(rng) ^ np.uint64(_OWN_STREAM)
+        seed = next_bits(rng) >> np.uint64(11)  # any reader of JSON keeps 53 bits
+        if draws_seed:
+            link_seeds[env, 0] = seed
+        for agent in range(breakdowns.shape[1] if rate > 0 else 0):
+            lasts = math.log1p(-unit(rng)) / math.log1p(-rate) if rate < 1 else 0.0
+            breakdowns[env, agent] = int(lasts) if lasts < rounds else NEVER_OUT
+
 
 NEVER = -(2**30)  # the round of a report that nobody has made
 _SLACK = 1 + 1e-9  # what lies just at a range is within it, whatever the rounding
@@ -22,22 +78,22 @@ REPORT = record(round=np.int32, whole=np.int32, amount=np.float64)
 RADIO = record(
     x=np.float64, y=np.float64, group=np.int32, before=np.int32, part=np.int32, is_out=np.bool_
 )
-AIR = record(
+CHANNEL = record(
     reach=np.float64,  # squared
     loss=np.float64,
     key=np.uint64,  # decides this round's losses
 )
 
 
-def allocate_books(
+def allocate_knowledge(
     zeros: Zeros, agents: int, things: int, radio_range: float | None, link_loss: float
 ) -> dict[str, Any]:
-    air = zeros(dtype=AIR)
-    air["reach"], air["loss"] = squared_range(radio_range), link_loss
+    channel = zeros(dtype=CHANNEL)
+    channel["reach"], channel["loss"] = squared_range(radio_range), link_loss
     return {
-        "air": air,
+        "channel": channel,
         "radios": zeros(agents, dtype=RADIO),
-        "books": zeros(agents, things + agents, dtype=REPORT),
+        "knowledge": zeros(agents, things + agents, dtype=REPORT),
     }
 
 
@@ -46,46 +102,46 @@ def squared_range(reach: float | None) -> float:
     return np.inf if reach is None else (reach * _SLACK) ** 2
 
 
-@lean
+@no_alloc
 def is_within(across: float, up: float, squared: float) -> bool:
     return across * across + up * up <= squared
 
 
-@lean
+@no_alloc
 def write(report: Record, this_round: int, whole: int, amount: float) -> None:
     report.round, report.whole, report.amount = this_round, whole, amount
 
 
-@lean
-def forget(radios: Record, books: Record) -> None:
-    """Start with one empty book for all. What is known from the start goes into `books[0]`."""
+@no_alloc
+def forget(radios: Record, knowledge: Record) -> None:
+    """Start with one empty book for all. What is known from the start goes into `knowledge[0]`."""
     for radio in radios:
         radio.group = 0
-    for report in books[0]:
+    for report in knowledge[0]:
         write(report, NEVER, 0, 0.0)
 
 
-@lean
-def tune(world: Any, radios: Record, air: Record, this_round: int) -> None:
+@no_alloc
+def tune(world: Any, radios: Record, channel: Record, this_round: int) -> None:
     """Take up this round's breakdowns and losses."""
-    air.key = link_key(world, this_round)
+    channel.key = link_key(world, this_round)
     for agent in range(len(radios)):
         radios[agent].is_out = is_out(world, agent, this_round)
 
 
-@lean
-def hears(radios: Record, air: Record, agent: int, other: int) -> bool:
+@no_alloc
+def hears(radios: Record, channel: Record, agent: int, other: int) -> bool:
     """Whether two different agents are linked directly, at their `x` and `y`."""
     ours, theirs = radios[agent], radios[other]
-    in_range = is_within(theirs.x - ours.x, theirs.y - ours.y, air.reach)
+    in_range = is_within(theirs.x - ours.x, theirs.y - ours.y, channel.reach)
     is_linked: bool = in_range & (not ours.is_out) & (not theirs.is_out)
-    return is_linked and not (air.loss > 0 and is_lost(air.key, air.loss, agent, other))
+    return is_linked and not (channel.loss > 0 and is_lost(channel.key, channel.loss, agent, other))
 
 
-@lean
-def pool(radios: Record, books: Record, air: Record) -> None:
+@no_alloc
+def pool(radios: Record, knowledge: Record, channel: Record) -> None:
     """Link the agents, and give each group all that its members knew."""
-    _link(radios, air)
+    _link(radios, channel)
     # The members of a new group that come from one old group are a part. Each part takes its own
     # copy before any is merged, or a group would learn what others have only just been told.
     for agent in range(len(radios)):
@@ -94,31 +150,33 @@ def pool(radios: Record, books: Record, air: Record) -> None:
             part += 1
         radio.part = part
         if part == agent and radio.before != agent:
-            copy_into(books[agent], books[radio.before])
+            copy_into(knowledge[agent], knowledge[radio.before])
     for agent in range(len(radios)):
         if radios[agent].part == agent and radios[agent].group != agent:
             into = radios[agent].group
-            for index in range(books.shape[1]):  # by arithmetic, since a branch would be a guess
-                is_newer = books[agent, index].round > books[into, index].round
-                newest = books[np.uint64(into + is_newer * (agent - into)), index]
-                write(books[into, index], newest.round, newest.whole, newest.amount)
+            for index in range(
+                knowledge.shape[1]
+            ):  # by arithmetic, since a branch would be a guess
+                is_newer = knowledge[agent, index].round > knowledge[into, index].round
+                newest = knowledge[np.uint64(into + is_newer * (agent - into)), index]
+                write(knowledge[into, index], newest.round, newest.whole, newest.amount)
 
 
-@lean
-def _link(radios: Record, air: Record) -> None:
+@no_alloc
+def _link(radios: Record, channel: Record) -> None:
     """Union-find, in which a group is named by its first member."""
     for agent in range(len(radios)):
         radio = radios[agent]
         radio.before, radio.group = radio.group, agent
         for other in range(agent):
-            if hears(radios, air, agent, other):
+            if hears(radios, channel, agent, other):
                 ours, theirs = _first(radios, agent), _first(radios, other)
                 radios[max(ours, theirs)].group = radio.group = min(ours, theirs)
     for radio in radios:
         radio.group = radios[radio.group].group
 
 
-@lean
+@no_alloc
 def _first(radios: Record, agent: int) -> int:
     while radios[agent].group != agent:
         agent = radios[agent].group

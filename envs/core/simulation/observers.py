@@ -6,12 +6,12 @@ from typing import Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 
 FEATURES = "features"  # the default mode, which every problem has
 
-Notes = TypeVar("Notes", bound=tuple[Any, ...])
+Buffers = TypeVar("Buffers", bound=tuple[Any, ...])
 Zeros = Callable[..., NDArray[Any]]
 """Makes a field of a batch: see `Simulator.zeros`."""
 
@@ -27,30 +27,30 @@ class Setup(Protocol):
         """None if each episode draws its own."""
 
 
-@lean
-def _nothing(world: Any, notes: Any) -> None:
+@no_alloc
+def _nothing(world: Any, buffers: Any) -> None:
     """For an observer that keeps no notes of this."""
 
 
-@lean
-def _no_move(world: Any, notes: Any, agent: int) -> None:
+@no_alloc
+def _no_move(world: Any, buffers: Any, agent: int) -> None:
     """The same for a turn."""
 
 
-@lean
-def _no_shaping(world: Any, notes: Any) -> float:
+@no_alloc
+def _no_shaping(world: Any, buffers: Any) -> float:
     return 0.0
 
 
-@lean
-def _no_warming(world: Any, notes: Any, actions: Ints) -> None:
+@no_alloc
+def _no_warming(world: Any, buffers: Any, actions: Ints) -> None:
     """Leaves it to the CPU."""
 
 
 class ObserverKernels(NamedTuple):
     """An observer's kernels. They read one environment's world, and write only their notes."""
 
-    observe: Callable[[Any, Any, int, Singles, Mask], None]
+    observe: Callable[[Any, Any, int, Float32s, Mask], None]
     """(world, notes, agent, seen, mask): write every cell of both, with numbers from 0 to 1."""
     begin: Callable[[Any, Any], None] = _nothing
     """(world, notes): an episode has begun. `opened` follows."""
@@ -67,8 +67,8 @@ class ObserverKernels(NamedTuple):
     """(world, notes, actions): `prefetch` scattered memory that this round will read."""
 
 
-class Observer(ABC, Generic[Notes]):
-    """What agents are given in one mode. `notes` is a batch, as the worlds are."""
+class Observer(ABC, Generic[Buffers]):
+    """What agents are given in one mode. `buffers` is a batch, as the worlds are."""
 
     kernels: ClassVar[ObserverKernels]
     meanings: ClassVar[Mapping[str, str]]
@@ -77,10 +77,10 @@ class Observer(ABC, Generic[Notes]):
     """Notes that any environment may overwrite. A thread keeps one copy, in its cache."""
 
     def __init__(self, batch: Any, setup: Setup, zeros: Zeros) -> None:
-        self.notes = self.allocate(batch, setup, zeros)
+        self.buffers = self.allocate(batch, setup, zeros)
 
     @abstractmethod
-    def allocate(self, batch: Any, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: Any, setup: Setup, zeros: Zeros) -> Buffers:
         """The notes, with every array from `zeros`."""
 
     @classmethod
@@ -98,13 +98,13 @@ class Observer(ABC, Generic[Notes]):
         """Of an observation: by default, a row per action."""
         return actions, len(cls.names())
 
-    def notes_from(self, first: int) -> Any:
+    def buffers_from(self, first: int) -> Any:
         """The notes, for a thread whose environments start at `first`."""
-        notes: Any = self.notes
-        if not self.scratch or len(getattr(notes, self.scratch[0])) == 1:
-            return notes
-        return notes._replace(**{n: getattr(notes, n)[first : first + 1] for n in self.scratch})
+        buffers: Any = self.buffers
+        if not self.scratch or len(getattr(buffers, self.scratch[0])) == 1:
+            return buffers
+        return buffers._replace(**{n: getattr(buffers, n)[first : first + 1] for n in self.scratch})
 
-    def narrow(self, view: Any, notes: Notes, agent: int) -> Any:
+    def narrow(self, view: Any, buffers: Buffers, agent: int) -> Any:
         """The view, cut down to what an agent knows."""
         return view

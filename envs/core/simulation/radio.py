@@ -5,13 +5,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Ints, Record, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s, Ints, Record
 from reliefzoo.envs.core.compiled.batch import World
 from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import RadioInstance
-from reliefzoo.envs.core.simulation.faults import NEVER_OUT, draw_faults
-from reliefzoo.envs.core.simulation.knowledge import hears
+from reliefzoo.envs.core.simulation.knowledge import NEVER_OUT, draw_faults, hears
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 
 AnyInstance = TypeVar("AnyInstance", bound=RadioInstance)
@@ -19,18 +18,18 @@ _HALF_SPAN = np.float32(127.5)  # of a byte's 256 levels
 
 
 @kernel
-def _find_links(radios: Record, air: Record, links: Flags) -> None:
+def _find_links(radios: Record, channel: Record, links: Flags) -> None:
     for env in range(len(links)):
         team = radios[env]
         for agent in range(len(team)):
             links[env, agent, agent] = False
             for other in range(agent):
-                is_linked = hears(team, air[env], agent, other)
+                is_linked = hears(team, channel[env], agent, other)
                 links[env, agent, other] = links[env, other, agent] = is_linked
 
 
 @kernel
-def _deliver(messages: Singles, heard: Flags, inbox: Singles) -> bool:
+def _deliver(messages: Float32s, heard: Flags, inbox: Float32s) -> bool:
     """False if a number is out of range."""
     envs, agents, length = messages.shape
     sent, strays = np.empty(agents * length, np.float32), 0
@@ -48,7 +47,7 @@ def _deliver(messages: Singles, heard: Flags, inbox: Singles) -> bool:
     return strays == 0
 
 
-def as_messages(given: Any, leading: tuple[int, ...], bandwidth: int) -> Singles:
+def as_messages(given: Any, leading: tuple[int, ...], bandwidth: int) -> Float32s:
     """A user's messages as an array with these `leading` axes, and one more for the numbers."""
     try:
         messages = np.asarray(given)
@@ -70,7 +69,7 @@ def as_messages(given: Any, leading: tuple[int, ...], bandwidth: int) -> Singles
     return np.require(messages, np.float32, ["C", "W"])
 
 
-def deliver(messages: Singles, heard: Flags) -> Singles:
+def deliver(messages: Float32s, heard: Flags) -> Float32s:
     """The inbox, by environment, listener and speaker. Each number is rounded to a byte."""
     inbox = np.empty((*heard.shape, messages.shape[-1]), np.float32)
     if not _deliver(messages, heard, inbox):
@@ -89,7 +88,7 @@ class LinkedSimulator(Simulator[World]):
     def links(self) -> Flags:
         """By environment, listener and speaker: who hears whom as this round opened."""
 
-    def exchange(self, messages: Singles, which: Flags | None = None) -> tuple[Singles, Flags]:
+    def exchange(self, messages: Float32s, which: Flags | None = None) -> tuple[Float32s, Flags]:
         """The inbox and the links. Only `which` environments use up this round's exchange."""
         heard, now = self.links(), (self.episodes << 32) + self.progress["round"]
         which = self._everything if which is None else which
@@ -116,7 +115,7 @@ class RadioSimulator(LinkedSimulator[World]):
     """For a problem with `RadioSettings` and a `RadioInstance`.
 
     Its world has the fields of `allocate_faults`, which this class fills. The notes of its local
-    observers have those of `allocate_books`.
+    observers have those of `allocate_knowledge`.
     """
 
     def build(self) -> None:
@@ -152,5 +151,5 @@ class RadioSimulator(LinkedSimulator[World]):
 
     def links(self) -> Flags:
         links = np.empty((self.num_envs, len(self.agents), len(self.agents)), np.bool_)
-        _find_links(self.notes.radios, self.notes.air, links)
+        _find_links(self.buffers.radios, self.buffers.channel, links)
         return links

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Singles
+from reliefzoo.envs.core.arrays import Flags, Float32s
 from reliefzoo.envs.core.compiled.batch import put, repeated
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
@@ -55,13 +55,13 @@ class SeparateSimulators(LinkedSimulator[Any]):
     def lasting(self, view: Any, env: int) -> Any:
         return self.members[env].lasting(view, 0)
 
-    def states(self, span: Span | None = None) -> Singles:
+    def states(self, span: Span | None = None) -> Float32s:
         return np.stack([self.state(env) for env in range(*span or self._whole)])
 
     def links(self) -> Flags:
         return np.concatenate([linked(member).links() for member in self.members])
 
-    def state(self, env: int = 0) -> Singles:
+    def state(self, env: int = 0) -> Float32s:
         state = self.members[env].state()
         if state.shape != (usual := self._first.state().shape):
             raise InputError(
@@ -115,8 +115,8 @@ class InstanceSimulators(SeparateSimulators):
         return self._listed("batch")
 
     @property
-    def notes(self) -> Any:
-        return self._listed("notes")
+    def buffers(self) -> Any:
+        return self._listed("buffers")
 
     def _listed(self, part: str) -> Any:
         """The members' batches or notes, as one batch for the drivers."""

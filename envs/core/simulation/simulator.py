@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Generic, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Singles, read_only
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, read_only
 from reliefzoo.envs.core.compiled.batch import World, world_of
 from reliefzoo.envs.core.compiled.recycling import Recycler
 from reliefzoo.envs.core.errors import InputError, whole_number
@@ -22,7 +22,7 @@ from reliefzoo.envs.core.simulation.drivers import (
     PROGRESS,
     WHOSE_TURN,
     Drivers,
-    Rules,
+    DynamicsKernels,
     make_drivers,
 )
 from reliefzoo.envs.core.simulation.observers import FEATURES, Observer
@@ -32,14 +32,14 @@ MAX_BATCH_BYTES = 8 * 2**30
 MAX_SEED = 2**64 - 1
 Span = tuple[int, int]
 # Left out of copies, in which they would still belong to the original's batch.
-_REMADE = ("_first_world", "_first_read_only_world", "drivers", "_spare_notes")
+_REMADE = ("_first_world", "_first_read_only_world", "drivers", "_spare_buffers")
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
 class Simulator(ABC, Generic[World]):
     """Plays `num_envs` episodes side by side. A problem supplies the abstract members."""
 
-    rules: ClassVar[Rules]
+    rules: ClassVar[DynamicsKernels]
     observers: ClassVar[Mapping[str, type[Observer[Any]]]]
     """By the value of the `observation` setting."""
     local_modes: ClassVar[tuple[str, ...]] = ("local",)
@@ -120,11 +120,11 @@ class Simulator(ABC, Generic[World]):
         """A named tuple of the present, for baselines. It holds no future."""
 
     @abstractmethod
-    def states(self, span: Span | None = None) -> Singles:
+    def states(self, span: Span | None = None) -> Float32s:
         """The present, with values from 0 to 1: a row of a fixed length for each environment."""
 
-    def state(self, env: int = 0) -> Singles:
-        row: Singles = self.states((env, env + 1))[0]
+    def state(self, env: int = 0) -> Float32s:
+        row: Float32s = self.states((env, env + 1))[0]
         return row
 
     # Memory.
@@ -181,30 +181,30 @@ class Simulator(ABC, Generic[World]):
         view = self.view(env)
         if agent is None:
             return view
-        return self.observer.narrow(view, world_of(self.observer.notes, env), agent)
+        return self.observer.narrow(view, world_of(self.observer.buffers, env), agent)
 
-    def feature_notes(self, span: Span) -> Any:
+    def feature_buffers(self, span: Span) -> Any:
         """For `states`, which is the same in every mode. Other modes work them out on demand."""
         features = self.observers[FEATURES]
         if isinstance(self.observer, features):
-            return self.observer.notes
-        notes, begun = self._spare_notes
+            return self.observer.buffers
+        buffers, begun = self._spare_buffers
         if self.episodes.any():
             catch_up = make_drivers(self.rules, features.kernels).catch_up
-            catch_up(self.batch, notes, begun, self.episodes, *span)
-        return notes
+            catch_up(self.batch, buffers, begun, self.episodes, *span)
+        return buffers
 
     @cached_property
-    def _spare_notes(self) -> tuple[Any, Ints]:
+    def _spare_buffers(self) -> tuple[Any, Ints]:
         def zeros(*shape: int, dtype: DTypeLike = np.float64, shared: bool = False) -> NDArray[Any]:
             return np.zeros((1 if shared else self.num_envs, *shape), dtype)  # outside the limit
 
         observer = self.observers[FEATURES](self.batch, self.scenario, zeros)
-        return observer.notes, np.zeros_like(self.episodes)
+        return observer.buffers, np.zeros_like(self.episodes)
 
     @property
-    def notes(self) -> Any:
-        return self.observer.notes
+    def buffers(self) -> Any:
+        return self.observer.buffers
 
     def require_same_spaces(self, other: Simulator[Any], name: str) -> None:
         """Refuse the simulator of the instance `name`, if it cannot take this one's place."""
@@ -230,8 +230,8 @@ class Simulator(ABC, Generic[World]):
         """An independent copy of the running episodes, cheaper than `copy.deepcopy`."""
         twin = copy.copy(self)
         twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
-        twin.observer, notes = copy.copy(self.observer), self.observer.notes
-        twin.observer.notes = type(notes)(*(field.copy() for field in notes))
+        twin.observer, buffers = copy.copy(self.observer), self.observer.buffers
+        twin.observer.buffers = type(buffers)(*(field.copy() for field in buffers))
         twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
         twin._unseeded, twin._fixed = self._unseeded.copy(), {}
         return twin
@@ -269,7 +269,7 @@ class Simulator(ABC, Generic[World]):
 
     def start(self, which: Flags, span: Span) -> None:
         self.drivers.reset(self.batch, self.progress, self.recipe, which, *span)
-        self.drivers.prime(self.batch, self.notes, which, *span)
+        self.drivers.prime(self.batch, self.buffers, which, *span)
 
     def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
         """Take a turn per column of `actions`, and return each agent's own gain.
@@ -281,19 +281,19 @@ class Simulator(ABC, Generic[World]):
         self.advance(self._everything, actions, gains, self._unobserved, skip_below=skip_below)
         return gains
 
-    def play_and_observe(self, actions: Ints) -> tuple[Floats, Singles, Mask]:
+    def play_and_observe(self, actions: Ints) -> tuple[Floats, Float32s, Mask]:
         """`play` and `observe_all` in one call, which matters where there is one environment."""
         gains, seen = self.blank_gains(), self.blank_observations(len(self.agents))
         self.advance(self._everything, actions, gains, seen)
         return gains, *seen
 
-    def observe_all(self, into: tuple[Singles, Mask] | None = None) -> tuple[Singles, Mask]:
+    def observe_all(self, into: tuple[Float32s, Mask] | None = None) -> tuple[Float32s, Mask]:
         """Rows and masks, by environment and agent."""
         into = into or self.blank_observations(len(self.agents))
         self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, into)
         return into
 
-    def observe(self, agent: int = WHOSE_TURN) -> tuple[Singles, Mask]:
+    def observe(self, agent: int = WHOSE_TURN) -> tuple[Float32s, Mask]:
         """One agent's rows and mask, by environment."""
         rows, masks = self.blank_observations(1)
         self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, (rows, masks), first_observer=agent)
@@ -310,7 +310,7 @@ class Simulator(ABC, Generic[World]):
         playing: Flags,
         actions: Ints,
         gains: Floats,
-        observations: tuple[Singles, Mask],
+        observations: tuple[Float32s, Mask],
         span: Span | None = None,
         skip_below: int = 0,
         first_observer: int = 0,
@@ -318,7 +318,7 @@ class Simulator(ABC, Generic[World]):
         """`play` in the environments that are `playing`, then observe all, into given arrays."""
         self.drivers.advance(
             self.batch,
-            self.observer.notes_from(span[0]) if span and span[0] else self.notes,
+            self.observer.buffers_from(span[0]) if span and span[0] else self.buffers,
             self.progress,
             playing,
             actions,
@@ -333,7 +333,7 @@ class Simulator(ABC, Generic[World]):
     def blank_gains(self) -> Floats:
         return np.zeros((self.num_envs, len(self.agents)))
 
-    def blank_observations(self, agents: int) -> tuple[Singles, Mask]:
+    def blank_observations(self, agents: int) -> tuple[Float32s, Mask]:
         shape = (self.num_envs, agents)
         rows = self._recycler.empty((*shape, *self.observation_shape))
         return rows, np.empty((*shape, self.action_count), np.int8)
@@ -346,7 +346,7 @@ class Simulator(ABC, Generic[World]):
     def shaping(self) -> Floats:
         """Each environment's potential: see `ObserverKernels.shaping`."""
         potentials = np.empty(self.num_envs)
-        self.drivers.shape(self.batch, self.notes, potentials)
+        self.drivers.shape(self.batch, self.buffers, potentials)
         return potentials
 
 

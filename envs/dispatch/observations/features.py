@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import inner, lean
-from reliefzoo.envs.core.simulation.faults import is_out
-from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.arrays import Float32s, Floats, Ints, Mask, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
+from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.dispatch.observations.raw import warm
 from reliefzoo.envs.dispatch.observations.roles import count_drones, is_drone
 from reliefzoo.envs.dispatch.observations.shaping import (
@@ -45,58 +45,62 @@ _FAR = np.float32(1e30)
 _SCALARS = record(per_short_trip=np.float32)
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     now: Record
     par: Record
     ranking: Floats  # (stations,): the slot's heaviest weights
     arrived: Floats  # (communities,): the sum of the weights that have arrived there
     stands: Ints  # (stations,): where the next two were worked out for
-    trips: Singles  # (stations, lanes)
-    station_closeness: Singles  # (stations, lanes)
-    rival_trips: Singles  # (stations, lanes): of the nearest later station
-    crowd: Singles  # (lanes,): the summed closeness of all stations
-    scratch: Singles  # (4, lanes)
-    shared_rows: Singles  # (communities, features): those that are the same for every station
+    trips: Float32s  # (stations, lanes)
+    station_closeness: Float32s  # (stations, lanes)
+    rival_trips: Float32s  # (stations, lanes): of the nearest later station
+    crowd: Float32s  # (lanes,): the summed closeness of all stations
+    scratch: Float32s  # (4, lanes)
+    shared_rows: Float32s  # (communities, features): those that are the same for every station
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
     now, stations, pace = world.now, world.now.stations, 0.0
     for budget in world.budgets[:stations]:
         pace += budget / (stations * len(world.arrivals))
     short_trip = min(max(1.5 * pace, 0.05 * now.mean_distance), 0.3 * now.mean_distance)
-    notes.now.per_short_trip = 1.0 / max(short_trip, 1e-6 * now.longest_distance, 1e-18)
-    begin_shaping(notes)
-    notes.arrived.fill(0.0)
-    notes.crowd.fill(_ZERO)
-    notes.station_closeness.fill(_ZERO)
+    buffers.now.per_short_trip = 1.0 / max(short_trip, 1e-6 * now.longest_distance, 1e-18)
+    begin_shaping(buffers)
+    buffers.arrived.fill(0.0)
+    buffers.crowd.fill(_ZERO)
+    buffers.station_closeness.fill(_ZERO)
     for agent in range(len(world.budgets)):
-        _note_move(world, notes, agent)
+        _note_move(world, buffers, agent)
 
 
-@lean
+@no_alloc
 def _closeness(distance: float, per_short_trip: np.float32) -> np.float32:
     """Worked out on each use: a table of all pairs would outweigh everything else."""
     trips = np.float32(distance) * per_short_trip
     return _ONE / (_ONE + trips * trips * trips)
 
 
-@lean
-def _acted(world: World, notes: Notes, station: int) -> None:
+@no_alloc
+def _acted(world: World, buffers: Buffers, station: int) -> None:
     here = world.served[world.now.slot, station]
     if here != WAITED:
         if not is_drone(world, station):
-            row = notes.shared_rows[here]
+            row = buffers.shared_rows[here]
             row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
-        if here != notes.stands[station]:
-            _note_move(world, notes, station)
+        if here != buffers.stands[station]:
+            _note_move(world, buffers, station)
 
 
-@lean
-def _note_move(world: World, notes: Notes, station: int) -> None:
-    here = notes.stands[station] = world.positions[station]
-    crowd, closeness, trips = notes.crowd, notes.station_closeness[station], notes.trips[station]
-    distances, scale = world.distances[here], notes.now.per_short_trip
+@no_alloc
+def _note_move(world: World, buffers: Buffers, station: int) -> None:
+    here = buffers.stands[station] = world.positions[station]
+    crowd, closeness, trips = (
+        buffers.crowd,
+        buffers.station_closeness[station],
+        buffers.trips[station],
+    )
+    distances, scale = world.distances[here], buffers.now.per_short_trip
     for lane in range(len(crowd)):
         trips[lane] = distances[lane]
     for lane in range(0 if is_drone(world, station) else len(crowd)):
@@ -105,76 +109,76 @@ def _note_move(world: World, notes: Notes, station: int) -> None:
         closeness[lane] = after
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
     """Work out what every station's observation of this slot shares."""
     now, weights = world.now, world.weights
     if now.slot >= len(world.arrivals):
         return
     memory = 0.9 if now.growth >= 0 else 1.0  # to judge a wait, recent arrivals matter most
-    arrived, arrivals = notes.arrived, world.arrivals[now.slot]
+    arrived, arrivals = buffers.arrived, world.arrivals[now.slot]
     for community in range(len(weights)):
         arrived[community] = memory * arrived[community] + arrivals[community]
-    rank(weights, notes.ranking)
-    per_weight, cutoff = 1.0 / max(now.heaviest_open, 1e-300), notes.ranking[-1]
+    rank(weights, buffers.ranking)
+    per_weight, cutoff = 1.0 / max(now.heaviest_open, 1e-300), buffers.ranking[-1]
     slots_left = max(now.slots - now.slot, 1)
     time_left, last_slots = slots_left / len(world.arrivals), 1 / slots_left
     for community in range(len(weights)):
-        row, weight = notes.shared_rows[community], weights[community]
+        row, weight = buffers.shared_rows[community], weights[community]
         row[WEIGHT] = weight * per_weight
         row[MARGIN] = min(max(0.5 + 2.0 * (weight - cutoff) * per_weight, 0.0), 1.0)
         row[TAKEN], row[TIME_LEFT], row[LAST_SLOTS] = _ZERO, time_left, last_slots
 
     # Where tasks vanish, the outlook is a running mean: refresh it when its sample has doubled.
     if now.growth >= 0 or now.slot & (now.slot + 1) == 0:
-        _survey_outlook(world, notes)
+        _survey_outlook(world, buffers)
 
     # Only working stations crowd a community, or are rivals.
     for station in range(now.stations):
         if is_out(world, station, now.slot):
-            closeness = notes.station_closeness[station]
+            closeness = buffers.station_closeness[station]
             for lane in range(len(closeness)):
-                notes.crowd[lane] -= closeness[lane]
+                buffers.crowd[lane] -= closeness[lane]
                 closeness[lane] = _ZERO
-    rivals = notes.rival_trips
+    rivals = buffers.rival_trips
     for agent in range(now.stations - 1, len(rivals)):
         rivals[agent].fill(_FAR)
     for station in range(now.stations - 2, -1, -1):
         nearest, later = rivals[station], rivals[station + 1]
-        trips = later if is_out(world, station + 1, now.slot) else notes.trips[station + 1]
+        trips = later if is_out(world, station + 1, now.slot) else buffers.trips[station + 1]
         for lane in range(len(trips)):
             nearest[lane] = min(later[lane], trips[lane])
 
 
 @inner
-def _survey_outlook(world: World, notes: Notes) -> None:
+def _survey_outlook(world: World, buffers: Buffers) -> None:
     now, count = world.now, len(world.weights)
-    richness, near, region = notes.scratch[0], notes.scratch[1], notes.scratch[2]
+    richness, near, region = buffers.scratch[0], buffers.scratch[1], buffers.scratch[2]
     all_arrived = 0.0
-    for arrived in notes.arrived:
+    for arrived in buffers.arrived:
         all_arrived += arrived
     per_arrived = count / max(all_arrived, 1e-300)
     trust = (now.slot + 1) / (now.slot + 5)  # a few slots say little, so start from the mean
     for community in range(count):
-        richness[community] = trust * notes.arrived[community] * per_arrived + 1 - trust
-    _spread(world, notes, richness, near)
-    _spread(world, notes, near, region)
+        richness[community] = trust * buffers.arrived[community] * per_arrived + 1 - trust
+    _spread(world, buffers, richness, near)
+    _spread(world, buffers, near, region)
     if now.growth >= 0:  # recent arrivals are few, so pool the neighbours'
         richness[:count] = _ONE
-        neighbours = notes.scratch[3]
-        _spread(world, notes, richness, neighbours)
+        neighbours = buffers.scratch[3]
+        _spread(world, buffers, richness, neighbours)
         for community in range(count):
             richness[community] = near[community] / neighbours[community]
     for community in range(count):
-        row = notes.shared_rows[community]
+        row = buffers.shared_rows[community]
         row[RICHNESS] = against(richness[community], _ONE)
         row[NEAR] = against(near[community], np.float32(3))
         row[REGION] = against(region[community], np.float32(9))
 
 
-@lean
-def _spread(world: World, notes: Notes, values: Singles, into: Singles) -> None:
-    scale = notes.now.per_short_trip
+@no_alloc
+def _spread(world: World, buffers: Buffers, values: Float32s, into: Float32s) -> None:
+    scale = buffers.now.per_short_trip
     into.fill(_ZERO)
     for source in range(len(world.distances)):
         value, distances = values[source], world.distances[source]
@@ -182,17 +186,17 @@ def _spread(world: World, notes: Notes, values: Singles, into: Singles) -> None:
             into[lane] += value * _closeness(distances[lane], scale)
 
 
-@lean
-def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
-    now, here, scratch = world.now, world.positions[station], notes.scratch
+@no_alloc
+def _observe(world: World, buffers: Buffers, station: int, rows: Float32s, mask: Mask) -> None:
+    now, here, scratch = world.now, world.positions[station], buffers.scratch
     reach = range_left(world.budgets[station], world.travelled[station])
     pace = np.float32(reach / max(now.slots - now.slot, 1))
     mean_distance = np.float32(now.mean_distance)
     pace_feature = against(pace, mean_distance / np.float32(2))
 
     # Divisions and the bulk of the copying go in loops that vectorise. The loop over rows cannot.
-    trips, rivals = notes.trips[station], notes.rival_trips[station]
-    own = notes.station_closeness[station]
+    trips, rivals = buffers.trips[station], buffers.rival_trips[station]
+    own = buffers.station_closeness[station]
     distance, strain, rival, crowd = scratch[0], scratch[1], scratch[2], scratch[3]
     for lane in range(len(trips)):
         distance[lane] = against(trips[lane], mean_distance)
@@ -200,9 +204,9 @@ def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask
     for lane in range(len(trips)):
         rival[lane] = against(rivals[lane], trips[lane])
     for lane in range(len(trips)):
-        crowd[lane] = against(max(notes.crowd[lane] - own[lane], _ZERO), _ONE)
+        crowd[lane] = against(max(buffers.crowd[lane] - own[lane], _ZERO), _ONE)
     targets = rows[1:]
-    copy_into(targets, notes.shared_rows)
+    copy_into(targets, buffers.shared_rows)
     for community in range(len(targets)):
         row = targets[community]
         row[DISTANCE], row[STRAIN] = distance[community], strain[community]
@@ -216,7 +220,7 @@ def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask
     rows[0, WAIT], rows[0, WEIGHT], rows[0, MARGIN] = _ONE, _ZERO, _ZERO
 
 
-class Features(Observer[Notes]):
+class Features(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping, warm)
     meanings = FEATURES
 
@@ -224,9 +228,9 @@ class Features(Observer[Notes]):
     def suited_to(cls, setup: Setup) -> type[Observer[Any]]:
         return _WithDrones if count_drones(setup) else cls
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         (_, communities, lanes), stations = batch.distances.shape, batch.positions.shape[1]
-        return Notes(
+        return Buffers(
             now=zeros(dtype=_SCALARS),
             **allocate_shaping(batch, setup, zeros),
             arrived=zeros(communities),

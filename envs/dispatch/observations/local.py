@@ -8,8 +8,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Record, record
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     bits_of,
@@ -22,12 +22,10 @@ from reliefzoo.envs.core.compiled.lanes import (
     write_rows,
 )
 from reliefzoo.envs.core.compiled.prefetch import prefetch
-from reliefzoo.envs.core.simulation.distances import straight_lines
-from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.knowledge import (
     NEVER,
     ages_of,
-    allocate_books,
+    allocate_knowledge,
     forget,
     hears,
     is_within,
@@ -38,6 +36,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
     write,
 )
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against, straight_lines
 from reliefzoo.envs.dispatch.observations.raw import (
     MEANINGS,
     NOBODY,
@@ -78,19 +77,21 @@ _SCALARS = record(
 )
 
 
-class Notes(NamedTuple):
-    spots: Singles
-    paces: Singles
+class Buffers(NamedTuple):
+    spots: Float32s
+    paces: Float32s
     mates: Mates
     par: Record
     ranking: Floats
     now: Record
-    air: Record
+    channel: Record
     radios: Record
-    books: Record  # a task's weight is its amount; an agent's are its place and what it travelled
+    knowledge: (
+        Record  # a task's weight is its amount; an agent's are its place and what it travelled
+    )
     heaviest: Floats  # (agents,): of the weights that each has known
     positions: Ints  # (agents,): where one group believes them to be
-    ages: Singles  # (agents,): of those beliefs
+    ages: Float32s  # (agents,): of those beliefs
     places: Floats  # (2, communities)
     shortlists: Mates  # by group
     neighbours: Record
@@ -105,7 +106,7 @@ def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
     On a real map, a default keeps its share of the mean distance.
     """
     settings, given, scale = setup.settings, setup.instance, 1.0
-    if (given.crs or given.notes) if given else settings.towns:
+    if (given.crs or given.buffers) if given else settings.towns:
         scale = straight_lines(places).sum() / max(len(places) * (len(places) - 1), 1)
         scale /= _PAPERS_MEAN_DISTANCE
     return [
@@ -116,109 +117,112 @@ def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
     ]
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
-    begin(world, notes)
-    find_neighbours(world, notes.neighbours)
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
+    begin(world, buffers)
+    find_neighbours(world, buffers.neighbours)
     for at in range(len(world.places)):
-        notes.places[0, at], notes.places[1, at] = world.places[at, 0], world.places[at, 1]
+        buffers.places[0, at], buffers.places[1, at] = world.places[at, 0], world.places[at, 1]
 
 
-@lean
-def _know_only_the_start(world: World, notes: Notes) -> None:
-    forget(notes.radios, notes.books)
-    notes.heaviest.fill(0.0)
+@no_alloc
+def _know_only_the_start(world: World, buffers: Buffers) -> None:
+    forget(buffers.radios, buffers.knowledge)
+    buffers.heaviest.fill(0.0)
     for agent in range(len(world.starts)):
-        write(notes.books[0, len(world.places) + agent], 0, world.starts[agent], 0.0)
+        write(buffers.knowledge[0, len(world.places) + agent], 0, world.starts[agent], 0.0)
 
 
-@lean
-def _know_only_who_is_heard(world: World, notes: Notes) -> None:
-    radios, count = notes.radios, len(world.places)
+@no_alloc
+def _know_only_who_is_heard(world: World, buffers: Buffers) -> None:
+    radios, count = buffers.radios, len(world.places)
     for agent in range(len(radios)):
-        book, radios[agent].group, notes.heaviest[agent] = notes.books[agent], agent, 0.0
+        known, radios[agent].group, buffers.heaviest[agent] = buffers.knowledge[agent], agent, 0.0
         for at in range(count):
-            write(book[at], NEVER, 0, 0.0)
+            write(known[at], NEVER, 0, 0.0)
         for other in range(agent):
-            is_heard = hears(radios, notes.air, agent, other)
+            is_heard = hears(radios, buffers.channel, agent, other)
             when = world.now.slot if is_heard else NEVER
             theirs = world.positions[other] if is_heard else NOBODY
             ours = world.positions[agent] if is_heard else NOBODY
-            write(book[count + other], when, theirs, 0.0)
-            write(notes.books[other, count + agent], when, ours, 0.0)
+            write(known[count + other], when, theirs, 0.0)
+            write(buffers.knowledge[other, count + agent], when, ours, 0.0)
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
-    places, radios, heaviest, slot = world.places, notes.radios, notes.heaviest, world.now.slot
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
+    places, radios, heaviest, slot = world.places, buffers.radios, buffers.heaviest, world.now.slot
     for agent in range(len(radios)):
         here = world.positions[agent]
         radios[agent].x, radios[agent].y = places[here, 0], places[here, 1]
-    tune(world, radios, notes.air, slot)
-    if notes.now.pools:
-        if slot == 0 or not notes.now.remembers:
-            _know_only_the_start(world, notes)
-        pool(radios, notes.books, notes.air)
+    tune(world, radios, buffers.channel, slot)
+    if buffers.now.pools:
+        if slot == 0 or not buffers.now.remembers:
+            _know_only_the_start(world, buffers)
+        pool(radios, buffers.knowledge, buffers.channel)
     else:
-        _know_only_who_is_heard(world, notes)
-    notes.now.recalled = NOBODY
+        _know_only_who_is_heard(world, buffers)
+    buffers.now.recalled = NOBODY
     for agent in range(len(radios)):
-        radio, notes.is_listed[agent] = radios[agent], False
-        sight = notes.now.drone_sight if is_drone(world, agent) else notes.now.sight
-        book, most = notes.books[radio.group], max(heaviest[agent], heaviest[radio.group])
-        write(book[len(places) + agent], slot, world.positions[agent], world.travelled[agent])
+        radio, buffers.is_listed[agent] = radios[agent], False
+        sight = buffers.now.drone_sight if is_drone(world, agent) else buffers.now.sight
+        known, most = buffers.knowledge[radio.group], max(heaviest[agent], heaviest[radio.group])
+        write(known[len(places) + agent], slot, world.positions[agent], world.travelled[agent])
         for start in range(0, 0 if radio.is_out else len(places), LANES):
-            x, y = lanes_at(notes.places[0], start), lanes_at(notes.places[1], start)
+            x, y = lanes_at(buffers.places[0], start), lanes_at(buffers.places[1], start)
             in_sight = bits_of(is_within(x - radio.x, y - radio.y, sight))
             in_sight &= (1 << min(len(places) - start, LANES)) - 1
             while in_sight:
                 at = start + first_lane(in_sight)
-                write(book[at], slot, 0, world.weights[at])
+                write(known[at], slot, 0, world.weights[at])
                 most, in_sight = max(most, world.weights[at]), in_sight & (in_sight - 1)
         heaviest[radio.group] = most
     for agent in range(len(radios)):
         heaviest[agent] = heaviest[radios[agent].group]
 
 
-@lean
-def _recall(world: World, notes: Notes, group: int) -> None:
-    notes.now.recalled, known = group, 0
-    for other in range(len(notes.positions)):
-        report = notes.books[group, len(world.places) + other]
-        notes.positions[other], notes.mates[other] = report.whole, NOBODY
-        if notes.now.pools or other == group:
-            notes.paces[other] = pace_of(world, other, report.amount)
-            notes.ages[other] = against(world.now.slot - report.round, _USUAL_AGE)
-        notes.mates[known] = other if report.round != NEVER else NOBODY
+@no_alloc
+def _recall(world: World, buffers: Buffers, group: int) -> None:
+    buffers.now.recalled, known = group, 0
+    for other in range(len(buffers.positions)):
+        report = buffers.knowledge[group, len(world.places) + other]
+        buffers.positions[other], buffers.mates[other] = report.whole, NOBODY
+        if buffers.now.pools or other == group:
+            buffers.paces[other] = pace_of(world, other, report.amount)
+            buffers.ages[other] = against(world.now.slot - report.round, _USUAL_AGE)
+        buffers.mates[known] = other if report.round != NEVER else NOBODY
         known += report.round != NEVER
 
 
-@lean
-def _has_shortlists(world: World, notes: Notes, group: int) -> bool:
+@no_alloc
+def _has_shortlists(world: World, buffers: Buffers, group: int) -> bool:
     """Draw up those of the recalled group, unless it is too small to gain by them."""
-    if len(notes.shortlists) and not notes.is_listed[group]:
+    if len(buffers.shortlists) and not buffers.is_listed[group]:
         size = 0
-        for radio in notes.radios:
+        for radio in buffers.radios:
             size += radio.group == group
-        if size * len(notes.radios) >= WORTH_LISTING:
-            draw_up(world, notes, notes.shortlists[group])
-            notes.is_listed[group] = True
-    return bool(notes.is_listed[group])
+        if size * len(buffers.radios) >= WORTH_LISTING:
+            draw_up(world, buffers, buffers.shortlists[group])
+            buffers.is_listed[group] = True
+    return bool(buffers.is_listed[group])
 
 
-@lean
-def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) -> None:
-    now, group, pools = world.now, notes.radios[agent].group, notes.now.pools
-    if notes.now.recalled != group:
-        _recall(world, notes, group)
-    book, is_listed = notes.books[group], _has_shortlists(world, notes, group)
-    own = describe_station(world, notes, agent, notes.positions)
-    scale = weight_scale(world, now.tasks_stay if pools else now.has_top, notes.heaviest[agent])
+@no_alloc
+def _observe(world: World, buffers: Buffers, agent: int, rows: Float32s, mask: Mask) -> None:
+    now, group, pools = world.now, buffers.radios[agent].group, buffers.now.pools
+    if buffers.now.recalled != group:
+        _recall(world, buffers, group)
+    known, is_listed = buffers.knowledge[group], _has_shortlists(world, buffers, group)
+    own = describe_station(world, buffers, agent, buffers.positions)
+    scale = weight_scale(world, now.tasks_stay if pools else now.has_top, buffers.heaviest[agent])
     for at in range(0, len(world.places), LANES):
-        weights, rounds = field_at(book, at, "amount") * scale, singles(field_at(book, at, "round"))
-        mates = notes.shortlists[group, at // LANES] if is_listed else notes.mates
+        weights, rounds = (
+            field_at(known, at, "amount") * scale,
+            singles(field_at(known, at, "round")),
+        )
+        mates = buffers.shortlists[group, at // LANES] if is_listed else buffers.mates
         places, rival_ages, partner = describe_places(
-            world, notes, agent, mates, notes.positions, notes.ages, at, weights
+            world, buffers, agent, mates, buffers.positions, buffers.ages, at, weights
         )
         if not pools:
             seen = where(rounds < 0, singles(0), singles(1))
@@ -229,18 +233,18 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
         write_rows(rows, at + 1, 0, own + places + ages)
         if rows.shape[1] > _COLUMNS:  # it takes four columns at least
             write_rows(rows, at + 1, _COLUMNS - 2, ages + describe_roles(world, agent, partner))
-    finish(world, agent, notes.positions[agent], rows, mask)
+    finish(world, agent, buffers.positions[agent], rows, mask)
 
 
-@lean
-def _warm(world: World, notes: Notes, actions: Ints) -> None:
-    warm(world, notes, actions)
+@no_alloc
+def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
+    warm(world, buffers, actions)
     for agent in range(len(actions)):
-        prefetch(notes.books[agent])
+        prefetch(buffers.knowledge[agent])
         prefetch(world.distances[world.positions[agent]])  # where others may still believe it
 
 
-class Local(Observer[Notes]):
+class Local(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
     meanings = MEANINGS | _AGES
     pools: ClassVar[bool] = True
@@ -249,16 +253,16 @@ class Local(Observer[Notes]):
     def suited_to(cls, setup: Setup) -> type[Observer[Any]]:
         return _WithDrones if cls.pools and count_drones(setup) else cls
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         agents, communities = batch.positions.shape[1], batch.places.shape[1]
         now, drones = zeros(dtype=_SCALARS), count_drones(setup)
         self._sight, self._drone_sight, radio_range = ranges_for(setup, batch.places[0])
         self.sight = [self._sight] * (agents - drones) + [self._drone_sight] * drones
         now["remembers"], now["pools"] = setup.settings.remember, self.pools
         now["sight"], now["drone_sight"] = map(squared_range, (self._sight, self._drone_sight))
-        return Notes(
+        return Buffers(
             **allocate_raw(batch, setup, zeros),
-            **allocate_books(zeros, agents, communities, radio_range, setup.settings.link_loss),
+            **allocate_knowledge(zeros, agents, communities, radio_range, setup.settings.link_loss),
             **allocate_shortlists(zeros, agents * self.pools, communities),
             now=now,
             heaviest=zeros(agents),
@@ -268,11 +272,11 @@ class Local(Observer[Notes]):
             is_listed=zeros(agents, dtype=np.bool_),
         )
 
-    def narrow(self, view: View, notes: Notes, agent: int) -> View:
-        book, count = notes.books[notes.radios["group"][agent]], len(view.places)
-        ages, amounts = ages_of(book, view.slot), book["amount"].copy()
-        positions, drones = book["whole"].astype(np.int64), count + len(view.positions)
-        members, failed = members_with(notes.radios, agent), np.zeros(len(view.failed), np.bool_)
+    def narrow(self, view: View, buffers: Buffers, agent: int) -> View:
+        known, count = buffers.knowledge[buffers.radios["group"][agent]], len(view.places)
+        ages, amounts = ages_of(known, view.slot), known["amount"].copy()
+        positions, drones = known["whole"].astype(np.int64), count + len(view.positions)
+        members, failed = members_with(buffers.radios, agent), np.zeros(len(view.failed), np.bool_)
         failed[agent] = view.failed[agent]  # it cannot tell anybody
         return view._replace(
             weights=amounts[:count],

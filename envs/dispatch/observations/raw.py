@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Floats, Ints, Mask, Record, Singles
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s, Floats, Ints, Mask, Record
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     each_against,
@@ -19,10 +19,9 @@ from reliefzoo.envs.core.compiled.lanes import (
     write_rows,
 )
 from reliefzoo.envs.core.compiled.prefetch import prefetch
-from reliefzoo.envs.core.simulation.distances import scale_places
-from reliefzoo.envs.core.simulation.faults import is_out
-from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against, scale_places
 from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
 from reliefzoo.envs.dispatch.trips import range_left
@@ -49,9 +48,9 @@ NOBODY = -1  # ends such a list of teammates, unless it is full
 _COLUMNS = len(MEANINGS)
 
 
-class Notes(NamedTuple):
-    spots: Singles  # (2, communities): the places, from 0 to 1
-    paces: Singles  # (agents,)
+class Buffers(NamedTuple):
+    spots: Float32s  # (2, communities): the places, from 0 to 1
+    paces: Float32s  # (agents,)
     mates: Mates  # (agents,): those that an observation tells of, in order
     par: Record
     ranking: Floats
@@ -67,46 +66,46 @@ def allocate_raw(batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]:
     }
 
 
-@lean
-def begin(world: World, notes: Any) -> None:
-    begin_shaping(notes)
-    scale_places(world.places, notes.spots.T)
+@no_alloc
+def begin(world: World, buffers: Any) -> None:
+    begin_shaping(buffers)
+    scale_places(world.places, buffers.spots.T)
 
 
-@lean
+@no_alloc
 def weight_scale(world: World, uses_top: bool, heaviest: float) -> float:
     has_top = uses_top and world.now.top_weight > 0
     return 1.0 / max(world.now.top_weight if has_top else heaviest, 1e-300)
 
 
-@lean
+@no_alloc
 def pace_of(world: World, station: int, travelled: float) -> np.float32:
     now = world.now
     pace = range_left(world.budgets[station], travelled) / max(now.slots - now.slot, 1)
     return against(pace, now.mean_distance / 2)
 
 
-@lean
-def describe_station(world: World, notes: Any, station: int, positions: Ints) -> tuple[Any, ...]:
+@no_alloc
+def describe_station(world: World, buffers: Any, station: int, positions: Ints) -> tuple[Any, ...]:
     """The first columns, which are the same in every community's row."""
     now, before = world.now, 0
-    for other in notes.mates:
+    for other in buffers.mates:
         if not 0 <= other < station:
             break
         is_alike = is_drone(world, other) == is_drone(world, station)
         before += is_alike & (positions[other] == positions[station])
     time_left = np.float32(max(now.slots - now.slot, 0) / len(world.arrivals))
-    return np.float32(0), notes.paces[station], time_left, against(before, 1)
+    return np.float32(0), buffers.paces[station], time_left, against(before, 1)
 
 
-@lean
+@no_alloc
 def describe_places(
     world: World,
-    notes: Any,
+    buffers: Any,
     station: int,
     mates: Mates,
     positions: Ints,
-    tags: Singles,
+    tags: Float32s,
     at: int,
     weights: Any,
 ) -> tuple[tuple[Any, ...], Any, Any]:
@@ -115,7 +114,7 @@ def describe_places(
     An agent that has no rival among its `mates` stands in for one.
     """
     nearest = second = partner = singles(FAR)
-    pace, tag = singles(notes.paces[station]), singles(tags[station])
+    pace, tag = singles(buffers.paces[station]), singles(tags[station])
     for other in mates:
         if other == NOBODY:
             break
@@ -124,35 +123,35 @@ def describe_places(
             if is_drone(world, other) != is_drone(world, station):
                 partner = lesser(partner, trips)
                 continue
-            pace = where(trips < nearest, notes.paces[other], pace)
+            pace = where(trips < nearest, buffers.paces[other], pace)
             tag = where(trips < nearest, tags[other], tag)
             nearest, second = lesser(nearest, trips), lesser(second, greater(nearest, trips))
     usual, own = world.now.mean_distance, lanes_at(world.distances[positions[station]], at)
-    x, y = lanes_at(notes.spots[0], at), lanes_at(notes.spots[1], at)
+    x, y = lanes_at(buffers.spots[0], at), lanes_at(buffers.spots[1], at)
     rivals = each_against(nearest, usual), each_against(second, usual)
     return (x, y, weights, each_against(own, usual), rivals[0], rivals[1], pace), tag, partner
 
 
-@lean
+@no_alloc
 def describe_roles(world: World, agent: int, partner: Any) -> tuple[Any, Any]:
     return np.float32(is_drone(world, agent)), each_against(partner, world.now.mean_distance)
 
 
-@lean
-def finish(world: World, station: int, here: int, rows: Singles, mask: Mask) -> None:
+@no_alloc
+def finish(world: World, station: int, here: int, rows: Float32s, mask: Mask) -> None:
     copy_into(rows[0], rows[here + 1])
     rows[0, WAIT], rows[0, WEIGHT], mask[0] = 1, 0, 1
     copy_into(mask[1:], world.affordable[station])
 
 
-@lean
-def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask) -> None:
-    own = describe_station(world, notes, station, world.positions)
+@no_alloc
+def _observe(world: World, buffers: Buffers, station: int, rows: Float32s, mask: Mask) -> None:
+    own = describe_station(world, buffers, station, world.positions)
     scale = weight_scale(world, world.now.tasks_stay, world.now.heaviest)
     for at in range(0, len(world.weights), LANES):
         weights = lanes_at(world.weights, at) * scale
         places, _, partner = describe_places(
-            world, notes, station, notes.mates, world.positions, notes.paces, at, weights
+            world, buffers, station, buffers.mates, world.positions, buffers.paces, at, weights
         )
         write_rows(rows, at + 1, 0, own + places)
         if rows.shape[1] > _COLUMNS:  # it takes four columns at least
@@ -161,24 +160,24 @@ def _observe(world: World, notes: Notes, station: int, rows: Singles, mask: Mask
     finish(world, station, world.positions[station], rows, mask)
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
-    notes.mates.fill(NOBODY)
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
+    buffers.mates.fill(NOBODY)
     working = 0
-    for agent in range(len(notes.paces)):
-        _acted(world, notes, agent)
+    for agent in range(len(buffers.paces)):
+        _acted(world, buffers, agent)
         if not is_out(world, agent, world.now.slot):
-            notes.mates[working] = agent
+            buffers.mates[working] = agent
             working += 1
 
 
-@lean
-def _acted(world: World, notes: Notes, station: int) -> None:
-    notes.paces[station] = pace_of(world, station, world.travelled[station])
+@no_alloc
+def _acted(world: World, buffers: Buffers, station: int) -> None:
+    buffers.paces[station] = pace_of(world, station, world.travelled[station])
 
 
-@lean
-def warm(world: World, notes: Any, actions: Ints) -> None:
+@no_alloc
+def warm(world: World, buffers: Any, actions: Ints) -> None:
     for station in range(len(actions)):
         origin, target = world.positions[station], actions[station] - 1
         prefetch(world.distances[origin, max(target, 0) : target + 1])
@@ -186,7 +185,7 @@ def warm(world: World, notes: Any, actions: Ints) -> None:
     prefetch(world.arrivals[min(world.now.slot + 1, len(world.arrivals) - 1)])
 
 
-class Raw(Observer[Notes]):
+class Raw(Observer[Buffers]):
     kernels = ObserverKernels(_observe, begin, _opened, _acted, shaping, warm)
     meanings = MEANINGS
 
@@ -194,8 +193,8 @@ class Raw(Observer[Notes]):
     def suited_to(cls, setup: Setup) -> type[Observer[Any]]:
         return _WithDrones if count_drones(setup) else cls
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        return Notes(**allocate_raw(batch, setup, zeros))
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
+        return Buffers(**allocate_raw(batch, setup, zeros))
 
 
 class _WithDrones(Raw):

@@ -1,6 +1,6 @@
 """Stations and drones: how observations tell them apart."""
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.dispatch.world import World
 
@@ -16,6 +16,6 @@ def count_drones(setup: Setup) -> int:
     )
 
 
-@lean
+@no_alloc
 def is_drone(world: World, agent: int) -> bool:
     return bool(agent >= world.now.stations)

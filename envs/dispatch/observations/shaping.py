@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, record
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.observers import Setup, Zeros
 from reliefzoo.envs.dispatch.observations.roles import count_drones
 from reliefzoo.envs.dispatch.trips import range_left
@@ -21,13 +21,13 @@ def allocate_shaping(batch: World, setup: Setup, zeros: Zeros) -> dict[str, Any]
     return {"par": zeros(dtype=PAR), "ranking": zeros(stations)}
 
 
-@lean
-def begin_shaping(notes: Any) -> None:
-    notes.par.slots = 0
-    notes.par.latest = notes.par.earlier = notes.par.cutoffs = 0.0
+@no_alloc
+def begin_shaping(buffers: Any) -> None:
+    buffers.par.slots = 0
+    buffers.par.latest = buffers.par.earlier = buffers.par.cutoffs = 0.0
 
 
-@lean
+@no_alloc
 def rank(weights: Floats, ranking: Floats) -> None:
     """Find the heaviest tasks, one per station."""
     ranking.fill(0.0)
@@ -37,7 +37,7 @@ def rank(weights: Floats, ranking: Floats) -> None:
 
 
 @inner
-def shaping(world: World, notes: Any) -> float:
+def shaping(world: World, buffers: Any) -> float:
     """Takes the luck of the weights out of the rewards, and charges for a trip when it is made.
 
     The charge is a rough guess at what a station will lose later for want of budget. Like the
@@ -49,7 +49,7 @@ def shaping(world: World, notes: Any) -> float:
         if slots_left > 0 and now.mean_distance > 0:
             pace = range_left(world.budgets[station], world.travelled[station]) / slots_left
             shortage += slots_left * math.exp(-8.0 * pace / now.mean_distance)
-    par, so_far = notes.par, _par_so_far(world, notes)
+    par, so_far = buffers.par, _par_so_far(world, buffers)
     standing, stake = 0.0, now.heaviest
     if now.growth >= 0:  # tasks can be served later, while time remains
         for weight in world.weights:
@@ -57,35 +57,35 @@ def shaping(world: World, notes: Any) -> float:
     else:
         # Where one town outweighs the rest, a stranded station loses far less than its weight.
         stake = min(stake, 2.0 * par.cutoffs / par.slots)
-        standing = _left_over_par(world, notes)
+        standing = _left_over_par(world, buffers)
     potential: float = standing - so_far - 0.4 * stake * shortage
     return potential
 
 
 @inner
-def _left_over_par(world: World, notes: Any) -> float:
+def _left_over_par(world: World, buffers: Any) -> float:
     """Makes a heavy task count alike, whichever turn of the slot takes it."""
     waiting, excess = world.now.stations - world.now.moved, 0.0
     if world.now.moved > 0 and waiting > 0:
-        best = notes.ranking[:waiting]
+        best = buffers.ranking[:waiting]
         rank(world.weights, best)
         for weight in best:
-            excess += weight - notes.par.latest
+            excess += weight - buffers.par.latest
     return excess
 
 
-@lean
-def _par_so_far(world: World, notes: Any) -> float:
-    now, par, stations = world.now, notes.par, len(notes.ranking)
+@no_alloc
+def _par_so_far(world: World, buffers: Any) -> float:
+    now, par, stations = world.now, buffers.par, len(buffers.ranking)
     while par.slots <= min(now.slot, len(world.arrivals) - 1):
         # Grown weights depend on earlier actions, which par must not.
         arrivals, total = world.arrivals[par.slots], 0.0
-        rank(arrivals, notes.ranking)
-        for weight in notes.ranking if now.growth < 0 else arrivals:
+        rank(arrivals, buffers.ranking)
+        for weight in buffers.ranking if now.growth < 0 else arrivals:
             total += weight
         par.earlier += par.latest * stations
         par.latest = total / stations
-        par.cutoffs += notes.ranking[-1]
+        par.cutoffs += buffers.ranking[-1]
         par.slots += 1
     so_far: float = par.earlier + par.latest * min(now.moved, stations)
     return so_far

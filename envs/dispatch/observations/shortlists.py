@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
-from reliefzoo.envs.core.compiled.kernels import inner, lean
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.compiled.lanes import LANES
 from reliefzoo.envs.core.simulation.observers import Zeros
 from reliefzoo.envs.dispatch.observations.raw import FAR, NOBODY
@@ -32,13 +32,13 @@ def allocate_shortlists(zeros: Zeros, agents: int, communities: int) -> dict[str
     }
 
 
-@lean
+@no_alloc
 def _clear(ranking: Record) -> None:
     for entry in ranking:
         entry.trip, entry.index = FAR, NOBODY
 
 
-@lean
+@no_alloc
 def _rank(ranking: Record, trip: np.float32, index: int) -> None:
     """Keep the shortest trips in order. In a tie, the lower index comes first."""
     place = len(ranking)
@@ -62,16 +62,16 @@ def find_neighbours(world: World, neighbours: Record) -> None:
 
 
 @inner
-def draw_up(world: World, notes: Any, lists: Any) -> None:
-    """A list per run of `LANES` communities, in the order of agents, for `notes.positions`."""
-    positions, occupants, nearest = notes.positions, notes.occupants, notes.nearest
+def draw_up(world: World, buffers: Any, lists: Any) -> None:
+    """A list per run of `LANES` communities, in the order of agents, for `buffers.positions`."""
+    positions, occupants, nearest = buffers.positions, buffers.occupants, buffers.nearest
     lists.fill(NOBODY)
     for low, high in ((0, world.now.stations), (world.now.stations, len(positions))):
         occupants.fill(NOBODY)
         for agent in range(low, high):
             _add(occupants[positions[agent]], agent)
         for community in range(len(occupants) if high > low else 0):
-            if not _look_outwards(notes.neighbours[community], occupants, nearest):
+            if not _look_outwards(buffers.neighbours[community], occupants, nearest):
                 _clear(nearest)
                 for agent in range(low, high):
                     _rank(nearest, np.float32(world.distances[positions[agent], community]), agent)
@@ -80,7 +80,7 @@ def draw_up(world: World, notes: Any, lists: Any) -> None:
                     _add(lists[community // LANES], entry.index)
 
 
-@lean
+@no_alloc
 def _look_outwards(neighbours: Record, occupants: Any, nearest: Record) -> bool:
     """False if an agent beyond these neighbours could be among the nearest."""
     _clear(nearest)
@@ -94,7 +94,7 @@ def _look_outwards(neighbours: Record, occupants: Any, nearest: Record) -> bool:
     return False
 
 
-@lean
+@no_alloc
 def _add(agents: Any, agent: int) -> None:
     """Keep them in order, and drop the last if there is no room."""
     for place in range(len(agents)):

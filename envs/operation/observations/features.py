@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.arrays import Float32s, Floats, Mask, Record
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.estimates import RATE, WAITING, estimate
 from reliefzoo.envs.operation.observations.shaping import shaping
@@ -53,17 +53,17 @@ ON_THE_WAY, UNSEEN_ROAD, STRAIN, PACE, CARGO, CARGO_URGENCY, LOAD = range(21, 28
 _FAR = np.float32(1e18)
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     estimates: Floats  # (2, communities)
-    shared_rows: Singles  # (communities, features)
-    rivals: Singles  # (agents, communities): from the nearest later agent of the same kind
+    shared_rows: Float32s  # (communities, features)
+    rivals: Float32s  # (agents, communities): from the nearest later agent of the same kind
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
     now, sites, count = world.now, world.sites, len(world.sites)
     for one in range(count):
-        site, row, nearest = sites[one], notes.shared_rows[one], math.inf
+        site, row, nearest = sites[one], buffers.shared_rows[one], math.inf
         for other in range(count):
             if sites[other].is_server:
                 nearest = min(nearest, world.distances[one, other])
@@ -72,18 +72,18 @@ def _begin(world: World, notes: Notes) -> None:
         row[POPULATION] = against(site.share, 1 / count)
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
     """Work out what every agent's observation of this slot shares."""
     now, sites, usual = world.now, world.sites, world.now.top_reward
-    estimate(now, sites, world.kinds, world.intensity, notes.estimates)
-    rates, expected = notes.estimates[RATE], notes.estimates[WAITING]
+    estimate(now, sites, world.kinds, world.intensity, buffers.estimates)
+    rates, expected = buffers.estimates[RATE], buffers.estimates[WAITING]
     first_team, time_left = len(world.stations), (now.slots - now.slot) / now.slots
-    _find_rivals(world.stations, world.distances, notes.rivals[:first_team])
-    _find_rivals(world.teams, world.hops, notes.rivals[first_team:])
-    first_roads, other_roads = world.hops[world.teams[0].position], notes.rivals[first_team]
+    _find_rivals(world.stations, world.distances, buffers.rivals[:first_team])
+    _find_rivals(world.teams, world.hops, buffers.rivals[first_team:])
+    first_roads, other_roads = world.hops[world.teams[0].position], buffers.rivals[first_team]
     for community in range(len(sites)):
-        site, row = sites[community], notes.shared_rows[community]
+        site, row = sites[community], buffers.shared_rows[community]
         nearby = 0.0
         for entry in range(site.degree):
             other = world.neighbours[community, entry]
@@ -100,8 +100,8 @@ def _opened(world: World, notes: Notes) -> None:
         row[COVER] = against(min(np.float32(first_roads[community]), other_roads[community]), 2)
 
 
-@lean
-def _find_rivals(agents: Record, distances: Any, rivals: Singles) -> None:
+@no_alloc
+def _find_rivals(agents: Record, distances: Any, rivals: Float32s) -> None:
     for community in range(rivals.shape[1]):
         nearest = _FAR
         for agent in range(len(agents) - 1, -1, -1):
@@ -109,16 +109,16 @@ def _find_rivals(agents: Record, distances: Any, rivals: Singles) -> None:
             nearest = min(nearest, np.float32(distances[agents[agent].position, community]))
 
 
-@lean
-def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) -> None:
+@no_alloc
+def _observe(world: World, buffers: Buffers, agent: int, rows: Float32s, mask: Mask) -> None:
     targets, legal = rows[1:], mask[1:]
-    copy_into(targets, notes.shared_rows)
+    copy_into(targets, buffers.shared_rows)
     if agent < len(world.stations):
         kind, here = world.stations, world.stations[agent].position
-        _describe_flights(world, notes, agent, targets, legal)
+        _describe_flights(world, buffers, agent, targets, legal)
     else:
         kind, here = world.teams, world.teams[agent - len(world.stations)].position
-        _describe_drives(world, notes, agent, targets, legal)
+        _describe_drives(world, buffers, agent, targets, legal)
     for other in range(len(kind)):
         if kind[other].chosen != NOBODY:
             targets[kind[other].chosen, CHOSEN] = 1
@@ -128,8 +128,10 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
     rows[0, WAIT] = 1
 
 
-@lean
-def _describe_flights(world: World, notes: Notes, agent: int, rows: Singles, legal: Mask) -> None:
+@no_alloc
+def _describe_flights(
+    world: World, buffers: Buffers, agent: int, rows: Float32s, legal: Mask
+) -> None:
     now, station = world.now, world.stations[agent]
     reach = range_left(station.budget, station.travelled)
     pace, usual = np.float32(reach / max(now.slots - now.slot, 1)), np.float32(now.mean_distance)
@@ -143,10 +145,10 @@ def _describe_flights(world: World, notes: Notes, agent: int, rows: Singles, leg
     cargo, urgency = against(weight, now.top_reward), against(urgent, now.top_reward / 3)
     pace_feature, load = against(pace, usual / 2), against(station.load, 8)
 
-    trips, rivals = world.distances[station.position], notes.rivals[agent]
+    trips, rivals = world.distances[station.position], buffers.rivals[agent]
     for community in range(len(rows)):
         row, trip = rows[community], np.float32(trips[community])
-        is_server = notes.shared_rows[community, SERVER]
+        is_server = buffers.shared_rows[community, SERVER]
         legal[community] = trips[community] <= reach
         row[DISTANCE] = against(trip, usual)
         row[RIVAL] = against(rivals[community], trip)
@@ -155,11 +157,13 @@ def _describe_flights(world: World, notes: Notes, agent: int, rows: Singles, leg
         row[CARGO], row[CARGO_URGENCY], row[LOAD] = cargo, urgency, load
 
 
-@lean
-def _describe_drives(world: World, notes: Notes, agent: int, rows: Singles, legal: Mask) -> None:
+@no_alloc
+def _describe_drives(
+    world: World, buffers: Buffers, agent: int, rows: Float32s, legal: Mask
+) -> None:
     now, index = world.now, agent - len(world.stations)
     here, usual = world.teams[index].position, np.float32(now.top_reward)
-    hops, next_stops, rivals = world.hops[here], world.next_stops[here], notes.rivals[agent]
+    hops, next_stops, rivals = world.hops[here], world.next_stops[here], buffers.rivals[agent]
     for case in range(now.case_count):  # sums, which the next loop scales
         message = world.messages[world.cases[case]]
         spare = min(message.last, now.slots - 1) - (now.slot + hops[message.community])
@@ -188,13 +192,13 @@ def _describe_drives(world: World, notes: Notes, agent: int, rows: Singles, lega
         row[UNSEEN_ROAD] = known_roads[stop] == UNSEEN
 
 
-class Features(Observer[Notes]):
+class Features(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping)
     meanings = FEATURES
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         count = batch.sites.shape[1]
-        return Notes(
+        return Buffers(
             estimates=zeros(2, count),
             shared_rows=zeros(count, len(FEATURES), dtype=np.float32),
             rivals=zeros(batch.targets.shape[2], count, dtype=np.float32),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     each_against,
@@ -17,9 +17,8 @@ from reliefzoo.envs.core.compiled.lanes import (
     write_rows,
 )
 from reliefzoo.envs.core.compiled.prefetch import prefetch
-from reliefzoo.envs.core.simulation.distances import scale_places
-from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against, scale_places
 from reliefzoo.envs.dispatch.trips import range_left
 from reliefzoo.envs.operation.observations.shaping import shaping
 from reliefzoo.envs.operation.world import FOREVER, KNOWN, World
@@ -52,16 +51,16 @@ _USUAL_ARRIVALS = 16  # messages in a slot
 _FAR = np.float32(1e30)
 
 
-class Notes(NamedTuple):
-    shared_rows: Singles  # (communities, numbers): those that are the same for every agent
+class Buffers(NamedTuple):
+    shared_rows: Float32s  # (communities, numbers): those that are the same for every agent
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
     sites, count = world.sites, len(world.sites)
-    scale_places(world.places, notes.shared_rows[:, X : Y + 1])
+    scale_places(world.places, buffers.shared_rows[:, X : Y + 1])
     for one in range(count):
-        row, nearest = notes.shared_rows[one], math.inf
+        row, nearest = buffers.shared_rows[one], math.inf
         for other in range(count):
             if sites[other].is_server:
                 nearest = min(nearest, world.distances[one, other])
@@ -70,9 +69,9 @@ def _begin(world: World, notes: Notes) -> None:
         row[POPULATION] = against(sites[one].share, 1 / count)
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
-    now, rows = world.now, notes.shared_rows
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
+    now, rows = world.now, buffers.shared_rows
     time_left = (now.slots - now.slot) / now.slots
     for community in range(len(rows)):
         site, row = world.sites[community], rows[community]
@@ -88,8 +87,8 @@ def _opened(world: World, notes: Notes) -> None:
             rows[message.community, DEADLINE] = min(rows[message.community, DEADLINE], left)
 
 
-@lean
-def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) -> None:
+@no_alloc
+def _observe(world: World, buffers: Buffers, agent: int, rows: Float32s, mask: Mask) -> None:
     now, targets, legal = world.now, rows[1:], mask[1:]
     is_team, usual = agent >= len(world.stations), np.float32(now.mean_distance)
     index = agent - len(world.stations) if is_team else agent
@@ -97,7 +96,7 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
     own, before = kind[index], 0
     for other in range(index):
         before += kind[other].position == own.position
-    copy_into(targets, notes.shared_rows)
+    copy_into(targets, buffers.shared_rows)
     rank, reach = against(before, 1), range_left(own.budget, own.travelled)
     pace = against(reach / max(now.slots - now.slot, 1), usual / 2)
     cargo, load = against(own.cargo, now.top_reward), against(own.load, 8)
@@ -127,12 +126,12 @@ def _observe(world: World, notes: Notes, agent: int, rows: Singles, mask: Mask) 
     rows[0, WAIT], mask[0] = 1, 1
 
 
-@lean
-def _warm(world: World, notes: Notes, actions: Ints) -> None:
+@no_alloc
+def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
     now, half = world.now, len(world.sites) // 2
     for part in (world.sites[:half], world.sites[half:]):
         prefetch(part)
-    prefetch(notes.shared_rows)
+    prefetch(buffers.shared_rows)
     prefetch(world.messages[now.appeared : now.appeared + _USUAL_ARRIVALS])
     prefetch(world.calendar[now.slot : now.slot + 1])
     for entry in range(now.tracked_count):
@@ -143,9 +142,9 @@ def _warm(world: World, notes: Notes, actions: Ints) -> None:
         prefetch(world.hops[world.teams[team].position])
 
 
-class Raw(Observer[Notes]):
+class Raw(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
     meanings = MEANINGS
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        return Notes(zeros(batch.sites.shape[1], len(MEANINGS), dtype=np.float32))
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
+        return Buffers(zeros(batch.sites.shape[1], len(MEANINGS), dtype=np.float32))

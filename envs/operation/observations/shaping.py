@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.operation.world import (
     CARRIED,
     DONE,
@@ -19,8 +19,8 @@ _USUAL_SHARE = 0.75  # of the messages' rewards, which good play gains
 _PATIENCE = 2.5  # slots to spare, at which a message has half its best chance
 
 
-@lean
-def shaping(world: World, notes: Any) -> float:
+@no_alloc
+def shaping(world: World, buffers: Any) -> float:
     """What the open SOS and orders will likely gain, less the usual gain of all messages so far.
 
     The first term pays a station at once for what a team will do with its delivery. The second
@@ -53,6 +53,6 @@ def shaping(world: World, notes: Any) -> float:
     return potential
 
 
-@lean
+@no_alloc
 def _chance(spare: float) -> float:
     return max(spare, 0.0) / (max(spare, 0.0) + _PATIENCE)

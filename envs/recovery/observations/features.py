@@ -5,11 +5,11 @@ People are counted in relays: a group's worth is its people over the going rate.
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Singles
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import inner, lean
-from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.arrays import Float32s, Mask
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.recovery.observations.prices import (
     COST,
     GROUP_COLUMNS,
@@ -24,7 +24,7 @@ from reliefzoo.envs.recovery.observations.prospects import (
     LEADS_PER_TARGET,
     REACHED,
     SCALARS,
-    Notes,
+    Buffers,
     is_listed,
     list_leads,
     trace_chains,
@@ -54,59 +54,59 @@ _GAIN, _BONUS, _SAVINGS, _TWO_STEP, _BEYOND, TARGET_COLUMNS = range(6)
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
-    notes.now.builds = -1
-    list_leads(world, notes)
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
+    buffers.now.builds = -1
+    list_leads(world, buffers)
 
 
-@lean
-def _observe(world: World, notes: Notes, crew: int, rows: Singles, mask: Mask) -> None:
-    _survey(world, notes)
-    copy_into(rows, notes.rows)
-    copy_into(mask, notes.mask)
+@no_alloc
+def _observe(world: World, buffers: Buffers, crew: int, rows: Float32s, mask: Mask) -> None:
+    _survey(world, buffers)
+    copy_into(rows, buffers.rows)
+    copy_into(mask, buffers.mask)
 
 
-@lean
-def _shaping(world: World, notes: Notes) -> float:
+@no_alloc
+def _shaping(world: World, buffers: Buffers) -> float:
     """What the budget left is expected to connect, so that a turn earns its gain less its cost."""
     if world.now.over:
         return 0.0
-    _survey(world, notes)
-    potential: float = notes.now.outlook
-    for relays in notes.by_group[REGRET]:
-        potential += relays * notes.now.going_rate
+    _survey(world, buffers)
+    potential: float = buffers.now.outlook
+    for relays in buffers.by_group[REGRET]:
+        potential += relays * buffers.now.going_rate
     return potential
 
 
 @inner
-def _survey(world: World, notes: Notes) -> None:
-    now, legal = world.now, notes.mask[1:]
-    if notes.now.builds == now.builds:
+def _survey(world: World, buffers: Buffers) -> None:
+    now, legal = world.now, buffers.mask[1:]
+    if buffers.now.builds == now.builds:
         return
-    notes.now.builds = now.builds
+    buffers.now.builds = now.builds
     for target in range(len(legal)):
         legal[target] = is_affordable(world.cost[target], now.budget_left)
-    notes.now.going_rate, notes.now.outlook = find_price(world, notes.by_group)
-    trace_chains(world, notes, legal)
-    _count_gains(world, notes)
-    _look_ahead(world, notes, _sort_out_leads(world, notes))
-    _write_rows(world, notes)
+    buffers.now.going_rate, buffers.now.outlook = find_price(world, buffers.by_group)
+    trace_chains(world, buffers, legal)
+    _count_gains(world, buffers)
+    _look_ahead(world, buffers, _sort_out_leads(world, buffers))
+    _write_rows(world, buffers)
 
 
-@lean
-def _count_gains(world: World, notes: Notes) -> None:
+@no_alloc
+def _count_gains(world: World, buffers: Buffers) -> None:
     """Each target's gain, and its bonus: how far its one chain beats a chain for each group."""
-    now, by_group, reached = world.now, notes.by_group, notes.reached
+    now, by_group, reached = world.now, buffers.by_group, buffers.reached
     worth, surplus, regrets = by_group[WORTH], by_group[SURPLUS], by_group[REGRET]
-    per_person = 1 / max(notes.now.going_rate * now.cut_off, 1e-300)
+    per_person = 1 / max(buffers.now.going_rate * now.cut_off, 1e-300)
     for group in range(len(worth)):
         worth[group] = min(world.waiting[group] * per_person, 1e9)
         surplus[group] = max(worth[group] - by_group[COST, group], _ZERO)
         regrets[group] = by_group[SAVINGS, group] = _ZERO
-    notes.by_target.fill(_ZERO)
+    buffers.by_target.fill(_ZERO)
     for target in range(now.targets):
-        if not notes.mask[target + 1]:
+        if not buffers.mask[target + 1]:
             continue
         gain = apart = groups = _ZERO
         for slot in range(REACHED):
@@ -114,40 +114,40 @@ def _count_gains(world: World, notes: Notes) -> None:
             apart += surplus[reached[target, slot]]
             groups += np.float32(worth[reached[target, slot]] > 0)
         bonus = gain - np.float32(world.cost[target]) - apart
-        notes.by_target[_GAIN, target] = gain
+        buffers.by_target[_GAIN, target] = gain
         if (groups > 1) & (bonus > 0):
-            notes.by_target[_BONUS, target] = bonus
+            buffers.by_target[_BONUS, target] = bonus
             for slot in range(REACHED):
                 group = reached[target, slot]
                 regrets[group] = max(regrets[group], bonus / groups * np.float32(worth[group] > 0))
 
 
-@lean
-def _sort_out_leads(world: World, notes: Notes) -> int:
+@no_alloc
+def _sort_out_leads(world: World, buffers: Buffers) -> int:
     """Forget the leads that can no longer help. List those that could now, and return how many.
 
     Each is written and then counted or not, since a branch here would be hard to predict.
     """
-    leads, open_leads, budget = notes.leads, notes.open_leads, world.now.budget_left
-    group_costs, kept, count = notes.by_group[COST], 0, 0
-    for index in range(notes.now.leads):
+    leads, open_leads, budget = buffers.leads, buffers.open_leads, world.now.budget_left
+    group_costs, kept, count = buffers.by_group[COST], 0, 0
+    for index in range(buffers.now.leads):
         target, group, relays = leads[index].target, leads[index].group, leads[index].relays
         cost = world.cost[target]
         helps = (cost >= 0) & (world.waiting[group] > 0) & (relays < group_costs[group])
         leads[kept].target, leads[kept].group, leads[kept].relays = target, group, relays
         open_leads[count] = kept
         kept += helps
-        count += helps & (cost + relays <= budget) & (not is_listed(notes.reached, target, group))
-    notes.now.leads = kept
+        count += helps & (cost + relays <= budget) & (not is_listed(buffers.reached, target, group))
+    buffers.now.leads = kept
     return count
 
 
-@lean
-def _look_ahead(world: World, notes: Notes, open_count: int) -> None:
-    by_group, by_target = notes.by_group, notes.by_target
+@no_alloc
+def _look_ahead(world: World, buffers: Buffers, open_count: int) -> None:
+    by_group, by_target = buffers.by_group, buffers.by_target
     gains, savings, two_step = by_target[_GAIN], by_target[_SAVINGS], by_target[_TWO_STEP]
     for index in range(open_count):
-        lead = notes.leads[notes.open_leads[index]]
+        lead = buffers.leads[buffers.open_leads[index]]
         target, relays = lead.target, np.float32(lead.relays)
         people, usual = by_group[WORTH, lead.group], by_group[COST, lead.group]
         savings[target] += max(min(people, usual) - relays, _ZERO)
@@ -158,7 +158,7 @@ def _look_ahead(world: World, notes: Notes, open_count: int) -> None:
         by_group[SAVINGS, group] = max(by_group[SAVINGS, group], savings[shelter])
 
     for index in range(open_count):
-        lead = notes.leads[notes.open_leads[index]]
+        lead = buffers.leads[buffers.open_leads[index]]
         target, group, relays = lead.target, lead.group, np.float32(lead.relays)
         people, usual = by_group[WORTH, group], by_group[COST, group]
         further = by_group[SAVINGS, group] + min(people - relays, _ZERO)
@@ -170,28 +170,33 @@ def _look_ahead(world: World, notes: Notes, open_count: int) -> None:
         by_group[REGRET, group] = max(by_group[REGRET, group], saved * goes_first)
 
 
-@lean
-def _write_rows(world: World, notes: Notes) -> None:
-    now, rows, by_target, regrets = world.now, notes.rows, notes.by_target, notes.by_group[REGRET]
+@no_alloc
+def _write_rows(world: World, buffers: Buffers) -> None:
+    now, rows, by_target, regrets = (
+        world.now,
+        buffers.rows,
+        buffers.by_target,
+        buffers.by_group[REGRET],
+    )
     still_cut_off = max(1 - now.reconnected / max(now.cut_off, 1e-300), 1e-12)
-    outlook = np.float32(min(notes.now.outlook / still_cut_off, 1.0))
+    outlook = np.float32(min(buffers.now.outlook / still_cut_off, 1.0))
     budget_left = against(np.float32(now.budget_left), 20)
     budget = np.float32(max(now.budget_left, 1))
     rows.fill(_ZERO)
-    notes.mask[0], rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = (
+    buffers.mask[0], rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = (
         1,
         _ONE,
         outlook,
         budget_left,
     )
     for target in range(now.targets):
-        if not notes.mask[target + 1]:
+        if not buffers.mask[target + 1]:
             continue
         row, cost = rows[target + 1], np.float32(world.cost[target])
         gain, savings = by_target[_GAIN, target], by_target[_SAVINGS, target]
         rate, regret = against(gain, cost), -by_target[_BONUS, target]
         for slot in range(REACHED):
-            regret += regrets[notes.reached[target, slot]]
+            regret += regrets[buffers.reached[target, slot]]
         row[PROMISE] = max(against(gain + savings, cost), np.float32(cost == 0))
         row[RATE] = rate
         row[TWO_STEP] = max(rate, by_target[_TWO_STEP, target])
@@ -201,19 +206,19 @@ def _write_rows(world: World, notes: Notes) -> None:
         row[REGRET_COLUMN] = against(max(regret, _ZERO), 1)
         row[COST_COLUMN] = against(cost, 3)
         row[STRAIN] = cost / budget
-        row[SPARE] = notes.spare[target]
+        row[SPARE] = buffers.spare[target]
         row[STEINER] = target >= len(world.people)
         row[OUTLOOK] = outlook
         row[BUDGET_LEFT] = budget_left
 
 
-class Features(Observer[Notes]):
+class Features(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, shaping=_shaping)
     meanings = FEATURES
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         targets, shelters = batch.x.shape[1], batch.people.shape[1]
-        return Notes(
+        return Buffers(
             now=zeros(dtype=SCALARS),
             leads=zeros(LEADS_PER_TARGET * targets, dtype=LEAD),
             open_leads=zeros(LEADS_PER_TARGET * targets, dtype=np.int32),

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.recovery.world import World
 
 SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)  # the rows of `by_group`
@@ -14,8 +14,8 @@ _OCTAVES = 12.0  # below the best rate, in which to look for the going rate
 _HALVINGS = 9
 
 
-@lean
-def find_price(world: World, by_group: Singles) -> tuple[float, float]:
+@no_alloc
+def find_price(world: World, by_group: Float32s) -> tuple[float, float]:
     """The going rate and the outlook, if each group had a chain of its own.
 
     They are the shares of the cut-off people that the last relay connects, and that all do.

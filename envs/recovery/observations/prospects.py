@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask, Record, record
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.recovery.cells import within
 from reliefzoo.envs.recovery.geometry import in_range, length, relays_needed, way_to_relay
 from reliefzoo.envs.recovery.world import World, anchor_of, shelter_cells
@@ -27,29 +27,29 @@ SCALARS = record(
 LEAD = record(target=np.int32, group=np.int32, relays=np.int32)
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     now: Record
     leads: Record  # (LEADS_PER_TARGET * max_targets,): those that may yet help come first
     open_leads: NDArray[np.int32]  # indices of those that would help now
     reached: NDArray[np.int32]  # (max_targets, REACHED): groups that its chain would connect
     reached_from: Ints  # the anchor for which `reached` holds
     found: Ints  # (shelters,): room for the results of a search
-    spare: Singles  # (max_targets,)
-    by_group: Singles  # (GROUP_COLUMNS, shelters + 1)
-    by_target: Singles  # (TARGET_COLUMNS, max_targets)
-    rows: Singles  # (actions, features): all crews see the same
+    spare: Float32s  # (max_targets,)
+    by_group: Float32s  # (GROUP_COLUMNS, shelters + 1)
+    by_target: Float32s  # (TARGET_COLUMNS, max_targets)
+    rows: Float32s  # (actions, features): all crews see the same
     mask: Mask
 
 
-@lean
-def list_leads(world: World, notes: Notes) -> None:
+@no_alloc
+def list_leads(world: World, buffers: Buffers) -> None:
     """List, for each target, the nearby groups that are fewer relays from it than from a station.
 
     Each group counts once. Of too many, those with the most people per relay stay.
     """
     cells, x, y, reach = shelter_cells(world), world.x, world.y, world.now.relay_range
-    leads, found, waiting, count = notes.leads, notes.found, world.waiting, 0
-    notes.reached_from.fill(_NO_ANCHOR)
+    leads, found, waiting, count = buffers.leads, buffers.found, world.waiting, 0
+    buffers.reached_from.fill(_NO_ANCHOR)
     for target in range(world.now.targets):
         first = count
         for index in range(within(cells, x, y, x[target], y[target], cells.width, found)):
@@ -71,18 +71,18 @@ def list_leads(world: World, notes: Notes) -> None:
                     if waiting[group] * lead.relays > waiting[lead.group] * relays:
                         group, lead.group = lead.group, group
                         relays, lead.relays = lead.relays, relays
-    notes.now.leads = count
+    buffers.now.leads = count
 
 
-@lean
-def trace_chains(world: World, notes: Notes, legal: Mask) -> None:
+@no_alloc
+def trace_chains(world: World, buffers: Buffers, legal: Mask) -> None:
     """Find the groups that each legal target's chain would connect, once per anchor."""
-    cells, x, y, reached = shelter_cells(world), world.x, world.y, notes.reached
-    relay_range, shelters, found = world.now.relay_range, len(world.people), notes.found
+    cells, x, y, reached = shelter_cells(world), world.x, world.y, buffers.reached
+    relay_range, shelters, found = world.now.relay_range, len(world.people), buffers.found
     for target in range(world.now.targets):
-        if not (legal[target] != 0) & (notes.reached_from[target] != world.anchor[target]):
+        if not (legal[target] != 0) & (buffers.reached_from[target] != world.anchor[target]):
             continue
-        notes.reached_from[target] = world.anchor[target]
+        buffers.reached_from[target] = world.anchor[target]
         for slot in range(REACHED):
             reached[target, slot] = shelters
         count = 1 if target < shelters else 0
@@ -92,7 +92,7 @@ def trace_chains(world: World, notes: Notes, legal: Mask) -> None:
         from_x, from_y, reach = anchor_of(world, target)
         way_x, way_y, relays = x[target] - from_x, y[target] - from_y, world.cost[target]
         chain, distance = relays - (target >= shelters), length(way_x, way_y)
-        notes.spare[target] = min(max((reach - distance) / relay_range + chain, 0.0), 1.0)
+        buffers.spare[target] = min(max((reach - distance) / relay_range + chain, 0.0), 1.0)
         if relays == 0:
             continue
         # Relays stand evenly, so one search around the middle of the last few finds all in range.
@@ -116,7 +116,7 @@ def trace_chains(world: World, notes: Notes, legal: Mask) -> None:
                 count += 1
 
 
-@lean
+@no_alloc
 def is_listed(reached: NDArray[np.int32], target: int, group: int) -> bool:
     listed = False
     for slot in range(REACHED):

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Mask, Singles
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.features import TINY, against
+from reliefzoo.envs.core.arrays import Float32s, Mask
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import TINY, against
 from reliefzoo.envs.relay.assignment import gain_at
 from reliefzoo.envs.relay.backhaul import has_backhaul
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
-from reliefzoo.envs.relay.observations.notes import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, Notes
+from reliefzoo.envs.relay.observations.buffers import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, Buffers
 from reliefzoo.envs.relay.observations.outlook import (
     FIELDS,
     ONE,
@@ -52,44 +52,44 @@ TO_UNSERVED, TO_WORK, UNSERVED_COLUMN, WORK_COLUMN, SCATTER, RANK, WAITING = ran
 _USUAL_WORK = np.float32(40)  # half of a blurred map's level before any work is done
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
-    notes.now.par_steps, notes.now.par_so_far = 0, 0.0
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
+    buffers.now.par_steps, buffers.now.par_so_far = 0, 0.0
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
     busy = 0
     for responders in world.responders:
         busy += responders > 0
-    notes.now.busy = busy
-    notes.now.is_forecast = notes.now.is_surveyed = False
+    buffers.now.busy = busy
+    buffers.now.is_forecast = buffers.now.is_surveyed = False
 
 
-@lean
-def _acted(world: World, notes: Notes, relay: int) -> None:
-    notes.now.is_surveyed = False
+@no_alloc
+def _acted(world: World, buffers: Buffers, relay: int) -> None:
+    buffers.now.is_surveyed = False
 
 
-@lean
-def _observe(world: World, notes: Notes, relay: int, rows: Singles, mask: Mask) -> None:
-    survey(world, notes)
+@no_alloc
+def _observe(world: World, buffers: Buffers, relay: int, rows: Float32s, mask: Mask) -> None:
+    survey(world, buffers)
     lattice, origin = lattice_of(world), world.positions[relay]
-    here, unserved, work = lattice.points[origin], notes.fields[UNSERVED], notes.fields[WORK]
+    here, unserved, work = lattice.points[origin], buffers.fields[UNSERVED], buffers.fields[WORK]
     unserved_here, work_here = sample(unserved, here), sample(work, here)
     load = np.float32(min(world.tally[0].capacity, world.now.headcount))
     relays, most_links = len(world.positions), lattice.links.shape[1]
     context = (
         against(unserved_here, load),
         against(work_here, _USUAL_WORK),
-        against(np.float32(notes.now.busy), np.float32(relays * most_links)),
+        against(np.float32(buffers.now.busy), np.float32(relays * most_links)),
         _rank(world.positions, world.tally[0].relays, relay),
         np.float32(1.0 - world.tally[0].relays / relays),
     )
 
-    nearby = notes.nearby[: gather(world, notes, relay)]
-    claimed, claims = lattice.links[notes.guesses[relay].point], notes.claims[relay]
-    release(notes.demand, claimed, claims, 1)
+    nearby = buffers.nearby[: gather(world, buffers, relay)]
+    claimed, claims = lattice.links[buffers.guesses[relay].point], buffers.claims[relay]
+    release(buffers.demand, claimed, claims, 1)
     for action in range(len(mask)):
         row, point = rows[action], destination(lattice, origin, action)
         point = NONE if action and world.failed[relay] else point
@@ -98,32 +98,32 @@ def _observe(world: World, notes: Notes, relay: int, rows: Singles, mask: Mask) 
         there = lattice.points[point]
         row[STAY] = point == origin
         row[FOOTPRINT] = np.float32(there.links) / np.float32(most_links)
-        if notes.guesses[relay].is_near_responders:
-            _describe_present(world, notes, point, load, row)
+        if buffers.guesses[relay].is_near_responders:
+            _describe_present(world, buffers, point, load, row)
         else:
             row[IN_RANGE] = row[GAIN] = row[SPARE] = row[NET] = ZERO
-        covered, soon, later = count_around(notes.nearness, nearby, there)
+        covered, soon, later = count_around(buffers.nearness, nearby, there)
         row[NEXT] = covered / (covered + load)
         row[SOON] = soon / (soon + load)
         row[LATER] = later / (later + load)
         row[TO_UNSERVED] = against(sample(unserved, there) + TINY, unserved_here)
         row[TO_WORK] = against(sample(work, there) + TINY, work_here)
         row[UNSERVED_COLUMN], row[WORK_COLUMN], row[SCATTER], row[RANK], row[WAITING] = context
-    release(notes.demand, claimed, claims, -1)
+    release(buffers.demand, claimed, claims, -1)
     if world.backhaul[0].is_on:
-        describe_uplinks(world, notes, relay, rows, WAITING + 1)
+        describe_uplinks(world, buffers, relay, rows, WAITING + 1)
 
 
-@lean
+@no_alloc
 def _describe_present(
-    world: World, notes: Notes, point: int, load: np.float32, row: Singles
+    world: World, buffers: Buffers, point: int, load: np.float32, row: Float32s
 ) -> None:
     """Three fillings of the relay's channels, each from the fastest link down."""
-    links, best_worth = world.links[point], notes.now.best_worth
+    links, best_worth = world.links[point], buffers.now.best_worth
     room = spare_room = net_room = world.tally[0].capacity
     in_range = gain = spare = net = 0
     for index in range(len(links)):
-        demand, worth = notes.demand[links[index].square], min(links[index].rate, best_worth)
+        demand, worth = buffers.demand[links[index].square], min(links[index].rate, best_worth)
         in_range += demand.total * min(worth, 1)
         gain += worth * min(room, demand.total)
         spare += worth * min(spare_room, demand.unclaimed)
@@ -140,7 +140,7 @@ def _describe_present(
     row[NET] = min(np.float32(net) * per_worth, ONE)
 
 
-@lean
+@no_alloc
 def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
     before = 0
     for other in range(moved, relay):
@@ -148,7 +148,7 @@ def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
     return np.float32(before / (before + 1))
 
 
-class Features(Observer[Notes]):
+class Features(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping)
     meanings = FEATURES
 
@@ -156,7 +156,7 @@ class Features(Observer[Notes]):
     def suited_to(cls, setup: Setup) -> type["Features"]:
         return BackhaulFeatures if has_backhaul(setup) else cls
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         squares, relays = batch.intensity.shape[1], batch.positions.shape[1]
         radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=SCALARS)
         table = nearness_table(radio_range)
@@ -167,7 +167,7 @@ class Features(Observer[Notes]):
         now["best_worth"] = batch.links["rate"].max() if batch.now["for_throughput"][0] else 1
         now["reach"] = batch.moves.max() + int(2 * farthest + SLACK)
         now["sight"] = batch.moves.max() + len(table) - 2
-        return Notes(
+        return Buffers(
             now=now,
             nearness=nearness,
             fields=zeros(FIELDS, squares, dtype=np.float32),

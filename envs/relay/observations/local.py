@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Record, record
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.compiled.lanes import LANES, doubles, field_at, singles, where
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.knowledge import (
     ages_of,
-    allocate_books,
+    allocate_knowledge,
     forget,
     is_within,
     members_with,
@@ -58,117 +58,117 @@ _SCALARS = record(
 )
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     subject: Record
     summed: Record
-    outside: Singles
-    blocked: Singles
+    outside: Float32s
+    blocked: Float32s
     sums: Floats
-    usual: Singles
+    usual: Float32s
     now: Record
-    air: Record
+    channel: Record
     radios: Record
-    books: Record  # a square's responders and intensity; a relay's point
+    knowledge: Record  # a square's responders and intensity; a relay's point
     positions: Indices  # (relays,): where the summed book has them
     failed: Flags  # (relays,): all false, since a teammate's failure is only silence
 
 
-@lean
-def _know_only_the_start(world: World, notes: Notes) -> None:
-    forget(notes.radios, notes.books)
+@no_alloc
+def _know_only_the_start(world: World, buffers: Buffers) -> None:
+    forget(buffers.radios, buffers.knowledge)
     for relay in range(len(world.starts)):
-        write(notes.books[0, len(world.intensity) + relay], 0, world.starts[relay], 0.0)
+        write(buffers.knowledge[0, len(world.intensity) + relay], 0, world.starts[relay], 0.0)
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
-    now, radios, columns = notes.now, notes.radios, world.now.height // 2
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
+    now, radios, columns = buffers.now, buffers.radios, world.now.height // 2
     if world.now.step == 0 or not now.remembers:
-        _know_only_the_start(world, notes)
+        _know_only_the_start(world, buffers)
     for relay in range(len(radios)):
         here = world.points[world.positions[relay]]
         radios[relay].x, radios[relay].y = here.x / 2, here.y / 2
-    tune(world, radios, notes.air, world.now.step)
-    pool(radios, notes.books, notes.air)
-    notes.subject.openings += 1
+    tune(world, radios, buffers.channel, world.now.step)
+    pool(radios, buffers.knowledge, buffers.channel)
+    buffers.subject.openings += 1
     step = world.now.step
     for relay in range(len(radios)):
         radio, here = radios[relay], world.points[world.positions[relay]]
-        book = notes.books[radio.group]
-        write(book[len(world.intensity) + relay], step, world.positions[relay], 0.0)
+        known = buffers.knowledge[radio.group]
+        write(known[len(world.intensity) + relay], step, world.positions[relay], 0.0)
         if radio.is_out:
             continue
         for i in squares_within(here.x, now.halves, world.now.width // 2):
             for j in squares_within(here.y, now.halves, columns):
                 if is_within(i + 0.5 - radio.x, j + 0.5 - radio.y, now.sight):
                     square = np.uint64(i * columns + j)
-                    write(book[square], step, world.responders[square], world.intensity[square])
+                    write(known[square], step, world.responders[square], world.intensity[square])
 
 
-@lean
+@no_alloc
 def _freshness(report: Record, step: int) -> np.float32:
     return np.float32(report.round >= 0) / np.float32(1 + step - report.round)
 
 
-@lean
-def _reports_at(book: Record, at: int, step: int) -> tuple[Any, Any, Any]:
+@no_alloc
+def _reports_at(known: Record, at: int, step: int) -> tuple[Any, Any, Any]:
     """Lanes of responders, work and `fresh`, for the squares from `at` on."""
-    rounds = singles(field_at(book, at, "round"))
+    rounds = singles(field_at(known, at, "round"))
     fresh = where(rounds < 0, 0, 1 / (1 + step - rounds))
-    return singles(field_at(book, at, "whole")) * fresh, field_at(book, at, "amount"), fresh
+    return singles(field_at(known, at, "whole")) * fresh, field_at(known, at, "amount"), fresh
 
 
-@lean
-def _sum_up(world: World, notes: Notes, book: Record) -> None:
+@no_alloc
+def _sum_up(world: World, buffers: Buffers, known: Record) -> None:
     columns, step = world.now.height // 2, world.now.step
     for j in range(0, columns, LANES):
         people = work = freshness = doubles(0)
         for i in range(world.now.width // 2):
-            count, amount, fresh = _reports_at(book, i * columns + j, step)
+            count, amount, fresh = _reports_at(known, i * columns + j, step)
             people, work = people + doubles(count), work + amount
             freshness = freshness + doubles(fresh)
-            add_up(notes.sums, 0, i, j, people)
-            add_up(notes.sums, 1, i, j, work)
-            add_up(notes.sums, 2, i, j, freshness)
-    for relay in range(len(notes.positions)):
-        notes.positions[relay] = book[len(world.intensity) + relay].whole
+            add_up(buffers.sums, 0, i, j, people)
+            add_up(buffers.sums, 1, i, j, work)
+            add_up(buffers.sums, 2, i, j, freshness)
+    for relay in range(len(buffers.positions)):
+        buffers.positions[relay] = known[len(world.intensity) + relay].whole
 
 
-@lean
-def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
-    group = notes.radios[relay].group
-    if claim_sums(notes, group):
-        _sum_up(world, notes, notes.books[group])
-    book, step = notes.books[group], world.now.step
-    along, j, count, corner = open_window(world, notes, notes.positions[relay], seen)
+@no_alloc
+def _observe(world: World, buffers: Buffers, relay: int, seen: Float32s, mask: Mask) -> None:
+    group = buffers.radios[relay].group
+    if claim_sums(buffers, group):
+        _sum_up(world, buffers, buffers.knowledge[group])
+    known, step = buffers.knowledge[group], world.now.step
+    along, j, count, corner = open_window(world, buffers, buffers.positions[relay], seen)
     for i in along:
         at = i * (world.now.height // 2) + j
-        people, work, fresh = _reports_at(book, at, step)
-        columns = (*describe_squares(world, notes, at, people, work), fresh)
+        people, work, fresh = _reports_at(known, at, step)
+        columns = (*describe_squares(world, buffers, at, people, work), fresh)
         write_squares(seen, i * SIDE + j - corner, count, columns)
-    at, nearest = describe(world, notes, relay, notes.positions, notes.failed, _SIZES, seen)
+    at, nearest = describe(world, buffers, relay, buffers.positions, buffers.failed, _SIZES, seen)
     for other in nearest:
         at += _PER_MATE
         if other != NONE:
-            seen[at - 1] = _freshness(book[len(world.intensity) + other], step)
+            seen[at - 1] = _freshness(known[len(world.intensity) + other], step)
     if world.backhaul[0].is_on:
         first, second, third, fourth = nearest
-        heard = _heard(notes, group, first), _heard(notes, group, second)
-        others = _heard(notes, group, third), _heard(notes, group, fourth)
-        describe_chain(world, relay, notes.positions[relay], heard + others, seen)
+        heard = _heard(buffers, group, first), _heard(buffers, group, second)
+        others = _heard(buffers, group, third), _heard(buffers, group, fourth)
+        describe_chain(world, relay, buffers.positions[relay], heard + others, seen)
     write_mask(world, relay, mask)
 
 
-@lean
-def _heard(notes: Notes, group: int, other: int) -> np.int32:
-    return np.int32(other if notes.radios[max(other, 0)].group == group else NONE)
+@no_alloc
+def _heard(buffers: Buffers, group: int, other: int) -> np.int32:
+    return np.int32(other if buffers.radios[max(other, 0)].group == group else NONE)
 
 
-@lean
-def _warm(world: World, notes: Notes, actions: Ints) -> None:
+@no_alloc
+def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
     for relay in range(len(actions)):
-        if notes.radios[relay].group == relay:
-            prefetch(notes.books[relay])
+        if buffers.radios[relay].group == relay:
+            prefetch(buffers.knowledge[relay])
     prefetch(world.trail[min(world.now.step, len(world.trail) - 1)])
     prefetch(world.squares)
     prefetch(world.relays)
@@ -188,15 +188,15 @@ class Local(Windowed):
     def suited_to(cls, setup: Setup) -> type["Local"]:
         return BackhaulLocal if has_backhaul(setup) else cls
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         self.sight, self.radio_range = setup.settings.sight, setup.settings.radio_range
         relays, now = batch.positions.shape[1], zeros(dtype=_SCALARS)
         now["remembers"] = setup.settings.remember
         now["sight"] = squared_range(self.sight)
         now["halves"] = np.minimum(2 * np.sqrt(now["sight"]), 10_000)
-        return Notes(
+        return Buffers(
             **self.allocate_grid(batch, setup, zeros),
-            **allocate_books(
+            **allocate_knowledge(
                 zeros, relays, batch.intensity.shape[1], self.radio_range, setup.settings.link_loss
             ),
             now=now,
@@ -204,15 +204,17 @@ class Local(Windowed):
             failed=zeros(relays, dtype=np.bool_, shared=True),
         )
 
-    def narrow(self, view: View, notes: Notes, agent: int) -> View:
-        book, shape = notes.books[notes.radios["group"][agent]], view.intensity.shape
-        ages, count = ages_of(book, view.step), view.intensity.size
-        is_member = notes.radios["group"] == notes.radios["group"][agent]
+    def narrow(self, view: View, buffers: Buffers, agent: int) -> View:
+        known, shape = buffers.knowledge[buffers.radios["group"][agent]], view.intensity.shape
+        ages, count = ages_of(known, view.step), view.intensity.size
+        is_member = buffers.radios["group"] == buffers.radios["group"][agent]
         return view._replace(
-            intensity=book["amount"][:count].astype(np.float32).reshape(shape),
-            responders=book["whole"][:count].copy().reshape(shape),
-            positions=to_places(make_lattice(shape, view.range, view.speed), book["whole"][count:]),
-            members=members_with(notes.radios, agent),
+            intensity=known["amount"][:count].astype(np.float32).reshape(shape),
+            responders=known["whole"][:count].copy().reshape(shape),
+            positions=to_places(
+                make_lattice(shape, view.range, view.speed), known["whole"][count:]
+            ),
+            members=members_with(buffers.radios, agent),
             ages=ages[:count].reshape(shape),
             relay_ages=ages[count:],
             hops=view.hops * is_member,

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Record, Singles
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s, Record
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.lattice import NONE, Indices
 from reliefzoo.envs.relay.movement import SIDES, find_headings
-from reliefzoo.envs.relay.observations.notes import Notes
+from reliefzoo.envs.relay.observations.buffers import Buffers
 from reliefzoo.envs.relay.radio import HALF_DIAGONAL
 from reliefzoo.envs.relay.world import World
 
-# Rows of `Notes.fields`. The forecast borrows the last two as its working space.
+# Rows of `Buffers.fields`. The forecast borrows the last two as its working space.
 SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
 
 ZERO, ONE = np.float32(0), np.float32(1)
@@ -19,49 +19,49 @@ _FADE = np.float32(0.55)  # per square, in the blurred maps
 _LEAD = 2.0  # squares beyond its range within which a relay may soon cover a responder
 
 
-def nearness_table(radio_range: float) -> Singles:
+def nearness_table(radio_range: float) -> Float32s:
     """By half squares along x and y: 1 for a covered square, fading to 0 in the last entries."""
     covered = radio_range - HALF_DIAGONAL
     lengths = np.arange(int(2 * (covered + _LEAD)) + 2) / 2
     beyond = np.clip((np.hypot(lengths[:, None], lengths) - covered) / _LEAD, 0, 1)
-    table: Singles = (1 - beyond**2 * (3 - 2 * beyond)).astype(np.float32)
+    table: Float32s = (1 - beyond**2 * (3 - 2 * beyond)).astype(np.float32)
     return table
 
 
-@lean
-def forecast(world: World, notes: Notes) -> None:
+@no_alloc
+def forecast(world: World, buffers: Buffers) -> None:
     """The movement rule with fractions of responders in place of chance, for three steps."""
-    fields, neighbours, headings = notes.fields, world.neighbours, notes.headings
-    find_headings(world.left, neighbours, headings, notes.scratch, notes.squares)
+    fields, neighbours, headings = buffers.fields, world.neighbours, buffers.headings
+    find_headings(world.left, neighbours, headings, buffers.scratch, buffers.squares)
     soon, later, left = fields[SOON], fields[LATER], fields[WORK]
     crew, third = fields[UNSERVED], fields[SHELTER]
     for square in range(len(left)):
         left[square] = world.intensity[square]
     for square in range(len(crew)):
         crew[square] = world.responders[square]
-    _expect(left, crew, neighbours, headings, notes.scratch, soon)
-    _expect(left, soon, neighbours, headings, notes.scratch, later)
-    _expect(left, later, neighbours, headings, notes.scratch, third)
+    _expect(left, crew, neighbours, headings, buffers.scratch, soon)
+    _expect(left, soon, neighbours, headings, buffers.scratch, later)
+    _expect(left, later, neighbours, headings, buffers.scratch, third)
     for square in range(len(later)):
         later[square] = (later[square] + third[square]) / np.float32(2)
     columns, count = world.now.height // 2, 0
     for i in range(world.now.width // 2):
         for square in range(i * columns, (i + 1) * columns):
-            notes.expecting[count] = square
+            buffers.expecting[count] = square
             count += soon[np.uint64(square)] + later[np.uint64(square)] > FEW
-        notes.row_starts[i + 1] = count
+        buffers.row_starts[i + 1] = count
     blur(left, columns)
-    notes.now.is_forecast = True
+    buffers.now.is_forecast = True
 
 
-@lean
+@no_alloc
 def _expect(
-    left: Singles,
-    crew: Singles,
+    left: Float32s,
+    crew: Float32s,
     neighbours: Indices,
     headings: Indices,
     leaving: Indices,
-    moved: Singles,
+    moved: Float32s,
 ) -> None:
     for square in range(len(left)):
         left[square] = max(left[square] - crew[square], ZERO)
@@ -83,16 +83,16 @@ def _expect(
             moved[other] += share * (left[other] / (moved[other] + ONE))
 
 
-@lean
-def blur(field: Singles, columns: int) -> None:
+@no_alloc
+def blur(field: Float32s, columns: int) -> None:
     """Spread each square's value over the grid, fading by `_FADE` per square along each axis."""
     grid = field.reshape(-1, columns)
     _smear(grid)
     _smear(grid.T)
 
 
-@lean
-def _smear(grid: Singles) -> None:
+@no_alloc
+def _smear(grid: Float32s) -> None:
     """There and back along the first axis. Scaling the last row makes the fading even."""
     rows, columns = grid.shape
     for row in range(rows - 1):
@@ -108,8 +108,8 @@ def _smear(grid: Singles) -> None:
             target[column] += _FADE * source[column]
 
 
-@lean
-def sample(field: Singles, point: Record) -> np.float32:
+@no_alloc
+def sample(field: Float32s, point: Record) -> np.float32:
     """The mean of a map over the squares that touch a point."""
     west = field[point.south_west] + field[point.north_west]
     east = field[point.south_east] + field[point.north_east]

@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Floats, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.copying import copy_run
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_run
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     doubles,
@@ -20,8 +20,8 @@ from reliefzoo.envs.core.compiled.lanes import (
     singles,
     write_rows,
 )
-from reliefzoo.envs.core.simulation.features import against
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.relay.backhaul import closeness, has_backhaul, squared_gap
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
@@ -75,61 +75,63 @@ _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 _SUBJECT = record(env=np.int64, openings=np.int64, group=np.int64)
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     subject: Record
     summed: Record
-    outside: Singles  # a window that lies wholly off the grid
-    blocked: Singles  # (squares,)
+    outside: Float32s  # a window that lies wholly off the grid
+    blocked: Float32s  # (squares,)
     sums: Floats  # by number per block, x and y: of the squares south-west of there. y is padded.
-    usual: Singles  # (BANDS * BANDS * numbers per block,): what each is measured against
+    usual: Float32s  # (BANDS * BANDS * numbers per block,): what each is measured against
 
 
-@lean
-def open_window(world: World, notes: Any, point: int, seen: Singles) -> tuple[Any, ...]:
+@no_alloc
+def open_window(world: World, buffers: Any, point: int, seen: Float32s) -> tuple[Any, ...]:
     """Blank it. Returns its part on the grid: each i, the first j, how many j, and its corner."""
-    copy_run(seen, 0, notes.outside, 0, len(notes.outside))
+    copy_run(seen, 0, buffers.outside, 0, len(buffers.outside))
     west, south = (world.points[point].x >> 1) - REACH, (world.points[point].y >> 1) - REACH
     first, along = max(south, 0), range(max(west, 0), min(west + SIDE, world.now.width // 2))
     return along, first, min(south + SIDE, world.now.height // 2) - first, west * SIDE + south
 
 
-@lean
-def describe_squares(world: World, notes: Any, at: int, people: Any, work: Any) -> tuple[Any, ...]:
+@no_alloc
+def describe_squares(
+    world: World, buffers: Any, at: int, people: Any, work: Any
+) -> tuple[Any, ...]:
     """The window's numbers, for the squares from `at` on."""
     responders = each_against(2 * singles(people), world.tally[0].capacity)
-    return responders, each_against(work, FLAT), lanes_at(notes.blocked, at), _ZERO
+    return responders, each_against(work, FLAT), lanes_at(buffers.blocked, at), _ZERO
 
 
-@lean
-def write_squares(seen: Singles, start: int, count: int, columns: tuple[Any, ...]) -> None:
+@no_alloc
+def write_squares(seen: Float32s, start: int, count: int, columns: tuple[Any, ...]) -> None:
     write_rows(seen[start * len(columns) : (start + count) * len(columns)], 0, 0, columns)
 
 
-@lean
-def claim_sums(notes: Any, group: int) -> bool:
+@no_alloc
+def claim_sums(buffers: Any, group: int) -> bool:
     """True if the sums are of something else, so that the caller must work them out."""
-    ours, held = notes.subject, notes.summed
+    ours, held = buffers.subject, buffers.summed
     is_stale: bool = held.env != ours.env or held.openings != ours.openings or held.group != group
     held.env, held.openings, held.group = ours.env, ours.openings, group
     return is_stale
 
 
-@lean
+@no_alloc
 def add_up(sums: Floats, kind: int, i: int, j: int, columns: Any) -> None:
     """`columns` has the sums of the columns from `j` on, each up to and with row `i`."""
     row = sums[np.uint64(kind), np.uint64(i + 1)]
     put_lanes(row, j + 1, running_sums(columns) + row[np.uint64(j)])
 
 
-@lean
+@no_alloc
 def describe(
     world: World,
-    notes: Any,
+    buffers: Any,
     relay: int,
     positions: Indices,
     failed: Flags,
     sizes: tuple[int, ...],
-    seen: Singles,
+    seen: Float32s,
 ) -> tuple[int, tuple[Any, ...]]:
     """Write all but the window's squares. `sizes` are per square, block and teammate.
 
@@ -138,7 +140,7 @@ def describe(
     here, (per_square, per_block, per_mate) = world.points[positions[relay]], sizes
     i, j, run = here.x >> 1, here.y >> 1, SIDE * per_square
     start = SIDE * run + BANDS * BANDS * per_block
-    _describe_blocks(notes, i, j, world.now.height // 2, per_block, seen[SIDE * run :])
+    _describe_blocks(buffers, i, j, world.now.height // 2, per_block, seen[SIDE * run :])
     before, nearest = _find_teammates(world, relay, positions, failed, per_square, seen)
     at = start
     for other in nearest:
@@ -157,20 +159,20 @@ def describe(
     return start, nearest
 
 
-@lean
+@no_alloc
 def _signed(halves: float) -> np.float32:
     return _HALF + _HALF * np.float32(halves) / np.float32(abs(halves) + 4)
 
 
-@lean
-def describe_gateway(backhaul: Record, here: Record, seen: Singles) -> None:
+@no_alloc
+def describe_gateway(backhaul: Record, here: Record, seen: Float32s) -> None:
     seen[0], seen[1] = _signed(backhaul.x - here.x), _signed(backhaul.y - here.y)
     seen[2] = against(np.sqrt(squared_gap(here, backhaul)), backhaul.hop)
 
 
-@lean
+@no_alloc
 def describe_chain(
-    world: World, relay: int, point: int, heard: tuple[Any, ...], seen: Singles
+    world: World, relay: int, point: int, heard: tuple[Any, ...], seen: Float32s
 ) -> None:
     """Write the last numbers, which only backhaul adds. `heard` has NONE for other teammates."""
     last = seen[len(seen) - _CHAIN :]
@@ -181,9 +183,11 @@ def describe_chain(
         at += 1
 
 
-@lean
-def _describe_blocks(notes: Any, i: int, j: int, columns: int, kinds: int, seen: Singles) -> None:
-    sums, west = notes.sums, np.uint64(0)
+@no_alloc
+def _describe_blocks(
+    buffers: Any, i: int, j: int, columns: int, kinds: int, seen: Float32s
+) -> None:
+    sums, west = buffers.sums, np.uint64(0)
     for across in range(BANDS):
         east = np.uint64(min(max(i + _ENDS[across], 0), sums.shape[1] - 1))
         for kind in range(kinds):
@@ -195,12 +199,12 @@ def _describe_blocks(notes: Any, i: int, j: int, columns: int, kinds: int, seen:
                 to_south = to_north
         west = east
     for cell in range(BANDS * BANDS * kinds):
-        seen[cell] = against(max(seen[cell], _ZERO), notes.usual[cell])
+        seen[cell] = against(max(seen[cell], _ZERO), buffers.usual[cell])
 
 
-@lean
+@no_alloc
 def _find_teammates(
-    world: World, relay: int, positions: Indices, failed: Flags, per_square: int, seen: Singles
+    world: World, relay: int, positions: Indices, failed: Flags, per_square: int, seen: Float32s
 ) -> tuple[int, tuple[Any, ...]]:
     """Mark them in the window. Returns how many earlier ones are here, and the nearest four."""
     here, before = world.points[positions[relay]], 0
@@ -226,7 +230,7 @@ def _find_teammates(
     return before, (np.int32(first), np.int32(second), np.int32(third), np.int32(fourth))
 
 
-@lean
+@no_alloc
 def write_mask(world: World, relay: int, mask: Mask) -> None:
     lattice, origin = lattice_of(world), world.positions[relay]
     here, works = lattice.points[origin], not world.failed[relay]
@@ -241,34 +245,34 @@ def write_mask(world: World, relay: int, mask: Mask) -> None:
         mask[0] = 1
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
-    notes.subject.openings += 1
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
+    buffers.subject.openings += 1
 
 
-@lean
-def _sum_up(world: World, notes: Notes) -> None:
+@no_alloc
+def _sum_up(world: World, buffers: Buffers) -> None:
     columns = world.now.height // 2
     for j in range(0, columns, LANES):
         people = work = doubles(0)
         for i in range(world.now.width // 2):
             people = people + doubles(lanes_at(world.responders, i * columns + j))
             work = work + doubles(lanes_at(world.intensity, i * columns + j))
-            add_up(notes.sums, 0, i, j, people)
-            add_up(notes.sums, 1, i, j, work)
+            add_up(buffers.sums, 0, i, j, people)
+            add_up(buffers.sums, 1, i, j, work)
 
 
-@lean
-def _observe(world: World, notes: Notes, relay: int, seen: Singles, mask: Mask) -> None:
-    if claim_sums(notes, 0):
-        _sum_up(world, notes)
-    along, j, count, corner = open_window(world, notes, world.positions[relay], seen)
+@no_alloc
+def _observe(world: World, buffers: Buffers, relay: int, seen: Float32s, mask: Mask) -> None:
+    if claim_sums(buffers, 0):
+        _sum_up(world, buffers)
+    along, j, count, corner = open_window(world, buffers, world.positions[relay], seen)
     for i in along:
         at = i * (world.now.height // 2) + j
         people, work = lanes_at(world.responders, at), lanes_at(world.intensity, at)
-        columns = describe_squares(world, notes, at, people, work)
+        columns = describe_squares(world, buffers, at, people, work)
         write_squares(seen, i * SIDE + j - corner, count, columns)
-    nearest = describe(world, notes, relay, world.positions, world.failed, _SIZES, seen)[1]
+    nearest = describe(world, buffers, relay, world.positions, world.failed, _SIZES, seen)[1]
     if world.backhaul[0].is_on:
         describe_chain(world, relay, world.positions[relay], nearest, seen)
     write_mask(world, relay, mask)
@@ -329,8 +333,8 @@ class Raw(Windowed):
     def suited_to(cls, setup: Setup) -> type["Raw"]:
         return BackhaulRaw if has_backhaul(setup) else cls
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
-        return Notes(**self.allocate_grid(batch, setup, zeros))
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
+        return Buffers(**self.allocate_grid(batch, setup, zeros))
 
 
 class BackhaulRaw(Raw):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.lattice import NONE, Lattice, destination, squares_within
-from reliefzoo.envs.relay.observations.notes import Notes
+from reliefzoo.envs.relay.observations.buffers import Buffers
 from reliefzoo.envs.relay.observations.outlook import (
     ONE,
     SHELTER,
@@ -18,32 +18,32 @@ from reliefzoo.envs.relay.observations.outlook import (
 from reliefzoo.envs.relay.world import World, lattice_of
 
 
-@lean
-def survey(world: World, notes: Notes) -> None:
+@no_alloc
+def survey(world: World, buffers: Buffers) -> None:
     """Relays yet to move claim their best point, the last in turn first. Once per turn."""
-    if notes.now.is_surveyed:
+    if buffers.now.is_surveyed:
         return
-    if not notes.now.is_forecast:
-        forecast(world, notes)
-    notes.now.guessed = 0
-    unserved = notes.fields[UNSERVED]
+    if not buffers.now.is_forecast:
+        forecast(world, buffers)
+    buffers.now.guessed = 0
+    unserved = buffers.fields[UNSERVED]
     for square in range(len(unserved)):
-        demand = notes.demand[square]
+        demand = buffers.demand[square]
         demand.total = world.responders[square]
         demand.unclaimed = demand.unneeded = world.squares[square].unserved
-    notes.fields[SHELTER].fill(ZERO)
+    buffers.fields[SHELTER].fill(ZERO)
     for relay in range(len(world.positions) - 1, -1, -1):
-        _claim(world, notes, relay)
-        notes.guesses[relay].strength = ZERO
+        _claim(world, buffers, relay)
+        buffers.guesses[relay].strength = ZERO
         if not world.failed[relay]:
-            _shelter(world, notes, notes.guesses[relay])
+            _shelter(world, buffers, buffers.guesses[relay])
     for square in range(len(unserved)):
-        unserved[square] = notes.demand[square].unclaimed
+        unserved[square] = buffers.demand[square].unclaimed
     blur(unserved, world.now.height // 2)
-    notes.now.is_surveyed = True
+    buffers.now.is_surveyed = True
 
 
-@lean
+@no_alloc
 def release(demand: Record, links: Record, claims: Record, sign: int) -> None:
     """Hand back a relay's claims, or with a `sign` of -1 make them again."""
     for index in range(len(links)):
@@ -51,36 +51,36 @@ def release(demand: Record, links: Record, claims: Record, sign: int) -> None:
         demand[links[index].square].unneeded += sign * claims[index].needed
 
 
-@lean
-def _claim(world: World, notes: Notes, relay: int) -> None:
-    lattice, origin, claims = lattice_of(world), world.positions[relay], notes.claims[relay]
-    capacity, top = world.tally[0].capacity, notes.now.best_worth
-    guess, point, worth = notes.guesses[relay], origin, 0
-    nearby = _count_within_reach(world, notes, lattice.points[origin])
+@no_alloc
+def _claim(world: World, buffers: Buffers, relay: int) -> None:
+    lattice, origin, claims = lattice_of(world), world.positions[relay], buffers.claims[relay]
+    capacity, top = world.tally[0].capacity, buffers.now.best_worth
+    guess, point, worth = buffers.guesses[relay], origin, 0
+    nearby = _count_within_reach(world, buffers, lattice.points[origin])
     guess.is_near_responders = nearby > 0 and not world.failed[relay]
     if guess.is_near_responders and relay >= world.tally[0].relays:
-        point, worth = _best_point(lattice, origin, notes.demand, capacity, top)
+        point, worth = _best_point(lattice, origin, buffers.demand, capacity, top)
     guess.point = point
-    notes.now.guessed += worth
+    buffers.now.guessed += worth
     links = lattice.links[point]
-    claim_at(links, notes.demand, capacity if worth else 0, claims)
-    fallback = _best_point(lattice, origin, notes.demand, capacity, top)[1] if worth else 0
+    claim_at(links, buffers.demand, capacity if worth else 0, claims)
+    fallback = _best_point(lattice, origin, buffers.demand, capacity, top)[1] if worth else 0
     regret = 1 - fallback / max(worth, 1)
     for index in range(len(links)):
         claims[index].needed = int(regret * claims[index].claimed + 0.5)
-        notes.demand[links[index].square].unneeded -= claims[index].needed
+        buffers.demand[links[index].square].unneeded -= claims[index].needed
 
 
-@lean
-def _count_within_reach(world: World, notes: Notes, here: Record) -> int:
+@no_alloc
+def _count_within_reach(world: World, buffers: Buffers, here: Record) -> int:
     now, count = world.now, 0
-    for i in squares_within(here.x, notes.now.reach, now.width // 2):
-        for j in squares_within(here.y, notes.now.reach, now.height // 2):
-            count += notes.demand[np.uint64(i * (now.height // 2) + j)].total
+    for i in squares_within(here.x, buffers.now.reach, now.width // 2):
+        for j in squares_within(here.y, buffers.now.reach, now.height // 2):
+            count += buffers.demand[np.uint64(i * (now.height // 2) + j)].total
     return count
 
 
-@lean
+@no_alloc
 def _best_point(
     lattice: Lattice, origin: int, demand: Record, capacity: int, best_worth: int
 ) -> tuple[int, int]:
@@ -94,7 +94,7 @@ def _best_point(
     return best, most
 
 
-@lean
+@no_alloc
 def worth_at(links: Record, demand: Record, room: int, best_worth: int) -> int:
     """What a relay gets from the unclaimed responders, by taking the fastest first."""
     worth = 0
@@ -105,7 +105,7 @@ def worth_at(links: Record, demand: Record, room: int, best_worth: int) -> int:
     return worth
 
 
-@lean
+@no_alloc
 def claim_at(links: Record, demand: Record, room: int, claims: Record) -> None:
     """Claim those responders."""
     for index in range(len(links)):
@@ -115,10 +115,10 @@ def claim_at(links: Record, demand: Record, room: int, claims: Record) -> None:
         room -= count
 
 
-@lean
-def _shelter(world: World, notes: Notes, guess: Record) -> None:
+@no_alloc
+def _shelter(world: World, buffers: Buffers, guess: Record) -> None:
     """Mark the squares that a relay may serve next, more faintly the more it has to serve."""
-    nearness, soon, shelter = notes.nearness, notes.fields[SOON], notes.fields[SHELTER]
+    nearness, soon, shelter = buffers.nearness, buffers.fields[SOON], buffers.fields[SHELTER]
     x, y = world.points[guess.point].x, world.points[guess.point].y
     columns, reach = world.now.height // 2, len(nearness) - 2
     along_x = squares_within(x, reach, world.now.width // 2)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Singles
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.arrays import Float32s
+from reliefzoo.envs.core.compiled.kernels import no_alloc
+from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.relay.backhaul import CUT_OFF, closeness, count_hops, squared_gap
 from reliefzoo.envs.relay.lattice import NONE, destination
-from reliefzoo.envs.relay.observations.notes import Notes
+from reliefzoo.envs.relay.observations.buffers import Buffers
 from reliefzoo.envs.relay.observations.raw import OF_GATEWAY, describe_gateway
 from reliefzoo.envs.relay.world import World, lattice_of
 
@@ -20,15 +20,22 @@ OF_UPLINK = OF_GATEWAY | {
 _HOPS, _UPLINK, _CARRIES, _TEAMMATE_HOPS = range(len(OF_GATEWAY), len(OF_UPLINK))
 
 
-@lean
-def describe_uplinks(world: World, notes: Notes, relay: int, rows: Singles, first: int) -> None:
+@no_alloc
+def describe_uplinks(
+    world: World, buffers: Buffers, relay: int, rows: Float32s, first: int
+) -> None:
     """Into the columns from `first` on."""
-    backhaul, positions, hops, queue = world.backhaul[0], world.positions, notes.hops, notes.queue
+    backhaul, positions, hops, queue = (
+        world.backhaul[0],
+        world.positions,
+        buffers.hops,
+        buffers.queue,
+    )
     working, limit = 0, backhaul.hop * backhaul.hop
     for other in range(len(positions)):
-        notes.absent[other] = world.failed[other] or other == relay
-        working += not notes.absent[other]
-    joined = count_hops(backhaul, world.points, positions, notes.absent, hops, queue)
+        buffers.absent[other] = world.failed[other] or other == relay
+        working += not buffers.absent[other]
+    joined = count_hops(backhaul, world.points, positions, buffers.absent, hops, queue)
     teammates = np.float32(0)
     for other in queue[:joined]:
         teammates += closeness(hops[other])

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.features import TINY, against
+from reliefzoo.envs.core.arrays import Float32s, Floats, Mask, Record, record
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import TINY, against
 from reliefzoo.envs.tasking.bids import lowest_leading_bid
 from reliefzoo.envs.tasking.observations.shaping import (
     PULSE,
@@ -58,51 +58,51 @@ _NEIGHBOURHOOD = 0.15  # as a share of the area's diagonal
 _SCALARS = record(tasks=np.int64)  # that have been noted
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     now: Record
     pulse: Record
     needed: Floats  # (capabilities,): how many of the tasks so far needed each
-    recent: Singles  # (2, RECENT_TASKS): x and y of the latest tasks, in any order
+    recent: Float32s  # (2, RECENT_TASKS): x and y of the latest tasks, in any order
     presence: Floats  # (responders, 2): how free each is, and how close to the task
     supply: Floats  # (capabilities, 2): the same, summed over those who hold each
-    outcomes: Singles  # (responders + 1, features): the row if each gets the task; then if none
+    outcomes: Float32s  # (responders + 1, features): the row if each gets the task; then if none
 
 
-@lean
+@no_alloc
 def _linear(hours: float, usual_hours: float) -> float:
     return min(max(hours / (_LONGEST * usual_hours), 0.0), 1.0)
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
     """Until enough tasks have arrived, the homes stand in for their places."""
-    begin_pulse(world, notes.pulse)
-    notes.now.tasks = 0
-    notes.needed.fill(0.0)
+    begin_pulse(world, buffers.pulse)
+    buffers.now.tasks = 0
+    buffers.needed.fill(0.0)
     for index in range(RECENT_TASKS):
         home = world.responders[index % len(world.responders)]
-        notes.recent[0, index], notes.recent[1, index] = home.x, home.y
+        buffers.recent[0, index], buffers.recent[1, index] = home.x, home.y
 
 
-@lean
-def _opened(world: World, notes: Notes) -> None:
+@no_alloc
+def _opened(world: World, buffers: Buffers) -> None:
     """Work out, once per task, the row for each way in which the round can end."""
     now, count = world.now, len(world.responders)
     if now.task >= now.tasks:
-        notes.outcomes.fill(0.0)
+        buffers.outcomes.fill(0.0)
         return
-    while notes.now.tasks <= now.task:
-        past, oldest = world.tasks[notes.now.tasks], notes.now.tasks % RECENT_TASKS
-        notes.recent[0, oldest], notes.recent[1, oldest] = past.x, past.y
-        for capability in range(len(notes.needed)):
-            notes.needed[capability] += past.needs >> capability & 1
-        notes.now.tasks += 1
-    take_pulse(world, notes.pulse)
-    task, usual, backlog = world.tasks[now.task], notes.pulse.usual_hours, 0.0
+    while buffers.now.tasks <= now.task:
+        past, oldest = world.tasks[buffers.now.tasks], buffers.now.tasks % RECENT_TASKS
+        buffers.recent[0, oldest], buffers.recent[1, oldest] = past.x, past.y
+        for capability in range(len(buffers.needed)):
+            buffers.needed[capability] += past.needs >> capability & 1
+        buffers.now.tasks += 1
+    take_pulse(world, buffers.pulse)
+    task, usual, backlog = world.tasks[now.task], buffers.pulse.usual_hours, 0.0
     for responder in range(count):
-        backlog += backlog_of(world, notes.pulse, responder)
+        backlog += backlog_of(world, buffers.pulse, responder)
 
-    rejected = notes.outcomes[count]
+    rejected = buffers.outcomes[count]
     rejected.fill(0.0)
     rejected[DURATION] = _linear(task.duration, usual)
     rejected[TEAM_BACKLOG] = against(backlog / count, 2 * usual)
@@ -110,52 +110,52 @@ def _opened(world: World, notes: Notes) -> None:
     rejected[TIME_LEFT] = _linear((now.tasks - now.task - 1) * now.gap, usual)
     if now.feasible == 0:
         return
-    _survey_team(world, notes, task)
-    remoteness = _remoteness(world, notes, task)
+    _survey_team(world, buffers, task)
+    remoteness = _remoteness(world, buffers, task)
     for responder in range(count):
         if world.offers[responder].feasible:
-            row = notes.outcomes[responder]
+            row = buffers.outcomes[responder]
             for column in range(COLUMNS):
                 row[column] = rejected[column]
-            _describe_offer(world, notes, responder, remoteness, row)
-            _describe_role(world, notes, responder, row)
-    _compare_offers(world, notes)
+            _describe_offer(world, buffers, responder, remoteness, row)
+            _describe_role(world, buffers, responder, row)
+    _compare_offers(world, buffers)
 
 
-@lean
-def _survey_team(world: World, notes: Notes, task: Record) -> None:
-    now, supply, usual = world.now, notes.supply, notes.pulse.usual_hours
+@no_alloc
+def _survey_team(world: World, buffers: Buffers, task: Record) -> None:
+    now, supply, usual = world.now, buffers.supply, buffers.pulse.usual_hours
     supply.fill(0.0)
     per_squared = 1.0 / ((_NEIGHBOURHOOD * now.diagonal) ** 2 + TINY)
     for responder in range(len(world.responders)):
         last = world.stops[world.last_stops[responder]]
         free = 1.0 - _linear(1.5 * (last.finish - task.start) + usual, usual)
         close = 1.0 / (1.0 + ((last.x - task.x) ** 2 + (last.y - task.y) ** 2) * per_squared)
-        notes.presence[responder, _FREE], notes.presence[responder, _CLOSE] = free, close
+        buffers.presence[responder, _FREE], buffers.presence[responder, _CLOSE] = free, close
         held = world.responders[responder].capabilities
         for capability in range(len(supply)):
             supply[capability, _FREE] += free * (held >> capability & 1)
             supply[capability, _CLOSE] += close * (held >> capability & 1)
 
 
-@lean
-def _remoteness(world: World, notes: Notes, place: Record) -> float:
+@no_alloc
+def _remoteness(world: World, buffers: Buffers, place: Record) -> float:
     """The mean distance to the latest tasks."""
     x, y, total = np.float32(place.x), np.float32(place.y), np.float32(0)
     for index in range(RECENT_TASKS):
-        across, up = notes.recent[0, index] - x, notes.recent[1, index] - y
+        across, up = buffers.recent[0, index] - x, buffers.recent[1, index] - y
         total += np.sqrt(across * across + up * up)
     return float(total) / RECENT_TASKS
 
 
-@lean
+@no_alloc
 def _describe_offer(
-    world: World, notes: Notes, responder: int, remoteness: float, row: Singles
+    world: World, buffers: Buffers, responder: int, remoteness: float, row: Float32s
 ) -> None:
     task, offer, usual = (
         world.tasks[world.now.task],
         world.offers[responder],
-        notes.pulse.usual_hours,
+        buffers.pulse.usual_hours,
     )
     before, pace = world.stops[offer.before], 1.0 / world.responders[responder].speed
     wait = max(offer.begin - offer.leg * pace - max(before.finish, task.arrival), 0.0)
@@ -166,19 +166,19 @@ def _describe_offer(
     row[WAIT] = _linear(wait, usual)
     row[COST] = _linear(offer.detour * pace + task.duration + (0.0 if fills_gap else wait), usual)
     row[FILLS_GAP] = fills_gap
-    row[DELAY] = against(max(offer.begin - notes.pulse.horizon, 0.0), 2 * usual)
-    row[BACKLOG] = against(backlog_of(world, notes.pulse, responder), 2 * usual)
-    drift = 0.0 if fills_gap else (remoteness - _remoteness(world, notes, before)) * pace
+    row[DELAY] = against(max(offer.begin - buffers.pulse.horizon, 0.0), 2 * usual)
+    row[BACKLOG] = against(backlog_of(world, buffers.pulse, responder), 2 * usual)
+    drift = 0.0 if fills_gap else (remoteness - _remoteness(world, buffers, before)) * pace
     row[DRIFT] = _linear(drift + _LONGEST / 2 * usual, usual)
 
 
-@lean
-def _describe_role(world: World, notes: Notes, responder: int, row: Singles) -> None:
+@no_alloc
+def _describe_role(world: World, buffers: Buffers, responder: int, row: Float32s) -> None:
     """What the team would miss while this responder is busy, and gain by its being there."""
-    held, own = world.responders[responder].capabilities, notes.presence[responder]
+    held, own = world.responders[responder].capabilities, buffers.presence[responder]
     all_needs = demand = scarcity = crowd = 0.0
-    for capability in range(len(notes.needed)):
-        needs, supply = notes.needed[capability], notes.supply[capability]
+    for capability in range(len(buffers.needed)):
+        needs, supply = buffers.needed[capability], buffers.supply[capability]
         all_needs += needs
         if held >> capability & 1:
             demand += needs
@@ -189,15 +189,15 @@ def _describe_role(world: World, notes: Notes, responder: int, row: Singles) -> 
     row[CROWD] = against(crowd, demand)
 
 
-@lean
-def _compare_offers(world: World, notes: Notes) -> None:
+@no_alloc
+def _compare_offers(world: World, buffers: Buffers) -> None:
     shortest = second = np.inf
     for offer in world.offers:
         if offer.feasible:
             shortest, second = min(shortest, offer.detour), min(second, max(shortest, offer.detour))
     later = world.now.feasible
     for responder in range(len(world.offers)):
-        offer, row = world.offers[responder], notes.outcomes[responder]
+        offer, row = world.offers[responder], buffers.outcomes[responder]
         if offer.feasible:
             later -= 1
             other = second if offer.detour == shortest else shortest
@@ -205,9 +205,9 @@ def _compare_offers(world: World, notes: Notes) -> None:
             row[ADVANTAGE] = 1.0 - against(offer.detour + TINY, other)
 
 
-@lean
-def _observe(world: World, notes: Notes, responder: int, rows: Singles, mask: Mask) -> None:
-    now, outcomes = world.now, notes.outcomes
+@no_alloc
+def _observe(world: World, buffers: Buffers, responder: int, rows: Float32s, mask: Mask) -> None:
+    now, outcomes = world.now, buffers.outcomes
     feasible, levels = world.offers[responder].feasible, len(rows) - 1
     standing = outcomes[len(world.offers) if now.leader == NONE else now.leader]
     own = outcomes[responder if feasible else len(world.offers)]
@@ -224,14 +224,14 @@ def _observe(world: World, notes: Notes, responder: int, rows: Singles, mask: Ma
     mask[0] = 1
 
 
-class Features(Observer[Notes]):
+class Features(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping)
     meanings = FEATURES
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         given, responders = setup.instance, batch.offers.shape[1]
         capabilities = given.count_capabilities() if given else setup.settings.capabilities
-        return Notes(
+        return Buffers(
             now=zeros(dtype=_SCALARS),
             pulse=zeros(dtype=PULSE),
             needed=zeros(capabilities),

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Ints, Mask, Record, Singles, record
-from reliefzoo.envs.core.compiled.copying import copy_into
-from reliefzoo.envs.core.compiled.kernels import lean
-from reliefzoo.envs.core.simulation.features import against
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_into
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
+from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.tasking.observations.shaping import PULSE, begin_pulse, shaping, take_pulse
 from reliefzoo.envs.tasking.schedules import NONE, is_qualified
 from reliefzoo.envs.tasking.world import View, World
@@ -59,36 +59,36 @@ _TALLY = record(
 )
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     now: Record
     pulse: Record
     qualified: Ints  # (responders,): for how many of the tasks so far
-    task: Singles  # (_TASK,)
-    offers: Singles  # (responders + 1, _OFFER): the last is nobody's
+    task: Float32s  # (_TASK,)
+    offers: Float32s  # (responders + 1, _OFFER): the last is nobody's
     shortest: Ints  # (RIVALS + 1,): who has the shortest detours, and then nobody
 
 
-@lean
-def _begin(world: World, notes: Notes) -> None:
-    begin_pulse(world, notes.pulse)
-    notes.now.hours = 0.0
-    notes.qualified.fill(0)
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
+    begin_pulse(world, buffers.pulse)
+    buffers.now.hours = 0.0
+    buffers.qualified.fill(0)
 
 
-@lean
+@no_alloc
 def _share(way: float, per_side: float) -> float:
     return min(max(way * per_side, 0.0), 1.0)
 
 
-@lean
-def _describe_task(world: World, notes: Notes) -> None:
-    now, tally, seen, count = world.now, notes.now, notes.task, len(world.responders)
+@no_alloc
+def _describe_task(world: World, buffers: Buffers) -> None:
+    now, tally, seen, count = world.now, buffers.now, buffers.task, len(world.responders)
     if now.task >= now.tasks:
         seen.fill(0)
-        notes.offers.fill(0)
+        buffers.offers.fill(0)
         return
-    take_pulse(world, notes.pulse)
-    task, usual = world.tasks[now.task], notes.pulse.usual_hours
+    take_pulse(world, buffers.pulse)
+    task, usual = world.tasks[now.task], buffers.pulse.usual_hours
     elapsed = task.arrival - world.tasks[0].arrival
     seen[_X] = _share(task.x - tally.left, tally.per_width)
     seen[_Y] = _share(task.y - tally.bottom, tally.per_height)
@@ -99,14 +99,14 @@ def _describe_task(world: World, notes: Notes) -> None:
     seen[_TASKS_LEFT] = against(now.tasks - now.task - 1, 2 * count)
     tally.hours += task.duration
     for responder in range(count):
-        notes.qualified[responder] += is_qualified(world.responders[responder], task)
-        _describe_offer(world, notes, responder, notes.offers[responder])
+        buffers.qualified[responder] += is_qualified(world.responders[responder], task)
+        _describe_offer(world, buffers, responder, buffers.offers[responder])
 
 
-@lean
-def _describe_offer(world: World, notes: Notes, responder: int, seen: Singles) -> None:
-    task, offer, tally = world.tasks[world.now.task], world.offers[responder], notes.now
-    last, usual = world.stops[world.last_stops[responder]], notes.pulse.usual_hours
+@no_alloc
+def _describe_offer(world: World, buffers: Buffers, responder: int, seen: Float32s) -> None:
+    task, offer, tally = world.tasks[world.now.task], world.offers[responder], buffers.now
+    last, usual = world.stops[world.last_stops[responder]], buffers.pulse.usual_hours
     seen[_FEASIBLE] = seen[_LEG] = seen[_DETOUR] = seen[_WAIT] = seen[_DELAY] = seen[_FILLS_GAP] = 0
     if offer.feasible:
         pace = 1.0 / world.responders[responder].speed
@@ -117,61 +117,63 @@ def _describe_offer(world: World, notes: Notes, responder: int, seen: Singles) -
         seen[_WAIT] = against(max(offer.begin - offer.leg * pace - free, 0.0), usual)
         seen[_DELAY] = against(max(offer.begin - task.start, 0.0), usual)
     seen[_BACKLOG] = against(max(last.finish - task.start, 0.0), usual)
-    seen[_DEMAND] = np.float32(notes.qualified[responder]) / np.float32(world.now.task + 1)
+    seen[_DEMAND] = np.float32(buffers.qualified[responder]) / np.float32(world.now.task + 1)
     seen[_END_X] = _share(last.x - tally.left, tally.per_width)
     seen[_END_Y] = _share(last.y - tally.bottom, tally.per_height)
     seen[_RANK] = np.float32(responder) / np.float32(len(world.responders))
 
 
-@lean
-def _describe_team(world: World, notes: Notes) -> None:
-    _describe_task(world, notes)
-    offers, shortest, nobody = world.offers, notes.shortest, len(world.offers)
+@no_alloc
+def _describe_team(world: World, buffers: Buffers) -> None:
+    _describe_task(world, buffers)
+    offers, shortest, nobody = world.offers, buffers.shortest, len(world.offers)
     shortest.fill(nobody)
     backlog = np.float32(0)
     for responder in range(nobody):
-        backlog += notes.offers[responder, _BACKLOG]
+        backlog += buffers.offers[responder, _BACKLOG]
         moving = responder
         for place in range(len(shortest) if offers[responder].feasible else 0):
             if shortest[place] == nobody or offers[moving].detour < offers[shortest[place]].detour:
                 shortest[place], moving = moving, shortest[place]
             if moving == nobody:
                 break
-    notes.now.team_backlog = min(backlog / np.float32(nobody), np.float32(1))
+    buffers.now.team_backlog = min(backlog / np.float32(nobody), np.float32(1))
 
 
-@lean
-def _observe_alone(world: World, notes: Notes, responder: int, seen: Singles, mask: Mask) -> None:
-    copy_into(seen[:_TASK], notes.task)
-    copy_into(seen[_TASK:_TEAM], notes.offers[responder])
+@no_alloc
+def _observe_alone(
+    world: World, buffers: Buffers, responder: int, seen: Float32s, mask: Mask
+) -> None:
+    copy_into(seen[:_TASK], buffers.task)
+    copy_into(seen[_TASK:_TEAM], buffers.offers[responder])
     mask.fill(world.offers[responder].feasible)
     mask[0] = 1
 
 
-@lean
-def _observe(world: World, notes: Notes, responder: int, seen: Singles, mask: Mask) -> None:
-    _observe_alone(world, notes, responder, seen, mask)
+@no_alloc
+def _observe(world: World, buffers: Buffers, responder: int, seen: Float32s, mask: Mask) -> None:
+    _observe_alone(world, buffers, responder, seen, mask)
     seen[_TEAM] = against(world.now.feasible - world.offers[responder].feasible, 1)
-    seen[_TEAM + 1] = notes.now.team_backlog
+    seen[_TEAM + 1] = buffers.now.team_backlog
     seen[_TEAM + 2] = np.float32(world.now.leading_bid) / np.float32(len(mask) - 1)
     place = 0
     for start in range(_FIRST_RIVAL, _FIRST_RIVAL + RIVALS * _OFFER, _OFFER):
-        place += notes.shortest[place] == responder
-        copy_into(seen[start : start + _OFFER], notes.offers[notes.shortest[place]])
+        place += buffers.shortest[place] == responder
+        copy_into(seen[start : start + _OFFER], buffers.offers[buffers.shortest[place]])
         place += 1
 
 
-class _Vector(Observer[Notes]):
+class _Vector(Observer[Buffers]):
     @classmethod
     def shape(cls, actions: int) -> tuple[int, ...]:
         return (len(cls.names()),)
 
-    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Notes:
+    def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         count, now = batch.offers.shape[1], zeros(dtype=_TALLY)
         left, bottom, right, top = setup.instance.area if setup.instance else setup.settings.corners
         now["left"], now["per_width"] = left, 1 / max(right - left, 1e-12)
         now["bottom"], now["per_height"] = bottom, 1 / max(top - bottom, 1e-12)
-        return Notes(
+        return Buffers(
             now=now,
             pulse=zeros(dtype=PULSE),
             qualified=zeros(count, dtype=np.int64),
@@ -195,7 +197,7 @@ class Local(_Vector):
     kernels = ObserverKernels(_observe_alone, _begin, _describe_task, shaping=shaping)
     meanings = _OF_TASK | _OF_OFFER
 
-    def narrow(self, view: View, notes: Notes, agent: int) -> View:
+    def narrow(self, view: View, buffers: Buffers, agent: int) -> View:
         """Teammates seem to stand idle at home. Stops are numbered anew, or gaps would tell."""
         homes, stops = len(view.responders), view.stops
         kept = np.append(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.tasking.schedules import NONE, distance
 from reliefzoo.envs.tasking.world import World
 
@@ -31,7 +31,7 @@ _CALENDAR_PRICE = 0.75  # the same as _PRICE, of a task with its trip
 _USELESS_PAUSE = 0.5  # in usual tasks
 
 
-@lean
+@no_alloc
 def begin_pulse(world: World, pulse: Record) -> None:
     speeds = 0.0
     for responder in world.responders:
@@ -40,7 +40,7 @@ def begin_pulse(world: World, pulse: Record) -> None:
     pulse.shortest_lead = np.inf
 
 
-@lean
+@no_alloc
 def take_pulse(world: World, pulse: Record) -> None:
     """Once per task. Luck is the worth of the task on offer, and of the time before it."""
     now = world.now
@@ -55,13 +55,13 @@ def take_pulse(world: World, pulse: Record) -> None:
     pulse.luck += _BUSY_SHARE * price * passed + pulse.par
 
 
-@lean
+@no_alloc
 def backlog_of(world: World, pulse: Record, responder: int) -> float:
     backlog: float = max(world.stops[world.last_stops[responder]].finish - pulse.horizon, 0.0)
     return backlog
 
 
-@lean
+@no_alloc
 def _lost(world: World, pulse: Record, free_at: float, begin: float, trip: float) -> float:
     """The hours before a stop that a calendar loses. Later tasks can fill a long pause."""
     pause = begin - max(free_at, world.tasks[world.now.task].arrival)
@@ -69,7 +69,7 @@ def _lost(world: World, pulse: Record, free_at: float, begin: float, trip: float
     return hours
 
 
-@lean
+@no_alloc
 def _committed(world: World, pulse: Record, responder: int) -> float:
     if pulse.spread == 0:
         return backlog_of(world, pulse, responder)
@@ -82,7 +82,7 @@ def _committed(world: World, pulse: Record, responder: int) -> float:
     return hours
 
 
-@lean
+@no_alloc
 def _added(world: World, pulse: Record, responder: int) -> float:
     """What the task on offer would add to the hours that are committed."""
     task, offer = world.tasks[world.now.task], world.offers[responder]
@@ -99,7 +99,7 @@ def _added(world: World, pulse: Record, responder: int) -> float:
     return hours
 
 
-@lean
+@no_alloc
 def _price_per_hour(world: World, pulse: Record) -> float:
     """Falls to 0 where time has no other use: in a quiet spell, and as the episode ends."""
     now = world.now
@@ -115,9 +115,9 @@ def _price_per_hour(world: World, pulse: Record) -> float:
     return price if now.counts_hours else price / pulse.usual_hours
 
 
-@lean
-def shaping(world: World, notes: Any) -> float:
-    pulse = notes.pulse
+@no_alloc
+def shaping(world: World, buffers: Any) -> float:
+    pulse = buffers.pulse
     if world.now.task >= world.now.tasks:
         return float(-pulse.luck)
     now, price, committed = world.now, _price_per_hour(world, pulse), 0.0

@@ -23,11 +23,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.baselines.core.policies.deciders import PolicyInput
+from reliefzoo.baselines.core.policies.player import CENTRAL, DECENTRALISED, Player
 from reliefzoo.baselines.core.policies.rollout import rollout
-from reliefzoo.baselines.core.policies.spec import CENTRAL, DECENTRALISED, PolicySpec
+from reliefzoo.envs.core.arrays import mapped
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.simulator import Simulator
-from reliefzoo.envs.core.trees import mapped
 from reliefzoo.envs.core.user_code import (
     FAILURES,
     global_random_state,
@@ -54,7 +54,7 @@ _UNCHECKED = "is unchecked for being decentralised, because {}."
 _VARIES = _UNCHECKED.format("it does not repeat its actions on the same inputs")
 
 
-def checked(scenario: Scenario, spec: PolicySpec, seed: int) -> PolicySpec:
+def checked(scenario: Scenario, spec: Player, seed: int) -> Player:
     """The policy with the control that the check supports, and a note on any doubt."""
     if spec.is_ours or spec.control != DECENTRALISED:
         return spec
@@ -68,7 +68,7 @@ def checked(scenario: Scenario, spec: PolicySpec, seed: int) -> PolicySpec:
     )
 
 
-def _findings(scenario: Scenario, spec: PolicySpec, seed: int) -> Iterator[str]:
+def _findings(scenario: Scenario, spec: Player, seed: int) -> Iterator[str]:
     for part in spec.parts:
         yield from _findings(scenario, part, seed)
     if spec.parts or spec.is_ours:
@@ -91,7 +91,7 @@ def _started(scenario: Scenario, seed: int, episodes: int = 1) -> Simulator[Any]
 # Models.
 
 
-def _check_model(scenario: Scenario, spec: PolicySpec, seed: int) -> str:
+def _check_model(scenario: Scenario, spec: Player, seed: int) -> str:
     size = _EPISODES_IN_A_BATCH if spec.batches else 1
     for first in range(1 if spec.batches else _SINGLE_EPISODES):
         simulator = _started(scenario, seed + first, size)
@@ -109,7 +109,7 @@ class _ModelReplays:
     """One agent of each environment is watched. Masks and the batch's shape never change."""
 
     def __init__(
-        self, spec: PolicySpec, agents: list[str], inputs: list[PolicyInput], first: int
+        self, spec: Player, agents: list[str], inputs: list[PolicyInput], first: int
     ) -> None:
         self._spec, self._agents, self._inputs = spec, agents, inputs
         envs = np.arange(len(inputs[0].due))
@@ -233,7 +233,7 @@ class _Recorder:
         return function(*arguments)
 
 
-def _check_rule(scenario: Scenario, spec: PolicySpec, seed: int) -> str:
+def _check_rule(scenario: Scenario, spec: Player, seed: int) -> str:
     assert spec.make_decider is not None
     decider: Any = spec.make_decider(scenario.simulator().agents, False)
     make, recording = decider.make_rule, replace(spec, make_decider=lambda *_: decider)

@@ -7,9 +7,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, NamedTuple
 
-from reliefzoo.baselines.core.policies.rollout import rollout
-from reliefzoo.baselines.core.policies.runner import episode_rng
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
+from reliefzoo.baselines.core.policies.rollout import episode_rng, rollout
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
@@ -54,7 +53,7 @@ class Episode(NamedTuple):
     result: EpisodeResult
 
 
-def play_episodes(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[Episode]:
+def play_episodes(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[Episode]:
     """The audited episode of `reset(seed=seed)`, for each seed."""
     scenario = scenario.observing(spec.observation)
     if scenario.instances is not None:  # one at a time, since their sizes may differ
@@ -72,7 +71,7 @@ def play_episodes(scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) ->
 
 
 def _play(
-    scenario: Scenario, alone: Simulator[Any], spec: PolicySpec, seeds: list[int]
+    scenario: Scenario, alone: Simulator[Any], spec: Player, seeds: list[int]
 ) -> Iterator[Episode]:
     simulator = alone if len(seeds) == 1 else scenario.simulator(len(seeds))
     timings: list[float] = []
@@ -106,7 +105,7 @@ def _play(
         warnings.warn(message, stacklevel=1)
 
 
-def _finish(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -> Iterable[Episode]:
+def _finish(simulator: Simulator[Any], spec: Player, timings: list[float]) -> Iterable[Episode]:
     """Play now, but build each episode on demand: a batch of them keeps the collector busy."""
     for step in rollout(spec, simulator):
         timings.append(step.seconds)
@@ -128,7 +127,7 @@ def _finish(simulator: Simulator[Any], spec: PolicySpec, timings: list[float]) -
     )
 
 
-def _solve(simulator: Simulator[Any], spec: PolicySpec) -> Episode:
+def _solve(simulator: Simulator[Any], spec: Player) -> Episode:
     assert spec.solver is not None
     instance, start = simulator.instance(), time.process_time()
     solution = spec.solver(instance, simulator.scenario.settings, episode_rng(simulator))
@@ -147,7 +146,7 @@ def _broken(violations: list[str]) -> InputError:
     return InputError(f"Its plan breaks a rule. {' '.join(violations[:5])}")
 
 
-def _audited(scenario: Scenario, spec: PolicySpec, episode: Episode, seed: int) -> Episode:
+def _audited(scenario: Scenario, spec: Player, episode: Episode, seed: int) -> Episode:
     """The episode with the audit's metrics, which must agree with the simulator's."""
     problem, claimed = scenario.problem, episode.result.metrics
     metrics = {name: claimed.get(name) for name in problem.metrics}

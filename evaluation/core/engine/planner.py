@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import resolve
-from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import is_built_in
@@ -21,7 +21,7 @@ from reliefzoo.evaluation.core.engine.scoring import Scoring
 from reliefzoo.evaluation.core.engine.store import Store, digest_of
 from reliefzoo.evaluation.core.engine.workers import MAX_JOBS, run_jobs
 
-Measure = Callable[[Scenario, PolicySpec, Sequence[int]], Iterator[EpisodeResult]]
+Measure = Callable[[Scenario, Player, Sequence[int]], Iterator[EpisodeResult]]
 WORK = "work"
 _EPISODES_PER_JOB = 20
 
@@ -31,7 +31,7 @@ class Job(NamedTuple):
     """A digest of all that decides its result. Trials with the same episodes share it."""
     measure: Measure
     scenario: Scenario
-    spec: PolicySpec
+    spec: Player
     seeds: list[int]
 
 
@@ -46,7 +46,7 @@ class Trial:
     """One policy on one scenario, over some seeds."""
 
     scenario: Scenario
-    spec: PolicySpec
+    spec: Player
     jobs: list[Job]
     is_reusable: bool
     """Whether it runs only code that we can see, so that stored results are sure to be its own."""
@@ -85,7 +85,7 @@ class Engine:
         scenario: Scenario,
         play: str | None = None,
         sample: bool = False,
-    ) -> PolicySpec:
+    ) -> Player:
         """Raises a `PolicyError` if the policy's own code fails, and else an `InputError`."""
         try:
             return replace(resolve(policy, scenario, play, sample, self.read_network), name=name)
@@ -95,7 +95,7 @@ class Engine:
     def plan(
         self,
         scenario: Scenario,
-        spec: PolicySpec,
+        spec: Player,
         seeds: Sequence[int],
         measure: Measure = Scoring(),  # noqa: B008
         per_job: int | None = None,
@@ -146,7 +146,7 @@ class Engine:
             trial.spec = checked(trial.scenario, trial.spec, trial.jobs[0].seeds[0])
 
 
-def require_a_model(specs: Iterable[PolicySpec], play: str | None, sample: bool) -> None:
+def require_a_model(specs: Iterable[Player], play: str | None, sample: bool) -> None:
     if (play or sample) and not any(spec.is_model for spec in specs):
         raise InputError("--play and --sample are for networks and models. Give one, or leave out.")
 
@@ -161,7 +161,7 @@ def _do(job: Job) -> _Done:
     return _Done(results)
 
 
-def _job_size(spec: PolicySpec, episodes: int) -> int:
+def _job_size(spec: Player, episodes: int) -> int:
     """It must not depend on the number of workers: a model's rounding may follow its batch."""
     if spec.batches:
         return min(MOST_IN_A_BATCH, max(episodes // 4, _EPISODES_PER_JOB))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from reliefzoo.baselines.core.policies.declared import name_of
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Problem, Scenario, Target
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
@@ -113,13 +113,13 @@ class Scoring:
                 found[name] = checked_number(function.call(*given, *wanted), "Its value")
         return found
 
-    def play(self, scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]) -> Iterator[Episode]:
+    def play(self, scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[Episode]:
         episodes = play_episodes(scenario, spec, seeds)
         for seed, (instance, plan, result) in zip(seeds, episodes, strict=True):
             metrics = result.metrics | self.added(scenario, instance, plan, seed)
             yield Episode(instance, plan, result._replace(metrics=metrics))
 
     def __call__(
-        self, scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]
+        self, scenario: Scenario, spec: Player, seeds: Sequence[int]
     ) -> Iterator[EpisodeResult]:
         return (episode.result for episode in self.play(scenario, spec, seeds))

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-from reliefzoo.baselines.core.solvers.clock import now
+from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.evaluation.core.engine.cluster import run_on_ray
 from reliefzoo.evaluation.core.reports.formats import printable

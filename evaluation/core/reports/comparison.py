@@ -7,7 +7,7 @@ from textwrap import shorten
 from typing import Any
 
 from reliefzoo.baselines.core.builtin import baselines_of
-from reliefzoo.baselines.core.kinds import Baseline
+from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import environment_ids, find_problem
 from reliefzoo.evaluation.core.reports.formats import aligned, number, printable, with_interval

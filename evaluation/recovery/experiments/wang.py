@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import resolve
-from reliefzoo.baselines.core.policies.spec import PolicySpec
 from reliefzoo.baselines.recovery.sites import SAME_SHARE
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
@@ -45,7 +45,7 @@ _MADE_UP = "We made up the availability after 6 hours"
 
 
 def on_smallest_budget(
-    scenario: Scenario, spec: PolicySpec, seeds: Sequence[int]
+    scenario: Scenario, spec: Player, seeds: Sequence[int]
 ) -> Iterator[EpisodeResult]:
     """The cheapest episode that reaches `target_ratio`, by bisection on the budget.
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from reliefzoo.baselines.core.policies.spec import PolicySpec
+from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.recovery.schemes import parp_as_printed
 from reliefzoo.baselines.recovery.sites import sites_of_instance
 from reliefzoo.envs.core.problem import Scenario
@@ -38,7 +38,7 @@ PAPER = (
 
 
 def claimed_as_printed(
-    scenario: Scenario, _: PolicySpec, seeds: Sequence[int]
+    scenario: Scenario, _: Player, seeds: Sequence[int]
 ) -> Iterator[EpisodeResult]:
     """The people on the tree of PARP as printed. No audit would pass its chains."""
     simulator = scenario.simulator()

@@ -4,11 +4,11 @@ import json
 from importlib.resources import files
 from typing import Any
 
+from reliefzoo.envs.core.drawing.geojson import as_geojson, find_writer
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.errors import missing_extra
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.schema import Instance, Plan
-from reliefzoo.envs.importing.features import as_geojson, find_writer
 
 _GREY = "#777777"
 # These could end the script, or start one of the templates that folium expands again and again.

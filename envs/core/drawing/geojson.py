@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliefzoo.envs.core.crs import is_projected, to_degrees
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.schema import Instance, Plan
-from reliefzoo.envs.importing.plane import is_projected, to_degrees
 
 _DECIMALS = 8  # a millimetre
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Record, Singles, record
+from reliefzoo.envs.core.arrays import Flags, Float32s, Record, record
 from reliefzoo.envs.relay.lattice import Indices
 
 SCALARS = record(
@@ -26,10 +26,10 @@ GUESS = record(point=np.int32, strength=np.float32, is_near_responders=np.bool_)
 NEARBY = record(x=np.int32, y=np.int32, soon=np.float32, later=np.float32)
 
 
-class Notes(NamedTuple):
+class Buffers(NamedTuple):
     now: Record
-    nearness: Singles  # by half squares along x and y
-    fields: Singles  # (FIELDS, squares)
+    nearness: Float32s  # by half squares along x and y
+    fields: Float32s  # (FIELDS, squares)
     expecting: Indices  # the squares where the forecast has responders
     row_starts: Indices  # where each i starts in that list
     demand: Record  # (squares,) of DEMAND

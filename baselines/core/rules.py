@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.solvers.own import Solver
-from reliefzoo.baselines.core.solvers.solutions import Solution
+from reliefzoo.baselines.core.solvers.solutions import Solution, Solver
 from reliefzoo.envs.core.arrays import Ints
 
 

@@ -1,11 +1,26 @@
-"""Cuts an observation down to its most promising rows, so that a network skips the rest."""
+"""What is done to an observation before a network reads it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Ints, Mask, Singles
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
 from reliefzoo.envs.core.compiled.kernels import kernel
+
+_LEAST = np.float32(1e-4)
+_SPAN = 2 * np.log((1 - _LEAST) / _LEAST)
+
+
+def with_log_odds(seen: Float32s, columns: Sequence[int]) -> Float32s:
+    """`x / (x + y)` becomes `log(x / y)`, scaled so that 0, 0.5 and 1 stay as they are."""
+    if not columns:
+        return seen
+    changed = np.array(seen, np.float32)
+    for column in columns:
+        share = np.clip(changed[..., column], _LEAST, 1 - _LEAST)
+        changed[..., column] = np.clip(0.5 + np.log(share / (1 - share)) / _SPAN, 0, 1)
+    return changed
 
 
 class Shortlist(NamedTuple):
@@ -14,7 +29,7 @@ class Shortlist(NamedTuple):
     column: int
     size: int
 
-    def apply(self, rows: Singles, masks: Mask) -> tuple[Singles, Mask, Ints]:
+    def apply(self, rows: Float32s, masks: Mask) -> tuple[Float32s, Mask, Ints]:
         """The kept rows, their mask, and the action behind each. Spare rows are masked zeros."""
         count = len(rows)
         kept = np.zeros((count, self.size, rows.shape[2]), np.float32)
@@ -33,7 +48,7 @@ class Shortlist(NamedTuple):
 
 @kernel
 def _keep_best(
-    rows: Singles, masks: Mask, column: int, kept: Singles, legal: Mask, actions: Ints
+    rows: Float32s, masks: Mask, column: int, kept: Float32s, legal: Mask, actions: Ints
 ) -> None:
     size = actions.shape[1]
     for env in range(len(rows)):

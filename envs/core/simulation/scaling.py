@@ -1,9 +1,22 @@
-"""Distances between places on a plane."""
+"""How observations free a quantity of its units."""
+
+from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Floats, Singles
-from reliefzoo.envs.core.compiled.kernels import lean
+from reliefzoo.envs.core.arrays import Float32s, Floats
+from reliefzoo.envs.core.compiled.kernels import no_alloc
+
+TINY = np.float32(1e-18)
+
+
+@no_alloc
+def against(value: Any, usual: Any) -> np.float32:
+    """0 for nothing, 0.5 for the usual amount, and never above 1.
+
+    Nothing against nothing is 0. Add `TINY` to the value where that should be 0.5.
+    """
+    return np.float32(value) / (np.float32(value) + np.float32(usual) + TINY)
 
 
 def straight_lines(places: Floats) -> Floats:
@@ -11,8 +24,8 @@ def straight_lines(places: Floats) -> Floats:
     return distances
 
 
-@lean
-def scale_places(places: Floats, spots: Singles) -> None:
+@no_alloc
+def scale_places(places: Floats, spots: Float32s) -> None:
     """Into `spots`, as shares of the map's longer side."""
     west, east, south, north = places[0, 0], places[0, 0], places[0, 1], places[0, 1]
     for at in range(len(places)):

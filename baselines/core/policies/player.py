@@ -18,7 +18,7 @@ MakeDecider = Callable[[list[str], bool], Decider]
 
 
 @dataclass(frozen=True)
-class PolicySpec:
+class Player:
     """It can be sent to another process, and has either `make_decider` or `solver`."""
 
     make_decider: MakeDecider | None = None
@@ -37,7 +37,7 @@ class PolicySpec:
     """If so, a failure is a fault of ours, and its views need not be copies."""
     details: Mapping[str, Any] = field(default_factory=dict)
     """More for the results, such as `notes` for the reader."""
-    parts: tuple["PolicySpec", ...] = ()
+    parts: tuple["Player", ...] = ()
     """Of a team."""
     identity: object = None
     """All that decides how it plays, fit for JSON. None if it runs code that we cannot see."""
