@@ -2,10 +2,10 @@
 
 from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.dispatch.dynamics import View
 from reliefzoo.envs.dispatch.schema import METRICS, Instance, Plan
 from reliefzoo.envs.dispatch.settings import PRESETS, Settings
 from reliefzoo.envs.dispatch.simulator import Simulator
-from reliefzoo.envs.dispatch.world import View
 
 __all__ = [
     "FEATURES",
@@ -36,7 +36,7 @@ PROBLEM = Problem(
     experiments="reliefzoo.evaluation.dispatch.experiments:EXPERIMENTS",
     training="reliefzoo.training:defaults/dispatch.toml",
     importer="reliefzoo.envs.dispatch.importer",
-    geojson="reliefzoo.envs.dispatch.geojson:features",
+    geojson="reliefzoo.envs.dispatch.viewer:features",
 )
 
 OBSERVATIONS = PROBLEM.observations

@@ -2,10 +2,10 @@
 
 from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.operation.dynamics import View
 from reliefzoo.envs.operation.schema import METRICS, Instance, Plan
 from reliefzoo.envs.operation.settings import PRESETS, Settings
 from reliefzoo.envs.operation.simulator import Simulator
-from reliefzoo.envs.operation.world import View
 
 __all__ = [
     "FEATURES",

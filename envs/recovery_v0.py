@@ -2,10 +2,10 @@
 
 from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.recovery.dynamics import View
 from reliefzoo.envs.recovery.schema import METRICS, Instance, Plan
 from reliefzoo.envs.recovery.settings import PRESETS, Settings
 from reliefzoo.envs.recovery.simulator import Simulator
-from reliefzoo.envs.recovery.world import View
 
 __all__ = [
     "FEATURES",
@@ -36,7 +36,7 @@ PROBLEM = Problem(
     experiments="reliefzoo.evaluation.recovery.experiments:EXPERIMENTS",
     training="reliefzoo.training:defaults/recovery.toml",
     importer="reliefzoo.envs.recovery.importer",
-    geojson="reliefzoo.envs.recovery.geojson:features",
+    geojson="reliefzoo.envs.recovery.viewer:features",
 )
 
 OBSERVATIONS = PROBLEM.observations

@@ -2,10 +2,10 @@
 
 from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.relay.dynamics import View
 from reliefzoo.envs.relay.schema import METRICS, Instance, Plan
 from reliefzoo.envs.relay.settings import PRESETS, Settings
 from reliefzoo.envs.relay.simulator import Simulator
-from reliefzoo.envs.relay.world import View
 
 __all__ = [
     "FEATURES",

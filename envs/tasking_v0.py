@@ -2,10 +2,10 @@
 
 from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.tasking.dynamics import View
 from reliefzoo.envs.tasking.schema import METRICS, Instance, Plan
 from reliefzoo.envs.tasking.settings import PRESETS, Settings
 from reliefzoo.envs.tasking.simulator import Simulator
-from reliefzoo.envs.tasking.world import View
 
 __all__ = [
     "FEATURES",
@@ -36,7 +36,7 @@ PROBLEM = Problem(
     experiments="reliefzoo.evaluation.tasking.experiments:EXPERIMENTS",
     training="reliefzoo.training:defaults/tasking.toml",
     importer="reliefzoo.envs.tasking.importer",
-    geojson="reliefzoo.envs.tasking.geojson:features",
+    geojson="reliefzoo.envs.tasking.viewer:features",
 )
 
 OBSERVATIONS = PROBLEM.observations

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reliefzoo.envs import InputError, dispatch_v0, tasking_v0
-from reliefzoo.envs.dispatch.neglect import never_served
+from reliefzoo.envs.dispatch.viewer import never_served
 from reliefzoo.evaluation import evaluate, run, sweep
 from reliefzoo.evaluation.core.reports.comparison import table_rows
 from reliefzoo.evaluation.dispatch import metrics as dispatch

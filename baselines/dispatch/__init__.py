@@ -2,10 +2,8 @@
 
 from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.dispatch.offline import solve
-from reliefzoo.baselines.dispatch.paced import Paced
-from reliefzoo.baselines.dispatch.patient import Patient
+from reliefzoo.baselines.dispatch.paced import Paced, Patient, Scout
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
-from reliefzoo.baselines.dispatch.scout import Scout
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
 from reliefzoo.baselines.dispatch.spotter import Spotter, has_drones
 

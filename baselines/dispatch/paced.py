@@ -1,16 +1,23 @@
-"""A best assignment per slot, at a price on distance that makes the budget last."""
+"""`paced`, and two rules that build on it.
 
-from collections.abc import Mapping
+Each makes a best assignment per slot, at a price on distance that makes the budget last.
+"""
+
+import hashlib
+from collections.abc import Callable, Mapping
+from functools import wraps
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
-from reliefzoo.baselines.dispatch.trust import for_roster, trusted_weights
+from reliefzoo.baselines.dispatch.simple import for_roster, trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.simulation.knowledge import squared_range
+from reliefzoo.envs.core.simulation.scaling import straight_lines
+from reliefzoo.envs.dispatch.dynamics import View, range_left
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import View
 
 _PRICE_LEVEL = 0.09
 
@@ -56,3 +63,124 @@ class Paced(Rule):
 
     def hear(self, reports: Mapping[int, Any]) -> None:
         self._summed_means[list(reports)] = list(reports.values())
+
+
+def shared(make: Callable[..., Any]) -> Callable[..., Any]:
+    """Let all agents' copies of a rule share a table over pairs of communities, to save memory.
+
+    `make` takes an array and numbers. Its table lasts while a rule holds it.
+    """
+    made = WeakValueDictionary[Any, Any]()
+
+    @wraps(make)
+    def find(array: Floats, *numbers: float | None) -> Any:
+        key = hashlib.sha256(np.ascontiguousarray(array).data).digest(), array.shape, numbers
+        if (table := made.get(key)) is None:
+            table = made[key] = make(array, *numbers)
+            table.setflags(write=False)
+        return table
+
+    return find
+
+
+@shared
+def in_sight(places: Floats, sight: float | None) -> Floats:
+    """1 where one community can be seen from another."""
+    return (straight_lines(places) ** 2 <= squared_range(sight)).astype(np.float64)
+
+
+_ARRIVALS_MEMORY = 0.9  # per slot, since hot spots drift
+_NEIGHBOURHOOD = 0.3  # as a share of the mean distance
+_HARVEST_SLOTS = 3
+
+
+@shared
+def _neighbours_by_trip(distances: Floats, mean_distance: float) -> Any:
+    closeness = 1 / (1 + (distances / (_NEIGHBOURHOOD * mean_distance or 1)) ** 3)
+    return closeness / closeness.sum(axis=1, keepdims=True)
+
+
+class Patient(Paced):
+    """A growing task is left to grow where a new one is unlikely to replace it."""
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._neighbours = _neighbours_by_trip(first.distances, first.mean_distance)
+        self._unserved = np.zeros(len(first.weights))
+        self._arrivals = np.zeros(len(first.weights))
+        self._slots = self._heaviest = 0.0
+
+    def decide(self, view: View) -> Ints:
+        if not view.growth or not (weights := trusted_weights(view)).any():
+            return super().decide(view)
+        growth, view = view.growth, view._replace(weights=weights)
+        factor = 1 + growth
+        self._arrivals = _ARRIVALS_MEMORY * self._arrivals + (
+            view.weights > self._unserved * factor
+        )
+        self._slots = _ARRIVALS_MEMORY * self._slots + 1
+        self._heaviest = max(self._heaviest, view.weights.max())
+        chances = self._neighbours @ self._arrivals / self._slots
+
+        # A wait adds `growth` of the weight. If a task arrives, the lighter of the two is lost: on
+        # average, the share 1 - w / 2 of a weight w on a scale of 0 to 1.
+        scaled = view.weights / self._heaviest
+        pays = (growth > chances * (1 - scaled / 2)) & (scaled * factor <= 1)
+        waits = pays & (view.slots - view.slot > _HARVEST_SLOTS)
+        actions = super().decide(view._replace(weights=np.where(waits, 0.0, view.weights)))
+        self._unserved = view.weights.copy()
+        self._unserved[actions[actions > 0] - 1] = 0.0
+        return actions
+
+    def report(self, agent: int) -> Any:
+        return super().report(agent), (self._unserved, self._arrivals, self._slots, self._heaviest)
+
+    def hear(self, reports: Mapping[int, Any]) -> None:
+        """All take up the first member's memory of arrivals."""
+        super().hear({member: report[0] for member, report in reports.items()})
+        self._unserved, self._arrivals, self._slots, self._heaviest = reports[min(reports)][1]
+
+
+# Tuned in `escalating`, on seeds from a million on.
+_BONUS = 0.3  # per stale community in sight, as a share of the usual task
+_HIDDEN = 3.0  # what those add to the mean weight, which keeps trips dear enough
+_STALE = 16  # slots, after which the bonus grows no further
+_SIGHTINGS_MEMORY = 0.8  # per slot, of where tasks were seen
+_FOCUS = 0.8  # the share of the bonus that follows that memory
+
+
+@shared
+def _neighbours_by_place(places: Floats) -> Any:
+    distances = straight_lines(places)
+    nearness = np.exp(-((2 * distances / (distances.mean() or 1.0)) ** 2))
+    return nearness / nearness.sum(axis=1, keepdims=True)
+
+
+class Scout(Paced):
+    """A stop gets a bonus for what it would let a station see again."""
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._in_sight = in_sight(first.places, first.sight)
+        self._neighbours = _neighbours_by_place(first.places)
+        self._sightings = np.zeros(len(first.places))
+
+    def _appraise(self, view: View) -> tuple[Floats, float]:
+        weights, mean_weight = super()._appraise(view)
+        known = view.weights[view.weights > 0]
+        usual = known.mean() if len(known) else 1.0  # with no task known, any unit will do
+        self._sightings = _SIGHTINGS_MEMORY * self._sightings + (view.ages == 0) * (
+            view.weights > 0
+        )
+        heat = self._neighbours @ self._sightings + 1e-9
+        promise = 1 - _FOCUS + _FOCUS * heat / heat.mean()
+        unseen = usual * promise * np.minimum(view.ages, _STALE) / _STALE
+        bonus = _BONUS * (self._in_sight @ unseen) * (view.slots - view.slot > 1)
+        return weights + bonus, mean_weight + _HIDDEN * unseen.mean()
+
+    def report(self, agent: int) -> Any:
+        return super().report(agent), self._sightings
+
+    def hear(self, reports: Mapping[int, Any]) -> None:
+        super().hear({member: report[0] for member, report in reports.items()})
+        self._sightings = np.max([report[1] for report in reports.values()], axis=0)

@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
-from reliefzoo.baselines.dispatch.trust import trusted_weights
+from reliefzoo.baselines.dispatch.simple import trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.compiled.kernels import kernel
+from reliefzoo.envs.dispatch.dynamics import View, range_left
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import View
 
 
 class PrimalDual(Rule):

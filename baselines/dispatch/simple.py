@@ -1,4 +1,4 @@
-"""The paper's two comparisons, and standing still."""
+"""What all dispatch rules share, the paper's two comparisons, and standing still."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,12 +6,27 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
-from reliefzoo.baselines.dispatch.trust import for_roster, trusted_weights
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.compiled.kernels import kernel
+from reliefzoo.envs.dispatch.dynamics import View, range_left
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import View
+
+TRUSTED_SLOTS = 5  # for a task that stays. Any other is gone by the next slot.
+
+
+def trusted_weights(view: View) -> Floats:
+    """The reports that the built-in rules act on, when their knowledge is local."""
+    if view.fade is not None:
+        faded: Floats = view.weights * (1 - view.fade) ** view.ages
+        return np.where(view.ages <= TRUSTED_SLOTS, faded, 0.0)
+    return np.where(view.ages <= (0 if view.growth is None else TRUSTED_SLOTS), view.weights, 0.0)
+
+
+def for_roster(view: View, actions: Ints) -> Ints:
+    """The members' actions, with 0 for the other stations."""
+    everyones = np.zeros(len(view.positions), np.int64)
+    everyones[view.members] = actions
+    return everyones
 
 
 class Stay(Rule):

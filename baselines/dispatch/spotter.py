@@ -4,13 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.dispatch.paced import Paced
-from reliefzoo.baselines.dispatch.tables import in_sight, shared
-from reliefzoo.baselines.dispatch.trust import trusted_weights
+from reliefzoo.baselines.dispatch.paced import Paced, in_sight, shared
+from reliefzoo.baselines.dispatch.simple import trusted_weights
 from reliefzoo.envs.core.arrays import Float32s, Floats, Ints
+from reliefzoo.envs.dispatch.dynamics import View, carry_factor, range_left
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import View, carry_factor
 
 # A weight is sent as one byte, on a scale of logarithms.
 _STEPS_PER_DOUBLING = 8

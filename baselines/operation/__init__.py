@@ -1,4 +1,7 @@
-"""Operation baselines: each is a rule for the stations and a rule for the teams."""
+"""Operation baselines: each is a rule for the stations and a rule for the medical teams.
+
+A team with nothing to do stays where it is.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,14 +9,38 @@ from functools import partial
 import numpy as np
 
 from reliefzoo.baselines.core.rules import Baseline, Rule
-from reliefzoo.baselines.operation.paced import Paced
-from reliefzoo.baselines.operation.stations import Fixed, Greedy, PrimalDual, StayPut
-from reliefzoo.baselines.operation.teams import assign, nearest
+from reliefzoo.baselines.dispatch.paced import best_assignment
+from reliefzoo.baselines.operation.stations import Fixed, Greedy, Paced, PrimalDual, StayPut
 from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.operation.dynamics import View
+from reliefzoo.envs.operation.paths import FOREVER
 from reliefzoo.envs.operation.settings import Settings
-from reliefzoo.envs.operation.world import View
 
 __all__: list[str] = []
+
+
+def nearest(view: View) -> Ints:
+    """In turn, each team takes the nearest unclaimed community with a known SOS."""
+    actions = np.zeros(len(view.team_positions), np.int64)
+    unclaimed = set(view.sos_communities.tolist())
+    for team, here in enumerate(view.team_positions):
+        drives = [(view.hops[here, to], view.distances[here, to], to) for to in unclaimed]
+        if drives and (best := min(drives))[0] < FOREVER:
+            actions[team] = best[2] + 1
+            unclaimed.remove(best[2])
+    return actions
+
+
+def assign(view: View) -> Ints:
+    """Best assignment on the weight reachable in time, raised by urgency, over 1 + roads."""
+    hops = view.hops[view.team_positions]
+    last_slots = np.minimum(view.sos_last_slots, view.slots - 1)
+    spare = last_slots - view.slot - hops[:, view.sos_communities]  # per team and SOS
+    worth = (spare >= 0) * view.sos_weights * (1 + 1 / (1 + np.maximum(spare, 0)))
+    totals = np.zeros(hops.shape)
+    np.add.at(totals.T, view.sos_communities, worth.T)
+    return best_assignment(totals / (1 + hops))
+
 
 _STATION_RULES: dict[str, tuple[str, type[Rule]]] = {
     "none": ("Stations stay put", StayPut),

@@ -1,4 +1,4 @@
-"""Rules for the stations that follow the paper: none, a fixed routine, and dispatch's own."""
+"""Rules for the stations: none, a fixed routine, dispatch's own, and `paced`."""
 
 from itertools import cycle
 from typing import ClassVar
@@ -7,14 +7,19 @@ import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.dispatch import primal_dual, simple
+from reliefzoo.baselines.dispatch.paced import best_assignment
 from reliefzoo.envs.core.arrays import Floats, Ints, read_only
-from reliefzoo.envs.dispatch import world as dispatch
-from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch import dynamics as dispatch
+from reliefzoo.envs.dispatch.dynamics import range_left
+from reliefzoo.envs.operation.dynamics import View
 from reliefzoo.envs.operation.settings import Settings
-from reliefzoo.envs.operation.world import View
 
 _FULL_CARGO = 3.0  # the SOS weight at which a server weighs as much as the heaviest community
 _HEAVIEST_SERVER = 1.01
+
+_PRICE_LEVEL = 0.3
+_UPLOAD_SHARE = 0.5  # of its cargo's weight, which a station loses by putting off the upload
+_NEGLECT_SHARE = 0.2  # for supplies, hazard reports and learning where the SOS are
 
 
 def ranges_left(view: View) -> Floats:
@@ -139,3 +144,31 @@ class Greedy(_Dispatched):
 class PrimalDual(_Dispatched):
     dispatcher = primal_dual.PrimalDual
     bars_others = True
+
+
+class Paced(Rule):
+    """A best assignment per slot, at a price on distance that makes the budget last.
+
+    price = 0.3 · mean expected weight · mean distance / (budget per remaining slot)²
+    """
+
+    def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
+        super().__init__(settings, first, rng)
+        self._homes = nearest_servers(first)
+        self._ways_home = first.distances[np.arange(len(self._homes)), self._homes]
+
+    def decide(self, view: View) -> Ints:
+        positions, ranges = view.station_positions, ranges_left(view)
+        usual, neglected = view.expected_sos.mean(), neglect(view)
+        paces = np.maximum(ranges / max(view.slots - view.slot, 1), 1e-30)
+        prices = _PRICE_LEVEL * usual * view.mean_distance / paces**2
+
+        worth = view.expected_sos + view.evacuations
+        worth += _NEGLECT_SHARE * usual * neglected / (neglected.mean() or 1.0)
+        trips, ways_home = view.distances[positions], self._ways_home[positions]
+        can_return = trips + self._ways_home <= ranges[:, None]
+        visits = (worth - prices[:, None] * trips) * can_return
+        uploads = (_UPLOAD_SHARE * view.cargo - prices * ways_home) * (ways_home <= ranges)
+        # Any number of stations can upload at once, so each has a column of its own for that.
+        actions = best_assignment(np.hstack([visits, np.diag(uploads)]))
+        return np.where(actions > len(worth), self._homes[positions] + 1, actions)

@@ -3,9 +3,10 @@
 from functools import partial
 
 from reliefzoo.baselines.core.rules import Baseline
-from reliefzoo.baselines.recovery.best import BOUND_SCOPE, best_tree
 from reliefzoo.baselines.recovery.planners import (
+    BOUND_SCOPE,
     PLANNERS,
+    best_tree,
     fewest_relays,
     greedy,
     local_search,
@@ -17,8 +18,8 @@ from reliefzoo.baselines.recovery.planners import (
     pcst_grid,
     pcst_stations,
 )
-from reliefzoo.baselines.recovery.pruning import SteinerTree, goemans_williamson
 from reliefzoo.baselines.recovery.replay import Replay, solve_with
+from reliefzoo.baselines.recovery.steiner_tree import SteinerTree, goemans_williamson
 
 __all__ = [
     "SteinerTree",

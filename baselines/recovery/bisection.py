@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.baselines.recovery.graph import Graph
-from reliefzoo.baselines.recovery.growth import grow
-from reliefzoo.baselines.recovery.pruning import prune_dead_ends, prune_strongly
 from reliefzoo.baselines.recovery.sites import ABSENT, SAME_SHARE, STATION, Tree, empty_tree
+from reliefzoo.baselines.recovery.steiner_tree import grow, prune_dead_ends, prune_strongly
 from reliefzoo.envs.core.arrays import Floats, Ints
 
 _PRECISION = 1e-4  # of log λ

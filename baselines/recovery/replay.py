@@ -9,10 +9,10 @@ from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.baselines.recovery.schemes import Planner
 from reliefzoo.baselines.recovery.sites import Sites, Tree, sites_of_instance, sites_of_view
 from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.recovery.dynamics import View
 from reliefzoo.envs.recovery.geometry import TOLERANCE
 from reliefzoo.envs.recovery.schema import Instance
 from reliefzoo.envs.recovery.settings import Settings
-from reliefzoo.envs.recovery.world import View
 
 _MOST_BUILT_IN_FULL = 500  # members
 

@@ -6,17 +6,17 @@ from functools import wraps
 import numpy as np
 from numpy.random import Generator
 
-from reliefzoo.baselines.recovery import clusters
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
 from reliefzoo.baselines.recovery.graph import (
     Graph,
     build_graph,
     make_graph,
+    station_links,
 )
 from reliefzoo.baselines.recovery.search import improve
 from reliefzoo.baselines.recovery.sites import PlannedTree, Sites, Tree, empty_tree
-from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.recovery.settings import Settings
 
@@ -40,7 +40,7 @@ def _distributed(sites: Sites, settings: Settings, teams: Ints, station_teams: I
     if settings.budget_split == "price":
         return PlannedTree(_central(graph, _PCST, sites, settings), graph.station)
     people = np.bincount(teams, graph.shares * np.isfinite(graph.station_cost))
-    budgets = clusters.split_budget(sites.budget, people.astype(np.float64))
+    budgets = split_budget(sites.budget, people.astype(np.float64))
     return PlannedTree(bisect(graph, _PCST, budgets, teams, _ratio(settings)), graph.station)
 
 
@@ -70,12 +70,12 @@ def pcst(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
 
 @_on_2016_vertices
 def pcst_stations(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
-    return _distributed(sites, settings, *clusters.by_station(sites))
+    return _distributed(sites, settings, *by_station(sites))
 
 
 @_on_2016_vertices
 def pcst_grid(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
-    return _distributed(sites, settings, *clusters.by_grid(sites, settings.grid))
+    return _distributed(sites, settings, *by_grid(sites, settings.grid))
 
 
 def parp(sites: Sites, settings: Settings, rng: Generator) -> PlannedTree:
@@ -126,3 +126,29 @@ def search_from_parp(
     tree = _filled_parp(graph, sites, settings)
     timed_out = improve(sites, graph, tree, _ratio(settings), rng, deadline)
     return PlannedTree(tree, graph.station, timed_out)
+
+
+def by_station(sites: Sites) -> tuple[Ints, Ints]:
+    """The 2016 paper's case 2: each station heads the shelters nearest to it.
+
+    Returns the cluster of each target, and then of each station.
+    """
+    return station_links(sites)[1], np.arange(len(sites.stations))
+
+
+def by_grid(sites: Sites, side: int) -> tuple[Ints, Ints]:
+    """Its case 1: a team per cell of a grid over the shelters and stations."""
+    places = np.concatenate([sites.targets, sites.stations])
+    across = (places - places.min(axis=0)) / np.maximum(np.ptp(places, axis=0), 1e-9)
+    column, row = np.minimum(across * side, side - 1).astype(np.int64).T
+    clusters = np.unique(row * side + column, return_inverse=True)[1]
+    return clusters[: len(sites.targets)], clusters[len(sites.targets) :]
+
+
+def split_budget(budget: int, people: Floats) -> Floats:
+    """Whole relays in proportion to each cluster's people, by largest remainder."""
+    if not people.any():
+        return np.zeros(len(people))
+    remainders, budgets = np.modf(budget * people / people.sum())
+    budgets[np.argsort(-remainders, kind="stable")[: budget - int(budgets.sum())]] += 1
+    return np.asarray(budgets)

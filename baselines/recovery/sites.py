@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
-from reliefzoo.envs.recovery.geometry import lay_chains
+from reliefzoo.envs.recovery.dynamics import View
+from reliefzoo.envs.recovery.geometry import lay_chains, steiner_locations
 from reliefzoo.envs.recovery.links import as_places, find_links
 from reliefzoo.envs.recovery.schema import Instance, Plan
-from reliefzoo.envs.recovery.steiner import steiner_locations
-from reliefzoo.envs.recovery.world import View
 
 STATION, ABSENT = -1, -2
 SAME_SHARE = 1e-12  # sums of the same shares in another order differ by less

@@ -4,11 +4,9 @@ from functools import partial
 
 from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.baselines.relay.chain import Chain, LocalChain
-from reliefzoo.baselines.relay.incremental import Gica, Gico
+from reliefzoo.baselines.relay.greedy import Gica, Gico, Reachable
 from reliefzoo.baselines.relay.lookahead import Lookahead
-from reliefzoo.baselines.relay.members import ForMembers
 from reliefzoo.baselines.relay.offline import solve_ces, solve_optimal
-from reliefzoo.baselines.relay.reachable import Reachable
 from reliefzoo.baselines.relay.snapshot import (
     Placement,
     aggregate,
@@ -20,7 +18,8 @@ from reliefzoo.baselines.relay.snapshot import (
     score,
     shared_regions,
 )
-from reliefzoo.envs.relay.backhaul import has_backhaul
+from reliefzoo.baselines.relay.teams import ForMembers
+from reliefzoo.envs.relay.dynamics import has_backhaul
 
 __all__ = [
     "Placement",

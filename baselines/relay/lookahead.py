@@ -12,9 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.relay.reachable import pull
-from reliefzoo.baselines.relay.survivors import ForSurvivors
-from reliefzoo.baselines.relay.views import headcounts, scorer_for
+from reliefzoo.baselines.relay.greedy import pull
+from reliefzoo.baselines.relay.teams import ForSurvivors, headcounts, scorer_for
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.compiled.batch import world_of
@@ -27,6 +26,7 @@ from reliefzoo.envs.relay.assignment import (
     clear,
     gain_at,
 )
+from reliefzoo.envs.relay.dynamics import View
 from reliefzoo.envs.relay.lattice import (
     MBPS,
     NONE,
@@ -36,7 +36,6 @@ from reliefzoo.envs.relay.lattice import (
     to_points,
 )
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
-from reliefzoo.envs.relay.world import View
 
 DISCOUNT = 0.8  # per step: later steps will be planned again, with more known
 _TIE = 1e-6  # of a responder: the weight of the pull towards unserved ones

@@ -12,16 +12,13 @@ import numpy as np
 from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, play_rules
 from reliefzoo.baselines.core.solvers.solutions import Solution, checked_bound
-from reliefzoo.baselines.relay.exact import Best
-from reliefzoo.baselines.relay.exhaustive import search_exhaustively
-from reliefzoo.baselines.relay.incremental import Gica, Gico
-from reliefzoo.baselines.relay.program import place_optimally
-from reliefzoo.baselines.relay.reachable import Reachable
-from reliefzoo.baselines.relay.views import headcounts
+from reliefzoo.baselines.relay.exact import Best, place_optimally, search_exhaustively
+from reliefzoo.baselines.relay.greedy import Gica, Gico, Reachable
+from reliefzoo.baselines.relay.teams import headcounts
 from reliefzoo.envs.core.compiled.clock import now
+from reliefzoo.envs.relay.assignment import Scorer
 from reliefzoo.envs.relay.lattice import MBPS, Indices, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
-from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.envs.relay.settings import Settings
 
 _LARGEST_SHARE = 4  # a step may take this many times an even share of the time left

@@ -9,7 +9,7 @@ from itertools import combinations, filterfalse, product
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.relay.radio import HALF_DIAGONAL, SLACK, covers
+from reliefzoo.envs.relay.lattice import HALF_DIAGONAL, SLACK, covers
 from reliefzoo.envs.relay.schema import Square
 
 Region = tuple[Square, ...]

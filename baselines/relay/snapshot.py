@@ -10,22 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field, model_validator
 
-from reliefzoo.baselines.relay.exhaustive import search_exhaustively
-from reliefzoo.baselines.relay.incremental import place_on_regions
-from reliefzoo.baselines.relay.program import place_optimally
+from reliefzoo.baselines.relay.exact import place_optimally, search_exhaustively
+from reliefzoo.baselines.relay.greedy import place_on_regions
 from reliefzoo.baselines.relay.regions import (
     Region,
     drop_contained,
     find_centroid,
     find_regions,
 )
-from reliefzoo.baselines.relay.views import headcounts
+from reliefzoo.baselines.relay.teams import headcounts
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Model, Point, validate
 from reliefzoo.envs.relay import schema
+from reliefzoo.envs.relay.assignment import Scorer
 from reliefzoo.envs.relay.lattice import make_lattice, to_places, to_points
-from reliefzoo.envs.relay.scoring import Scorer
 
 
 class Placement(NamedTuple):

@@ -4,8 +4,8 @@ import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.tasking.dynamics import View
 from reliefzoo.envs.tasking.settings import PRESETS, Settings
-from reliefzoo.envs.tasking.world import View
 
 _LIMIT_IN_MEAN_COSTS = 1.5
 _LONGEST_DETOUR = 0.5  # as a share of the limit: any longer gets the lowest bid

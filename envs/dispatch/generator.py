@@ -16,7 +16,7 @@ from reliefzoo.envs.core.compiled.draws import (
     unit,
 )
 from reliefzoo.envs.core.compiled.kernels import inner
-from reliefzoo.envs.dispatch.world import World
+from reliefzoo.envs.dispatch.dynamics import World
 
 # As shares of the map's extent.
 HOT_SPOT_RADIUS = 0.2

@@ -7,23 +7,34 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Float32s, Floats, Ints, read_only
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
-from reliefzoo.envs.core.simulation.knowledge import allocate_faults
+from reliefzoo.envs.core.simulation.knowledge import allocate_faults, is_out
 from reliefzoo.envs.core.simulation.radio import RadioSimulator
-from reliefzoo.envs.core.simulation.scaling import straight_lines
+from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
 from reliefzoo.envs.core.simulation.simulator import Span
-from reliefzoo.envs.dispatch.dynamics import act, begin, end_round, is_legal
+from reliefzoo.envs.dispatch.dynamics import (
+    SCALARS,
+    WAITED,
+    View,
+    World,
+    act,
+    all_known,
+    begin,
+    carry_factor,
+    count_drones,
+    end_round,
+    is_legal,
+)
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features
 from reliefzoo.envs.dispatch.observations.local import Local, Sensed
 from reliefzoo.envs.dispatch.observations.raw import Raw
-from reliefzoo.envs.dispatch.observations.roles import count_drones
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings
-from reliefzoo.envs.dispatch.states import state_length, write_states
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
-from reliefzoo.envs.dispatch.world import SCALARS, WAITED, View, World, all_known, carry_factor
 
 
 def distance_matrix(instance: Instance) -> Floats:
@@ -225,3 +236,30 @@ class Simulator(RadioSimulator[World]):
         states = np.empty((high - low, state_length(self._sizes[2], len(self.agents))), np.float32)
         write_states(self.batch, low, states)
         return states
+
+
+def state_length(communities: int, agents: int) -> int:
+    return 1 + 3 * communities + 3 * agents
+
+
+@kernel
+def write_states(batch: Any, low: int, states: Float32s) -> None:
+    """Time used; each community's place and weight; each agent's place and budget used.
+
+    An agent that has broken down has used all its budget.
+    """
+    for row in range(len(states)):
+        world, state = world_of(batch, low + row), states[row]
+        now, count, agents = world.now, len(world.places), len(world.starts)
+        state[0] = now.slot / len(world.arrivals)
+        spots = state[1 : 1 + 2 * count].reshape(count, 2)
+        scale_places(world.places, spots)
+        weights, team = state[1 + 2 * count :], state[1 + 3 * count :]
+        per_weight = 1.0 / max(now.heaviest_open, 1e-300)
+        for community in range(count):
+            weights[community] = world.weights[community] * per_weight
+        for agent in range(agents):
+            here, budget = world.positions[agent], world.budgets[agent]
+            team[2 * agent], team[2 * agent + 1] = spots[here, 0], spots[here, 1]
+            used = min(world.travelled[agent] / (budget if budget > 0 else 1.0), 1.0)
+            team[2 * agents + agent] = 1.0 if is_out(world, agent, now.slot) else used

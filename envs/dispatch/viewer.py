@@ -1,5 +1,7 @@
 """The map with open tasks and stations' trails, beside the budget that each has left."""
 
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +12,11 @@ from matplotlib.lines import Line2D
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
 from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.dispatch.neglect import never_served
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 
 _TRAIL = 6  # slots
@@ -22,6 +24,9 @@ _UNSEEN = "#8B0000"
 _BROKEN: dict[str, Any] = {"marker": "X", "ls": "", "color": "#444444", "ms": 10}
 _LEFT_OUT: dict[str, Any] = {"marker": "s", "ls": "", "color": "black", "ms": 8, "mfc": "none"}
 _MOST_LABELS = 40
+
+_COMMUNITY, _NEVER_SERVED = Style("Communities", None, 6), Style("Never served", 6, 8)
+_BREAKDOWN = Style("Broken down here", 6, 14, hollow=True)
 
 
 class _Moment(NamedTuple):
@@ -204,3 +209,47 @@ class Viewer(viewer.Viewer):
             if weight > 0
         ]
         return "\n".join([*lines, "Tasks (community:weight, * served): " + " ".join(tasks)])
+
+
+def never_served(instance: Instance, plan: Plan) -> Flags:
+    """Per community: whether it had a task, and no station came while one was open."""
+    tasks_stay = instance.growth is not None or instance.fade not in (None, 1.0)
+    had_task, served = np.zeros((2, len(instance.communities)), np.bool_)
+    for weights, slot in zip(instance.weights, plan.served, strict=True):
+        arrives = np.greater(weights, 0)
+        had_task |= arrives
+        visited = [at for at in slot if at is not None]
+        served[visited] |= (had_task if tasks_stay else arrives)[visited]
+    left_out: Flags = had_task & ~served
+    return left_out
+
+
+def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
+    """Communities and the routes of stations and drones, for a GIS."""
+    visits = Counter(at for slot in plan.served for at in set(slot))
+    left_out = never_served(instance, plan).tolist()
+    for index, at in enumerate(instance.communities):
+        name = instance.names[index] if instance.names else None
+        yield point(
+            "community",
+            at,
+            _NEVER_SERVED if left_out[index] else _COMMUNITY,
+            index=index,
+            name=name,
+            slots_served=visits[index],
+            never_served=left_out[index],
+        )
+    drones = instance.drones or []
+    routes = plan.destinations(len(drones))
+    for seat, agent in enumerate(instance.agents):
+        is_drone = seat >= len(instance.stations)
+        role, index = ("drone", seat - len(instance.stations)) if is_drone else ("station", seat)
+        visited = (agent.start, *(slot[seat] for slot in routes))
+        stops = [instance.communities[at] for at in visited if at is not None]
+        breakdown = {"breakdown": instance.breakdowns[seat]} if instance.breakdowns else {}
+        start = Style(f"Starts of {role}s", seat, 11, hollow=True)
+        yield point(role, stops[0], start, index=index, budget=agent.budget, **breakdown)
+        way = "flight" if is_drone else "route"
+        yield from line(way, stops, Style(f"{way.title()}s", seat), **{role: index})
+        if (slot := breakdown.get("breakdown")) is not None and slot < len(routes):
+            yield point("breakdown", stops[-1], _BREAKDOWN, slot=slot, **{role: index})

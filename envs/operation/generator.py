@@ -8,16 +8,8 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.draws import Rng, exponential, normal, permutation, unit
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
-from reliefzoo.envs.operation.roads import join_regions
-from reliefzoo.envs.operation.world import (
-    DAMAGED,
-    EVACUATION,
-    IMMOBILE,
-    INTACT,
-    NO_ROAD,
-    SUPPLY,
-    World,
-)
+from reliefzoo.envs.operation.dynamics import EVACUATION, IMMOBILE, SUPPLY, World, join_regions
+from reliefzoo.envs.operation.paths import DAMAGED, INTACT, NO_ROAD
 
 MEDIAN_POPULATION = 1_000
 _PATIENCE = 10_000  # failed tries to place a community, before all are placed anew

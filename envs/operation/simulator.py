@@ -8,24 +8,35 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Float32s, read_only
+from reliefzoo.envs.core.compiled.batch import copy_run, world_of
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
-from reliefzoo.envs.core.simulation.scaling import straight_lines
+from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
 from reliefzoo.envs.dispatch.schema import budgets_for
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
-from reliefzoo.envs.operation import world as codes
-from reliefzoo.envs.operation.dynamics import act, begin, end_round, is_legal
-from reliefzoo.envs.operation.estimates import WAITING, estimate_once
+from reliefzoo.envs.operation import dynamics as codes
+from reliefzoo.envs.operation.dynamics import (
+    WAITING,
+    View,
+    World,
+    act,
+    begin,
+    end_round,
+    estimate_once,
+    is_legal,
+)
 from reliefzoo.envs.operation.generator import Recipe, generate
-from reliefzoo.envs.operation.observations.features import Features
+from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Buffers, Features
 from reliefzoo.envs.operation.observations.raw import Raw
+from reliefzoo.envs.operation.paths import DAMAGED, FOREVER, INTACT
 from reliefzoo.envs.operation.schema import KINDS, Instance, Plan, Terms
 from reliefzoo.envs.operation.settings import Settings
-from reliefzoo.envs.operation.state import states_of
-from reliefzoo.envs.operation.world import View, World
 
 _ENDS = {codes.DONE: "done", codes.FAILED: "failed", codes.EXPIRED: "expired"}
+
+_OF_COMMUNITY = DISTANCE - SERVER
 
 
 class _Sizes(NamedTuple):
@@ -93,7 +104,7 @@ class Simulator(simulator.Simulator[World]):
         for name in ("slots", "decay", "replication_delay", "perfect_network"):
             batch.now[name] = getattr(terms, name)
         lives = map(terms.life, KINDS)
-        batch.kinds["life"] = [codes.FOREVER if life is None else life for life in lives]
+        batch.kinds["life"] = [FOREVER if life is None else life for life in lives]
         batch.kinds["reward"] = [terms.reward(kind) for kind in KINDS]
         batch.now["top_reward"] = batch.kinds["reward"].max()
         batch.intensity[:, 1:] = np.cumsum([math.exp(-t / terms.decay) for t in range(terms.slots)])
@@ -126,7 +137,7 @@ class Simulator(simulator.Simulator[World]):
         self._place(instance.communities, instance.populations)
         batch.sites["is_server"][:, instance.servers] = True
         for index, (one, other) in enumerate(instance.roads):
-            state = codes.DAMAGED if index in damaged else codes.INTACT
+            state = DAMAGED if index in damaged else INTACT
             batch.roads[:, one, other] = batch.roads[:, other, one] = state
         batch.stations["start"] = [station.start for station in instance.stations]
         batch.stations["budget"] = [station.budget for station in instance.stations]
@@ -148,7 +159,7 @@ class Simulator(simulator.Simulator[World]):
             "populations": world.sites["population"].tolist(),
             "names": None if settings.towns is None else [town.name for town in NOTO],
             "roads": roads.tolist(),
-            "damaged": np.flatnonzero(world.roads[*roads.T] == codes.DAMAGED).tolist(),
+            "damaged": np.flatnonzero(world.roads[*roads.T] == DAMAGED).tolist(),
             "servers": np.flatnonzero(world.sites["is_server"]).tolist(),
             "stations": [
                 {"start": start, "budget": budget}
@@ -239,3 +250,35 @@ def _journey(message: tuple[int, ...]) -> list[tuple[int, str]]:
         (closed, _ENDS.get(place, "")),
     )
     return [step for step in steps if step[0] != codes.NEVER]
+
+
+@kernel
+def states_of(batch: World, all_buffers: Buffers, low: int, high: int) -> Float32s:
+    count, stations, teams = batch.sites.shape[1], batch.stations.shape[1], batch.teams.shape[1]
+    size = 1 + count * (2 + _OF_COMMUNITY) + count * (count - 1) // 2 + 4 * stations + 2 * teams
+    states, spots = np.empty((high - low, size), np.float32), np.empty((count, 2), np.float32)
+    for env in range(low, high):
+        world, state = world_of(batch, env), states[env - low]
+        shared_rows = world_of(all_buffers, env).shared_rows
+        state[0] = world.now.slot / world.now.slots
+        scale_places(world.places, spots)
+        copy_run(state, 1, spots, 0, 2 * count)
+        at = 1 + 2 * count
+        for community in range(count):
+            copy_run(state, at, shared_rows[community], SERVER, _OF_COMMUNITY)
+            at += _OF_COMMUNITY
+        for community in range(count):
+            roads, into = world.known_roads[community, community + 1 :], state[at:]
+            for other in range(len(roads)):
+                into[other] = np.float32(roads[other]) * np.float32(1 / DAMAGED)
+            at += len(roads)
+        for index in range(stations):
+            station, usual = world.stations[index], world.now.top_reward or 1.0
+            copy_run(state, at + 2 * index, spots, 2 * station.position, 2)
+            state[at + 2 * stations + index] = min(station.travelled / (station.budget or 1.0), 1.0)
+            state[at + 3 * stations + index] = station.cargo / (station.cargo + usual)
+        for index in range(teams):
+            copy_run(
+                state, at + 4 * stations + 2 * index, spots, 2 * world.teams[index].position, 2
+            )
+    return states

@@ -14,9 +14,10 @@ from reliefzoo.envs.core.drawing import viewer
 from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.operation import world as codes
+from reliefzoo.envs.operation import dynamics as codes
+from reliefzoo.envs.operation.dynamics import World
+from reliefzoo.envs.operation.paths import DAMAGED, INTACT, UNSEEN
 from reliefzoo.envs.operation.schema import Instance, Plan
-from reliefzoo.envs.operation.world import World
 
 _MOST_LABELS = 40
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY = map(colour, range(6))
@@ -30,9 +31,9 @@ _STAGES = {
     "Expired or failed": ("#bbbbbb", [codes.FAILED, codes.EXPIRED]),
 }
 _ROADS: dict[int, dict[str, Any]] = {
-    codes.UNSEEN: {"label": "Road, not seen yet", "color": "#bbbbbb", "ls": "--", "lw": 1},
-    codes.INTACT: {"label": "Known intact", "color": "#777777", "lw": 1.3},
-    codes.DAMAGED: {"label": "Known damaged", "color": _RED, "ls": ":", "lw": 2},
+    UNSEEN: {"label": "Road, not seen yet", "color": "#bbbbbb", "ls": "--", "lw": 1},
+    INTACT: {"label": "Known intact", "color": "#777777", "lw": 1.3},
+    DAMAGED: {"label": "Known damaged", "color": _RED, "ls": ":", "lw": 2},
 }
 _MARKS: dict[str, dict[str, Any]] = {
     "waiting": {"label": "Messages on phones", "marker": "o", "color": _ORANGE, "alpha": 0.6},

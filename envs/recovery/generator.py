@@ -8,8 +8,8 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.compiled.draws import Rng, below, normal, uniform, unit
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
+from reliefzoo.envs.recovery.dynamics import World
 from reliefzoo.envs.recovery.geometry import in_range
-from reliefzoo.envs.recovery.world import World
 
 # The papers give only the range of the shelters' capacities in Tokyo.
 FEWEST_PEOPLE, MOST_PEOPLE = 18, 43_900

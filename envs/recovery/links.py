@@ -6,8 +6,16 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.compiled.kernels import kernel
-from reliefzoo.envs.recovery.cells import END, Cells, fill, grid_side, span, wrap
-from reliefzoo.envs.recovery.geometry import TOLERANCE, in_range
+from reliefzoo.envs.recovery.geometry import (
+    END,
+    TOLERANCE,
+    Cells,
+    fill,
+    grid_side,
+    in_range,
+    span,
+    wrap,
+)
 from reliefzoo.envs.recovery.schema import Instance, Plan
 
 NO_PATH = -1

@@ -1,6 +1,7 @@
 """The map of stations, shelters sized by their people, and relay chains."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,9 +11,10 @@ from matplotlib.lines import Line2D
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
 from reliefzoo.envs.core.drawing.maps import add_scale_bar, write_name
 from reliefzoo.envs.core.drawing.viewer import colour
-from reliefzoo.envs.recovery.links import Links, find_links
+from reliefzoo.envs.recovery.links import NO_PATH, Links, find_links
 from reliefzoo.envs.recovery.schema import Instance, Plan
 
 _MOST_FRAMES = 25
@@ -21,6 +23,15 @@ _STATION, _CUT_OFF, _RECONNECTED, _RELAY = colour(0), colour(1), colour(2), "#22
 _COVERAGE, _NEVER_CUT_OFF = "#dcebf5", "#9a9a9a"
 _FAILED = colour(3)
 _TEXT_ROWS, _TEXT_COLUMNS = 28, 72
+_STYLES = {  # in a GIS
+    "cut off": Style("Shelters still cut off", 1, 8),
+    "reconnected": Style("Shelters reconnected", 2, 7),
+    "never cut off": Style("Shelters never cut off", None, 6),
+    "station": Style("Stations", 0, 9),
+    "failed": Style("Failed stations", 3, 9, hollow=True),
+    "relay": Style("Relays", 6, 3),
+    "link": Style("Links", 6),
+}
 
 
 class Viewer(viewer.Viewer):
@@ -172,3 +183,31 @@ def _main_area(links: Links, failed: Floats, margin: float) -> tuple[Floats, Flo
     # No side is less than half the other, so that places in a line still make a map.
     padding = np.maximum(longest / 2 - (high - low), 0) / 2 + max(0.04 * longest, margin / 2)
     return low - padding, high + padding, int(np.sum(~is_near[: links.shelter_count]))
+
+
+def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
+    """Shelters, stations, relays and the links in use, for a GIS."""
+    links, before = find_links(instance, plan), find_links(instance).connected.tolist()
+    hops = [None if count == NO_PATH else count for count in links.hops.tolist()]
+    for index, shelter in enumerate(instance.shelters):
+        now = _STYLES["cut off"] if hops[index] is None else _STYLES["reconnected"]
+        yield point(
+            "shelter",
+            shelter.at,
+            _STYLES["never cut off"] if before[index] else now,
+            index=index,
+            **shelter.model_dump(exclude={"at"}),
+            connected=hops[index] is not None,
+            connected_before=before[index],
+            hops=hops[index],
+        )
+    for index, at in enumerate(instance.stations):
+        yield point("station", at, _STYLES["station"], index=index)
+    for at in instance.failed_stations or ():
+        yield point("failed_station", at, _STYLES["failed"])
+    for index, at in enumerate(plan.relays):
+        yield point(
+            "relay", at, _STYLES["relay"], index=index, hops=hops[links.shelter_count + index]
+        )
+    for ends in links.places[links.pairs].tolist():
+        yield from line("link", ends, _STYLES["link"])

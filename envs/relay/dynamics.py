@@ -1,13 +1,106 @@
 """The rules."""
 
-from reliefzoo.envs.core.arrays import Float32s, Floats
-from reliefzoo.envs.core.compiled.kernels import no_alloc
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Record, record
+from reliefzoo.envs.core.compiled.draws import Rng
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.simulation.knowledge import is_out
-from reliefzoo.envs.relay.assignment import add_relay, clear, share_of
-from reliefzoo.envs.relay.backhaul import CUT_OFF, count_hops
-from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, destination
+from reliefzoo.envs.core.simulation.observers import Setup
+from reliefzoo.envs.relay.assignment import Assignment, add_relay, clear, share_of
+from reliefzoo.envs.relay.lattice import MBPS, NONE, SLACK, Indices, Lattice, destination
 from reliefzoo.envs.relay.movement import MOVED, move, work
-from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
+
+SCALARS = record(
+    width=np.int64,  # of the lattice
+    height=np.int64,
+    unlimited=np.bool_,
+    for_throughput=np.bool_,  # the objective
+    is_drawn=np.bool_,  # whether the movement rule continues the recorded steps
+    seed=np.uint64,  # of that movement
+    step=np.int64,
+    headcount=np.int64,  # of this step
+    score=np.float64,  # the objective, summed over steps
+    is_over=np.bool_,
+)
+
+
+class World(NamedTuple):
+    now: Record
+    # The instance. A generated one records only its first step.
+    points: Record
+    links: Record
+    moves: Ints
+    neighbours: Indices  # (squares, 4)
+    starts: Indices  # (relays,)
+    backhaul: Record  # one element
+    recorded_intensity: Float32s  # (steps, squares)
+    recorded_responders: Indices
+    link_seed: Rng
+    breakdowns: Ints  # (relays,)
+    # The episode.
+    rng: Rng
+    intensity: Float32s  # (squares,)
+    responders: Indices
+    left: Float32s  # the intensity after this step's work
+    scratch: Indices  # for `move`
+    positions: Indices  # (relays,)
+    failed: Flags  # (relays,)
+    hops: Indices  # (relays,): to the gateway, as the step opened
+    queue: Indices  # (relays,): for `count_hops`
+    trail: Indices  # (most steps, relays)
+    # The assignment to the relays that have moved in this step.
+    tally: Record
+    squares: Record
+    edges: Record
+    relays: Record
+
+
+@no_alloc
+def lattice_of(world: World) -> Lattice:
+    now = world.now
+    return Lattice(now.width, now.height, now.unlimited, world.points, world.links, world.moves)
+
+
+@no_alloc
+def assignment_of(world: World) -> Assignment:
+    return Assignment(world.tally, world.squares, world.edges, world.relays)
+
+
+class View(NamedTuple):
+    """The present. Under local observation: the newest reports that a relay has."""
+
+    step: int
+    intensity: Float32s
+    """By [i, j], like the next two."""
+    responders: Indices
+    obstacles: Flags
+    positions: Floats
+    """Each relay's (x, y)."""
+    range: float
+    capacity: int
+    speed: float | None
+    moves: Floats
+    """Per action, the shift in (x, y). At unlimited speed, from action 1 on, the place."""
+    members: Ints
+    """The relays that are linked to this one, with itself."""
+    ages: Floats
+    """By [i, j], the steps since the square's report. Infinite if there is none."""
+    relay_ages: Floats
+    backhaul: float | None = None
+    gateway: tuple[float, float] | None = None
+    """Its (x, y), under backhaul."""
+    hops: Indices = np.zeros(0, np.int32)
+    """Per relay, its hops to the gateway. 0 if it is cut off or not heard, or with no backhaul."""
+    failed: Flags = np.zeros(0, np.bool_)
+    """Per relay, whether it is known to have broken down."""
+    agent: int | None = None
+    """For a rule that speaks: the relay that this copy plays."""
+    inbox: Float32s | None = None
+    """And in its `decide`, what each relay said: (relays, bandwidth)."""
+    heard: Flags | None = None
 
 
 @no_alloc
@@ -119,3 +212,91 @@ def _open_step(world: World, intensity: Float32s, responders: Indices) -> None:
     clear(assignment_of(world), world.responders)
     # Work is certain, so both the forecast and the next move can start from its result.
     work(world.intensity, world.responders, world.left)
+
+
+# Lengths are in half squares, as the lattice's are.
+BACKHAUL = record(is_on=np.bool_, x=np.float64, y=np.float64, hop=np.float64)
+CUT_OFF = 0  # in place of a number of hops
+
+
+def has_backhaul(setup: Setup) -> bool:
+    return (setup.instance or setup.settings).backhaul is not None
+
+
+def make_backhaul(
+    hop: float | None, gateway: tuple[float, float] | None, shape: tuple[int, int]
+) -> Record:
+    """An array of one record."""
+    x, y = place_of_gateway(gateway, shape)
+    return np.array([(hop is not None, 2 * x, 2 * y, 2 * ((hop or 0.0) + SLACK))], BACKHAUL)
+
+
+def place_of_gateway(
+    gateway: tuple[float, float] | None, shape: tuple[int, int]
+) -> tuple[float, float]:
+    """If it is not given, it stands in the middle of the southern edge."""
+    return gateway or (shape[0] / 2, 0.0)
+
+
+@no_alloc
+def squared_gap(one: Record, other: Record) -> float:
+    """Between two points of the lattice, or a point and the gateway."""
+    across, up = np.float64(one.x - other.x), np.float64(one.y - other.y)
+    return float(across * across + up * up)
+
+
+@no_alloc
+def count_hops(
+    backhaul: Record,
+    points: Record,
+    positions: Indices,
+    failed: Flags,
+    hops: Indices,
+    queue: Indices,
+) -> int:
+    """Each relay's fewest hops, by a breadth-first search. Returns how many are joined.
+
+    `queue` then lists the joined relays, and after them the others that work.
+    """
+    limit, joined, working = backhaul.hop * backhaul.hop, 0, 0
+    for relay in range(len(positions)):
+        hops[relay], queue[working] = CUT_OFF, relay
+        working += not failed[relay]
+    # The search starts at the gateway, which has the place -1 in the queue.
+    for head in range(-1, working):
+        if head >= joined:
+            break
+        sender = np.uint32(queue[max(head, 0)])
+        x, y, count = backhaul.x, backhaul.y, 1
+        if head >= 0:
+            here = points[np.uint32(positions[sender])]
+            x, y, count = np.float64(here.x), np.float64(here.y), hops[sender] + 1
+        for index in range(joined, working):  # by arithmetic, since a branch would be a guess
+            other = np.uint32(queue[np.uint64(index)])
+            there = points[np.uint32(positions[other])]
+            is_near = (there.x - x) * (there.x - x) + (there.y - y) * (there.y - y) <= limit
+            hops[other] = count * is_near
+            queue[np.uint64(index)] = queue[np.uint64(joined)]
+            queue[np.uint64(joined)] = other
+            joined += is_near
+    return joined
+
+
+@no_alloc
+def closeness(hops: int) -> np.float32:
+    """Hops as observations give them: 1 next to the gateway, then 1/2 and so on. 0 if cut off."""
+    return np.float32(hops != CUT_OFF) / np.float32(max(hops, 1))
+
+
+def hops_at(backhaul: Record, lattice: Lattice, points: Ints | Indices, failed: Flags) -> Indices:
+    """`count_hops` for callers outside the simulator. Without backhaul, a working relay has 1."""
+    if not backhaul["is_on"][0]:
+        return (~failed).astype(np.int32)
+    return _hops_at(backhaul, lattice.points, points.astype(np.int32), failed.copy())
+
+
+@kernel
+def _hops_at(backhaul: Record, points: Record, positions: Indices, failed: Flags) -> Indices:
+    hops = np.empty_like(positions)
+    count_hops(backhaul[0], points, positions, failed, hops, np.empty_like(positions))
+    return hops

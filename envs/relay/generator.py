@@ -7,7 +7,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Float32s
 from reliefzoo.envs.core.compiled.draws import Rng, below, next_bits
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.relay.world import World
+from reliefzoo.envs.relay.dynamics import World
 
 FLAT = 5
 TOP_INTENSITY = 10

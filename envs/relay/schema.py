@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Metric
 from reliefzoo.envs.core.schema import Amount, Model, Point, require_rectangle
-from reliefzoo.envs.relay.radio import HALF_DIAGONAL, SLACK
+from reliefzoo.envs.relay.lattice import HALF_DIAGONAL, SLACK
 
 MAX_SIZE = 100
 MAX_RESPONDERS = 10_000

@@ -8,7 +8,7 @@ from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import Amount, Point, setting
 from reliefzoo.envs.relay.generator import TABLE, TOP_INTENSITY, corner_square
-from reliefzoo.envs.relay.radio import covers
+from reliefzoo.envs.relay.lattice import covers
 from reliefzoo.envs.relay.schema import (
     MAX_CELLS,
     MAX_RESPONDERS,

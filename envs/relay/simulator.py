@@ -8,28 +8,66 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, read_only
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults
 from reliefzoo.envs.core.simulation.radio import RadioSimulator
 from reliefzoo.envs.core.simulation.simulator import Span
-from reliefzoo.envs.relay.assignment import allocate_assignment
-from reliefzoo.envs.relay.backhaul import make_backhaul, place_of_gateway
-from reliefzoo.envs.relay.dynamics import act, begin, end_round, is_legal
+from reliefzoo.envs.relay.assignment import Scorer, allocate_assignment
+from reliefzoo.envs.relay.dynamics import (
+    CUT_OFF,
+    SCALARS,
+    View,
+    World,
+    act,
+    begin,
+    closeness,
+    end_round,
+    hops_at,
+    is_legal,
+    make_backhaul,
+    place_of_gateway,
+)
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import SCRATCH, neighbour_table, unfold
 from reliefzoo.envs.relay.observations.features import Features
 from reliefzoo.envs.relay.observations.local import Local
 from reliefzoo.envs.relay.observations.raw import Raw
-from reliefzoo.envs.relay.rescoring import Rescorer
 from reliefzoo.envs.relay.schema import GATEWAY_ALONE, Instance, Plan, Step, require_gateway_on_grid
 from reliefzoo.envs.relay.settings import Settings
-from reliefzoo.envs.relay.state import states_of
-from reliefzoo.envs.relay.world import SCALARS, View, World
 
 _STEPS_AT_ONCE = 64
+
+
+class Rescorer:
+    """Follows one episode from its start, with the draws that it made, and never goes back."""
+
+    def __init__(self, world: World, lattice: Lattice) -> None:
+        capacity, by_rate = int(world.tally["capacity"][0]), not world.now["for_throughput"]
+        self._scorer = Scorer(lattice, len(world.positions), capacity, by_rate)
+        self._rng = np.array([world.now["seed"]], np.uint64)
+        self._intensity = world.recorded_intensity[[0, 0]]  # this step and the next
+        self._responders = world.recorded_responders[[0, 0]]
+        self._steps, self._total = 0, 0.0
+
+    def total(self, world: World) -> float:
+        """Summed over the steps that have been played."""
+        for step in range(self._steps, int(world.now["step"])):
+            if step < len(world.recorded_responders):
+                self._responders[0] = world.recorded_responders[step]
+            else:
+                unfold(self._intensity, self._responders, world.neighbours, self._rng)
+                self._intensity[0], self._responders[0] = self._intensity[1], self._responders[1]
+            points, failed = world.trail[step].astype(np.int64), world.breakdowns <= step
+            hops = hops_at(world.backhaul, self._scorer.lattice, points, failed)
+            worth = self._scorer.worth(self._responders[0], points[hops != CUT_OFF])
+            self._total += self._scorer.metric(self._responders[0], worth)
+            self._steps = step + 1
+        return self._total
 
 
 class Simulator(RadioSimulator[World]):
@@ -221,3 +259,31 @@ class Simulator(RadioSimulator[World]):
 
     def states(self, span: Span | None = None) -> Float32s:
         return states_of(self.batch, self._obstacles.ravel(), *(span or self._whole))
+
+
+@kernel
+def states_of(batch: World, obstacles: Flags, low: int, high: int) -> Float32s:
+    """Under backhaul, each relay's hops and the gateway's place follow."""
+    squares, relays, backhaul = len(obstacles), batch.positions.shape[1], batch.backhaul[0, 0]
+    size = 3 * squares + 2 * relays + backhaul.is_on * (relays + 2)
+    states = np.empty((high - low, size), np.float32)
+    for env in range(low, high):
+        world, state = world_of(batch, env), states[env - low]
+        headcount = max(world.now.headcount, 1)
+        width, height = world.now.width - 1, world.now.height - 1
+        shares, blocked, places = state[squares:], state[2 * squares :], state[3 * squares :]
+        for square in range(squares):
+            state[square] = world.intensity[square] / (world.intensity[square] + np.float32(FLAT))
+        for square in range(squares):
+            shares[square] = world.responders[square] / headcount
+        for square in range(squares):
+            blocked[square] = obstacles[square]
+        for relay in range(relays):
+            here, works = world.points[world.positions[relay]], not world.failed[relay]
+            places[2 * relay] = works * here.x / width
+            places[2 * relay + 1] = works * here.y / height
+        if backhaul.is_on:
+            for relay in range(relays):
+                places[2 * relays + relay] = closeness(world.hops[relay])
+            state[size - 2], state[size - 1] = backhaul.x / width, backhaul.y / height
+    return states

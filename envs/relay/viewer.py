@@ -20,10 +20,10 @@ from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.drawing import viewer
 from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.relay.backhaul import CUT_OFF, hops_at, make_backhaul, place_of_gateway
+from reliefzoo.envs.relay.assignment import Scorer
+from reliefzoo.envs.relay.dynamics import CUT_OFF, hops_at, make_backhaul, place_of_gateway
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
-from reliefzoo.envs.relay.scoring import Scorer
 
 _SERVED, _UNSERVED, _RELAY, _OBSTACLE = "#0072B2", "#D55E00", "#000000", "#333333"
 _CHAIN, _FAILED = "#E69F00", "#B00020"

@@ -1,10 +1,186 @@
 """The rules."""
 
-from reliefzoo.envs.core.arrays import Floats
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
-from reliefzoo.envs.tasking.bids import lowest_leading_bid
-from reliefzoo.envs.tasking.schedules import NONE, Gap, commit, detour, first_gap, is_qualified
-from reliefzoo.envs.tasking.world import World
+
+# Sets of capabilities are integers with a bit for each.
+TASK = record(
+    x=np.float64,
+    y=np.float64,
+    arrival=np.float64,
+    start=np.float64,
+    end=np.float64,
+    duration=np.float64,
+    needs=np.int64,
+)
+RESPONDER = record(x=np.float64, y=np.float64, speed=np.float64, capabilities=np.int64)
+
+# How a responder would serve the task on offer. Only `feasible` has a meaning where it is false.
+OFFER = record(
+    feasible=np.bool_,
+    begin=np.float64,
+    leg=np.float64,
+    detour=np.float64,
+    before=np.int64,
+    after=np.int64,
+)
+
+SCALARS = record(
+    tasks=np.int64,
+    offset=np.int64,  # of the first task, in a log that episodes are drawn from
+    counts_hours=np.bool_,  # whether a task gains its duration, or 1
+    diagonal=np.float64,
+    learns_forecast=np.bool_,  # whether the next four are means of the tasks so far
+    gap=np.float64,
+    lead=np.float64,
+    window=np.float64,
+    duration=np.float64,
+    task=np.int64,  # on offer
+    feasible=np.int64,  # how many responders may bid for it
+    leader=np.int64,
+    leading_bid=np.int64,
+    accepted=np.int64,
+    distance=np.float64,
+    hours_served=np.float64,
+)
+
+
+class World(NamedTuple):
+    now: Record
+    # The instance.
+    responders: Record
+    tasks: Record
+    # The episode.
+    stops: Record  # the homes, then the accepted tasks in the order of their arrival
+    last_stops: Ints  # (responders,)
+    offers: Record  # (responders,)
+
+
+class Forecast(NamedTuple):
+    gap: float
+    lead: float
+    window: float
+    duration: float
+
+
+class View(NamedTuple):
+    """The present. The arrays hold records: `view.offers["leg"]`, `view.tasks[-1]["duration"]`."""
+
+    tasks: Record
+    """Those that have arrived. The last is on offer."""
+    tasks_left: int
+    """How many will arrive after it."""
+    responders: Record
+    offers: Record
+    """Per responder: whether the task is `feasible`, and then its `begin`, `leg` and `detour`."""
+    stops: Record
+    """The homes, then the accepted tasks. Each names the stop `before` it on its route."""
+    last_stops: Ints
+    area: tuple[float, float, float, float]
+    forecast: Forecast
+    members: Ints
+    """The responders whose schedules and offers it shows: all, or under sealed bids just one."""
+
+
+NONE = -1  # in place of a stop, a task or a responder
+
+STOP = record(
+    x=np.float64,
+    y=np.float64,
+    begin=np.float64,  # negative for a home
+    finish=np.float64,
+    before=np.int64,
+    responder=np.int64,
+    task=np.int64,
+)
+
+
+class Gap(NamedTuple):
+    before: int
+    """The stop that the task would follow, or NONE if it fits nowhere."""
+    after: int
+    begin: float
+    leg: float
+
+
+@no_alloc
+def forgiving(deadline: float) -> float:
+    """A deadline with room for rounding, so that 0.1 + 0.2 hours fit into 0.3."""
+    return deadline * (1.0 + 1e-14) + 1e-10
+
+
+@no_alloc
+def distance(one: Record, other: Record) -> float:
+    return math.sqrt((one.x - other.x) ** 2 + (one.y - other.y) ** 2)
+
+
+@no_alloc
+def is_qualified(responder: Record, task: Record) -> bool:
+    qualified: bool = task.needs & ~responder.capabilities == 0
+    return qualified
+
+
+@no_alloc
+def earliest_begin(task: Record, free_at: float, travel: float) -> float:
+    """Nobody sets off for a task before it has arrived."""
+    begin: float = max(task.start, max(task.arrival, free_at) + travel)
+    return begin
+
+
+@no_alloc
+def first_gap(stops: Record, last: int, speed: float, task: Record) -> Gap:
+    """The earliest way to fit `task` into the schedule that ends with the stop `last`."""
+    found = Gap(NONE, NONE, 0.0, 0.0)
+    before, after, deadline = last, NONE, forgiving(task.end)
+    while True:
+        stop = stops[before]
+        if stop.finish + task.duration <= deadline:
+            leg = distance(stop, task)
+            begin = earliest_begin(task, stop.finish, leg / speed)
+            if begin + task.duration <= deadline and (
+                after == NONE or _leaves_time_for(stops[after], task, begin, speed)
+            ):
+                found = Gap(before, after, begin, leg)
+        if stop.before == NONE or forgiving(stop.begin) < task.start + task.duration:
+            return found
+        before, after = stop.before, before
+
+
+@no_alloc
+def _leaves_time_for(following: Record, task: Record, begin: float, speed: float) -> bool:
+    finish = begin + task.duration
+    # A plan shows the order of tasks by their times alone, even where they take no time.
+    in_order = begin < following.begin or (begin == following.begin and finish < following.finish)
+    reached: bool = finish + distance(task, following) / speed <= forgiving(following.begin)
+    return in_order and reached
+
+
+@no_alloc
+def detour(stops: Record, gap: Gap, task: Record) -> float:
+    """How much longer the task makes the route."""
+    if gap.after == NONE:
+        return gap.leg
+    following = stops[gap.after]
+    return max(gap.leg + distance(task, following) - distance(stops[gap.before], following), 0.0)
+
+
+@no_alloc
+def commit(
+    stops: Record, last_stops: Ints, responder: int, gap: Gap, task: Record, new: int
+) -> None:
+    """Write the task into the unused stop `new`, and link that into the gap."""
+    stop = stops[new]
+    stop.x, stop.y, stop.responder = task.x, task.y, responder
+    stop.begin, stop.finish, stop.before = gap.begin, gap.begin + task.duration, gap.before
+    if gap.after == NONE:
+        last_stops[responder] = new
+    else:
+        stops[gap.after].before = new
 
 
 @inner
@@ -89,3 +265,14 @@ def _learn_forecast(world: World) -> None:
     now.lead = (1 - share) * now.lead + share * (task.start - task.arrival)
     now.window = (1 - share) * now.window + share * max(task.end - task.start, task.duration)
     now.duration = (1 - share) * now.duration + share * task.duration
+
+
+@no_alloc
+def lowest_leading_bid(world: World, responder: int) -> int:
+    """A tie goes to the shorter leg, and then to the leader, whose index is lower."""
+    now, offers = world.now, world.offers
+    if now.leader == NONE:
+        return 1
+    wins_ties = responder == now.leader or offers[responder].leg < offers[now.leader].leg
+    bid: int = now.leading_bid + (0 if wins_ties else 1)
+    return bid

@@ -16,7 +16,7 @@ from reliefzoo.envs.core.compiled.draws import (
     weighted,
 )
 from reliefzoo.envs.core.compiled.kernels import inline, inner
-from reliefzoo.envs.tasking.world import Forecast, World
+from reliefzoo.envs.tasking.dynamics import Forecast, World
 
 # The city. Places are shares of the area's sides.
 _HOT_SPOTS = np.array([(0.25, 0.3), (0.7, 0.75), (0.8, 0.25), (0.3, 0.8)])

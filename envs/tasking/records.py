@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Record
+from reliefzoo.envs.tasking.dynamics import RESPONDER, TASK
 from reliefzoo.envs.tasking.schema import Responder, Task
-from reliefzoo.envs.tasking.world import RESPONDER, TASK
 
 
 def as_bits(capabilities: Iterable[int]) -> int:

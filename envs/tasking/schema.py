@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Metric
 from reliefzoo.envs.core.schema import LARGEST, SMALLEST, Amount, Model, Number, Point
-from reliefzoo.envs.tasking.schedules import forgiving
+from reliefzoo.envs.tasking.dynamics import forgiving
 
 MAX_TASKS = 1_000_000
 MAX_RESPONDERS = 1_000

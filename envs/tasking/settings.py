@@ -8,6 +8,7 @@ from pydantic import model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import SMALLEST, Amount, setting
+from reliefzoo.envs.tasking.dynamics import Forecast
 from reliefzoo.envs.tasking.generator import CITY_DURATION, CITY_WINDOW
 from reliefzoo.envs.tasking.schema import (
     MAX_CAPABILITIES,
@@ -16,7 +17,6 @@ from reliefzoo.envs.tasking.schema import (
     Area,
     Speed,
 )
-from reliefzoo.envs.tasking.world import Forecast
 
 GLOBE = (-180.0, -90.0, 180.0, 90.0)
 _MAX_HOURS = 1e5

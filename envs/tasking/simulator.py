@@ -8,19 +8,39 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Float32s
+from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.tasking import generator, records
-from reliefzoo.envs.tasking.dynamics import act, begin, end_round, is_legal
+from reliefzoo.envs.tasking.dynamics import (
+    OFFER,
+    RESPONDER,
+    SCALARS,
+    STOP,
+    TASK,
+    Forecast,
+    View,
+    World,
+    act,
+    begin,
+    end_round,
+    is_legal,
+)
 from reliefzoo.envs.tasking.generator import Recipe, generate
-from reliefzoo.envs.tasking.observations.features import Features
+from reliefzoo.envs.tasking.observations.features import (
+    ASSIGNED,
+    COLUMNS,
+    DURATION,
+    Buffers,
+    Features,
+)
 from reliefzoo.envs.tasking.observations.raw import Local, Raw
-from reliefzoo.envs.tasking.schedules import STOP
-from reliefzoo.envs.tasking.schema import Instance, Plan
+from reliefzoo.envs.tasking.schema import Area, Instance, Plan
 from reliefzoo.envs.tasking.settings import Settings
-from reliefzoo.envs.tasking.state import states_of
-from reliefzoo.envs.tasking.world import OFFER, RESPONDER, SCALARS, TASK, Forecast, View, World
+
+_OF_TASK, _OF_OFFER = COLUMNS - DURATION, DURATION - ASSIGNED
 
 
 class Simulator(simulator.Simulator[World]):
@@ -158,3 +178,45 @@ class Simulator(simulator.Simulator[World]):
         west, south, east, north = map(float, self._area)
         area = west, south, east, north
         return states_of(self.batch, self.feature_buffers(span), self._sizes[0], area, *span)
+
+
+@kernel
+def states_of(
+    batch: World, all_buffers: Buffers, tasks: int, area: Area, low: int, high: int
+) -> Float32s:
+    count = batch.offers.shape[1]
+    states = np.zeros((high - low, 3 + _OF_TASK + count * (3 + _OF_OFFER)), np.float32)
+    for env in range(low, high):
+        world, buffers, state = world_of(batch, env), world_of(all_buffers, env), states[env - low]
+        number, usual = world.now.task, buffers.pulse.usual_hours or 1.0
+        state[0] = number / max(tasks, 1)
+        for column in range(_OF_TASK):
+            state[1 + column] = buffers.outcomes[count, DURATION + column]
+        places = state[1 + _OF_TASK :]
+        backlogs, offers = places[2 + 2 * count :], places[2 + 3 * count :]
+        x, y, arrival = 0.0, 0.0, np.inf
+        if number < tasks:
+            x, y, arrival = (
+                world.tasks[number].x,
+                world.tasks[number].y,
+                world.tasks[number].arrival,
+            )
+        places[0], places[1] = _within(area, x, y)
+        for responder in range(count):
+            end = world.stops[world.last_stops[responder]]
+            places[2 + 2 * responder], places[3 + 2 * responder] = _within(area, end.x, end.y)
+            backlog = max(end.finish - arrival, 0.0)
+            backlogs[responder] = backlog / (backlog + 2 * usual)
+            for column in range(_OF_OFFER if world.offers[responder].feasible else 0):
+                offers[responder * _OF_OFFER + column] = buffers.outcomes[
+                    responder, ASSIGNED + column
+                ]
+    return states
+
+
+@no_alloc
+def _within(area: Area, x: float, y: float) -> tuple[float, float]:
+    """As shares of the area's sides."""
+    west, south, east, north = area
+    across, up = (x - west) / max(east - west, 1e-12), (y - south) / max(north - south, 1e-12)
+    return min(max(across, 0.0), 1.0), min(max(up, 0.0), 1.0)

@@ -1,6 +1,7 @@
 """The map with each responder's route, beside each responder's timeline."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from reliefzoo.envs.core.drawing import viewer
+from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
 from reliefzoo.envs.core.drawing.maps import add_scale_bar, literal_text, write_name
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.tasking.schema import Instance, Plan
@@ -19,6 +21,8 @@ _RECENT = 200  # tasks: a frame leaves out older ones
 _MOST_LABELS = 24
 _LONGEST_LABEL = 18  # characters
 _GREY, _YELLOW = "#8c8c8c", "#F0E442"
+
+_REJECTED = Style("Never served", 6, 7, hollow=True)
 
 
 class _Visit(NamedTuple):
@@ -160,3 +164,35 @@ class Viewer(viewer.Viewer):
             ahead = [f"{v.task}: {v.begin:.2f}-{v.finish:.2f}" for v in route if v.finish >= now]
             lines.append(f"responder_{index}  {', '.join(ahead) or 'free'}")
         return "\n".join(lines)
+
+
+def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
+    """Tasks, homes and the responders' routes, for a GIS."""
+
+    def named(capabilities: list[int]) -> str:
+        names = instance.capability_names
+        return "; ".join(names[number] if names else str(number) for number in capabilities)
+
+    stops: list[list[tuple[float, float, int]]] = [[] for _ in instance.responders]
+    for index, (task, given) in enumerate(zip(instance.tasks, plan.assignments, strict=True)):
+        responder, begin = (given.responder, given.begin) if given else (None, None)
+        if responder is not None and begin is not None:
+            stops[responder].append((begin, task.duration, index))
+        yield point(
+            "task",
+            task.at,
+            _REJECTED if responder is None else Style("Accepted tasks", responder, 5),
+            index=index,
+            name=task.name,
+            needs=named(task.needs),
+            arrival=task.arrival,
+            accepted=responder is not None,
+            responder=responder,
+            begin=begin,
+        )
+    for index, one in enumerate(instance.responders):
+        skills = named(one.capabilities)
+        home = Style("Homes", index, 11, hollow=True)
+        yield point("home", one.home, home, index=index, name=one.name, capabilities=skills)
+        route = [one.home, *(instance.tasks[task].at for *_, task in sorted(stops[index]))]
+        yield from line("route", route, Style("Routes", index), responder=index)

@@ -11,7 +11,7 @@ from reliefzoo.baselines import Rule, make_policy
 from reliefzoo.baselines.core.builtin import pretrained_path
 from reliefzoo.baselines.core.policies.resolving import default_policies
 from reliefzoo.envs import dispatch_v0
-from reliefzoo.envs.dispatch.geojson import features
+from reliefzoo.envs.dispatch.viewer import features
 from reliefzoo.evaluation import audit, evaluate, run
 
 INSTANCE = {
@@ -192,7 +192,7 @@ def test_a_large_teams_shortlists_change_no_observation(monkeypatch, config):
         return seen, env._simulator.buffers.is_listed.sum()
 
     quick, lists = observed()
-    monkeypatch.setattr("reliefzoo.envs.dispatch.observations.shortlists.SMALL_TEAM", 999)
+    monkeypatch.setattr("reliefzoo.envs.dispatch.observations.local.SMALL_TEAM", 999)
     plain, no_lists = observed()
     assert lists > no_lists == 0
     assert_equal(quick, plain)

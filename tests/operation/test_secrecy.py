@@ -7,7 +7,7 @@ from numpy.testing import assert_equal
 from reliefzoo.baselines import make_policy
 from reliefzoo.baselines.core.builtin import online_names
 from reliefzoo.envs import operation_v0
-from reliefzoo.envs.operation.world import UNSEEN
+from reliefzoo.envs.operation.paths import UNSEEN
 
 POLICIES = online_names(operation_v0.PROBLEM)
 ROUNDS = 6

@@ -14,7 +14,7 @@ from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.envs import InputError
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.evaluation import evaluate, reproduce
-from reliefzoo.evaluation.recovery.experiments.wang import on_smallest_budget
+from reliefzoo.evaluation.recovery.experiments import on_smallest_budget
 
 RUN = Path(__file__).parents[1] / "release/stored/run"  # of dispatch
 

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reliefzoo.envs.recovery.geometry import MOST_PER_SHELTER, steiner_locations
 from reliefzoo.envs.recovery.links import find_links
-from reliefzoo.envs.recovery.steiner import MOST_PER_SHELTER, steiner_locations
 from reliefzoo.envs.recovery_v0 import PROBLEM, Plan
 from reliefzoo.evaluation.recovery.audit import audit
 

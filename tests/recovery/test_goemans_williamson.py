@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reliefzoo.baselines.recovery import goemans_williamson
-from reliefzoo.baselines.recovery.growth import grow
+from reliefzoo.baselines.recovery.steiner_tree import grow
 
 
 def random_graph(seed, count):

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 from reliefzoo.baselines import recovery
 from reliefzoo.baselines.recovery import replay
-from reliefzoo.baselines.recovery.clusters import split_budget
 from reliefzoo.baselines.recovery.exact import quick_bound, solve
 from reliefzoo.baselines.recovery.graph import build_graph
+from reliefzoo.baselines.recovery.schemes import split_budget
 from reliefzoo.baselines.recovery.sites import empty_tree, sites_of_instance
 from reliefzoo.envs.recovery.settings import Settings
 from reliefzoo.evaluation import evaluate, run

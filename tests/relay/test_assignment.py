@@ -11,8 +11,8 @@ from reliefzoo.baselines.relay import score
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs import relay_v0
 from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.relay.assignment import Scorer
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
-from reliefzoo.envs.relay.scoring import Scorer
 from reliefzoo.evaluation.relay.audit import step_scores
 
 

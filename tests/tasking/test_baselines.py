@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from reliefzoo.baselines import solve
 from reliefzoo.baselines.tasking.meek import Meek
 from reliefzoo.baselines.tasking.offline import exact, make_case
+from reliefzoo.baselines.tasking.offline.case import total_gain
 from reliefzoo.baselines.tasking.offline.prices import lagrangian_bound
-from reliefzoo.baselines.tasking.offline.routes import total_gain
 from reliefzoo.envs import tasking_v0
 from reliefzoo.envs.tasking.settings import Settings
 from reliefzoo.evaluation import audit, evaluate, run

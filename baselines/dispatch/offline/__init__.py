@@ -14,15 +14,14 @@ from reliefzoo.baselines.dispatch.offline import exact
 from reliefzoo.baselines.dispatch.offline.case import make_case, total_weight
 from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
 from reliefzoo.baselines.dispatch.offline.search import improve, standing_still
-from reliefzoo.baselines.dispatch.paced import Paced
-from reliefzoo.baselines.dispatch.patient import Patient
+from reliefzoo.baselines.dispatch.paced import Paced, Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
 from reliefzoo.envs.core.compiled.clock import now
+from reliefzoo.envs.dispatch.dynamics import WAITED
 from reliefzoo.envs.dispatch.schema import Instance, Plan
 from reliefzoo.envs.dispatch.settings import Settings
 from reliefzoo.envs.dispatch.simulator import as_stops
-from reliefzoo.envs.dispatch.world import WAITED
 
 
 def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> Solution:

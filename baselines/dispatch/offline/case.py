@@ -6,10 +6,9 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
+from reliefzoo.envs.dispatch.dynamics import WAITED, carry_factor, range_left
 from reliefzoo.envs.dispatch.schema import Instance
 from reliefzoo.envs.dispatch.simulator import distance_matrix
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import WAITED, carry_factor
 
 
 class Case(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from reliefzoo.baselines.dispatch.offline.case import Case, open_weight, route_length
 from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.envs.core.compiled.clock import now
-from reliefzoo.envs.dispatch.world import WAITED
+from reliefzoo.envs.dispatch.dynamics import WAITED
 
 _MOST_BINARIES = 5_000
 

@@ -17,7 +17,7 @@ from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at, has_rung
 from reliefzoo.envs.core.compiled.draws import Rng, below, new_rng, unit
 from reliefzoo.envs.core.compiled.kernels import inline, inner, kernel
-from reliefzoo.envs.dispatch.world import WAITED
+from reliefzoo.envs.dispatch.dynamics import WAITED
 
 _REBUILDS = 60
 _COOLING_STAGES = 40

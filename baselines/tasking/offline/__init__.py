@@ -12,18 +12,17 @@ from reliefzoo.baselines.core.solvers.rule_plans import ScoredPlan, best_of, pla
 from reliefzoo.baselines.core.solvers.solutions import CLOSED_GAP, Solution, judged, reaches
 from reliefzoo.baselines.tasking.meek import Meek
 from reliefzoo.baselines.tasking.offline import exact
+from reliefzoo.baselines.tasking.offline.case import Case, total_gain
 from reliefzoo.baselines.tasking.offline.prices import lagrangian_bound
-from reliefzoo.baselines.tasking.offline.routes import Case, total_gain
 from reliefzoo.baselines.tasking.offline.search import anneal
 from reliefzoo.baselines.tasking.simple import Greedy, Random, Threshold
 from reliefzoo.envs.core.arrays import Record
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.tasking.dynamics import NONE, TASK
 from reliefzoo.envs.tasking.records import responder_records, task_records
-from reliefzoo.envs.tasking.schedules import NONE
 from reliefzoo.envs.tasking.schema import Assignment, Instance, Plan
 from reliefzoo.envs.tasking.settings import Settings
-from reliefzoo.envs.tasking.world import TASK
 
 MAX_OFFLINE_TASKS = 20_000
 _QUICK_TRIALS, _FULL_TRIALS = 50, 2_000  # per task

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.tasking.offline.routes import Case, empty_routes, retime_all
+from reliefzoo.baselines.tasking.offline.case import Case, empty_routes, retime_all
 from reliefzoo.envs.core.arrays import Floats, Ints, Record
 from reliefzoo.envs.core.compiled.clock import now
-from reliefzoo.envs.tasking.schedules import NONE, forgiving
+from reliefzoo.envs.tasking.dynamics import NONE, forgiving
 
 if TYPE_CHECKING:
     from reliefzoo.baselines.core.solvers.milp import Program

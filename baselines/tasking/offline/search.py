@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.tasking.offline.routes import (
+from reliefzoo.baselines.tasking.offline.case import (
     Case,
     empty_routes,
     latest_begin,
@@ -22,7 +22,7 @@ from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at, has_rung, now
 from reliefzoo.envs.core.compiled.draws import Rng, below, exponential, new_rng, unit
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
-from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, is_qualified
+from reliefzoo.envs.tasking.dynamics import NONE, distance, earliest_begin, is_qualified
 
 # In the gain of a mean task.
 _HOTTEST, _COLDEST = 0.12, 0.015

@@ -10,16 +10,14 @@ from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
+from reliefzoo.envs.dispatch.dynamics import WAITED, World, count_drones, is_drone, range_left
 from reliefzoo.envs.dispatch.observations.raw import warm
-from reliefzoo.envs.dispatch.observations.roles import count_drones, is_drone
 from reliefzoo.envs.dispatch.observations.shaping import (
     allocate_shaping,
     begin_shaping,
     rank,
     shaping,
 )
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import WAITED, World
 
 FEATURES = {
     "wait": "1 in the row of action 0, which otherwise describes the station's own community.",

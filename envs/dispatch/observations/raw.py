@@ -22,10 +22,8 @@ from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against, scale_places
-from reliefzoo.envs.dispatch.observations.roles import ROLES, count_drones, is_drone
+from reliefzoo.envs.dispatch.dynamics import ROLES, World, count_drones, is_drone, range_left
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import World
 
 MEANINGS = {
     "wait": "1 in the row of action 0, which otherwise describes the station's own community.",

@@ -8,9 +8,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats, record
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.observers import Setup, Zeros
-from reliefzoo.envs.dispatch.observations.roles import count_drones
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.dispatch.world import World
+from reliefzoo.envs.dispatch.dynamics import World, count_drones, range_left
 
 # A slot's par is about what a turn in it should gain, whatever was done before.
 PAR = record(slots=np.int64, latest=np.float64, earlier=np.float64, cutoffs=np.float64)

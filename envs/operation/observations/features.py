@@ -10,10 +10,10 @@ from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
-from reliefzoo.envs.dispatch.trips import range_left
-from reliefzoo.envs.operation.estimates import RATE, WAITING, estimate
+from reliefzoo.envs.dispatch.dynamics import range_left
+from reliefzoo.envs.operation.dynamics import CARRIED, KNOWN, NOBODY, RATE, WAITING, World, estimate
 from reliefzoo.envs.operation.observations.shaping import shaping
-from reliefzoo.envs.operation.world import CARRIED, FOREVER, KNOWN, NOBODY, UNSEEN, World
+from reliefzoo.envs.operation.paths import FOREVER, UNSEEN
 
 FEATURES = {
     "wait": "1 in the row of action 0, which otherwise describes the agent's own community.",

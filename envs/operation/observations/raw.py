@@ -19,9 +19,10 @@ from reliefzoo.envs.core.compiled.lanes import (
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against, scale_places
-from reliefzoo.envs.dispatch.trips import range_left
+from reliefzoo.envs.dispatch.dynamics import range_left
+from reliefzoo.envs.operation.dynamics import KNOWN, World
 from reliefzoo.envs.operation.observations.shaping import shaping
-from reliefzoo.envs.operation.world import FOREVER, KNOWN, World
+from reliefzoo.envs.operation.paths import FOREVER
 
 MEANINGS = {
     "wait": "1 in the row of action 0, which otherwise describes the agent's own community.",

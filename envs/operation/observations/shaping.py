@@ -3,17 +3,17 @@
 from typing import Any
 
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.operation.world import (
+from reliefzoo.envs.operation.dynamics import (
     CARRIED,
     DONE,
     EVACUATION,
-    FOREVER,
     IMMOBILE,
     KNOWN,
     ON_PHONE,
     WALKING,
     World,
 )
+from reliefzoo.envs.operation.paths import FOREVER
 
 _USUAL_SHARE = 0.75  # of the messages' rewards, which good play gains
 _PATIENCE = 2.5  # slots to spare, at which a message has half its best chance

@@ -10,26 +10,24 @@ from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
-from reliefzoo.envs.recovery.observations.prices import (
+from reliefzoo.envs.recovery.dynamics import World, is_affordable
+from reliefzoo.envs.recovery.observations.prospects import (
     COST,
     GROUP_COLUMNS,
-    REGRET,
-    SAVINGS,
-    SURPLUS,
-    WORTH,
-    find_price,
-)
-from reliefzoo.envs.recovery.observations.prospects import (
     LEAD,
     LEADS_PER_TARGET,
     REACHED,
+    REGRET,
+    SAVINGS,
     SCALARS,
+    SURPLUS,
+    WORTH,
     Buffers,
+    find_price,
     is_listed,
     list_leads,
     trace_chains,
 )
-from reliefzoo.envs.recovery.world import World, is_affordable
 
 FEATURES = {
     "wait": "1 in the row of action 0. The rows of masked targets are all 0.",

@@ -9,8 +9,8 @@ from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
-from reliefzoo.envs.recovery.observations.prices import GROUP_COLUMNS, find_price
-from reliefzoo.envs.recovery.world import World, is_affordable
+from reliefzoo.envs.recovery.dynamics import World, is_affordable
+from reliefzoo.envs.recovery.observations.prospects import GROUP_COLUMNS, find_price
 
 MEANINGS = {
     "wait": "1 in the row of action 0.",

@@ -9,24 +9,40 @@ from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import TINY, against
 from reliefzoo.envs.relay.assignment import gain_at
-from reliefzoo.envs.relay.backhaul import has_backhaul
-from reliefzoo.envs.relay.lattice import NONE, Indices, destination
-from reliefzoo.envs.relay.observations.buffers import CLAIM, DEMAND, GUESS, NEARBY, SCALARS, Buffers
+from reliefzoo.envs.relay.dynamics import (
+    CUT_OFF,
+    World,
+    assignment_of,
+    closeness,
+    count_hops,
+    has_backhaul,
+    lattice_of,
+    reward_per_worth,
+    squared_gap,
+)
+from reliefzoo.envs.relay.lattice import NONE, SLACK, Indices, destination
 from reliefzoo.envs.relay.observations.outlook import (
+    CLAIM,
+    DEMAND,
     FIELDS,
+    GUESS,
+    NEARBY,
     ONE,
+    SCALARS,
     UNSERVED,
     WORK,
     ZERO,
+    Buffers,
+    claim_at,
+    count_around,
+    gather,
     nearness_table,
+    release,
     sample,
+    survey,
+    worth_at,
 )
-from reliefzoo.envs.relay.observations.prospects import count_around, gather
-from reliefzoo.envs.relay.observations.shaping import shaping
-from reliefzoo.envs.relay.observations.survey import release, survey
-from reliefzoo.envs.relay.observations.uplinks import OF_UPLINK, describe_uplinks
-from reliefzoo.envs.relay.radio import SLACK
-from reliefzoo.envs.relay.world import World, assignment_of, lattice_of
+from reliefzoo.envs.relay.observations.raw import OF_GATEWAY, describe_gateway
 
 FEATURES = {
     "stay": "1 if the action leaves the relay where it is, as a masked one does.",
@@ -48,6 +64,14 @@ FEATURES = {
 }
 STAY, FOOTPRINT, IN_RANGE, GAIN, SPARE, NET, NEXT, SOON, LATER = range(9)
 TO_UNSERVED, TO_WORK, UNSERVED_COLUMN, WORK_COLUMN, SCATTER, RANK, WAITING = range(9, len(FEATURES))
+
+OF_UPLINK = OF_GATEWAY | {
+    "hops": "1 / the hops from the point to the gateway, as teammates stand now. 0 with no chain.",
+    "uplink": "The distance to the gateway or the nearest joined teammate, against `backhaul`.",
+    "carries": "The teammates within a hop that only this relay could join, against 1.",
+    "teammate_hops": "The mean of `hops` over the teammates, if this relay were gone.",
+}
+_HOPS, _UPLINK, _CARRIES, _TEAMMATE_HOPS = range(len(OF_GATEWAY), len(OF_UPLINK))
 
 _USUAL_WORK = np.float32(40)  # half of a blurred map's level before any work is done
 
@@ -146,6 +170,77 @@ def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
     for other in range(moved, relay):
         before += positions[other] == positions[relay]
     return np.float32(before / (before + 1))
+
+
+@no_alloc
+def describe_uplinks(
+    world: World, buffers: Buffers, relay: int, rows: Float32s, first: int
+) -> None:
+    """Into the columns from `first` on."""
+    backhaul, positions, hops, queue = (
+        world.backhaul[0],
+        world.positions,
+        buffers.hops,
+        buffers.queue,
+    )
+    working, limit = 0, backhaul.hop * backhaul.hop
+    for other in range(len(positions)):
+        buffers.absent[other] = world.failed[other] or other == relay
+        working += not buffers.absent[other]
+    joined = count_hops(backhaul, world.points, positions, buffers.absent, hops, queue)
+    teammates = np.float32(0)
+    for other in queue[:joined]:
+        teammates += closeness(hops[other])
+    for action in range(len(rows)):
+        point = destination(lattice_of(world), positions[relay], action)
+        there = world.points[positions[relay] if point == NONE or world.failed[relay] else point]
+        nearest, carried = squared_gap(there, backhaul), 0
+        own = 1 if nearest <= limit else CUT_OFF
+        for other in queue[:working]:  # those with the fewest hops come first
+            gap = squared_gap(there, world.points[positions[other]])
+            if hops[other] == CUT_OFF:
+                carried += gap <= limit
+            else:
+                nearest = min(nearest, gap)
+                own = hops[other] + 1 if own == CUT_OFF and gap <= limit else own
+        own = CUT_OFF if world.failed[relay] else own
+        row = rows[action, first:]
+        describe_gateway(backhaul, there, row)
+        row[_HOPS], row[_UPLINK] = closeness(own), against(np.sqrt(nearest), backhaul.hop)
+        row[_CARRIES] = against(carried * (own != CUT_OFF), 1)
+        row[_TEAMMATE_HOPS] = teammates / np.float32(max(len(positions) - 1, 1))
+
+
+@no_alloc
+def shaping(world: World, buffers: Buffers) -> float:
+    """What this step looks set to score, less a par per step that takes out the luck."""
+    now = world.now
+    if not now.is_over and buffers.now.par_steps <= now.step:
+        buffers.now.par_so_far += _par(world, buffers) * reward_per_worth(world)
+        buffers.now.par_steps = now.step + 1
+    potential: float = -buffers.now.par_so_far
+    if not now.is_over:
+        survey(world, buffers)
+        potential += (world.tally[0].value + buffers.now.guessed) * reward_per_worth(world)
+    return potential
+
+
+@no_alloc
+def _par(world: World, buffers: Buffers) -> int:
+    """What greedy relays would get if they could go anywhere. No action changes it."""
+    demand, capacity, best_worth = buffers.demand, world.tally[0].capacity, buffers.now.best_worth
+    buffers.now.is_surveyed = False  # this borrows the survey's arrays
+    for square in range(len(demand)):
+        demand[square].unclaimed = world.responders[square]
+    total = 0
+    for claims in buffers.claims:
+        best, most = 0, 0
+        for point in range(len(world.links)):
+            worth = worth_at(world.links[point], demand, capacity, best_worth)
+            best, most = (point if worth > most else best), max(worth, most)
+        claim_at(world.links[best], demand, capacity, claims)
+        total += most
+    return total
 
 
 class Features(Observer[Buffers]):

@@ -20,7 +20,7 @@ from reliefzoo.envs.core.simulation.knowledge import (
     write,
 )
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
-from reliefzoo.envs.relay.backhaul import has_backhaul
+from reliefzoo.envs.relay.dynamics import View, World, has_backhaul
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
 from reliefzoo.envs.relay.observations.raw import (
     CHAIN_NAMES,
@@ -40,7 +40,6 @@ from reliefzoo.envs.relay.observations.raw import (
     write_mask,
     write_squares,
 )
-from reliefzoo.envs.relay.world import View, World
 
 _OF_SQUARE = OF_SQUARE | {
     "responders": OF_SQUARE["responders"] + " An old report's count is multiplied by `fresh`.",

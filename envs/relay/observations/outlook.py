@@ -1,14 +1,59 @@
 """Maps that observations sample: where responders are heading, and where work remains."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Float32s, Record
+from reliefzoo.envs.core.arrays import Flags, Float32s, Record, record
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.relay.lattice import NONE, Indices
+from reliefzoo.envs.relay.dynamics import World, lattice_of
+from reliefzoo.envs.relay.lattice import (
+    HALF_DIAGONAL,
+    NONE,
+    Indices,
+    Lattice,
+    destination,
+    squares_within,
+)
 from reliefzoo.envs.relay.movement import SIDES, find_headings
-from reliefzoo.envs.relay.observations.buffers import Buffers
-from reliefzoo.envs.relay.radio import HALF_DIAGONAL
-from reliefzoo.envs.relay.world import World
+
+SCALARS = record(
+    best_worth=np.int64,  # of a responder, for the objective
+    reach=np.int64,  # in half squares: how far a relay can move and then cover a square's centre
+    sight=np.int64,  # how far its rows look for responders to come
+    busy=np.int64,  # squares
+    par_so_far=np.float64,
+    par_steps=np.int64,  # that it covers
+    guessed=np.int64,  # the worth that the relays yet to move are guessed to add
+    is_forecast=np.bool_,  # whether the working is up to date
+    is_surveyed=np.bool_,
+)
+# A square's responders: all, those that no relay claims, and those that no relay needs. A relay
+# needs the part of its claim that it could not make up for elsewhere.
+DEMAND = record(total=np.int16, unclaimed=np.int16, unneeded=np.int16)
+CLAIM = record(claimed=np.int16, needed=np.int16)
+GUESS = record(point=np.int32, strength=np.float32, is_near_responders=np.bool_)
+NEARBY = record(x=np.int32, y=np.int32, soon=np.float32, later=np.float32)
+
+
+class Buffers(NamedTuple):
+    now: Record
+    nearness: Float32s  # by half squares along x and y
+    fields: Float32s  # (FIELDS, squares)
+    expecting: Indices  # the squares where the forecast has responders
+    row_starts: Indices  # where each i starts in that list
+    demand: Record  # (squares,) of DEMAND
+    guesses: Record  # (relays,) of GUESS
+    claims: Record  # (relays, most links) of CLAIM
+    nearby: Record  # of NEARBY
+    squares: Indices  # all their numbers
+    headings: Indices  # (squares,)
+    scratch: Indices  # (squares + 1,)
+    # The chains without the observing relay, per relay.
+    absent: Flags
+    hops: Indices
+    queue: Indices
+
 
 # Rows of `Buffers.fields`. The forecast borrows the last two as its working space.
 SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
@@ -115,3 +160,160 @@ def sample(field: Float32s, point: Record) -> np.float32:
     east = field[point.south_east] + field[point.north_east]
     mean: np.float32 = (west + east) * np.float32(0.25)
     return mean
+
+
+@no_alloc
+def survey(world: World, buffers: Buffers) -> None:
+    """Relays yet to move claim their best point, the last in turn first. Once per turn."""
+    if buffers.now.is_surveyed:
+        return
+    if not buffers.now.is_forecast:
+        forecast(world, buffers)
+    buffers.now.guessed = 0
+    unserved = buffers.fields[UNSERVED]
+    for square in range(len(unserved)):
+        demand = buffers.demand[square]
+        demand.total = world.responders[square]
+        demand.unclaimed = demand.unneeded = world.squares[square].unserved
+    buffers.fields[SHELTER].fill(ZERO)
+    for relay in range(len(world.positions) - 1, -1, -1):
+        _claim(world, buffers, relay)
+        buffers.guesses[relay].strength = ZERO
+        if not world.failed[relay]:
+            _shelter(world, buffers, buffers.guesses[relay])
+    for square in range(len(unserved)):
+        unserved[square] = buffers.demand[square].unclaimed
+    blur(unserved, world.now.height // 2)
+    buffers.now.is_surveyed = True
+
+
+@no_alloc
+def release(demand: Record, links: Record, claims: Record, sign: int) -> None:
+    """Hand back a relay's claims, or with a `sign` of -1 make them again."""
+    for index in range(len(links)):
+        demand[links[index].square].unclaimed += sign * claims[index].claimed
+        demand[links[index].square].unneeded += sign * claims[index].needed
+
+
+@no_alloc
+def _claim(world: World, buffers: Buffers, relay: int) -> None:
+    lattice, origin, claims = lattice_of(world), world.positions[relay], buffers.claims[relay]
+    capacity, top = world.tally[0].capacity, buffers.now.best_worth
+    guess, point, worth = buffers.guesses[relay], origin, 0
+    nearby = _count_within_reach(world, buffers, lattice.points[origin])
+    guess.is_near_responders = nearby > 0 and not world.failed[relay]
+    if guess.is_near_responders and relay >= world.tally[0].relays:
+        point, worth = _best_point(lattice, origin, buffers.demand, capacity, top)
+    guess.point = point
+    buffers.now.guessed += worth
+    links = lattice.links[point]
+    claim_at(links, buffers.demand, capacity if worth else 0, claims)
+    fallback = _best_point(lattice, origin, buffers.demand, capacity, top)[1] if worth else 0
+    regret = 1 - fallback / max(worth, 1)
+    for index in range(len(links)):
+        claims[index].needed = int(regret * claims[index].claimed + 0.5)
+        buffers.demand[links[index].square].unneeded -= claims[index].needed
+
+
+@no_alloc
+def _count_within_reach(world: World, buffers: Buffers, here: Record) -> int:
+    now, count = world.now, 0
+    for i in squares_within(here.x, buffers.now.reach, now.width // 2):
+        for j in squares_within(here.y, buffers.now.reach, now.height // 2):
+            count += buffers.demand[np.uint64(i * (now.height // 2) + j)].total
+    return count
+
+
+@no_alloc
+def _best_point(
+    lattice: Lattice, origin: int, demand: Record, capacity: int, best_worth: int
+) -> tuple[int, int]:
+    """The point within a relay's reach with the highest `worth_at`, and that worth."""
+    best, most = origin, 0
+    for action in range(len(lattice.moves)):
+        point = destination(lattice, origin, action)
+        links = lattice.links[origin if point == NONE else point]
+        worth = worth_at(links, demand, capacity, best_worth)
+        best, most = (point if worth > most else best), max(worth, most)
+    return best, most
+
+
+@no_alloc
+def worth_at(links: Record, demand: Record, room: int, best_worth: int) -> int:
+    """What a relay gets from the unclaimed responders, by taking the fastest first."""
+    worth = 0
+    for index in range(len(links)):
+        count = min(room, demand[links[index].square].unclaimed)
+        room -= count
+        worth += count * min(links[index].rate, best_worth)
+    return worth
+
+
+@no_alloc
+def claim_at(links: Record, demand: Record, room: int, claims: Record) -> None:
+    """Claim those responders."""
+    for index in range(len(links)):
+        count = min(room, demand[links[index].square].unclaimed) if links[index].rate else 0
+        claims[index].claimed = count
+        demand[links[index].square].unclaimed -= count
+        room -= count
+
+
+@no_alloc
+def _shelter(world: World, buffers: Buffers, guess: Record) -> None:
+    """Mark the squares that a relay may serve next, more faintly the more it has to serve."""
+    nearness, soon, shelter = buffers.nearness, buffers.fields[SOON], buffers.fields[SHELTER]
+    x, y = world.points[guess.point].x, world.points[guess.point].y
+    columns, reach = world.now.height // 2, len(nearness) - 2
+    along_x = squares_within(x, reach, world.now.width // 2)
+    along_y = squares_within(y, reach, columns)
+    demand = ZERO
+    for i in along_x:
+        for j in along_y:
+            near = nearness[abs(2 * i + 1 - x), abs(2 * j + 1 - y)]
+            demand += near * soon[np.uint64(i * columns + j)]
+    guess.strength = strength = min(ONE, np.float32(world.tally[0].capacity) / (demand + ONE))
+    for i in along_x:
+        for j in along_y:
+            near = nearness[abs(2 * i + 1 - x), abs(2 * j + 1 - y)]
+            shelter[np.uint64(i * columns + j)] += near * strength
+
+
+@no_alloc
+def gather(world: World, buffers: Buffers, relay: int) -> int:
+    """List the squares in sight that expect responders, in `nearby`. Returns how many."""
+    now, nearness, guess = world.now, buffers.nearness, buffers.guesses[relay]
+    here, own = world.points[world.positions[relay]], world.points[guess.point]
+    soon, later, shelter = buffers.fields[SOON], buffers.fields[LATER], buffers.fields[SHELTER]
+    columns, count = now.height // 2, 0
+    for i in squares_within(here.x, buffers.now.sight, now.width // 2):
+        for index in range(buffers.row_starts[i], buffers.row_starts[i + 1]):
+            square, entry = np.uint32(buffers.expecting[np.uint64(index)]), buffers.nearby[count]
+            entry.x, entry.y = 2 * i + 1, 2 * (square - i * columns) + 1
+            by_others = shelter[square] - _nearness(nearness, entry, own) * guess.strength
+            open_share = max(ONE - by_others, ZERO)
+            entry.soon, entry.later = open_share * soon[square], open_share * later[square]
+            count += (entry.soon + entry.later > FEW) & (abs(entry.y - here.y) <= buffers.now.sight)
+    return count
+
+
+@no_alloc
+def count_around(
+    nearness: Float32s, nearby: Record, there: Record
+) -> tuple[np.float32, np.float32, np.float32]:
+    """The responders expected next step in range of a point and around it, then around it later."""
+    covered = soon = later = ZERO
+    for square in nearby:
+        near = _nearness(nearness, square, there)
+        covered += square.soon if near == ONE else ZERO
+        soon += near * square.soon
+        later += near * square.later
+    return covered, soon, later
+
+
+@no_alloc
+def _nearness(table: Float32s, one: Record, other: Record) -> np.float32:
+    last = len(table) - 1
+    x, y = min(abs(one.x - other.x), last), min(abs(one.y - other.y), last)
+    near: np.float32 = table[np.uint64(x), np.uint64(y)]
+    return near

@@ -22,10 +22,9 @@ from reliefzoo.envs.core.compiled.lanes import (
 )
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
-from reliefzoo.envs.relay.backhaul import closeness, has_backhaul, squared_gap
+from reliefzoo.envs.relay.dynamics import World, closeness, has_backhaul, lattice_of, squared_gap
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
-from reliefzoo.envs.relay.world import World, lattice_of
 
 REACH = 3  # squares, from the middle of the window to its edge
 SIDE = 2 * REACH + 1  # at most the number of lanes

@@ -12,7 +12,7 @@ from reliefzoo.envs.core.arrays import Float32s, Floats, Mask, Record, record
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import TINY, against
-from reliefzoo.envs.tasking.bids import lowest_leading_bid
+from reliefzoo.envs.tasking.dynamics import NONE, World, lowest_leading_bid
 from reliefzoo.envs.tasking.observations.shaping import (
     PULSE,
     backlog_of,
@@ -20,8 +20,6 @@ from reliefzoo.envs.tasking.observations.shaping import (
     shaping,
     take_pulse,
 )
-from reliefzoo.envs.tasking.schedules import NONE
-from reliefzoo.envs.tasking.world import World
 
 FEATURES = {
     "level": "The bid, as a share of the highest. 0 in the row of action 0.",

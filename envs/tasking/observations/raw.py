@@ -12,9 +12,8 @@ from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
+from reliefzoo.envs.tasking.dynamics import NONE, View, World, is_qualified
 from reliefzoo.envs.tasking.observations.shaping import PULSE, begin_pulse, shaping, take_pulse
-from reliefzoo.envs.tasking.schedules import NONE, is_qualified
-from reliefzoo.envs.tasking.world import View, World
 
 _OF_TASK = {
     "x": "The task's place, as a share of the area's width.",

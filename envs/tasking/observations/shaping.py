@@ -10,8 +10,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Record, record
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.tasking.schedules import NONE, distance
-from reliefzoo.envs.tasking.world import World
+from reliefzoo.envs.tasking.dynamics import NONE, World, distance
 
 PULSE = record(
     short_trip=np.float64,  # in hours

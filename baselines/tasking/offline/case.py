@@ -6,7 +6,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Record, record
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
-from reliefzoo.envs.tasking.schedules import NONE, distance, earliest_begin, forgiving
+from reliefzoo.envs.tasking.dynamics import NONE, distance, earliest_begin, forgiving
 
 
 class Case(NamedTuple):
