@@ -15,11 +15,19 @@ import numpy as np
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.files import PathLike, check_format, read_json
 from reliefzoo.envs.core.instances import Instances, read_instances
-from reliefzoo.envs.core.schema import ActionPlan, Instance, OpenInstance, Plan, Settings, validate
+from reliefzoo.envs.core.schema import (
+    ActionPlan,
+    Instance,
+    OpenInstance,
+    Plan,
+    RadioSettings,
+    Settings,
+    validate,
+)
 from reliefzoo.envs.core.simulation.dynamics import Dynamics, PythonSimulator
 from reliefzoo.envs.core.simulation.observers import FEATURES
-from reliefzoo.envs.core.simulation.separate import InstanceSimulators
-from reliefzoo.envs.core.simulation.simulator import Simulator
+from reliefzoo.envs.core.simulation.parts import Parts
+from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulator
 
 if TYPE_CHECKING:
     from reliefzoo.envs.core.drawing.viewer import Viewer
@@ -59,7 +67,7 @@ class Wrapper(Protocol):
     @property
     def name(self) -> str: ...
 
-    def simulator(self, scenario: Scenario, num_envs: int) -> Simulator[Any]: ...
+    def simulators(self, scenario: Scenario, count: int) -> list[Simulator[Any]]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +99,7 @@ class Problem:
     """Defaults for `TrainingSettings`, or "package:file" of a TOML file with a table per mode."""
 
     # Only compiled problems have the rest.
-    simulator: type[Simulator[Any]] = PythonSimulator
+    simulator: type[CompiledSimulator[Any]] = PythonSimulator
     instance: type[Instance] = OpenInstance
     plan: type[Plan] = ActionPlan
     viewer: str | None = None
@@ -135,6 +143,10 @@ class Problem:
     @property
     def features(self) -> Mapping[str, str]:
         return self.observations[FEATURES]
+
+    @property
+    def has_radios(self) -> bool:
+        return self.dynamics is None and issubclass(self.settings, RadioSettings)
 
     @property
     def default_preset(self) -> str:
@@ -267,6 +279,16 @@ class Scenario:
     def is_local(self) -> bool:
         return self.settings.observation in self.problem.simulator.local_modes
 
+    def require_radios(self) -> None:
+        problem, mode = self.problem, self.settings.observation
+        if not problem.has_radios:
+            raise InputError(
+                f"The agents of {problem.name} have no radios, so no links or messages."
+            )
+        if not self.is_local:
+            modes = " or ".join(map(repr, problem.simulator.local_modes))
+            raise InputError(f"Links and messages need observation={modes}, not {mode!r}.")
+
     @property
     def feature_names(self) -> tuple[str, ...]:
         if self.problem.dynamics is None and self.wrapper is None:  # with no arrays to allocate
@@ -290,15 +312,18 @@ class Scenario:
         name, instance = self.instances.draw(seed, seed if position is None else position)
         return name, self.playing(_overridden(instance, self.settings))
 
+    def for_seed(self, seed: int) -> Scenario:
+        """The scenario of `reset(seed=seed)`: this one, or that of one of a user's instances."""
+        return self if self.instances is None else self.episode(seed)[1]
+
     def sample(self) -> Scenario:
         """This scenario, or its first instance, for a look at its spaces."""
-        return self if self.instances is None else self.episode(0)[1]
+        return self.for_seed(0)
 
     def simulator(self, num_envs: int = 1) -> Simulator[Any]:
-        if self.wrapper is not None:
-            return self.wrapper.simulator(self, num_envs)
-        make = self.problem.simulator if self.instances is None else InstanceSimulators
-        return make(self, num_envs)
+        if self.wrapper is None and self.instances is None:
+            return self.problem.simulator(self, num_envs)
+        return Parts.one_per_env(self, num_envs)
 
     def make_viewer(self, instance: Instance, plan: Plan) -> Viewer:
         """Its pictures show what agents know, if that is local."""

@@ -12,9 +12,8 @@ from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults, is_out
-from reliefzoo.envs.core.simulation.radio import RadioSimulator
 from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
-from reliefzoo.envs.core.simulation.simulator import Span
+from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
 from reliefzoo.envs.dispatch.dynamics import (
     SCALARS,
     WAITED,
@@ -54,7 +53,7 @@ def as_stops(visits: Ints) -> list[list[int | None]]:
     return [[None if at == WAITED else at for at in slot] for slot in visits.tolist()]
 
 
-class Simulator(RadioSimulator[World]):
+class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType(
         {"features": Features, "raw": Raw, "local": Local, "sensed": Sensed}

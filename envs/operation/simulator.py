@@ -47,7 +47,7 @@ class _Sizes(NamedTuple):
     messages: int
 
 
-class Simulator(simulator.Simulator[World]):
+class Simulator(simulator.CompiledSimulator[World]):
     rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw})
     why_not_local = "its own rules say what the centre knows, and when, and all agents know that."

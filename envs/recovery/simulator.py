@@ -30,7 +30,7 @@ from reliefzoo.envs.recovery.observations.raw import Raw
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
 
 
-class Simulator(simulator.Simulator[World]):
+class Simulator(simulator.CompiledSimulator[World]):
     rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw})
     why_not_local = "its crews build one plan from a map that all have, and stand nowhere on it."

@@ -14,8 +14,7 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults
-from reliefzoo.envs.core.simulation.radio import RadioSimulator
-from reliefzoo.envs.core.simulation.simulator import Span
+from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
 from reliefzoo.envs.relay.assignment import Scorer, allocate_assignment
 from reliefzoo.envs.relay.dynamics import (
     CUT_OFF,
@@ -70,7 +69,7 @@ class Rescorer:
         return self._total
 
 
-class Simulator(RadioSimulator[World]):
+class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 

@@ -43,7 +43,7 @@ from reliefzoo.envs.tasking.settings import Settings
 _OF_TASK, _OF_OFFER = COLUMNS - DURATION, DURATION - ASSIGNED
 
 
-class Simulator(simulator.Simulator[World]):
+class Simulator(simulator.CompiledSimulator[World]):
     rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 

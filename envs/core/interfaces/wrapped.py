@@ -1,5 +1,6 @@
 """Plays through a user's PettingZoo wrapper, behind the interface of a simulator."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,7 +12,7 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapp
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.simulation.separate import SeparateSimulators
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
 
@@ -39,32 +40,37 @@ class Wrapper:
     def name(self) -> str:
         return self.function.name
 
-    def simulator(self, scenario: Scenario, num_envs: int) -> "WrappedSimulators":
-        return WrappedSimulators(scenario, num_envs, self)
+    def simulators(self, scenario: Scenario, count: int) -> list[Simulator[Any]]:
+        """Each plays one environment."""
+        with seeded_globals(0):
+            envs = [WrappedEnv(scenario, self) for _ in range(count)]
+            shape, names = envs[0].find_spaces()
+        for env in envs:
+            env.observation_shape, env.feature_names = shape, names
+        return list(envs)
 
 
-class WrappedSimulators(SeparateSimulators):
+class WrappedEnv(Simulator[Any]):
     """Observations, masks and gains are the wrapper's. Plans and metrics are the simulator's."""
 
     observation_range = (-np.inf, np.inf)
 
-    def __init__(self, scenario: Scenario, num_envs: int, wrapper: Wrapper) -> None:
-        self._subject, bare = f"The wrapper {wrapper.name}", replace(scenario, wrapper=None)
-        self._bases = [ParallelEnv(bare, reward=wrapper.reward) for _ in range(num_envs)]
-        super().__init__(scenario, num_envs, self._bases[0]._simulator)
-        for env in range(num_envs):
-            self._adopt(env)
-        self._seen: list[Any] = [None] * num_envs  # by environment: its agents' observations
-        self._masks = np.ones((num_envs, len(self.agents), self.action_count), np.int8)
-        self.returns = np.zeros(num_envs)  # in the running episodes, as a mean over agents
-        with blamed(self._subject), seeded_globals(0):
-            self._envs = [self._wrap(wrapper, base) for base in self._bases]
-            self._note(0, *_dicts(self._envs[0].reset(seed=0), "reset", 2))
-            own_shape = np.shape(_numbers(self._seen[0][0]))
-        if own_shape != self.observation_shape:
-            has_rows = len(own_shape) == 2 and own_shape[0] == self.action_count
-            self.observation_shape = own_shape if has_rows else (int(np.prod(own_shape)),)
-            self.feature_names = tuple(f"[{n}]" for n in range(self.observation_shape[-1]))
+    def __init__(self, scenario: Scenario, wrapper: Wrapper) -> None:
+        super().__init__(scenario)
+        self._subject = f"The wrapper {wrapper.name}"
+        self._base = ParallelEnv(replace(scenario, wrapper=None), reward=wrapper.reward)
+        self.agents, self.action_count = self._inner.agents, self._inner.action_count
+        self.reserve(self._inner.bytes)
+        self._seen: list[Any] = []  # by agent
+        self._masks = np.ones((len(self.agents), self.action_count), np.int8)
+        self._return = 0.0
+        with blamed(self._subject):
+            self._env = self._wrap(wrapper, self._base)
+
+    @property
+    def _inner(self) -> Simulator[Any]:
+        """A wrapper that resets with an instance of its own replaces this."""
+        return self._base._simulator
 
     def _wrap(self, wrapper: Wrapper, base: ParallelEnv) -> Any:
         env = wrapper.function.call(base)
@@ -78,90 +84,136 @@ class WrappedSimulators(SeparateSimulators):
             raise InputError("It must keep the agents and their action space.")
         return env
 
+    def find_spaces(self) -> tuple[tuple[int, ...], tuple[str, ...]]:
+        """The shape and the feature names of the wrapper's observations, from a trial reset."""
+        with blamed(self._subject):
+            self._keep(*_dicts(self._env.reset(seed=0), "reset", 2))
+            shape = np.shape(_numbers(self._seen[0]))
+        if shape == self._inner.observation_shape:
+            return shape, self._inner.feature_names
+        if len(shape) != 2 or shape[0] != self.action_count:  # not a row per action
+            shape = (math.prod(shape),)
+        return shape, tuple(f"[{n}]" for n in range(shape[-1]))
+
     def start(self, which: Flags, span: Span) -> None:
-        self.returns[which] = 0.0
-        for env in np.flatnonzero(which).tolist():
-            seed = int(self.progress["stream"][env])
-            self._bases[env]._simulator.seed(seed)  # in case the wrapper does not pass it on
-            with blamed(self._subject):
-                self._note(env, *_dicts(self._envs[env].reset(seed=seed), "reset", 2))
-        self._masks[:, :, 0] = 1
-
-    def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
-        allowed = np.take_along_axis(self._masks, actions[:, :, None], axis=2)[:, :, 0] != 0
-        barred, gains = (~allowed & (actions != 0)).sum(axis=1).tolist(), self.blank_gains()
-        chosen, agents = (actions * allowed).tolist(), self.agents
+        if not which[0]:
+            return
+        seed, self._return = int(self.progress["stream"][0]), 0.0
+        self._inner.seed(seed)  # in case the wrapper does not pass it on
         with blamed(self._subject):
-            for env in np.flatnonzero(~self.over()).tolist():
-                member, base = self.members[env], self._bases[env]
-                member.max_cycles = self.max_cycles
-                if barred[env]:
-                    member.progress["masked_actions"] += barred[env]
-                step = self._envs[env].step(dict(zip(agents, chosen[env], strict=True)))
-                seen, rewards, terminated, truncated, infos = _dicts(step, "step", 5)
-                gains[env] = [rewards[agent] for agent in agents]
-                if base.agents and (terminated[agents[0]] or truncated[agents[0]]):
-                    while base.agents:  # it ended the episode early, so everyone waits to the end
-                        base.step(dict.fromkeys(agents, 0))
-                self._note(env, seen, infos)
-            if not np.isfinite(gains).all():
-                raise InputError("Its rewards must be finite numbers.")
-        self._masks[:, :, 0] = 1
-        self.returns += gains.mean(axis=1)
-        return gains
+            self._keep(*_dicts(self._env.reset(seed=seed), "reset", 2))
 
-    def _adopt(self, env: int) -> Simulator[Any]:
-        """The environment's simulator, which a reset may have replaced, writes to our progress."""
-        member = self.members[env] = self._bases[env]._simulator
-        if member.progress.base is not self.progress:
-            self.progress[env] = member.progress[0]
-            member.progress = self.progress[env : env + 1]
-        return member
+    def advance(
+        self,
+        playing: Flags,
+        actions: Ints,
+        gains: Floats,
+        observations: tuple[Float32s, Mask],
+        span: Span | None = None,
+        skip_forced: bool = False,
+        first_observer: int = 0,
+    ) -> None:
+        if playing[0] and actions.shape[1] != len(self.agents):
+            raise InputError("Through a wrapper, all agents act at once, and not in turns.")
+        rows, masks = observations
+        with blamed(self._subject):
+            if playing[0] and self._base.agents:
+                gains[0] = self._step(actions[0].tolist())
+            if rows.shape[1]:
+                first = max(first_observer, 0)  # it is always the first agent's turn
+                observers = slice(first, first + rows.shape[1])
+                rows[0], masks[0] = self._as_array()[observers], self._masks[observers]
 
-    def _note(self, env: int, seen: Mapping[str, Any], infos: Mapping[str, Any]) -> None:
-        member = self._adopt(env)
-        self._seen[env] = own = [seen[agent] for agent in self.agents]
+    def _step(self, actions: list[int]) -> list[float]:
+        agents, base = self.agents, self._base
+        self._inner.max_cycles = self.max_cycles
+        for agent, action in enumerate(actions):
+            if not self._masks[agent, action]:
+                self._inner.progress["masked_actions"] += 1
+                actions[agent] = 0
+        step = self._env.step(dict(zip(agents, actions, strict=True)))
+        seen, rewards, terminated, truncated, infos = _dicts(step, "step", 5)
+        paid = [float(rewards[agent]) for agent in agents]
+        if not math.isfinite(total := sum(paid)):
+            raise InputError("Its rewards must be finite numbers.")
+        self._return += total / len(paid)
+        if terminated[agents[0]] or truncated[agents[0]]:
+            while base.agents:  # it ended the episode early, so everyone waits to the end
+                base.step(dict.fromkeys(agents, 0))
+        self._keep(seen, infos)
+        return paid
+
+    def _keep(self, seen: Mapping[str, Any], infos: Mapping[str, Any]) -> None:
+        self.progress[0] = self._inner.progress[0]
+        self._seen = own = [seen[agent] for agent in self.agents]
         if isinstance(own[0], Mapping) and "action_mask" in own[0]:
-            self._masks[env] = [each["action_mask"] for each in own]
+            self._masks[:] = [each["action_mask"] for each in own]
         elif "action_mask" in infos.get(self.agents[0], ()):
-            self._masks[env] = [infos[agent]["action_mask"] for agent in self.agents]
+            self._masks[:] = [infos[agent]["action_mask"] for agent in self.agents]
         else:
-            self._masks[env] = member.observe_all()[1][0]
+            self._masks[:] = self._inner.observe_all()[1][0]
+        self._masks[:, 0] = 1
 
-    def observe_all(self, into: tuple[Float32s, Mask] | None = None) -> tuple[Float32s, Mask]:
+    def _as_array(self) -> Float32s:
         """For networks, which read one array."""
-        with blamed(self._subject):
-            first = self._seen[0][0]
-            for key in (
-                set(first) - {"observation", "action_mask"} if isinstance(first, Mapping) else ()
-            ):
-                raise InputError(f'A network here reads only "observation". Put {key!r} into that.')
-            rows = np.array([_numbers(own) for team in self._seen for own in team], np.float32)
-            if not np.isfinite(rows).all():
-                raise InputError("Its observations must be finite numbers.")
-            return rows.reshape(*self._masks.shape[:2], *self.observation_shape), self._masks.copy()
+        first = self._seen[0]
+        if isinstance(first, Mapping) and (others := first.keys() - {"observation", "action_mask"}):
+            raise InputError(
+                f'A network here reads only "observation". Put {min(others)!r} into that.'
+            )
+        rows = np.array([_numbers(own) for own in self._seen], np.float32)
+        if not np.isfinite(rows).all():
+            raise InputError("Its observations must be finite numbers.")
+        return rows.reshape(len(rows), *self.observation_shape)
 
     def observations(self, one_turn: bool) -> tuple[Any, Mask]:
         with blamed(self._subject):
-            seen = mapped(lambda *parts: np.array(parts), *(own for t in self._seen for own in t))
-        return seen, self._masks.reshape(-1, self.action_count).copy()
+            return mapped(lambda *parts: np.array(parts), *self._seen), self._masks.copy()
+
+    @property
+    def returns(self) -> Floats:
+        return np.array([self._return])
 
     def shaping(self) -> Floats:
-        return np.zeros(self.num_envs)
+        return np.zeros(1)
+
+    def instance(self, env: int = 0) -> Instance:
+        return self._inner.instance()
+
+    def plan(self, env: int = 0) -> Plan:
+        return self._inner.plan()
+
+    def metrics(self, env: int = 0) -> Metrics:
+        return self._inner.metrics()
+
+    def view(self, env: int = 0) -> Any:
+        return self._inner.view()
+
+    def known_to(self, agent: int | None, env: int = 0) -> Any:
+        return self._inner.known_to(agent)
+
+    def lasting(self, view: Any, env: int) -> Any:
+        return self._inner.lasting(view, 0)
+
+    def states(self, span: Span | None = None) -> Float32s:
+        return self._inner.states()
+
+    def links(self) -> Flags:
+        return self._inner.links()
 
 
 def changes_observations(scenario: Scenario) -> bool:
     """Whether the scenario has a wrapper that does, in some rounds of random play."""
     if scenario.wrapper is None:
         return False
-    simulator: Any = scenario.simulator()
+    simulator: Any = scenario.wrapper.simulators(scenario, 1)[0]
     rng = np.random.default_rng(0)
     with seeded_globals(0):
         simulator.seed(0)
         simulator.reset()
         for _ in range(_TRIAL_ROUNDS):
             seen, masks = simulator.observations(one_turn=False)
-            if not same(_numbers(seen), simulator.members[0].observe_all()[0][0]):
+            if not same(_numbers(seen), simulator._inner.observe_all()[0][0]):
                 return True
             simulator.play((masks * (1 + rng.random(masks.shape))).argmax(axis=1)[None])
     return False

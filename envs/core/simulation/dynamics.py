@@ -17,7 +17,7 @@ from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import ActionPlan, Instance, Metrics
 from reliefzoo.envs.core.simulation.drivers import Drivers, DynamicsKernels, make_drivers
 from reliefzoo.envs.core.simulation.observers import ObserverKernels
-from reliefzoo.envs.core.simulation.simulator import Simulator, Span
+from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulator, Span
 from reliefzoo.envs.core.user_code import blamed
 
 MAX_ROUNDS = 1_000_000
@@ -168,7 +168,7 @@ _RULES = DynamicsKernels(
 )
 
 
-class PythonSimulator(Simulator[Any]):
+class PythonSimulator(CompiledSimulator[Any]):
     """Runs a `Dynamics` through the usual drivers, uncompiled. Its batch is a list of worlds."""
 
     releases_gil = False
@@ -254,4 +254,4 @@ class PythonSimulator(Simulator[Any]):
             return np.stack([np.array(state, np.float32).ravel() for state in states])
 
     def fork(self) -> Self:
-        return copy.deepcopy(self, {id(self.scenario): self.scenario})
+        return Simulator.fork(self)

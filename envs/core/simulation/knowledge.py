@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Ints, Record, record
+from reliefzoo.envs.core.arrays import Flags, Float32s, Ints, Record, record
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.draws import Rng, mixed, next_bits, unit
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.simulation.observers import Zeros
 
 NEVER_OUT = 2**62  # the breakdown of an agent that has none
@@ -190,3 +191,45 @@ def members_with(radios: Record, agent: int) -> Ints:
 def ages_of(reports: Record, this_round: int) -> Any:
     """In rounds. Infinite where there is no report."""
     return np.where(reports["round"] == NEVER, np.inf, this_round - reports["round"])
+
+
+_HALF_SPAN = np.float32(127.5)  # of a byte's 256 levels
+
+
+@kernel
+def find_links(radios: Record, channel: Record, links: Flags) -> None:
+    for env in range(len(links)):
+        team = radios[env]
+        for agent in range(len(team)):
+            links[env, agent, agent] = False
+            for other in range(agent):
+                is_linked = hears(team, channel[env], agent, other)
+                links[env, agent, other] = links[env, other, agent] = is_linked
+
+
+@kernel
+def _deliver(messages: Float32s, heard: Flags, inbox: Float32s) -> bool:
+    """False if a number is out of range."""
+    envs, agents, length = messages.shape
+    sent, strays = np.empty(agents * length, np.float32), 0
+    for env in range(envs):
+        numbers = messages[env].reshape(-1)
+        for at in range(len(sent)):
+            strays += not abs(numbers[at]) <= 1
+            sent[at] = (np.rint(numbers[at] * _HALF_SPAN + _HALF_SPAN) - _HALF_SPAN) / _HALF_SPAN
+        for listener in range(agents):
+            for speaker in range(agents):
+                is_heard, start = heard[env, listener, speaker], np.uint64(speaker * length)
+                for at in range(length):
+                    number = sent[start + np.uint64(at)]
+                    inbox[env, listener, speaker, at] = number if is_heard else np.float32(0)
+    return strays == 0
+
+
+def deliver(messages: Float32s, heard: Flags) -> Float32s:
+    """The inbox, by environment, listener and speaker. Each number is rounded to a byte."""
+    inbox = np.empty((*heard.shape, messages.shape[-1]), np.float32)
+    if not _deliver(messages, heard, inbox):
+        stray = messages[~(np.abs(messages) <= 1)][0]
+        raise InputError(f"A message holds {stray!s}. Its numbers must lie from -1 to 1.")
+    return inbox

@@ -1,4 +1,7 @@
-"""The batched simulator: the one implementation of a problem, behind every interface."""
+"""The simulator behind every interface, and the compiled batch that each problem subclasses.
+
+The only other kind of batch is in `parts.py`, and is made of these.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +11,7 @@ import secrets
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, Generic, Self
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -17,7 +20,7 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, read
 from reliefzoo.envs.core.compiled.batch import World, world_of
 from reliefzoo.envs.core.compiled.recycling import Recycler
 from reliefzoo.envs.core.errors import InputError, whole_number
-from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan, RadioInstance
 from reliefzoo.envs.core.simulation.drivers import (
     PROGRESS,
     WHOSE_TURN,
@@ -25,30 +28,29 @@ from reliefzoo.envs.core.simulation.drivers import (
     DynamicsKernels,
     make_drivers,
 )
+from reliefzoo.envs.core.simulation.knowledge import NEVER_OUT, deliver, draw_faults, find_links
 from reliefzoo.envs.core.simulation.observers import FEATURES, Observer
 
 MAX_ENVS = 1_000_000
 MAX_BATCH_BYTES = 8 * 2**30
 MAX_SEED = 2**64 - 1
 Span = tuple[int, int]
+AnyInstance = TypeVar("AnyInstance", bound=RadioInstance)
 # Left out of copies, in which they would still belong to the original's batch.
-_REMADE = ("_first_world", "_first_read_only_world", "drivers", "_spare_buffers")
+_REMADE = ("_first_world", "_first_read_only_world", "drivers", "_spare_buffers", "_joined")
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
 class Simulator(ABC, Generic[World]):
-    """Plays `num_envs` episodes side by side. A problem supplies the abstract members."""
+    """Plays `num_envs` episodes side by side. A subclass sets the four sizes below."""
 
-    rules: ClassVar[DynamicsKernels]
-    observers: ClassVar[Mapping[str, type[Observer[Any]]]]
-    """By the value of the `observation` setting."""
-    local_modes: ClassVar[tuple[str, ...]] = ("local",)
-    """The modes in which each agent has its own knowledge, and rules decide for one agent each."""
-    why_not_local: ClassVar[str] = ""
-    releases_gil: ClassVar[bool] = True
-    observation_range: ClassVar[tuple[float, float]] = (0.0, 1.0)
-    fixed_in_view: ClassVar[tuple[str, ...]] = ()
-    """The view's large arrays that stay the same throughout an episode."""
+    agents: list[str]
+    """Their names, in the order of turns."""
+    action_count: int
+    observation_shape: tuple[int, ...]
+    feature_names: tuple[str, ...]
+    observation_range: tuple[float, float] = (0.0, 1.0)
+    releases_gil = False
 
     def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         self.scenario = scenario
@@ -56,52 +58,33 @@ class Simulator(ABC, Generic[World]):
         self.max_cycles: int | None = None
         self.episodes = np.zeros(self.num_envs, np.int64)  # that each environment has started
         self.bytes = 0
-        self.agents = self.name_agents()
-        self.action_count = self.count_actions()
-        self.build()
         self.progress = np.zeros(self.num_envs, PROGRESS)
         self._everything = np.ones(self.num_envs, np.bool_)
         self._nothing = ~self._everything
         self._recycler = Recycler()
-        self._unobserved = self.blank_observations(0)
         self._whole: Span = (0, self.num_envs)
         self._unseeded = self._everything.copy()
-        self._fixed: dict[int, tuple[int, dict[str, Any]]] = {}
+        # By environment, the round of the last exchange. Copies share it, so it is never changed.
+        self._exchanged: Ints | int = -1
 
-    def build(self) -> None:
-        """Make the batch and the observer."""
-        observer = self.observers[self.scenario.settings.observation].suited_to(self.scenario)
-        self.observation_shape = observer.shape(self.action_count)
-        self.feature_names = observer.names()
-        self.reserve(self.num_envs * len(self.agents) * math.prod(self.observation_shape) * 4)
-        self.batch = self.allocate()
-        self.recipe = self.prepare()
-        self.observer = observer(self.batch, self.scenario, self.zeros)
-
-    # What a problem supplies.
+    # What a subclass supplies. A `span` limits a call to some environments, for a thread.
 
     @abstractmethod
-    def name_agents(self) -> list[str]:
-        """The roster, in the order of turns."""
+    def start(self, which: Flags, span: Span) -> None:
+        """Begin the next episode of these environments, from the streams in `progress`."""
 
     @abstractmethod
-    def count_actions(self) -> int:
-        """The size of the action space, with action 0."""
-
-    def most_rounds(self) -> int | None:
-        """That an episode can have, if that is known."""
-        return None
-
-    def allocate(self) -> World:
-        """The batch, with every array from `zeros`."""
-        raise NotImplementedError
-
-    def prepare(self) -> Any:
-        """Fill in what is the same in every episode, and return the recipe for `generate`.
-
-        With a given instance and nothing left to draw, return None.
-        """
-        raise NotImplementedError
+    def advance(
+        self,
+        playing: Flags,
+        actions: Ints,
+        gains: Floats,
+        observations: tuple[Float32s, Mask],
+        span: Span | None = None,
+        skip_forced: bool = False,
+        first_observer: int = 0,
+    ) -> None:
+        """`play` in the environments that are `playing`, then observe all, into given arrays."""
 
     @abstractmethod
     def instance(self, env: int = 0) -> Instance:
@@ -123,9 +106,225 @@ class Simulator(ABC, Generic[World]):
     def states(self, span: Span | None = None) -> Float32s:
         """The present, with values from 0 to 1: a row of a fixed length for each environment."""
 
+    @abstractmethod
+    def shaping(self) -> Floats:
+        """Each environment's potential: see `ObserverKernels.shaping`."""
+
+    @abstractmethod
+    def known_to(self, agent: int | None, env: int = 0) -> Any:
+        """The view, as far as an agent knows it. For None, the whole."""
+
+    @abstractmethod
+    def lasting(self, view: Any, env: int) -> Any:
+        """A view for users: a copy, which later steps leave as it is."""
+
+    @abstractmethod
+    def links(self) -> Flags:
+        """By environment, listener and speaker: who hears whom as this round opened."""
+
+    def world(self, env: int = 0) -> World:
+        """One environment's arrays, as live views. Only a compiled batch has them."""
+        raise NotImplementedError
+
+    def most_rounds(self) -> int | None:
+        """That an episode can have, if that is known."""
+        return None
+
+    def fork(self) -> Self:
+        """An independent copy of the running episodes, with their true future."""
+        return copy.deepcopy(self, {id(self.scenario): self.scenario})
+
+    # The same for all.
+
+    @cached_property
+    def agent_mask(self) -> Flags:
+        """By environment and agent: false for an agent that only pads a smaller team."""
+        return read_only(np.ones((self.num_envs, len(self.agents)), np.bool_))
+
+    @property
+    def returns(self) -> Floats:
+        """The team's gains so far, or the mean over agents of what a wrapper has paid them."""
+        scores: Floats = self.progress["score"].copy()
+        return scores
+
     def state(self, env: int = 0) -> Float32s:
         row: Float32s = self.states((env, env + 1))[0]
         return row
+
+    def reserve(self, size: int) -> None:
+        self.bytes += size
+        if self.bytes > MAX_BATCH_BYTES:
+            raise InputError(
+                f"With num_envs={self.num_envs}, these settings need more than the limit of "
+                f"{MAX_BATCH_BYTES // 2**30} GB. Use fewer environments or a smaller problem."
+            )
+
+    def require_same_spaces(self, other: Simulator[Any], name: str) -> None:
+        """Refuse the simulator of the instance `name`, if it cannot take this one's place."""
+        ours, theirs = (
+            f"{len(each.agents)} agents, {each.action_count} actions and observations of shape "
+            f"{each.observation_shape}"
+            for each in (self, other)
+        )
+        if ours != theirs or self.agents != other.agents:
+            raise InputError(
+                f"{name} has {theirs}, but this environment has {ours}. One environment needs "
+                "instances of one size. evaluate takes any mix."
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {n: v for n, v in vars(self).items() if n not in _REMADE}
+
+    def seed(self, seeds: int | Sequence[int | None], which: Flags | None = None) -> None:
+        """Make each environment's generator. One seed `s` stands for `s`, `s + 1` and so on.
+
+        An environment keeps its generator if its seed is None, or if `which` leaves it out.
+        """
+        chosen = (self._everything if which is None else which).copy()
+        if isinstance(seeds, Sequence | np.ndarray) and not isinstance(seeds, str):
+            if len(seeds) != self.num_envs:
+                raise InputError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
+            chosen = chosen & [seed is not None for seed in seeds]
+            checked = [0 if s is None else whole_number("seed", s, 0, MAX_SEED) for s in seeds]
+            streams = np.array(checked, np.uint64)
+        else:
+            first = np.uint64(whole_number("seed", seeds, 0, MAX_SEED))
+            streams = first + np.arange(self.num_envs, dtype=np.uint64)
+        self.set_streams(streams, chosen)
+
+    def set_streams(self, streams: NDArray[np.uint64], which: Flags) -> None:
+        np.copyto(self.progress["stream"], streams, where=which)
+        self._unseeded &= ~which
+
+    def reset(self, which: Flags | None = None, span: Span | None = None) -> None:
+        """Start the next episode in the chosen environments, by default in all."""
+        if not self.episodes[0] and self._unseeded.any():  # only now, so that copies differ
+            self.seed(secrets.randbits(63), self._unseeded)
+        which = self._everything if which is None else which
+        low, high = span or self._whole
+        self.start(which, (low, high))
+        self.episodes[low:high] += which[low:high]
+
+    def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
+        """Take a turn per column of `actions`, and return each agent's own gain.
+
+        Actions must lie in the action space. Episodes that are over stand still. `skip_forced`
+        then also plays the turns on which only action 0 is legal.
+        """
+        gains = self.blank_gains()
+        self.advance(self._everything, actions, gains, self._unobserved, skip_forced=skip_forced)
+        return gains
+
+    def play_and_observe(self, actions: Ints) -> tuple[Floats, Float32s, Mask]:
+        """`play` and `observe_all` in one call, which matters where there is one environment."""
+        gains, seen = self.blank_gains(), self.blank_observations(len(self.agents))
+        self.advance(self._everything, actions, gains, seen)
+        return gains, *seen
+
+    def observe_all(self, into: tuple[Float32s, Mask] | None = None) -> tuple[Float32s, Mask]:
+        """Rows and masks, by environment and agent."""
+        into = into or self.blank_observations(len(self.agents))
+        self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, into)
+        return into
+
+    def observe(self, agent: int = WHOSE_TURN) -> tuple[Float32s, Mask]:
+        """One agent's rows and mask, by environment."""
+        rows, masks = self.blank_observations(1)
+        self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, (rows, masks), first_observer=agent)
+        return rows[:, 0], masks[:, 0]
+
+    def observations(self, one_turn: bool) -> tuple[Any, Mask]:
+        """What policies are given, and the masks: by environment and agent, along one axis."""
+        rows, masks = self.observe() if one_turn else self.observe_all()
+        rows, masks = rows.reshape(-1, *self.observation_shape), masks.reshape(-1, masks.shape[-1])
+        return {"observation": rows, "action_mask": masks}, masks
+
+    def exchange(self, messages: Float32s, which: Flags | None = None) -> tuple[Float32s, Flags]:
+        """The inbox and the links. Only `which` environments use up this round's exchange."""
+        heard, now = self.links(), (self.episodes << 32) + self.progress["round"]
+        which = self._everything if which is None else which
+        if ((now == self._exchanged) & which).any():
+            raise InputError("This round has had its exchange. Call step() before the next one.")
+        inbox = deliver(messages, heard)
+        self._exchanged = np.where(which, now, self._exchanged)
+        return inbox, heard
+
+    def blank_gains(self) -> Floats:
+        return np.zeros((self.num_envs, len(self.agents)))
+
+    def blank_observations(self, agents: int) -> tuple[Float32s, Mask]:
+        shape = (self.num_envs, agents)
+        rows = self._recycler.empty((*shape, *self.observation_shape))
+        return rows, np.empty((*shape, self.action_count), np.int8)
+
+    @cached_property
+    def _unobserved(self) -> tuple[Float32s, Mask]:
+        return self.blank_observations(0)
+
+    def over(self) -> Flags:
+        """Which episodes have terminated or been truncated."""
+        over: Flags = self.progress["terminated"] | self.progress["truncated"]
+        return over
+
+
+class CompiledSimulator(Simulator[World]):
+    """A batch of arrays, which the compiled drivers play. A problem supplies the rules.
+
+    With `RadioSettings`, its world has the fields of `allocate_faults`, which this class fills, and
+    the buffers of its local observers have those of `allocate_knowledge`.
+    """
+
+    rules: ClassVar[DynamicsKernels]
+    observers: ClassVar[Mapping[str, type[Observer[Any]]]]
+    """By the value of the `observation` setting."""
+    local_modes: ClassVar[tuple[str, ...]] = ("local",)
+    """The modes in which each agent has its own knowledge, and rules decide for one agent each."""
+    why_not_local: ClassVar[str] = ""
+    fixed_in_view: ClassVar[tuple[str, ...]] = ()
+    """The view's large arrays that stay the same throughout an episode."""
+
+    releases_gil = True
+
+    def __init__(self, scenario: Any, num_envs: int = 1) -> None:
+        super().__init__(scenario, num_envs)
+        self.agents = self.name_agents()
+        self.action_count = self.count_actions()
+        self._fixed: dict[int, tuple[int, dict[str, Any]]] = {}
+        self._draws_link_seed, self._breakdown_rate = False, 0.0
+        self.build()
+        if scenario.problem.has_radios:
+            self._prepare_faults()
+
+    def build(self) -> None:
+        """Make the batch and the observer."""
+        observer = self.observers[self.scenario.settings.observation].suited_to(self.scenario)
+        self.observation_shape = observer.shape(self.action_count)
+        self.feature_names = observer.names()
+        self.reserve(self.num_envs * len(self.agents) * math.prod(self.observation_shape) * 4)
+        self.batch = self.allocate()
+        self.recipe = self.prepare()
+        self.observer = observer(self.batch, self.scenario, self.zeros)
+
+    # What a problem supplies.
+
+    @abstractmethod
+    def name_agents(self) -> list[str]:
+        """The roster, in the order of turns."""
+
+    @abstractmethod
+    def count_actions(self) -> int:
+        """The size of the action space, with action 0."""
+
+    def allocate(self) -> World:
+        """The batch, with every array from `zeros`."""
+        raise NotImplementedError
+
+    def prepare(self) -> Any:
+        """Fill in what is the same in every episode, and return the recipe for `generate`.
+
+        With a given instance and nothing left to draw, return None.
+        """
+        raise NotImplementedError
 
     # Memory.
 
@@ -137,16 +336,7 @@ class Simulator(ABC, Generic[World]):
         self.reserve(math.prod(shape) * np.dtype(dtype).itemsize)
         return np.zeros(shape, dtype)
 
-    def reserve(self, size: int) -> None:
-        self.bytes += size
-        if self.bytes > MAX_BATCH_BYTES:
-            raise InputError(
-                f"With num_envs={self.num_envs}, these settings need more than the limit of "
-                f"{MAX_BATCH_BYTES // 2**30} GB. Use fewer environments or a smaller problem."
-            )
-
     def world(self, env: int = 0) -> World:
-        """One environment's arrays, as live views."""
         world: World = self._first_world if env == 0 else world_of(self.batch, env)
         return world
 
@@ -164,7 +354,6 @@ class Simulator(ABC, Generic[World]):
         return _read_only(self._first_world)
 
     def lasting(self, view: Any, env: int) -> Any:
-        """A view for users: a copy, which later steps leave as it is."""
         episode, fixed = self._fixed.get(env, (0, {}))
         if episode != self.episodes[env]:
             fixed = {name: read_only(getattr(view, name).copy()) for name in self.fixed_in_view}
@@ -177,7 +366,6 @@ class Simulator(ABC, Generic[World]):
         return view._replace(**fixed, **changing)
 
     def known_to(self, agent: int | None, env: int = 0) -> Any:
-        """The view, as far as an agent knows it. For None, the whole."""
         view = self.view(env)
         if agent is None:
             return view
@@ -206,28 +394,7 @@ class Simulator(ABC, Generic[World]):
     def buffers(self) -> Any:
         return self.observer.buffers
 
-    def require_same_spaces(self, other: Simulator[Any], name: str) -> None:
-        """Refuse the simulator of the instance `name`, if it cannot take this one's place."""
-        ours, theirs = (
-            f"{len(each.agents)} agents, {each.action_count} actions and observations of shape "
-            f"{each.observation_shape}"
-            for each in (self, other)
-        )
-        if ours != theirs or self.agents != other.agents:
-            raise InputError(
-                f"{name} has {theirs}, but this environment has {ours}. One environment needs "
-                "instances of one size. evaluate takes any mix."
-            )
-
-    @cached_property
-    def drivers(self) -> Drivers:
-        return make_drivers(self.rules, self.observer.kernels)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {n: v for n, v in vars(self).items() if n not in _REMADE}
-
     def fork(self) -> Self:
-        """An independent copy of the running episodes, cheaper than `copy.deepcopy`."""
         twin = copy.copy(self)
         twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
         twin.observer, buffers = copy.copy(self.observer), self.observer.buffers
@@ -236,74 +403,17 @@ class Simulator(ABC, Generic[World]):
         twin._unseeded, twin._fixed = self._unseeded.copy(), {}
         return twin
 
-    # Playing. A `span` limits a call to some environments, so that threads can share the work.
+    # Playing.
 
-    def seed(self, seeds: int | Sequence[int | None], which: Flags | None = None) -> Flags:
-        """Make each environment's generator. One seed `s` stands for `s`, `s + 1` and so on.
-
-        An environment keeps its generator if its seed is None, or if `which` leaves it out.
-        Returns the environments that were seeded.
-        """
-        chosen = (self._everything if which is None else which).copy()
-        if isinstance(seeds, Sequence | np.ndarray) and not isinstance(seeds, str):
-            if len(seeds) != self.num_envs:
-                raise InputError(f"Give one seed, or {self.num_envs}; got {len(seeds)}.")
-            chosen = chosen & [seed is not None for seed in seeds]
-            checked = [0 if s is None else whole_number("seed", s, 0, MAX_SEED) for s in seeds]
-            streams = np.array(checked, np.uint64)
-        else:
-            first = np.uint64(whole_number("seed", seeds, 0, MAX_SEED))
-            streams = first + np.arange(self.num_envs, dtype=np.uint64)
-        np.copyto(self.progress["stream"], streams, where=chosen)
-        self._unseeded &= ~chosen
-        return chosen
-
-    def reset(self, which: Flags | None = None, span: Span | None = None) -> None:
-        """Start the next episode in the chosen environments, by default in all."""
-        if not self.episodes[0] and self._unseeded.any():  # only now, so that copies differ
-            self.seed(secrets.randbits(63), self._unseeded)
-        which = self._everything if which is None else which
-        low, high = span or self._whole
-        self.start(which, (low, high))
-        self.episodes[low:high] += which[low:high]
+    @cached_property
+    def drivers(self) -> Drivers:
+        return make_drivers(self.rules, self.observer.kernels)
 
     def start(self, which: Flags, span: Span) -> None:
+        if self._draws_link_seed or self._breakdown_rate:
+            self._draw_faults(which, slice(*span))
         self.drivers.reset(self.batch, self.progress, self.recipe, which, *span)
         self.drivers.prime(self.batch, self.buffers, which, *span)
-
-    def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
-        """Take a turn per column of `actions`, and return each agent's own gain.
-
-        Actions must lie in the action space. Episodes that are over stand still. `skip_forced`
-        then also plays the turns on which only action 0 is legal.
-        """
-        gains, skip_below = self.blank_gains(), self.action_count if skip_forced else 0
-        self.advance(self._everything, actions, gains, self._unobserved, skip_below=skip_below)
-        return gains
-
-    def play_and_observe(self, actions: Ints) -> tuple[Floats, Float32s, Mask]:
-        """`play` and `observe_all` in one call, which matters where there is one environment."""
-        gains, seen = self.blank_gains(), self.blank_observations(len(self.agents))
-        self.advance(self._everything, actions, gains, seen)
-        return gains, *seen
-
-    def observe_all(self, into: tuple[Float32s, Mask] | None = None) -> tuple[Float32s, Mask]:
-        """Rows and masks, by environment and agent."""
-        into = into or self.blank_observations(len(self.agents))
-        self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, into)
-        return into
-
-    def observe(self, agent: int = WHOSE_TURN) -> tuple[Float32s, Mask]:
-        """One agent's rows and mask, by environment."""
-        rows, masks = self.blank_observations(1)
-        self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, (rows, masks), first_observer=agent)
-        return rows[:, 0], masks[:, 0]
-
-    def observations(self, one_turn: bool) -> tuple[Any, Mask]:
-        """What policies are given, and the masks: by environment and agent, along one axis."""
-        rows, masks = self.observe() if one_turn else self.observe_all()
-        rows, masks = rows.reshape(-1, *self.observation_shape), masks.reshape(-1, masks.shape[-1])
-        return {"observation": rows, "action_mask": masks}, masks
 
     def advance(
         self,
@@ -312,10 +422,9 @@ class Simulator(ABC, Generic[World]):
         gains: Floats,
         observations: tuple[Float32s, Mask],
         span: Span | None = None,
-        skip_below: int = 0,
+        skip_forced: bool = False,
         first_observer: int = 0,
     ) -> None:
-        """`play` in the environments that are `playing`, then observe all, into given arrays."""
         self.drivers.advance(
             self.batch,
             self.observer.buffers_from(span[0]) if span and span[0] else self.buffers,
@@ -324,30 +433,60 @@ class Simulator(ABC, Generic[World]):
             actions,
             gains,
             self.max_cycles or 0,
-            skip_below,
+            self.action_count if skip_forced else 0,
             first_observer,
             *observations,
             *(span or self._whole),
         )
 
-    def blank_gains(self) -> Floats:
-        return np.zeros((self.num_envs, len(self.agents)))
-
-    def blank_observations(self, agents: int) -> tuple[Float32s, Mask]:
-        shape = (self.num_envs, agents)
-        rows = self._recycler.empty((*shape, *self.observation_shape))
-        return rows, np.empty((*shape, self.action_count), np.int8)
-
-    def over(self) -> Flags:
-        """Which episodes have terminated or been truncated."""
-        over: Flags = self.progress["terminated"] | self.progress["truncated"]
-        return over
-
     def shaping(self) -> Floats:
-        """Each environment's potential: see `ObserverKernels.shaping`."""
         potentials = np.empty(self.num_envs)
         self.drivers.shape(self.batch, self.buffers, potentials)
         return potentials
+
+    # Radios.
+
+    def _prepare_faults(self) -> None:
+        """Load those of a given instance. Each episode draws what it leaves open."""
+        given, settings = self.scenario.instance, self.scenario.settings
+        seed, breakdowns = (given.link_seed, given.breakdowns) if given else (None, None)
+        batch: Any = self.batch
+        self._draws_link_seed = seed is None and settings.link_loss > 0
+        batch.link_seed[:] = seed or 0
+        if breakdowns is None:
+            self._breakdown_rate = float(settings.breakdown_rate)
+            batch.breakdowns[:] = NEVER_OUT
+        else:
+            batch.breakdowns[:] = [NEVER_OUT if first is None else first for first in breakdowns]
+
+    def _draw_faults(self, which: Flags, envs: slice) -> None:
+        batch: Any = self.batch
+        draw_faults(
+            self.progress[envs],
+            which[envs],
+            batch.link_seed[envs],
+            batch.breakdowns[envs],
+            self._draws_link_seed,
+            self._breakdown_rate,
+            self.most_rounds() or 0,
+        )
+
+    def with_faults(self, instance: AnyInstance, env: int) -> AnyInstance:
+        """The instance, with the link seed and the breakdowns that were drawn for this episode."""
+        batch: Any = self.batch
+        drawn: dict[str, Any] = {}
+        if self._draws_link_seed:
+            drawn["link_seed"] = int(batch.link_seed[env, 0])
+        if self._breakdown_rate:
+            rounds = batch.breakdowns[env].tolist()
+            drawn["breakdowns"] = [None if first == NEVER_OUT else first for first in rounds]
+        return instance.model_copy(update=drawn) if drawn else instance
+
+    def links(self) -> Flags:
+        self.scenario.require_radios()
+        links = np.empty((self.num_envs, len(self.agents), len(self.agents)), np.bool_)
+        find_links(self.buffers.radios, self.buffers.channel, links)
+        return links
 
 
 def _read_only(world: Any) -> Any:

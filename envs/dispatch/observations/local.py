@@ -100,7 +100,7 @@ def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
     On a real map, a default keeps its share of the mean distance.
     """
     settings, given, scale = setup.settings, setup.instance, 1.0
-    if (given.crs or given.buffers) if given else settings.towns:
+    if (given.crs or given.notes) if given else settings.towns:
         scale = straight_lines(places).sum() / max(len(places) * (len(places) - 1), 1)
         scale /= _PAPERS_MEAN_DISTANCE
     return [
