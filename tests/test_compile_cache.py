@@ -92,6 +92,18 @@ def test_an_edit_reaches_the_kernel(package, name, old, new):
     assert result_after(package, name, old, new) == (TOTAL + 1, False)
 
 
+def test_an_argument_class_that_has_moved_compiles_again(package):
+    moved, main = package / "moved.py", package / "main.py"
+    (package / "world.py").rename(moved)
+    main.write_text(FILES["main"].replace("overloaded, world", "overloaded, moved as world"))
+    try:
+        assert fresh_result() == (TOTAL, False)
+    finally:
+        moved.rename(package / "world.py")
+        main.write_text(FILES["main"])
+        fresh_result()
+
+
 def test_an_unrelated_edit_compiles_nothing(package):
     assert result_after(package, "named", "UNUSED = 7", "UNUSED = 9") == (TOTAL, True)
 

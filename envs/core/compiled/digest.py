@@ -57,7 +57,18 @@ def digest(function: Any, signature: Any) -> str:
             parts += [cell.cell_contents for cell in value.__closure__ or ()]
         return describe(parts, names)
 
-    return hashlib.sha256(repr(describe([function, signature])).encode()).hexdigest()[:16]
+    described = describe([function, signature]), _classes_in(signature)
+    return hashlib.sha256(repr(described).encode()).hexdigest()[:16]
+
+
+def _classes_in(kind: Any) -> list[str]:
+    """Numba's cache imports the arguments' named tuples by name, so it fails if one has moved."""
+    if isinstance(kind, types.ListType):
+        return _classes_in(kind.item_type)
+    if not isinstance(kind, _SEQUENCES):
+        return []
+    own = [repr(kind.instance_class)] if hasattr(kind, "instance_class") else []
+    return own + [name for item in kind for name in _classes_in(item)]
 
 
 def _names_in(code: CodeType) -> tuple[str, ...]:
