@@ -1,13 +1,17 @@
-"""Users' names stay text, in every format that we write."""
+"""Users' names stay text, in every format that we write, and a file is written whole."""
 
+import os
 import shutil
 import subprocess
+import time
 
 import markdown
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from reliefzoo.envs import InputError
+from reliefzoo.envs.core.files import write_text
 from reliefzoo.evaluation.core.reports.document import Exhibit, Paragraph
 from reliefzoo.evaluation.core.reports.formats import latex_text, quoted, to_latex
 
@@ -57,3 +61,25 @@ def test_markdown_shows_a_name_as_one_cell_of_text(name):
         "p",
         "/p",
     ]
+
+
+@pytest.mark.parametrize("refusals", [1, 100])
+def test_a_file_that_another_program_holds_is_tried_again(refusals, tmp_path, monkeypatch):
+    path, replace, pauses = tmp_path / "kept.txt", os.replace, []
+    path.write_text("old")
+
+    def held(source, target):
+        if len(pauses) < refusals:
+            raise PermissionError(13, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", held)
+    monkeypatch.setattr(time, "sleep", pauses.append)
+    if refusals == 1:
+        write_text(path, "new")
+    else:
+        with pytest.raises(InputError, match="Access is denied"):
+            write_text(path, "new")
+    assert path.read_text() == ("new" if refusals == 1 else "old")
+    assert sum(pauses) < 2
+    assert list(tmp_path.iterdir()) == [path]

@@ -14,14 +14,14 @@ Mask = NDArray[np.int8]
 
 # One element of a structured array. Kernels write `now.slot`; Python is faster with `now["slot"]`.
 Record = Any
+_get = np.void.__getattribute__
 
 
 class _Fields(np.void):  # type: ignore[misc, unused-ignore]
     """Fields as attributes, as in kernels. `np.record` would give its own method for `round`."""
 
     def __getattribute__(self, name: str) -> Any:
-        get = super().__getattribute__
-        return self[name] if name in get("dtype").names else get(name)
+        return self[name] if name in _get(self, "dtype").names else _get(self, name)
 
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value

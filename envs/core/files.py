@@ -2,6 +2,7 @@
 
 import json
 import os
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,6 +13,7 @@ from reliefzoo.envs.core.errors import InputError
 PathLike = str | os.PathLike[str]
 FORMAT = 1
 MAX_FILE_BYTES = 512 * 2**20
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0)  # seconds before each further try to replace a file
 
 
 def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -127,11 +129,21 @@ def replacing(path: PathLike) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
-            draft.replace(path)
+            _replace(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses for as long as another program, such as a virus scanner, holds the file."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    draft.replace(path)
 
 
 def write_text(path: PathLike, text: str) -> None:

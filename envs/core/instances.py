@@ -1,9 +1,9 @@
 """A user's own instances: a function that draws them, or a list that episodes go through."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +22,8 @@ from reliefzoo.envs.core.user_code import (
     with_keywords,
 )
 
-Read = Callable[[Any, str], Instance]
-"""(an instance in any form, its name for errors)"""
+Read = Callable[[Any, str], tuple[Instance, dict[str, Any]]]
+"""(an instance in any form, its name for errors): it, and the settings of an episode around it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,24 +36,44 @@ class Instances:
     generator: Callable[[np.random.Generator], Any] | None = None
     listed: Mapping[str, Instance] = field(default_factory=dict)
     """By the name that errors give."""
+    recorded: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    """By the same names: the settings that each was played with, if it is a saved episode."""
     checked_modes: set[str] = field(default_factory=set)
     """The observation modes in which all listed instances are known to share their spaces."""
 
-    def draw(self, seed: int, position: int) -> tuple[str, Instance]:
-        """An episode's instance and its name. A generator follows `seed`, a list `position`."""
+    def draw(self, seed: int, position: int) -> tuple[str, Instance, dict[str, Any]]:
+        """A name, an instance and its settings. A generator follows `seed`, a list `position`."""
         if self.generator is None:
-            name = list(self.listed)[position % len(self.listed)]
-            return name, self.listed[name]
+            name = self._names[position % len(self.listed)]
+            return name, self.listed[name], self.recorded[name]
         name = f"The instance of seed {seed} from {self.name}"
         with blamed(f"On seed {seed}, the generator {self.name}"), seeded_globals(seed):
             drawn = self.generator(np.random.default_rng(seed))
             if not isinstance(drawn, Instance | Mapping):
                 raise InputError(f"It must return an Instance or a dict, not {drawn!r:.60}.")
-            return name, self.read(drawn, "Its instance")
+            return name, *self.read(drawn, "Its instance")
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return list(self.listed)
 
     def digests(self) -> list[str]:
         """Of the listed instances."""
         return [instance.digest() for instance in self.listed.values()]
+
+    def common_settings(self, unless: Collection[str]) -> dict[str, Any]:
+        """Those of the listed episodes, which must agree on all but the settings in `unless`."""
+        if not self.listed:
+            return {}
+        first = self.recorded[self._names[0]]
+        for source, own in self.recorded.items():
+            for name in sorted((first.keys() | own.keys()) - set(unless)):
+                if first.get(name, ...) != own.get(name, ...):
+                    raise InputError(
+                        f"{self._names[0]} and {source} were played with different values of "
+                        f"{name}. Set {name} for all of them, or play them apart."
+                    )
+        return first
 
 
 def bind_keywords(given: Any, settings: Mapping[str, Any]) -> tuple[Any, list[str]]:
@@ -85,8 +105,10 @@ def read_instances(given: Any, read: Read) -> Instances:
             "instances must be a function of an rng, a list that is not empty, or a folder, and "
             f"not {given!r:.60}. For one instance, give instance=."
         )
-    listed = {source: read(item, source) for source, item in items.items()}
-    return Instances(name or f"a list of {len(listed)}", read, listed=listed)
+    listed, recorded = {}, {}
+    for source, item in items.items():
+        listed[source], recorded[source] = read(item, source)
+    return Instances(name or f"a list of {len(listed)}", read, listed=listed, recorded=recorded)
 
 
 def _files_in(folder: Path) -> list[Path]:

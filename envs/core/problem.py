@@ -171,10 +171,14 @@ class Problem:
 
     def read_instance(self, given: InstanceLike, source: str = "instance") -> Instance:
         """Validate an instance given as an object, a dict or a file, which may be an episode."""
-        return self._read(given, source)[0]
+        return self.read_episode(given, source)[0]
 
-    def _read(self, given: InstanceLike, source: str) -> tuple[Instance, dict[str, Any]]:
-        """The instance, and the "run" settings that an episode around it was played with."""
+    def read_instances(self, given: object) -> Instances:
+        """What `instances=` takes, read once. Any number of scenarios can share the result."""
+        return read_instances(given, self.read_episode)
+
+    def read_episode(self, given: InstanceLike, source: str) -> tuple[Instance, dict[str, Any]]:
+        """The instance, and the "run" settings that were chosen for an episode around it."""
         if isinstance(given, self.instance) and given.env == self.name:
             return given, {}
         if isinstance(given, str | os.PathLike):
@@ -196,9 +200,14 @@ class Problem:
             )
         instance = validate(self.instance, document.get("instance", document), source)
         config, settings = document.get("config"), self.settings
-        names = [name for name in settings.model_fields if settings.scope(name) == "run"]
         recorded = config if isinstance(config, Mapping) else {}
-        return instance, {name: recorded[name] for name in names if name in recorded}
+        return instance, {
+            name: recorded[name]
+            for name, declared in settings.model_fields.items()
+            if name in recorded
+            and settings.scope(name) == "run"
+            and (settings.adapts(name) or recorded[name] != declared.default)
+        }
 
     def configure(
         self,
@@ -218,8 +227,9 @@ class Problem:
             raise InputError("Give either instance or instances, not both.")
         if instance is None and instances is None:
             preset = preset or self.default_preset
-            merged = {**self.presets[preset].settings, **given}
-            return Scenario(self, validate(self.settings, merged, "settings"), preset, None)
+            usual = self.presets[preset].settings
+            checked = validate(self.settings, {**usual, **given}, "settings")
+            return Scenario(self, checked, preset, None, inherited=usual)
 
         refused = [name for name in given if self.settings.scope(name) == "generator"]
         if preset is not None or refused:
@@ -229,13 +239,13 @@ class Problem:
                 "Leave out one of the two."
             )
         if instance is None:
-            checked = validate(self.settings, given, "settings")
-            return Scenario(
-                self, checked, None, None, read_instances(instances, self.read_instance)
-            )
-        loaded, recorded = self._read(instance, "instance")
+            shared = self.read_instances(instances)
+            recorded = shared.common_settings(unless=given)
+            checked = validate(self.settings, recorded | given, "settings")
+            return Scenario(self, checked, None, None, shared, inherited=recorded)
+        loaded, recorded = self.read_episode(instance, "instance")
         checked = validate(self.settings, recorded | given, "settings")
-        return Scenario(self, checked, None, _overridden(loaded, checked))
+        return Scenario(self, checked, None, _overridden(loaded, checked), inherited=recorded)
 
 
 def _is_subclass(given: object, base: type) -> bool:
@@ -258,6 +268,8 @@ class Scenario:
     instance: Any
     instances: Instances | None = None
     wrapper: Wrapper | None = None
+    inherited: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The settings of its preset, or of its saved episodes."""
 
     def __post_init__(self) -> None:
         mode, problem = self.settings.observation, self.problem
@@ -278,6 +290,34 @@ class Scenario:
     @property
     def is_local(self) -> bool:
         return self.settings.observation in self.problem.simulator.local_modes
+
+    def inert_settings(self) -> list[str]:
+        """Those that the user has changed, although they have no effect in this mode."""
+        settings = self.settings
+        return [
+            name
+            for name, declared in type(settings).model_fields.items()
+            if (modes := settings.modes(name))
+            and settings.observation not in modes
+            and getattr(settings, name) != self.inherited.get(name, declared.default)
+        ]
+
+    def inert_error(self, name: str) -> InputError:
+        """For one of `inert_settings`."""
+        modes = [repr(m) for m in self.settings.modes(name) if m in self.problem.observations]
+        return InputError(
+            f"{name} has no effect with observation={self.settings.observation!r}. Leave it out, "
+            f"or set observation={' or '.join(modes)}."
+        )
+
+    def require_settings(self, recorded: Mapping[str, Any], source: str) -> None:
+        """Refuse a saved episode that comes too late to bring its settings with it."""
+        for name, value in recorded.items():
+            if name not in self.settings.model_fields_set and getattr(self.settings, name) != value:
+                raise InputError(
+                    f"{source} is an episode that was played with {name}={value!r}. Give {name} "
+                    "beside the other settings, so that it is clear which value holds."
+                )
 
     def require_radios(self) -> None:
         problem, mode = self.problem, self.settings.observation
@@ -309,7 +349,8 @@ class Scenario:
     def episode(self, seed: int, position: int | None = None) -> tuple[str, Scenario]:
         """For one of a user's instances: its name, and the scenario of that instance alone."""
         assert self.instances is not None
-        name, instance = self.instances.draw(seed, seed if position is None else position)
+        name, instance, recorded = self.instances.draw(seed, seed if position is None else position)
+        self.require_settings(recorded, name)
         return name, self.playing(_overridden(instance, self.settings))
 
     def for_seed(self, seed: int) -> Scenario:
@@ -339,15 +380,19 @@ class Scenario:
 
     def config(self) -> dict[str, Any]:
         """Keyword arguments, fit for JSON, that make this scenario again. Code is given by name."""
-        unset = set(self.settings.left_open) - self.settings.model_fields_set
-        values = self.settings.model_dump(mode="json", exclude=unset)
+        given = self.settings.model_fields_set
+        values = {
+            name: value
+            for name, value in self.settings.model_dump(mode="json").items()
+            if name in given or not self.settings.adapts(name)
+        }
         wrapper = {} if self.wrapper is None else {"wrapper": self.wrapper.name}
         if self.preset is not None:
             return {"preset": self.preset, **values, **wrapper}
         applied = {
             name: value
             for name, value in values.items()
-            if self.settings.scope(name) == "run" or name in self.settings.model_fields_set
+            if self.settings.scope(name) == "run" or name in given
         }
         if self.instances is not None:
             return {**applied, "instances": self.instances.name, **wrapper}

@@ -45,6 +45,9 @@ def add_problem(env_id: str, problem: Problem | str) -> None:
                 name,
                 f"{__name__}:gym_env",
                 kwargs=kwargs,
+                # No wrappers: ours makes these checks itself, and refuses `env.budget = 3`.
+                order_enforce=False,
+                disable_env_checker=True,
                 vector_entry_point=f"{__name__}:vector_env",
             )
             pettingzoo.register("aec", name, f"{__name__}:aec_env", kwargs=kwargs)
@@ -93,8 +96,8 @@ def make_scenario(env: object, config: Mapping[str, Any]) -> Scenario:
     for name in taken:  # policies and observers read the "run" settings, so those hold for both
         if name not in problem.settings.model_fields or problem.settings.scope(name) != "run":
             del settings[name]
-    for name in settings.keys() & {"maximize", "minimize"}:
-        raise InputError(f"Write {name[:-2]}se, with an s.")
+    if misspelt := settings.keys() & {"maximize", "minimize"}:
+        raise InputError(f"Write {min(misspelt).replace('z', 's')}, with an s.")
     scenario = problem.configure(settings, preset, instance, instances)
     return scenario if wrapper is None else replace(scenario, wrapper=Wrapper.of(wrapper))
 

@@ -18,6 +18,7 @@ LARGEST = 1e12
 SMALLEST = 1 / LARGEST  # of a size that must be above 0
 MAX_BANDWIDTH = 4_096
 GENERAL_PRESET = "varied"
+LOCAL_MODES = ("local", "sensed")
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Point = tuple[Number, Number]
@@ -42,25 +43,40 @@ class Model(BaseModel):
         }
 
 
-def setting(default: Any, description: str, scope: Scope = "generator", **limits: Any) -> Any:
+def setting(
+    default: Any,
+    description: str,
+    scope: Scope = "generator",
+    *,
+    modes: tuple[str, ...] = (),
+    adapts: bool = False,
+    **limits: Any,
+) -> Any:
     """Declare a setting.
 
     Beside a given instance, a "generator" setting is refused and an "instance" setting overrides
     the instance's own. So does a "count" of agents, unless it comes from a task of the benchmark.
     A "run" setting belongs to a policy or the objective, and always applies.
+
+    With `modes`, it has an effect only in those observation modes. One that `adapts` follows the
+    policy or the map unless it is given, so it is recorded only if it was given.
     """
-    return Field(default, description=description, json_schema_extra={"scope": scope}, **limits)
+    marks: dict[str, Any] = {"scope": scope, "modes": list(modes), "adapts": adapts}
+    return Field(default, description=description, json_schema_extra=marks, **limits)
 
 
 class Settings(Model):
     """A problem's settings. Declare each with `setting`."""
 
     observation: str = setting(
-        "features", "What agents are given: features, raw facts, or local knowledge.", "run"
+        "features",
+        "What agents are given: features, raw facts, or local knowledge.",
+        "run",
+        adapts=True,
     )
 
     left_open: ClassVar[tuple[str, ...]] = ("observation", "sight", "radio_range", "remember")
-    """These follow the policy or the map, or are off, unless given. Only then are they recorded."""
+    """What agents know, and which kinds there are. A task keeps these on a user's instances."""
     keep_network: ClassVar[tuple[str, ...]] = ()
     """Those that have no say in which network `pretrained` takes."""
 
@@ -87,10 +103,22 @@ class Settings(Model):
         return checked
 
     @classmethod
+    def _marks(cls, name: str) -> Any:
+        return cls.model_fields[name].json_schema_extra or {}
+
+    @classmethod
     def scope(cls, name: str) -> Scope:
-        extra: Any = cls.model_fields[name].json_schema_extra or {}
-        scope: Scope = extra.get("scope", "generator")
+        scope: Scope = cls._marks(name).get("scope", "generator")
         return scope
+
+    @classmethod
+    def modes(cls, name: str) -> list[str]:
+        """The observation modes in which a setting has an effect. Empty if it has one in all."""
+        return list(cls._marks(name).get("modes", ()))
+
+    @classmethod
+    def adapts(cls, name: str) -> bool:
+        return bool(cls._marks(name).get("adapts"))
 
 
 def none_if_infinite(given: Any) -> Any:
@@ -101,12 +129,24 @@ class RadioSettings(Settings):
     """For a problem whose agents sense places, and talk by radio."""
 
     sight: Amount | None = setting(
-        1.6, "How far an agent senses, if local. Null: unlimited.", "run"
+        1.6,
+        "How far an agent senses, if local. Null: unlimited.",
+        "run",
+        modes=LOCAL_MODES,
+        adapts=True,
     )
-    radio_range: Amount | None = setting(3.0, "How far its radio reaches. Null: unlimited.", "run")
-    remember: bool = setting(True, "Whether what it has sensed or heard outlasts the round.", "run")
-    bandwidth: int = setting(32, "Bytes per message.", "run", ge=1, le=MAX_BANDWIDTH)
-    link_loss: float = setting(0.0, "Chance that a link is down for a round.", "run", ge=0, le=1)
+    radio_range: Amount | None = setting(
+        3.0, "How far its radio reaches. Null: unlimited.", "run", modes=LOCAL_MODES, adapts=True
+    )
+    remember: bool = setting(
+        True, "Whether what it has sensed or heard outlasts the round.", "run", modes=("local",)
+    )
+    bandwidth: int = setting(
+        32, "Bytes per message.", "run", modes=LOCAL_MODES, ge=1, le=MAX_BANDWIDTH
+    )
+    link_loss: float = setting(
+        0.0, "Chance that a link is down for a round.", "run", modes=LOCAL_MODES, ge=0, le=1
+    )
     breakdown_rate: float = setting(
         0.0, "Each agent's chance per round of failing for good.", "instance", ge=0, le=1
     )

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import mtrand
 
 from reliefzoo.envs.core.errors import InputError
 
@@ -93,6 +94,21 @@ def seeded_globals(seed: int) -> Iterator[None]:
         np.random.set_state(numpy)  # noqa: NPY002
         if torch is not None:
             torch.set_rng_state(theirs)
+
+
+class OwnRandomState:
+    """Within `with`, the global generators of Python and NumPy go on from this object's seed."""
+
+    def __init__(self, seed: int) -> None:
+        self._python, self._numpy = random.Random(seed).getstate(), np.random.PCG64(seed)
+
+    def _swap(self, *_error: object) -> None:
+        outer: tuple[Any, Any] = random.getstate(), mtrand.get_bit_generator()
+        random.setstate(self._python)
+        mtrand.set_bit_generator(self._numpy)
+        self._python, self._numpy = outer
+
+    __enter__ = __exit__ = _swap
 
 
 def global_random_state() -> object:

@@ -56,7 +56,13 @@ class Settings(schema.RadioSettings):
     drones: int = setting(
         0, "Further agents, which see far but serve nothing.", "instance", ge=0, le=MAX_DRONES
     )
-    drone_sight: Amount | None = setting(3.5, "How far a drone senses. Null: unlimited.", "run")
+    drone_sight: Amount | None = setting(
+        3.5,
+        "How far a drone senses. Null: unlimited.",
+        "run",
+        modes=schema.LOCAL_MODES,
+        adapts=True,
+    )
     drone_budget: Amount = setting(DRONE_BUDGET, "Distance that a drone may fly.", "instance")
     redraw: bool = setting(True, "Whether an imported map gets new weights per episode.", "run")
     epsilon: float = setting(1.2, "The ε of `primal-dual-scaled`.", "run", ge=0.1, le=100)

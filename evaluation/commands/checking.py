@@ -60,7 +60,7 @@ def _check_episode(scenario: Scenario, seed: int) -> Simulator[Any]:
     with blamed("Copying a running episode"):
         twin = copy.deepcopy(simulator)
     saved = scenario.problem.read_instance(json.loads(json.dumps(instance.to_json())))
-    replays = (twin, _started(scenario.playing(saved), seed))
+    replays = (twin, _started(scenario.playing(saved), seed + 1))
     turns = _play(simulator, seed)
     for other in replays:
         again = _play(other, seed)

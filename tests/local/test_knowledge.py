@@ -315,3 +315,23 @@ def test_on_a_real_map_the_default_ranges_scale_and_given_ones_do_not():
     scaled, mean_distance, instance = sight(preset="noto")
     assert scaled == pytest.approx(1.6 * mean_distance / 5.214) == sight(instance=instance)[0]
     assert sight(preset="noto", sight=1.6)[0] == sight(side=20)[0] == 1.6
+
+
+@pytest.mark.parametrize("mode", ["local", "sensed"])
+def test_info_changes_only_between_rounds(mode):
+    config = {"observation": mode, "stations": 3, "communities": 4, "budget": 12}
+    rounds, turns = dispatch_v0.parallel_env(**config), dispatch_v0.env(**config)
+    single, batch = dispatch_v0.gym_env(**config), dispatch_v0.vector_env(1, play="turns", **config)
+    opening = rounds.reset(seed=0)[1]["station_0"]
+    turns.reset(seed=0)
+    own, listed = single.reset(seed=0)[1], batch.reset(seed=0)[1]
+    for shift in range(8):
+        actions = {agent: 1 + (n + shift) % 4 for n, agent in enumerate(rounds.agents)}
+        for agent, action in actions.items():
+            assert turns.infos[agent] == opening == {name: own[name] for name in opening}
+            assert {name: listed[name][0] for name in opening} == opening
+            turns.step(action)
+            own, listed = single.step(action)[4], batch.step(np.array([action]))[4]
+        opening = rounds.step(actions)[4]["station_0"]
+    assert opening["score"] > 0
+    assert opening["masked_actions"] > 0

@@ -66,7 +66,7 @@ def test_the_link_seed_alone_decides_which_links_are_lost():
             env.step({agent: rng.integers(31) for agent in env.agents})
         return np.array(found)
 
-    instance = started(stations=12, link_loss=0.3).instance().to_json()
+    instance = started(observation="local", stations=12, link_loss=0.3).instance().to_json()
     up = links(instance, 1)
     assert_equal(up, links(instance, 2))
     assert up.mean() == pytest.approx(0.7, abs=0.03)

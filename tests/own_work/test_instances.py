@@ -14,6 +14,7 @@ from scipy import stats
 
 from reliefzoo.baselines import make_policy
 from reliefzoo.envs import InputError, dispatch_v0
+from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.evaluation import evaluate, format_table, run, sweep
 
 
@@ -128,7 +129,7 @@ def test_an_instance_in_the_options_is_played_until_the_next_reset(mine, constru
     assert env.instance() == usual
     with pytest.raises(InputError, match="has 3 agents"):
         env.reset(options={"instance": drawn(mine, 1, stations=3)[0]})
-    with pytest.warns(UserWarning, match="'stations' has no effect"):
+    with pytest.raises(InputError, match="stations cannot change"):
         env.reset(options={"stations": 3})
 
 
@@ -173,3 +174,38 @@ def test_the_table_says_when_weights_are_redrawn_or_every_episode_is_the_same(mi
 def test_bad_instances_get_one_clear_error(config, message):
     with pytest.raises(InputError, match=message):
         evaluate("dispatch", "stay", **config)
+
+
+def test_a_saved_episode_scores_the_same_alone_and_in_a_folder():
+    small = {"communities": 8, "slots": 6, "observation": "local", "sight": 0.5}
+    saved = run("dispatch", "greedy", seed=3, out="kept/a.json", **small)["metrics"]["total_weight"]
+    for source in ({"instance": "kept/a.json"}, {"instances": "kept"}):
+        assert scores(evaluate("dispatch", ["greedy"], episodes=1, **source), "greedy") == [saved]
+
+    run("dispatch", "greedy", seed=4, out="kept/b.json", **{**small, "sight": 9})
+    with pytest.raises(InputError, match=r"a\.json and .*b\.json .* values of sight"):
+        evaluate("dispatch", ["greedy"], instances="kept")
+    assert (
+        scores(evaluate("dispatch", ["greedy"], instances="kept", sight=0.5), "greedy")[0] == saved
+    )
+
+
+def test_an_episode_that_comes_too_late_for_its_settings_is_refused():
+    small = {"communities": 8, "slots": 6, "observation": "local"}
+    run("dispatch", "greedy", out="a.json", link_loss=0.5, **small)
+    with pytest.raises(InputError, match=r"link_loss=0\.5"):
+        dispatch_v0.parallel_env(**small).reset(options={"instance": "a.json"})
+    episode = json.loads(Path("a.json").read_text())
+    with pytest.raises(InputError, match=r"link_loss=0\.5"):
+        dispatch_v0.parallel_env(instances=lambda rng: episode, observation="local")
+    dispatch_v0.parallel_env(link_loss=0.5, **small).reset(options={"instance": "a.json"})
+
+
+def test_scenarios_share_the_instances_that_were_read_once(mine):
+    shared = dispatch_v0.PROBLEM.read_instances(drawn(mine, 3))
+    for budget in (1, 2):
+        scenario = make_scenario("dispatch", {"instances": shared, "budget": budget})
+        assert scenario.for_seed(1).instance.stations[0].budget == budget
+        assert scenario.observing("raw").simulator(2).scenario.instances is shared
+    plain = make_scenario("dispatch", {"instances": shared})
+    assert plain.for_seed(4).instance is shared.listed["instances[1]"]

@@ -235,3 +235,34 @@ def test_a_score_that_the_audit_disputes_is_never_reported(example):
 @pytest.mark.parametrize("name", ["dispatch", "tasking"])
 def test_our_own_problems_pass_the_check(name):
     check_problem(name, episodes=1)
+
+
+class Lucky(Counting):
+    """It draws from the global generators, and not from the one that it is given."""
+
+    @staticmethod
+    def generate(settings, rng):
+        return {"bonus": np.random.rand()}  # noqa: NPY002
+
+    def __init__(self, instance):
+        self.points = instance.bonus
+
+    def act(self, agent, action):
+        self.points += np.random.rand() + random.random()  # noqa: NPY002
+
+
+def test_global_generators_follow_the_seed_in_every_interface():
+    lucky = register(Problem("lucky", Lucky, {"points": "Chance alone."}))
+    before = np.random.get_state()[1].tolist(), random.getstate()  # noqa: NPY002
+    rounds, turns, batch = lucky.parallel_env(), lucky.gym_env(), lucky.vector_env(3)
+    rounds.reset(seed=6)
+    turns.reset(seed=6)
+    batch.reset(seed=5)
+    for _ in range(3):
+        rounds.step({"a": 0, "b": 0})
+        turns.step(0)
+        batch.step(np.zeros((3, 2), int))
+        turns.step(0)
+    assert rounds.metrics() == turns.metrics() == batch.metrics(1) != batch.metrics(0)
+    assert before == (np.random.get_state()[1].tolist(), random.getstate())  # noqa: NPY002
+    assert run("lucky", "random", seed=6)["metrics"] == rounds.metrics()

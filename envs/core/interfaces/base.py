@@ -1,7 +1,7 @@
 """What all interfaces have in common: options, spaces, checks on actions, and rendering."""
 
 import copy
-import warnings
+from inspect import get_annotations
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import one_action
 from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
-from reliefzoo.envs.core.schema import Instance, Metrics, Plan
-from reliefzoo.envs.core.simulation.radio import as_messages, linked
+from reliefzoo.envs.core.schema import Instance, Metrics, Plan, Settings
+from reliefzoo.envs.core.simulation.radio import as_messages
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
 Observation = dict[str, Any]
@@ -21,6 +21,16 @@ Info = dict[str, Any]
 RENDER_MODES = ("rgb_array", "human", "ansi")
 FRAMES_PER_SECOND = 4
 PLAYS = ("turns", "simultaneous")
+_FIXED_OPTIONS = (
+    "preset",
+    "instance",
+    "instances",
+    "wrapper",
+    "reward",
+    "strict",
+    "play",
+    "threads",
+)
 MARK = "reliefzoo"
 """An attribute of action spaces that says how agents played. Wrappers and saved models keep it."""
 
@@ -58,12 +68,26 @@ def simulator_of(env: Any) -> Simulator[Any]:
     return base_env_of(env)._simulator
 
 
+def _fixed_names(interface: type, settings: type[Settings]) -> frozenset[str]:
+    """The keywords that cannot change. A user's setting may be named like an API's attribute."""
+    taken = {name for base in interface.__mro__ for name in get_annotations(base)}
+    return frozenset({*settings.model_fields, *_FIXED_OPTIONS} - taken)
+
+
+def _fixed_error(name: str) -> InputError:
+    return InputError(
+        f"{name} cannot change in an environment that exists. Make a new one with {name}=..., or "
+        'play another instance with reset(options={"instance": ...}).'
+    )
+
+
 class BaseEnv:
     """A simulator with a user's options."""
 
     _takes_turns = False
     _batch_shape: tuple[int, ...] | None = None
     """Of the actions, where a step takes an array of them."""
+    _fixed_names: frozenset[str] = frozenset()
 
     def __init__(
         self,
@@ -86,11 +110,17 @@ class BaseEnv:
             raise unknown("render_mode", render_mode, RENDER_MODES)
         if isinstance(problem, Problem):
             problem = problem.configure(settings, preset, instance, instances)
+            if inert := problem.inert_settings():
+                raise problem.inert_error(inert[0])
         self._scenario = problem
+        self._fixed_names = _fixed_names(type(self), problem.problem.settings)
         self._simulator = self._usual_simulator = self._scenario.simulator(num_envs)
         self._team = reward == "team"
         self._strict = strict
         self._opening_masks: Mask | None = None
+        # With local knowledge, `info` must not tell an agent what its teammates have just done.
+        self._hides_turns = self._scenario.is_local
+        self._opening_info: Info = {}
         self._window: int | None = None
         self.max_cycles = max_cycles
         self.render_mode = render_mode
@@ -103,6 +133,11 @@ class BaseEnv:
             "is_parallelizable": True,
         }
         self.state_space = spaces.Box(0.0, 1.0, self._simulator.state().shape, np.float32)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._fixed_names:
+            raise _fixed_error(name)
+        object.__setattr__(self, name, value)
 
     @property
     def max_cycles(self) -> int | None:
@@ -130,8 +165,11 @@ class BaseEnv:
         """The present in the problem's units, as rules see it: whole, or as an agent knows it."""
         if agent not in (None, *self.possible_agents):
             raise unknown("agent", agent, self.possible_agents)
-        seat, env = None if agent is None else self.possible_agents.index(agent), self._running(env)
-        return self._simulator.lasting(self._simulator.known_to(seat, env), env)
+        index, env = (
+            None if agent is None else self.possible_agents.index(agent),
+            self._running(env),
+        )
+        return self._simulator.lasting(self._simulator.known_to(index, env), env)
 
     def state(self) -> Float32s:
         return self._simulator.state(self._running())
@@ -142,7 +180,7 @@ class BaseEnv:
         A vector environment adds a first axis for its environments, here and in `exchange`.
         """
         self._running()
-        links = linked(self._simulator).links()
+        links = self._simulator.links()
         return links if self._batch_shape else links[0]
 
     def exchange(self, messages: Any) -> tuple[Float32s, Flags]:
@@ -152,7 +190,8 @@ class BaseEnv:
         256 levels. `inbox` is (listener, speaker, numbers), and 0 where `heard` is false.
         """
         self._running()
-        simulator, batch = linked(self._simulator), (self._batch_shape or ())[:1]
+        self._scenario.require_radios()
+        simulator, batch = self._simulator, (self._batch_shape or ())[:1]
         leading = (*batch, len(self.possible_agents))
         sent = as_messages(messages, leading, self._scenario.settings.bandwidth)
         inbox, heard = simulator.exchange(sent if batch else sent[None])
@@ -188,13 +227,8 @@ class BaseEnv:
 
     def _restart(self, seed: Any, options: Any = None, which: Flags | None = None) -> None:
         options = options or {}
-        settings = self._scenario.problem.settings.model_fields
-        for name in (name for name in options if name in (*settings, "preset", "instances")):
-            warnings.warn(
-                f"{name!r} has no effect in the options of reset. Give it when you make the "
-                'environment, or give options={"instance": ...}.',
-                stacklevel=3,
-            )
+        if fixed := self._fixed_names.intersection(options) - {"instance"}:
+            raise _fixed_error(min(fixed))
         if which is None or which.all():
             self._choose_simulator(options.get("instance"))
         elif "instance" in options:
@@ -208,9 +242,11 @@ class BaseEnv:
         """An instance in the options of a reset is played until the next reset."""
         before, chosen = self._simulator, self._usual_simulator
         if instance is not None:
-            given = self._scenario.problem.read_instance(instance, 'options["instance"]')
+            source = 'options["instance"]'
+            given, recorded = self._scenario.problem.read_episode(instance, source)
+            self._scenario.require_settings(recorded, source)
             chosen = self._scenario.playing(given).simulator(before.num_envs)
-            self._usual_simulator.require_same_spaces(chosen, 'options["instance"]')
+            self._usual_simulator.require_same_spaces(chosen, source)
         if chosen is not before:
             chosen.max_cycles, self._simulator = before.max_cycles, chosen
             if before.episodes[0]:
@@ -224,6 +260,10 @@ class BaseEnv:
         """The first environment's info, whose turn it is, and its two flags."""
         _, _, rounds, turn, masked, score, terminated, truncated = self._simulator.progress.item(0)
         info = {"round": rounds, "score": score, "masked_actions": masked}
+        if self._hides_turns:
+            if turn == 0:
+                self._opening_info = info
+            info = self._opening_info.copy()
         return info, turn, terminated, truncated
 
     def _rewards(self, gains: Floats) -> list[float]:
@@ -234,7 +274,8 @@ class BaseEnv:
         """In strict mode, before anything changes: refuse an action that is masked."""
         masks = self._simulator.observe_all()[1]
         legal = np.take_along_axis(masks, actions[:, :, None], axis=2)[:, :, 0] != 0
-        for env, agent in np.argwhere(~legal & ~self._simulator.over()[:, None])[:1]:
+        if len(refused := np.argwhere(~legal & ~self._simulator.over()[:, None])):
+            env, agent = refused[0]
             raise self._masked(agent, actions[env, agent])
 
     def _refuse_masked_turns(self, actions: Ints) -> None:
@@ -250,8 +291,10 @@ class BaseEnv:
             self._opening_masks = np.where(turns[:, None, None] == 0, now, before)
         refused = (self._opening_masks[envs, turns, actions] == 0) & ~simulator.over()
         if refused.any():
-            for env in np.flatnonzero(refused & (simulator.observe()[1][envs, actions] == 0))[:1]:
-                raise self._masked(turns[env], actions[env])
+            refused &= simulator.observe()[1][envs, actions] == 0
+        if refused.any():
+            env = refused.argmax()
+            raise self._masked(turns[env], actions[env])
 
     def _play_turn(self, action: Any) -> Floats:
         """Take the next agent's turn in the first environment, and return all agents' gains."""

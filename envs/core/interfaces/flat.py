@@ -23,12 +23,19 @@ def FlatObservations(env: Any) -> Any:
 
 
 class _FlatSpaces:
+    env: Any
+
     def __init__(self, env: Any) -> None:
         super().__init__(env)  # type: ignore[call-arg]
         self.observation_spaces: dict[str, spaces.Space[Any]] = {
             agent: spaces.flatten_space(env.observation_space(agent)["observation"])
             for agent in env.possible_agents
         }
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "env" in vars(self) and name in getattr(self.env.unwrapped, "_fixed_names", ()):
+            setattr(self.env.unwrapped, name, value)  # which refuses it
+        super().__setattr__(name, value)
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]

@@ -41,6 +41,10 @@ class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
         mask: Flags = self._simulator.observe()[1][0] != 0
         return mask
 
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Otherwise Gymnasium would keep a setting on its outermost wrapper, to no effect."""
+        return super().set_wrapper_attr(name, value, force=force or name in self._fixed_names)
+
     def _observation(self) -> Observation:
         rows, masks = self._simulator.observe()
         return {"observation": rows[0], "action_mask": masks[0]}

@@ -18,8 +18,6 @@ from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
 from reliefzoo.envs.core.simulation.simulator import Span
 
-_INFOS = {"round": "round", "score": "score", "masked_actions": "masked_actions"}
-
 
 class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
     """A round per step in every environment. Actions and rewards are (environments, agents).
@@ -131,6 +129,10 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         self._running()
         return self._simulator.shaping()
 
+    def set_attr(self, name: str, values: Any) -> None:
+        """As in Gymnasium's own batches, but all environments share one value."""
+        setattr(self, name, values)
+
     def render(self) -> Any:
         if self.render_mode in ("rgb_array", "ansi"):
             return tuple(self._frame(env) for env in range(self.num_envs))
@@ -173,8 +175,17 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
 
     def _infos(self, which: Flags | None = None) -> Info:
         progress, infos = self._simulator.progress, {}
+        values = {name: progress[name].copy() for name in ("round", "score", "masked_actions")}
+        if self._takes_turns:
+            if self._hides_turns:
+                values = self._opening_info = {
+                    name: np.where(progress["turn"] == 0, now, self._opening_info.get(name, now))
+                    for name, now in values.items()
+                }
+            values = {name: now.copy() for name, now in values.items()}
+            values["agent"] = progress["turn"].copy()
         present = np.ones(self.num_envs, np.bool_) if which is None else which
-        for name, field in (_INFOS | {"agent": "turn"} if self._takes_turns else _INFOS).items():
-            infos[name] = progress[field].copy() if which is None else progress[field] * which
+        for name, now in values.items():
+            infos[name] = now if which is None else now * which
             infos[f"_{name}"] = present.copy()  # Gymnasium's "is present"
         return infos

@@ -4,6 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
 from typing import Any, ClassVar, Self
@@ -11,14 +12,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import ActionPlan, Instance, Metrics
 from reliefzoo.envs.core.simulation.drivers import Drivers, DynamicsKernels, make_drivers
 from reliefzoo.envs.core.simulation.observers import ObserverKernels
 from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulator, Span
-from reliefzoo.envs.core.user_code import blamed
+from reliefzoo.envs.core.user_code import OwnRandomState, blamed
 
 MAX_ROUNDS = 1_000_000
 _MAX_ACTIONS = 1_000_000
@@ -78,11 +79,14 @@ class Dynamics(ABC):
 
 def checked_number(value: object, subject: str) -> float | None:
     """A user's metric as a number that is fit for JSON, or None."""
-    value = (
-        value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
-    )
-    if value is None or (isinstance(value, Real) and math.isfinite(value)):
-        return int(value) if isinstance(value, int) else None if value is None else float(value)
+    if isinstance(value, (np.generic, np.ndarray)) and value.size == 1:
+        value = value.item()
+    if value is None:
+        return None
+    if isinstance(value, int):
+        return int(value)
+    if isinstance(value, (float, Real)) and math.isfinite(value):
+        return float(value)
     raise InputError(f"{subject} must be a finite number or None, not {value!r:.60}.")
 
 
@@ -91,6 +95,7 @@ class _World:
 
     def __init__(self, scenario: Any) -> None:
         self.scenario, self.instance = scenario, scenario.instance
+        self.chance = OwnRandomState(0)
 
     def generate(self, settings: Any, rng: Rng) -> None:
         problem = self.scenario.problem
@@ -176,7 +181,7 @@ class PythonSimulator(CompiledSimulator[Any]):
     def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         self._subject = f"The problem {scenario.problem.name!r}"
         self._sample = _World(scenario)
-        with blamed(self._subject):
+        with blamed(self._subject), self._sample.chance:
             if scenario.instance is None:
                 self._sample.generate(scenario.settings, np.zeros(1, np.uint64))
             self._sample.begin()
@@ -214,17 +219,38 @@ class PythonSimulator(CompiledSimulator[Any]):
     def buffers(self) -> Any:
         return [None] * self.num_envs
 
-    @property
+    @cached_property
     def drivers(self) -> Drivers:
-        loops = make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)
-        return Drivers(*(blamed(self._subject)(loop) for loop in loops))
+        return make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)
 
     def start(self, which: Flags, span: Span) -> None:
-        with blamed(self._subject):
-            super().start(which, span)
-            for dynamics in (self.batch[env].dynamics for env in np.flatnonzero(which)):
+        for env in np.flatnonzero(which).tolist():
+            world = self.batch[env]
+            # In case the rules draw from a global generator, in place of the one that we give.
+            world.chance = OwnRandomState(int(self.progress["stream"][env]))
+            with blamed(self._subject), world.chance:
+                super().start(which, (env, env + 1))
+                dynamics = world.dynamics
                 if (list(dynamics.agents), dynamics.actions) != (self.agents, self.action_count):
                     raise InputError("Its agents and actions must be the same in every episode.")
+
+    def advance(
+        self,
+        playing: Flags,
+        actions: Ints,
+        gains: Floats,
+        observations: tuple[Float32s, Mask],
+        span: Span | None = None,
+        skip_forced: bool = False,
+        first_observer: int = 0,
+    ) -> None:
+        skip_below = self.action_count if skip_forced else 0
+        steps = (playing, actions, gains, self.max_cycles or 0, skip_below, first_observer)
+        arguments = (self.batch, self.buffers, self.progress, *steps, *observations)
+        with blamed(self._subject):
+            for env, world in enumerate(self.batch):
+                with world.chance:
+                    self.drivers.advance(*arguments, env, env + 1)
 
     def instance(self, env: int = 0) -> Instance:
         instance: Instance = self.batch[env].instance

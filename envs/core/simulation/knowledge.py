@@ -16,6 +16,7 @@ from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.simulation.observers import Zeros
 
+MAX_INBOX_BYTES = 2**30
 NEVER_OUT = 2**62  # the breakdown of an agent that has none
 _OWN_STREAM = 0x5DEECE66D1CE4E5B  # keeps these draws apart from the rest of an instance's
 
@@ -226,8 +227,21 @@ def _deliver(messages: Float32s, heard: Flags, inbox: Float32s) -> bool:
     return strays == 0
 
 
+def inbox_bytes(envs: int, agents: int, length: int) -> int:
+    """The size of a round's inbox, which is refused if it is too large."""
+    size = envs * agents * agents * length * 4
+    if size > MAX_INBOX_BYTES:
+        raise InputError(
+            f"Messages of {length:,} bytes among {agents:,} agents fill an inbox of "
+            f"{size / 2**30:.1f} GB, and the limit is {MAX_INBOX_BYTES // 2**30} GB. Lower "
+            "bandwidth, or use fewer agents or environments."
+        )
+    return size
+
+
 def deliver(messages: Float32s, heard: Flags) -> Float32s:
     """The inbox, by environment, listener and speaker. Each number is rounded to a byte."""
+    inbox_bytes(*messages.shape)
     inbox = np.empty((*heard.shape, messages.shape[-1]), np.float32)
     if not _deliver(messages, heard, inbox):
         stray = messages[~(np.abs(messages) <= 1)][0]

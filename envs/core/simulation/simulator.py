@@ -28,7 +28,13 @@ from reliefzoo.envs.core.simulation.drivers import (
     DynamicsKernels,
     make_drivers,
 )
-from reliefzoo.envs.core.simulation.knowledge import NEVER_OUT, deliver, draw_faults, find_links
+from reliefzoo.envs.core.simulation.knowledge import (
+    NEVER_OUT,
+    deliver,
+    draw_faults,
+    find_links,
+    inbox_bytes,
+)
 from reliefzoo.envs.core.simulation.observers import FEATURES, Observer
 
 MAX_ENVS = 1_000_000
@@ -294,6 +300,10 @@ class CompiledSimulator(Simulator[World]):
         self.build()
         if scenario.problem.has_radios:
             self._prepare_faults()
+            if scenario.is_local:  # callers size their batches by `bytes`
+                self.bytes += num_envs * inbox_bytes(
+                    1, len(self.agents), scenario.settings.bandwidth
+                )
 
     def build(self) -> None:
         """Make the batch and the observer."""
