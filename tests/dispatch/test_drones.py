@@ -63,7 +63,8 @@ def drawn(seed=3, **config):
 
 
 def test_the_new_settings_leave_the_rest_of_an_instance_as_it_was():
-    usual, more = drawn(), drawn(drones=2, fade=0.1, link_loss=0.5, breakdown_rate=0.1)
+    usual = drawn()
+    more = drawn(observation="local", drones=2, fade=0.1, link_loss=0.5, breakdown_rate=0.1)
     assert more.keys() - usual.keys() == {"drones", "fade", "top_weight", "link_seed", "breakdowns"}
     assert {name: more[name] for name in usual} == usual
 

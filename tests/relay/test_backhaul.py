@@ -180,12 +180,13 @@ def test_chain_gives_up_one_relay_to_carry_for_another(mode):
     coming=st.lists(st.integers(4, 6), min_size=4, max_size=4),
 )
 def test_nothing_tells_of_a_breakdown_to_come(seed, mode, backhaul, past, coming):
-    source = relay_v0.parallel_env(backhaul=backhaul, link_loss=0.3, **SMALL)
+    seen_as = {"observation": mode, "link_loss": 0.3 if mode == "local" else 0}
+    source = relay_v0.parallel_env(backhaul=backhaul, **seen_as, **SMALL)
     source.reset(seed=seed)
 
     def shown(breakdowns):
         instance = source.instance().to_json() | {"breakdowns": breakdowns}
-        env = relay_v0.parallel_env(instance=instance, observation=mode, link_loss=0.3)
+        env = relay_v0.parallel_env(instance=instance, **seen_as)
         step, rng, trace = env.reset(seed=0), np.random.default_rng(seed), []
         for _ in range(5):
             views = [env.unwrapped._simulator.known_to(agent) for agent in (None, 0, 1, 2, 3)]

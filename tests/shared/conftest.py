@@ -8,7 +8,7 @@ from importlib import import_module
 import pytest
 
 from reliefzoo.envs import environment_ids
-from reliefzoo.envs.core.registry import find_problem
+from reliefzoo.envs.core.registry import find_problem, make_scenario
 
 
 def pytest_generate_tests(metafunc):
@@ -38,8 +38,17 @@ def pytest_generate_tests(metafunc):
                 for name, config in configs.items()
                 for mode in list(problem.observations)[1:]
             }
-        cases += [pytest.param(problem, c, id=f"{problem.id}-{n}") for n, c in configs.items()]
+        cases += [
+            pytest.param(problem, _felt(problem, c), id=f"{problem.id}-{n}")
+            for n, c in configs.items()
+        ]
     metafunc.parametrize(("problem", "config"), cases)
+
+
+def _felt(problem, config):
+    """Without the settings that have no effect in its mode."""
+    inert = make_scenario(problem, config).inert_settings()
+    return {name: value for name, value in config.items() if name not in inert}
 
 
 def _cases(problem):
@@ -67,12 +76,12 @@ def cases(problem):
 
 
 @pytest.fixture
-def plain(cases, added):
+def plain(problem, cases, added):
     """The settings of `small` that make its episodes."""
-    return cases.SMALL | added
+    return _felt(problem, cases.SMALL | added)
 
 
 @pytest.fixture
-def small(problem, cases, mode, plain):
-    is_local = mode in problem.simulator.local_modes
-    return {**plain, "observation": mode, **(cases.LOCAL if is_local else {})}
+def small(problem, cases, mode, added):
+    ranges = cases.LOCAL if mode in problem.simulator.local_modes else {}
+    return _felt(problem, {**cases.SMALL, **added, "observation": mode, **ranges})

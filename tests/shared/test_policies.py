@@ -148,11 +148,12 @@ def test_every_mode_plays_the_same_episode(module, plain, small):
     def play(config):
         env, rng, trace = module.env(reward="individual", **config), np.random.default_rng(0), []
         env.reset(seed=3)
-        for _ in env.agent_iter():
+        for agent in env.agent_iter():
             seen, reward, ended, _, info = env.last()
+            info = info if agent == env.possible_agents[0] else None  # local modes hold it back
             trace.append((seen["action_mask"], reward, info, env.state(), env.metrics()))
             env.step(None if ended else rng.choice(np.flatnonzero(seen["action_mask"])))
-        return trace, env.instance().to_json(), env.plan().to_json()
+        return trace, env.instance().to_json() | {"link_seed": None}, env.plan().to_json()
 
     assert_equal(play(small), play(plain))
 
