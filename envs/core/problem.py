@@ -167,6 +167,7 @@ class Problem:
         self.require_picture()
         make = self.part("viewer") or partial(PictureViewer, self.part("picture"))
         viewer: Viewer = make(instance, plan)
+        viewer.credit = instance.credit
         return viewer
 
     def read_instance(self, given: InstanceLike, source: str = "instance") -> Instance:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 
@@ -19,6 +20,7 @@ SMALLEST = 1 / LARGEST  # of a size that must be above 0
 MAX_BANDWIDTH = 4_096
 GENERAL_PRESET = "varied"
 LOCAL_MODES = ("local", "sensed")
+_CREDIT = re.compile(r"^Credit:|©|\b(CC[ -]BY|ODbL)\b")
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Point = tuple[Number, Number]
@@ -165,12 +167,17 @@ class Instance(Model):
     crs: str | None = None
     """For a real map: the PROJ definition of its plane, in the problem's unit of length."""
     notes: list[str] | None = None
-    """Where the data came from, and what was made up."""
+    """Where the data came from, and what was made up. See `credit`."""
 
     redraws: ClassVar[str] = ""
     """What the field `redraw` draws anew, if the problem has that field."""
     only_drawn: ClassVar[tuple[str, ...]] = ()
     """Fields that only pictures read. A saved episode holds them beside its instance."""
+
+    @property
+    def credit(self) -> str:
+        """The notes that credit the data's source, which every picture and map must carry."""
+        return " ".join(note for note in self.notes or () if _CREDIT.search(note))
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """A copy with these settings of its own, which by default are fields of the same name."""

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 
 from reliefzoo.envs.core.drawing import viewer
 from reliefzoo.envs.core.drawing.geojson import Feature, Style, line, point
-from reliefzoo.envs.core.drawing.maps import add_scale_bar, literal_text, write_name
+from reliefzoo.envs.core.drawing.maps import add_scale_bar, legible, literal_text, write_name
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.tasking.schema import Instance, Plan
 
@@ -140,7 +140,7 @@ class Viewer(viewer.Viewer):
         axes.set_xlim(since, until + 0.01 * (until - since) if until > since else since + 1.0)
         axes.set_ylim(count + 0.6, -0.6)
         rows = range(0, count, 1 + count // (_MOST_LABELS + 1))
-        labels = [*map(self._label, rows), "Rejected"]
+        labels = [*(legible(self._label(row)) for row in rows), "Rejected"]
         axes.set_yticks([*rows, count], labels, size=8, **literal_text())
         axes.set_xlabel("Hours")
         if not any(responder.name for responder in self._instance.responders):

@@ -7,13 +7,18 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.font_manager import findfont
 
-from reliefzoo.envs import InputError
+from reliefzoo.envs import InputError, dispatch_v0
+from reliefzoo.envs.core.drawing import maps
+from reliefzoo.envs.core.drawing.webmap import find_tiles, web_page
+from reliefzoo.envs.core.files import write_text
 from reliefzoo.evaluation import audit, run
 
 ROOT = Path(__file__).parents[2]
@@ -42,6 +47,8 @@ for (const shape of shapes()) {
 const boxes = [...document.querySelectorAll(".leaflet-control-layers-overlays label")];
 seen.layers = boxes.map((box) => box.textContent.trim());
 seen.notes = [...document.querySelectorAll(".notes p")].map((note) => note.textContent);
+seen.credit = document.querySelector(".leaflet-control-attribution").textContent;
+seen.tiles = Object.values(map._layers).flatMap((layer) => layer._url ?? []);
 boxes.at(-1).querySelector("input").click();
 seen.hidden = seen.popups.length - shapes().length;
 setTimeout(() => {
@@ -64,8 +71,7 @@ def browse(tmp_path):
     def look(path):
         page = path.read_text(encoding="utf-8")
         page = re.sub(r'https://[^"]*/leaflet@[^"]*/dist', LEAFLET.as_uri(), page)
-        page, tiles = re.subn(r'https://[^"]*\{z\}', "absent/{z}", page)
-        assert tiles == 1
+        page = re.sub(r'https://[^"]*/maplibre-gl[^"]*', "absent", page)
         assert not re.findall(r'<(?:script|link)[^>]*"https?:', page)
         (copy := tmp_path / "probed.html").write_text(page + PROBE, encoding="utf-8")
         flags = [
@@ -101,7 +107,6 @@ def test_a_browser_shows_the_plan_without_tiles_and_names_as_text(browse, town, 
     run("recovery", "greedy", instance=town, out=tmp_path / "plan.html")
     seen = browse(tmp_path / "plan.html")
     assert seen["layers"] == [
-        "Street map",
         "Shelters never cut off (1)",
         "Shelters reconnected (1)",
         "Shelters still cut off (3)",
@@ -114,6 +119,52 @@ def test_a_browser_shows_the_plan_without_tiles_and_names_as_text(browse, town, 
     assert sorted(seen["tooltips"]) == sorted(NAMES)
     assert seen["notes"] == NAMES
     assert (seen["ran"], seen["painted"], seen["outside"], seen["hidden"]) == (False, True, 0, 6)
+
+
+def test_a_browser_shows_the_credits_of_the_data_and_of_other_tiles(browse, tmp_path):
+    played, problem = run("dispatch", "stay", preset="noto"), dispatch_v0.PROBLEM
+    instance, plan = problem.read_instance(played["instance"]), problem.plan(**played["plan"])
+    tiles = "http://tiles.invalid/{z}/{x}/{y}.png"
+    write_text(tmp_path / "plan.html", web_page(problem, instance, plan, tiles))
+    seen = browse(tmp_path / "plan.html")
+    assert (seen["layers"][0], seen["tiles"]) == ("Street map", [tiles])
+    assert "GeoNames, CC BY 4.0" in seen["credit"]
+    assert "Map: tiles.invalid" in seen["credit"]
+
+
+def test_the_street_map_is_one_that_needs_no_referer_unless_another_is_named():
+    assert find_tiles(None)["style"].startswith("https://tiles.openfreemap.org/")
+    assert "OpenStreetMap" in find_tiles(None)["credit"]
+    assert find_tiles("none") == {}
+    assert "opentopomap.org/{z}/{x}/{y}" in find_tiles("OpenTopoMap")["url"]
+    for name in ("Nowhere", "MapBox"):  # the second needs a key
+        with pytest.raises(InputError, match="no provider that works without a key"):
+            find_tiles(name)
+
+
+def test_every_export_carries_the_credit_of_its_data(town, tmp_path):
+    credit = "Towns and populations: GeoNames, CC BY 4.0."
+    played = run("dispatch", "stay", preset="noto", out=tmp_path / "plan.geojson")
+    assert json.loads((tmp_path / "plan.geojson").read_bytes())["attribution"] == credit
+    assert credit in [text.get_text() for text in played.plot().texts]
+    town["notes"] = ["5 rows were read.", "Credit: the town hall."]
+    _title, shown = run("recovery", "greedy", instance=town).plot().texts
+    assert shown.get_text() == "Credit: the town hall."
+
+
+@pytest.mark.filterwarnings("error")  # as Matplotlib warns of each box that it draws
+@pytest.mark.parametrize("has_fonts", [False, True])
+def test_a_name_is_never_drawn_as_boxes(town, has_fonts, monkeypatch):
+    # Matplotlib brings a font with Mathematical Script letters, which neither of ours has.
+    system = [findfont("STIXGeneral")] if has_fonts else []
+    monkeypatch.setattr(maps, "findSystemFonts", lambda: system)
+    monkeypatch.setattr(maps, "_fonts", cache(maps._Fonts))
+    names = ["โรงเรียน 2", "Reconnected, so not named", "\U0001d49c", "水元", "विद्यालय"]
+    for shelter, name in zip(town["shelters"], names, strict=True):
+        shelter["name"] = name
+    shown = {text.get_text() for text in drawn(run("recovery", "greedy", instance=town)).texts}
+    script = names[2] if has_fonts else "[Mathematical]"
+    assert shown == {"[Thai] 2", "[Devanagari]", script, "水元"}
 
 
 def features_of(path):

@@ -75,6 +75,7 @@ def as_geojson(features: Sequence[Feature], instance: Instance) -> dict[str, Any
     positions = iter(degrees.tolist())
     return {
         "type": "FeatureCollection",
+        **({"attribution": instance.credit} if instance.credit else {}),
         "features": [
             {
                 "type": "Feature",

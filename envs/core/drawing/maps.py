@@ -2,14 +2,17 @@
 
 import math
 import unicodedata
+from contextlib import suppress
 from functools import cache
 from itertools import takewhile
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
-from matplotlib.font_manager import FontProperties, fontManager
+from matplotlib.font_manager import FontProperties, findfont, findSystemFonts, fontManager
+from matplotlib.ft2font import FT2Font
 from matplotlib.patheffects import withStroke
 from matplotlib.text import Annotation
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
@@ -31,18 +34,59 @@ _SIDES = (
 _NOWHERE = np.zeros((0, 2))
 
 
-@cache
-def _families() -> tuple[str, ...]:
-    fontManager.addfont(str(FONT_PATH))
-    return "DejaVu Sans", FontProperties(fname=str(FONT_PATH)).get_name()
+class _Fonts:
+    """Our own two, and each of the system's that some text has needed."""
+
+    def __init__(self) -> None:
+        self.families: list[str] = []
+        self._drawable: set[str] = set()
+        self._undrawable: set[str] = set()
+        self._add(findfont("DejaVu Sans"))
+        self._add(str(FONT_PATH))
+
+    def _add(self, path: str) -> None:
+        fontManager.addfont(path)
+        self.families.append(FontProperties(fname=path).get_name())
+        self._drawable.update(map(chr, FT2Font(path).get_charmap()))
+
+    def lacking(self, characters: set[str]) -> set[str]:
+        """Those that no font on this machine has."""
+        if sought := characters - self._drawable - self._undrawable:
+            # A regular face has the shortest name. "Last Resort" has a box for every character.
+            paths = (path for path in findSystemFonts() if "lastresort" not in path.lower())
+            for path in sorted(paths, key=lambda path: (len(Path(path).name), path)):
+                with suppress(OSError, RuntimeError):  # a font that Matplotlib cannot use
+                    font = FT2Font(path)
+                    if any(font.get_char_index(ord(each)) for each in sought - self._drawable):
+                        self._add(path)
+            self._undrawable |= sought - self._drawable
+        return characters - self._drawable
+
+
+_fonts = cache(_Fonts)
+
+
+def legible(text: str) -> str:
+    """A user's text, for which fonts are then ready. What no font can draw becomes "[Thai]"."""
+    text = "".join(" " if unicodedata.category(each) == "Cc" else each for each in text)
+    lacking = _fonts().lacking(set(text))
+    parts: list[str] = []
+    for character in text:
+        if character not in lacking:
+            parts.append(character)
+        elif unicodedata.category(character) != "Cf":  # which is invisible anyway
+            script = f"[{unicodedata.name(character, '?').split()[0].title()}]"
+            if parts[-1:] != [script]:
+                parts.append(script)
+    return "".join(parts)
 
 
 def literal_text() -> dict[str, Any]:
-    """Keywords for any Matplotlib text that a user wrote: `set_title(text, **literal_text())`.
+    """Keywords for text that a user wrote: `set_title(legible(text), **literal_text())`.
 
-    Japanese, Chinese and Korean get glyphs on any machine, and `$x$` is no formula.
+    They name the fonts, and `$x$` is no formula.
     """
-    return {"fontfamily": list(_families()), "parse_math": False, "usetex": False}
+    return {"fontfamily": list(_fonts().families), "parse_math": False, "usetex": False}
 
 
 class _Name(Annotation):
@@ -85,7 +129,7 @@ def write_name(
     A name that has no room beside the earlier ones is left out, so write the important ones first.
     It never covers one of the points `clear_of`.
     """
-    drawable = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
+    drawable = legible(text)
     if len(drawable) > _LONGEST_NAME:
         drawable = drawable[: _LONGEST_NAME - 1] + "…"
     halo = withStroke(linewidth=2, foreground="white", alpha=0.8)

@@ -1,5 +1,6 @@
 """Pictures and text of an episode, from its instance and plan alone."""
 
+import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import NDArray
 
+from reliefzoo.envs.core.drawing.maps import legible, literal_text
 from reliefzoo.envs.core.user_code import blamed
 
 # Okabe and Ito's colours, which people with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
+_CREDIT_LETTERS_PER_INCH, _CREDIT_LINE_INCHES = 15, 0.13
 
 
 def colour(index: int) -> str:
@@ -23,6 +27,8 @@ class Viewer(ABC):
     """Shows an episode. Frame `k` is the moment after `k` rounds, and shows nothing later."""
 
     inches: tuple[float, float] = (8.0, 6.0)
+    credit = ""
+    """For the instance's data."""
 
     @abstractmethod
     def __init__(self, instance: Any, plan: Any) -> None: ...
@@ -55,8 +61,20 @@ class Viewer(ABC):
     def figure(self, frame: int, dpi: int = 90) -> Figure:
         figure = Figure(figsize=self.inches, dpi=dpi)
         FigureCanvasAgg(figure)
-        self.draw(figure, frame)
+        self.draw_with_credit(figure, frame)
         return figure
+
+    def draw_with_credit(self, figure: Figure, frame: int) -> None:
+        self.draw(figure, frame)
+        if not self.credit:
+            return
+        # Along the right edge, since titles and legends take the top and the bottom.
+        width, height = self.inches
+        lines = textwrap.wrap(legible(self.credit), int(height * _CREDIT_LETTERS_PER_INCH))
+        credit = figure.text(0.997, 0.01, "\n".join(lines), size=7, color="0.3", **literal_text())
+        credit.set(rotation=90, ha="right", va="bottom", in_layout=False)
+        if isinstance(layout := figure.get_layout_engine(), ConstrainedLayoutEngine):
+            layout.set(rect=(0, 0, 1 - len(lines) * _CREDIT_LINE_INCHES / width, 1))
 
     def picture(self, frame: int, dpi: int = 90) -> NDArray[np.uint8]:
         """The frame as an RGB array."""

@@ -332,7 +332,7 @@ class BaseEnv:
         figure: Any = pyplot.figure(self._window, clear=True)
         figure.set_size_inches(viewer.inches)
         self._window = figure.number
-        viewer.draw(figure, frame)
+        viewer.draw_with_credit(figure, frame)
         if figure.canvas.required_interactive_framework:  # else there is no screen to wait for
             pyplot.pause(1 / FRAMES_PER_SECOND)
 
