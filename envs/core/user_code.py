@@ -60,15 +60,18 @@ def explain(error: BaseException) -> str:
     return f"\n{''.join(told.format()).rstrip()}"
 
 
-@contextmanager
-def blamed(subject: str) -> Iterator[None]:
+class blamed:  # a class, since it is entered in every step, and a generator is slower
     """Turn any failure within the block into one error that begins with `subject`."""
-    try:
-        yield
-    except UserCodeError:
-        raise
-    except FAILURES as error:
-        raise UserCodeError(f"{subject} failed.{explain(error)}") from error
+
+    def __init__(self, subject: str) -> None:
+        self._subject = subject
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        if isinstance(error, FAILURES) and not isinstance(error, UserCodeError):
+            raise UserCodeError(f"{self._subject} failed.{explain(error)}") from error
 
 
 def seed_globals(seed: int) -> None:
@@ -96,19 +99,23 @@ def seeded_globals(seed: int) -> Iterator[None]:
             torch.set_rng_state(theirs)
 
 
-class OwnRandomState:
-    """Within `with`, the global generators of Python and NumPy go on from this object's seed."""
+class GlobalGenerators(NamedTuple):
+    """A state of Python's and NumPy's, so that each environment can have one of its own."""
 
-    def __init__(self, seed: int) -> None:
-        self._python, self._numpy = random.Random(seed).getstate(), np.random.PCG64(seed)
+    python: Any
+    numpy: np.random.BitGenerator
 
-    def _swap(self, *_error: object) -> None:
-        outer: tuple[Any, Any] = random.getstate(), mtrand.get_bit_generator()
-        random.setstate(self._python)
-        mtrand.set_bit_generator(self._numpy)
-        self._python, self._numpy = outer
+    @classmethod
+    def seeded(cls, seed: int) -> "GlobalGenerators":
+        return cls(random.Random(seed).getstate(), np.random.PCG64(seed))
 
-    __enter__ = __exit__ = _swap
+    @classmethod
+    def current(cls) -> "GlobalGenerators":
+        return cls(random.getstate(), mtrand.get_bit_generator())
+
+    def install(self) -> None:
+        random.setstate(self.python)
+        mtrand.set_bit_generator(self.numpy)
 
 
 def global_random_state() -> object:

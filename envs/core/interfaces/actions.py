@@ -20,7 +20,7 @@ def one_action(action: Any, agent: str, count: int) -> int:
 
 def joint_action(actions: Mapping[str, Any], agents: list[str], count: int) -> list[int]:
     """The parallel API's dict of actions, in agent order."""
-    if not isinstance(actions, Mapping):
+    if not isinstance(actions, (dict, Mapping)):
         raise InputError(f"Give a dict from agents to actions, not {type(actions).__name__}.")
     if len(actions) == len(agents) and all(map(actions.__contains__, agents)):
         return [one_action(actions[agent], agent, count) for agent in agents]

@@ -296,17 +296,20 @@ class BaseEnv:
             env = refused.argmax()
             raise self._masked(turns[env], actions[env])
 
-    def _play_turn(self, action: Any) -> Floats:
-        """Take the next agent's turn in the first environment, and return all agents' gains."""
+    def _play_turn(self, action: Any, seen: tuple[Float32s, Mask] | None = None) -> Floats:
+        """Take the next agent's turn in the first environment, and return all agents' gains.
+
+        The observation of the agent after it is written into `seen`.
+        """
         self._running()
-        _, turn, terminated, truncated = self._status()
+        _, _, _, turn, _, _, terminated, truncated = self._simulator.progress.item(0)
         if terminated or truncated:
             raise ResetNeeded("The episode is over. Call reset().")
         checked = one_action(action, self.possible_agents[turn], self._simulator.action_count)
         actions = np.array([[checked]])
         if self._strict:
             self._refuse_masked_turns(actions[0])
-        gains: Floats = self._simulator.play(actions)[0]
+        gains: Floats = self._simulator.play(actions, next_seen=seen)[0]
         if turn == len(self.possible_agents) - 1:
             self._after_round()
         return gains

@@ -31,9 +31,11 @@ class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
         return self._observation(), {**info, "agent": turn}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        reward = float(self._play_turn(action).sum())
+        rows, masks = seen = self._simulator.blank_observations(1)
+        reward = float(self._play_turn(action, seen).sum())
+        observation = {"observation": rows[0, 0], "action_mask": masks[0, 0]}
         info, turn, terminated, truncated = self._status()
-        return self._observation(), reward, terminated, truncated, {**info, "agent": turn}
+        return observation, reward, terminated, truncated, {**info, "agent": turn}
 
     def action_masks(self) -> Flags:
         """The legal actions of the agent whose turn it is, as MaskablePPO asks for them."""

@@ -17,6 +17,7 @@ from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
 
 _TRIAL_ROUNDS = 20
+_DICTS = (dict, Mapping)  # the first is much quicker to test for
 
 
 @dataclass(frozen=True)
@@ -113,23 +114,22 @@ class WrappedEnv(Simulator[Any]):
         skip_forced: bool = False,
         first_observer: int = 0,
     ) -> None:
-        if playing[0] and actions.shape[1] != len(self.agents):
+        is_playing = actions.size and playing[0]
+        if is_playing and actions.shape[1] != len(self.agents):
             raise InputError("Through a wrapper, all agents act at once, and not in turns.")
         rows, masks = observations
         with blamed(self._subject):
-            if playing[0] and self._base.agents:
+            if is_playing and self._base.agents:
                 gains[0] = self._step(actions[0].tolist())
             if rows.shape[1]:
-                first = max(first_observer, 0)  # it is always the first agent's turn
-                observers = slice(first, first + rows.shape[1])
-                rows[0], masks[0] = self._as_array()[observers], self._masks[observers]
+                self._observe(max(first_observer, 0), rows[0], masks[0])  # it is always turn 0
 
     def _step(self, actions: list[int]) -> list[float]:
         agents, base = self.agents, self._base
-        self._inner.max_cycles = self.max_cycles
+        self._inner.progress, self._inner.max_cycles = self.progress, self.max_cycles
         for agent, action in enumerate(actions):
-            if not self._masks[agent, action]:
-                self._inner.progress["masked_actions"] += 1
+            if not self._masks.item(agent, action):
+                self.progress["masked_actions"] += 1
                 actions[agent] = 0
         step = self._env.step(dict(zip(agents, actions, strict=True)))
         seen, rewards, terminated, truncated, infos = _dicts(step, "step", 5)
@@ -144,9 +144,10 @@ class WrappedEnv(Simulator[Any]):
         return paid
 
     def _keep(self, seen: Mapping[str, Any], infos: Mapping[str, Any]) -> None:
-        self.progress[0] = self._inner.progress[0]
+        if self._inner.progress is not self.progress:
+            self.progress[...] = self._inner.progress
         self._seen = own = [seen[agent] for agent in self.agents]
-        if isinstance(own[0], Mapping) and "action_mask" in own[0]:
+        if isinstance(own[0], _DICTS) and "action_mask" in own[0]:
             self._masks[:] = [each["action_mask"] for each in own]
         elif "action_mask" in infos.get(self.agents[0], ()):
             self._masks[:] = [infos[agent]["action_mask"] for agent in self.agents]
@@ -154,17 +155,19 @@ class WrappedEnv(Simulator[Any]):
             self._masks[:] = self._inner.observe_all()[1][0]
         self._masks[:, 0] = 1
 
-    def _as_array(self) -> Float32s:
+    def _observe(self, first: int, rows: Float32s, masks: Mask) -> None:
         """For networks, which read one array."""
-        first = self._seen[0]
-        if isinstance(first, Mapping) and (others := first.keys() - {"observation", "action_mask"}):
-            raise InputError(
-                f'A network here reads only "observation". Put {min(others)!r} into that.'
-            )
-        rows = np.array([_numbers(own) for own in self._seen], np.float32)
-        if not np.isfinite(rows).all():
+        seen = self._seen[first : first + len(rows)]
+        if isinstance(seen[0], _DICTS):
+            if others := seen[0].keys() - {"observation", "action_mask"}:
+                raise InputError(
+                    f'A network here reads only "observation". Put {min(others)!r} into that.'
+                )
+            seen = [own["observation"] for own in seen]
+        rows[:] = np.array(seen, np.float32).reshape(rows.shape)
+        masks[:] = self._masks[first : first + len(rows)]
+        if np.count_nonzero(np.isfinite(rows)) < rows.size:  # much faster than `all`
             raise InputError("Its observations must be finite numbers.")
-        return rows.reshape(len(rows), *self.observation_shape)
 
     def observations(self, one_turn: bool) -> tuple[Any, Mask]:
         with blamed(self._subject):
@@ -220,10 +223,8 @@ def changes_observations(scenario: Scenario) -> bool:
 
 
 def _dicts(returned: Any, method: str, count: int) -> Any:
-    parts = returned if isinstance(returned, tuple | list) else [returned]
-    if len(parts) != count or not all(
-        type(part) is dict or isinstance(part, Mapping) for part in parts
-    ):
+    parts = returned if isinstance(returned, (tuple, list)) else [returned]
+    if len(parts) != count or not all(isinstance(part, _DICTS) for part in parts):
         kinds = ", ".join(type(part).__name__ for part in parts)
         raise InputError(
             f"Its {method} must return {count} dicts by agent, as in PettingZoo, and not ({kinds})."
@@ -232,4 +233,4 @@ def _dicts(returned: Any, method: str, count: int) -> Any:
 
 
 def _numbers(observation: Any) -> Any:
-    return observation.get("observation", ()) if isinstance(observation, Mapping) else observation
+    return observation.get("observation", ()) if isinstance(observation, _DICTS) else observation

@@ -2,8 +2,9 @@
 
 import copy
 import math
+import pickle
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
@@ -19,7 +20,7 @@ from reliefzoo.envs.core.schema import ActionPlan, Instance, Metrics
 from reliefzoo.envs.core.simulation.drivers import Drivers, DynamicsKernels, make_drivers
 from reliefzoo.envs.core.simulation.observers import ObserverKernels
 from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulator, Span
-from reliefzoo.envs.core.user_code import OwnRandomState, blamed
+from reliefzoo.envs.core.user_code import GlobalGenerators, blamed, seeded_globals
 
 MAX_ROUNDS = 1_000_000
 _MAX_ACTIONS = 1_000_000
@@ -95,7 +96,7 @@ class _World:
 
     def __init__(self, scenario: Any) -> None:
         self.scenario, self.instance = scenario, scenario.instance
-        self.chance = OwnRandomState(0)
+        self._headline: str = scenario.headline
 
     def generate(self, settings: Any, rng: Rng) -> None:
         problem = self.scenario.problem
@@ -106,7 +107,8 @@ class _World:
 
     def begin(self) -> None:
         # A copy, since the rules may change the instance's lists, and the audit reads them later.
-        self.dynamics: Dynamics = self.scenario.problem.dynamics(copy.deepcopy(self.instance))
+        own = pickle.loads(pickle.dumps(self.instance))  # much faster than `deepcopy`
+        self.dynamics: Dynamics = self.scenario.problem.dynamics(own)
         self.rounds: list[list[int]] = []
         self._masks: dict[int, Flags] = {}
         self._score = 0.0
@@ -147,12 +149,12 @@ class _World:
 
     def _gain(self) -> float:
         self._masks.clear()
-        before, self._score = self._score, self.metrics()[self.scenario.headline] or 0.0
+        before, self._score = self._score, self.metrics()[self._headline] or 0.0
         return self._score - before
 
     def metrics(self) -> Metrics:
         found, names = self.dynamics.metrics(), self.scenario.problem.metrics
-        if not isinstance(found, Mapping) or found.keys() != names.keys():
+        if not isinstance(found, (dict, Mapping)) or found.keys() != names.keys():
             raise InputError(
                 f"metrics must return a dict of {', '.join(names)}, not {found!r:.80}."
             )
@@ -181,7 +183,7 @@ class PythonSimulator(CompiledSimulator[Any]):
     def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         self._subject = f"The problem {scenario.problem.name!r}"
         self._sample = _World(scenario)
-        with blamed(self._subject), self._sample.chance:
+        with blamed(self._subject), seeded_globals(0):
             if scenario.instance is None:
                 self._sample.generate(scenario.settings, np.zeros(1, np.uint64))
             self._sample.begin()
@@ -213,6 +215,7 @@ class PythonSimulator(CompiledSimulator[Any]):
             )
         self.reserve(self.num_envs * len(self.agents) * math.prod(shape) * 4)
         self.batch = [copy.copy(self._sample) for _ in range(self.num_envs)]
+        self._generators = [GlobalGenerators.seeded(0)] * self.num_envs
         self.recipe = self.scenario.settings if self.scenario.instance is None else None
 
     @property
@@ -223,16 +226,27 @@ class PythonSimulator(CompiledSimulator[Any]):
     def drivers(self) -> Drivers:
         return make_drivers(_RULES, ObserverKernels(_World.observe), compiled=False)
 
+    def _play_each(self, envs: Iterable[int], play: Callable[[int], None]) -> None:
+        """Rules may draw from the global generators, so each episode has its own."""
+        outer = GlobalGenerators.current()
+        try:
+            with blamed(self._subject):
+                for env in envs:
+                    self._generators[env].install()
+                    play(env)
+                    self._generators[env] = GlobalGenerators.current()
+        finally:
+            outer.install()
+
     def start(self, which: Flags, span: Span) -> None:
-        for env in np.flatnonzero(which).tolist():
-            world = self.batch[env]
-            # In case the rules draw from a global generator, in place of the one that we give.
-            world.chance = OwnRandomState(int(self.progress["stream"][env]))
-            with blamed(self._subject), world.chance:
-                super().start(which, (env, env + 1))
-                dynamics = world.dynamics
-                if (list(dynamics.agents), dynamics.actions) != (self.agents, self.action_count):
-                    raise InputError("Its agents and actions must be the same in every episode.")
+        def begin(env: int) -> None:
+            GlobalGenerators.seeded(int(self.progress["stream"][env])).install()
+            CompiledSimulator.start(self, which, (env, env + 1))
+            dynamics = self.batch[env].dynamics
+            if (list(dynamics.agents), dynamics.actions) != (self.agents, self.action_count):
+                raise InputError("Its agents and actions must be the same in every episode.")
+
+        self._play_each(np.flatnonzero(which).tolist(), begin)
 
     def advance(
         self,
@@ -247,10 +261,7 @@ class PythonSimulator(CompiledSimulator[Any]):
         skip_below = self.action_count if skip_forced else 0
         steps = (playing, actions, gains, self.max_cycles or 0, skip_below, first_observer)
         arguments = (self.batch, self.buffers, self.progress, *steps, *observations)
-        with blamed(self._subject):
-            for env, world in enumerate(self.batch):
-                with world.chance:
-                    self.drivers.advance(*arguments, env, env + 1)
+        self._play_each(range(self.num_envs), lambda e: self.drivers.advance(*arguments, e, e + 1))
 
     def instance(self, env: int = 0) -> Instance:
         instance: Instance = self.batch[env].instance

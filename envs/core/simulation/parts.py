@@ -55,6 +55,9 @@ class Parts(Simulator[Any]):
             self._real_actions[own, : len(part.agents)] = part.action_count
         self.agent_mask = read_only(self._real_actions > 0)
         self._pads_actions = bool((self._real_actions < self.action_count).any())
+        self._is_one_wrapper = scenario.wrapper is not None and all(
+            part.scenario is scenario for part in parts
+        )
         # With a user's instances, each environment is a part that lasts for one episode.
         self._sample: Simulator[Any] | None = None
         self._positions = np.zeros(self.num_envs, np.uint64)  # in a list of instances
@@ -221,14 +224,15 @@ class Parts(Simulator[Any]):
         return [self._ready(number) for number in range(len(self.parts))]
 
     def observations(self, one_turn: bool) -> tuple[Any, Mask]:
-        is_one_wrapper = all(part.scenario is self.scenario for part in self.parts)
-        if self.scenario.wrapper is None or not is_one_wrapper:
+        if not self._is_one_wrapper:
             return super().observations(one_turn)
         # A wrapper's observations may have any form.
         seen, masks = zip(*(part.observations(one_turn) for part in self.parts), strict=True)
         return mapped(lambda *leaves: np.concatenate(leaves), *seen), np.concatenate(masks)
 
     def shaping(self) -> Floats:
+        if self._is_one_wrapper:
+            return np.zeros(self.num_envs)
         if self._joined is None:
             return self._gathered([part.shaping() for part in self._all_ready()])
         sample: Any = self._sample

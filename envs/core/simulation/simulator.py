@@ -211,14 +211,20 @@ class Simulator(ABC, Generic[World]):
         self.start(which, (low, high))
         self.episodes[low:high] += which[low:high]
 
-    def play(self, actions: Ints, skip_forced: bool = False) -> Floats:
+    def play(
+        self,
+        actions: Ints,
+        skip_forced: bool = False,
+        next_seen: tuple[Float32s, Mask] | None = None,
+    ) -> Floats:
         """Take a turn per column of `actions`, and return each agent's own gain.
 
         Actions must lie in the action space. Episodes that are over stand still. `skip_forced`
-        then also plays the turns on which only action 0 is legal.
+        then also plays the turns on which only action 0 is legal. `next_seen` is filled for the
+        agent whose turn it then is.
         """
-        gains = self.blank_gains()
-        self.advance(self._everything, actions, gains, self._unobserved, skip_forced=skip_forced)
+        gains, seen = self.blank_gains(), next_seen or self._unobserved
+        self.advance(self._everything, actions, gains, seen, None, skip_forced, WHOSE_TURN)
         return gains
 
     def play_and_observe(self, actions: Ints) -> tuple[Floats, Float32s, Mask]:
