@@ -11,7 +11,7 @@ from reliefzoo import training
 
 ROOT = Path(__file__).parent.parent
 LAYERS = ("envs", "baselines", "evaluation", "training")
-_CONSTRUCTED_BY = "reliefzoo.envs.core.interfaces.constructors.Constructors"
+_CONSTRUCTED_BY = "reliefzoo.envs.core.registry.Constructors"
 CONSTRUCTORS = ("parallel_env", "env", "gym_env", "vector_env")
 
 

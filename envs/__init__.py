@@ -4,7 +4,7 @@ Each is a module: `from reliefzoo.envs import dispatch_v0`.
 """
 
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.interfaces.flat import FlatObservations
+from reliefzoo.envs.core.interfaces.wrapped import FlatObservations
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import add_problem, environment_ids, register
 from reliefzoo.envs.core.schema import Settings, setting

@@ -1,7 +1,7 @@
 """Send mobile stations to the communities with the heaviest tasks. See docs/dispatch.md."""
 
-from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import Constructors
 from reliefzoo.envs.dispatch.dynamics import View
 from reliefzoo.envs.dispatch.schema import METRICS, Instance, Plan
 from reliefzoo.envs.dispatch.settings import PRESETS, Settings

@@ -1,7 +1,7 @@
 """Ferry messages with stations, so that medical teams can act on them. See docs/operation.md."""
 
-from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import Constructors
 from reliefzoo.envs.operation.dynamics import View
 from reliefzoo.envs.operation.schema import METRICS, Instance, Plan
 from reliefzoo.envs.operation.settings import PRESETS, Settings

@@ -1,7 +1,7 @@
 """Place relays to reconnect shelters to the base stations that survive. See docs/recovery.md."""
 
-from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import Constructors
 from reliefzoo.envs.recovery.dynamics import View
 from reliefzoo.envs.recovery.schema import METRICS, Instance, Plan
 from reliefzoo.envs.recovery.settings import PRESETS, Settings

@@ -1,7 +1,7 @@
 """Move relays so that first responders stay connected. See docs/relay.md."""
 
-from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import Constructors
 from reliefzoo.envs.relay.dynamics import View
 from reliefzoo.envs.relay.schema import METRICS, Instance, Plan
 from reliefzoo.envs.relay.settings import PRESETS, Settings

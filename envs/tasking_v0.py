@@ -1,7 +1,7 @@
 """Bid for tasks that arrive one at a time, and keep every promise. See docs/tasking.md."""
 
-from reliefzoo.envs.core.interfaces.constructors import Constructors
 from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import Constructors
 from reliefzoo.envs.tasking.dynamics import View
 from reliefzoo.envs.tasking.schema import METRICS, Instance, Plan
 from reliefzoo.envs.tasking.settings import PRESETS, Settings

@@ -1,5 +1,7 @@
-"""Names for the array types that kernels pass around."""
+"""The array types that kernels pass around, nested dicts of arrays, and their memory."""
 
+import math
+import weakref
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,6 +17,8 @@ Mask = NDArray[np.int8]
 # One element of a structured array. Kernels write `now.slot`; Python is faster with `now["slot"]`.
 Record = Any
 _get = np.void.__getattribute__
+_WORTH_KEEPING = 2**20  # bytes
+_KEPT = 2  # a loop holds one step's observations while the next are written
 
 
 class _Fields(np.void):  # type: ignore[misc, unused-ignore]
@@ -55,3 +59,32 @@ def same(one: Any, other: Any) -> bool:
     if isinstance(one, Mapping) and isinstance(other, Mapping):
         return one.keys() == other.keys() and all(same(one[name], other[name]) for name in one)
     return one is other or np.array_equal(one, other)
+
+
+class Recycler:
+    """Memory for large observations, used again once nobody can see it any more.
+
+    The allocator hands large blocks back to the system, which then clears each page anew. That can
+    cost as much as a step.
+    """
+
+    def __init__(self) -> None:
+        self._lent: list[tuple[memoryview, weakref.ref[NDArray[Any]]]] = []
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recycler, ()
+
+    def empty(self, shape: tuple[int, ...]) -> NDArray[np.float32]:
+        size = math.prod(shape) * 4
+        if size < _WORTH_KEEPING:
+            return np.empty(shape, np.float32)
+        for index, (block, user) in enumerate(self._lent):
+            if user() is None and len(block) == size:
+                del self._lent[index]
+                break
+        else:
+            block = np.empty(size, np.uint8).data
+        # Every view of `flat` keeps it alive, since the block under it is no array.
+        flat = np.frombuffer(block, np.float32)
+        self._lent = [*self._lent[1 - _KEPT :], (block, weakref.ref(flat))]
+        return flat.reshape(shape)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulato
 
 if TYPE_CHECKING:
     from reliefzoo.envs.core.drawing.viewer import Viewer
+    from reliefzoo.envs.core.interfaces.wrapped import Wrapper
 
 InstanceLike = Instance | Mapping[str, Any] | PathLike
 
@@ -61,13 +62,6 @@ class Metric(NamedTuple):
 class Preset(NamedTuple):
     summary: str
     settings: Mapping[str, Any]
-
-
-class Wrapper(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    def simulators(self, scenario: Scenario, count: int) -> list[Simulator[Any]]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -363,6 +357,7 @@ class Scenario:
         return self.for_seed(0)
 
     def simulator(self, num_envs: int = 1) -> Simulator[Any]:
+        """A batch of this scenario alone. `parts.mixed` makes one of several."""
         if self.wrapper is None and self.instances is None:
             return self.problem.simulator(self, num_envs)
         return Parts.one_per_env(self, num_envs)

@@ -1,4 +1,4 @@
-"""The registered problems, by name. Gymnasium and PettingZoo know each of them too."""
+"""The problems by name, and their constructors. Gymnasium and PettingZoo know each too."""
 
 import warnings
 from collections.abc import Mapping
@@ -11,14 +11,51 @@ import pettingzoo
 
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.instances import bind_keywords
-from reliefzoo.envs.core.interfaces.constructors import RENDERING, Constructors
+from reliefzoo.envs.core.interfaces.base import FRAMES_PER_SECOND, RENDER_MODES
+from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
+from reliefzoo.envs.core.interfaces.turns import AECEnv, GymEnv
+from reliefzoo.envs.core.interfaces.vector import VectorEnv
 from reliefzoo.envs.core.interfaces.wrapped import Wrapper
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.user_code import is_reference, load
 
+RENDERING = {"render_modes": RENDER_MODES, "render_fps": FRAMES_PER_SECOND}
 OPTIONS = ("preset", "instance", "instances", "wrapper")
 """What a config may hold besides settings. None leaves each of them out."""
 _problems: dict[str, Problem | str] = {}  # a "module:attribute" is imported when it is first used
+
+
+class Constructors:
+    """The constructors that a `name_v0` module offers.
+
+    Each takes `preset`, `instance`, `instances`, `reward`, `strict`, `render_mode`, `max_cycles`,
+    and any setting of the problem.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def parallel_env(self, **config: Any) -> ParallelEnv:
+        """PettingZoo's parallel API: a round per step. Agents see the round's start."""
+        return ParallelEnv(self._problem, **config)
+
+    def env(self, **config: Any) -> AECEnv:
+        """PettingZoo's AEC API. An agent sees what earlier agents chose in this round."""
+        return AECEnv(self._problem, **config)
+
+    def gym_env(self, **config: Any) -> GymEnv:
+        """Gymnasium: one learner takes every agent's turn, and receives each reward once."""
+        return GymEnv(self._problem, **config)
+
+    def vector_env(self, num_envs: int = 1, **config: Any) -> VectorEnv:
+        """Gymnasium's vector API: a round per step in every environment.
+
+        Also takes `threads`, `autoreset_mode`, and `play="turns"` for a batch of `gym_env`.
+        """
+        return VectorEnv(self._problem, num_envs, **config)
+
+
+vars(Constructors.gym_env)["metadata"] = RENDERING  # for users who register it themselves
 
 
 def register(problem: Problem) -> Constructors:

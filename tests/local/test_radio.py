@@ -136,27 +136,27 @@ def test_every_interface_has_one_exchange_per_round(make, source):
     env.exchange(messages.reshape(*batch, 5, 5))
 
 
-def last_look(instance, rounds, seat):
+def last_look(instance, rounds, index):
     """An agent's observation and view after these rounds of actions."""
     env = started(instance=instance, observation="sensed", sight=1, radio_range=4, link_loss=0.3)
     for actions in rounds:
         seen = env.step(dict(zip(env.agents, actions, strict=True)))[0]
-    agent = env.agents[seat]
+    agent = env.agents[index]
     return env, seen[agent], env.view(agent=agent)._asdict()
 
 
-@given(seed=SEEDS, seat=st.integers(0, AGENTS - 1), has_top=st.booleans())
-def test_nothing_that_an_agent_does_not_sense_now_changes_what_it_is_given(seed, seat, has_top):
+@given(seed=SEEDS, index=st.integers(0, AGENTS - 1), has_top=st.booleans())
+def test_nothing_that_an_agent_does_not_sense_now_changes_what_it_is_given(seed, index, has_top):
     source, rng = dispatch_v0.parallel_env(**SENSED, **FAULTS), np.random.default_rng(seed)
     rounds = record_episode(source, seed, rounds=3)[0]
     instance = (
         source.instance().to_json() | {"fade": None} | ({} if has_top else {"top_weight": None})
     )
-    env, seen, view = last_look(instance, rounds, seat)
+    env, seen, view = last_look(instance, rounds, index)
     truth = env.view()
-    here = truth.places[[*truth.positions, *truth.drone_positions][seat]]
-    sight = 1 if seat < STATIONS else 3.5
-    sees = (np.hypot(*(truth.places - here).T) <= sight) & ~truth.failed[seat]
+    here = truth.places[[*truth.positions, *truth.drone_positions][index]]
+    sight = 1 if index < STATIONS else 3.5
+    sees = (np.hypot(*(truth.places - here).T) <= sight) & ~truth.failed[index]
     assert_equal(view["weights"], truth.weights * sees)
     assert_equal(seen["observation"][1:, env.feature_names.index("seen")], sees)
     top = 1 if has_top else (truth.weights * sees).max() or 1
@@ -165,15 +165,15 @@ def test_nothing_that_an_agent_does_not_sense_now_changes_what_it_is_given(seed,
     # Change the past, the future, all that is out of sight, and how the others came to be here.
     weights = rng.random((8, 30))
     weights[3, sees] = truth.weights[sees]
-    others, detours = np.arange(AGENTS) != seat, rounds.copy()
+    others, detours = np.arange(AGENTS) != index, rounds.copy()
     moves_last = others & (rounds[-1] > 0)
     detours[:-1, moves_last] = rng.integers(31, size=(2, moves_last.sum()))
-    unheard = others & ~env.links()[seat]
+    unheard = others & ~env.links()[index]
     detours[:, unheard] = rng.integers(31, size=(3, unheard.sum()))
     out = [slot if slot is not None and slot <= 3 else 4 for slot in instance["breakdowns"]]
     breakdowns = np.where(unheard, 3, out).tolist()
     other = instance | {"weights": weights.tolist(), "breakdowns": breakdowns}
-    assert_equal(last_look(other, detours, seat)[1:], (seen, view))
+    assert_equal(last_look(other, detours, index)[1:], (seen, view))
 
 
 def test_an_agent_is_told_where_the_teammates_that_it_hears_are():

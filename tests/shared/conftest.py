@@ -17,7 +17,7 @@ def pytest_generate_tests(metafunc):
     problems = [find_problem(name) for name in environment_ids()]
     if "mode" in metafunc.fixturenames:
         variants = [
-            pytest.param(p, m, added, id=f"{p.id}-{m}{'-challenge' * bool(added)}")
+            pytest.param(p, m, added, id=f"{p.id}-{m}{'-challenge' if added else ''}")
             for p in problems
             for m in p.observations
             for added in ({}, *([_cases(p).CHALLENGE] if hasattr(_cases(p), "CHALLENGE") else []))

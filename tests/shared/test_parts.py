@@ -92,3 +92,29 @@ def test_a_padded_action_does_nothing_and_counts_as_masked():
 def test_a_mix_of_unlike_features_is_refused():
     with pytest.raises(InputError, match="same features"):
         mixed([make_scenario("dispatch", {"observation": mode}) for mode in ("features", "raw")])
+
+
+@pytest.mark.parametrize("order", ["aabb", "abab"])
+def test_a_mix_goes_through_every_instance_of_a_list(order):
+    listed = [four_places(np.random.default_rng(seed)) for seed in range(4)]
+    kinds = {
+        "a": make_scenario("dispatch", {"instances": listed}),
+        "b": cases("features", False)[0],
+    }
+    batch, met = mixed([kinds[letter] for letter in order]), set()
+    batch.seed(0)
+    for _ in range(2):
+        batch.reset()
+        met |= {batch.instance(env).digest() for env in range(4) if order[env] == "a"}
+    assert met == set(kinds["a"].instances.digests())
+
+
+def test_a_copy_of_a_mix_plays_on_by_itself():
+    batch = mixed(cases("features", wrapped=True) * 2)
+    batch.seed(0)
+    batch.reset()
+    twin, actions = batch.fork(), np.ones((8, 4), np.int64)
+    gains = twin.play(actions)
+    assert gains.any()
+    assert not batch.progress["round"].any()
+    np.testing.assert_array_equal(batch.play(actions), gains)

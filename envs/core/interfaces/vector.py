@@ -1,6 +1,10 @@
 """Gymnasium's vector API, on all cores."""
 
-from functools import cached_property
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache, cached_property
+from itertools import pairwise
 from typing import Any
 
 import gymnasium
@@ -8,15 +12,18 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode
+from numba import config
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask
-from reliefzoo.envs.core.compiled.threads import run_spans, split
-from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Info, Observation, observation_space
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
 from reliefzoo.envs.core.simulation.simulator import Span
+
+MAX_THREADS = 256
+_ENVS_WORTH_A_THREAD = 128
 
 
 class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
@@ -189,3 +196,35 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             infos[name] = now if which is None else now * which
             infos[f"_{name}"] = present.copy()  # Gymnasium's "is present"
         return infos
+
+
+def split(num_envs: int, threads: int | None) -> list[Span]:
+    """One span of environments per thread.
+
+    By default a large batch gets every core that this process may use. Process pools such as
+    joblib's and Ray's say how many that is through `NUMBA_NUM_THREADS` or `OMP_NUM_THREADS`.
+    """
+    if threads is None:
+        cores: int = config.NUMBA_NUM_THREADS  # type: ignore[attr-defined, unused-ignore]
+        allowed = os.environ.get("OMP_NUM_THREADS", "")
+        cores = min(cores, int(allowed)) if allowed.isdecimal() else cores
+        threads = max(1, min(cores, MAX_THREADS, num_envs // _ENVS_WORTH_A_THREAD))
+    count = min(whole_number("threads", threads, 1, MAX_THREADS), num_envs)
+    return list(pairwise(num_envs * part // count for part in range(count + 1)))
+
+
+def run_spans(work: Callable[[Span], None], spans: list[Span]) -> None:
+    """Do the first span on this thread and the others beside it."""
+    others = [_pool(os.getpid()).submit(work, span) for span in spans[1:]]
+    try:
+        work(spans[0])
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits no threads."""
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="reliefzoo")

@@ -93,7 +93,7 @@ def make_drivers(
     def catch_up(
         batch: Any, all_buffers: Any, begun: Ints, episodes: Ints, low: int, high: int
     ) -> None:
-        """For notes that missed some rounds. `begun` counts the episodes that they have seen."""
+        """For buffers that missed some rounds. `begun` counts the episodes that they have seen."""
         for env in range(low, high):
             world, buffers = world_of(batch, env), world_of(all_buffers, env)
             if begun[env] != episodes[env]:

@@ -1,7 +1,7 @@
-"""Local knowledge: who is linked by radio, and what each group knows.
+"""Local knowledge: who is linked by radio, what each group knows, and the messages they send.
 
-A *book* holds the newest report of each thing, and then of each agent. A group shares one book,
-that of its first member, so reports are copied only when groups split or join.
+A row of `knowledge` holds the newest report of each thing, and then of each agent. A group shares
+the row of its first member, so reports are copied only when groups split or join.
 """
 
 import math
@@ -19,6 +19,7 @@ from reliefzoo.envs.core.simulation.observers import Zeros
 MAX_INBOX_BYTES = 2**30
 NEVER_OUT = 2**62  # the breakdown of an agent that has none
 _OWN_STREAM = 0x5DEECE66D1CE4E5B  # keeps these draws apart from the rest of an instance's
+_HALF_SPAN = np.float32(127.5)  # of a byte's 256 levels
 
 
 def allocate_faults(zeros: Zeros, agents: int) -> dict[str, Any]:
@@ -116,7 +117,7 @@ def write(report: Record, this_round: int, whole: int, amount: float) -> None:
 
 @no_alloc
 def forget(radios: Record, knowledge: Record) -> None:
-    """Start with one empty book for all. What is known from the start goes into `knowledge[0]`."""
+    """All start as one group with no reports. What they know at first goes into `knowledge[0]`."""
     for radio in radios:
         radio.group = 0
     for report in knowledge[0]:
@@ -156,9 +157,8 @@ def pool(radios: Record, knowledge: Record, channel: Record) -> None:
     for agent in range(len(radios)):
         if radios[agent].part == agent and radios[agent].group != agent:
             into = radios[agent].group
-            for index in range(
-                knowledge.shape[1]
-            ):  # by arithmetic, since a branch would be a guess
+            # By arithmetic, since a branch would be a guess.
+            for index in range(knowledge.shape[1]):
                 is_newer = knowledge[agent, index].round > knowledge[into, index].round
                 newest = knowledge[np.uint64(into + is_newer * (agent - into)), index]
                 write(knowledge[into, index], newest.round, newest.whole, newest.amount)
@@ -192,9 +192,6 @@ def members_with(radios: Record, agent: int) -> Ints:
 def ages_of(reports: Record, this_round: int) -> Any:
     """In rounds. Infinite where there is no report."""
     return np.where(reports["round"] == NEVER, np.inf, this_round - reports["round"])
-
-
-_HALF_SPAN = np.float32(127.5)  # of a byte's 256 levels
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""An observation mode: a part that plugs into a problem's rules, and keeps notes of its own."""
+"""An observation mode: a part that plugs into a problem's rules, and keeps buffers of its own."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -29,7 +29,7 @@ class Setup(Protocol):
 
 @no_alloc
 def _nothing(world: Any, buffers: Any) -> None:
-    """For an observer that keeps no notes of this."""
+    """For an observer that has nothing to do here."""
 
 
 @no_alloc
@@ -48,23 +48,23 @@ def _no_warming(world: Any, buffers: Any, actions: Ints) -> None:
 
 
 class ObserverKernels(NamedTuple):
-    """An observer's kernels. They read one environment's world, and write only their notes."""
+    """An observer's kernels. They read one environment's world, and write only their buffers."""
 
     observe: Callable[[Any, Any, int, Float32s, Mask], None]
-    """(world, notes, agent, seen, mask): write every cell of both, with numbers from 0 to 1."""
+    """(world, buffers, agent, seen, mask): write every cell of both, with numbers from 0 to 1."""
     begin: Callable[[Any, Any], None] = _nothing
-    """(world, notes): an episode has begun. `opened` follows."""
+    """(world, buffers): an episode has begun. `opened` follows."""
     opened: Callable[[Any, Any], None] = _nothing
-    """(world, notes): a round has opened, or the episode has ended."""
+    """(world, buffers): a round has opened, or the episode has ended."""
     acted: Callable[[Any, Any, int], None] = _no_move
-    """(world, notes, agent): the agent has had its turn."""
+    """(world, buffers, agent): the agent has had its turn."""
     shaping: Callable[[Any, Any], float] = _no_shaping
-    """(world, notes): a potential whose changes our trainer adds to its rewards.
+    """(world, buffers): a potential whose changes our trainer adds to its rewards.
 
     Its value at the end of an episode must not depend on the actions taken.
     """
     warm: Callable[[Any, Any, Ints], None] = _no_warming
-    """(world, notes, actions): `prefetch` scattered memory that this round will read."""
+    """(world, buffers, actions): `prefetch` scattered memory that this round will read."""
 
 
 class Observer(ABC, Generic[Buffers]):
@@ -74,14 +74,14 @@ class Observer(ABC, Generic[Buffers]):
     meanings: ClassVar[Mapping[str, str]]
     """Each number's name, without any index in brackets, and its meaning."""
     scratch: ClassVar[tuple[str, ...]] = ()
-    """Notes that any environment may overwrite. A thread keeps one copy, in its cache."""
+    """Buffers that any environment may overwrite. A thread keeps one copy, in its cache."""
 
     def __init__(self, batch: Any, setup: Setup, zeros: Zeros) -> None:
         self.buffers = self.allocate(batch, setup, zeros)
 
     @abstractmethod
     def allocate(self, batch: Any, setup: Setup, zeros: Zeros) -> Buffers:
-        """The notes, with every array from `zeros`."""
+        """The buffers, with every array from `zeros`."""
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Observer[Any]"]:
@@ -99,7 +99,7 @@ class Observer(ABC, Generic[Buffers]):
         return actions, len(cls.names())
 
     def buffers_from(self, first: int) -> Any:
-        """The notes, for a thread whose environments start at `first`."""
+        """The buffers, for a thread whose environments start at `first`."""
         buffers: Any = self.buffers
         if not self.scratch or len(getattr(buffers, self.scratch[0])) == 1:
             return buffers

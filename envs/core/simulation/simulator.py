@@ -16,9 +16,8 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, read_only
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Recycler, read_only
 from reliefzoo.envs.core.compiled.batch import World, world_of
-from reliefzoo.envs.core.compiled.recycling import Recycler
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan, RadioInstance
 from reliefzoo.envs.core.simulation.drivers import (
