@@ -8,7 +8,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -31,7 +31,6 @@ from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulato
 
 if TYPE_CHECKING:
     from reliefzoo.envs.core.drawing.viewer import Viewer
-    from reliefzoo.envs.core.interfaces.wrapped import Wrapper
 
 InstanceLike = Instance | Mapping[str, Any] | PathLike
 
@@ -62,6 +61,13 @@ class Metric(NamedTuple):
 class Preset(NamedTuple):
     summary: str
     settings: Mapping[str, Any]
+
+
+class Wrapper(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def simulators(self, scenario: Scenario, count: int) -> list[Simulator[Any]]: ...
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,7 @@ from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulation.simulator import MAX_ENVS, Simulator, Span
 
-if TYPE_CHECKING:
-    from reliefzoo.envs.core.problem import Scenario
+Scenario = Any  # of `problem.py`, which imports this module
 
 
 def mixed(scenarios: Sequence[Scenario]) -> Simulator[Any]:
@@ -75,7 +74,6 @@ class Parts(Simulator[Any]):
         sample, instances = scenario.sample().simulator(), scenario.instances
         batch = cls(scenario, [sample] * num_envs, envs)
         batch._sample = sample
-        assert instances is not None
         if scenario.settings.observation not in instances.checked_modes:
             for position in range(len(instances.listed)):
                 batch._part_for(0, position)
