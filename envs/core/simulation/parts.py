@@ -24,7 +24,9 @@ def mixed(scenarios: Sequence[Scenario]) -> Simulator[Any]:
     groups: dict[int, list[int]] = {}
     for env, scenario in enumerate(scenarios):
         groups.setdefault(id(scenario), []).append(env)
-    parts = [scenarios[envs[0]].simulator(len(envs)) for envs in groups.values()]
+    parts: list[Simulator[Any]] = [
+        scenarios[envs[0]].simulator(len(envs)) for envs in groups.values()
+    ]
     if len(parts) == 1:
         return parts[0]
     return Parts(scenarios[0], parts, list(groups.values()))
