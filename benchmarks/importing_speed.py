@@ -1,5 +1,9 @@
-"""Times `reliefzoo import` on 100,000 made-up rows, from the command's start to its end."""
+"""Times `reliefzoo import` on 100,000 made-up rows, from the command's start to its end.
 
+With --against PYTHON, another installation imports the same files in turn, and the ratio is shown.
+"""
+
+import argparse
 import csv
 import json
 import resource
@@ -53,20 +57,28 @@ def make_files(folder: Path) -> list[Path]:
     return sorted(folder.iterdir())
 
 
-def cpu_seconds() -> float:
-    used = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return used.ru_utime + used.ru_stime
+def cpu_seconds(python: str, env: str, path: Path) -> float:
+    command = [python, "-m", "reliefzoo.cli", "import", env, *COMMANDS[env], path.name]
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    out = ["--out", "out.json", "--overwrite"]
+    subprocess.run([*command, *out], check=True, stdout=subprocess.DEVNULL, cwd=path.parent)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--against", metavar="PYTHON")
+    other = parser.parse_args().against
     with tempfile.TemporaryDirectory() as folder:
         for path in make_files(Path(folder)):
-            for env, flags in COMMANDS.items():
-                command = [sys.executable, "-m", "reliefzoo.cli", "import", env, *flags, path]
-                before = cpu_seconds()
-                out = ["--out", Path(folder, "out.json"), "--overwrite"]
-                subprocess.run([*command, *out], check=True, stdout=subprocess.DEVNULL)
-                print(f"{env:9}{path.suffix:9}{cpu_seconds() - before:5.1f} CPU-seconds")
+            for env in COMMANDS:
+                pythons = [sys.executable, other] if other else [sys.executable]
+                # The first run may compile, and a busy machine only ever adds time.
+                runs = [[cpu_seconds(python, env, path) for python in pythons] for _ in range(3)]
+                own, *theirs = np.min(runs, axis=0)
+                ratio = f", ratio {own / theirs[0]:.2f}" if other else ""
+                print(f"{env:9}{path.suffix:9}{own:5.1f} CPU-seconds{ratio}", flush=True)
 
 
 if __name__ == "__main__":

@@ -32,6 +32,7 @@ SHELTERS: dict[str, dict[str, Any]] = {
     "tokyo-open-areas.csv": {"people": 1},
     "tokyo.csv": {"bbox": (139.5, 35.5, 139.95, 35.85)},  # all of it passes dispatch's limit
 }
+EVERY_ROW: dict[str, Any] = {"unknown_people": "keep", "keep_repeats": True}
 COUNTRIES = ("AT", "BF", "DK", "EC", "SD", "ZM")  # 64 to 77 towns each, and one very large one
 LARGE = 1_000  # sites, from which a case gets fewer episodes
 
@@ -58,12 +59,17 @@ def dispatch_cases(data: Path) -> Iterator[Case]:
         maps = {data / "shelters" / name: options for name, options in SHELTERS.items()}
         for name in ("incidents/seattle-stations.csv", "cells/munich.csv"):
             maps[data / name] = {"people": 1}
-        maps[data / "cells/opencellid-sample.csv.gz"] = {"people": 1}
+        europe = (-9, 37, 22, 55)  # with the sample's other cells, it is too wide for one map
+        maps[data / "cells/opencellid-sample.csv.gz"] = {"people": 1, "bbox": europe}
         maps |= {town_list(country, Path(folder)): {} for country in COUNTRIES}
         for path, options in maps.items():
             for agents in (2, 5, 12):
                 found: Any = import_instance(
-                    "dispatch", communities=path, settings={"stations": agents}, **options
+                    "dispatch",
+                    communities=path,
+                    settings={"stations": agents},
+                    **EVERY_ROW,
+                    **options,
                 )
                 scenario = make_scenario("dispatch", {"instance": found})
                 yield Case(path.name, agents, scenario, 3 if len(found.communities) > LARGE else 20)
@@ -75,7 +81,7 @@ def tasking_cases(data: Path) -> Iterator[Case]:
     teams += [(file, {"random_responders": n}) for file in solomon for n in (3, 10, 25)]
     stations: Any = {"responders": data / "incidents/seattle-stations.csv"}
     for path, team in [*teams, (data / "incidents/seattle-calls.csv", stations)]:
-        found: Any = import_instance("tasking", tasks=path, **team)
+        found: Any = import_instance("tasking", tasks=path, keep_repeats=True, **team)
         scenario = make_scenario("tasking", {"instance": found})
         yield Case(path.name, len(found.responders), scenario, 10)
 
@@ -83,7 +89,9 @@ def tasking_cases(data: Path) -> Iterator[Case]:
 def recovery_cases(data: Path) -> Iterator[Case]:
     for name, options in SHELTERS.items():
         path = data / "shelters" / name
-        found: Any = import_instance("recovery", shelters=path, random_stations=30, **options)
+        found: Any = import_instance(
+            "recovery", shelters=path, random_stations=30, **EVERY_ROW, **options
+        )
         for crews, budget in ((1, 25), (4, 100), (12, 300)):
             config = {"instance": found, "crews": crews, "budget": budget, "availability": 0.7}
             episodes = 2 if len(found.shelters) > LARGE else 5

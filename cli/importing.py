@@ -43,16 +43,20 @@ def import_command(
         _option("HEADER=VALUE", "Keep only the rows with this value. May be repeated."),
     ] = None,
     strict: Annotated[bool, Option("--strict", help="Refuse rows, not skip them.")] = False,
+    skip_unreadable: Annotated[
+        bool, Option("--skip-unreadable", help="Skip unreadable places and times, however many.")
+    ] = False,
     keep_repeats: Annotated[
-        bool, Option("--keep-repeats", help="tasking: a task per row, not per incident.")
+        bool, Option("--keep-repeats", help="Count every row, even if it repeats another.")
     ] = False,
     bbox: Annotated[str | None, _option("W,S,E,N", "Keep this box of degrees only.")] = None,
     people: Annotated[int | None, _option("N", "Give every site this head count.")] = None,
     unknown_people: Annotated[
-        str | None, _option("keep|drop|N", "Sites of unknown head count. Default: keep, with 0.")
+        str | None,
+        _option("keep|drop|N", "Unknown head counts: make them 0, drop the sites, or N."),
     ] = None,
-    encoding: Annotated[str | None, _option("NAME", "Of text that is not Unicode.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "A sheet, layer, folder or JSON list.")] = None,
+    encoding: Annotated[str | None, _option("NAME", "If the text is read wrongly.")] = None,
+    sheet: Annotated[str | None, _option("NAME", "A sheet, layer, folder, list, or all.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "How to read 2.411 or 2,411.")] = None,
     crs: Annotated[str | None, _option("CODE", "Of coordinates that are not degrees.")] = None,
     time_format: Annotated[
@@ -69,7 +73,7 @@ def import_command(
     """Turn your own lists of places or calls into an instance."""
     from reliefzoo.envs.core.files import FORMAT
     from reliefzoo.envs.importing import DataWarning, import_instance
-    from reliefzoo.envs.importing.job import WARNING
+    from reliefzoo.envs.importing.api import WARNING
     from reliefzoo.evaluation.suite.tasks import env_of
 
     # All other flags go to the Python function under their own names.

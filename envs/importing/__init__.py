@@ -1,4 +1,4 @@
-"""Users' own lists in, and plans out as GeoJSON. See docs/importing.md."""
+"""Turns users' own lists into instances. See docs/importing.md."""
 
 from reliefzoo.envs.importing.api import DataWarning, import_instance
 from reliefzoo.envs.importing.solomon import solomon_plan

@@ -1,15 +1,16 @@
-"""The flags that settle what a file leaves open."""
+"""The flags that settle what a list leaves open."""
 
-import codecs
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
+from zoneinfo import available_timezones
 
+import pandas as pd
 from pydantic import Field, field_validator
 
 from reliefzoo.envs.core.errors import unknown
 from reliefzoo.envs.core.schema import Model
-from reliefzoo.envs.importing.vocabulary import FIELDS
+from reliefzoo.envs.importing.headers import FIELDS
 
 MAX_PEOPLE = 10**9
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -25,10 +26,11 @@ class Options(Model):
     columns: dict[str, str] = {}  # noqa: RUF012
     where: dict[str, list[str]] = {}  # noqa: RUF012
     strict: bool = False
+    skip_unreadable: bool = False
     keep_repeats: bool = False
     bbox: tuple[float, float, float, float] | None = None
     people: HeadCount | None = None
-    unknown_people: Literal["keep", "drop"] | HeadCount = "keep"
+    unknown_people: Literal["keep", "drop"] | HeadCount | None = None
     encoding: str | None = None
     sheet: str | None = None
     decimal: Literal["point", "comma"] | None = None
@@ -59,8 +61,6 @@ class Options(Model):
     @field_validator("bbox", mode="before")
     @classmethod
     def _box(cls, given: Any) -> Any:
-        if given is None:
-            return None
         try:
             parts = given.split(",") if isinstance(given, str) else given
             west, south, east, north = map(float, parts)
@@ -74,24 +74,30 @@ class Options(Model):
 
     @field_validator("encoding")
     @classmethod
-    def _known_encoding(cls, name: str | None) -> str | None:
+    def _known_encoding(cls, name: str) -> str:
         try:
-            "a".encode(name or "utf-8")
+            "a".encode(name)
         except (LookupError, ValueError):
             raise ValueError(f"{name!r} is unknown. Give one such as cp932 or cp1252.") from None
-        return name and codecs.lookup(name).name
+        return name
 
     @field_validator("time_format")
     @classmethod
-    def _known_format(cls, name: str | None) -> str | None:
-        if name is not None and "%" not in name and name not in (*DATE_ORDERS, *HOURS_PER):
+    def _known_format(cls, name: str) -> str:
+        codes = re.findall("%(.?)", name)
+        if len({*codes}) < len(codes) or not (codes or name in (*DATE_ORDERS, *HOURS_PER)):
             raise unknown("time format", name, [*DATE_ORDERS, *HOURS_PER, "a strptime pattern"])
+        if codes:
+            pd.to_datetime(["?"], format=name, errors="coerce")  # which refuses an unknown code
         return name
 
     @field_validator("timezone")
     @classmethod
-    def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is unknown. Give one such as Asia/Tokyo or UTC.") from None
+    def _known_zone(cls, name: str) -> str:
+        if name not in available_timezones():
+            raise ValueError(f"{name!r} is unknown. Give one such as Asia/Tokyo or UTC.")
+        return name
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")

@@ -1,227 +1,182 @@
-"""Longitudes and latitudes from a table's columns or geometry."""
+"""Longitudes and latitudes from a list's columns or geometry."""
 
 import math
 import re
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from reliefzoo.envs.core.arrays import Flags, Floats
 from reliefzoo.envs.core.crs import is_projected, to_degrees
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.importing.grid import Cell, as_text
-from reliefzoo.envs.importing.headers import Rank
-from reliefzoo.envs.importing.numbers import readings
-from reliefzoo.envs.importing.plane import Plane
-from reliefzoo.envs.importing.strays import find_strays
+from reliefzoo.envs.importing.headers import Rank, has_word, simplify
+from reliefzoo.envs.importing.layouts import GEOMETRY
+from reliefzoo.envs.importing.plane import bounding_box, inside, skip_slips
 from reliefzoo.envs.importing.table import Table
-from reliefzoo.envs.importing.text import fold, quote
-from reliefzoo.envs.importing.values import can_hold, filled
-from reliefzoo.envs.importing.vocabulary import simplify
+from reliefzoo.envs.importing.text import as_floats, fold, with_mark
 
 _PART = r"(\d+(?:[.,]\d+)?)"
-_SIDE = r"([NSEW]|[北南][緯纬]|[東东西][経经經])?"
+_SIDE = r"([NSEWO]|[北南][緯纬]|[東东西][経经經])?"
 _ANGLE = re.compile(
-    rf"{_SIDE}\s*([-+])?{_PART}\s*(?:[°度D: ]\s*(?:{_PART}\s*(?:['′’分: ]\s*"  # noqa: RUF001
-    rf"(?:{_PART}\s*(?:\"|''|′′|”|秒)?)?)?)?)?\s*{_SIDE}"  # noqa: RUF001
+    rf"{_SIDE}\s*([-+])?{_PART}\s*(?:[°度D: ]\s*(?:{_PART}\s*(?:['\u2032\u2019分: ]\s*"
+    rf"(?:{_PART}\s*(?:\"|''|\u2032\u2032|”|秒)?)?)?)?)?\s*{_SIDE}(-)?"
 )
-# What stays on a coordinate that was cut out of a pair, or out of right-to-left text.
-_AROUND = re.compile(r"^(;|,\s|\s)+|[\s,;]+$")
-_UNSEEN = re.compile("[\u200b-\u200f\u202a-\u202e]")
-_WKT = re.compile(r"POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)")
-_PAIR = re.compile(r"(?:.*\(|\[)?\s*([-+]?\d+\.\d+)\s*[,; ]\s*([-+]?\d+\.\d+)\s*[)\]]?", re.DOTALL)
-_BOX = "--bbox WEST,SOUTH,EAST,NORTH"
+_WKT = r"(?i)POINT\s*Z?M?\s*\(\s*(\S+)\s+([^\s)]+)"
+_PAIR = r"(?s)^(?:.*\(|\[)?\s*([-+]?\d+\.\d+)\s*[,; ]\s*([-+]?\d+\.\d+)\s*[)\]]?$"
+_SAME_DEGREES = 0.01
 
 
-def read_places(table: Table, cut: bool = True) -> Floats:
-    """(longitude, latitude) for every row of the file, to be indexed by `table.kept`.
+class _Reading(NamedTuple):
+    """One way to get each row's place: from a latitude and a longitude, or from one column."""
 
-    Rows without a usable place are skipped. With `cut`, so are those outside the region: which is
-    `bbox`, or else where the other rows lie.
+    rank: Rank
+    columns: list[int]
+    places: Floats
+
+
+def read_places(table: Table, cut: bool = True) -> None:
+    """Give the table its values "place", of longitude and latitude, and skip rows without one.
+
+    With `cut`, only the rows inside --bbox remain.
     """
-    places, declared = _coordinates(table)
-    places[(places == 0).all(axis=1)] = np.nan
-    numeric = np.asarray(np.isfinite(places).all(axis=1))
-    crs = declared or table.options.crs
-    # Of two files, one may be in degrees already.
-    if crs and (declared or not is_projected(crs) or not _on_earth(places[numeric]).all()):
-        places = to_degrees(places, crs)
-    elif numeric.any():
-        _require_degrees(table, places, numeric)
-    usable = _on_earth(places)
-    swapped = ~usable & _on_earth(places[:, ::-1])
-    table.skip(~usable & ~swapped, "with no usable place")
-    table.skip(swapped[table.kept], "whose latitude is past 90, and may be swapped with longitude")
-    if cut and table.options.bbox:
-        _cut(table, places[table.kept], table.options.bbox)
-    elif cut:
-        rows = table.kept
-        for reason, strays in find_strays(places[rows]).items():
-            table.skip(np.isin(table.kept, rows[strays]), f"far from the rest, {reason}")
-    return places
-
-
-def find_near(
-    table: Table, places: Floats, plane: Plane, others: Floats, reach: float, other: str
-) -> Flags:
-    """Which of a second file's places lie within `reach` of a point of the first. Some must."""
-    tree = KDTree(others)
-    gaps = np.asarray(tree.query(plane.project(places))[0])
-    near: Flags = gaps <= reach
-    if near.any():
-        return near
-    swapped = plane.project(places[np.abs(places[:, 0]) <= 90][:, ::-1])
-    remedy = "Give a list of the same region."
-    if np.any(tree.query(swapped)[0] <= reach):
-        remedy = f"Latitude and longitude look swapped in one file. {_swap_advice(table)}"
-    kilometres = plane.metres_per_unit / 1000
-    raise InputError(
-        f"{table.source} has no place within {reach * kilometres:,.4g} km of a {other}: the "
-        f"nearest is {gaps.min() * kilometres:,.1f} km away. {remedy}"
-    )
+    _, columns, places = _choose(table, _readings(table))
+    table.taken |= zip(["lat", "lon"] if columns[1:] else ["place"], columns, strict=True)
+    table.values["place"], usable = places, _on_earth(places)
+    zeros = (places == 0).all(axis=1)
+    others = f"choose other columns with {table.flag('lat')} and {table.flag('lon')}."
+    wrong = np.isfinite(places).all(axis=1) & ~usable
+    if wrong.sum() > (usable & ~zeros).sum():
+        if _on_earth(places[wrong, ::-1]).mean() > 0.5:
+            raise table.refuse(wrong, columns, f"has a latitude past 90. {table.swap_advice()}")
+        remedy = (
+            "is not degrees. If a spreadsheet has put marks of thousands into degrees, export them "
+            f"again. Otherwise name their system, as in --crs EPSG:6677, or {others}"
+        )
+        raise table.refuse(wrong, columns, remedy)
+    remedy = f"Write degrees as -122.42 or 122°25'W, or {others}"
+    table.skip_unreadable(~usable | zeros, zeros, columns, "place", remedy)
+    if not (cut and (box := table.options.bbox)):
+        skip_slips(table)
+    elif (within := inside(table.values["place"], box)).any():
+        table.leave_out(~within, "outside --bbox")
+    else:
+        span = ",".join(map(str, bounding_box(table.values["place"])))
+        raise InputError(f"{table.source} has no row inside --bbox. Its rows span {span}.")
 
 
 def _on_earth(places: Floats) -> Flags:
-    inside: Flags = (np.abs(places[:, 0]) <= 180) & (np.abs(places[:, 1]) <= 90)
-    return inside
+    return np.asarray((np.abs(places) <= (180, 90)).all(axis=1))
 
 
-def _require_degrees(table: Table, every: Floats, numeric: Flags) -> None:
-    places = every[numeric]
-    usable = _on_earth(places)
-    if (~usable & _on_earth(places[:, ::-1])).mean() > 0.5:
-        raise InputError(
-            f"{table.source} has latitudes past 90, such as {places[~usable][0, 1]:.10g}: "
-            f"latitude and longitude look swapped. {_swap_advice(table)}"
-        )
-    if usable.mean() < 0.5:
-        row = int(np.flatnonzero(numeric)[~usable][0])
-        columns = [table.columns[field] for field in ("lon", "lat") if field in table.columns]
-        cells = [as_text(table.cells(n)[row]) for n in columns] or [*map(as_text, every[row])]
-        is_grouped = any(re.search(r"\d([.,]\d{3}){2}", cell) for cell in cells)
-        slip = (
-            "If they are degrees in which a spreadsheet took the decimal mark for a mark of "
-            "thousands, export them again as text. "
-        )
-        raise InputError(
-            f"{table.source} has coordinates that are not degrees, such as "
-            f"{' and '.join(map(quote, cells))} ({table.where([row])}). {slip * is_grouped}"
-            "Name their system with --crs, as in --crs EPSG:6677, or choose other columns with "
-            f"{table.flag('lat')} and {table.flag('lon')}."
+def _readings(table: Table) -> list[_Reading]:
+    """The user's choice, or else every pair of columns and every column of points, best first."""
+
+    def ranked(field: str) -> list[tuple[Rank, int]]:
+        chosen = table.chosen(field)
+        named = table.ranks(field) if chosen is None else dict.fromkeys(chosen, Rank.EXACT)
+        return sorted(
+            (rank, n) for n, rank in named.items() if rank < Rank.WEAK and table.sample(n)
         )
 
+    ways = [(rank, [n]) for rank, n in ranked("place")]
+    if not table.chosen("place"):
+        both = zip(ranked("lat"), ranked("lon"), strict=False)
+        # A header such as "lat/lon" names both, and is a column of points.
+        pairs = [(max(a, b), [*dict.fromkeys((lat, lon))]) for (a, lat), (b, lon) in both]
+        if table.chosen("lat") or table.chosen("lon"):
+            ways = pairs[:1]
+        elif GEOMETRY[0] in table.headers:
+            ways = [(Rank.EXACT, [*map(table.headers.index, GEOMETRY[::-1])]), *pairs, *ways]
+        else:  # WKT needs no header to be known
+            written = [
+                n for n in range(len(table.headers)) if re.match(_WKT, "".join(table.sample(n)[:1]))
+            ]
+            ways = [*pairs, *ways, *((Rank.FALLBACK, [n]) for n in written)]
+    readings = [_Reading(rank, columns, _read(table, columns)) for rank, columns in ways]
+    if readings := [own for own in readings if own.columns[1:] or np.isfinite(own.places).any()]:
+        return sorted(readings, key=lambda own: own.rank)
+    raise table.missing("lon" if ranked("lat") else "lat", "; addresses are not looked up")
 
-def _swap_advice(table: Table) -> str:
-    lat, lon = (table.taken.get(field, "")[1:-1] for field in ("lat", "lon"))
-    if not lat:
-        return "Exchange the two in the file."
-    return f"If so, pass {table.flag('lat', lon)} {table.flag('lon', lat)}."
+
+def _choose(table: Table, readings: list[_Reading]) -> _Reading:
+    """The best reading that gives degrees, if the others agree with it."""
+    sound = [
+        r for r in readings if 2 * _on_earth(r.places).sum() > np.isfinite(r.places[:, 0]).sum()
+    ]
+    best, *others = sound or readings[:1]
+    for other in others:
+        differ = (abs(best.places - other.places) > _SAME_DEGREES).any(axis=1)
+        differ &= _on_earth(best.places) & _on_earth(other.places) & best.places.any(axis=1)
+        if not differ.any():
+            best = max(best, other, key=lambda own: _on_earth(own.places).sum())
+            continue
+        one, another = table.describe(best.columns), table.describe(other.columns)
+        signed = [own for own in (best, other) if (own.places < 0).any()]
+        if (
+            len(signed) == 1
+            and (abs(abs(best.places) - abs(other.places)) < _SAME_DEGREES)[differ].all()
+        ):
+            best = signed[0]  # the other leaves out the hemisphere
+        elif other.rank < Rank.LOOSE or best.rank >= Rank.LOOSE:
+            raise InputError(
+                f"{table.source} has coordinates in {one} and in {another}, which disagree in "
+                f"{table.where(differ)}. Choose with {table.flag('lat')} and {table.flag('lon')}, "
+                f"or with {table.flag('place')}."
+            )
+        table.remarks.append(f"the coordinates in {one} disagree with those in {another}")
+    return best
 
 
-def _cut(table: Table, places: Floats, box: tuple[float, float, float, float]) -> None:
-    west, south, east, north = box
-    lon, lat = places.T
-    across = (lon >= west) & (lon <= east) if west <= east else (lon >= west) | (lon <= east)
-    inside = across & (lat >= south) & (lat <= north)
-    if not inside.any():
-        span = ",".join(f"{edge:.4f}" for edge in (*places.min(axis=0), *places.max(axis=0)))
-        raise InputError(f"{table.source} has no row inside {_BOX}. Its rows span {span}.")
-    table.remarks.append(f"{int((~inside).sum()):,} outside --bbox")
-    table.keep(inside)
-
-
-def _coordinates(table: Table) -> tuple[Floats, str | None]:
-    """x and y as the file gives them, and the coordinate system that it declares for them."""
-    grid = table.grid
-    chosen = {field for field in ("lat", "lon", "place") if table.chosen(field) is not None}
-    if grid.centres is not None and not chosen:
-        table.taken["place"] = "the geometry"
-        return np.array(grid.centres, dtype=np.float64), grid.crs
-    lat, lon = (None, None) if "place" in chosen else (table.find("lat"), table.find("lon"))
-    found = {"lat": lat, "lon": lon}
-    empty = [n for n in (lat, lon) if n is not None and not filled(table.sample(n))]
-    is_unsure = any(n is not None and table.rank(f, n) > Rank.FALLBACK for f, n in found.items())
-    if (empty or is_unsure) and not chosen and _points_column(table) is not None:
-        lat = lon = None
-    elif empty:
-        raise InputError(
-            f"{table.source} has nothing in column {quote(grid.headers[empty[0]])}. "
-            f"{table.inventory()} Name the coordinates with {table.flag('lat')} and "
-            f"{table.flag('lon')}."
+def _read(table: Table, columns: list[int]) -> Floats:
+    """In degrees, if the file or --crs says how to get them."""
+    if len(columns) == 2:
+        places = np.column_stack(
+            [_angles(table, columns[1], "EW"), _angles(table, columns[0], "NS")]
         )
-    if lat is not None and lon is not None and lat != lon:
-        lats, lons = table.take("lat", lat), table.take("lon", lon)
-        if re.match("longitud(?!e)", simplify(grid.headers[lon])):  # oeste, ovest; in German, Ost
-            lons = [re.sub(r"O\s*$", "W", c) if isinstance(c, str) else c for c in lons]
-        commas = sum(isinstance(cell, str) and "," in cell[-12:] for cell in lats[:100])
-        table.decimal_commas = commas > sum("." in as_text(cell) for cell in lats[:100])
-        places = np.array([[_angle(c, "NS") for c in lons], [_angle(c, "EW") for c in lats]]).T
-        for axis, own in enumerate((lon, lat)):
-            if np.isnan(places[:, axis]).all():
-                raise table.refuse(
-                    next(row for row, cell in enumerate(table.cells(own)) if filled([cell])),
-                    own,
-                    "is no coordinate, nor is any other row's. Write them as -122.42 or 122°25'W, "
-                    f"or choose other columns with {table.flag('lat')} and {table.flag('lon')}.",
-                )
-        return places, None
-    column = _points_column(table) if lat == lon or not chosen else None
-    if column is not None:
-        lon_first = simplify(grid.headers[column]).startswith(("lon", "lng", "経", "经", "經"))
-        cells = table.cells(column)
-        places = np.array([_point(as_text(cell), lon_first) for cell in cells])
-        if np.isfinite(places).any():
-            table.take("place", column)
-            _note_order(table, cells, lon_first)
-            return places, None
-    raise table.missing("lat" if lat is None else "lon", "; addresses are not looked up")
-
-
-def _points_column(table: Table) -> int | None:
-    """The column that has both coordinates in a cell. WKT needs no header to be known."""
-    column = table.find("place")
-    if column is not None and (can_hold("place", table.sample(column)) or table.chosen("place")):
-        return column
-    starts = ([*map(as_text, table.sample(n)[:1])] for n in range(len(table.grid.headers)))
-    written = [n for n, start in enumerate(starts) if start and _WKT.match(start[0].upper())]
-    return table.only(written, "place") if written else column
-
-
-def _note_order(table: Table, cells: list[Cell], lon_first: bool) -> None:
-    if not any(_WKT.search(as_text(cell).upper()) for cell in cells[:100]):
-        table.warn(
-            f"took column {table.taken['place']} as "
-            f"{'longitude, latitude' if lon_first else 'latitude, longitude'}. Check the order."
+    else:
+        texts = table.cells[columns[0]].str[:300].map(fold)
+        places, pairs = (
+            texts.str.extract(own).apply(as_floats).to_numpy() for own in (_WKT, _PAIR)
         )
+        # WKT has the longitude first. Other pairs have it last, unless the header or values differ.
+        is_named = simplify(table.headers[columns[0]]).startswith(("lon", "lng", "経", "经", "經"))
+        lon_first = is_named or (abs(pairs[:, 0]) > 90).sum() > (abs(pairs[:, 0]) <= 90).sum()
+        places = np.where(np.isnan(places), pairs if lon_first else pairs[:, ::-1], places)
+    declared = table.grid.crs if table.headers[columns[0]] in GEOMETRY else None
+    crs = declared or table.options.crs
+    # Of two lists, one may be in degrees already.
+    if crs and (declared or (np.abs(places) > (180, 90)).any() or not is_projected(crs)):
+        return np.where(places.any(axis=1, keepdims=True), to_degrees(places, crs), 0.0)
+    return places
 
 
-def _point(text: str, lon_first: bool) -> tuple[float, float]:
-    text = fold(text).upper()[:300]
-    if found := _WKT.search(text):
-        return _angle(found[1], ""), _angle(found[2], "")
-    if found := _PAIR.fullmatch(text):
-        first, second = float(found[1]), float(found[2])
-        return (first, second) if lon_first else (second, first)
-    return math.nan, math.nan
+def _angles(table: Table, column: int, sides: str) -> Floats:
+    cells, header = table.cells[column], re.sub("['\u2019]s\\b", "", table.full_header(column))
+    beside = {*table.sample(column + 1)} if column + 1 in table.cells else set()
+    if beside and beside <= {*sides}:
+        cells = cells + table.cells[column + 1]  # the hemisphere has a column of its own
+    angles = as_floats(cells)
+    if (spelt := np.isnan(angles)).any():
+        # A coordinate that was cut out of a pair keeps its comma.
+        texts = cells[spelt].map(lambda cell: fold(cell[:80]).upper().strip(" ,;").lstrip("'"))
+        west = "W" if re.match("longitud(?!e)", simplify(header)) else "?"  # O is oeste, or Ost
+        read = np.array([_angle(text, sides, west) for text in texts])
+        metres = np.fmax(with_mark(texts, "."), with_mark(texts, ","))  # such as 5 432 100
+        angles[spelt] = np.where(np.isnan(read), metres, read)
+    # The header may give the hemisphere, as "Longitude (W)" does. "E/W" gives none.
+    positive, negative = ("east", "west") if sides == "EW" else ("north", "south")
+    is_negative = has_word(header, negative) and not has_word(header, positive)
+    return -angles if is_negative and not (angles < 0).any() else angles
 
 
-def _angle(cell: Cell, wrong_sides: str) -> float:
-    """Decimal degrees with either mark, or degrees, minutes and seconds. NaN for all else."""
-    if not isinstance(cell, str):
-        return cell
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        text = _AROUND.sub("", _UNSEEN.sub("", fold(cell[:80])).upper()).lstrip("'")[:60]
-    text = re.sub(r"^([\d.,]+)-$", r"-\1", text)  # as accounting programs write it
-    found = _ANGLE.fullmatch(text)
-    if found is None or re.fullmatch(r"-?\d+( \d{3})+[.,]?\d*", text):
-        grouped = readings(text.removeprefix("-").lower()) if text.strip("-") else {}
-        value = next(iter(grouped.values()), math.nan)
-        return -value if text.startswith("-") else value
-    before, sign, *parts, after = found.groups()
-    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
-    side = (before or after or "?")[0].translate(str.maketrans("北南東东西", "NSEEW"))
-    if minutes >= 60 or seconds > 60 or side in wrong_sides:
+def _angle(text: str, sides: str, west: str) -> float:
+    """Degrees, perhaps with minutes, seconds and one of two hemispheres. NaN for all else."""
+    if (found := _ANGLE.fullmatch(text)) is None or re.search(r"\d \d{3}", text):
         return math.nan
-    return (-1 if sign == "-" or side in "SW" else 1) * (degrees + minutes / 60 + seconds / 3600)
+    before, sign, *parts, after, minus = found.groups()
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in parts)
+    side = (before or after or sides)[0].translate(str.maketrans("北南東东西O", f"NSEEW{west}"))
+    if minutes >= 60 or seconds > 60 or side not in sides:
+        return math.nan
+    size = degrees + minutes / 60 + seconds / 3600
+    return -size if "-" in (sign, minus) or side == sides[1] else size

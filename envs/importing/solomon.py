@@ -10,7 +10,6 @@ from reliefzoo.envs.core.files import PathLike
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.importing import limits
-from reliefzoo.envs.importing.encodings import decode
 from reliefzoo.envs.importing.text import quote
 
 
@@ -93,7 +92,7 @@ def solomon_plan(instance: InstanceLike, solution: PathLike) -> dict[str, Any]:
 
 
 def _read_routes(path: Path) -> list[list[int]]:
-    text = decode(limits.read_content(path), path.name, None)[0].replace("\r", "\n")
+    text = limits.decode(limits.read_content(path), path.name, None)[0].replace("\r", "\n")
     routes = re.findall(r"^[ \t]*Route[ \t#\d]*:([ \t\d]*)", text, re.I | re.M)
     if not routes:
         raise InputError(f"{path} has no line such as 'Route #1: 5 3 7'. Give a solution file.")

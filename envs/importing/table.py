@@ -1,328 +1,245 @@
-"""One of a user's files while it is read: which columns are taken, and which rows remain."""
+"""One of a user's lists while it is read: which columns are taken, and which rows remain."""
 
-from collections.abc import Callable, Sequence
-from itertools import compress, islice
-from typing import TypeVar
+import re
+from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.importing.grid import Cell, Grid, as_text
-from reliefzoo.envs.importing.headers import Fit, Rank, fits, generality, hints_at, sure_fields
+from reliefzoo.envs.importing.headers import FIELDS, Rank, generality, is_subgroup, ranks, simplify
+from reliefzoo.envs.importing.layouts import GEOMETRY, Grid
 from reliefzoo.envs.importing.options import Options
-from reliefzoo.envs.importing.text import as_flag, listing, quote, tidy
-from reliefzoo.envs.importing.values import can_hold, filled, resembles
-from reliefzoo.envs.importing.vocabulary import FIELDS, simplify
+from reliefzoo.envs.importing.text import as_flag, counted, fold, is_blank, listing, quote, tidy
 
 _SAMPLE = 200  # cells by which a column is judged
-_REQUIRED = {"lat", "lon", "people", "time"}
-_OPTIONAL = {"name", "needs", "duration", "capabilities", "speed"}
-
-Result = TypeVar("Result")
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+_MOST_UNREADABLE = 1 / 20  # of the rows
+_TOTALS = ("total", "totals", "sum", "summe", "totale", "合計", "合计", "합계")
+# What a field's cells look like, and the share of them that must. Many head counts are unknown.
+_LOOKS = {"people": (r"^.{0,8}\d", 0.1), "name": (r"[^\W\d]", 0.5)}
+_LOOKS |= {"time": (r"\d", 0.5), "date": (r"\d", 0.5)}
 
 
 class Table:
-    """`role` is the file's flag, such as "shelters". `alone` says that there is no other table."""
+    """`role` is the list's flag, such as "shelters". `alone` says that there is no other list."""
 
     def __init__(self, grid: Grid, source: str, role: str, options: Options, alone: bool) -> None:
-        if not grid.rows:
+        if grid.cells.empty:
             raise InputError(f"{source} has no rows below its header. Give a list with some.")
         self.grid, self.source, self.role, self.options = grid, source, role, options
-        self._alone = alone
-        self.kept = np.arange(len(grid.rows))
-        self.taken: dict[str, str] = {}
-        self.columns: dict[str, int] = {}
+        self.headers, self.remarks, self._alone = grid.headers, grid.remarks, alone
+        self.cells = grid.cells
+        """The rows that remain."""
+        self.values: dict[str, NDArray[Any]] = {}
+        """What has been read from those rows, by field."""
+        self.taken: dict[str, int] = {}
         self.sought: set[str] = set()
-        """The fields that this import reads, if the file has them."""
+        """The fields that this import reads, if the list has them."""
         self.used_flags: set[str] = set()
-        self.remarks = grid.remarks
-        self.warnings = [f"{source}: {warning}" for warning in grid.warnings]
-        self.advice: list[str] = []
-        self._ignored: set[str] = set()
-        self._absent: dict[str, bool] = {}  # optional fields, and if only exact headers counted
-        self.decimal_commas = False
-        """Whether its coordinates have them."""
-        self.way_to_fewer = "Keep fewer rows"
-        if grid.unread:
-            reason = "with a place, outside the table that was read"
-            self._name_skipped(
-                len(grid.unread),
-                reason,
-                grid.where(grid.unread),
-                "Move them into that table or a file of their own",
-            )
+        self.warnings: list[str] = []
 
     def __len__(self) -> int:
-        return len(self.kept)
+        return len(self.cells)
 
     # Columns.
 
     def flag(self, field: str, header: str = "HEADER") -> str:
-        """The flag that chooses a column of this file."""
+        """The flag that chooses a column of this list."""
         shared = field in {"lat", "lon", "place"} and not self._alone
         return as_flag("--column", f"{self.role}.{field}" if shared else field, header)
 
     def named(self, wanted: str) -> list[int]:
         """The columns that a user means by a header, or by a number such as #3."""
-        headers = self.grid.headers
-        found = [n for n, header in enumerate(headers) if wanted in (header, f"#{n + 1}")]
-        # Nested JSON gives headers such as "attributes.year".
-        for parts in (headers, [header.rpartition(".")[2] for header in headers]):
-            found = found or [
-                n for n, h in enumerate(parts) if h and simplify(h) == simplify(wanted)
-            ]
+        headers = dict(enumerate(self.headers))
+        found = [n for n, header in headers.items() if wanted in (header, f"#{n + 1}")]
+        nested = {n: header.rpartition(".")[2] for n, header in headers.items()}  # from JSON
+        for texts in (headers, nested, self.grid.subheaders):
+            found = found or [n for n, h in texts.items() if h and simplify(h) == simplify(wanted)]
         return found
 
-    def chosen(self, field: str) -> int | None:
-        """The column that the user named for this field, if any."""
+    def chosen(self, field: str) -> list[int] | None:
+        """The column that the user named, as a list. It is empty after `--column field=`."""
         columns = self.options.columns
         key = f"{self.role}.{field}" if f"{self.role}.{field}" in columns else field
-        if not (wanted := columns.get(key)):
+        if key not in columns:
             return None
-        found = self.named(wanted)
-        if not found and key in {"lat", "lon", "place"} and not self._alone:
-            return None  # it may be meant for the other file
-        if not found:
+        found = self.named(columns[key]) if columns[key] else []
+        if columns[key] and not found:
+            if key in {"lat", "lon", "place"} and not self._alone:
+                return None  # it may be meant for the other list
             raise InputError(
-                f"{self.source} has no column {quote(wanted)}. {self.inventory()} "
+                f"{self.source} has no column {quote(columns[key])}. {self.inventory()} "
                 f"Name one of them in {self.flag(field)}."
             )
         self.used_flags.add(key)
-        return self.only(found, field)
+        return [self.only(found, field)] if found else []
 
-    def candidates(self, field: str, exact: bool = False) -> list[int]:
-        """The columns that fit the field best. An empty `--column field=` says there is none."""
-        self.sought.add(field)
-        if self._is_ruled_out(field):
-            return []
-        if (column := self.chosen(field)) is not None:
-            return [column]
-        worst = Rank.EXACT if exact else Rank.QUALIFIED_FALLBACK
-        named = {n: fit for n, fit in self._fits(field).items() if fit.rank <= worst}
-        # Values outrank headers. Where none bear one out, reading it will say what is wrong.
-        found = {n: fit for n, fit in named.items() if can_hold(field, self.sample(n))} or {
-            n: fit
-            for n, fit in named.items()
-            if field in _REQUIRED or (fit.rank in {Rank.EXACT, Rank.FALLBACK} and not fit.secondary)
-        }
-        if not found:
-            return [] if exact else self._hinted(field)
-        best = min(found.values())
-        rivals = {best.rank}
-        # Beside the call's time, one with unknown words is most likely a later event's.
-        if best.rank == Rank.QUALIFIED and field not in {"time", "date"}:
-            rivals.add(Rank.FALLBACK if field == "name" else Rank.LOOSE)
-        return [
-            n for n, fit in found.items() if fit.rank in rivals and fit.secondary <= best.secondary
-        ]
+    def full_header(self, column: int) -> str:
+        second = self.grid.subheaders.get(column)
+        return f"{self.headers[column]} ({second})" if second else self.headers[column]
 
-    def _is_ruled_out(self, field: str) -> bool:
-        for key in (f"{self.role}.{field}", field):
-            if self.options.columns.get(key) == "" or key in self._ignored:
-                self.used_flags.add(key)
-                return True
-        return False
-
-    def _alike(self, field: str) -> list[int]:
-        """The free columns that might hold an optional field, those with its words first."""
-        named, likely = [], []
-        for n, header in enumerate(self.grid.headers):
-            if n in self.columns.values():
-                continue
-            if field in fits(header) and field != "name" and can_hold(field, self.sample(n)):
-                named.append(n)
-            elif sure_fields(header).keys() <= {field} and resembles(field, self.sample(n)):
-                likely.append(n)
-        return named + likely
-
-    def _hinted(self, field: str) -> list[int]:
-        """A column whose header is too weak by itself. Of kinds, the coarsest is taken."""
-        found = [
-            n
-            for n, header in enumerate(self.grid.headers if field in {"name", "needs"} else ())
-            if hints_at(field, header) and resembles(field, self.sample(n), is_hinted=True)
-        ]
-        if field == "name":
-            return found
-        kinds = {n: len({*filled({*self.cells(n)})}) for n in found}
-        return sorted(found, key=lambda n: (kinds[n] < 2, kinds[n]))[:1]
-
-    def _fits(self, field: str) -> dict[int, Fit]:
-        found = {n: fits(h)[field] for n, h in enumerate(self.grid.headers) if field in fits(h)}
-        for column, tag in enumerate(self.grid.tags[: len(self.grid.headers)]):
-            if fit := fits(tag).get(field):
-                fit = Fit(max(fit.rank, Rank.QUALIFIED), True)
-                found[column] = min(fit, found.get(column, fit))
+    def ranks(self, field: str) -> dict[int, Rank]:
+        """The columns whose headers may name the field."""
+        found = {}
+        for column, header in enumerate(self.headers):
+            own = [
+                ranks(text).get(field) for text in (header, self.grid.subheaders.get(column, ""))
+            ]
+            if (rank := min(filter(None, own), default=None)) and header not in GEOMETRY:
+                is_part = field == "people" and is_subgroup(self.full_header(column))
+                found[column] = Rank.WEAK if is_part and column in self.grid.subheaders else rank
         return found
 
-    def rank(self, field: str, column: int) -> Rank:
-        """How surely a candidate holds the field."""
-        fit = self._fits(field).get(column)
-        return fit.rank if fit and self.chosen(field) is None else Rank.EXACT
+    def candidates(self, field: str, worst: Rank = Rank.QUALIFIED_FALLBACK) -> list[int]:
+        """The columns that fit the field best."""
+        self.sought.add(field)
+        if (chosen := self.chosen(field)) is not None:
+            return chosen
+        named = {n: rank for n, rank in self.ranks(field).items() if rank <= worst}
+        # Values outrank headers. Where none bear one out, reading it will say what is wrong.
+        found = {n: rank for n, rank in named.items() if self._can_hold(field, n)}
+        if not found and field in {"people", "time", "name"}:
+            found = {n: rank for n, rank in named.items() if field != "name" or rank == Rank.EXACT}
+        best = {min(found.values(), default=worst)}
+        if field == "name" and best == {Rank.QUALIFIED}:
+            best.add(Rank.FALLBACK)
+        return [n for n, rank in found.items() if rank in best]
 
-    def find(self, field: str, exact: bool = False) -> int | None:
-        """The field's column, if there is one. Several need the user's choice, except of names."""
-        found = self.candidates(field, exact)
-        if field == "name":  # the column that tells most rows apart
-            found.sort(key=lambda n: (-len({*self.sample(n)}), generality(self.grid.headers[n])))
-            del found[1:]
-        if not found and field in _OPTIONAL and not self._is_ruled_out(field):
-            self._absent[field] = exact
+    def _can_hold(self, field: str, column: int) -> bool:
+        pattern, share = _LOOKS.get(field, ("", 0))
+        fitting = [bool(re.search(pattern, cell)) for cell in self.sample(column)]
+        return bool(fitting) and sum(fitting) >= share * len(fitting)
+
+    def find(self, field: str, worst: Rank = Rank.QUALIFIED_FALLBACK) -> int | None:
+        """The field's column, if there is one. Between equals, the user must choose."""
+        found = self.candidates(field, worst)
+        if found and field == "name":  # the one that tells most rows apart, as it changes no score
+            return min(found, key=lambda n: (-len({*self.sample(n)}), generality(self.headers[n])))
+        if found and field == "needs":  # of a type, its code and its category, the coarsest
+            return min(found, key=lambda n: (self.cells[n].nunique() < 2, self.cells[n].nunique()))
+        near = self.describe(n for n in self.ranks(field) if self._can_hold(field, n))
+        if near and not found and self.chosen(field) is None:
+            self.remarks.append(f"{near} might hold {FIELDS[field]} ({self.flag(field)})")
         return self.only(found, field) if found else None
 
-    def suggest(self, field: str) -> int | None:
-        """The first candidate, where any will do."""
-        return next(iter(self.candidates(field)), None)
-
     def only(self, found: list[int], field: str) -> int:
-        if len(found) > 1 and any(self.cells(n) != self.cells(found[0]) for n in found[1:]):
+        if any(not self.cells[n].equals(self.cells[found[0]]) for n in found[1:]):
             raise InputError(
                 f"{self.source} has several columns that may hold {FIELDS[field]}: "
-                f"{self._named(found)}. Choose with {self.flag(field)}, or by number as in "
-                f"{field}=#{found[0] + 1}."
+                f"{self.describe(found)}. Choose with {self.flag(field)}, or with {field}=#NUMBER."
             )
         return found[0]
 
-    def attempt(self, field: str, read: Callable[["Table"], Result]) -> Result:
-        """Read an optional field. A column that a weak or foreign word alone suggests may fail."""
-        try:
-            return read(self)
-        except InputError as error:
-            found = self.candidates(field) if self.chosen(field) is None else []
-            fit = self._fits(field)[found[0]] if found else None
-            if fit is None or not (fit.secondary or fit.rank == Rank.WEAK):
-                raise
-            self.warnings.append(f"Left out the {FIELDS[field]}. {error}")
-            self._ignored.add(field)
-            self.taken.pop(field, None)
-            return read(self)
-
-    def name_near_misses(self) -> None:
-        """Where an optional field was not found, say which columns might hold it."""
-        for field, exact in self._absent.items():
-            # A call seldom has a name, so there the values alone suggest none.
-            found = [n for n in self._alike(field) if not exact or n in self._fits(field)]
-            doubt = f"{self._named(found)} might hold {FIELDS[field]}"
-            if found and field == "name":  # names change no score
-                self.remarks.append(f"{doubt} ({self.flag(field)})")
-            elif found:
-                self.warn(
-                    f"{doubt}, but none was taken. Choose with {self.flag(field)}, or say that "
-                    f"there is none with {self.flag(field, '')} and no header."
-                )
-
     def missing(self, field: str, alternative: str = "") -> InputError:
-        if self.grid.numbered:
-            return InputError(
-                f"{self.source} has no header. {self.inventory()} Give each field's column by "
-                f"number, such as that of {FIELDS[field]} with {self.flag(field, '#N')}."
-            )
-        weak = [n for n, fit in self._fits(field).items() if fit.rank == Rank.WEAK]
-        doubt = f" Not taken, as it may mean something else: {self._named(weak)}." if weak else ""
+        weak = [n for n, rank in self.ranks(field).items() if rank == Rank.WEAK]
+        doubt = f" Not taken, as it may mean something else: {self.describe(weak)}." if weak else ""
         return InputError(
-            f"{self.source} has no column of {FIELDS[field]}.{doubt} {self.inventory()} "
-            f"Name one with {self.flag(field)}{alternative}."
+            f"{self.source} has no column of {FIELDS[field]}.{doubt} {self.inventory()} Name one "
+            f"with {self.flag(field, 'HEADER' if self.grid.has_header else '#N')}{alternative}."
         )
 
-    def _named(self, columns: list[int]) -> str:
-        return listing(f"{quote(self.grid.headers[n])} (#{n + 1})" for n in columns)
+    def swap_advice(self) -> str:
+        doubt = "If latitude and longitude are swapped,"
+        if "lat" not in self.taken:
+            return f"{doubt} exchange them in the file."
+        lat, lon = (self.headers[self.taken[field]] for field in ("lat", "lon"))
+        return f"{doubt} pass {self.flag('lat', lon)} {self.flag('lon', lat)}."
+
+    def describe(self, columns: Iterable[int]) -> str:
+        return listing(f"{quote(self.headers[n])} (#{n + 1})" for n in columns)
 
     def inventory(self) -> str:
-        if self.grid.numbered:
-            first = zip(self.grid.headers, self.grid.rows[0], strict=False)
-            return f"It starts {listing(f'{n} {quote(as_text(cell))}' for n, cell in first)}."
-        return f"Its columns are {listing(map(quote, filter(None, self.grid.headers)), 40)}."
+        if self.grid.has_header:
+            return f"Its columns are {listing(map(quote, filter(None, self.headers)), 40)}."
+        first = zip(self.headers, self.cells.iloc[0], strict=True)
+        return f"It has no header, and starts {listing(f'{n} {quote(cell)}' for n, cell in first)}."
 
-    def sample(self, column: int) -> list[Cell]:
-        """Some of a column's cells that are not empty, from all over the file if it has many."""
-        rows = self.grid.rows
-        for spread in (rows[:: 1 + len(rows) // _SAMPLE], rows):
-            cells = (row[column] for row in spread if column < len(row) and row[column] != "")
-            if filled(found := [*islice(cells, _SAMPLE)]):
-                break
-        return found
+    def sample(self, column: int) -> list[str]:
+        """Some of a column's cells that say something, from all over the list."""
+        cells = self.cells[column].to_numpy()
+        cells = cells[cells != ""]
+        return [fold(own[:300]) for own in cells[:: 1 + len(cells) // _SAMPLE] if not is_blank(own)]
 
-    def cells(self, column: int) -> list[Cell]:
-        """A column's cells in the rows that remain."""
-        rows = map(self.grid.rows.__getitem__, self.kept.tolist())
-        return [row[column] if column < len(row) else "" for row in rows]
+    def take(self, field: str, column: int) -> "pd.Series[str]":
+        """A column's cells. The report will name it."""
+        self.taken[field] = column
+        return self.cells[column]
 
-    def take(self, field: str, column: int) -> list[Cell]:
-        """Like `cells`, and the report says so."""
-        self.taken[field], self.columns[field] = quote(self.grid.headers[column]), column
-        return self.cells(column)
-
-    def texts(self, field: str, exact: bool = False) -> list[str] | None:
+    def texts(self, field: str, worst: Rank = Rank.QUALIFIED_FALLBACK) -> list[str] | None:
         """An optional column of text."""
-        column = self.find(field, exact)
-        if column is None and not exact:
-            self.taken[field] = "no column"
-        return None if column is None else [tidy(as_text(c)) for c in self.take(field, column)]
+        column = self.find(field, worst)
+        return None if column is None else [*map(tidy, self.take(field, column).tolist())]
 
-    # Rows. An index counts the rows that remain.
+    # Rows. A mask has a flag for each row that remains.
 
-    def refuse(self, index: int, column: int, complaint: str) -> InputError:
-        """An error about one cell."""
-        return InputError(
-            f"{self.source}, {self.where([index])}, column {quote(self.grid.headers[column])}: "
-            f"{quote(self.cells(column)[index])} {complaint}"
-        )
+    def where(self, mask: Flags) -> str:
+        return self.grid.where(self.cells.index[mask])
 
-    def where(self, indices: Sequence[int] | Flags) -> str:
-        return self.grid.where([self.grid.numbers[row] for row in self.kept[indices]])
+    def refuse(self, mask: Flags, columns: list[int], complaint: str) -> InputError:
+        """An error about some cells of the first row that the mask marks."""
+        row = self.cells[mask].iloc[0]
+        texts = {n: quote(row[n]) if row[n] else "the blank" for n in columns}
+        cells = " with ".join(f"{texts[n]} in column {quote(self.headers[n])}" for n in columns)
+        return InputError(f"{self.source}, {self.grid.where([row.name])}: {cells} {complaint}")
 
-    def restart(self) -> None:
-        """After rows have left the grid itself."""
-        self.kept = np.arange(len(self.grid.rows))
+    def keep(self, mask: Flags) -> None:
+        self.cells = self.cells[mask]
+        self.values = {field: values[mask] for field, values in self.values.items()}
 
-    def keep(self, wanted: Flags) -> None:
-        self.kept = self.kept[wanted]
+    def leave_out(self, mask: Flags, reason: str) -> None:
+        """Remove rows that are no part of the list, and say so."""
+        if mask.any():
+            self.remarks.append(f"left out {mask.sum():,} {reason}")
+            self.keep(~mask)
 
-    def skip(self, unusable: Flags, reason: str, names: Sequence[str] = ()) -> None:
-        """Leave rows out with a warning. With `strict`, or if none would remain, refuse."""
-        if not unusable.any():
-            return
-        named = listing(map(quote, filter(None, compress(names, unusable))))
-        where = f"{named} ({self.where(unusable)})" if named else self.where(unusable)
-        if unusable.all():
-            raise InputError(
-                f"{self.source} has {counted(len(self), 'row')} {reason}: {where}. "
-                "Check the file and its columns."
+    def skip(self, mask: Flags, reason: str) -> None:
+        """Leave rows out, and name them in a warning. With `strict`, or if none remain, refuse."""
+        rows = f"{counted(int(mask.sum()), 'row')} {reason}: {self.where(mask)}."
+        if mask.all():
+            raise InputError(f"{self.source} has {rows} Check the file and its columns.")
+        if mask.any() and self.options.strict:
+            raise InputError(f"{self.source} has {rows} Correct them, or leave out --strict.")
+        if mask.any():
+            self.warnings.append(f"{self.source}: skipped {rows}")
+            self.keep(~mask)
+
+    def skip_unreadable(
+        self, mask: Flags, blank: Flags, columns: list[int], field: str, remedy: str
+    ) -> None:
+        """Blank cells aside, a few may be mistyped. More than that are spelt in an unknown way.
+
+        `blank` marks values that stand for a blank, such as Unix time 0.
+        """
+        unread = mask & ~blank
+        rows = self.cells[unread]
+        is_note = ((rows != "").sum(axis=1) == 1) | rows.map(str.lower).isin(_TOTALS).any(axis=1)
+        unread[unread] = ~(is_note | rows[columns].map(is_blank).any(axis=1))
+        if unread.mean() > _MOST_UNREADABLE and not self.options.skip_unreadable:
+            complaint = (
+                f"is no {field} that can be read, as in {unread.sum():,} of {len(self):,} rows: "
+                f"{self.where(unread)}. {remedy} To go on without them, pass --skip-unreadable."
             )
-        self._name_skipped(int(unusable.sum()), reason, where, "Correct them")
-        self.keep(~unusable)
-
-    def _name_skipped(self, count: int, reason: str, where: str, remedy: str) -> None:
-        rows = f"{counted(count, 'row')} {reason}: {where}."
-        if self.options.strict:
-            raise InputError(
-                f"{self.source} has {rows} {remedy}, or leave out --strict to skip them."
-            )
-        self.warn(f"skipped {rows}")
-
-    def warn(self, text: str) -> None:
-        self.warnings.append(f"{self.source}: {text}")
-
-    def advise(self, text: str) -> None:
-        """A doubt that changed nothing, which the instance therefore does not keep."""
-        self.advice.append(f"{self.source}: {text}")
+            raise self.refuse(unread, columns, complaint)
+        self.skip(mask, f"with no usable {field}")
 
     def require_at_most(self, limit: int) -> None:
         if len(self) > limit:
             raise InputError(
-                f"{self.source} has {len(self):,} {self.role}, past the limit of {limit:,}. "
-                f"{self.way_to_fewer}, or cut the region down with --bbox WEST,SOUTH,EAST,NORTH."
+                f"{self.source} has {len(self):,} {self.role}, past the limit of {limit:,}. Keep "
+                "fewer with --where HEADER=VALUE, --bbox W,S,E,N or --unknown-people drop."
             )
 
     def report(self) -> str:
-        taken = ", ".join(f"{field} from {header}" for field, header in self.taken.items())
-        rows = len(self.grid.rows) + len(self.grid.unread) + self.grid.left_out
+        taken = ", ".join(
+            f"{field} from {quote(self.headers[n])}" for field, n in self.taken.items()
+        )
+        # A name with accents shows whether the encoding was the right one.
+        names = self.cells[self.taken["name"]].tolist() if "name" in self.taken else []
+        name = next((own for own in names if not own.isascii()), names[0] if names else "")
+        remarks = [taken, *([f"one name reads {quote(name)}"] if name else []), *self.remarks]
         return (
             f"{self.source} ({self.grid.form}): kept {len(self):,} of "
-            f"{counted(rows, 'row')}; {'; '.join([taken, *self.remarks])}."
+            f"{counted(len(self.grid.cells), 'row')}; {'; '.join(dict.fromkeys(remarks))}."
         )

@@ -3,108 +3,105 @@
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.errors import whole_number
-from reliefzoo.envs.core.files import PathLike
-from reliefzoo.envs.importing.job import Job, require_one
-from reliefzoo.envs.importing.numbers import read_people
-from reliefzoo.envs.importing.places import find_near, read_places
-from reliefzoo.envs.importing.plane import Plane
-from reliefzoo.envs.importing.repeats import warn_of_repeats
-from reliefzoo.envs.importing.table import Table, counted
+from reliefzoo.envs.importing.api import Draft, Source, require_one
+from reliefzoo.envs.importing.places import read_places
+from reliefzoo.envs.importing.plane import MAX_RADIUS, Plane, place_beside, project
+from reliefzoo.envs.importing.rows import read_sites
+from reliefzoo.envs.importing.text import counted
 from reliefzoo.envs.recovery.links import find_links, nearest_stations
 from reliefzoo.envs.recovery.schema import MAX_SHELTERS, MAX_STATIONS
 
 _OWN_SETTINGS = ("budget", "relay_range", "station_range")
 SETTINGS = (*_OWN_SETTINGS, "availability")
+# A larger budget connects a shelter to its nearest working station, so most of these may fail.
+_NEAREST = 100
 
 
 def build(
-    job: Job,
+    draft: Draft,
     *,
-    shelters: PathLike,
-    stations: PathLike | None = None,
+    shelters: Source,
+    stations: Source | None = None,
     random_stations: int | None = None,
 ) -> Any:
     require_one(stations=stations, random_stations=random_stations)
-    table = job.table("shelters", shelters, alone=stations is None)
-    places = read_places(table)
-    people = read_people(table)
-    names = table.texts("name") or [""] * len(table)
-    warn_of_repeats(table, places, names)
-    table.require_at_most(MAX_SHELTERS)
-    plane, points = job.plane(table, places, "m")
+    table = draft.table("shelters", shelters, alone=stations is None)
+    read_sites(table, MAX_SHELTERS)
+    plane, extent = project(table, "m")
+    points, people = table.values["point"], table.values["people"].tolist()
+    names = table.values["name"]
     if stations is None:
         count = whole_number("--random-stations", random_stations, 0, MAX_STATIONS)
-        sites = _draw_stations(job, points, count)
+        sites = _draw_stations(draft, points, count)
     else:
-        sites = _read_stations(job, job.table("stations", stations, alone=False), plane, points)
+        sites = _read_stations(draft, stations, plane, points)
 
-    settings = job.settings
-    job.note(
-        f"{counted(len(table), 'shelter')}, {sum(people):,} people, "
-        f"{counted(len(sites), 'station')}."
-    )
-    if "availability" in job.given:
-        job.note("Each episode draws which stations fail. To keep all, pass --set redraw=false.")
-    else:
-        job.note("All stations work. For new outages per episode, pass --set availability=0.7.")
-    instance = job.finish(
+    settings, may_fail = draft.settings, "availability" in draft.given
+    sizes = f"{counted(len(table), 'shelter')}, {sum(people):,} people"
+    outages = "All stations work. For new outages per episode, pass --set availability=0.7."
+    if may_fail:
+        outages = "Each episode draws which stations fail. To keep all, pass --set redraw=false."
+    draft.notes += [f"{sizes}, {counted(len(sites), 'station')}.", outages, extent]
+    instance = draft.finish(
         crs=plane.crs,
         shelters=[
             {"at": at, "people": heads, "name": name or None}
             for at, heads, name in zip(points.tolist(), people, names, strict=True)
         ],
         stations=sites.tolist(),
-        redraw={"availability": settings.availability} if "availability" in job.given else None,
+        redraw={"availability": settings.availability} if may_fail else None,
         **{name: getattr(settings, name) for name in _OWN_SETTINGS},
     )
-    if "availability" not in job.given and len(sites):
-        _check_challenge(job, instance, points, sites)
+    if not may_fail and len(sites):
+        _check_challenge(draft, instance, points, sites)
     return instance
 
 
-def _check_challenge(job: Job, instance: Any, shelters: Floats, stations: Floats) -> None:
+def _check_challenge(draft: Draft, instance: Any, shelters: Floats, stations: Floats) -> None:
     cut_off = ~find_links(instance).connected & [own.people > 0 for own in instance.shelters]
     gaps = nearest_stations(stations, shelters)[0][cut_off] - instance.station_range
     relays = int(np.ceil(gaps / instance.relay_range).sum())  # a chain of its own for each
     if not cut_off.any():
-        job.advice.append(
+        draft.advice.append(
             "The problem is trivial: nobody is cut off, so every policy scores 1. Import with "
             "--set availability=0.7, or with fewer stations."
         )
     elif relays <= instance.budget:
-        job.advice.append(
+        draft.advice.append(
             f"The problem is trivial: {counted(relays, 'relay')} of the {instance.budget:,} can "
             "reconnect everybody. Import with a lower --set budget, or --set availability=0.7."
         )
 
 
-def _draw_stations(job: Job, shelters: Floats, count: int) -> Floats:
+def _draw_stations(draft: Draft, shelters: Floats, count: int) -> Floats:
     """Near shelters, since a list's bounding box may be mostly sea or mountains."""
-    radius = 2 * job.settings.station_range
-    job.made_up(f"{counted(count, 'station site')}, each within {radius:,g} m of a shelter")
-    near = shelters[np.resize(job.rng.permutation(len(shelters)), count)]
-    offsets = radius * np.sqrt(job.rng.random(count)) * np.exp(2j * np.pi * job.rng.random(count))
+    radius = 2 * draft.settings.station_range
+    draft.made_up.append(
+        f"{counted(count, 'station site')}, each within {radius:,g} m of a shelter"
+    )
+    near = shelters[np.resize(draft.rng.permutation(len(shelters)), count)]
+    offsets = (
+        radius * np.sqrt(draft.rng.random(count)) * np.exp(2j * np.pi * draft.rng.random(count))
+    )
     sites: Floats = (near + np.column_stack([offsets.real, offsets.imag])).round(3)
     return sites
 
 
-def _read_stations(job: Job, table: Table, plane: Plane, shelters: Floats) -> Floats:
-    """One station per place, and only those from which the whole budget could reach a shelter."""
-    settings = job.settings
-    reach = settings.station_range + settings.budget * settings.relay_range
-    places = read_places(table, cut=False)[table.kept]  # one just outside a box still serves it
-    points = plane.project(places)
-    near = find_near(table, places, plane, shelters, reach, "shelter")
-    first = np.zeros(len(points), np.bool_)
-    first[np.unique(points, axis=0, return_index=True)[1]] = True
-    if far := int((~near).sum()):
-        table.remarks.append(f"dropped {far:,} further than {reach:,.0f} m from every shelter")
-    if twins := int((near & ~first).sum()):
-        table.remarks.append(f"merged {twins:,} with another at the same place")
-    table.keep(near & first)
+def _read_stations(draft: Draft, stations: Source, plane: Plane, shelters: Floats) -> Floats:
+    """One station per place: all that the budget reaches, and those that a larger one may need."""
+    reach = draft.settings.station_range + draft.settings.budget * draft.settings.relay_range
+    table = draft.table("stations", stations, alone=False)
+    read_places(table, cut=False)  # one just outside a box still serves it
+    first = np.unique(plane.project(table.values["place"]), axis=0, return_index=True)[1]
+    table.leave_out(~np.isin(np.arange(len(table)), first), "at the same place as another")
+    gaps = place_beside(table, plane, shelters, "shelter")
+    if (spare := gaps > reach).any():
+        nearest = KDTree(table.values["point"]).query(shelters, min(_NEAREST, len(table)))[1]
+        spare[nearest] = gaps[nearest] > max(reach, MAX_RADIUS)
+    table.leave_out(spare, f"beyond {reach:,.0f} m and each shelter's {_NEAREST} nearest")
     table.require_at_most(MAX_STATIONS)
-    sites: Floats = points[near & first]
-    return sites
+    return table.values["point"]

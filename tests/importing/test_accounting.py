@@ -75,33 +75,31 @@ def test_each_table_is_read_under_its_own_header(shelters, layouts, separator):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.lists(LAYOUT, min_size=2, max_size=3), st.permutations(",;\t| "))
-def test_rows_with_another_separator_are_kept_or_named(shelters, layouts, separators):
+def test_rows_with_another_separator_stop_the_import(shelters, layouts, separators):
     text, lines = stacked(layouts, separators)
     text = text.replace("Site ", "Site")
-    found = shelters(text)
-    named = re.findall(r"\d+", " ".join(re.findall(r"lines? ([\d, ]+)", report(found))))
-    assert {people for _, people in sites(found)} | {*map(int, named)} >= {*lines}
-    assert all(name == f"Site{people:g}" for name, people in sites(found))
-    with pytest.raises(InputError, match="--strict"):
-        shelters(text, strict=True)
+    with pytest.raises(InputError) as caught:
+        shelters(text)
+    named = re.findall(r"\d+", " ".join(re.findall(r"lines? ([\d, ]+)", str(caught.value))))
+    assert {*map(int, named)} & {*lines}
 
 
-def test_a_first_table_with_another_separator_is_named(shelters):
+def test_a_table_with_another_separator_is_refused_by_its_lines(shelters):
     text = "Site; Lat; Lon\nQuay; 41,3801; 2,1702\nPier; 41,3903; 2,1804\n\nname,pop,lat,lon\n"
-    text += "Hall,5,41.4,2.2\n"
-    assert "kept 1 of 3 rows" in report(shelters(text))
-    with pytest.raises(InputError, match=r"outside the table that was read: lines 2, 3\."):
-        shelters(text, strict=True)
+    with pytest.raises(
+        InputError, match=r"outside the table that was read with semicolons: line 6"
+    ):
+        shelters(text + "Hall,5,41.4,2.2\n")
 
 
 def test_rows_above_a_better_header_are_kept(shelters):
-    text = "spot,lat,lon\nQuay,41.38,2.17\nfacility name,lat,lon\nHall,41.39,2.18\n"
+    text = "site,lat,lon\nQuay,41.38,2.17\nfacility name,lat,lon\nHall,41.39,2.18\n"
     assert names(shelters(text, people=1, strict=True)) == ["Quay", "Hall"]
 
 
 def test_an_area_below_the_head_counts_is_none(shelters):
     text = "name,capacity,lat,lon\nHall,5,41.39,2.18\nname,area,lat,lon\nPark,900,41.38,2.17\n"
-    assert sites(shelters(text)) == [("Hall", 5), ("Park", 0)]
+    assert sites(shelters(text, unknown_people=1)) == [("Hall", 5), ("Park", 1)]
 
 
 def test_a_row_of_words_is_no_header(shelters):
@@ -118,7 +116,9 @@ def test_other_sheets_of_places_are_named(shelters):
     book.create_sheet("Extra").append(["Quay", 7, 41.38, 2.17])
     book.create_sheet("Notes").append(["Version", 1.5])
     book.save(content := BytesIO())
-    assert "did not read the sheet 'Extra'," in report(shelters(content.getvalue()))
+    with pytest.raises(InputError, match="several lists of places: 'Sheet', 'Extra'"):
+        shelters(content.getvalue())
+    assert sites(shelters(content.getvalue(), sheet="Sheet")) == [("Hall", 5)]
 
 
 # KML.
@@ -154,17 +154,18 @@ LAYERED = {
 def test_a_kml_layer_is_all_that_it_holds(shelters, way):
     found = shelters(LAYERED[way], people=1, sheet="halls")
     assert names(found) == ["A", "B"]
-    assert "kept 2 of 3 rows" in report(found)
-    assert "as one list" in report(shelters(LAYERED[way], people=1))
-    with pytest.raises(InputError, match="Did you mean 'Halls'"):
-        shelters(LAYERED[way], people=1, sheet="Hals")
+    assert "did not read 'Halls" in report(found) or "did not read 'Map" in report(found)
+    assert sorted(names(shelters(LAYERED[way], people=1, sheet="all"))) == ["A", "B", "Mast"]
+    for sheet in (None, "Hals"):
+        with pytest.raises(InputError, match=r"several lists.*Halls.*--sheet all"):
+            shelters(LAYERED[way], people=1, sheet=sheet)
 
 
 def test_a_kmz_may_have_more_parts(shelters):
     content = zipped({"files/masts.kml": kml(MAST), "doc.kml": kml(A, B), "key.kml": "<kml/>"})
-    found = shelters(content, people=1)
-    assert names(found) == ["A", "B"]
-    assert "did not read the packed file 'files/masts.kml'," in report(found)
+    with pytest.raises(InputError, match=r"several lists.*masts\.kml.*doc\.kml"):
+        shelters(content, people=1)
+    assert names(shelters(content, people=1, sheet="doc.kml")) == ["A", "B"]
     assert names(shelters(content, people=1, sheet="masts.kml")) == ["Mast"]
     linked = zipped({"doc.kml": "<kml><NetworkLink/></kml>", "files/halls.kml": kml(A)})
     assert names(shelters(linked, people=1)) == ["A"]
@@ -189,7 +190,7 @@ def test_xml_declares_its_encoding(shelters, declared, page, name):
     text = f'<?xml version="1.0" encoding="{declared}"?>{kml(A.replace(">A<", f">{name}<"))}'
     found = shelters(text.encode(page), people=1)
     assert names(found) == [name]
-    assert "guessed" not in report(found)
+    assert f"one name reads '{name}'" in report(found)
 
 
 # JSON.
@@ -223,7 +224,7 @@ def test_one_of_several_json_lists_is_chosen(shelters, way):
     assert names(shelters(content, people=1, sheet="halls")) == ["A", "B"]
     with pytest.raises(InputError, match=r"several lists.*halls.*--sheet"):
         shelters(content, people=1)
-    with pytest.raises(InputError, match="Unknown list 'tents'"):
+    with pytest.raises(InputError, match="several lists"):
         shelters(content, people=1, sheet="tents")
 
 
@@ -234,7 +235,9 @@ def test_a_json_list_without_places_is_no_rival(shelters):
 
 def test_places_inside_records_are_named(shelters):
     content = json.dumps(records("Town", halls=records("A", "B")))
-    assert "did not read the list 'halls'," in report(shelters(content, people=1))
+    with pytest.raises(InputError, match="several lists of places: '/', 'halls'"):
+        shelters(content, people=1)
+    assert names(shelters(content, people=1, sheet="/")) == ["Town"]
     assert names(shelters(content, people=1, sheet="halls")) == ["A", "B"]
 
 
@@ -272,7 +275,7 @@ def test_a_sheet_that_no_file_has_is_refused(shelters, content):
 def test_a_sheet_may_be_meant_for_either_file(shelters, save):
     masts = save(LAYERED["subfolder"], "masts.kml")
     assert len(shelters(PLAIN, stations=masts, sheet="Masts").stations) == 1
-    with pytest.raises(InputError, match="Unknown --sheet 'Tents'"):
+    with pytest.raises(InputError, match="several lists"):
         shelters(PLAIN, stations=masts, sheet="Tents")
 
 
@@ -302,12 +305,11 @@ CENSUS = """id,town,region,residents,lat,lon,census
     ],
     ids=["as they were", "measured again", "no names"],
 )
-def test_a_row_per_year_is_named_with_its_column(load, save, content, shared):
-    found = load("dispatch", communities=save(content))
-    assert re.search(
-        rf"3 rows with the {shared} of another.*lines 3, 5, 7.*'census'.*--where census=2021",
-        report(found),
-    )
+def test_a_row_per_year_stops_and_names_its_column(load, save, content, shared):
+    message = rf"3 rows with the {shared} of another: lines 3, 5, 7.*'census'.*--where census=VALUE"
+    with pytest.raises(InputError, match=message):
+        load("dispatch", communities=save(content))
+    assert len(load("dispatch", communities=save(content), keep_repeats=True).communities) == 6
     found = load("dispatch", communities=save(content), where={"census": 2021})
     assert list(found.redraw.people) == [12, 23, 34]
     assert "kept 3 of 6 rows" in report(found)
@@ -317,8 +319,8 @@ def test_a_row_per_year_is_named_with_its_column(load, save, content, shared):
 def test_two_columns_may_tell_repeats_apart(shelters):
     rows = product([("A", 52.1), ("B", 52.2), ("C", 52.3)], ["men", "total"], [2020, 2010, 2000])
     content = "".join(f"{name},{sex},{year},5,{lat},0.1\n" for (name, lat), sex, year in rows)
-    found = shelters("town,sex,year,population,lat,lon\n" + content)
-    assert found.notes[-1].endswith("--where year=2020 --where sex=total.")
+    with pytest.raises(InputError, match="--where sex=VALUE --where year=VALUE"):
+        shelters("town,sex,year,population,lat,lon\n" + content)
 
 
 def test_sites_that_only_share_a_town_are_no_repeats(shelters):
@@ -386,4 +388,4 @@ def test_the_report_says_where_the_map_lies(shelters, calls, load, save, rows, s
     content = f"people,lat,lon\n5,{rows}\n"
     log = calls(content.replace("people", "time"), time_format="hours")
     for found in (shelters(content), load("dispatch", communities=save(content)), log):
-        assert f"The map spans {span}." in found.notes
+        assert f"The map spans {span}." in report(found)

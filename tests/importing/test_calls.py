@@ -55,7 +55,8 @@ def test_spellings_of_times(calls, cells):
 def test_times_agree_with_the_standard_library(calls, moments, pattern):
     moments = [datetime(1989, 12, 31), *(moment.replace(microsecond=0) for moment in moments)]
     expected = sorted((moment - moments[0]) / timedelta(hours=1) for moment in moments)
-    assert arrivals(calls(log(*(moment.strftime(pattern) for moment in moments)))) == expected
+    content = log(*(moment.strftime(pattern) for moment in moments))
+    assert arrivals(calls(content, keep_repeats=True, columns={"time": "time"})) == expected
 
 
 @pytest.mark.parametrize("clocks", [("09:30", "22:00"), ("930", "2200")])
@@ -80,9 +81,9 @@ def test_a_workbook_has_typed_times_and_durations(calls):
     [
         (("01/02/2024 0:00", "01/03/2024 0:00"), "--time-format", {"time_format": "mdy"}, 24),
         (("01/02/2024 0:00", "01/03/2024 0:00"), "--time-format", {"time_format": "dmy"}, 29 * 24),
-        (("30", "120"), "no unit.*--time-format", {"time_format": "minutes"}, 1.5),
+        (("30", "120"), "--time-format.*unit of bare numbers", {"time_format": "minutes"}, 1.5),
         (("2024-01-02 9:00", "2024-01-02 1:00Z"), "--timezone", {"timezone": "Asia/Tokyo"}, 1),
-        (("d002/09", "d003/10"), "no usable time", {"time_format": "d%j/%H"}, 25),
+        (("d002/09", "d003/10"), "no time that can be read", {"time_format": "d%j/%H"}, 25),
     ],
 )
 def test_a_time_with_two_readings_needs_the_flag(calls, cells, message, flags, hours):
@@ -103,7 +104,9 @@ def test_a_time_zone_brings_its_summer_time(calls):
 
 def test_impossible_times_are_skipped_and_calls_are_sorted(calls):
     times = ["2024-01-02 24:00", "2024-01-02T24:22:00", "2024-02-30 1:00", "", "2024-01-02 23:00"]
-    found = calls(log(*times))
+    with pytest.raises(InputError, match=r"2 of 5 rows: lines 3, 4\..*--skip-unreadable"):
+        calls(log(*times))
+    found = calls(log(*times), skip_unreadable=True)
     assert arrivals(found) == [0, 1]
     assert "no usable time: lines 3, 4, 5." in found.notes[-1]
 
@@ -137,7 +140,7 @@ def test_kinds_become_capabilities(calls, save):
 
 
 def test_too_many_kinds_can_be_ignored_or_cut_at_a_colon(calls):
-    content = log(*(f"2024-01-02 9:00\tEMS {n}" for n in range(70)), header="time\ttitle")
+    content = log(*(f"{1980 + n}-01-02 9:00\tEMS {n}" for n in range(70)), header="time\ttitle")
     with pytest.raises(InputError, match=r"70 kinds.*--column needs="):
         calls(content)
     assert calls(content, columns={"needs": ""}).capability_names == ["any"]

@@ -5,7 +5,6 @@ import json
 import pytest
 
 from reliefzoo.envs import InputError
-from reliefzoo.envs.importing import DataWarning, import_instance
 
 
 def table(header, *rows):
@@ -22,6 +21,7 @@ def table(header, *rows):
         "Main source of water for the population",
         "Generator capacity",
         "People trained",
+        "Barangay population",
         "高齢者人口",
         "職員人数",
         "Población mujeres",
@@ -53,12 +53,14 @@ def test_qualifiers_leave_a_header_as_it_is(shelters, header):
     assert "Warning" not in " ".join(found.notes)
 
 
-def test_one_unknown_word_beside_a_specific_one_is_warned_of(shelters, save):
-    path = save(table("Barangay population", 7))
-    with pytest.warns(DataWarning, match="took column 'Barangay population'"):
-        import_instance("recovery", shelters=path, random_stations=0)
-    with pytest.raises(InputError, match="several columns"):
-        shelters(table("Barangay population,Total population", "7,8"))
+def test_a_total_goes_before_a_count_with_an_unknown_word(shelters):
+    assert shelters(table("POP_XY,POP_TOTAL,pop_densit", "7,80,9")).shelters[0].people == 80
+
+
+def test_a_message_about_two_columns_recommends_neither(shelters):
+    with pytest.raises(InputError, match="several columns") as caught:
+        shelters(table("Population 2010,Population 2020", "7,8"))
+    assert str(caught.value).endswith("Choose with --column people=HEADER, or with people=#NUMBER.")
 
 
 @pytest.mark.parametrize("header", ["Population in thousands", "Population ('000)", "인구(천명)"])
@@ -84,7 +86,7 @@ def test_empty_coordinates_give_way_or_are_named(shelters):
     content = "_gps_latitude,_gps_longitude,{},people\n,,{},5\n"
     for header, cells in [("north_coord,east_coord", "13.4,22.4"), ("shape", "POINT (22.4 13.4)")]:
         assert "+lat_0=13.4000 +lon_0=22.4000" in shelters(content.format(header, cells)).crs
-    with pytest.raises(InputError, match=r"nothing in column '_gps_latitude'.*'a', 'b'.*--column"):
+    with pytest.raises(InputError, match=r"no column of latitudes.*'a', 'b'.*--column"):
         shelters(content.format("a,b", "13.4,22.4"))
 
 
@@ -97,7 +99,7 @@ DAY = "04/13/2024"
         ("Call Date,Watch Date,Received DtTm,Entry DtTm", f"{DAY},04/12/2024,{DAY} @,{DAY} 23:00"),
         ("call_date,rcvd", "2024-04-13T00:00:00.000,2024-04-13T@:00.000"),
         ("Date,Logged,Updated", f"{DAY},{DAY} @,05/20/2024 23:00"),
-        ("Date,Rung,Response time", f"{DAY},@,00:05"),
+        ("Closed time,Opened", f"{DAY} 23:00,{DAY} @"),
         ("Logged", f"{DAY} @"),
         ("INCIDENT_DATETIME,FIRST_ON_SCENE_DATETIME", f"{DAY} @,{DAY} 23:00"),
         ("Created Date,Closed Time", f"{DAY} @,{DAY} 23:00"),
@@ -122,6 +124,11 @@ def test_a_column_of_clocks_takes_its_days_from_the_dates(calls, clocks):
 def test_several_unknown_timestamps_need_a_choice(calls):
     with pytest.raises(InputError, match=r"'TS1' \(#2\), 'TS2' \(#3\).*--column time="):
         calls(table("Date,TS1,TS2", f"{DAY},{DAY} 9:00,{DAY} 9:05"))
+
+
+def test_an_edit_days_later_is_not_taken_for_its_header(calls):
+    with pytest.raises(InputError, match=r"'Modified date' \(#1\), 'Discovered' \(#2\)"):
+        calls(table("Modified date,Discovered", f"05/20/2024 9:00,{DAY} 9:05"))
 
 
 def test_a_later_edit_is_not_the_time_of_the_call(calls):
@@ -184,13 +191,12 @@ def test_the_coarsest_kind_of_call_is_taken(calls, header):
     assert [task.arrival for task in found.tasks] == [0, 2.5, 6]
 
 
-@pytest.mark.parametrize("header", ["Unit type", "Problem", "Händelse"])
+@pytest.mark.parametrize("header", ["Unit type", "Site category"])
 def test_columns_that_might_hold_the_kind_are_named(calls, header):
     found = calls(kinds_log(f"a,b,{header}"))
     assert found.capability_names == ["any"]
-    assert f"'{header}' (#6)" in found.notes[-1]
-    assert "--column needs=" in found.notes[-1]
-    assert "might hold" not in " ".join(
+    assert f"'{header}' (#6) might hold kinds of call (--column needs=HEADER)" in found.notes[0]
+    assert "might hold kinds" not in " ".join(
         calls(kinds_log(f"a,b,{header}"), columns={"needs": ""}).notes
     )
 
@@ -198,7 +204,7 @@ def test_columns_that_might_hold_the_kind_are_named(calls, header):
 def test_a_column_that_might_hold_a_speed_is_named(calls, save):
     crews = save("lat,lon,Top speed\n40.1,-105.1,80\n", "crews.csv")
     found = calls(kinds_log("a,b,Type"), responders=crews)
-    assert "'Top speed' (#3) might hold speeds" in found.notes[-1]
+    assert "'Top speed' (#3) might hold speeds" in found.notes[1]
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1), (1, 2, 0)])

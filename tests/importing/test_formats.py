@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -104,6 +105,7 @@ SAVED = {
     "title": "Shelters, by name and capacity\nDate,2024-01-02\n\n" + PLAIN,
     "empty rows": PLAIN.replace("\n", "\n,,,\n  \n"),
     "totals": PLAIN + "Total,2508,,\n",
+    "totals of every column": PLAIN + "Total,2508,107.23,419.555\n",
     "units": "name,capacity,lat,lon\n,persons,deg,deg\n" + BODY,
     "two header rows": "name,capacity,Position,\n,,lat,lon\n" + BODY,
     "untidy headers": '" NAME ","Capacity\n(persons)",Lati tude,LNG\n' + BODY,
@@ -144,27 +146,53 @@ def test_every_way_of_saving_gives_the_same_shelters(shelters, way):
 @pytest.mark.parametrize(
     ("name", "encoding"),
     [
-        *[
-            (n, "cp1252")
-            for n in ("Müller", "École", "St Mary\u2019s", "Straße", "MARY\u2019S", "Ñuñoa", "Åre")
-        ],
-        *[(n, "cp932") for n in ("葛飾", "第1体育館", "ｺﾐｭﾆﾃｨｾﾝﾀｰ", "JR金町駅", "髙砂①", "A棟")],
+        ("Müller", "cp1252"),
+        ("St Mary\u2019s", "cp1252"),
+        ("第1体育館", "cp932"),
+        ("Школа", "cp1251"),
+        ("体育馆", "gb18030"),
+        ("서울학교", "cp949"),
+        ("Σχολείο", "cp1253"),
     ],
 )
-def test_one_short_name_shows_its_code_page(shelters, name, encoding):
-    content = f"name,capacity,lat,lon\n{name},5,35.7,139.8\n".encode(encoding)
-    assert shelters(content).shelters[0].name == name
+def test_the_report_shows_a_name_as_it_was_read(shelters, name, encoding):
+    content = f"name,capacity,lat,lon\nHall,4,35.6,139.8\n{name},5,35.7,139.8\n".encode(encoding)
+    for found in (shelters(content), shelters(content, encoding=encoding)):
+        assert found.shelters[1].name == name
+        assert f"one name reads '{name}'" in found.notes[0]
 
 
-@pytest.mark.parametrize(
-    ("name", "encoding"),
-    [("Школа", "cp1251"), ("体育馆", "gb18030"), ("서울학교", "cp949"), ("Σχολείο", "cp1253")],
-)
-def test_an_unclear_code_page_is_asked_for(shelters, name, encoding):
-    content = f"name,capacity,lat,lon\n{name},5,35.7,139.8\n".encode(encoding)
-    with pytest.raises(InputError, match=r"line 2.*--encoding"):
-        shelters(content)
-    assert shelters(content, encoding=encoding).shelters[0].name == name
+def test_the_whole_file_decides_its_encoding(shelters):
+    rows = "".join(f"Hall {n},5,35.{n:05},139.8\n" for n in range(9_000))
+    assert len(rows) > 200_000  # where chardet stops by default
+    found = shelters(f"name,capacity,lat,lon\n{rows}Café Müller,5,35.2,139.8\n".encode())
+    assert found.shelters[-1].name == "Café Müller"
+
+
+def test_a_given_encoding_must_fit(shelters):
+    with pytest.raises(InputError, match="line 2, is not utf-8 text"):
+        shelters(PLAIN.encode("cp932"), encoding="utf-8")
+
+
+def test_a_dataframe_is_a_list(load, shelters):
+    frame, expected = pd.DataFrame(RECORDS), shelters(PLAIN).shelters
+    for own in (frame, frame.set_index("name"), frame.convert_dtypes()):
+        assert load("recovery", shelters=own, stations=frame).shelters == expected
+    assert frame.equals(pd.DataFrame(RECORDS))
+    with pytest.raises(InputError, match=r"DataFrame of shelters, row 1: .*--unknown-people"):
+        load("recovery", shelters=frame.assign(capacity=[1, None, 2.411]), random_stations=1)
+    # New York's clocks skipped an hour that night.
+    times = pd.to_datetime(["2024-03-10 01:00", "2024-03-10 04:00", None])
+    log = frame.assign(time=times.tz_localize("America/New_York"), duration=pd.Timedelta("90min"))
+    tasks = load("tasking", tasks=log, random_responders=1).tasks
+    assert [(task.arrival, task.duration) for task in tasks] == [(0, 1.5), (2, 1.5)]
+
+
+def test_pages_of_one_list_are_joined(shelters):
+    content = workbook(**{"Page 1": [HEADER, *ROWS[:2]], "Page 2": [HEADER, ROWS[2], ["D", 1]]})
+    found = shelters(content)
+    assert found.shelters == shelters(PLAIN).shelters
+    assert found.notes[-1].endswith("no usable place: row 3 of 'Page 2'.")
 
 
 @pytest.mark.parametrize(
@@ -174,12 +202,12 @@ def test_an_unclear_code_page_is_asked_for(shelters, name, encoding):
         ("name,capacity,lat,lon\n", "no rows"),
         (PLAIN.replace("南", '"南'), "line 3.*quotation mark"),
         (PLAIN.replace("2411", "2,411"), "line 2, has 5 cells"),
-        (PLAIN.replace("C", "é").encode() + b"Caf\xe9,1,35,139\n", "line 5.*--encoding"),
+        (b"%PDF-1.7\n%\xe2\xe3\xcf", "save the list as CSV"),
         (gzip.compress(PLAIN.encode())[:-12], "not a readable gzip"),
         (workbook(List=[HEADER, *ROWS])[:-40], "not a readable zip or xlsx"),
-        (zipped({"a.csv": PLAIN, "b.csv": PLAIN}), "exactly one list"),
+        (zipped({"a.csv": PLAIN, "b.csv": PLAIN}), "several lists"),
         (json.dumps(RECORDS)[:-9], "not valid JSON"),
-        ('{"a": 1}', "one list of records"),
+        ('{"a": 1}', "no list in it"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "not a readable Excel"),
         (kml(MY_MAPS)[:-9], "not a readable KML"),
         ("<kml><NetworkLink/></kml>", "no placemarks"),
@@ -203,14 +231,6 @@ def test_two_sheets_that_fit_need_a_choice(shelters):
 @pytest.mark.parametrize("sheet", ["Sites", "sites", "Sites "])
 def test_a_sheet_is_named_as_it_looks(shelters, sheet):
     assert len(shelters(OLD_EXCEL, sheet=sheet).shelters) == 3
-
-
-def test_kml_folders_are_one_list_unless_one_is_chosen(shelters):
-    content = kml(MY_MAPS).replace("</Placemark>", "</Placemark></Folder><Folder><name>B</name>", 1)
-    found = shelters(content)
-    assert len(found.shelters) == 3
-    assert "--sheet" in found.notes[-1]
-    assert [s.people for s in shelters(content, sheet="B").shelters] == [90, 7]
 
 
 def test_projected_coordinates_come_from_the_file_or_the_flag(shelters):
@@ -292,11 +312,12 @@ def test_no_changed_byte_of_an_xls_ends_the_process():
     script = f"""
 from contextlib import suppress
 from reliefzoo.envs import InputError
-from reliefzoo.envs.importing.workbook import read_workbook
+from reliefzoo.envs.importing import formats, layouts
+formats.under_header = lambda *_: layouts.Grid([], None, '', '')  # only calamine is on trial
 content = open({str(Path(__file__).with_name("list.xls"))!r}, "rb").read()
 for at in range(len(content)):
     with suppress(InputError):
-        read_workbook(content[:at] + b"\\x7f" + content[at + 1 :], "list.xls", [], None)
+        formats.read_workbook(content[:at] + b"\\x7f" + content[at + 1 :], "list.xls", [], "")
 """
     done = subprocess.run(
         [sys.executable, "-c", script], capture_output=True, text=True, check=False

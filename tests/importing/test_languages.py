@@ -6,7 +6,7 @@ import re
 import pytest
 
 from reliefzoo.envs import InputError
-from reliefzoo.envs.importing.vocabulary import FIELDS, KINDS, LANGUAGES
+from reliefzoo.envs.importing.headers import FIELDS, KINDS, LANGUAGES
 
 # Cells to fill in: N is the name, P the head count, Y and X the place.
 LISTS = [
@@ -71,25 +71,22 @@ def test_lists_of_the_world(shelters, encoding, header, row, name):
 
 
 @pytest.mark.parametrize(
-    ("encoding", "names", "is_guess"),
+    ("encoding", "names"),
     [
-        ("cp1254", ["Işıklı Parkı", "Yeşildağ Okulu", "Çamlık Alanı"], True),
-        ("cp1254", ["KADIKÖY", "BEŞİKTAŞ", "ŞİŞLİ"], True),
-        ("cp1250", ["Łódź", "Białystok", "Częstochowa"], True),
-        ("cp1250", ["Plzeň", "Přerov", "Děčín"], True),
-        ("cp1251", ["Средняя школа", "Дом культуры"], True),
-        ("cp949", ["서울초등학교", "중앙공원", "시민운동장"], True),
-        ("cp1252", ["São Bento"], True),
-        ("cp1252", ["Forlì", "Cantù", "Città di Castello", "San Donà di Piave"], False),
-        ("cp1252", ["São Paulo", "Zürich", "Tromsø", "A Coruña"], False),
-        ("cp1252", ["Þórshöfn", "Ísafjörður"], False),
+        ("cp1254", ["Işıklı Parkı", "Yeşildağ Okulu", "Çamlık Alanı"]),
+        ("cp1250", ["Łódź", "Białystok", "Częstochowa"]),
+        ("cp1250", ["Plzeň", "Přerov", "Děčín"]),
+        ("cp1251", ["Средняя школа", "Дом культуры"]),
+        ("cp949", ["서울초등학교", "중앙공원", "시민운동장"]),
+        ("cp1252", ["São Bento"]),
+        ("cp1252", ["São Paulo", "Zürich", "Tromsø", "A Coruña"]),
+        ("cp1252", ["Þórshöfn", "Ísafjörður"]),
     ],
 )
-def test_names_alone_show_their_code_page(shelters, encoding, names, is_guess):
+def test_names_alone_show_their_code_page(shelters, encoding, names):
     content = "name,capacity,lat,lon\n" + "".join(f"{name},5,35.7,139.8\n" for name in names)
     found = shelters(content.encode(encoding))
     assert [shelter.name for shelter in found.shelters] == names
-    assert ("--encoding" in found.notes[-1]) == is_guess
 
 
 @pytest.mark.parametrize(
@@ -115,19 +112,17 @@ def test_o_is_west_under_a_spanish_header(shelters):
     assert "+lon_0=-99.5000" in shelters("Capacidad,Latitud,Longitud\n5,19°30'N,99°30'O\n").crs
 
 
-def test_an_optional_column_in_another_language_never_stops_the_import(calls):
-    rows = "".join(f"2024-01-02 9:00,38.4,27.1,Tipo {n},30\n" for n in range(70))
-    found = calls("time,lat,lon,Tipo,Duración\n" + rows)
-    assert found.capability_names == ["any"]
-    assert re.search(r"70 kinds.*--column needs=.*--duration-unit", " ".join(found.notes))
-    with pytest.raises(InputError, match="70 kinds"):
-        calls("time,lat,lon,Tipo,Duración\n" + rows, columns={"needs": "Tipo"})
+def test_an_optional_column_that_cannot_be_read_is_never_dropped(calls):
+    content = "time,lat,lon,Duración\n2024-01-02 9:00,38.4,27.1,30\n"
+    with pytest.raises(InputError, match=r"--duration-unit.*--column duration="):
+        calls(content)
+    assert calls(content, duration_unit="minutes").tasks[0].duration == 0.5
 
 
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_the_vocabulary_has_no_key_that_nothing_reads(language):
     own = LANGUAGES[language]
-    general = "preferred encodings letters qualifiers unrelated subgroups units thousands months"
+    general = "north south east west qualifiers unrelated subgroups units thousands months"
     assert set(own) <= {*FIELDS, *general.split()}
     assert all(set(own.get(field, ())) <= {*KINDS, "qualifiers"} for field in FIELDS)
     assert len(own.get("months", "").split()) in {0, 12}

@@ -41,14 +41,15 @@ def test_a_geonames_dump_gives_its_populated_places(shelters, packing):
         archive.writestr("readme.txt", "About")
         archive.writestr("NP.txt", DUMP)
     content = packed.getvalue() if packing == "zip" else DUMP
-    found = shelters(content)
+    found = shelters(content, unknown_people="keep")
+    assert "GeoNames (https://www.geonames.org), under CC BY 4.0" in found.notes[1]
     assert sites(found) == [('"Old Town', 5_000), ('Town"', 3_000), ("Hamlet", 0)]
-    assert "left out 2 more that are no populated place" in found.notes[0]
+    assert "left out 2 that are no populated place" in found.notes[0]
     assert len(shelters(content, unknown_people="drop").shelters) == 2
 
 
 def test_a_long_dump_is_told_how_to_get_short(load, save):
-    rows = [geoname(n % 50, "Hamlet", "P PPL", (n < 9 and 70) or 0) for n in range(3_001)]
+    rows = [geoname(n, "Hamlet", "P PPL", (n < 9 and 70) or 0) for n in range(3_001)]
     with pytest.raises(InputError, match=r"2,992 sites.*--unknown-people drop"):
         load("dispatch", communities=save("\n".join(rows)))
 
@@ -80,7 +81,8 @@ def test_columns_by_number_read_every_row(shelters, rows, separator):
     if separator == ";":
         content = content.replace(".", ",")
     expected = [(name or None, int(n) if n.isdigit() else 0) for name, _, n in rows]
-    assert sites(shelters(content, columns=BY_NUMBER)) == expected
+    found = shelters(content, columns=BY_NUMBER, unknown_people="keep", keep_repeats=True)
+    assert sites(found) == expected
 
 
 def test_a_row_without_a_place_is_no_header(shelters):
@@ -146,5 +148,5 @@ def test_spaces_may_separate(shelters, content):
 
 @pytest.mark.parametrize("row", ["Old Ash 47.8 -122.3 8", "47.8 -122.3 8"])
 def test_cells_that_slide_between_spaces_are_refused(shelters, row):
-    with pytest.raises(InputError, match=r"line 3, has . cells.*spaces"):
+    with pytest.raises(InputError, match=r"line 3, has (5|too few) cells"):
         shelters(f"Elm 47.6 -122.3 6\nOak 47.7 -122.3 7\n{row}\n", columns=BY_NUMBER)

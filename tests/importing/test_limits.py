@@ -3,6 +3,8 @@
 import gzip
 import io
 import json
+import subprocess
+import sys
 import tracemalloc
 import zipfile
 
@@ -37,7 +39,7 @@ def test_a_packed_file_is_not_unpacked_past_the_limit(shelters, save, monkeypatc
         path = save(content.getvalue())
     tracemalloc.start()
     try:
-        with pytest.raises(InputError, match="unpacks to more than the limit of 1 MB"):
+        with pytest.raises(InputError, match="limit of 1 MB when unpacked"):
             shelters(path)
         assert tracemalloc.get_traced_memory()[1] < 2**23
     finally:
@@ -78,7 +80,7 @@ def test_one_long_text_used_in_many_cells_counts_each_time(shelters, monkeypatch
     with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
         for name, xml in parts.items():
             archive.writestr(name, xml)
-    with pytest.raises(InputError, match="unpacks to more"):
+    with pytest.raises(InputError, match="limit of 1 MB when unpacked"):
         shelters(content.getvalue())
 
 
@@ -93,7 +95,7 @@ def test_far_formatting_and_brackets_in_names_count_for_nothing(shelters):
 
 def test_a_problem_has_its_own_limit(load, save):
     with pytest.raises(InputError, match=r"3,001 communities, past the limit of 3,000.*--bbox"):
-        load("dispatch", communities=save(HEADER + ROW * 3_001))
+        load("dispatch", communities=save(HEADER + ROW * 3_001), keep_repeats=True)
 
 
 def test_a_failed_import_leaves_no_file_and_spares_an_old_one(cli, save, tmp_path):
@@ -106,3 +108,8 @@ def test_a_failed_import_leaves_no_file_and_spares_an_old_one(cli, save, tmp_pat
     assert "--overwrite" in cli(*command, "--shelters", good).err
     assert cli(*command, "--shelters", bad, "--overwrite").code == 2
     assert out.read_text() == "old"
+
+
+def test_only_an_import_loads_pandas():
+    script = "import sys, reliefzoo.envs, reliefzoo.cli.app; assert 'pandas' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)

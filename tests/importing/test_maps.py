@@ -44,7 +44,7 @@ def mapped(env, folder, policy="greedy", **config):
     """The episode, and its features by kind, once they have passed RFC 7946."""
     episode = run(env, policy, out=folder / "plan.geojson", overwrite=True, **config)
     document, kinds = json.loads((folder / "plan.geojson").read_bytes()), {}
-    assert document.keys() == {"type", "features"}
+    assert document.keys() - {"attribution"} == {"type", "features"}
     assert document["type"] == "FeatureCollection"
     for feature in document["features"]:
         assert feature["type"] == "Feature"

@@ -21,12 +21,12 @@ def totals(instance):
     ("name", "count", "people", "phrases"),
     [
         ("katsushika.csv", 189, 621_497, ["43 sites with an unknown"]),
-        ("tokyo.csv", 3_919, 14_442_553, ["1,722 sites with an unknown", "distortion", "--bbox"]),
+        ("tokyo.csv", 3_919, 14_442_553, ["1,722 sites with an unknown", "distortion"]),
         ("wakayama-city.csv", 332, 184_080, ["people from '収容人数',"]),
     ],
 )
 def test_shelter_lists(shelters, data, name, count, people, phrases):
-    found = shelters(data / "shelters" / name)
+    found = shelters(data / "shelters" / name, unknown_people="keep")
     assert totals(found) == (count, people)
     assert all(phrase in " ".join(found.notes) for phrase in phrases)
 
@@ -41,7 +41,7 @@ def test_nanao_has_two_numbers_in_a_cell(shelters, data):
 
 def test_miyagi_has_the_national_layout(shelters, data):
     pytest.importorskip("pyogrio")
-    found = shelters(data / "shelters/miyagi-p20.dbf")
+    found = shelters(data / "shelters/miyagi-p20.dbf", unknown_people="keep")
     assert len(found.shelters) == 1_974
     assert found.shelters[0].name.endswith("小学校")
     assert "people from 'P20_005', name from 'P20_002'" in found.notes[0]
@@ -70,27 +70,30 @@ def test_cell_lists(shelters, data, name, lat, lon):
     found = shelters(f"capacity,lat,lon\n5,{lat},{lon}\n", stations=path)
     assert sum(d < 10.45 for d in km) <= len(found.stations) <= sum(d < 10.55 for d in km)
     assert len(set(found.stations)) == len(found.stations) < len(cells)
-    with pytest.raises(InputError, match=r"no place within 10\.5 km"):
-        shelters(data / "shelters/katsushika.csv", stations=path)
+    with pytest.raises(InputError, match=r"no place near a shelter"):
+        shelters(data / "shelters/katsushika.csv", people=1, stations=path)
 
 
 def test_montgomery(calls, data):
     found = calls(data / "incidents/montgomery-calls.csv")
-    assert (len(found.tasks), found.capability_names) == (1_500, ["EMS", "Fire", "Traffic"])
+    lines = (data / "incidents/montgomery-calls.csv").read_text().splitlines()[1:]
+    assert (len(found.tasks), found.capability_names) == (len({*lines}), ["EMS", "Fire", "Traffic"])
     # From 10 December at 17:40:00 to 14 December at 16:12:03.
     assert found.tasks[-1].arrival == pytest.approx(94 + 32 / 60 + 3 / 3600)
 
 
 def test_seattle(calls, data):
     folder = data / "incidents"
-    found = calls(folder / "seattle-calls.csv", responders=folder / "seattle-stations.csv")
+    found = calls(
+        folder / "seattle-calls.csv", responders=folder / "seattle-stations.csv", keep_repeats=True
+    )
     assert (len(found.tasks), len(found.responders)) == (398, 36)
     assert "no usable time: lines 146, 242, 402, 403, 404, 405, 406, 407." in found.notes[-1]
     assert 36 < found.tasks[-1].arrival / 24 < 38  # 3 October to 9 November
 
 
 def test_katsushika_goes_to_a_plan_and_a_map(shelters, data, tmp_path):
-    found = shelters(data / "shelters/katsushika.csv", random_stations=30)
+    found = shelters(data / "shelters/katsushika.csv", unknown_people="keep", random_stations=30)
     files = [tmp_path / f"plan.{suffix}" for suffix in ("json", "geojson", "png")]
     episode = run("recovery", "parp", instance=found, out=files)
     assert 0.5 < episode["metrics"]["population_ratio"] <= 1

@@ -46,7 +46,7 @@ def test_a_community_that_no_road_reaches_is_named(towns, place):
     content = TOWNS.replace("\nB", f"\n舳倉島,50,{place}\nB")
     found = towns(content)
     assert (found.names, found.redraw.people) == (["A", "B", "C"], [100, 300, 600])
-    assert "'舳倉島' (line 3)" in found.notes[-1]
+    assert "('舳倉島'): line 3" in found.notes[-1]
     with pytest.raises(InputError, match=r"no road.*舳倉島"):
         towns(content, strict=True)
 
@@ -54,7 +54,7 @@ def test_a_community_that_no_road_reaches_is_named(towns, place):
 def test_the_way_to_the_nearest_junction_counts(towns):
     found = towns(TOWNS.replace("A,100,37.0", "A,100,36.98"))  # 0.02 degrees are 2.22 km
     assert found.distances[0][1] == pytest.approx(12.22, abs=0.005)
-    assert "within 1 km of 'A'" in found.notes[-1]
+    assert "within 1 km of line 2" in found.notes[0]
 
 
 def test_a_one_way_stub_gives_way_to_the_junction_beside_it(towns):

@@ -51,7 +51,7 @@ def test_slips_are_skipped_and_named(shelters, centre, slip, count, slipped):
         [(51.5, -0.12), (51.52, -0.08), (51.46, -0.2), (51.48, 0)],
         [(0.31, 32.58), (0.35, 32.6), (0.2, 32.5), (0, 32.04), (-0.33, 31.73)],
         [(51.75, -1.26), (51.76, -1.25), (51.74, -1.24), (51.8, 1.25)],
-        [(48.85, 2.35), (45.76, 4.83), (43.3, 5.37), (-20.88, 55.45), (4.93, -52.33)],
+        [(48.85, 2.35), (45.76, 4.83), (43.3, 5.37), (41.92, 8.74), (28.12, -15.43)],
         [(-18.1, 178.4), (-17.8, 177.4), (-16.4, 179.4), (-16.8, -179.9)],
         [
             (46.35, 48.04),
@@ -92,28 +92,103 @@ def log(header, *rows):
     [
         (log("Incident Number", "7,@9:05", "8,@9:30", "7,@9:00", "7,@9:20"), [0, 0.5]),
         (log("Call No,Unit", "7,E1,@9:00", "8,E2,@9:00", "8,T1,@9:00"), [0, 0]),
+        (log("Ref,District", "x-1,East,@9:00", "x-1,West,@9:00", "x-2,East,@9:30"), [0, 0.5]),
         (log("ID,Unit ID", "1,E1,@9:00", "2,T4,@9:00", "3,E1,@9:30"), [0, 0.5]),
         (
-            log("CAD event number", "7,@1:00", "7,@1:00", "7,@23:00", ",@23:00", ",@23:00"),
+            log("CAD event number", "7,@1:00", "7,@1:05", "7,@23:00", ",@23:00", "NA,@23:00"),
             [0, *[22] * 3],
         ),
     ],
-    ids=["own times", "two at once", "units alone", "a number used again"],
+    ids=["own times", "two at once", "any header", "units alone", "a number used again"],
 )
 def test_rows_of_one_incident_are_one_task(calls, content, hours):
     found = calls(content)
     assert [task.arrival for task in found.tasks] == hours
-    assert "--keep-repeats" in found.notes[-1]
+    assert "--keep-repeats" in found.notes[0]
     assert len(calls(content, keep_repeats=True).tasks) == content.count("\n") - 1
 
 
-def test_repeats_that_nothing_explains_are_kept_and_named(calls, save):
-    content = log("Ref", "7,@9:00", "7,@9:00", "8,@9:30")
-    with pytest.warns(DataWarning) as caught:
-        found = import_instance("tasking", tasks=save(content), random_responders=1)
-    assert len(found.tasks) == 3
-    assert "kept 1 row with the time, place and kind of another: line 3" in str(caught[0].message)
-    assert len(calls(content, columns={"incident": "Ref"}).tasks) == 2
+def test_repeats_that_nothing_explains_stop_the_import(calls):
+    content = log("Remark,Case", "hot,a,@9:00", "cold,a,@9:00", "hot,b,@9:30")
+    message = r"1 row with the time, place and kind of another: line 3. They differ in 'Remark'"
+    with pytest.raises(InputError, match=message):
+        calls(content)
+    assert len(calls(content, columns={"incident": "Case"}).tasks) == 2
+    assert len(calls(content, keep_repeats=True).tasks) == 3
+
+
+def test_a_postal_code_is_no_incident(calls):
+    rows = [
+        f"{94100 + n % 5},2024-04-13 9:{n:02},37.{7 + n % 2}{n % 5},-122.4\n" for n in range(30)
+    ]
+    assert len(calls("zip,time,lat,lon\n" + "".join(rows)).tasks) == 30
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.lists(st.integers(1, 6), min_size=1, max_size=12))
+def test_exact_copies_count_once(shelters, rows):
+    content = "capacity,lat,lon\n" + "".join(f"{n},35.{n},139.8\n" for n in rows)
+    assert kept(shelters(content)) == [*dict.fromkeys(rows)]
+    assert kept(shelters(content, keep_repeats=True)) == rows
+
+
+@pytest.mark.parametrize(("count", "stops"), [(9, False), (8, True)])
+def test_a_tenth_of_the_rows_may_repeat_a_site(shelters, count, stops):
+    rows = "".join(f"Hall {n},5,35.{n}1,139.8\n" for n in range(count))
+    content = f"name,capacity,lat,lon\n{rows}Hall 0,6,35.01,139.8\n"
+    if stops:
+        with pytest.raises(InputError, match=r"line 10. They differ in 'capacity'"):
+            shelters(content)
+    else:
+        assert "share only a name and place: line 11" in shelters(content).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("bad", "count", "stops"), [("soon", 19, False), ("soon", 18, True), ("", 1, False)]
+)
+def test_a_twentieth_of_the_times_may_be_unreadable(calls, bad, count, stops):
+    content = log("Ref", f"x,Fire,{bad}", *(f"x,@{hour}:30" for hour in range(count)))
+    if stops:
+        with pytest.raises(InputError, match=r"line 2: 'soon'.*--skip-unreadable"):
+            calls(content)
+    else:
+        assert calls(content).notes[-1].endswith("skipped 1 row with no usable time: line 2.")
+
+
+@pytest.mark.parametrize(
+    "zero", ["0", "1970-01-01 00:00Z", "12/31/1969 4:00 PM", "0001-01-01 0:00"]
+)
+def test_unix_time_0_is_a_blank(calls, zero):
+    found = calls(log("Ref", "a,@9:00", f"b,Fire,{zero}", "c,@11:00"))
+    assert [task.arrival for task in found.tasks] == [0, 2]
+
+
+@pytest.mark.parametrize("times", [("2024-04-13", "2024-04-13"), ("9:00", "23:00", "1:00")])
+def test_half_a_time_stops_the_import_where_it_matters(calls, times):
+    content = "When,lat,lon\n" + "".join(f"{own},37.7{n},-122.4\n" for n, own in enumerate(times))
+    with pytest.raises(InputError, match="accept this with --column time=When"):
+        calls(content)
+    assert len(calls(content, columns={"time": "When"}).tasks) == len(times)
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.sampled_from([(-17.1, 179.99), (44.1, -121.3)]), st.floats(60, 80), st.floats(5, 60))
+def test_a_far_row_stops_the_import_with_a_box_for_the_rest(shelters, centre, lat, lon):
+    places = [(centre[0] + n / 99, (centre[1] + n / 99 + 180) % 360 - 180) for n in range(9)]
+    content = sites([*places[:4], (lat + 0.001, lon), *places[4:]])
+    with pytest.raises(InputError, match=r"Far from the rest: line 6\. ") as caught:
+        shelters(content)
+    assert kept(shelters(content, bbox=str(caught.value).partition("--bbox=")[2])) == [
+        0,
+        1,
+        2,
+        3,
+        5,
+        6,
+        7,
+        8,
+        9,
+    ]
 
 
 def test_a_quiet_log_is_called_trivial_and_a_busy_one_is_not(save, cli, tmp_path):

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pyproj import Geod
 
 from reliefzoo.envs import InputError
-from reliefzoo.envs.importing import DataWarning, import_instance
+from reliefzoo.evaluation import run
 
 
 def counts(*cells, header="capacity", place="35.7;139.8"):
@@ -38,7 +38,7 @@ def report(instance):
     ],
 )
 def test_head_counts(shelters, cells, expected):
-    assert people(shelters(counts(*cells))) == expected
+    assert people(shelters(counts(*cells), unknown_people="keep")) == expected
 
 
 def test_a_header_may_count_in_thousands(shelters):
@@ -48,7 +48,10 @@ def test_a_header_may_count_in_thousands(shelters):
 @pytest.mark.parametrize(("cell", "place"), [("2.411", "35.7;139.8"), ("2,411", "35,7;139,8")])
 def test_a_number_with_two_readings_needs_the_flag(shelters, cell, place):
     content = counts("5", cell, place=place)
-    with pytest.raises(InputError, match=rf"line 3.*'{cell}' may mean 2.411 or 2411.*--decimal"):
+    with pytest.raises(
+        InputError,
+        match=rf"line 3.*'{cell}' in column 'capacity' may mean 2.411 or 2411.*--decimal",
+    ):
         shelters(content)
     assert people(shelters(content, decimal="comma" if "." in cell else "point")) == [5, 2411]
 
@@ -57,15 +60,17 @@ def test_a_number_with_two_readings_needs_the_flag(shelters, cell, place):
     "cell", ["屋内48人/屋外3,350人", "100-200", "500㎡", "30世帯", "1e99", "A4"]
 )
 def test_a_cell_that_is_no_head_count_is_refused(shelters, cell):
-    with pytest.raises(InputError, match=rf"line 3, column 'capacity': '{cell}'.*--column people="):
+    with pytest.raises(
+        InputError, match=rf"line 3: '{cell}' in column 'capacity'.*--column people="
+    ):
         shelters(counts("5", cell))
 
 
-def test_unknown_head_counts_are_kept_filled_or_dropped(shelters, save):
+def test_unknown_head_counts_are_kept_filled_or_dropped(shelters):
     content = counts("5", "", "-1")
-    with pytest.warns(DataWarning, match="2 sites with an unknown head count.*lines 3, 4"):
-        kept = import_instance("recovery", shelters=save(content), random_stations=0)
-    assert people(kept) == [5, 0, 0]
+    with pytest.raises(InputError, match="2 sites with an unknown head count: lines 3, 4"):
+        shelters(content)
+    assert people(shelters(content, unknown_people="keep")) == [5, 0, 0]
     assert people(shelters(content, unknown_people=70)) == [5, 70, 70]
     assert people(shelters(content, unknown_people="drop")) == [5]
 
@@ -122,12 +127,13 @@ def test_rows_without_a_place_are_skipped_by_line_or_refused(shelters):
         'name,capacity,lat,lon\n"two\nlines",1,35.7,139.8\nb,2,,\nc,3,0,0\nd,4,95,139\n'
         "e,5,nan,139\nf,6,35.8,139.9\ng,7,139.9,35.8\nh,8,35.9,139.9\n"
     )
-    found = shelters(content)
+    with pytest.raises(InputError, match=r"2 of 8 rows: lines 6, 9\."):
+        shelters(content)
+    found = shelters(content, skip_unreadable=True)
     assert people(found) == [1, 6, 8]
-    assert "no usable place: lines 4, 5, 6, 7." in report(found)
-    assert "swapped with longitude: line 9." in report(found)
+    assert "no usable place: lines 4, 5, 6, 7, 9." in report(found)
     with pytest.raises(InputError, match=r"lines 4, 5, 6, 7.*--strict"):
-        shelters(content, strict=True)
+        shelters(content, strict=True, skip_unreadable=True)
 
 
 def test_swapped_columns_get_the_flags_that_mend_them(shelters):
@@ -151,15 +157,15 @@ def test_south_and_west_are_negative(shelters):
 
 def test_a_minus_may_trail_and_brackets_are_shown(shelters):
     assert "+lon_0=-70.2500" in shelters(counts("5", place="33.5;70.25-")).crs
-    with pytest.raises(InputError, match=r"line 2, column 'lon': '\(70.25\)' is no coordinate"):
+    with pytest.raises(InputError, match=r"line 2: .*'\(70.25\)' in column 'lon' is no place"):
         shelters(counts("5", place="33.5;(70.25)"))
 
 
-def test_a_wide_region_is_warned_of_and_can_be_cut(shelters):
+def test_a_wide_region_is_remarked_on_and_can_be_cut(shelters):
     content = "capacity,lat,lon\n" + "1,35.7,139.8\n" * 99 + "2,26.6,142.2\n"
     # At 1,020 km, or 0.16 radians, circles round the centre gain 0.16 ** 2 / 6.
-    assert re.search(r"line 101.*0\.43%.*--bbox", report(shelters(content)))
-    cut = shelters(content, bbox=(139, 35, 140, 36))
+    assert re.search(r"distortion.*0\.43%", report(shelters(content, keep_repeats=True)))
+    cut = shelters(content, bbox=(139, 35, 140, 36), keep_repeats=True)
     assert people(cut) == [1] * 99
     assert "Warning" not in report(cut)
 
@@ -173,14 +179,13 @@ def test_the_plane_keeps_distances_anywhere_on_earth(shelters, lat, lon, bearing
     assert np.linalg.norm(one - other) == pytest.approx(metres, abs=0.01)
 
 
-def test_cells_at_one_place_are_one_station_and_far_ones_go(shelters, save):
-    # With 100 relays of 100 m and a range of 500 m, a station helps up to 10.5 km: 0.095 degrees.
+def test_cells_at_one_place_are_one_station_and_other_continents_go(shelters, save):
     places = ["139.8,35.7", "139.8,35.7", "139.8,35.79", "139.8,35.8", "13.3,52.5"]
     rows = "".join(f"LTE,440,10,1,{n},,{at},900,3,1,1,1,0\n" for n, at in enumerate(places))
     header = "radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,x\n"
     for cells in (header + rows, rows):
         found = shelters(counts("5"), stations=save(cells, "cells.csv"))
-        assert [round(y, -3) for _, y in found.stations] == [0, 10_000]
+        assert [round(y, -3) for _, y in found.stations] == [0, 10_000, 11_000]
 
 
 def test_made_up_stations_follow_the_seed_and_are_recorded(shelters):
@@ -197,5 +202,45 @@ def test_a_stray_mark_beside_a_coordinate_is_dropped(shelters, lat):
 
 
 def test_degrees_grouped_as_thousands_are_shown_as_written(shelters):
-    with pytest.raises(InputError, match=r"'-4.790.111.222' and '-1.580.333' \(line 2\).*decimal"):
+    with pytest.raises(
+        InputError, match=r"line 2: '-1.580.333'.*'-4.790.111.222'.*marks of thousands"
+    ):
         shelters("pop;lon;lat\n5;-4.790.111.222;-1.580.333\n")
+
+
+def test_a_larger_budget_finds_the_stations_that_it_needs(shelters, save):
+    # 0.2 degrees are 22 km, twice what 100 relays reach. The further stations serve if those fail.
+    cells = save(
+        "lat,lon\n" + "".join(f"{35.9 + n / 1000},139.8\n" for n in range(150)), "cells.csv"
+    )
+    found = shelters("capacity,lat,lon\n5,35.7,139.8\n5,35.701,139.8\n", stations=cells)
+    assert len(found.stations) == 100
+    for budget, score in ((100, 0), (250, 1)):
+        episode = run("recovery", "parp", instance=found, budget=budget)
+        assert episode["metrics"]["population_ratio"] == score
+
+
+def test_two_pairs_of_coordinates_must_agree(shelters):
+    content = "people,lat,lon,GPS lat,GPS lon\n5,{},{},19.5,-99.25\n"
+    for lat, lon in ((19.5, -99.25), ("19°30'", "99°15'"), ("", "")):
+        assert "+lat_0=19.5000 +lon_0=-99.2500" in shelters(content.format(lat, lon)).crs
+    with pytest.raises(InputError, match=r"'lat' .*'GPS lat' .*disagree in line 2"):
+        shelters(content.format(20.5, -99.25))
+    found = shelters(content.format(20.5, -99.25), columns={"lat": "GPS lat", "lon": "GPS lon"})
+    assert "+lat_0=19.5000" in found.crs
+
+
+@pytest.mark.parametrize(
+    "header", ["Lat (S),Lon (W)", "Latitud Sur,Longitud Oeste", "lat,lon\n,S,W", "南緯,西経"]
+)
+def test_a_header_may_give_the_hemisphere(shelters, header):
+    assert "+lat_0=-33.5000 +lon_0=-70.2500" in shelters(f"people,{header}\n5,33°30',70.25\n").crs
+
+
+def test_the_next_column_may_give_the_hemisphere_and_a_possessive_gives_none(shelters):
+    assert (
+        "+lat_0=-33.5000 +lon_0=-70.2500" in shelters("people,lat,a,lon,b\n5,33.5,S,70.25,W\n").crs
+    )
+    assert (
+        "+lat_0=33.5000" in shelters("people,Site's latitude,Site's longitude\n5,33.5,70.25\n").crs
+    )
