@@ -47,11 +47,12 @@ class AECEnv(MultiAgentEnv, pettingzoo.AECEnv[str, Observation, Any]):
         if self.terminations[agent] or self.truncations[agent]:
             self._was_dead_step(action)
             return
-        self._unpaid += self._play_turn(action)
+        unpaid = self._unpaid
+        unpaid += self._play_turn(action)
         self._cumulative_rewards[agent] = 0.0
         if agent == self.possible_agents[-1]:
-            self.rewards = dict(zip(self.agents, self._rewards(self._unpaid), strict=True))
-            self._unpaid[:] = 0.0
+            self.rewards = dict(zip(self.agents, self._rewards(unpaid), strict=True))
+            unpaid[:] = 0.0
             self._accumulate_rewards()
         else:
             self.rewards = dict.fromkeys(self.agents, 0.0)

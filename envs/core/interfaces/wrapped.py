@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pettingzoo
@@ -119,12 +119,11 @@ class WrappedEnv(Simulator[Any]):
         is_playing = actions.size and playing[0]
         if is_playing and actions.shape[1] != len(self.agents):
             raise InputError("Through a wrapper, all agents act at once, and not in turns.")
-        rows, masks = observations
-        with blamed(self._subject):
-            if is_playing and self._base.agents:
+        if is_playing and self._base.agents:
+            with blamed(self._subject):
                 gains[0] = self._step(actions[0].tolist())
-            if rows.shape[1]:
-                self._observe(max(first_observer, 0), rows[0], masks[0])  # it is always turn 0
+        if observations[0].size:
+            self.observe_together([self], max(first_observer, 0), *observations)  # always turn 0
 
     def _step(self, actions: list[int]) -> list[float]:
         agents, base = self.agents, self._base
@@ -157,19 +156,21 @@ class WrappedEnv(Simulator[Any]):
             self._masks[:] = self._inner.observe_all()[1][0]
         self._masks[:, 0] = 1
 
-    def _observe(self, first: int, rows: Float32s, masks: Mask) -> None:
-        """For networks, which read one array."""
-        seen = self._seen[first : first + len(rows)]
-        if isinstance(seen[0], _DICTS):
-            if others := seen[0].keys() - {"observation", "action_mask"}:
-                raise InputError(
-                    f'A network here reads only "observation". Put {min(others)!r} into that.'
-                )
-            seen = [own["observation"] for own in seen]
-        rows[:] = np.array(seen, np.float32).reshape(rows.shape)
-        masks[:] = self._masks[first : first + len(rows)]
-        if np.count_nonzero(np.isfinite(rows)) < rows.size:  # much faster than `all`
-            raise InputError("Its observations must be finite numbers.")
+    def observe_together(self, envs: list[Self], first: int, rows: Float32s, masks: Mask) -> None:
+        """Fill in each environment's agents from `first` on, for networks, which read one array."""
+        agents = slice(first, first + rows.shape[1])
+        seen = [own for env in envs for own in env._seen[agents]]
+        with blamed(self._subject):
+            if isinstance(seen[0], _DICTS):
+                if others := seen[0].keys() - {"observation", "action_mask"}:
+                    raise InputError(
+                        f'A network here reads only "observation". Put {min(others)!r} into that.'
+                    )
+                seen = [own["observation"] for own in seen]
+            rows[:] = np.array(seen, np.float32).reshape(rows.shape)
+            if not np.isfinite(rows).all():
+                raise InputError("Its observations must be finite numbers.")
+        masks[:] = [env._masks[agents] for env in envs]
 
     def observations(self, one_turn: bool) -> tuple[Any, Mask]:
         with blamed(self._subject):

@@ -80,6 +80,8 @@ class Dynamics(ABC):
 
 def checked_number(value: object, subject: str) -> float | None:
     """A user's metric as a number that is fit for JSON, or None."""
+    if type(value) is int or (type(value) is float and math.isfinite(value)):
+        return value  # as it nearly always is, in every turn
     if isinstance(value, (np.generic, np.ndarray)) and value.size == 1:
         value = value.item()
     if value is None:
@@ -125,7 +127,7 @@ class _World:
                 raise InputError(
                     f"The mask from legal({agent}) bars action 0, which is always legal."
                 )
-            self._masks[agent] = mask != 0
+            self._masks[agent] = mask.astype(np.bool_, copy=False)
         return self._masks[agent]
 
     def is_legal(self, agent: int, action: int) -> bool:
@@ -140,11 +142,12 @@ class _World:
 
     def end_round(self, gains: Floats) -> bool:
         over = self.dynamics.end_round()
-        if not isinstance(over, bool | np.bool_):
+        if not isinstance(over, (bool, np.bool_)):
             raise InputError(f"end_round must return True or False, not {over!r:.60}.")
         if len(self.rounds) > MAX_ROUNDS:
             raise InputError(f"end_round has not returned True in {MAX_ROUNDS:,} rounds.")
-        gains += self._gain() / len(gains)
+        if gain := self._gain():
+            gains += gain / len(gains)
         return bool(over)
 
     def _gain(self) -> float:

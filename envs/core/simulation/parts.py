@@ -166,6 +166,10 @@ class Parts(Simulator[Any]):
         if self._pads_actions and actions.size:
             actions = self._without_padding(actions, playing)
         rows, masks = observations
+        if self._is_one_wrapper and not actions.size:
+            wrapped: Any = self.parts
+            wrapped[0].observe_together(wrapped, max(first_observer, 0), rows, masks)
+            return
         for number, envs in enumerate(self._envs):
             part = self._ready(number)
             if self._fits[number]:
