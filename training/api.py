@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import math
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from reliefzoo.baselines.core.networks.runs import (
-    OF_THE_MACHINE,
-    RECORD,
-    SEED_FOLDER,
-    warn_of_unlike_runs,
-)
+from reliefzoo.baselines.core.networks import runs
+from reliefzoo.baselines.core.networks.runs import RECORD, RunRecord
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
+from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem, make_scenario
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
 from reliefzoo.evaluation.core.engine.store import versions
 from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
 from reliefzoo.evaluation.suite.tasks import scenario_for
-from reliefzoo.training.folder import FILES, TENSORBOARD, RunPlan, RunRecord
 from reliefzoo.training.selection import selection_metric
 from reliefzoo.training.settings import MAX_STEPS, stated_settings, training_settings
 
@@ -33,6 +29,15 @@ if TYPE_CHECKING:
 
 MAX_SEEDS = 1000
 _MAX_SEED = 2**32 - 1 - MAX_SEEDS  # NumPy's legacy generator, which Stable-Baselines3 seeds
+_CODE = ("instances", "wrapper")
+
+
+class _Run(NamedTuple):
+    """A run's record, with the objects that it names."""
+
+    record: RunRecord
+    scenario: Scenario
+    scoring: Scoring
 
 
 def train(
@@ -62,7 +67,7 @@ def train(
     `maximise` or `minimise` names the metric that picks the best checkpoint, which may be one of
     `metrics`. It does not change the reward: a wrapper does that.
     """
-    started = now()
+    started, out = now(), Path(out)
     config = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
     scenario = scenario_for(env, config)
     scoring = Scoring.of(scenario.problem, metrics, maximise, minimise)
@@ -84,7 +89,7 @@ def train(
     wanted = RunRecord(
         env=scenario.problem.id,
         config=scenario.config(),
-        training=settings,
+        training=settings.model_dump(mode="json"),
         seed=first,
         steps=steps or (None if minutes else settings.steps),
         minutes=minutes,
@@ -92,30 +97,30 @@ def train(
         selection={name: value for name, value in selection.items() if value},
         instances=scenario.instances.digests() if scenario.instances else [],
     )
-    chosen = stated_settings(training or {})
-    stated = {"env": True, "config": config, "training": chosen, "seed": seed is not None}
-    stated |= {"selection": wanted.selection, "instances": wanted.instances}
-    runs = {}
-    check_name(Path(out) / RECORD)
-    for folder, run_seed in _folders(Path(out), first, seeds, resume).items():
-        plan = RunPlan(wanted.model_copy(update={"seed": run_seed}), scenario, scoring)
-        if resume and (seeds is None or (folder / RECORD).exists()):
-            plan = _resumed(folder, plan, stated, lengthened=bool(steps or minutes))
-            _claim_folder(folder, overwrite=True)
-        elif not resume:
-            _claim_folder(folder, overwrite)
-        runs[folder] = plan
-    for file in Path(out).glob(f"{SEED_FOLDER}*/{RECORD}") if overwrite else ():
-        if file.parent not in runs:  # or it would be scored with the new runs
-            with locked(file.parent):
-                _remove_run(file.parent)
-            with suppress(OSError):
-                file.parent.rmdir()
+    stated = {"config": [*config], "training": [*stated_settings(training or {})]}
+    stated["run"] = [] if seed is None or seeds is not None else ["seed"]
+    check_name(out / RECORD)
+    planned, siblings = {}, runs.seed_records(out)
+    for folder, run_seed in _folders(out, first, seeds, resume).items():
+        run = _Run(wanted.model_copy(update={"seed": run_seed}), scenario, scoring)
+        is_begun = resume and (folder / RECORD).exists()
+        _claim_folder(folder, overwrite or is_begun)
+        if is_begun:
+            run = _resumed(folder, run, stated, lengthened=bool(steps or minutes))
+        elif resume and siblings:  # a seed that had not begun is trained like the others
+            run = _resumed(next(iter(siblings)), run, stated, lengthened=bool(steps or minutes))
+            own = {"seed": run_seed, "versions": wanted.versions}
+            run = run._replace(record=run.record.model_copy(update=own))
+        planned[folder] = run
+    if overwrite:
+        _remove_other_seeds(out, kept=[*planned])
+    else:
+        _require_one_method(out, siblings, {at: run.record for at, run in planned.items()})
 
-    alone = len(runs) == 1 and ray is None
+    alone = len(planned) == 1 and ray is None
     work = [
         (
-            plan,
+            run,
             folder.absolute() if ray or jobs > 1 else folder,
             overwrite,
             # Not on Ray, where a job whose worker has died starts again in its own folder.
@@ -123,15 +128,14 @@ def train(
             progress,
             started if alone else None,
         )
-        for folder, plan in runs.items()
+        for folder, run in planned.items()
     ]
     finished = dict(run_jobs(_train_one, work, jobs, ray))
-    warn_of_unlike_runs(Path(out))
     return {
         "format": FORMAT,
         "env": scenario.problem.name,
-        "metric": selection_metric(*next(iter(runs.values()))[1:]),
-        "runs": [finished[index] | {"out": str(folder)} for index, folder in enumerate(runs)],
+        "metric": selection_metric(run.scenario, scoring),
+        "runs": [finished[index] | {"out": str(folder)} for index, folder in enumerate(planned)],
     }
 
 
@@ -156,7 +160,7 @@ def make_vec_env(
 def load_model(path: PathLike) -> Any:
     """Load a saved Stable-Baselines3 model. This unpickles: load only files that you trust."""
     require_torch("A Stable-Baselines3 model")
-    from reliefzoo.training.saved import load_saved
+    from reliefzoo.training.policies import load_saved
 
     return load_saved(Path(path))
 
@@ -180,14 +184,16 @@ def _check_length(steps: int | None, minutes: float | None) -> int | None:
 
 def _folders(out: Path, first: int, seeds: int | None, resume: bool) -> dict[Path, int]:
     if seeds is None:
-        if any(out.glob(f"{SEED_FOLDER}*/{RECORD}")):
+        if runs.seed_runs(out):
             remedy = "Give the same --seeds again" if resume else "Choose another folder"
             raise InputError(f"{out} holds runs of several seeds. {remedy}.")
+        if resume and not (out / RECORD).exists():
+            raise InputError(f"{out} holds no run to resume. Check --out, or leave out --resume.")
         return {out: first}
     if (out / RECORD).exists():
         raise InputError(f"{out} holds a run of one seed. Choose another folder.")
     count = whole_number("seeds", seeds, 1, MAX_SEEDS)
-    return {out / f"{SEED_FOLDER}{seed}": seed for seed in range(first, first + count)}
+    return {out / f"{runs.SEED_FOLDER}{seed}": seed for seed in range(first, first + count)}
 
 
 def _claim_folder(folder: Path, overwrite: bool) -> None:
@@ -195,92 +201,86 @@ def _claim_folder(folder: Path, overwrite: bool) -> None:
         raise InputError(
             f"{folder} holds a run already. Pass --resume to go on with it, or --overwrite."
         )
-    for name in FILES:
+    for name in runs.RUN_FILES:
         claim(folder / name, overwrite)
 
 
-def _resumed(folder: Path, plan: RunPlan, stated: dict[str, Any], lengthened: bool) -> RunPlan:
-    """The stored run, if all that the user has stated agrees with it."""
-    stored, wanted, scenario, scoring = RunRecord.read(folder), *plan
-    was, now = stored.model_dump(mode="json"), wanted.model_dump(mode="json")
-    # We never import code that a file names, so the user must give it again.
-    code = {name: was["config"][name] for name in ("instances", "wrapper") if name in was["config"]}
-    stated = stated | {
-        "config": stated["config"] or code,
-        "selection": bool(was["selection"] or now["selection"]),
-    }
-    if stored.env == wanted.env and all(
-        now["config"].get(name) == given for name, given in code.items()
-    ):
-        scenario = make_scenario(
-            scenario.problem, stored.config | {name: getattr(scenario, name) for name in code}
-        )
-        was["config"] = scenario.config()  # with the defaults of any settings added since
-    moved = {n: now["training"][n] for n in OF_THE_MACHINE if n in stated["training"]}
-    was["training"] |= moved
-    # The defaults may have changed since the run was started.
-    now["training"] = was["training"] | {name: now["training"][name] for name in stated["training"]}
-    for part in (part for part, given in stated.items() if given and was[part] != now[part]):
-        name = part
-        if isinstance(was[part], dict):
-            name = next(
-                k for k in code | was[part] | now[part] if was[part].get(k) != now[part].get(k)
+def _resumed(folder: Path, wanted: _Run, stated: dict[str, list[str]], lengthened: bool) -> _Run:
+    """The stored run, if all that the user has `stated` agrees with it."""
+    stored, (record, scenario, scoring) = RunRecord.read(folder), wanted
+
+    def require_same(names: Iterable[str], was: dict[str, Any], given: dict[str, Any]) -> None:
+        if differing := [name for name in names if was.get(name) != given.get(name)]:
+            is_known = stored.env == record.env or stored.env in environment_ids()
+            problem = scenario.problem if stored.env == record.env else stored.env
+            command = stored.command(find_problem(problem)) if is_known else stored.env
+            raise InputError(
+                f"The run in {folder} was started with another value of `{differing[0]}`. To go "
+                f"on, add --resume to its command ({command}), or train in another folder."
             )
-        is_known = stored.env == wanted.env or stored.env in environment_ids()
-        command = stored.command(find_problem(stored.env)) if is_known else stored.env
+
+    require_same(["env", "instances", *stated["run"]], dict(stored), dict(record))
+    require_same(stored.selection | record.selection, stored.selection, record.selection)
+    # We never import code that a file names, so the user must give it again.
+    require_same(_CODE, stored.config, record.config)
+    code = {name: getattr(scenario, name) for name in _CODE if name in stored.config}
+    resumed = make_scenario(scenario.problem, stored.config | code)
+    require_same(stated["config"], resumed.config(), record.config)
+    moved = {n: record.training[n] for n in runs.OF_THE_MACHINE if n in stated["training"]}
+    require_same(stated["training"], stored.training | moved, record.training)
+    changes: dict[str, Any] = {"training": stored.training | moved}
+    if lengthened:
+        changes |= {"steps": record.steps, "minutes": record.minutes}
+    return _Run(stored.model_copy(update=changes), resumed, scoring)
+
+
+def _require_one_method(
+    out: Path, stored: dict[Path, RunRecord], planned: dict[Path, RunRecord]
+) -> None:
+    """The runs in a folder are averaged as seeds of one method, so we make none that differs."""
+    known = runs.differences(stored.values())
+    if added := [n for n in runs.differences((stored | planned).values()) if n not in known]:
         raise InputError(
-            f"The run in {folder} was started with another value of `{name}`. To go on, add "
-            f"--resume to its command ({command}), or train in another folder."
+            f"The runs in {out} would differ in more than their seed: in {', '.join(added)}. Give "
+            "all of its seeds the same options, or train in another folder."
         )
-    length = {"steps": wanted.steps, "minutes": wanted.minutes} if lengthened else {}
-    training = stored.training.model_copy(update=moved)
-    return RunPlan(stored.model_copy(update={**length, "training": training}), scenario, scoring)
+
+
+def _remove_other_seeds(out: Path, kept: list[Path]) -> None:
+    """They would be scored with the new runs."""
+    for folder in runs.seed_runs(out):
+        if folder not in kept:
+            with locked(folder):
+                _remove_run(folder)
+            with suppress(OSError):
+                folder.rmdir()
 
 
 def _remove_run(folder: Path) -> None:
-    for name in FILES:
+    for name in runs.RUN_FILES:
         (folder / name).unlink(missing_ok=True)
-    shutil.rmtree(folder / TENSORBOARD, ignore_errors=True)
+    shutil.rmtree(folder / runs.TENSORBOARD, ignore_errors=True)
 
 
 def _train_one(
-    plan: RunPlan,
-    folder: Path,
-    overwrite: bool,
-    is_new: bool,
-    progress: bool,
-    started: float | None,
+    run: _Run, folder: Path, overwrite: bool, is_new: bool, progress: bool, started: float | None
 ) -> dict[str, Any]:
+    """A run that shares the command with others has no `started`, and counts from its own start."""
+    shares_screen, started = started is None, started or now()
     with locked(folder):
         if is_new:  # another command may have come and gone since the first look
             _claim_folder(folder, overwrite=False)
+        from reliefzoo.training.trainer import Trainer
+
+        trainer = Trainer(*run, folder, started)
         try:
-            return _train_locked(plan, folder, overwrite, progress, started)
+            if overwrite:
+                _remove_run(folder)
+            title = f"Training seed {run.record.seed}"
+            with progress_bar(title, progress, lines_only=shares_screen) as report:
+                return trainer.run(report)
         except OSError as error:
-            if not str(error.filename or folder).startswith(str(folder)):
-                raise
             place = error.filename or folder
+            if not str(place).startswith(str(folder)):
+                raise
             raise InputError(f"Cannot write {place}: {error.strerror or error}.") from None
-
-
-def _train_locked(
-    plan: RunPlan, folder: Path, overwrite: bool, progress: bool, started: float | None
-) -> dict[str, Any]:
-    shares_screen, started = started is None, started or now()
-    import torch
-
-    from reliefzoo.training.trainer import Trainer
-
-    threads = torch.get_num_threads()
-    torch.set_num_threads(plan.record.training.threads)
-    torch.set_flush_denormal(True)  # a confident policy has tiny gradients, which are slow
-    try:
-        trainer = Trainer(plan, folder, started)
-        if overwrite:
-            _remove_run(folder)
-        title = f"Training seed {plan.record.seed}"
-        with progress_bar(title, progress, lines_only=shares_screen) as report:
-            return trainer.run(report)
-    finally:
-        torch.set_num_threads(threads)
-        torch.set_flush_denormal(False)

@@ -1,130 +1,109 @@
 """Starts a network off by imitating a baseline."""
 
 import math
-import warnings
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import torch
 
 from reliefzoo.baselines.core.networks.inputs import with_log_odds
 from reliefzoo.baselines.core.networks.network import NetworkInfo
-from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import rollout
 from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.simulation.simulator import Simulator
-from reliefzoo.training.mix import stack_padded
-from reliefzoo.training.network import Scorer
-from reliefzoo.training.settings import TrainingSettings, mixed_scenarios
+from reliefzoo.training.network import MASKED_LOGIT, Actor
+from reliefzoo.training.settings import TrainingSettings
 
+Examples = tuple[Float32s, Mask, Ints]
+"""Observations, their masks, and the teacher's choices."""
 _BATCH_SIZE = 256
 _LEARNING_RATE = 5e-3
 _SMOOTHING = 0.05  # leaves PPO some exploration to start from
-_MOST_TURNS_PER_EXAMPLE = 50
+_MOST_TURNS_PER_EXAMPLE = 50  # a teacher may never have a choice
 _MOST_BYTES = 2**30  # of examples
 
 
 def imitate(
-    scorer: Scorer,
-    scenario: Scenario,
+    actor: Actor,
+    cases: list[Scenario],
     settings: TrainingSettings,
     info: NetworkInfo,
+    shape: tuple[int, ...],
     seed: int,
     deadline: float,
 ) -> None:
-    """Fit the scorer to the choices of `settings.imitate`, by cross-entropy.
+    """Fit the actor to the choices of `settings.imitate`. `shape` is that of its observations.
 
-    Each case of a mix gets an equal share of the examples, their memory and the time to watch.
+    If the examples do not fit into memory at once, it learns them in several lessons. Half of a
+    lesson's time is for watching, and each case gets an equal share of that and of the examples.
     """
-    parts, start = mixed_scenarios(scenario, settings), now()
-    examples: list[tuple[Float32s, Mask, Ints]] = []
-    for number, part in enumerate(parts):
-        until = start + (deadline - start) / 2 * (number + 1) / len(parts)
-        examples += _watch(part, settings, info, seed + number, until, len(parts))
-    if not examples:
-        return
-    rows, masks, choices = (
-        torch.from_numpy(stack_padded(p)).to(settings.device) for p in zip(*examples, strict=True)
-    )
-    examples.clear()
-    optimiser = torch.optim.Adam(scorer.parameters(), _LEARNING_RATE)
+    lessons = math.ceil(settings.imitation_steps * math.prod(shape) * 4 / _MOST_BYTES)
+    wanted = math.ceil(settings.imitation_steps / lessons / len(cases))
+    teachers = [_examples(case, settings, info, seed + n) for n, case in enumerate(cases)]
+    for lesson in range(lessons):
+        start = now()
+        seconds = (deadline - start) / (lessons - lesson)
+        rows = np.zeros((wanted * len(cases), *shape), np.float32)
+        masks = np.zeros((len(rows), info.actions or shape[0]), np.int8)
+        choices, count = np.zeros(len(rows), np.int64), 0
+        for number, teacher in enumerate(teachers):
+            full, until = count + wanted, start + seconds / 2 * (number + 1) / len(cases)
+            for example in islice(teacher, wanted * _MOST_TURNS_PER_EXAMPLE):
+                if example is not None:  # a case with fewer actions leaves zeros as padding
+                    seen, legal, choices[count] = example
+                    rows[count, : len(seen)], masks[count, : len(legal)] = seen, legal
+                    count += 1
+                if count == full or now() > until:
+                    break
+        _fit(actor, (rows[:count], masks[:count], choices[:count]), settings, start + seconds)
+
+
+def _fit(actor: Actor, examples: Examples, settings: TrainingSettings, deadline: float) -> None:
+    """By cross-entropy. Batches run on from one shuffled epoch into the next."""
+    rows, masks, choices = (torch.from_numpy(part).to(settings.device) for part in examples)
+    optimiser = torch.optim.Adam(actor.parameters(), _LEARNING_RATE)
     total = math.ceil(len(choices) * settings.imitation_epochs / _BATCH_SIZE)
-    for done, batch in enumerate(_batches(len(choices), settings.imitation_epochs)):
+    waiting = torch.zeros(0, dtype=torch.int64)
+    for done in range(total):
         if now() > deadline:
             return
+        if len(waiting) < _BATCH_SIZE:
+            waiting = torch.cat([waiting, torch.randperm(len(choices))])
+        batch, waiting = waiting[:_BATCH_SIZE], waiting[_BATCH_SIZE:]
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - done / total)
         legal = masks[batch].float()
-        logits = scorer.forward_actor({"observation": rows[batch], "action_mask": legal})
+        logits = actor.act(rows[batch], legal).logits.masked_fill(legal == 0, MASKED_LOGIT)
         target = _SMOOTHING * legal / legal.sum(dim=1, keepdim=True)
         target[torch.arange(len(batch)), choices[batch]] += 1 - _SMOOTHING
-        loss = torch.nn.functional.cross_entropy(logits.masked_fill(legal == 0, -1e8), target)
         optimiser.zero_grad()
-        loss.backward()  # type: ignore[no-untyped-call]
+        torch.autograd.backward(torch.nn.functional.cross_entropy(logits, target))
         optimiser.step()
 
 
-def _batches(examples: int, epochs: int) -> Iterator[torch.Tensor]:
-    """Full batches, which run on from one shuffled epoch into the next."""
-    waiting = torch.zeros(0, dtype=torch.int64)
-    for _ in range(epochs):
-        waiting = torch.cat([waiting, torch.randperm(examples)])
-        while len(waiting) >= _BATCH_SIZE:
-            yield waiting[:_BATCH_SIZE]
-            waiting = waiting[_BATCH_SIZE:]
-    if len(waiting):
-        yield waiting
-
-
-def _watch(
-    scenario: Scenario,
-    settings: TrainingSettings,
-    info: NetworkInfo,
-    seed: int,
-    deadline: float,
-    cases: int,
-) -> list[tuple[Float32s, Mask, Ints]]:
-    """The teacher's turns on which it had a choice, and chose a row that the network sees."""
-    simulator, shortlist = scenario.simulator(), info.shortlist
-    simulator.seed(seed)
-    rounds = _demonstrations(
-        resolve(settings.imitate, scenario), simulator, settings.play == "turns"
-    )
-    wanted = math.ceil(settings.imitation_steps / cases)
-    most = wanted * _MOST_TURNS_PER_EXAMPLE // len(simulator.agents) + 1
-    examples: list[tuple[Float32s, Mask, Ints]] = []
-    count = size = 0
-    for rows, masks, actions in islice(rounds, most):
-        if count >= wanted or now() > deadline:
-            break
-        if size >= _MOST_BYTES / cases:
-            warnings.warn(
-                f"Imitation learns from {count:,} examples, not {wanted:,}, since these fill its "
-                f"{_MOST_BYTES / cases / 2**30:g} GB. Set shortlist_by to fit more.",
-                stacklevel=1,
-            )
-            break
+def _examples(
+    case: Scenario, settings: TrainingSettings, info: NetworkInfo, seed: int
+) -> Iterator[tuple[Float32s, Mask, int] | None]:
+    """For each turn: None if the teacher had no choice, or chose a row outside the shortlist."""
+    log_odds, shortlist = info.columns_of(info.log_odds), info.shortlist
+    for rows, masks, actions in _demonstrations(case, settings, seed):
         listed = np.broadcast_to(np.arange(masks.shape[1]), masks.shape)
-        rows = with_log_odds(rows, info.columns_of(info.log_odds))
+        rows = with_log_odds(rows, log_odds)
         if shortlist is not None:
             rows, masks, listed = shortlist.apply(rows, masks)
         chosen = (listed == actions[:, None]) & (masks != 0)
-        useful = chosen.any(axis=1) & (masks.sum(axis=1) > 1)
-        if useful.any():
-            examples.append((rows[useful], masks[useful], chosen[useful].argmax(axis=1)))
-            count += int(useful.sum())
-            size += sum(part.nbytes for part in examples[-1])
-    return examples
+        useful, choices = chosen.any(axis=1) & (masks.sum(axis=1) > 1), chosen.argmax(axis=1)
+        for agent, is_useful in enumerate(useful.tolist()):
+            yield (rows[agent], masks[agent], choices[agent]) if is_useful else None
 
 
-def _demonstrations(
-    teacher: Player, simulator: Simulator[Any], in_turns: bool
-) -> Iterator[tuple[Float32s, Mask, Ints]]:
+def _demonstrations(case: Scenario, settings: TrainingSettings, seed: int) -> Iterator[Examples]:
     """Round after round: what each agent would have observed, and what the teacher chose for it."""
+    teacher, simulator = resolve(settings.imitate, case), case.simulator()
+    in_turns = settings.play == "turns"
+    simulator.seed(seed)
     while True:
         simulator.reset()
         for step in rollout(teacher, simulator, by_turn=in_turns):

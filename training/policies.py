@@ -1,30 +1,68 @@
-"""Our networks as Stable-Baselines3 policies."""
+"""Our actor in Stable-Baselines3's policies, and the opening of that library's saved models.
 
+A saved model names this module and its two public classes, so they must stay here.
+"""
+
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 from gymnasium import spaces
+from sb3_contrib import QRDQN, TRPO, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.utils import obs_as_tensor
 from torch import Tensor, nn
 
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.training.network import Observations, RowScorer, VectorScorer
-from reliefzoo.training.team import TEAM
+from reliefzoo.training.network import MASKED_LOGIT, Actor, mean_of_legal, sample
 
-_MASKED_LOGIT = -1e8
+Observations = dict[str, Tensor]
+_CRITIC_WIDTH = 64
 
 
-def _sample(log_chances: Tensor) -> Tensor:
-    """One random number per observation, where `multinomial` draws one per action."""
-    sums = log_chances.softmax(dim=1).cumsum(dim=1)  # `exp` is slow where it underflows
-    totals = sums[:, -1:]
-    if totals.isnan().any():
-        raise ValueError("The policy's logits hold NaN. Check the rewards and the learning rate.")
-    return (sums < totals * (1 - torch.rand_like(totals))).sum(dim=1)
+class ActorCritic(Actor):
+    """Adds a critic's hidden layers. Only the critic reads an observation's "team" part."""
+
+    latent_dim_pi, latent_dim_vf = 1, _CRITIC_WIDTH
+
+    def __init__(self, features: int, hidden: int, actions: int | None, team: int) -> None:
+        """`team` is how many summaries that part holds. Each has a number per feature."""
+        super().__init__(features, hidden, actions)
+        summaries = team + (3 if self.has_rows else 1)
+        self.critic = nn.Sequential(
+            nn.Linear(summaries * features, _CRITIC_WIDTH),
+            nn.ReLU(),
+            nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
+            nn.ReLU(),
+        )
+
+    def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
+        """The logits, and the critic's last hidden layer."""
+        seen, legal = _inputs(observations)
+        logits, summaries, _ = self.act(seen, legal)
+        if self.has_rows:
+            summaries.insert(1, self.standardised(mean_of_legal(seen, legal)))
+        if "team" in observations:
+            summaries.append(self.standardised(observations["team"]).flatten(1))
+        return logits, self.critic(torch.cat(summaries, dim=1))
+
+    def forward_actor(self, observations: Observations) -> Tensor:
+        return self.act(*_inputs(observations)).logits
+
+    def forward_critic(self, observations: Observations) -> Tensor:
+        return self.forward(observations)[1]
+
+
+def _inputs(observations: Observations) -> tuple[Tensor, Tensor]:
+    seen = observations["observation"].float()
+    # Frame stacking also stacks the masks, with the newest last.
+    return seen, (observations["action_mask"][:, -seen.shape[1] :] > 0).float()
 
 
 class _Unchanged(BaseFeaturesExtractor):
@@ -36,7 +74,7 @@ class _Unchanged(BaseFeaturesExtractor):
 
 
 class _RowPolicy:
-    """Puts a `Scorer` in place of a stock policy's layers."""
+    """Puts an `ActorCritic` in place of a stock policy's layers."""
 
     plays_any_size = True
     action_dist: Any
@@ -59,16 +97,13 @@ class _RowPolicy:
         if not kwargs.get("optimizer_kwargs") and "optimizer_class" not in kwargs:
             kwargs["optimizer_kwargs"] = {"eps": 1e-5, "fused": True}
         super().__init__(observation_space, *args, **kwargs)  # type: ignore[call-arg]
-        self.action_net: nn.Module = nn.Identity()  # the scorer gives the logits itself
+        self.action_net: nn.Module = nn.Identity()  # the actor gives the logits itself
 
     def _build_mlp_extractor(self) -> None:
         shapes = {name: part.shape for name, part in self.observation_space.items()}
-        features, team = shapes["observation"][-1], shapes.get(TEAM, (0,))[0]
-        self.mlp_extractor: Any = (
-            RowScorer(features, self._hidden, team)
-            if self.plays_any_size
-            else VectorScorer(features, self._hidden, int(self.action_space.n), team)
-        )
+        features, team = shapes["observation"][-1], shapes.get("team", (0,))[0]
+        actions = None if self.plays_any_size else int(self.action_space.n)
+        self.mlp_extractor: Any = ActorCritic(features, self._hidden, actions, team)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {**super()._get_constructor_parameters(), "hidden": self._hidden}  # type: ignore[misc]
@@ -84,7 +119,7 @@ class _RowPolicy:
         self, obs: Any, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         log_chances, values = self._judge(obs, action_masks)
-        actions = log_chances.argmax(dim=1) if deterministic else _sample(log_chances.detach())
+        actions = log_chances.argmax(dim=1) if deterministic else sample(log_chances.detach())
         return actions, values, log_chances.gather(1, actions[:, None])[:, 0]
 
     def evaluate_actions(
@@ -99,7 +134,7 @@ class _RowPolicy:
         logits, latent = self.mlp_extractor(observations)
         if masks is not None:
             legal = torch.as_tensor(masks, dtype=torch.bool, device=logits.device)
-            logits = logits.where(legal.reshape(logits.shape), _MASKED_LOGIT)
+            logits = logits.where(legal.reshape(logits.shape), MASKED_LOGIT)
         return logits.log_softmax(dim=1), self.value_net(latent)
 
     def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
@@ -119,3 +154,25 @@ class MaskableRowPolicy(_RowPolicy, MaskableActorCriticPolicy):
 
 class RowPolicy(_RowPolicy, ActorCriticPolicy):
     """The same for `PPO` and `A2C`."""
+
+
+def load_saved(path: Path) -> BaseAlgorithm:
+    """Open a saved model as the algorithm that saved it."""
+    try:
+        if not path.is_file():
+            raise FileNotFoundError("there is no such file")
+        saved = load_from_zip_file(path, device="cpu")[0] or {}
+        return _algorithm_of(saved).load(path, device="cpu")
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}.") from None
+
+
+def _algorithm_of(saved: dict[str, Any]) -> type[BaseAlgorithm]:
+    """A file names its policy's class, and not its algorithm."""
+    if "policy_class" not in saved:
+        raise ValueError("it names no policy that can be imported here")
+    for algorithm in (MaskablePPO, RecurrentPPO, QRDQN, DQN):
+        if issubclass(saved["policy_class"], tuple(algorithm.policy_aliases.values())):
+            return algorithm
+    # These three share their policies, and differ in their settings.
+    return PPO if "clip_range" in saved else TRPO if "cg_max_steps" in saved else A2C

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import rollout
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.simulation.simulator import Simulator
 from reliefzoo.envs.core.user_code import seeded_globals
 from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
 from reliefzoo.evaluation.core.engine.scoring import Scoring
@@ -31,15 +33,27 @@ def selection_metric(scenario: Scenario, scoring: Scoring) -> str:
 
 
 class Selection:
-    """The same episodes for every checkpoint."""
+    """The same episodes for every checkpoint: `episodes` of each case."""
 
-    def __init__(self, scenario: Scenario, scoring: Scoring, episodes: int) -> None:
-        self._scenario, self._scoring = scenario, scoring
-        self.simulator: Any = scenario.simulator(episodes)
+    def __init__(self, cases: list[Scenario], scoring: Scoring, episodes: int) -> None:
+        self._scoring = scoring
+        self._batches = [(case, case.simulator(episodes)) for case in cases]
 
     def score(self, network: Network, check: Callable[[], None]) -> float | None:
-        """The mean of the selection's metric. `check` is called at each step, and may raise."""
-        scenario, simulator = self._scenario, self.simulator
+        """The metric's mean over the cases, or None if it is null throughout one of them.
+
+        `check` is called at each step, and may raise.
+        """
+        means = [self._mean(network, *batch, check) for batch in self._batches]
+        return None if None in means else fmean(mean or 0.0 for mean in means)
+
+    def _mean(
+        self,
+        network: Network,
+        scenario: Scenario,
+        simulator: Simulator[Any],
+        check: Callable[[], None],
+    ) -> float | None:
         with seeded_globals(SELECTION_SEED) if scenario.wrapper else nullcontext():
             simulator.seed(SELECTION_SEED)
             simulator.reset()

@@ -6,7 +6,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.envs.core.errors import InputError, unknown
@@ -22,9 +22,10 @@ DEFAULTS = Path(__file__).parent / "defaults"
 MAX_STEPS = 10**12
 RECURRENT = "rmappo"
 _NOT_RECURRENT = (
-    *("mix", "rollout", "shortlist_by", "shortlist_size", "log_odds"),
+    *("rollout", "shortlist_by", "shortlist_size", "log_odds"),
     *("imitate", "imitation_steps", "imitation_epochs"),
 )
+_OWN_SHARES = {"team": 0.0, "individual": 1.0}
 
 
 class TrainingSettings(Model):
@@ -38,10 +39,8 @@ class TrainingSettings(Model):
     """Whether each agent remembers its episode. `rmappo` does by default."""
     messages: bool = False
     """Whether agents learn what to tell each other. By default, `rmappo` does under `sensed`."""
-    own_share: float | None = Field(None, ge=0, le=1)
+    own_share: float = Field(0.0, ge=0, le=1)
     """Of an agent's own gain in its reward, in simultaneous play. The rest is the team's."""
-    reward: Literal["team", "individual"] | None = "team"
-    """Stands for an `own_share` of 0 or 1."""
     steps: int = Field(2_000_000, ge=1, le=MAX_STEPS)
     """The length of a run that is given neither steps nor minutes."""
 
@@ -80,23 +79,11 @@ class TrainingSettings(Model):
     select_every: int = Field(100_000, ge=1)
     """Steps between the trials that choose the best checkpoint."""
     select_episodes: int = Field(128, ge=1, le=10_000)
+    """A run that is given minutes plays fewer, if a trial would take over a fifth of its time."""
     threads: int = Field(1, ge=1, le=256)
     """For torch. Networks this small gain little from more than one."""
     device: str = "cpu"
     """Where torch runs, such as "cuda"."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _one_way_to_share(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or given.get("own_share") is None:
-            return given
-        if given.get("reward") is not None:
-            raise ValueError("Give either reward or own_share, not both.")
-        return given | {"reward": None}
-
-    @property
-    def share_of_own_gain(self) -> float:
-        return float(self.reward == "individual") if self.own_share is None else self.own_share
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -107,51 +94,55 @@ def read_toml(path: PathLike) -> dict[str, Any]:
 
 
 def stated_settings(given: Mapping[str, Any] | PathLike) -> dict[str, Any]:
-    return dict(given) if isinstance(given, Mapping) else read_toml(given)
+    """What the user chose. `reward` is short for an `own_share` of 0 or 1."""
+    chosen = dict(given) if isinstance(given, Mapping) else read_toml(given)
+    if (reward := chosen.pop("reward", None)) is not None:
+        if "own_share" in chosen:
+            raise InputError("Give either reward or own_share, not both.")
+        if reward not in list(_OWN_SHARES):
+            raise unknown("reward", reward, _OWN_SHARES)
+        chosen["own_share"] = _OWN_SHARES[reward]
+    return chosen
 
 
 def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -> TrainingSettings:
     """The problem's defaults, then its preset's table there, then the user's."""
-    problem, chosen = scenario.problem, stated_settings(given)
+    chosen, mode = stated_settings(given), scenario.settings.observation
     source = "training settings" if isinstance(given, Mapping) else str(given)
-    mode = scenario.settings.observation
     defaults = _defaults(scenario)
     by_preset = defaults.pop("preset", {}).get(scenario.preset, {})
     if "mix" in by_preset and _changes_its_preset(scenario):
         del by_preset["mix"]  # whoever changes a setting wants to train on that case
     if scenario.wrapper is not None:
         # These defaults serve our own reward, which the wrapper may have changed.
-        by_preset = {"imitate": "", "shortlist_by": "", "own_share": None}
+        by_preset = {"imitate": "", "shortlist_by": "", "own_share": 0.0}
     if chosen.get("algorithm", (defaults | by_preset).get("algorithm")) == RECURRENT:
         defaults, by_preset = _recurrent_defaults(mode, defaults, by_preset), {}
     elif by_preset.get("algorithm") == RECURRENT:
         by_preset = {}
-    if "reward" in chosen:
-        by_preset["own_share"] = None
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
     _check_algorithm(scenario, settings)
-    if scenario.wrapper is not None and (
-        settings.play == "turns" or 0 < settings.share_of_own_gain < 1
-    ):
-        raise InputError(
-            "Through a wrapper, all agents act at once and are paid what it gives them. Leave out "
-            "play and own_share."
-        )
+    _check_names(scenario, settings)
+    mixed_scenarios(scenario, settings)
+    return settings
+
+
+def _check_names(scenario: Scenario, settings: TrainingSettings) -> None:
+    """Of the features and the baseline that the settings name."""
     if settings.shortlist_by is not None and not has_rows(scenario):
         raise InputError(
-            f"shortlist_by needs a row per action, and {problem.name}'s {mode} observation is one "
-            "vector. Leave it out."
+            f"shortlist_by needs a row per action, and {scenario.problem.name}'s "
+            f"{scenario.settings.observation} observation is one vector. Leave it out."
         )
     if settings.shortlist_by not in (None, *scenario.feature_names):
         raise unknown("shortlist_by feature", settings.shortlist_by, scenario.feature_names)
     names = dict.fromkeys(name.partition("[")[0] for name in scenario.feature_names)
-    for name in (name for name in settings.ignore if name not in names):
-        raise unknown("feature to ignore", name, names)
-    for name in (name for name in settings.log_odds if name not in names):
-        raise unknown("feature in log_odds", name, names)
-    if settings.log_odds and scenario.wrapper and changes_observations(scenario):
+    for kind, listed in (("to ignore", settings.ignore), ("in log_odds", settings.log_odds)):
+        if strangers := [name for name in listed if name not in names]:
+            raise unknown(f"feature {kind}", strangers[0], names)
+    if settings.log_odds and changes_observations(scenario):
         raise InputError(
             "log_odds needs features from 0 to 1, and the wrapper changes them. Leave it out, and "
             "take the logarithm in the wrapper."
@@ -159,8 +150,6 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     teachers = playable_names(scenario)
     if settings.imitate not in (None, *teachers):
         raise unknown("baseline to imitate", settings.imitate, teachers)
-    mixed_scenarios(scenario, settings)
-    return settings
 
 
 def _recurrent_defaults(
@@ -170,31 +159,44 @@ def _recurrent_defaults(
     if by_preset.get("algorithm") == RECURRENT:
         own |= by_preset
     merged = read_toml(DEFAULTS / "decentralised.toml") | defaults | by_preset | own
-    return {name: value for name, value in merged.items() if name not in _NOT_RECURRENT}
+    return {name: value for name, value in merged.items() if name not in ("mix", *_NOT_RECURRENT)}
 
 
 def _check_algorithm(scenario: Scenario, settings: TrainingSettings) -> None:
     """Refuse what the chosen learner cannot do."""
-    if settings.algorithm != RECURRENT:
-        asked = {
-            "memory": settings.memory,
-            "messages": settings.messages,
-            'critic = "state"': settings.critic == "state",
-        }
-        for name in (name for name, is_asked in asked.items() if is_asked):
-            raise InputError(f'{name} needs algorithm = "{RECURRENT}". Set that, or leave it out.')
+    if settings.algorithm == RECURRENT:
+        _check_recurrent(scenario, settings)
         return
+    asked = {"memory": settings.memory, "messages": settings.messages}
+    asked['critic = "state"'] = settings.critic == "state"
+    if refused := [name for name, is_asked in asked.items() if is_asked]:
+        raise InputError(
+            f'{refused[0]} needs algorithm = "{RECURRENT}". Set it, or leave this out.'
+        )
+    if scenario.wrapper is not None and (settings.play == "turns" or 0 < settings.own_share < 1):
+        raise InputError(
+            "Through a wrapper, all agents act at once and are paid what it gives them. Leave out "
+            "play and own_share."
+        )
+
+
+def _check_recurrent(scenario: Scenario, settings: TrainingSettings) -> None:
     usual = TrainingSettings.model_construct()
     asked = {"a wrapper": scenario.wrapper is not None, 'play = "turns"': settings.play == "turns"}
     asked |= {name: getattr(settings, name) != getattr(usual, name) for name in _NOT_RECURRENT}
-    for name in (name for name, is_asked in asked.items() if is_asked):
+    if refused := [name for name, is_asked in asked.items() if is_asked]:
         raise InputError(
-            f"{RECURRENT} cannot train with {name}. Leave it out, or set "
+            f"{RECURRENT} cannot train with {refused[0]}. Leave it out, or set "
             'algorithm = "maskable-ppo".'
         )
     if settings.ignore and settings.critic == "state":
         raise InputError(
             'The state would show the critic what it must ignore. Set critic = "team".'
+        )
+    if settings.mix and (settings.messages or settings.critic == "state"):
+        raise InputError(
+            "The layout of a state and of a message depends on the case. With a mix, set "
+            'critic = "team" and messages = false.'
         )
     if settings.messages:
         try:
@@ -230,16 +232,13 @@ def has_rows(scenario: Scenario) -> bool:
 
 def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scenario]:
     """Each entry of `mix` changes the scenario's settings, or those of a `preset` that it names."""
-    parts = []
+    cases = []
     for number, entry in enumerate(settings.mix):
         config = scenario.arguments()
         if "preset" in entry:
             known, scope = type(scenario.settings).model_fields, scenario.settings.scope
-            config = {
-                n: value
-                for n, value in config.items()
-                if n == "wrapper" or (n in known and scope(n) == "run")
-            }
+            kept = ["wrapper", *(name for name in known if scope(name) == "run")]
+            config = {name: value for name, value in config.items() if name in kept}
         try:
             if entry.keys() & {"instance", "instances", "wrapper"}:
                 raise InputError(
@@ -247,7 +246,7 @@ def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scen
                 )
             if "observation" in entry:
                 raise InputError("One network reads one observation mode. Set it for the run.")
-            parts.append(make_scenario(scenario.problem, config | entry))
+            cases.append(make_scenario(scenario.problem, config | entry))
         except InputError as error:
             raise InputError(f"mix[{number}]: {error}") from None
-    return parts or [scenario]
+    return cases or [scenario]

@@ -1,20 +1,20 @@
 """A Stable-Baselines3 VecEnv over the batched simulator, with one policy for all agents."""
 
 import time
-from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common import vec_env
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
+from reliefzoo.envs.core.arrays import Flags, Float32s
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.actions import action_array
-from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, space_of
-from reliefzoo.envs.core.interfaces.wrapped import Wrapper, changes_observations
+from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, observation_space
+from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import OPTIONS
+from reliefzoo.training.training_env import with_wrapped_reward
 
 _FIXED_OPTIONS = (*OPTIONS, "reward", "strict", "play")
 
@@ -26,8 +26,6 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
     one agent of an environment, and sees the round's start.
     """
 
-    _keeps_last_observation: ClassVar[bool] = True
-
     def __init__(self, scenario: Scenario, num_envs: int, /, *, play: str, **options: Any) -> None:
         if play not in PLAYS:
             raise unknown("play", play, PLAYS)
@@ -35,21 +33,17 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
         if scenario.wrapper is not None:
             if play == "turns":
                 raise InputError("Through a wrapper, all agents act at once. Leave out play.")
-            wrapper = replace(Wrapper.of(scenario.wrapper), reward=options.get("reward", "team"))
-            scenario = replace(scenario, wrapper=wrapper)
+            if changes_observations(scenario):
+                mark["wrapper"] = scenario.wrapper.name
+            scenario = with_wrapped_reward(scenario, options.get("reward", "team"))
             options["reward"] = "individual"  # each agent is paid what the wrapper gives it
-            mark |= {"wrapper": wrapper.name} if changes_observations(scenario) else {}
         BaseEnv.__init__(self, scenario, num_envs, **options)
         self._takes_turns = play == "turns"
         self._slots_per_env = 1 if self._takes_turns else len(self.possible_agents)
         self._batch_shape = (self._simulator.num_envs * self._slots_per_env,)
-        rows, metadata = self._rows_shown(), self.metadata
-        vec_env.VecEnv.__init__(
-            self,
-            self._batch_shape[0],
-            space_of(self._simulator, self._shape_shown(), rows),
-            self._action_space(rows, **mark),
-        )
+        action_space = self._action_space(self._simulator.action_count, **mark)
+        metadata, slots = self.metadata, self._batch_shape[0]
+        vec_env.VecEnv.__init__(self, slots, observation_space(self._simulator), action_space)
         self.metadata = metadata
         self._next_seed: int | None = None
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, np.int64)
@@ -69,24 +63,26 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
 
     def step_async(self, actions: Any) -> None:
         self._running()
-        self._actions = action_array(actions, (self.num_envs,), self._rows_shown())
+        self._actions = action_array(actions, (self.num_envs,), self._simulator.action_count)
 
     def step_wait(self) -> tuple[Observation, Float32s, Flags, list[dict[str, Any]]]:
-        simulator = self._simulator
+        simulator, joint = self._simulator, self._actions.reshape(-1, self._slots_per_env)
         if self._strict and self._takes_turns:
             self._refuse_masked_turns(self._actions)
         elif self._strict:
-            self._refuse_masked_round(self._actions.reshape(-1, self._slots_per_env))
-        gains = self._advance(self._actions)
-        self._returns += self._paid(gains)
+            self._refuse_masked_round(joint)
+        gains = simulator.play(joint)
+        if self._takes_turns or self._team:
+            gains = gains.sum(axis=1).repeat(self._slots_per_env)
+        rewards = gains.ravel().astype(np.float32)
+        self._returns += gains.ravel()
         self._lengths += 1
-        rewards = self._rewards_for(gains).astype(np.float32)
         over = simulator.over()
         infos: list[dict[str, Any]] = [{"TimeLimit.truncated": False} for _ in range(len(rewards))]
         dones = over.repeat(self._slots_per_env)
         if over.any():
             self._describe_endings(dones, infos)
-            self._start_again(over)
+            simulator.reset(over)
         return self._observation(), rewards, dones, infos
 
     def action_masks(self) -> Flags:
@@ -99,39 +95,15 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
         self._running()
         return np.repeat(self._simulator.states(), self._slots_per_env, axis=0)
 
-    def _rows_shown(self) -> int:
-        return self._simulator.action_count
-
-    def _shape_shown(self) -> tuple[int, ...]:
-        return self._simulator.observation_shape
-
-    def _observe(self) -> tuple[Float32s, Mask]:
-        if self._takes_turns:
-            return self._simulator.observe()
-        rows, masks = self._simulator.observe_all()
-        return rows.reshape(-1, *rows.shape[2:]), masks.reshape(-1, masks.shape[2])
-
     def _observation(self) -> Observation:
-        rows, self._masks = self._observe()
+        simulator = self._simulator
+        rows, masks = simulator.observe() if self._takes_turns else simulator.observe_all()
+        self._masks = masks.reshape(self.num_envs, -1)
+        rows = rows.reshape(self.num_envs, *simulator.observation_shape)
         return {"observation": rows, "action_mask": self._masks.copy()}
 
-    def _advance(self, actions: Ints) -> Floats:
-        return self._simulator.play(actions.reshape(-1, self._slots_per_env))
-
-    def _rewards_for(self, gains: Floats) -> Floats:
-        return self._paid(gains)
-
-    def _paid(self, gains: Floats) -> Floats:
-        if self._takes_turns or self._team:
-            gains = gains.sum(axis=1).repeat(self._slots_per_env)
-        return gains.ravel()
-
-    def _start_again(self, over: Flags) -> None:
-        self._simulator.reset(over)
-
     def _describe_endings(self, dones: Flags, infos: list[dict[str, Any]]) -> None:
-        progress = self._simulator.progress
-        last = self._observation() if self._keeps_last_observation else None
+        progress, last = self._simulator.progress, self._observation()
         for slot in np.flatnonzero(dones).tolist():
             env, info = slot // self._slots_per_env, infos[slot]
             info["TimeLimit.truncated"] = bool(progress["truncated"][env])
@@ -141,8 +113,7 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
                 "l": int(self._lengths[slot]),
                 "t": round(time.time() - self._made, 6),
             }
-            if last is not None:
-                info["terminal_observation"] = {name: part[slot] for name, part in last.items()}
+            info["terminal_observation"] = {name: part[slot] for name, part in last.items()}
         self._returns[dones] = self._lengths[dones] = 0
 
     # There are no inner environments, so this object answers for each slot.

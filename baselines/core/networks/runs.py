@@ -1,73 +1,101 @@
 """The one reader of a training run's folder."""
 
+import shlex
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import Field
 
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.files import read_json
+from reliefzoo.envs.core.files import read_json, write_json
+from reliefzoo.envs.core.migrations import has_finished_without_flag, upgrade_run_record
+from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.registry import environment_ids, find_problem
 from reliefzoo.envs.core.schema import Model, validate
 
 BEST_WEIGHTS = "best.npz"
+LATEST_WEIGHTS = "latest.npz"
+CHECKPOINT = "latest.pt"
 RECORD = "run.json"
 CURVE = "curve.json"
-LATEST_WEIGHTS = "latest.npz"
+RUN_FILES = (RECORD, CURVE, CHECKPOINT, LATEST_WEIGHTS, BEST_WEIGHTS)
+TENSORBOARD = "tensorboard"
 SEED_FOLDER = "seed-"
 OF_THE_MACHINE = ("device", "threads")  # settings of training that change no result
 
 
-def warn_of_unlike_runs(folder: Path) -> None:
-    """Runs in one folder are averaged as seeds of one method, so they should differ in no more."""
-    asked = []
-    for file in sorted(folder.glob(f"{SEED_FOLDER}*/{RECORD}")):
-        if record := _read(_Record, file, quietly=True):
-            training = {k: v for k, v in record.training.items() if k not in OF_THE_MACHINE}
-            asked.append(
-                {**record.config, **training, **record.model_dump(exclude={"config", "training"})}
-            )
-    keys = dict.fromkeys(key for each in asked for key in each)
-    if differing := [key for key in keys if _differs(key, asked)]:
-        warnings.warn(
-            f"The runs in {folder} differ in more than their seed: in {', '.join(differing)}. They "
-            "still count as runs of one method.",
-            stacklevel=1,
-        )
+class RunRecord(Model):
+    """What was asked of a run."""
 
-
-def _differs(key: str, records: list[dict[str, Any]]) -> bool:
-    """A record from before a setting existed agrees with those that have the setting off."""
-    first, *others = (each[key] for each in records if key in each)
-    return any(value != first for value in others) or (
-        len(others) + 1 < len(records) and bool(first)
-    )
-
-
-class _Lenient(Model):
-    model_config = ConfigDict(extra="ignore")
-
-
-class _Record(_Lenient):
+    format: Literal[1] = 1
     env: str
     config: dict[str, Any]
     training: dict[str, Any]
+    """All of `TrainingSettings`."""
+    seed: int
     steps: int | None
     minutes: float | None
+    versions: dict[str, str]
+    selection: dict[str, Any] = Field(default_factory=dict)
+    """Any `metrics`, `maximise` or `minimise` that were given. Functions are named."""
+    instances: list[str] = Field(default_factory=list)
+    """The digests of any listed instances."""
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        return validate(cls, upgrade_run_record(read_json(folder / RECORD)), str(folder / RECORD))
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / RECORD, self.model_dump(mode="json"))
+
+    def command(self, problem: Problem, has_default_settings: bool = True) -> str:
+        """The command line that starts this run."""
+        words = ["reliefzoo", "train", self.env.removesuffix("_v0")]
+        usual = problem.configure(preset=self.config.get("preset")).config()
+        for name, value in self.config.items():
+            if name == "instance":
+                words += ["--instance", "FILE"]
+            elif name in ("preset", "instances", "wrapper"):
+                words += [f"--{name}", value]
+            elif value != usual.get(name):
+                words += ["--set", f"{name}={'null' if value is None else value}"]
+        for name, source in self.selection.get("metrics", {}).items():
+            words += ["--metric", f"{name}={source}"]
+        for direction in ("maximise", "minimise"):
+            if direction in self.selection:
+                words += [f"--{direction}", self.selection[direction]]
+        words += ["--steps", str(self.steps)] if self.steps else ["--minutes", f"{self.minutes:g}"]
+        if not has_default_settings:
+            words += ["--config", "FILE"]
+        return shlex.join([*words, "--seed", str(self.seed), "--out", "DIR"])
 
 
-class _Point(_Lenient):
+class Point(Model):
+    """One trial of a run's network on the selection episodes."""
+
     steps: int = Field(ge=0)
     seconds: float = 0.0
     score: float
 
 
-class _Curve(_Lenient):
+class Curve(Model):
+    """How a run has gone so far."""
+
+    format: Literal[1] = 1
     metric: str
-    curve: list[_Point]
     finished: bool | None = None
+    curve: list[Point]
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        return validate(cls, read_json(folder / CURVE), str(folder / CURVE))
+
+    def write(self, folder: Path) -> None:
+        write_json(folder / CURVE, self.model_dump(mode="json"))
 
 
 class Training(NamedTuple):
@@ -81,42 +109,106 @@ class Training(NamedTuple):
     curve_metric: str | None = None
 
 
-def training_of(network: Network, path: Path | None) -> Training:
-    """From a network's own record, and from the files of the run that `path` names or lies in."""
-    known = network.info.provenance
+def training_of(network: Network | None, path: Path | None) -> Training:
+    """From a network's own record, and from the files of the run that `path` names or lies in.
+
+    A run that was stopped before it saved any weights has no `network`.
+    """
+    known = network.info.provenance if network else {}
     found = Training(
         known.get("config"), bool(known.get("training", {}).get("mix")), known.get("steps")
     )
     if path is None:
         return found
     if not path.is_dir():  # a file of weights may be of any point of the run, and has no curve
-        record = _read(_Record, path.with_name(RECORD), quietly=True)
-        return found._replace(config=found.config or (record and record.config))
-    folder = path
-    record, curve = _read(_Record, folder / RECORD), _read(_Curve, folder / CURVE)
+        with suppress(InputError):
+            return found._replace(config=found.config or RunRecord.read(path.parent).config)
+        return found
+    record, curve = _read_sound_files(path)
     points = curve.curve if curve else []
-    steps = max([found.steps or 0, *(point.steps for point in points)])
-    is_finished = curve.finished if curve else None
-    if is_finished is None and record and points:  # earlier releases did not record it
-        is_finished = (
-            steps >= record.steps
-            if record.steps
-            else points[-1].seconds > 48 * (record.minutes or 0)
-        )
+    steps = max([found.steps or 0, _latest_steps(path), *(point.steps for point in points)])
     return found._replace(
         config=record.config if record else found.config,
         steps=steps,
-        is_finished=is_finished is not False,
+        is_finished=_is_finished(record, curve, steps),
         curve=tuple((point.steps, point.score) for point in points),
-        curve_metric=curve and curve.metric,
+        curve_metric=curve.metric if curve else None,
     )
 
 
-def _read(model: Any, file: Path, quietly: bool = False) -> Any:
-    """None if the file is absent or damaged: the weights beside it still play."""
-    try:
-        return validate(model, read_json(file), str(file)) if file.exists() else None
-    except InputError as error:
-        if not quietly:
+def _read_sound_files(folder: Path) -> tuple[RunRecord | None, Curve | None]:
+    """None for a file that is absent or damaged: the weights beside it still play."""
+    found: dict[str, Any] = {}
+    for name, read in ((RECORD, RunRecord.read), (CURVE, Curve.read)):
+        try:
+            if (folder / name).exists():
+                found[name] = read(folder)
+        except InputError as error:
             warnings.warn(f"{error} The run is scored without that file.", stacklevel=1)
-        return None
+    return found.get(RECORD), found.get(CURVE)
+
+
+def _latest_steps(folder: Path) -> int:
+    with suppress(InputError):
+        return int(Network.load(folder / LATEST_WEIGHTS).info.provenance.get("steps", 0))
+    return 0
+
+
+def _is_finished(record: RunRecord | None, curve: Curve | None, steps: int) -> bool:
+    if record and steps < (record.steps or 1):
+        return False
+    if curve and curve.finished is not None:
+        return curve.finished
+    if record and curve:
+        last = (curve.curve[-1].steps, curve.curve[-1].seconds) if curve.curve else None
+        return has_finished_without_flag(last, steps, record.minutes)
+    return True
+
+
+def seed_runs(folder: Path) -> list[Path]:
+    """The runs within a folder of several seeds, also those that have no weights yet."""
+    runs = sorted(folder.glob(f"{SEED_FOLDER}*"))
+    return [run for run in runs if (run / RECORD).exists() or (run / BEST_WEIGHTS).exists()]
+
+
+def seed_records(folder: Path) -> dict[Path, RunRecord]:
+    """The records of `seed_runs` that can be read."""
+    records = {}
+    for run in seed_runs(folder):
+        with suppress(InputError):
+            records[run] = RunRecord.read(run)
+    return records
+
+
+def differences(records: Iterable[RunRecord]) -> list[str]:
+    """What the runs differ in, besides their seed. Runs of one method differ in nothing."""
+    asked = [_asked_of(record) for record in records]
+    keys = dict.fromkeys(key for each in asked for key in each)
+    differing = [key for key in keys if any(each.get(key) != asked[0].get(key) for each in asked)]
+    return list(dict.fromkeys(name for _, name in differing))
+
+
+def _asked_of(record: RunRecord) -> dict[tuple[str, str], Any]:
+    """By the part of the record, and the name there."""
+    config = record.config
+    if record.env in environment_ids():  # a setting that the record leaves out had its default
+        defaults = find_problem(record.env).settings.model_construct()
+        config = defaults.model_dump(mode="json") | config
+    ignored = (*OF_THE_MACHINE, "steps")  # these steps are only a default for the run's own
+    parts = {
+        "run": record.model_dump(include={"env", "steps", "minutes", "instances"}),
+        "config": config,
+        "training": {k: v for k, v in record.training.items() if k not in ignored},
+        "selection": record.selection,
+    }
+    return {(part, name): value for part, own in parts.items() for name, value in own.items()}
+
+
+def warn_of_unlike_runs(folder: Path) -> None:
+    """Runs in one folder are averaged as seeds of one method, so they should differ in no more."""
+    if differing := differences(seed_records(folder).values()):
+        warnings.warn(
+            f"The runs in {folder} differ in more than their seed: in {', '.join(differing)}. They "
+            "still count as runs of one method.",
+            stacklevel=1,
+        )

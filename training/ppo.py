@@ -1,0 +1,134 @@
+"""The default learner: Stable-Baselines3's PPO, with one policy for all agents."""
+
+import math
+import warnings
+from collections.abc import Callable, Generator
+from typing import Any
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
+
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.interfaces.base import Observation
+from reliefzoo.training.network import Actor
+from reliefzoo.training.policies import MaskableRowPolicy
+from reliefzoo.training.settings import TrainingSettings
+from reliefzoo.training.training_env import TrainingEnv
+
+_MAX_ROLLOUT_BYTES = 4 * 2**30
+
+
+class StableBaselinesPPO:
+    """A `Learner`. Plain PPO is the library's `MaskablePPO` with its masking turned off."""
+
+    def __init__(self, env: TrainingEnv, settings: TrainingSettings, seed: int) -> None:
+        steps, numbers = env.slots * settings.rollout, math.prod(env.shape)
+        if steps * numbers * 4 > _MAX_ROLLOUT_BYTES:
+            raise InputError(
+                f"A rollout of {steps:,} steps with {numbers:,} numbers each passes the limit of "
+                f"{_MAX_ROLLOUT_BYTES // 2**30} GB. Lower envs or rollout, or set shortlist_by."
+            )
+        self._uses_masks, self._rate = settings.algorithm == "maskable-ppo", settings.learning_rate
+        # Equal batches: a last one of a few steps would make a noisy update.
+        batches = max(round(steps / settings.batch_size), 1)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "You have specified a mini-batch size")
+            self._model = MaskablePPO(
+                MaskableRowPolicy,
+                _Slots(env, informs_critic=settings.critic == "team"),
+                learning_rate=lambda _: self._rate,
+                n_steps=settings.rollout,
+                batch_size=math.ceil(steps / batches),
+                n_epochs=settings.epochs,
+                gamma=settings.gamma,
+                gae_lambda=settings.gae_lambda,
+                clip_range=settings.clip_range,
+                ent_coef=settings.entropy,
+                rollout_buffer_class=_TimedBuffer,
+                rollout_buffer_kwargs={"check": env.check},
+                policy_kwargs={"hidden": settings.hidden},
+                seed=seed,
+                device=torch.device(settings.device),
+            )
+        self.policy: torch.nn.Module = self._model.policy
+        self.optimiser = self._model.policy.optimizer
+        self.actor: Actor = self._model.policy.get_submodule("mlp_extractor")  # type: ignore[assignment]
+
+    def prepare_critic(self, rng: np.random.Generator) -> None:
+        """It reads the actor's features, which are standardised already."""
+
+    def learn(self, rate: float) -> tuple[int, dict[str, float]]:
+        model, first, self._rate = self._model, self._model.num_timesteps, rate
+        model.set_logger(logger := Logger(None, []))
+        try:
+            model.learn(1, reset_num_timesteps=False, use_masking=self._uses_masks)
+        except TimeoutError:
+            if not model.rollout_buffer.full:
+                raise
+        return model.num_timesteps - first, logger.name_to_value
+
+
+class _TimedBuffer(MaskableDictRolloutBuffer):
+    """Looks at the time after each minibatch."""
+
+    def __init__(self, *args: Any, check: Callable[[], None], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._check = check
+
+    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:  # type: ignore[override]
+        for batch in super().get(batch_size):
+            yield batch
+            self._check()
+
+
+class _Slots(VecEnv):
+    """Shows each slot as an environment. It answers only what `MaskablePPO` asks."""
+
+    def __init__(self, env: TrainingEnv, informs_critic: bool) -> None:
+        self._env, self._informs_critic = env, informs_critic
+        parts: dict[str, spaces.Space[Any]] = {
+            "observation": spaces.Box(-np.inf, np.inf, env.shape),
+            "action_mask": spaces.Box(0, 1, (env.actions,), np.int8),
+        }
+        if informs_critic:
+            summaries = 3 if len(env.shape) == 2 else 1
+            parts["team"] = spaces.Box(-np.inf, np.inf, (summaries, env.shape[-1]))
+        super().__init__(env.slots, spaces.Dict(parts), spaces.Discrete(env.actions))
+
+    def reset(self) -> Observation:
+        self._env.reset()
+        return self._observe()
+
+    def step_async(self, actions: Ints) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Observation, Floats, Flags, list[dict[str, Any]]]:
+        rewards, dones = self._env.step(self._actions)
+        return self._observe(), rewards, dones, [{}] * self.num_envs
+
+    def _observe(self) -> Observation:
+        rows, self._masks = self._env.observe()
+        team = {"team": self._env.team_summaries(rows)} if self._informs_critic else {}
+        return {"observation": rows, "action_mask": self._masks, **team}
+
+    def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
+        assert method_name == "action_masks"
+        return list(self._masks != 0)
+
+    def get_attr(self, attr_name: str, indices: object = None) -> list[Any]:
+        return [None] * self.num_envs
+
+    def set_attr(self, attr_name: str, value: object, indices: object = None) -> None:
+        raise NotImplementedError
+
+    def env_is_wrapped(self, wrapper_class: type, indices: object = None) -> list[bool]:
+        return [False] * self.num_envs
+
+    def close(self) -> None:
+        pass
