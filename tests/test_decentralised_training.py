@@ -12,9 +12,9 @@ from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate
-from reliefzoo.training import TrainingSettings, train
+from reliefzoo.training import train
 from reliefzoo.training.settings import training_settings
-from reliefzoo.training.team import summarise
+from reliefzoo.training.training_env import TrainingEnv, summarise
 
 torch = pytest.importorskip("torch")
 
@@ -29,14 +29,15 @@ MODES = [
 ]
 
 
-def practice(env, config, **training):
-    from reliefzoo.training.training_env import TrainingEnv
-
-    scenario = make_scenario(env, config)
-    info = NetworkInfo(env=env, features=list(scenario.feature_names), play="simultaneous")
-    made = TrainingEnv(scenario, training_settings(scenario, training), info, 1)
-    made.seed(3)
-    return made, made.reset()
+def started(scenario, training, info=None, seed=3):
+    """With one environment."""
+    settings = training_settings(scenario, training | {"envs": 1})
+    features = list(scenario.feature_names)
+    info = info or NetworkInfo(env=scenario.problem.id, features=features, play=settings.play)
+    env = TrainingEnv([scenario], settings, info, lambda: None)
+    env.simulator.seed(seed)
+    env.reset()
+    return env
 
 
 @pytest.mark.parametrize(("env", "mode"), MODES)
@@ -66,23 +67,30 @@ def test_a_decentralised_run_learns(tmp_path, env, config, training):
 
 @pytest.mark.parametrize("env", ["dispatch", "relay"])
 def test_only_the_critic_sees_the_team(env):
-    from reliefzoo.training import MaskableRowPolicy
+    from reliefzoo.training.ppo import StableBaselinesPPO
 
-    made, seen = practice(env, {"observation": "local"}, critic="team")
-    policy = MaskableRowPolicy(made.observation_space, made.action_space, lambda _: 0.1)
+    def learner(critic):
+        settings = training_settings(scenario, {"critic": critic})
+        return StableBaselinesPPO(started(scenario, {}), settings, seed=0)
+
+    scenario = make_scenario(env, {"observation": "local"})
+    made, policy = started(scenario, {}), learner("team").policy
+    rows, masks = made.observe()
+    seen = {"observation": rows, "action_mask": masks, "team": made.team_summaries(rows)}
     seen = {name: torch.tensor(part) for name, part in seen.items()}
     logits, value = policy.mlp_extractor(seen)
     other_logits, other_value = policy.mlp_extractor(seen | {"team": 1 - seen["team"]})
     assert logits.equal(other_logits)
     assert not value.allclose(other_value)
-    assert "team" not in practice(env, {"observation": "local"}, critic="own")[1]
+    assert "team" not in learner("own").policy.observation_space.spaces
 
 
 def test_the_teams_summaries():
     rows = np.random.default_rng(0).random((4, 3, 5, 2), np.float32)
     wanted = [rows[:, :, 0].mean(axis=1), rows.mean(axis=(1, 2)), rows.max(axis=1).mean(axis=1)]
-    assert_allclose(summarise(rows), np.stack(wanted, axis=1), rtol=1e-5)
-    assert_allclose(summarise(rows[:, :, 0])[:, 0], wanted[0], rtol=1e-5)
+    by_agent, sizes, counts = rows.reshape(12, 5, 2), np.full(4, 3), np.full(4, 5)
+    assert_allclose(summarise(by_agent, sizes, counts), np.stack(wanted, axis=1), rtol=1e-5)
+    assert_allclose(summarise(by_agent[:, 0].copy(), sizes, counts)[:, 0], wanted[0], rtol=1e-5)
 
 
 def test_own_share_mixes_an_agents_gain_with_the_teams():
@@ -95,13 +103,13 @@ def test_own_share_mixes_an_agents_gain_with_the_teams():
     assert np.ptp(rounds, axis=1).any()
     shares = {0.25: {"own_share": 0.25}, 0: {"reward": "team"}, 1: {"reward": "individual"}}
     for share, training in shares.items():
-        made, _ = practice("relay", {"observation": "raw"}, **training)
+        made = started(env.scenario, training)
         for own in rounds:
-            assert_allclose(made.step(moves)[1], share * own + (1 - share) * own.sum(), atol=1e-6)
+            assert_allclose(made.step(moves)[0], share * own + (1 - share) * own.sum(), atol=1e-6)
 
 
-def test_the_released_default_is_the_teams_reward():
-    assert (TrainingSettings().reward, TrainingSettings().share_of_own_gain) == ("team", 0)
+def test_in_turns_the_default_is_the_teams_reward():
+    assert training_settings(make_scenario("dispatch", {}), {}).own_share == 0
 
 
 @pytest.mark.parametrize("sampled", [False, True])
@@ -172,19 +180,12 @@ def test_log_odds_turn_equal_ratios_into_equal_steps():
 
 @pytest.mark.parametrize("play", ["turns", "simultaneous"])
 def test_a_network_plays_on_the_log_odds_that_it_was_trained_on(tmp_path, play):
-    from reliefzoo.training.settings import training_settings
-    from reliefzoo.training.training_env import TrainingEnv
-
     training = TINY | {"log_odds": ["distance"], "play": play}
     scenario = make_scenario("dispatch", SMALL | {"observation": "raw"})
     train("dispatch", tmp_path, steps=1, training=training, observation="raw", **SMALL)
-    network, settings = Network.load(tmp_path / "best.npz"), training_settings(scenario, training)
-    seen = []
-    for info in (network.info, network.info.model_copy(update={"log_odds": []})):
-        env = TrainingEnv(scenario, settings, info, slots=4)
-        env.seed(0)
-        seen.append(env.reset())
-    (trained_on, plain), masks = (each["observation"] for each in seen), seen[0]["action_mask"]
+    network = Network.load(tmp_path / "best.npz")
+    trained_on, masks = started(scenario, training, network.info).observe()
+    plain, _ = started(scenario, training).observe()
     assert not np.allclose(trained_on, plain)
     expected = np.where(masks, network.scores(trained_on, masks), -np.inf)
     assert_equal(network.logits(plain, masks), expected)

@@ -9,6 +9,8 @@ from reliefzoo.baselines import as_policy, make_policy, team
 from reliefzoo.baselines.core.builtin import pretrained_path
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs import Dynamics, InputError, Problem, dispatch_v0, relay_v0
+from reliefzoo.envs.core.migrations import upgrade_training_settings
+from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.evaluation import evaluate
 from reliefzoo.evaluation.suite.tasks import scenario_for
 from reliefzoo.training import TrainingSettings, train
@@ -29,28 +31,23 @@ def quickly(out, training=None, **options):
 
 def learner_and_network(module, config, **training):
     """With large random weights, so that each part of the network matters."""
-    from reliefzoo.baselines.core.networks.network import NetworkInfo, weight_shapes
-    from reliefzoo.training.rmappo import MEMORY_WIDTH, RecurrentMAPPO
+    from reliefzoo.baselines.core.networks.network import weight_shapes
+    from reliefzoo.training.rmappo import RecurrentMAPPO
+    from reliefzoo.training.trainer import describe_network
+    from reliefzoo.training.training_env import TrainingEnv
 
-    env = module.vector_env(3, reward="individual", **config)
-    settings = TrainingSettings(algorithm="rmappo", critic="state", hidden=8, **training)
-    ppo = RecurrentMAPPO(env, settings, config.get("bandwidth", 32), seed=0)
-    ppo.measure(0, lambda: None)
-    rng = np.random.default_rng(0)
+    scenario = make_scenario(module.PROBLEM, config)
+    usual = {"algorithm": "rmappo", "play": "simultaneous", "critic": "state", "hidden": 8}
+    settings = TrainingSettings(envs=3 * len(scenario.simulator().agents), **usual, **training)
+    info = describe_network(scenario, [scenario], settings)
+    env = TrainingEnv([scenario], settings, info, lambda: None)
+    env.simulator.seed(0)
+    ppo, rng = RecurrentMAPPO(env, settings, info, seed=0), np.random.default_rng(0)
+    ppo.actor.fit(torch.from_numpy(env.measure(rng)))
     for weights in ppo.actor.parameters():
         weights.data[:] = torch.from_numpy(rng.normal(0, weights.shape[-1] ** -0.5, weights.shape))
-    info = NetworkInfo(
-        env=env.metadata["name"],
-        features=list(env.feature_names),
-        play="simultaneous",
-        observation=config["observation"],
-        actions=None if ppo.actor.has_rows else int(env.single_action_space.nvec[0]),
-        memory=MEMORY_WIDTH * settings.memory,
-        says=ppo.actor.says,
-    )
-    state = ppo.actor.state_dict()
-    assert set(state) == set(weight_shapes(info, 8))
-    return ppo, Network(info, {name: weights.numpy() for name, weights in state.items()})
+    assert set(ppo.actor.state_dict()) == set(weight_shapes(info, 8))
+    return ppo, ppo.actor.export(info)
 
 
 RELAY = {"preset": "backhaul", "observation": "local", "size": 6, "gateway": (3, 0)}
@@ -79,10 +76,10 @@ def test_numpy_gives_torchs_chances_over_two_episodes(
     monkeypatch.setattr("reliefzoo.baselines.core.policies.deciders.PolicyInput.draw", note)
     policy = make_policy(as_policy(tmp_path / "it.npz", deterministic=False), env)
     for seed in (5, 50):
-        ppo.begin(seed, 1.0)
-        batch, seen = ppo.play(lambda: None), env.reset(seed=seed)[0]
-        running = batch["running"].numpy() > 0
-        for time, actions in enumerate(batch["actions"].numpy()):
+        ppo.env.simulator.seed(seed)
+        batch, seen = ppo.play(), env.reset(seed=seed)[0]
+        running = batch["playing"][:, :, 0].numpy() > 0
+        for time, actions in enumerate(batch["actions"][..., None].numpy()):
             policy(seen)
             found = np.take_along_axis(chances[-1].reshape(*actions.shape[:2], -1), actions, 2)
             wanted = batch["logs"][time].exp().numpy()
@@ -95,15 +92,15 @@ def test_numpy_gives_torchs_chances_over_two_episodes(
 def test_an_update_replays_what_the_environment_carried_and_teaches_the_speaker(bandwidth):
     config = DRONES | {"bandwidth": bandwidth}
     ppo, _ = learner_and_network(dispatch_v0, config, memory=True, messages=True)
-    ppo.env.reset(seed=0)
+    ppo.env.reset()
     said = torch.rand(3, 5, 31, generator=torch.Generator().manual_seed(0))
-    got, links = ppo.radio.carry(ppo.env, said)
+    got, links = ppo.radio.carry(said)
     assert 0 < links.sum() < 3 * 5 * 4
     np.testing.assert_allclose(got, ppo.radio.replay(said, links), atol=0.51 / 255)
     assert (got > 0).sum(-1).max() == (31 if bandwidth == 32 else 4)
 
     before = ppo.actor.say.weight.clone()
-    ppo.learn(ppo.play(lambda: None), 1e-2, lambda: True)
+    ppo.learn(1e-2)
     assert (ppo.actor.say.weight != before).any()
 
 
@@ -165,10 +162,20 @@ def test_a_seed_repeats_and_a_run_resumes(tmp_path):
     assert later == weights_of(tmp_path / "b")
     assert later["scale"] == first["scale"]
     assert later["say.weight"] != first["say.weight"]
-    adam = torch.load(tmp_path / "a/latest.pt")["optimiser"]["state"]
-    assert adam[0]["step"] == 480 // 60
+    adam = torch.load(tmp_path / "a/latest.pt")["optimiser"]
+    assert adam["actor.encode.weight"]["step"] == 480 // 60
     curve = json.loads((tmp_path / "a/curve.json").read_text())["curve"]
     assert [point["steps"] for point in curve] == [0, 120, 240, 480]
+
+
+def test_it_learns_a_mix_in_which_padded_agents_do_not_count(tmp_path):
+    training = {"algorithm": "rmappo", "critic": "team", "envs": 48, "batch_size": 96}
+    training |= {"mix": [{"stations": 2}, {"stations": 3, "communities": 5}], "select_episodes": 8}
+    config = {"observation": "raw", "stations": 2, **SMALL}
+    (run,) = train("dispatch", tmp_path, steps=6000, training=training, **config)["runs"]
+    assert run["steps"] == 21 * 48 * 6  # 12 teams of two and 8 of three play 6 rounds per update
+    results = evaluate("dispatch", ["random", tmp_path], episodes=40, **config)
+    assert results["comparisons"][0]["low"] > 0
 
 
 def test_it_trains_on_given_instances(tmp_path):
@@ -203,7 +210,7 @@ def test_a_network_plays_alike_alone_and_in_a_batch_and_beside_a_rule(tmp_path):
 @pytest.mark.parametrize(
     ("env", "training", "config", "words"),
     [
-        ("dispatch-drones", {"mix": [{"stations": 2}]}, {}, "rmappo cannot train with mix"),
+        ("dispatch-drones", {"mix": [{"stations": 2}]}, {}, 'With a mix, set critic = "team"'),
         ("dispatch-drones", {"imitate": "spotter"}, {}, "cannot train with imitate"),
         ("dispatch-drones", {"rollout": 10}, {}, "cannot train with rollout"),
         ("dispatch-drones", {"log_odds": ["weight"]}, {}, "cannot train with log_odds"),
@@ -246,7 +253,9 @@ def test_a_memory_per_agent_cannot_take_turns():
 def test_a_challenge_network_comes_from_its_own_task_and_todays_defaults(name):
     scenario = scenario_for(name, {})
     made = Network.load(pretrained_path(scenario)).info.provenance
-    assert TrainingSettings(**made["training"]) == training_settings(scenario, {})
+    assert TrainingSettings(**upgrade_training_settings(made["training"])) == training_settings(
+        scenario, {}
+    )
     assert made["config"].get("bandwidth") == scenario.config().get("bandwidth")
     assert f"--steps {made['training']['steps']} --seed 0" in made["command"]
     assert pretrained_path(scenario_for(name, {"link_loss": 0.2})) == pretrained_path(scenario)

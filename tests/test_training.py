@@ -1,8 +1,12 @@
+import io
 import json
+import shutil
 import signal
 import subprocess
 import sys
 import time
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,11 +14,12 @@ from numpy.testing import assert_equal
 
 from reliefzoo.baselines.core.networks.inputs import Shortlist
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
+from reliefzoo.baselines.core.networks.runs import RunRecord, differences, seed_runs, training_of
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate
 from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
-from reliefzoo.training import make_vec_env, train
+from reliefzoo.training import load_model, make_vec_env, train
 from reliefzoo.training.selection import SELECTION_SEED, training_seed
 from reliefzoo.training.settings import mixed_scenarios, training_settings
 
@@ -22,6 +27,8 @@ torch = pytest.importorskip("torch")
 
 SMALL = {"communities": 8, "stations": 2, "slots": 8}
 QUICK = {"envs": 16, "rollout": 16, "batch_size": 64, "select_every": 512, "select_episodes": 8}
+RELEASE = Path(__file__).parent / "release"
+STORED_RUNS = sorted(checkpoint.parent for checkpoint in RELEASE.rglob("latest.pt"))
 
 
 def quickly(out, steps=1024, training=None, **options):
@@ -161,6 +168,7 @@ def test_resuming_needs_a_sound_run(tmp_path):
         ({"shortlist_by": "wieght"}, "Did you mean 'weight'"),
         ({"mix": [{}, {"statoins": 2}]}, r"mix\[1\]: .*Did you mean 'stations'"),
         ({"mix": [{"instance": "map.json"}]}, "settings only"),
+        ({"reward": "own"}, "Unknown reward 'own'"),
         ({"envs": 4096, "rollout": 100_000}, "limit"),
     ],
 )
@@ -176,31 +184,39 @@ def test_a_run_resumes_with_its_config_after_the_defaults_have_changed(tmp_path)
     assert Network.load(tmp_path / "latest.npz").info.provenance["training"]["entropy"] == 0.25
 
 
-def test_a_mix_plays_each_part_as_it_plays_alone():
-    from reliefzoo.training.mix import Mix
+@pytest.mark.parametrize("play", ["turns", "simultaneous"])
+def test_a_mix_plays_each_case_as_it_plays_alone(play):
     from reliefzoo.training.training_env import TrainingEnv
+
+    def started(cases, envs, seed):
+        env = TrainingEnv(cases, settings.model_copy(update={"envs": envs}), info, lambda: None)
+        env.simulator.seed(seed)
+        env.reset()
+        return env
 
     scenario = find_problem("dispatch").configure(SMALL)
     mix = [{"communities": 4, "slots": 3}, {"preset": "scarce"}]
-    settings = training_settings(scenario, {"mix": mix})
-    info = NetworkInfo(env="dispatch_v0", features=list(scenario.problem.features), play="turns")
-    parts = mixed_scenarios(scenario, settings)
-    assert [(p.settings.stations, p.settings.budget) for p in parts] == [(2, 90), (5, 30)]
-    small, large, *twins = (TrainingEnv(part, settings, info, 2) for part in parts * 2)
-    both = Mix(twins, lambda: None)
-    both.scale_rewards([1.0, 4.0])
-    for env, seed in ((both, 7), (small, 7), (large, 9)):
-        env.seed(seed)
-        env.reset()
-    for step in range(9):
-        actions = np.array([1, 4, 30, 2]) - step % 2
-        seen, rewards, dones, _ = both.step(actions)
-        first, second = small.step(actions[:2]), large.step(actions[2:])
-        for name, whole in seen.items():
-            assert_equal((whole[:2, :5], whole[2:]), (first[0][name], second[0][name]))
-            assert not whole[:2, 5:].any()
-        assert_equal(rewards, np.append(first[1], 4 * second[1]))
-        assert_equal(dones, np.append(first[2], second[2]))
+    settings = training_settings(scenario, {"mix": mix, "play": play, "own_share": 0.5})
+    info = NetworkInfo(env="dispatch_v0", features=list(scenario.problem.features), play=play)
+    cases = mixed_scenarios(scenario, settings)
+    assert [(case.settings.stations, case.settings.budget) for case in cases] == [(2, 90), (5, 30)]
+    both, small = started(cases, 20, 7), started(cases[:1], 10, 7)
+    large = started(cases[1:], 10, 7 + small.simulator.num_envs)
+    both.reward_scales = [1.0, 4.0]
+    assert (both.slots, small.slots, large.slots) == (20, 10, 10)
+    rng = np.random.default_rng(0)
+    for _ in range(9):
+        seen, first, second = (env.observe() for env in (both, small, large))
+        for whole, *alone in zip(seen, first, second, strict=True):
+            assert_equal([whole[:10, :5], whole[10:]], alone)
+            assert not whole[:10, 5:].any()
+        summaries = small.team_summaries(first[0]), large.team_summaries(second[0])
+        assert_equal(both.team_summaries(seen[0]), np.concatenate(summaries))
+        actions = np.argmax(seen[1] * (1 + rng.random(seen[1].shape)), axis=1)
+        rewards, dones = both.step(actions)
+        first, second = small.step(actions[:10]), large.step(actions[10:])
+        assert_equal(rewards, np.append(first[0], 4 * second[0]))
+        assert_equal(dones, np.append(first[1], second[1]))
 
 
 @pytest.mark.parametrize("masked", [True, False])
@@ -262,3 +278,162 @@ def test_a_short_run_is_scored_whenever_its_steps_have_doubled(tmp_path):
     curve = json.loads((tmp_path / "curve.json").read_text())
     assert [point["steps"] // per_update for point in curve["curve"]] == [0, 1, 2, 4, 6, 12, 13]
     assert curve["finished"]
+
+
+def test_seeds_that_had_not_begun_resume_like_the_others(tmp_path):
+    quickly(tmp_path, 256, seeds=1)
+    train("dispatch", tmp_path, seeds=2, resume=True)
+    first, second = (RunRecord.read(tmp_path / f"seed-{seed}") for seed in range(2))
+    assert second == first.model_copy(update={"seed": 1})
+
+
+def test_a_folder_gets_no_run_that_differs_in_more_than_its_seed(tmp_path):
+    quickly(tmp_path, 256, seeds=2)
+    with pytest.raises(ValueError, match="would differ in more than their seed: in entropy"):
+        quickly(tmp_path, 256, {"entropy": 0.1}, seed=2, seeds=1)
+    with pytest.raises(ValueError, match="would differ in more than their seed: in steps"):
+        quickly(tmp_path, 512, seeds=1, resume=True)
+    quickly(tmp_path, 256, {"threads": 2}, seed=2, seeds=1)
+    assert [run.name for run in seed_runs(tmp_path)] == ["seed-0", "seed-1", "seed-2"]
+
+
+def test_resuming_compares_only_what_was_given(tmp_path):
+    quickly(tmp_path, 256)
+    assert train("dispatch", tmp_path, steps=512, resume=True, slots=8)["runs"][0]["steps"] == 512
+    for env, options, name in [
+        ("dispatch", {"slots": 9}, "slots"),
+        ("dispatch", {"seed": 1}, "seed"),
+        ("dispatch", {"training": {"reward": "individual"}}, "own_share"),
+        ("dispatch", {"maximise": "total_weight"}, "maximise"),
+        ("dispatch-local", {}, "(preset|observation)"),
+        ("relay", {}, "env"),
+    ]:
+        with pytest.raises(ValueError, match=f"another value of `{name}`"):
+            train(env, tmp_path, resume=True, **options)
+
+
+def test_a_flipped_bit_in_a_checkpoint_is_found_or_changes_nothing(tmp_path):
+    from reliefzoo.training.trainer import read_checkpoint
+
+    quickly(tmp_path, 1, {"hidden": 2})
+    file, rng, found = tmp_path / "latest.pt", np.random.default_rng(0), 0
+    content, sound = file.read_bytes(), read_checkpoint(file)
+    for bit in rng.integers(8 * len(content), size=150).tolist():
+        damaged = bytearray(content)
+        damaged[bit // 8] ^= 1 << bit % 8
+        file.write_bytes(damaged)
+        try:
+            loaded = read_checkpoint(file)
+        except ValueError as error:
+            found += "latest.pt is damaged" in str(error)
+            continue
+        assert loaded["progress"] == sound["progress"]  # the bit lay in padding, or in a date
+        for part in ("policy", "optimiser"):
+            torch.testing.assert_close(loaded[part], sound[part], rtol=0, atol=0)
+    assert found > 100
+
+
+@pytest.mark.parametrize("stored", STORED_RUNS, ids=lambda run: "/".join(run.parts[-2:]))
+def test_a_stored_run_resumes_with_each_parameters_own_moments(tmp_path, stored):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    old = torch.load(folder / "latest.pt")
+    # The order in which each release's networks made their layers.
+    layers = ["encode", "context", "mix", "score", "direct", "critic", "value_net"]
+    if stored.name == "rmappo":
+        layers = [
+            "encode",
+            "mix",
+            "score",
+            "context",
+            "direct",
+            "memory",
+            "recall",
+            "notice",
+            "say",
+        ]
+        layers += ["own", "shared", "rest"]
+    names = [name for layer in layers for name in old["policy"] if f"{layer}." in f".{name}"]
+    state = old["optimiser"]["state"]
+    moments = dict(zip(names, map(state.get, sorted(state)), strict=True))
+    assert all(moments[name]["exp_avg"].shape == old["policy"][name].shape for name in names)
+
+    (run,) = train("dispatch", folder, resume=True)["runs"]  # it has no steps left to learn
+    new = torch.load(folder / "latest.pt")
+    assert new["format"] == 2
+    torch.testing.assert_close(new["optimiser"], moments, rtol=0, atol=0)
+    torch.testing.assert_close(dict(new["policy"]), dict(old["policy"]), rtol=0, atol=0)
+    assert run["best_score"] == pytest.approx(max(p["score"] for p in old["progress"]["curve"]))
+    assert train("dispatch", folder, steps=2400, resume=True)["runs"][0]["steps"] >= 2400
+
+
+def test_a_saved_models_optimiser_keeps_each_parameters_own_moments():
+    model = load_model(RELEASE / "1424228/MaskableRowPolicy.zip")
+    with zipfile.ZipFile(RELEASE / "1424228/MaskableRowPolicy.zip") as archive:
+        saved = torch.load(io.BytesIO(archive.read("policy.pth")))
+    learnt = [name for name in saved if not name.endswith(("centre", "scale"))]
+    assert [name for name, _ in model.policy.named_parameters()] == learnt
+
+
+def test_a_checkpoint_of_a_later_release_is_refused(tmp_path):
+    quickly(tmp_path, 1)
+    torch.save(torch.load(tmp_path / "latest.pt") | {"format": 3}, tmp_path / "latest.pt")
+    with pytest.raises(ValueError, match=r"format 3.*Upgrade ReliefZoo"):
+        quickly(tmp_path, resume=True)
+
+
+def is_finished(folder):
+    best = folder / "best.npz"
+    return training_of(Network.load(best) if best.exists() else None, folder).is_finished
+
+
+def rewrite(file, **changes):
+    file.write_text(json.dumps(json.loads(file.read_text()) | changes))
+
+
+@pytest.mark.parametrize("stored", STORED_RUNS, ids=lambda run: "/".join(run.parts[-2:]))
+def test_a_stored_run_is_finished_until_more_steps_are_asked_of_it(tmp_path, stored):
+    folder = shutil.copytree(stored, tmp_path / "run")
+    assert is_finished(folder)
+    rewrite(folder / "run.json", steps=10_000)
+    assert not is_finished(folder)
+
+
+def test_a_timed_run_with_no_flag_finished_if_it_ended_with_a_selection(tmp_path):
+    folder = shutil.copytree(RELEASE / "stored/run", tmp_path / "run")  # 2,048 steps in 8.8 s
+    for seconds, finished in ((60, False), (8.7, True)):
+        rewrite(folder / "run.json", steps=None, minutes=seconds / 60)
+        assert is_finished(folder) is finished
+    rewrite(folder / "curve.json", curve=[{"steps": 1024, "seconds": 8.0, "score": 1.0}])
+    assert not is_finished(folder)
+
+
+@pytest.mark.parametrize("length", [{"steps": 256}, {"minutes": 5}], ids=str)
+@pytest.mark.parametrize("stage", ["_select", "_save", "_learn"])
+def test_a_run_killed_at_step_0_is_listed_and_unfinished(tmp_path, monkeypatch, stage, length):
+    """The stages leave only the record, then also best.npz, and then every file."""
+    monkeypatch.setattr(f"reliefzoo.training.trainer.Trainer.{stage}", lambda *_: sys.exit())
+    with pytest.raises(SystemExit):
+        train("dispatch", tmp_path, seeds=1, training=QUICK, **SMALL, **length)
+    assert seed_runs(tmp_path) == [tmp_path / "seed-0"]
+    assert (tmp_path / "seed-0/best.npz").exists() == (stage != "_select")
+    assert not is_finished(tmp_path / "seed-0")
+
+
+def test_a_stored_run_is_like_a_new_one_with_the_same_options(tmp_path):
+    stored = RunRecord.read(RELEASE / "stored/run")
+    train("dispatch", tmp_path, steps=2048, seed=1, training=stored.training, **stored.config)
+    new = RunRecord.read(tmp_path)
+    assert differences([stored, new]) == []
+    lossy = new.model_copy(update={"config": new.config | {"link_loss": 0.5}})
+    assert differences([stored, lossy]) == ["link_loss"]
+
+
+def test_evaluate_policy_counts_a_simultaneous_episode_once_per_agent():
+    """As docs/trainers.md says."""
+    from stable_baselines3 import PPO
+    from stable_baselines3.common.evaluation import evaluate_policy
+
+    env = make_vec_env("dispatch", 2, play="simultaneous", **SMALL)
+    model = PPO("MultiInputPolicy", env, seed=0)
+    returns, _ = evaluate_policy(model, env, 4, False, return_episode_rewards=True, warn=False)
+    assert (len(returns), len(set(returns))) == (4, 2)

@@ -2,13 +2,12 @@
 
 import itertools
 import json
-import warnings
 
 import pytest
 
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.files import locked
-from reliefzoo.training import api, stopwatch, train
+from reliefzoo.training import api, train
 
 torch = pytest.importorskip("torch")
 
@@ -27,23 +26,37 @@ def slow_machine(monkeypatch):
     from reliefzoo.training import trainer
 
     seconds = itertools.count(1)
-    for module, name in [
-        (api, "now"),
-        (trainer, "now"),
-        (stopwatch, "now"),
-        (stopwatch, "cpu_now"),
-    ]:
+    for module, name in [(api, "now"), (trainer, "now"), (trainer, "cpu_now")]:
         monkeypatch.setattr(module, name, lambda: float(next(seconds)))
 
 
-def test_a_selection_that_would_take_the_whole_run_is_given_up(tmp_path, slow_machine):
-    with pytest.warns(UserWarning, match="best.npz is the latest network"):
-        run = quickly(tmp_path, minutes=30, slots=2000)  # a selection has 4,000 turns
-    assert run["steps"] > 0
-    assert run["best_score"] is None
-    assert 1800 <= run["seconds"] < 1830
-    assert Network.load(tmp_path / "best.npz").info.provenance["steps"] == run["steps"]
-    assert quickly(tmp_path, steps=run["steps"] + 1, slots=2000, resume=True)["best_score"] > 0
+def test_a_timed_run_selects_on_as_many_episodes_as_fit(tmp_path, monkeypatch):
+    """Only selections move the clock, by a second for each episode, and updates by ten."""
+    from reliefzoo.training import ppo, selection, trainer
+
+    seconds, sizes = [0.0], []
+    score, learn = selection.Selection.score, ppo.StableBaselinesPPO.learn
+
+    def slow_score(self, network, check):
+        sizes.append(self._batches[0][1].num_envs)
+        seconds[0] += sizes[-1]
+        return score(self, network, check)
+
+    def slow_learn(self, rate):
+        seconds[0] += 10
+        return learn(self, rate)
+
+    monkeypatch.setattr(selection.Selection, "score", slow_score)
+    monkeypatch.setattr(ppo.StableBaselinesPPO, "learn", slow_learn)
+    for module in (api, trainer):
+        monkeypatch.setattr(module, "now", lambda: seconds[0])
+    run = quickly(tmp_path, {"select_episodes": 500}, minutes=2)
+    assert sizes == [1, 4, 16, 24, 24]  # a fifth of two minutes
+    assert 120 <= run["seconds"] < 130
+    best = Network.load(tmp_path / "best.npz").info.provenance
+    assert (best["selection_score"], best["steps"]) == (run["best_score"], run["steps"])
+    quickly(tmp_path, {"select_episodes": 500}, steps=run["steps"] + 1, resume=True)
+    assert set(sizes[5:]) == {24}
 
 
 @pytest.mark.parametrize("training", [{"rollout": 5000}, {"epochs": 1000}], ids=str)
@@ -56,15 +69,15 @@ def test_rmappo_stops_an_episode_or_an_update_when_the_time_is_over(tmp_path, sl
     training = {"algorithm": "rmappo", "envs": 4, "select_episodes": 1}
     training["epochs"] = slow.get("epochs", 1)
     config = SMALL | {"slots": slow.get("slots", 8)}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*selection episodes take too long")
-        (run,) = train("dispatch", tmp_path, minutes=25, training=training, **config)["runs"]
-    assert 1400 < run["seconds"] < 1560
+    (run,) = train("dispatch", tmp_path, minutes=150, training=training, **config)["runs"]
+    assert 8900 < run["seconds"] < 9100
 
 
-def test_too_few_minutes_to_start_leave_nothing_behind(tmp_path, slow_machine):
+@pytest.mark.parametrize("options", [{"minutes": 5}, {"minutes": 30, "slots": 2000}], ids=str)
+def test_too_few_minutes_to_start_leave_nothing_behind(tmp_path, slow_machine, options):
+    """Too few for the random play, or for a single selection episode."""
     with pytest.raises(ValueError, match="too few even to start"):
-        quickly(tmp_path / "run", minutes=1)
+        quickly(tmp_path / "run", **options)
     assert not (tmp_path / "run").exists()
 
 
@@ -76,10 +89,16 @@ def test_steps_give_the_same_network_on_a_slow_machine(tmp_path, request):
     assert all((fast[name] == slow[name]).all() for name in fast)
 
 
-def test_imitation_stops_collecting_when_its_memory_is_full(tmp_path, monkeypatch):
-    monkeypatch.setattr("reliefzoo.training.imitation._MOST_BYTES", 10_000)
-    with pytest.warns(UserWarning, match=r"learns from \d\d examples, not 100,000"):
-        quickly(tmp_path, {"imitate": "paced"})
+def test_imitation_learns_all_its_examples_however_few_fit_into_memory(tmp_path, monkeypatch):
+    from reliefzoo.training import imitation
+
+    lessons = []
+    monkeypatch.setattr(imitation, "_MOST_BYTES", 100_000)
+    monkeypatch.setattr(imitation, "_fit", lambda _, examples, *more: lessons.append(examples[0]))
+    quickly(tmp_path, {"imitate": "paced", "imitation_steps": 1000})
+    assert 1000 <= sum(map(len, lessons)) < 1000 + len(lessons)
+    assert max(rows.nbytes for rows in lessons) < 101_000
+    assert len({rows.tobytes() for rows in lessons}) == len(lessons) > 1
 
 
 def test_a_second_command_stays_out_of_a_folder_in_use(tmp_path):

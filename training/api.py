@@ -20,7 +20,7 @@ from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem,
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
 from reliefzoo.evaluation.core.engine.store import versions
 from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
-from reliefzoo.evaluation.suite.tasks import scenario_for
+from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
 from reliefzoo.training.selection import selection_metric
 from reliefzoo.training.settings import MAX_STEPS, stated_settings, training_settings
 
@@ -97,7 +97,8 @@ def train(
         selection={name: value for name, value in selection.items() if value},
         instances=scenario.instances.digests() if scenario.instances else [],
     )
-    stated = {"config": [*config], "training": [*stated_settings(training or {})]}
+    of_task = [name for name in config_for(env, config)[1] if name in ("preset", "observation")]
+    stated = {"config": [*config, *of_task], "training": [*stated_settings(training or {})]}
     stated["run"] = [] if seed is None or seeds is not None else ["seed"]
     check_name(out / RECORD)
     planned, siblings = {}, runs.seed_records(out)

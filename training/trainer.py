@@ -92,7 +92,7 @@ class Trainer:
         self._settings = settings = validate(TrainingSettings, record.training, runs.RECORD)
         _require_device(settings.device)
         self._cases = mixed_scenarios(scenario, settings)
-        self._info = info = _describe_network(scenario, self._cases, settings)
+        self._info = info = describe_network(scenario, self._cases, settings)
         self._env = TrainingEnv(self._cases, settings, info, self._check_time)
         self._learner: Learner
         if settings.algorithm == RECURRENT:
@@ -106,7 +106,7 @@ class Trainer:
         self._best: float | None = None
 
     def run(self, report: Callable[[float, str], None]) -> dict[str, Any]:
-        """Train until the budget is spent. `report` is told the share that is done, and a status."""
+        """Train until the budget is spent. `report` gets the share that is done, and a status."""
         self._report, threads = report, torch.get_num_threads()
         torch.set_num_threads(self._settings.threads)
         torch.set_flush_denormal(True)  # a confident policy has tiny gradients, which are slow
@@ -161,7 +161,7 @@ class Trainer:
         try:
             # However slow the start was, try to learn something.
             while (done := self._share_done() if progress.steps else 0.0) < 1:
-                self._begin_stage(self._started + self._allowed)
+                self._begin_stage(self._started + self._allowed - progress.selection_seconds)
                 try:
                     steps, figures = self._learner.learn(self._settings.learning_rate * (1 - done))
                 except TimeoutError:
@@ -190,9 +190,8 @@ class Trainer:
 
     def _check_time(self) -> None:
         """Called often within each stage."""
-        self._report(
-            self._share_done(), f"{self._progress.steps:,} steps, best {number(self._best)}"
-        )
+        status = f"{self._progress.steps:,} steps, best {number(self._best)}"
+        self._report(self._share_done(), status)
         if now() > self._deadline and cpu_now() > self._grace_ends:
             raise TimeoutError
 
@@ -294,11 +293,8 @@ class Trainer:
         return self._learner.actor.export(self._info.model_copy(update=known))
 
     def _save(self, is_finished: bool = False) -> None:
-        policy, state, progress = (
-            self._learner.policy,
-            self._learner.optimiser.state,
-            self._progress,
-        )
+        policy, state = self._learner.policy, self._learner.optimiser.state
+        progress = self._progress
         progress.seconds = now() - self._started
         checkpoint = {
             "format": CHECKPOINT_FORMAT,
@@ -326,8 +322,11 @@ class Trainer:
                 f"{path} holds a network for other observations or actions. Undo the change to "
                 "your wrapper or problem, or train in another folder."
             ) from None
-        numbers = {name: index for index, (name, _) in enumerate(policy.named_parameters())}
-        state = {numbers[name]: moments for name, moments in checkpoint["optimiser"].items()}
+        numbers = {each: number for number, each in enumerate(optimiser.param_groups[0]["params"])}
+        state = {
+            numbers[policy.get_parameter(name)]: moments
+            for name, moments in checkpoint["optimiser"].items()
+        }
         optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
         self._progress = _Progress(**checkpoint["progress"])
 
@@ -350,7 +349,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _describe_network(
+def describe_network(
     scenario: Scenario, cases: list[Scenario], settings: TrainingSettings
 ) -> NetworkInfo:
     samples = [case.sample().simulator() for case in cases]

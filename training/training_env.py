@@ -65,8 +65,8 @@ class TrainingEnv:
         self.check()
         simulator, was_over = self.simulator, self.simulator.over()
         gains = simulator.play(actions, skip_forced=self._takes_turns)
-        returns = simulator.returns if self._is_wrapped else simulator.progress["score"]
-        self.latest_returns.extend(returns[simulator.over() & ~was_over].tolist())
+        if (has_ended := simulator.over() & ~was_over).any():
+            self.latest_returns.extend(simulator.returns[has_ended].tolist())
         rewards = gains if self._is_wrapped else self._shaped(gains)
         scaled: Floats = rewards * np.array(self.reward_scales)[self._case, None]
         return scaled

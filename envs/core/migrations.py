@@ -59,18 +59,19 @@ def upgrade_checkpoint(checkpoint: Document, source: str) -> Document:
     """A run's latest.pt.
 
     Format 1 numbers the optimiser's state in the order of the network's parameters, which is also
-    the order of the weights beside it. Format 2 names it, so a network may change that order.
+    the order of the weights beside it. The numbers skip a layer that Stable-Baselines3 made and we
+    did not use. Format 2 names the state, so that a network may change the order of its layers.
     """
     if checkpoint.get("format") == CHECKPOINT_FORMAT:
         return checkpoint
     check_format(checkpoint, source)
     weights, progress = checkpoint["policy"], checkpoint["progress"]
     learnt = [name for name in weights if not name.endswith((".centre", ".scale"))]
-    state = checkpoint["optimiser"]["state"]
+    moments = [own for _, own in sorted(checkpoint["optimiser"]["state"].items())]
     scales = progress["reward_scale"]  # one number in 0.1, which had no mixes
     return {
         "format": CHECKPOINT_FORMAT,
         "policy": weights,
-        "optimiser": {learnt[index]: moments for index, moments in state.items()},
+        "optimiser": dict(zip(learnt, moments, strict=True)) if moments else {},
         "progress": progress | {"reward_scale": scales if isinstance(scales, list) else [scales]},
     }

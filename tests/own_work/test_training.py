@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs import InputError
 from reliefzoo.evaluation import evaluate, format_table
 from reliefzoo.training import make_vec_env, train
@@ -100,6 +101,37 @@ def test_a_run_on_changed_observations_needs_its_wrapper_and_resumes_with_it(cli
             evaluate("dispatch", "run", wrapper=wrapper)
     assert "another value of `wrapper`" in cli(*words, "--steps", 1024, "--resume").err
     assert "1,024 steps" in cli(*words, "--wrapper", "mine:Wider", "--steps", 1024, "--resume").out
+
+
+@pytest.mark.parametrize("edited", ["wrapper", "metric", "generator"])
+def test_resuming_scores_the_best_checkpoint_again(mine, edited):
+    """The edit lowers every score, so that no later checkpoint could beat the recorded one."""
+    factor = [100.0]
+
+    class Paid(mine.PaidToWait):
+        def step(self, actions):
+            seen, rewards, *rest = super().step(actions)
+            return seen, {agent: factor[0] * (1 + paid) for agent, paid in rewards.items()}, *rest
+
+    def moved(instance, plan):
+        return factor[0] * (1 + mine.moves(instance, plan))
+
+    def heavy(rng):
+        drawn = dict(mine.line(rng))
+        return drawn | {"weights": (factor[0] * np.array(drawn["weights"])).tolist()}
+
+    options = {
+        "wrapper": {"wrapper": Paid, **mine.SMALL},
+        "metric": {"metrics": {"moved": moved}, "maximise": "moved", **mine.SMALL},
+        "generator": {"instances": heavy},
+    }[edited] | {"training": QUICK}
+    (before,) = train("dispatch", "run", steps=512, **options)["runs"]
+    factor[0] = 1.0
+    (after,) = train("dispatch", "run", steps=1024, resume=True, **options)["runs"]
+    best = Network.load("run/best.npz").info.provenance["selection_score"]
+    last = json.loads(Path("run/curve.json").read_text())["curve"][-1]["score"]
+    assert max(last, before["best_score"] / 100 - 1e-6) <= best < before["best_score"] / 10
+    assert after["best_score"] == best
 
 
 def test_a_run_is_marked_on_the_instances_that_it_trained_on(mine):
