@@ -48,21 +48,21 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc, unused-ignore]
         super().__init__(device=device, batch_size=(batch.num_envs,))
         self.vector_env, self._gives_state, self._next_seed = batch, state, seed
         self.group_map = {GROUP: batch.possible_agents}
-        seats, simulator = (batch.num_envs, len(batch.possible_agents)), batch._simulator
+        teams, simulator = (batch.num_envs, len(batch.possible_agents)), batch._simulator
 
         def grouped(**specs: Any) -> Composite:
-            return Composite({GROUP: Composite(specs, shape=seats)}, shape=self.batch_size)
+            return Composite({GROUP: Composite(specs, shape=teams)}, shape=self.batch_size)
 
         seen = grouped(
-            observation=Bounded(0.0, 1.0, (*seats, *simulator.observation_shape)),
-            action_mask=Binary(shape=(*seats, simulator.action_count), dtype=torch.bool),
+            observation=Bounded(0.0, 1.0, (*teams, *simulator.observation_shape)),
+            action_mask=Binary(shape=(*teams, simulator.action_count), dtype=torch.bool),
         )
         if state:
             seen["state"] = Bounded(0.0, 1.0, (batch.num_envs, *batch.state_space.shape))
         flag = Binary(shape=(batch.num_envs, 1), dtype=torch.bool)
         self.observation_spec = seen
-        self.action_spec = grouped(action=Categorical(simulator.action_count, seats))
-        self.reward_spec = grouped(reward=Unbounded((*seats, 1)))
+        self.action_spec = grouped(action=Categorical(simulator.action_count, teams))
+        self.reward_spec = grouped(reward=Unbounded((*teams, 1)))
         ends = {name: flag.clone() for name in ("done", "terminated", "truncated")}
         self.done_spec = Composite(ends, shape=self.batch_size)
 
