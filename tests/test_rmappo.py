@@ -256,7 +256,7 @@ def test_a_challenge_network_comes_from_its_own_task_and_todays_defaults(name):
     assert TrainingSettings(**upgrade_training_settings(made["training"])) == training_settings(
         scenario, {}
     )
-    assert made["config"].get("bandwidth") == scenario.config().get("bandwidth")
+    assert make_scenario(scenario.problem, made["config"]).config() == scenario.config()
     assert f"--steps {made['training']['steps']} --seed 0" in made["command"]
     assert pretrained_path(scenario_for(name, {"link_loss": 0.2})) == pretrained_path(scenario)
 

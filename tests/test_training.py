@@ -168,6 +168,7 @@ def test_resuming_needs_a_sound_run(tmp_path):
         ({"shortlist_by": "wieght"}, "Did you mean 'weight'"),
         ({"mix": [{}, {"statoins": 2}]}, r"mix\[1\]: .*Did you mean 'stations'"),
         ({"mix": [{"instance": "map.json"}]}, "settings only"),
+        ({"mix": [{}, {"preset": "drones"}]}, "must have the features of the run's own"),
         ({"reward": "own"}, "Unknown reward 'own'"),
         ({"envs": 4096, "rollout": 100_000}, "limit"),
     ],
@@ -310,6 +311,27 @@ def test_resuming_compares_only_what_was_given(tmp_path):
     ]:
         with pytest.raises(ValueError, match=f"another value of `{name}`"):
             train(env, tmp_path, resume=True, **options)
+
+
+def test_a_setting_that_cannot_be_felt_is_refused(tmp_path):
+    for attempt in (
+        lambda: quickly(tmp_path, link_loss=0.5),
+        lambda: quickly(tmp_path, link_loss=0.5, seeds=2, resume=True),
+        lambda: quickly(tmp_path, training={"mix": [{}, {"link_loss": 0.5}]}),
+        lambda: make_vec_env("dispatch", link_loss=0.5, observation="raw"),
+    ):
+        with pytest.raises(ValueError, match="link_loss has no effect with observation="):
+            attempt()
+    assert not any(tmp_path.iterdir())
+    make_vec_env("dispatch", link_loss=0.5, observation="local")
+    assert quickly(tmp_path, 1, link_loss=0.5, observation="local")["runs"][0]["steps"] == 256
+
+
+def test_a_stored_run_resumes_with_a_setting_that_it_could_not_feel(tmp_path):
+    folder = shutil.copytree(RELEASE / "stored/run", tmp_path / "run")
+    rewrite(folder / "run.json", config=RunRecord.read(folder).config | {"link_loss": 0.5})
+    (run,) = train("dispatch", folder, steps=2304, resume=True, link_loss=0.5)["runs"]
+    assert run["steps"] == 2304
 
 
 def test_a_flipped_bit_in_a_checkpoint_is_found_or_changes_nothing(tmp_path):

@@ -22,7 +22,12 @@ from reliefzoo.evaluation.core.engine.store import versions
 from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
 from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
 from reliefzoo.training.selection import selection_metric
-from reliefzoo.training.settings import MAX_STEPS, stated_settings, training_settings
+from reliefzoo.training.settings import (
+    MAX_STEPS,
+    mixed_scenarios,
+    stated_settings,
+    training_settings,
+)
 
 if TYPE_CHECKING:
     from reliefzoo.training.vec_env import VecEnv
@@ -102,6 +107,8 @@ def train(
     stated["run"] = [] if seed is None or seeds is not None else ["seed"]
     check_name(out / RECORD)
     planned, siblings = {}, runs.seed_records(out)
+    if not (resume and (siblings or (out / RECORD).exists())):  # a stored run goes on as it began
+        _refuse_inert_settings(scenario, *mixed_scenarios(scenario, settings))
     for folder, run_seed in _folders(out, first, seeds, resume).items():
         run = _Run(wanted.model_copy(update={"seed": run_seed}), scenario, scoring)
         is_begun = resume and (folder / RECORD).exists()
@@ -154,6 +161,7 @@ def make_vec_env(
     names = ("reward", "strict", "render_mode", "max_cycles")
     options = {name: config.pop(name) for name in names if name in config}
     scenario = scenario_for(env, config)
+    _refuse_inert_settings(scenario)
     play = ("simultaneous" if scenario.wrapper else "turns") if play is None else play
     return VecEnv(scenario, num_envs, play=play, **options)
 
@@ -173,6 +181,12 @@ def has_torch() -> bool:
 def require_torch(purpose: str) -> None:
     if not has_torch():
         raise missing_extra("train", purpose)
+
+
+def _refuse_inert_settings(*scenarios: Scenario) -> None:
+    for scenario in scenarios:
+        if inert := scenario.inert_settings():
+            raise scenario.inert_error(inert[0])
 
 
 def _check_length(steps: int | None, minutes: float | None) -> int | None:

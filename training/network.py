@@ -98,25 +98,25 @@ class Actor(Standardiser):
             rows = torch.cat([rows, *more], dim=-1)
             centre = functional.pad(centre, (0, 2 * self.says))
             scale = functional.pad(scale, (0, 2 * self.says), value=_LOUDNESS)
-        by_row = (*rows.shape[:-1], -1)
-        encoded = _linear(self.encode, rows, centre, scale).relu_()
-        mixed = self.mix(encoded).view(by_row)
-        summaries = [(rows.detach()[..., 0, :] - centre) * scale]
+        by_row, first = (*rows.shape[:-1], -1), (rows[..., 0, :] - centre).mul_(scale)
+        summaries = [first.detach()]
         if self.has_rows:
-            summaries.append((_highest(rows.detach() * legal[..., None]) - centre) * scale)
-            pooled = torch.cat([mean_of_legal(encoded.view(by_row), legal), summaries[1]], dim=-1)
+            encoded = _linear(self.encode, rows, centre, scale).relu_()
+            highest = (_highest(rows.detach() * legal[..., None]) - centre) * scale
+            pooled = torch.cat([mean_of_legal(encoded.view(by_row), legal), highest], dim=-1)
             context = self.context(pooled)
+            summaries.append(highest)
         else:
-            pooled = encoded.view(by_row).squeeze(-2)
-            context = torch.zeros_like(pooled)
+            pooled = self.encode(first).relu()
+            context = self.mix(pooled)
         if self.has_memory:
             recalled, memory = self.memory(pooled.flatten(1, -2), memory)
             recalled = recalled.unflatten(1, pooled.shape[1:-1])
             context = context + self.recall(recalled)
             summaries.append(recalled.detach())
-        mixed = (mixed + context.unsqueeze(-2)).relu_()
         if not self.has_rows:
-            return Decision(self.score(mixed.squeeze(-2)), summaries, memory)
+            return Decision(self.score(context.relu()), summaries, memory)
+        mixed = (self.mix(encoded).view(by_row) + context.unsqueeze(-2)).relu_()
         direct = self.direct.weight[0] * scale
         logits = mixed @ self.score.weight[0] + (rows @ direct - direct @ centre)
         return Decision(logits, summaries, memory)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
+from numpy.typing import NDArray
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.buffers import MaskableDictRolloutBuffer
 from stable_baselines3.common.logger import Logger
@@ -75,16 +76,25 @@ class StableBaselinesPPO:
 
 
 class _TimedBuffer(MaskableDictRolloutBuffer):
-    """Looks at the time after each minibatch."""
+    """Looks at the time after each minibatch, and copies less than the library's."""
 
     def __init__(self, *args: Any, check: Callable[[], None], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._check = check
 
-    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:  # type: ignore[override]
+    def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
         for batch in super().get(batch_size):
             yield batch
             self._check()
+
+    @staticmethod
+    def swap_and_flatten(arr: NDArray[Any]) -> NDArray[Any]:
+        """Minibatches are drawn at random, so the steps need not be sorted by environment."""
+        return arr.reshape(-1, *arr.shape[2:])
+
+    def to_torch(self, array: NDArray[Any], copy: bool = True) -> torch.Tensor:
+        """Drawing a minibatch has copied it already."""
+        return torch.as_tensor(array, device=self.device)
 
 
 class _Slots(VecEnv):

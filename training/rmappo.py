@@ -12,7 +12,6 @@ from torch import Tensor, nn
 
 from reliefzoo.baselines.core.networks.network import NetworkInfo
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.simulation.radio import linked
 from reliefzoo.training.network import MASKED_LOGIT, Actor, Standardiser, sample
 from reliefzoo.training.settings import TrainingSettings
 from reliefzoo.training.training_env import TrainingEnv
@@ -27,7 +26,7 @@ class Radio:
     """Carries agents' numbers, from 0 to 1. If not all fit, the highest go with their places."""
 
     def __init__(self, env: TrainingEnv, count: int) -> None:
-        self.simulator, self.count = linked(env.simulator), count
+        self.simulator, self.count = env.simulator, count
         bandwidth = self.simulator.scenario.settings.bandwidth
         self.digits = [256**digit for digit in range(((count - 1).bit_length() + 7) // 8)]
         self.pairs = None if count <= bandwidth else bandwidth // (1 + len(self.digits))
@@ -127,7 +126,8 @@ class RecurrentMAPPO:
         rounds: list[Batch] = []
         self.env.reset()
         while not (over := simulator.over()).all():
-            seen, legal = map(self.tensor, simulator.observe_all())
+            rows, masks = simulator.observe_all()
+            seen, legal = self.tensor(rows), self.tensor(masks)
             now, heard = {"seen": seen, "legal": legal}, None
             now["playing"] = self.tensor(simulator.agent_mask & ~over[:, None])
             if self.settings.critic == "state":

@@ -16,7 +16,6 @@ from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
 from reliefzoo.envs.core.simulation.observers import FEATURES
-from reliefzoo.envs.core.simulation.radio import linked
 
 DEFAULTS = Path(__file__).parent / "defaults"
 MAX_STEPS = 10**12
@@ -131,7 +130,7 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
 
 def _check_names(scenario: Scenario, settings: TrainingSettings) -> None:
     """Of the features and the baseline that the settings name."""
-    if settings.shortlist_by is not None and not has_rows(scenario):
+    if settings.shortlist_by is not None and len(scenario.simulator().observation_shape) != 2:
         raise InputError(
             f"shortlist_by needs a row per action, and {scenario.problem.name}'s "
             f"{scenario.settings.observation} observation is one vector. Leave it out."
@@ -200,7 +199,7 @@ def _check_recurrent(scenario: Scenario, settings: TrainingSettings) -> None:
         )
     if settings.messages:
         try:
-            linked(scenario.sample().simulator())
+            scenario.require_radios()
         except InputError as error:
             raise InputError(f"messages: {error}") from None
 
@@ -224,10 +223,6 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
     if mode != FEATURES:
         return at_once | dict(given)
     return dict(given) | at_once if scenario.wrapper else dict(given)
-
-
-def has_rows(scenario: Scenario) -> bool:
-    return len(scenario.sample().simulator().observation_shape) == 2
 
 
 def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scenario]:

@@ -356,6 +356,11 @@ def describe_network(
     actions, has_rows = max(s.action_count for s in samples), len(samples[0].observation_shape) == 2
     if not has_rows and any(sample.action_count != actions for sample in samples):
         raise InputError("With these observations, all of mix must have the same actions.")
+    if {sample.feature_names for sample in samples} != {scenario.feature_names}:
+        raise InputError(
+            "All cases of mix must have the features of the run's own settings. Leave out those "
+            "that add or remove one."
+        )
     is_cut = settings.shortlist_by and settings.shortlist_size < actions
     says = 0
     if settings.messages:

@@ -13,10 +13,7 @@ from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, observation_space
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import OPTIONS
 from reliefzoo.training.training_env import with_wrapped_reward
-
-_FIXED_OPTIONS = (*OPTIONS, "reward", "strict", "play")
 
 
 class VecEnv(BaseEnv, vec_env.VecEnv):
@@ -127,10 +124,6 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if indices is not None:
             raise InputError("All slots share their attributes. Leave out indices.")
-        if attr_name in (*_FIXED_OPTIONS, *self._scenario.problem.settings.model_fields):
-            raise InputError(
-                f"{attr_name} cannot change in an environment that exists. Give it to make_vec_env."
-            )
         setattr(self, attr_name, value)
 
     def env_method(
