@@ -7,15 +7,15 @@ Then neighbours replan in pairs, which lets them trade the groups that they foll
 Each future's assignment is kept from one replanning to the next, and mended where a route changed.
 """
 
-from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from reliefzoo.baselines.relay.greedy import pull
-from reliefzoo.baselines.relay.teams import ForSurvivors, headcounts, scorer_for
+from reliefzoo.baselines.relay.teams import ForSurvivors, scorer_for, headcounts
 from reliefzoo.baselines.relay.withdrawal import withdraw
-from reliefzoo.envs.core.arrays import Flags, Floats, Ints
+from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.draws import new_rng
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
@@ -27,14 +27,7 @@ from reliefzoo.envs.relay.assignment import (
     gain_at,
 )
 from reliefzoo.envs.relay.dynamics import View
-from reliefzoo.envs.relay.lattice import (
-    MBPS,
-    NONE,
-    Indices,
-    Lattice,
-    destination,
-    to_points,
-)
+from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, Lattice, destination, to_points
 from reliefzoo.envs.relay.movement import neighbour_table, unfold
 
 DISCOUNT = 0.8  # per step: later steps will be planned again, with more known
@@ -58,15 +51,6 @@ class _Workspace(NamedTuple):
     is_nearby: Flags  # all False between uses
 
 
-class _Value(NamedTuple):
-    """Of all routes, as one relay saw it when it replanned."""
-
-    total: float
-    own: float
-    relay: int
-    routes: Ints
-
-
 class Lookahead(ForSurvivors):
     def _start(self, view: View) -> None:
         settings = self.settings
@@ -75,7 +59,11 @@ class Lookahead(ForSurvivors):
         steps = 1 if view.speed is None else settings.horizon  # else no move limits the next
         self._routes = np.full((len(view.positions), steps), NONE)
         relays, lattice = len(view.positions), self._scorer.lattice
-        zeros = partial(_zeros, max((steps - 1) * settings.futures, 1))
+        assignments = max((steps - 1) * settings.futures, 1)
+
+        def zeros(length: int, dtype: DTypeLike) -> Record:
+            return np.zeros((assignments, length), dtype)
+
         ahead = allocate_assignment(zeros, lattice, 2 * relays)  # with room for replaced relays
         ahead.tally[:] = self._scorer.batch.tally
         points, by_relay = len(lattice.points), np.zeros((2, steps, relays), np.int64)
@@ -92,9 +80,8 @@ class Lookahead(ForSurvivors):
         actions = np.zeros(len(origins), np.int64)
         space.placed.fill(_STALE)
 
-        def replan(relay: int) -> _Value:
-            total, own = _replan(space, lattice, outlook, relay, routes, actions)
-            return _Value(total, own, relay, routes.copy())
+        def replan(relay: int) -> float:
+            return _replan(space, lattice, outlook, relay, routes, actions)
 
         for relay in self.rng.permutation(len(origins)):
             value = replan(relay)
@@ -102,23 +89,13 @@ class Lookahead(ForSurvivors):
             before = routes.copy(), actions.copy()
             routes[other] = NONE
             replan(one)
-            if self._beats(traded := replan(other), value, outlook):
+            if (traded := replan(other)) > value:
                 value = traded
             else:
                 routes[:], actions[:] = before
         for relay in self.rng.permutation(len(origins)):
             replan(relay)
         return actions
-
-    def _beats(self, new: _Value, old: _Value, outlook: _Outlook) -> bool:
-        """Where rounding decides, it is that of a sum relay by relay, as in every release."""
-        terms = new.routes.size * len(outlook.futures)
-        if abs(new.total - old.total) > 4e-16 * terms * old.total:
-            return new.total > old.total
-        if new.relay == old.relay and np.array_equal(new.routes, old.routes):
-            return False
-        summed = partial(_sum_by_relay, self._space.present, self._scorer.lattice, outlook)
-        return summed(new.routes, new.relay) + new.own > summed(old.routes, old.relay) + old.own
 
     def _sample_futures(self, view: View) -> Indices:
         steps = self._routes.shape[1]
@@ -140,20 +117,11 @@ class Lookahead(ForSurvivors):
         return [pairs[index] for index in self.rng.permutation(len(pairs))]
 
 
-def _zeros(*shape: int, dtype: Any) -> Any:
-    return np.zeros(shape, dtype)
-
-
-@no_alloc
-def _weight(assignment: Assignment, step: int, futures: int) -> float:
-    return DISCOUNT**step / futures / (MBPS if assignment.tally[0].by_rate else 1)
-
-
 @kernel
 def _replan(
     space: _Workspace, lattice: Lattice, outlook: _Outlook, relay: int, routes: Ints, actions: Ints
-) -> tuple[float, float]:
-    """Give one relay its best route and first action. Returns the value of all routes, and its."""
+) -> float:
+    """Give one relay its best route and first action. Returns the value of all routes."""
     steps, origin, values = routes.shape[1], outlook.origins[relay], space.values
     routes[relay].fill(NONE)
     counts, total = np.empty(steps, np.int64), 0.0
@@ -172,7 +140,7 @@ def _replan(
             values[step, point] = 0.0
         for future in range(futures):
             assignment = world_of(space.ahead, (step - 1) * futures + future) if step else present
-            weight = _weight(assignment, step, futures)
+            weight = DISCOUNT**step / futures / (MBPS if assignment.tally[0].by_rate else 1)
             total += weight * assignment.tally[0].value
             for point in points:
                 values[step, point] += weight * gain_at(assignment, lattice.links[point])
@@ -187,7 +155,7 @@ def _replan(
     for step in range(1, steps):
         routes[relay, step] = _best_move(lattice, values[step], routes[relay, step - 1])[1]
     own: float = values[0, routes[relay, 0]]
-    return total + own, own
+    return total + own
 
 
 @no_alloc
@@ -234,23 +202,6 @@ def _follow_routes(
                 add_relay(assignment, lattice.links[point])
         placed[relay], numbers[relay] = point, used
         used += point != NONE
-
-
-@kernel
-def _sum_by_relay(
-    batch: Assignment, lattice: Lattice, outlook: _Outlook, routes: Ints, without: int
-) -> float:
-    """The value of all routes but one."""
-    assignment, total = world_of(batch, 0), 0.0
-    for step in range(routes.shape[1] - 1, -1, -1):
-        futures = len(outlook.futures) if step else 1
-        weight = _weight(assignment, step, futures)
-        for future in range(futures):
-            clear(assignment, outlook.futures[future, step])
-            for relay in range(len(routes)):
-                if relay != without and routes[relay, step] != NONE:
-                    total += weight * add_relay(assignment, lattice.links[routes[relay, step]])
-    return total
 
 
 @no_alloc
