@@ -15,9 +15,9 @@ from reliefzoo.envs.core.compiled.draws import next_bits
 from reliefzoo.envs.core.compiled.lanes import (
     LANES,
     field_at,
+    float32s,
     lanes_at,
     lesser,
-    singles,
     where,
     write_rows,
 )
@@ -27,7 +27,7 @@ from reliefzoo.envs.core.simulation.knowledge import REPORT
 @numba.njit
 def tabulate(values, reports, rows):
     for at in range(0, len(values), LANES):
-        one, other = singles(lanes_at(values, at)), singles(field_at(reports, at, "whole"))
+        one, other = float32s(lanes_at(values, at)), float32s(field_at(reports, at, "whole"))
         picked = where(one < other, one * 3, other - 1)
         write_rows(rows, at, 1, (one, other, lesser(one, other), picked, np.float32(7)))
 

@@ -12,14 +12,25 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
-from reliefzoo.baselines.dispatch.simple import for_roster, trusted_weights
+from reliefzoo.baselines.dispatch.simple import for_roster, ranges_left, trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.simulation.knowledge import squared_range
 from reliefzoo.envs.core.simulation.scaling import straight_lines
-from reliefzoo.envs.dispatch.dynamics import View, range_left
+from reliefzoo.envs.dispatch.dynamics import View
 from reliefzoo.envs.dispatch.settings import Settings
 
 _PRICE_LEVEL = 0.09
+
+# For `patient`.
+_ARRIVALS_MEMORY = 0.9  # per slot, since hot spots drift
+_NEIGHBOURHOOD = 0.3  # as a share of the mean distance
+_HARVEST_SLOTS = 3
+# For `scout`. Tuned in `escalating`, on seeds from a million on.
+_BONUS = 0.3  # per stale community in sight, as a share of the usual task
+_HIDDEN = 3.0  # what those add to the mean weight, which keeps trips dear enough
+_STALE = 16  # slots, after which the bonus grows no further
+_SIGHTINGS_MEMORY = 0.8  # per slot, of where tasks were seen
+_FOCUS = 0.8  # the share of the bonus that follows that memory
 
 
 def best_assignment(surplus: Floats) -> Ints:
@@ -45,7 +56,7 @@ class Paced(Rule):
         worth, mean_weight = self._appraise(view)
         self._summed_means[members] += mean_weight
         self._slots_seen += 1
-        ranges = np.array(list(map(range_left, view.budgets.tolist(), view.travelled.tolist())))
+        ranges = ranges_left(view.budgets, view.travelled)
         paces = np.maximum(ranges / max(slots_left, 1), 1e-30)
         level = _PRICE_LEVEL * self._summed_means / self._slots_seen * view.mean_distance**0.5
         prices = level / paces**1.5 * (slots_left > 1)  # budget left at the end is worth nothing
@@ -89,15 +100,15 @@ def in_sight(places: Floats, sight: float | None) -> Floats:
     return (straight_lines(places) ** 2 <= squared_range(sight)).astype(np.float64)
 
 
-_ARRIVALS_MEMORY = 0.9  # per slot, since hot spots drift
-_NEIGHBOURHOOD = 0.3  # as a share of the mean distance
-_HARVEST_SLOTS = 3
+def _as_shares(rows: Floats) -> Floats:
+    shares: Floats = rows / rows.sum(axis=1, keepdims=True)
+    return shares
 
 
 @shared
-def _neighbours_by_trip(distances: Floats, mean_distance: float) -> Any:
+def _neighbours_by_trip(distances: Floats, mean_distance: float) -> Floats:
     closeness = 1 / (1 + (distances / (_NEIGHBOURHOOD * mean_distance or 1)) ** 3)
-    return closeness / closeness.sum(axis=1, keepdims=True)
+    return _as_shares(closeness)
 
 
 class Patient(Paced):
@@ -141,19 +152,11 @@ class Patient(Paced):
         self._unserved, self._arrivals, self._slots, self._heaviest = reports[min(reports)][1]
 
 
-# Tuned in `escalating`, on seeds from a million on.
-_BONUS = 0.3  # per stale community in sight, as a share of the usual task
-_HIDDEN = 3.0  # what those add to the mean weight, which keeps trips dear enough
-_STALE = 16  # slots, after which the bonus grows no further
-_SIGHTINGS_MEMORY = 0.8  # per slot, of where tasks were seen
-_FOCUS = 0.8  # the share of the bonus that follows that memory
-
-
 @shared
-def _neighbours_by_place(places: Floats) -> Any:
+def _neighbours_by_place(places: Floats) -> Floats:
     distances = straight_lines(places)
     nearness = np.exp(-((2 * distances / (distances.mean() or 1.0)) ** 2))
-    return nearness / nearness.sum(axis=1, keepdims=True)
+    return _as_shares(nearness)
 
 
 class Scout(Paced):

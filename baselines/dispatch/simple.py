@@ -22,6 +22,10 @@ def trusted_weights(view: View) -> Floats:
     return np.where(view.ages <= (0 if view.growth is None else TRUSTED_SLOTS), view.weights, 0.0)
 
 
+def ranges_left(budgets: Floats, travelled: Floats) -> Floats:
+    return np.array(list(map(range_left, budgets.tolist(), travelled.tolist())))
+
+
 def for_roster(view: View, actions: Ints) -> Ints:
     """The members' actions, with 0 for the other stations."""
     everyones = np.zeros(len(view.positions), np.int64)
@@ -46,7 +50,7 @@ class Fixed(Rule):
 
     def decide(self, view: View) -> Ints:
         stops = self._tours[:, view.slot % len(view.places)]
-        ranges = list(map(range_left, view.budgets.tolist(), view.travelled.tolist()))
+        ranges = ranges_left(view.budgets, view.travelled)
         self._active &= view.distances[view.positions, stops] <= ranges
         return for_roster(view, np.where(self._active, stops + 1, 0)[view.members])
 

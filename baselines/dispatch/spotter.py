@@ -1,12 +1,11 @@
 """Drones take the posts that see most and send their heaviest tasks. Stations share those out."""
 
-from typing import Any
-
 import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced, in_sight, shared
 from reliefzoo.baselines.dispatch.simple import trusted_weights
 from reliefzoo.envs.core.arrays import Float32s, Floats, Ints
+from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.dispatch.dynamics import View, carry_factor, range_left
 from reliefzoo.envs.dispatch.settings import Settings
 
@@ -144,5 +143,5 @@ class _Code:
         return tasks[exists], self._top_weight * 2 ** doublings[exists]
 
 
-def has_drones(scenario: Any) -> bool:
+def has_drones(scenario: Setup) -> bool:
     return bool((scenario.instance or scenario.settings).drones)

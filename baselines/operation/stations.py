@@ -10,7 +10,6 @@ from reliefzoo.baselines.dispatch import primal_dual, simple
 from reliefzoo.baselines.dispatch.paced import best_assignment
 from reliefzoo.envs.core.arrays import Floats, Ints, read_only
 from reliefzoo.envs.dispatch import dynamics as dispatch
-from reliefzoo.envs.dispatch.dynamics import range_left
 from reliefzoo.envs.operation.dynamics import View
 from reliefzoo.envs.operation.settings import Settings
 
@@ -20,10 +19,6 @@ _HEAVIEST_SERVER = 1.01
 _PRICE_LEVEL = 0.3
 _UPLOAD_SHARE = 0.5  # of its cargo's weight, which a station loses by putting off the upload
 _NEGLECT_SHARE = 0.2  # for supplies, hazard reports and learning where the SOS are
-
-
-def ranges_left(view: View) -> Floats:
-    return np.array(list(map(range_left, view.budgets.tolist(), view.travelled.tolist())))
 
 
 def nearest_servers(view: View) -> Ints:
@@ -68,7 +63,9 @@ class Fixed(Rule):
 
     def decide(self, view: View) -> Ints:
         stops = self._stops[np.arange(len(self._done)), self._done]
-        affordable = view.distances[view.station_positions, stops] <= ranges_left(view)
+        affordable = view.distances[view.station_positions, stops] <= simple.ranges_left(
+            view.budgets, view.travelled
+        )
         self._done += affordable
         return np.where(affordable, stops + 1, 0)
 
@@ -132,7 +129,9 @@ class _Dispatched(Rule):
             budgets=read_only(view.budgets.copy()),
             travelled=read_only(view.travelled.copy()),
             growth=None,
-            **dispatch.all_known(len(stations), len(distances)),
+            members=stations,
+            ages=np.zeros(len(distances)),
+            station_ages=np.zeros(len(stations)),
         )
 
 
@@ -158,7 +157,7 @@ class Paced(Rule):
         self._ways_home = first.distances[np.arange(len(self._homes)), self._homes]
 
     def decide(self, view: View) -> Ints:
-        positions, ranges = view.station_positions, ranges_left(view)
+        positions, ranges = view.station_positions, simple.ranges_left(view.budgets, view.travelled)
         usual, neglected = view.expected_sos.mean(), neglect(view)
         paces = np.maximum(ranges / max(view.slots - view.slot, 1), 1e-30)
         prices = _PRICE_LEVEL * usual * view.mean_distance / paces**2

@@ -8,12 +8,7 @@ from numpy.random import Generator
 
 from reliefzoo.baselines.recovery.bisection import Scheme, bisect
 from reliefzoo.baselines.recovery.filling import fill
-from reliefzoo.baselines.recovery.graph import (
-    Graph,
-    build_graph,
-    make_graph,
-    station_links,
-)
+from reliefzoo.baselines.recovery.graph import Graph, build_graph, make_graph, station_links
 from reliefzoo.baselines.recovery.search import improve
 from reliefzoo.baselines.recovery.sites import PlannedTree, Sites, Tree, empty_tree
 from reliefzoo.envs.core.arrays import Floats, Ints

@@ -196,7 +196,9 @@ def prune_dead_ends(forest: Forest, ends: Ints) -> Ints:
     for merge in range(len(forest.edges) - 1, -1, -1):
         edge, dead = forest.edges[merge], forest.dead_side[merge]
         keeps[edge] = dead == NONE or is_needed[dead]
-        for side in range(2 if keeps[edge] else 0):
+        if not keeps[edge]:
+            continue
+        for side in range(2):
             cluster = ends[edge, side]
             while cluster != NONE and not is_needed[cluster]:
                 is_needed[cluster] = True

@@ -13,7 +13,7 @@ from reliefzoo.baselines.relay.teams import ForMembers, ForSurvivors, headcounts
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.draws import Rng, below, new_rng, unit
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
-from reliefzoo.envs.core.compiled.lanes import LANES, lanes_at, lesser, put_lanes, singles
+from reliefzoo.envs.core.compiled.lanes import LANES, float32s, lanes_at, lesser, put_lanes
 from reliefzoo.envs.relay.dynamics import View, count_hops, make_backhaul, squared_gap
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import (
@@ -33,7 +33,7 @@ _MOST_WORK = 5_000_000  # trials times pairs of relays, per step
 _FADE = 0.6  # per step, of the responders in an old report
 _UNSEEN = 0.3  # the responders to expect in a square with work, of which there is no report
 
-FUTURES = LANES
+FUTURES = LANES  # each lane holds one
 _DISCOUNT = 0.9  # per step: later steps will be planned again, with more known
 _HOT, _COLD = 0.1, 0.005  # temperatures, in full loads of a relay
 _PULL = 0.05  # the same unit: the cost of each hop's length between a cut-off relay and the chain
@@ -209,9 +209,9 @@ def _value(
     backhaul, points, queue, joined = outlook.backhaul[0], lattice.points, space.queue, len(places)
     if backhaul.is_on:
         joined = count_hops(backhaul, points, places, space.failed, space.hops, queue)
-    demand, unserved, total = outlook.demand[step], space.unserved[step], singles(0)
+    demand, unserved, total = outlook.demand[step], space.unserved[step], float32s(0)
     for relay in queue[:joined]:
-        links, room = lattice.links[places[relay]], singles(outlook.capacity)
+        links, room = lattice.links[places[relay]], float32s(outlook.capacity)
         for index in range(points[places[relay]].links):
             at = links[index].square * FUTURES
             waiting = lanes_at(unserved, at)

@@ -13,7 +13,7 @@ from reliefzoo.envs.core.arrays import Ints, Record, record
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.compiled.kernels import inner, kernel
-from reliefzoo.envs.relay.assignment import Assignment, Scorer, assign, gain_at
+from reliefzoo.envs.relay.assignment import Assigner, Assignment, assign, gain_at
 from reliefzoo.envs.relay.lattice import Indices, Lattice
 
 Offer = dict[int, int]
@@ -31,19 +31,19 @@ class Best(NamedTuple):
     """On the worth of any placement. It equals `worth` unless time ran out."""
 
 
-def useful_points(scorer: Scorer, responders: Indices) -> dict[int, Offer]:
+def useful_points(assigner: Assigner, responders: Indices) -> dict[int, Offer]:
     """The points that no other matches on every busy square.
 
     For coverage these are Algorithm 1's regions. They come from the lattice and not from feasible
     circles, which leave out some of the places that cover a square.
     """
-    links = scorer.lattice.links
+    links = assigner.lattice.links
     is_used = (links["rate"] > 0) & (responders[links["square"]] > 0)
     offers: dict[int, Offer] = defaultdict(dict)
     for point, (square, rate) in zip(
         np.nonzero(is_used)[0].tolist(), links[is_used].tolist(), strict=True
     ):
-        offers[point][square] = rate if scorer.by_rate else 1
+        offers[point][square] = rate if assigner.by_rate else 1
 
     kept: dict[int, Offer] = {}
     holding: dict[int, list[Offer]] = defaultdict(list)
@@ -56,10 +56,10 @@ def useful_points(scorer: Scorer, responders: Indices) -> dict[int, Offer]:
     return kept
 
 
-def simple_bound(scorer: Scorer, responders: Indices) -> int:
+def simple_bound(assigner: Assigner, responders: Indices) -> int:
     """As if every channel or every responder had the best link."""
-    best = int(scorer.lattice.links["rate"].max()) if scorer.by_rate else 1
-    return best * min(int(responders.sum()), scorer.relays * scorer.capacity)
+    best = int(assigner.lattice.links["rate"].max()) if assigner.by_rate else 1
+    return best * min(int(responders.sum()), assigner.relays * assigner.capacity)
 
 
 class _Search(NamedTuple):
@@ -74,31 +74,31 @@ class _Search(NamedTuple):
     best_points: Ints
 
 
-def search_exhaustively(scorer: Scorer, responders: Indices, seconds: float) -> Best:
+def search_exhaustively(assigner: Assigner, responders: Indices, seconds: float) -> Best:
     """CES, the paper's constrained exhaustive search for the best coverage (section 5.2.3).
 
     It goes through the combinations of aggregated regions in which every relay adds a responder and
     equation 2 holds. We also skip those that cannot beat the best so far, which changes no result.
-    `scorer` counts responders, not rates.
+    `assigner` counts responders, not rates.
     """
-    deadline, relays = now() + seconds, scorer.relays
-    offers = useful_points(scorer, responders)
+    deadline, relays = now() + seconds, assigner.relays
+    offers = useful_points(assigner, responders)
     candidates = np.array(list(offers), np.int64)
     in_range = np.array([responders[list(offer)].sum() for offer in offers.values()], np.int64)
     search = _Search(
-        status=np.array([(0, True, 0, simple_bound(scorer, responders))], _STATUS),
+        status=np.array([(0, True, 0, simple_bound(assigner, responders))], _STATUS),
         candidates=candidates,
-        room=-(-in_range // scorer.capacity),  # equation 2, less any relay that would stand idle
+        room=-(-in_range // assigner.capacity),  # equation 2, less any relay that would stand idle
         chosen=np.zeros(relays, np.int64),
         worths=np.zeros(relays + 1, np.int64),
         gains=np.zeros((relays + 1, len(candidates)), np.int64),
         best_points=np.full(relays, candidates[0]),
     )
     nodes = relays + 1 + _TRIALS_BETWEEN_CLOCKS // len(candidates)  # at least one whole placement
-    while not (is_done := _advance(scorer.batch, scorer.lattice, responders, search, nodes)):
+    while not (is_done := _advance(assigner.batch, assigner.lattice, responders, search, nodes)):
         if now() > deadline:
             break
-    worth = scorer.worth(responders, search.best_points)
+    worth = assigner.worth(responders, search.best_points)
     return Best(search.best_points, worth, worth if is_done else int(search.status["ceiling"][0]))
 
 
@@ -126,7 +126,7 @@ def _advance(
             status.ceiling = min(status.ceiling, reach)
         status.is_new = min(reach, status.ceiling) > status.best
         if status.is_new:  # first with another relay on the most gainful region
-            chosen[depth] = _highest(gains)
+            chosen[depth] = np.argmax(gains)
             search.room[chosen[depth]] -= 1
             status.depth += 1
         elif depth == 0:
@@ -164,31 +164,23 @@ def _most_gain(gains: Ints, room: Ints, relays: int, counts: Ints) -> int:
     return total
 
 
-@inner
-def _highest(gains: Ints) -> int:
-    best = 0
-    for region in range(len(gains)):
-        best = region if gains[region] > gains[best] else best
-    return best
-
-
-def place_optimally(scorer: Scorer, responders: Indices, seconds: float) -> Best:
+def place_optimally(assigner: Assigner, responders: Indices, seconds: float) -> Best:
     """The best placement for either objective, as an integer program.
 
     Equation 13 has a variable per responder, relay and point. Relays are alike, and so are the
     responders in one square, so counts per point and per link are enough.
     """
     deadline = now() + seconds
-    offers = useful_points(scorer, responders)
+    offers = useful_points(assigner, responders)
     candidates = np.array(list(offers), np.int64)
-    points = place_greedily(scorer, responders, candidates)
-    worth, bound = scorer.worth(responders, points), simple_bound(scorer, responders)
+    points = place_greedily(assigner, responders, candidates)
+    worth, bound = assigner.worth(responders, points), simple_bound(assigner, responders)
     if worth == bound or now() >= deadline:
         return Best(points, worth, bound)
 
-    program, capacity = Program(), scorer.capacity
-    counts = [program.variable(upper=scorer.relays) for _ in offers]
-    program.constrain(((count, 1) for count in counts), scorer.relays, scorer.relays)
+    program, capacity = Program(), assigner.capacity
+    counts = [program.variable(upper=assigner.relays) for _ in offers]
+    program.constrain(((count, 1) for count in counts), assigner.relays, assigner.relays)
     by_square = defaultdict(list)
     for count, offer in zip(counts, offers.values(), strict=True):
         flows = []
@@ -206,7 +198,7 @@ def place_optimally(scorer: Scorer, responders: Indices, seconds: float) -> Best
     outcome = program.maximise(deadline - now())
     if outcome.values is not None:
         found = np.repeat(candidates, np.rint(outcome.values[counts]).astype(np.int64))
-        if (found_worth := scorer.worth(responders, found)) > worth:
+        if (found_worth := assigner.worth(responders, found)) > worth:
             points, worth = found, found_worth
     proven = math.floor(checked_bound(worth, min(bound, outcome.bound)))  # worths are whole
     return Best(points, worth, worth if reaches(worth, proven) else proven)

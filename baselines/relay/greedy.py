@@ -7,28 +7,28 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from reliefzoo.baselines.relay.regions import drop_contained, find_regions, snap
-from reliefzoo.baselines.relay.teams import ForSurvivors, headcounts, scorer_for
+from reliefzoo.baselines.relay.teams import ForSurvivors, assigner_for, headcounts
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import inner, kernel
-from reliefzoo.envs.relay.assignment import Assignment, Scorer, add_relay, clear, gain_at
+from reliefzoo.envs.relay.assignment import Assigner, Assignment, add_relay, clear, gain_at
 from reliefzoo.envs.relay.dynamics import View
 from reliefzoo.envs.relay.lattice import NONE, Indices, Lattice, destination, to_places, to_points
 
 
-def place_on_regions(scorer: Scorer, grid: Indices, radio_range: float) -> Ints:
-    """GICO's points or, if the scorer goes by rate, GICA's."""
+def place_on_regions(assigner: Assigner, grid: Indices, radio_range: float) -> Ints:
+    """GICO's points or, if the assigner goes by rate, GICA's."""
     regions = find_regions([(i, j) for i, j in np.argwhere(grid).tolist()], radio_range)
     # A lone square's centre gives the best rate, so GICA keeps every region.
-    regions = regions if scorer.by_rate else drop_contained(regions)
+    regions = regions if assigner.by_rate else drop_contained(regions)
     halves = dict.fromkeys(snap(region, radio_range, grid.shape) for region in regions)
-    candidates = np.array([x * scorer.lattice.height + y for x, y in halves], np.int64)
-    return place_greedily(scorer, headcounts(grid), candidates)
+    candidates = np.array([x * assigner.lattice.height + y for x, y in halves], np.int64)
+    return place_greedily(assigner, headcounts(grid), candidates)
 
 
-def place_greedily(scorer: Scorer, responders: Indices, candidates: Ints) -> Ints:
-    points = np.empty(scorer.relays, np.int64)
-    _one_at_a_time(scorer.batch, scorer.lattice, responders, candidates, points)
+def place_greedily(assigner: Assigner, responders: Indices, candidates: Ints) -> Ints:
+    points = np.empty(assigner.relays, np.int64)
+    _one_at_a_time(assigner.batch, assigner.lattice, responders, candidates, points)
     return points
 
 
@@ -57,11 +57,11 @@ class Gico(ForSurvivors):
     by_rate = False
 
     def _start(self, view: View) -> None:
-        self._scorer = scorer_for(view, self.by_rate)
+        self._assigner = assigner_for(view, self.by_rate)
 
     def _plan(self, view: View) -> Ints:
-        lattice = self._scorer.lattice
-        points = place_on_regions(self._scorer, view.responders, view.range)
+        lattice = self._assigner.lattice
+        points = place_on_regions(self._assigner, view.responders, view.range)
         squared = _squared_distances(view.positions[:, None], to_places(lattice, points))
         targets = points[linear_sum_assignment(squared)[1]]
         if view.speed is None:
@@ -85,12 +85,12 @@ class Reachable(ForSurvivors):
     """Greedy over pairs of a relay and a point that it can reach in this step."""
 
     def _start(self, view: View) -> None:
-        self._scorer = scorer_for(view, self.settings.objective == "throughput")
+        self._assigner = assigner_for(view, self.settings.objective == "throughput")
 
     def _plan(self, view: View) -> Ints:
-        lattice, responders = self._scorer.lattice, headcounts(view.responders)
+        lattice, responders = self._assigner.lattice, headcounts(view.responders)
         origins, busy = to_points(lattice, view.positions), np.flatnonzero(responders)
-        return _best_pairs(self._scorer.batch, lattice, responders, busy, origins)
+        return _best_pairs(self._assigner.batch, lattice, responders, busy, origins)
 
 
 @inner
@@ -116,7 +116,9 @@ def _best_pairs(
     for _ in range(len(origins)):
         best, chosen = (-1, 0.0), (0, 0)
         for relay in range(len(origins)):
-            for action in range(len(lattice.moves) if actions[relay] == NONE else 0):
+            if actions[relay] != NONE:
+                continue
+            for action in range(len(lattice.moves)):
                 point = destination(lattice, origins[relay], action)
                 if point == NONE or gains[relay, action] < best[0]:
                     continue

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from reliefzoo.baselines.relay.greedy import pull
-from reliefzoo.baselines.relay.teams import ForSurvivors, scorer_for, headcounts
+from reliefzoo.baselines.relay.teams import ForSurvivors, assigner_for, headcounts
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.batch import world_of
@@ -54,24 +54,24 @@ class _Workspace(NamedTuple):
 class Lookahead(ForSurvivors):
     def _start(self, view: View) -> None:
         settings = self.settings
-        self._scorer = scorer_for(view, settings.objective == "throughput")
+        self._assigner = assigner_for(view, settings.objective == "throughput")
         self._neighbours = neighbour_table(view.obstacles.shape, np.argwhere(view.obstacles))
         steps = 1 if view.speed is None else settings.horizon  # else no move limits the next
         self._routes = np.full((len(view.positions), steps), NONE)
-        relays, lattice = len(view.positions), self._scorer.lattice
+        relays, lattice = len(view.positions), self._assigner.lattice
         assignments = max((steps - 1) * settings.futures, 1)
 
         def zeros(length: int, dtype: DTypeLike) -> Record:
             return np.zeros((assignments, length), dtype)
 
         ahead = allocate_assignment(zeros, lattice, 2 * relays)  # with room for replaced relays
-        ahead.tally[:] = self._scorer.batch.tally
+        ahead.tally[:] = self._assigner.batch.tally
         points, by_relay = len(lattice.points), np.zeros((2, steps, relays), np.int64)
         scratch = np.zeros((steps, points)), np.zeros(points, np.int64), np.zeros(points, np.bool_)
-        self._space = _Workspace(self._scorer.batch, ahead, by_relay[0], by_relay[1], *scratch)
+        self._space = _Workspace(self._assigner.batch, ahead, by_relay[0], by_relay[1], *scratch)
 
     def _plan(self, view: View) -> Ints:
-        lattice, futures, space = self._scorer.lattice, self._sample_futures(view), self._space
+        lattice, futures, space = self._assigner.lattice, self._sample_futures(view), self._space
         origins, busy = to_points(lattice, view.positions), np.flatnonzero(view.responders)
         outlook = _Outlook(futures, busy, origins)
         routes = self._routes

@@ -5,7 +5,6 @@ away, so under any of them the result is a true bound, but no plan.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from reliefzoo.baselines.relay.exact import Best, place_optimally, search_exhaus
 from reliefzoo.baselines.relay.greedy import Gica, Gico, Reachable
 from reliefzoo.baselines.relay.teams import headcounts
 from reliefzoo.envs.core.compiled.clock import now
-from reliefzoo.envs.relay.assignment import Scorer
+from reliefzoo.envs.relay.assignment import Assigner
 from reliefzoo.envs.relay.lattice import MBPS, Indices, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
 from reliefzoo.envs.relay.settings import Settings
@@ -29,6 +28,7 @@ def solve_optimal(instance: Instance, settings: Settings, rng: np.random.Generat
     found = _solve(instance, settings, place_optimally, settings.objective == "throughput")
     if found.plan is None or not found.timed_out:
         return found
+    assert isinstance(found.plan, Plan)
     own = ScoredPlan(_score(instance, settings, found.plan), found.plan)
     best = best_of([own, *play_rules(_quick_rules(instance), instance, settings, rng)])
     return found._replace(plan=best.plan, bound=checked_bound(best.score, found.bound or 0.0))
@@ -45,27 +45,27 @@ def _quick_rules(instance: Instance) -> list[type[Rule]]:
     return rules + ([Reachable] if pairs <= _MOST_QUICK_PAIRS else [])
 
 
-def _scorer(instance: Instance, by_rate: bool) -> Scorer:
+def _assigner(instance: Instance, by_rate: bool) -> Assigner:
     lattice = make_lattice(instance.shape, instance.range, None)
-    return Scorer(lattice, len(instance.relays), instance.capacity, by_rate)
+    return Assigner(lattice, len(instance.relays), instance.capacity, by_rate)
 
 
-def _score(instance: Instance, settings: Settings, plan: Any) -> float:
-    scorer, scores = _scorer(instance, settings.objective == "throughput"), []
+def _score(instance: Instance, settings: Settings, plan: Plan) -> float:
+    assigner, scores = _assigner(instance, settings.objective == "throughput"), []
     for step, places in zip(instance.steps, plan.positions, strict=True):
-        responders, points = headcounts(step.responders), to_points(scorer.lattice, places)
-        scores.append(scorer.metric(responders, scorer.worth(responders, points)))
+        responders, points = headcounts(step.responders), to_points(assigner.lattice, places)
+        scores.append(assigner.score(responders, points))
     return float(np.mean(scores))
 
 
 def _solve(
     instance: Instance,
     settings: Settings,
-    place: Callable[[Scorer, Indices, float], Best],
+    place: Callable[[Assigner, Indices, float], Best],
     by_rate: bool,
 ) -> Solution:
-    scorer = _scorer(instance, by_rate)
-    lattice = scorer.lattice
+    assigner = _assigner(instance, by_rate)
+    lattice = assigner.lattice
     is_objective = by_rate == (settings.objective == "throughput")
     best_rate = int(lattice.links["rate"].max()) / MBPS
     deadline = now() + settings.time_limit
@@ -73,11 +73,11 @@ def _solve(
     for index, step in enumerate(instance.steps):
         share = _LARGEST_SHARE / (len(instance.steps) - index - 1 + _LARGEST_SHARE)
         responders = headcounts(step.responders)
-        best = place(scorer, responders, share * (deadline - now()))
+        best = place(assigner, responders, share * (deadline - now()))
         positions.append(to_places(lattice, best.points).tolist())
         # The most that can be covered also bounds throughput, if loosely.
         bounds.append(
-            scorer.metric(responders, best.bound) if is_objective else best.bound * best_rate
+            assigner.metric(responders, best.bound) if is_objective else best.bound * best_rate
         )
         timed_out |= best.bound > best.worth
     any_fails = any(b is not None and b < len(positions) for b in instance.breakdowns or [])

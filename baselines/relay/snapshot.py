@@ -12,18 +12,13 @@ from pydantic import Field, model_validator
 
 from reliefzoo.baselines.relay.exact import place_optimally, search_exhaustively
 from reliefzoo.baselines.relay.greedy import place_on_regions
-from reliefzoo.baselines.relay.regions import (
-    Region,
-    drop_contained,
-    find_centroid,
-    find_regions,
-)
+from reliefzoo.baselines.relay.regions import Region, drop_contained, find_centroid, find_regions
 from reliefzoo.baselines.relay.teams import headcounts
 from reliefzoo.envs.core.arrays import Floats, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Model, Point, validate
 from reliefzoo.envs.relay import schema
-from reliefzoo.envs.relay.assignment import Scorer
+from reliefzoo.envs.relay.assignment import Assigner
 from reliefzoo.envs.relay.lattice import make_lattice, to_places, to_points
 
 
@@ -43,7 +38,7 @@ def gico(
 ) -> Placement:
     """Algorithm 2: greedy for coverage, over the aggregated shared regions."""
     case = _case(responders=responders, relays=relays, capacity=capacity, range=range)
-    return case.rate(place_on_regions(case.scorer(False), np.array(case.responders), case.range))
+    return case.rate(place_on_regions(case.assigner(False), np.array(case.responders), case.range))
 
 
 def gica(
@@ -51,7 +46,7 @@ def gica(
 ) -> Placement:
     """Algorithm 3: greedy for throughput, over the centroids of all shared regions."""
     case = _case(responders=responders, relays=relays, capacity=capacity, range=range)
-    return case.rate(place_on_regions(case.scorer(True), np.array(case.responders), case.range))
+    return case.rate(place_on_regions(case.assigner(True), np.array(case.responders), case.range))
 
 
 def ces(
@@ -66,7 +61,7 @@ def ces(
     case = _case(
         responders=responders, relays=relays, capacity=capacity, range=range, time_limit=time_limit
     )
-    best = search_exhaustively(case.scorer(False), headcounts(case.responders), case.time_limit)
+    best = search_exhaustively(case.assigner(False), headcounts(case.responders), case.time_limit)
     return case.rate(best.points, best.worth >= best.bound)
 
 
@@ -82,8 +77,8 @@ def optimal(
     """The best placement for "coverage" or "throughput", by an integer program."""
     team = {"relays": relays, "capacity": capacity, "range": range}
     case = _case(responders=responders, objective=objective, time_limit=time_limit, **team)
-    scorer = case.scorer(case.objective == "throughput")
-    best = place_optimally(scorer, headcounts(case.responders), case.time_limit)
+    assigner = case.assigner(case.objective == "throughput")
+    best = place_optimally(assigner, headcounts(case.responders), case.time_limit)
     return case.rate(best.points, best.worth >= best.bound)
 
 
@@ -92,7 +87,7 @@ def score(
 ) -> Placement:
     """RA-CORP and RA-CARP: the scores of relays on given lattice points."""
     case = _case(responders=responders, positions=positions, capacity=capacity, range=range)
-    return case.rate(to_points(case.scorer(False).lattice, case.positions))
+    return case.rate(to_points(case.assigner(False).lattice, case.positions))
 
 
 def shared_regions(responders: ArrayLike, range: float = 1.5) -> list[Region]:
@@ -149,14 +144,17 @@ class _Case(Model):
         schema.require_on_lattice("positions", self.positions, *shape)
         return self
 
-    def scorer(self, by_rate: bool) -> Scorer:
+    def assigner(self, by_rate: bool) -> Assigner:
         lattice = make_lattice((len(self.responders), len(self.responders[0])), self.range, None)
-        return Scorer(lattice, self._relays, self.capacity, by_rate)
+        return Assigner(lattice, self._relays, self.capacity, by_rate)
 
     def rate(self, points: Ints, is_optimal: bool = False) -> Placement:
-        responders, scorers = headcounts(self.responders), (self.scorer(False), self.scorer(True))
-        coverage, throughput = (s.metric(responders, s.worth(responders, points)) for s in scorers)
-        return Placement(to_places(scorers[0].lattice, points), coverage, throughput, is_optimal)
+        responders, assigners = (
+            headcounts(self.responders),
+            (self.assigner(False), self.assigner(True)),
+        )
+        coverage, throughput = (s.score(responders, points) for s in assigners)
+        return Placement(to_places(assigners[0].lattice, points), coverage, throughput, is_optimal)
 
 
 def _case(**arguments: Any) -> _Case:

@@ -7,15 +7,15 @@ from numpy.typing import ArrayLike
 
 from reliefzoo.baselines.core.rules import GroupRule, Rule
 from reliefzoo.envs.core.arrays import Ints
-from reliefzoo.envs.relay.assignment import Scorer
+from reliefzoo.envs.relay.assignment import Assigner
 from reliefzoo.envs.relay.dynamics import View
 from reliefzoo.envs.relay.lattice import Indices, make_lattice
 from reliefzoo.envs.relay.settings import Settings
 
 
-def scorer_for(view: View, by_rate: bool) -> Scorer:
+def assigner_for(view: View, by_rate: bool) -> Assigner:
     lattice = make_lattice(view.responders.shape, view.range, view.speed)
-    return Scorer(lattice, len(view.positions), view.capacity, by_rate)
+    return Assigner(lattice, len(view.positions), view.capacity, by_rate)
 
 
 def of_relays(view: View, relays: Ints) -> View:

@@ -1,6 +1,28 @@
-"""The rules."""
+"""Dispatch: mobile stations travel between communities, and serve the tasks that they find.
 
-from typing import Any, NamedTuple
+Each station has a budget of distance for the whole episode. Optional drones move in the same way,
+but only look. A round is called a slot. In each, the stations and then the drones act in turn.
+
+Observation
+    A row of numbers per action, and a mask of the legal actions. The rows tell of a community's
+    task, the trip there, and the teammates near it. `observations/` has a file per mode.
+Actions
+    0 waits. `j + 1` goes to community `j`, where a station serves the task. It is legal if the
+    agent has not broken down, and has budget left for the trip. Serving where it stands is free.
+Reward
+    A station gains the weight of the task that it serves. A second visitor in the slot gains 0.
+Between slots
+    An unserved task vanishes, unless it is set to grow or to fade. Then new tasks arrive. Of an
+    old and a new task in one community, the heavier stays.
+Ending
+    After a fixed number of slots.
+
+`generator.py` draws an instance into a `World`. The core then calls `begin` once, `is_legal` and
+`act` in each turn, and `end_round` after each slot. `simulator.py` allocates the arrays, and reads
+plans, metrics and views out of them.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +39,22 @@ from reliefzoo.envs.core.arrays import (
 from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.compiled.kernels import inline, no_alloc
 from reliefzoo.envs.core.simulation.knowledge import is_out
-from reliefzoo.envs.core.simulation.observers import Setup
 
-WAITED = -1
+WAITED = -1  # in `World.served`, in place of a community
+_SLACK = 1e-9  # a trip that uses up the budget exactly must not fail on rounding
 
 SCALARS = record(
+    # The instance.
     slots=np.int64,
     stations=np.int64,  # the other agents are drones
-    growth=np.float64,  # negative unless unserved tasks grow
-    carry=np.float64,  # the factor on an unserved task; 0 if it vanishes
-    has_top=np.bool_,  # whether `top_weight` is part of the instance
+    tasks_grow=np.bool_,  # while they are unserved
     tasks_stay=np.bool_,  # whether they grow or fade
-    top_weight=np.float64,  # 0 if growth stops at `heaviest`
+    carry=np.float64,  # the factor per slot on an unserved task; 0 if it vanishes
+    has_top=np.bool_,  # whether `top_weight` is part of the instance
+    top_weight=np.float64,  # where growth stops; 0 if it stops at `heaviest`
     mean_distance=np.float64,
     longest_distance=np.float64,
+    # The episode.
     slot=np.int64,
     moved=np.int64,  # agents that have had their turn in this slot
     heaviest=np.float64,  # of the weights that have arrived so far
@@ -40,37 +64,34 @@ SCALARS = record(
 )
 
 
-def carry_factor(growth: float | None, fade: float | None) -> float:
-    """What an unserved task is multiplied by in each slot."""
-    if growth is not None:
-        return 1.0 + growth
-    return 0.0 if fade is None else 1.0 - fade
-
-
 class World(NamedTuple):
-    now: Record
+    """The arrays of one environment.
+
+    `lanes` is the number of communities, rounded up so that loops over them vectorise.
+    """
+
+    now: Record  # of SCALARS
     # The instance.
     places: Floats  # (communities, 2)
-    # There is a lane per community, and a few more so that loops over them vectorise.
     distances: Floats  # (communities, lanes)
-    starts: Ints  # (agents,)
-    budgets: Floats
-    arrivals: Floats  # (slots, communities)
-    link_seed: Rng
-    breakdowns: Ints  # (agents,)
+    starts: Ints  # (agents,): communities
+    budgets: Floats  # (agents,)
+    arrivals: Floats  # (slots, communities): each new task's weight; 0 if there is none
+    link_seed: Rng  # decides which radio links are lost
+    breakdowns: Ints  # (agents,): the first slot that each is out; past the end if it never is
     # The episode.
-    positions: Ints  # (agents,)
-    travelled: Floats
+    positions: Ints  # (agents,): communities
+    travelled: Floats  # (agents,)
     weights: Floats  # (communities,): the open tasks; 0 once served
-    served: Ints  # (slots, agents): where each went
-    affordable: Mask  # (agents, lanes)
+    served: Ints  # (slots, agents): where each went, or WAITED
+    affordable: Mask  # (agents, lanes): 1 where it may go now
 
 
 _NO_INTS, _NO_FLOATS = read_only(np.zeros(0, np.int64)), read_only(np.zeros(0))
 
 
 class View(NamedTuple):
-    """The present. Under local observation: the newest reports that an agent has."""
+    """What a rule may see: the present, or under local observation an agent's newest reports."""
 
     slot: int
     slots: int
@@ -113,41 +134,6 @@ class View(NamedTuple):
         return len(self.drone_positions)
 
 
-def all_known(stations: int, communities: int) -> dict[str, Any]:
-    """The fields of a central view that say what is known."""
-    return {
-        "members": read_only(np.arange(stations)),
-        "ages": read_only(np.zeros(communities)),
-        "station_ages": read_only(np.zeros(stations)),
-    }
-
-
-_SLACK = 1e-9  # a trip that uses up the budget exactly must not fail on rounding
-
-
-@inline
-def range_left(budget: float, travelled: float) -> float:
-    """The longest trip that the station may still make."""
-    return max(budget * (1.0 + _SLACK) - travelled, 0.0)
-
-
-ROLES = {
-    "drone": "1 if the agent is a drone. Its rivals are then the other drones.",
-    "partner": "As `rival`, for the nearest teammate of the other kind: drone or station.",
-}
-
-
-def count_drones(setup: Setup) -> int:
-    return int(
-        setup.settings.drones if setup.instance is None else len(setup.instance.drones or ())
-    )
-
-
-@no_alloc
-def is_drone(world: World, agent: int) -> bool:
-    return bool(agent >= world.now.stations)
-
-
 @no_alloc
 def begin(world: World) -> None:
     now = world.now
@@ -164,27 +150,8 @@ def begin(world: World) -> None:
 
 
 @no_alloc
-def _measure_map(world: World) -> None:
-    count, total, longest = len(world.places), 0.0, 0.0
-    for origin in range(count):
-        for distance in world.distances[origin, :count]:
-            total += distance
-            longest = max(longest, distance)
-    world.now.mean_distance = total / max(count * (count - 1), 1)
-    world.now.longest_distance = longest
-
-
-@no_alloc
 def is_legal(world: World, agent: int, action: int) -> bool:
     return bool(world.affordable[agent, action - 1])
-
-
-@no_alloc
-def _mark_affordable(world: World, agent: int) -> None:
-    reach = range_left(world.budgets[agent], world.travelled[agent])
-    affordable, trips = world.affordable[agent], world.distances[world.positions[agent]]
-    for community in range(len(trips)):
-        affordable[community] = trips[community] <= reach
 
 
 @no_alloc
@@ -197,7 +164,7 @@ def act(world: World, agent: int, action: int, gains: Floats) -> None:
     world.travelled[agent] += world.distances[origin, target]
     world.positions[agent] = target
     world.served[now.slot, agent] = target
-    if agent < now.stations:
+    if not is_drone(world, agent):
         weight = world.weights[target]
         world.weights[target] = 0.0
         gains[agent] += weight
@@ -218,19 +185,58 @@ def end_round(world: World, gains: Floats) -> bool:
 
 @no_alloc
 def _open_slot(world: World) -> None:
+    """Carry the unserved tasks over, let the new ones arrive, and stop the agents that are out."""
     now, weights = world.now, world.weights
     arrivals, heaviest = world.arrivals[now.slot], now.heaviest
     for weight in arrivals:
         if weight > heaviest:
             heaviest = weight
     now.heaviest, now.moved = heaviest, 0
-    ceiling = now.top_weight if now.top_weight > 0 else heaviest
-    factor = now.carry
+    ceiling, factor = now.top_weight if now.top_weight > 0 else heaviest, now.carry
     for community in range(len(arrivals)):
-        weights[community] = max(min(weights[community] * factor, ceiling), arrivals[community])
-    for weight in weights[: len(weights) if now.growth >= 0 else 0]:
-        heaviest = max(heaviest, weight)
+        carried = min(weights[community] * factor, ceiling)
+        weights[community] = max(carried, arrivals[community])
+    if now.tasks_grow:
+        for weight in weights:
+            heaviest = max(heaviest, weight)
     now.heaviest_open = heaviest
     for agent in range(len(world.starts)):
         if is_out(world, agent, now.slot):
             world.affordable[agent].fill(0)
+
+
+@no_alloc
+def _measure_map(world: World) -> None:
+    count, total, longest = len(world.places), 0.0, 0.0
+    for origin in range(count):
+        for distance in world.distances[origin, :count]:
+            total += distance
+            longest = max(longest, distance)
+    world.now.mean_distance = total / max(count * (count - 1), 1)
+    world.now.longest_distance = longest
+
+
+@no_alloc
+def _mark_affordable(world: World, agent: int) -> None:
+    reach = range_left(world.budgets[agent], world.travelled[agent])
+    affordable, trips = world.affordable[agent], world.distances[world.positions[agent]]
+    for community in range(len(trips)):
+        affordable[community] = trips[community] <= reach
+
+
+@inline
+def range_left(budget: float, travelled: float) -> float:
+    """The longest trip that an agent may still make. Rules, masks and baselines all ask here."""
+    return max(budget * (1.0 + _SLACK) - travelled, 0.0)
+
+
+@no_alloc
+def is_drone(world: World, agent: int) -> bool:
+    return bool(agent >= world.now.stations)
+
+
+def carry_factor(growth: float | None, fade: float | None) -> float:
+    """What an unserved task is multiplied by in each slot."""
+    if growth is not None:
+        return 1.0 + growth
+    return 0.0 if fade is None else 1.0 - fade

@@ -6,15 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
-from reliefzoo.envs.core.compiled.draws import (
-    Rng,
-    below,
-    exponential,
-    normal,
-    permutation,
-    uniform,
-    unit,
-)
+from reliefzoo.envs.core.compiled import draws
+from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.compiled.kernels import inner
 from reliefzoo.envs.dispatch.dynamics import World
 
@@ -39,13 +32,13 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     communities = len(world.places)
     if recipe.side > 0:
         for community in range(communities):
-            world.places[community, 0] = recipe.side * unit(rng)
-            world.places[community, 1] = recipe.side * unit(rng)
+            world.places[community, 0] = recipe.side * draws.unit(rng)
+            world.places[community, 1] = recipe.side * draws.unit(rng)
         if recipe.clusters:
             _gather(world.places, recipe, rng)
         _measure(world.places, world.distances)
     if recipe.moves_stations:
-        order = permutation(rng, communities)
+        order = draws.permutation(rng, communities)
         for agent in range(len(world.starts)):
             world.starts[agent] = order[agent % communities]
 
@@ -55,7 +48,7 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         top_weights = _draw_top_weights(world, recipe, rng)
     for slot in range(len(arrivals)):
         for community in range(communities):
-            arrivals[slot, community] = top_weights[community] * (1.0 - unit(rng))
+            arrivals[slot, community] = top_weights[community] * (1.0 - draws.unit(rng))
     if recipe.task_share < 1 or recipe.hot_spots > 0:
         _thin_out(world, recipe, rng)
 
@@ -66,11 +59,11 @@ def _gather(places: Floats, recipe: Recipe, rng: Rng) -> None:
     centres = min(recipe.clusters, len(places))
     deviations = np.empty(centres)
     for centre in range(centres):
-        deviations[centre] = recipe.side * uniform(rng, *_CLUSTER_DEVIATIONS)
+        deviations[centre] = recipe.side * draws.uniform(rng, *_CLUSTER_DEVIATIONS)
     for community in range(centres, len(places)):
-        centre = below(rng, 1 + below(rng, centres))
+        centre = draws.below(rng, 1 + draws.below(rng, centres))
         for axis in range(2):
-            drawn = abs(normal(rng, places[centre, axis], deviations[centre]))
+            drawn = abs(draws.normal(rng, places[centre, axis], deviations[centre]))
             places[community, axis] = max(min(drawn, 2 * recipe.side - drawn), 0.0)
 
 
@@ -80,7 +73,7 @@ def _draw_top_weights(world: World, recipe: Recipe, rng: Rng) -> Floats:
     weights = np.empty(len(recipe.top_weights))
     people = wanted = heaviest = 0.0
     for community in range(len(weights)):
-        weights[community] = math.exp(exponential(rng, recipe.unevenness))
+        weights[community] = math.exp(draws.exponential(rng, recipe.unevenness))
         people += weights[community]
         wanted += recipe.top_weights[community]
     for community in range(len(weights)):
@@ -104,11 +97,11 @@ def _measure(places: Floats, distances: Floats) -> None:
 def _thin_out(world: World, recipe: Recipe, rng: Rng) -> None:
     """Keep each task with chance `task_share` on average, and more often near a hot spot."""
     communities = len(world.places)
-    left, width = _extent(world.places, 0)
-    bottom, height = _extent(world.places, 1)
+    left, width = _extent(world.places[:, 0])
+    bottom, height = _extent(world.places[:, 1])
     spots = np.empty((recipe.hot_spots, 2))  # in the unit square
     for spot in range(len(spots)):
-        spots[spot, 0], spots[spot, 1] = unit(rng), unit(rng)
+        spots[spot, 0], spots[spot, 1] = draws.unit(rng), draws.unit(rng)
     heat = np.empty(communities)
     for slot in range(len(world.arrivals)):
         total = 0.0
@@ -121,17 +114,15 @@ def _thin_out(world: World, recipe: Recipe, rng: Rng) -> None:
                 heat[community] += math.exp(-squared / (2 * HOT_SPOT_RADIUS**2))
             total += heat[community]
         for community in range(communities):
-            if unit(rng) >= recipe.task_share * communities * heat[community] / total:
+            if draws.unit(rng) >= recipe.task_share * communities * heat[community] / total:
                 world.arrivals[slot, community] = 0.0
         for spot in range(len(spots)):
             for axis in range(2):
-                moved = abs(normal(rng, spots[spot, axis], HOT_SPOT_DRIFT))
+                moved = abs(draws.normal(rng, spots[spot, axis], HOT_SPOT_DRIFT))
                 spots[spot, axis] = min(moved, 2.0 - moved)  # bounce off the edges
 
 
 @inner
-def _extent(places: Floats, axis: int) -> tuple[float, float]:
-    low = high = places[0, axis]
-    for index in range(len(places)):
-        low, high = min(low, places[index, axis]), max(high, places[index, axis])
+def _extent(coordinates: Floats) -> tuple[float, float]:
+    low, high = coordinates.min(), coordinates.max()
     return low, (high - low if high > low else 1.0)

@@ -1,6 +1,6 @@
 """Instances, plans and metrics, as files hold them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sized
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -55,6 +55,19 @@ def budgets_for(stations: int, budget: float | list[float]) -> list[float]:
 class Station(Model):
     start: int = Field(ge=0)
     budget: Amount
+
+
+def with_budgets(stations: list[Station], budget: float | list[float]) -> list[Station]:
+    pairs = zip(stations, budgets_for(len(stations), budget), strict=True)
+    return [Station(start=station.start, budget=each) for station, each in pairs]
+
+
+def require_one_each(lists: Mapping[str, Sized | None], communities: int) -> None:
+    for name, listed in lists.items():
+        if listed is not None and len(listed) != communities:
+            raise ValueError(
+                f"{name} has {len(listed)} entries, but needs {communities}: one per community."
+            )
 
 
 class Redraw(Model):
@@ -114,11 +127,7 @@ class Instance(schema.RadioInstance):
                     )
         people = self.redraw.people if self.redraw else None
         lists = {"names": self.names, "distances": self.distances, "redraw.people": people}
-        for name, listed in lists.items():
-            if listed is not None and len(listed) != count:
-                raise ValueError(
-                    f"{name} has {len(listed)} entries, but needs {count}: one per community."
-                )
+        require_one_each(lists, count)
         require_rectangle("distances", self.distances or [], count, "community")
         for index, row in enumerate(self.distances or []):
             if row[index] != 0:
@@ -132,18 +141,13 @@ class Instance(schema.RadioInstance):
         if "stations" in fields:
             return self._with_stations(fields.pop("stations")).overridden(fields)
         if "budget" in fields:
-            budgets = budgets_for(len(self.stations), fields.pop("budget"))
-            fields["stations"] = [
-                Station(start=station.start, budget=budget)
-                for station, budget in zip(self.stations, budgets, strict=True)
-            ]
+            fields["stations"] = with_budgets(self.stations, fields.pop("budget"))
         if fields.keys() & {"drones", "drone_budget"}:
             count = fields.get("drones", len(self.drones or ()))
             fields["drones"] = self._fleet(count, fields.pop("drone_budget", None)) or None
             if self.breakdowns is not None:
-                fields["breakdowns"] = [*self.breakdowns, *[None] * count][
-                    : len(self.stations) + count
-                ]
+                padded = [*self.breakdowns, *[None] * count]
+                fields["breakdowns"] = padded[: len(self.stations) + count]
         return super().overridden(fields)
 
     def _with_stations(self, count: int) -> Self:

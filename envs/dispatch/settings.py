@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import SMALLEST, Amount, setting
+from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.dispatch.schema import (
     DRONE_BUDGET,
     MAX_COMMUNITIES,
@@ -92,6 +93,10 @@ class Settings(schema.RadioSettings):
         require_size(self.slots, self.communities, self.stations, self.drones)
         require_one_fate(self.growth, self.fade)
         return self
+
+
+def count_drones(setup: Setup) -> int:
+    return len(setup.instance.drones or ()) if setup.instance else int(setup.settings.drones)
 
 
 PRESETS = {

@@ -14,25 +14,14 @@ from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults, is_out
 from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
 from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
-from reliefzoo.envs.dispatch.dynamics import (
-    SCALARS,
-    WAITED,
-    View,
-    World,
-    act,
-    all_known,
-    begin,
-    carry_factor,
-    count_drones,
-    end_round,
-    is_legal,
-)
+from reliefzoo.envs.dispatch import dynamics
+from reliefzoo.envs.dispatch.dynamics import View, World
 from reliefzoo.envs.dispatch.generator import Recipe, generate
 from reliefzoo.envs.dispatch.observations.features import Features
 from reliefzoo.envs.dispatch.observations.local import Local, Sensed
 from reliefzoo.envs.dispatch.observations.raw import Raw
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
-from reliefzoo.envs.dispatch.settings import Settings
+from reliefzoo.envs.dispatch.settings import Settings, count_drones
 from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
 
 
@@ -50,11 +39,13 @@ def _top_weights(mean_weight: float, demand: Floats) -> Floats:
 
 def as_stops(visits: Ints) -> list[list[int | None]]:
     """For a plan."""
-    return [[None if at == WAITED else at for at in slot] for slot in visits.tolist()]
+    return [[None if at == dynamics.WAITED else at for at in slot] for slot in visits.tolist()]
 
 
 class Simulator(CompiledSimulator[World]):
-    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
+    rules = DynamicsKernels(
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+    )
     observers = MappingProxyType(
         {"features": Features, "raw": Raw, "local": Local, "sensed": Sensed}
     )
@@ -97,7 +88,7 @@ class Simulator(CompiledSimulator[World]):
         fixed_map = self.scenario.instance is not None or self.scenario.settings.towns is not None
         lanes = -(-communities // 16) * 16
         return World(
-            now=self.zeros(dtype=SCALARS),
+            now=self.zeros(dtype=dynamics.SCALARS),
             **allocate_faults(self.zeros, agents),
             places=self.zeros(communities, 2, shared=fixed_map),
             distances=self.zeros(communities, lanes, shared=fixed_map),
@@ -115,8 +106,8 @@ class Simulator(CompiledSimulator[World]):
         given, now = self.scenario.instance, self.batch.now
         growth, fade = self._source.growth, self._source.fade
         now["slots"], now["stations"] = self._sizes[:2]
-        now["growth"] = -1.0 if growth is None else growth
-        now["carry"] = carry_factor(growth, fade)
+        now["tasks_grow"] = growth is not None
+        now["carry"] = dynamics.carry_factor(growth, fade)
         now["has_top"] = now["tasks_stay"] = growth is not None or fade is not None
         if given is None:
             return self._recipe(self.scenario.settings)
@@ -196,10 +187,8 @@ class Simulator(CompiledSimulator[World]):
     def view(self, env: int = 0) -> View:
         world, source = self.read_only_world(env), self._source
         _, stations, communities = self._sizes
-        slot, usual = int(world.now["slot"]), self._usual
+        slot, ages = int(world.now["slot"]), self._no_ages
         failed = world.breakdowns <= slot
-        if np.count_nonzero(failed):
-            usual = usual | {"members": read_only(np.flatnonzero(~failed[:stations]))}
         positions, budgets, travelled = world.positions, world.budgets, world.travelled
         return View(
             slot=slot,
@@ -219,37 +208,35 @@ class Simulator(CompiledSimulator[World]):
             drone_budgets=budgets[stations:],
             drone_travelled=travelled[stations:],
             failed=failed,
-            **usual,
+            members=read_only((~failed[:stations]).nonzero()[0]),
+            ages=ages[:communities],
+            station_ages=ages[:stations],
+            drone_ages=ages[stations : len(failed)],
         )
 
     @cached_property
-    def _usual(self) -> dict[str, Any]:
-        drone_ages = read_only(np.zeros(count_drones(self.scenario)))
-        return {**all_known(*self._sizes[1:]), "drone_ages": drone_ages}
+    def _no_ages(self) -> Floats:
+        """In the whole view, every report is of this slot."""
+        return read_only(np.zeros(max(self._sizes[2], len(self.agents))))
 
     def _top_weight(self, world: World) -> float | None:
         return float(world.now["top_weight"]) if world.now["has_top"] else None
 
     def states(self, span: Span | None = None) -> Float32s:
-        low, high = span or self._whole
-        states = np.empty((high - low, state_length(self._sizes[2], len(self.agents))), np.float32)
-        write_states(self.batch, low, states)
-        return states
-
-
-def state_length(communities: int, agents: int) -> int:
-    return 1 + 3 * communities + 3 * agents
+        return _states_of(self.batch, *(span or self._whole))
 
 
 @kernel
-def write_states(batch: Any, low: int, states: Float32s) -> None:
+def _states_of(batch: World, low: int, high: int) -> Float32s:
     """Time used; each community's place and weight; each agent's place and budget used.
 
     An agent that has broken down has used all its budget.
     """
-    for row in range(len(states)):
-        world, state = world_of(batch, low + row), states[row]
-        now, count, agents = world.now, len(world.places), len(world.starts)
+    count, agents = batch.places.shape[1], batch.starts.shape[1]
+    states = np.empty((high - low, 1 + 3 * count + 3 * agents), np.float32)
+    for env in range(low, high):
+        world, state = world_of(batch, env), states[env - low]
+        now = world.now
         state[0] = now.slot / len(world.arrivals)
         spots = state[1 : 1 + 2 * count].reshape(count, 2)
         scale_places(world.places, spots)
@@ -262,3 +249,4 @@ def write_states(batch: Any, low: int, states: Float32s) -> None:
             team[2 * agent], team[2 * agent + 1] = spots[here, 0], spots[here, 1]
             used = min(world.travelled[agent] / (budget if budget > 0 else 1.0), 1.0)
             team[2 * agents + agent] = 1.0 if is_out(world, agent, now.slot) else used
+    return states

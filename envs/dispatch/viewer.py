@@ -1,4 +1,7 @@
-"""The map with open tasks and stations' trails, beside the budget that each has left."""
+"""Pictures, text and GeoJSON of an episode.
+
+A picture has the map with open tasks and stations' trails, beside the budget that each has left.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -18,11 +21,14 @@ from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledg
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.dispatch.schema import Instance, Plan
+from reliefzoo.envs.dispatch.settings import Settings
 
 _TRAIL = 6  # slots
 _UNSEEN = "#8B0000"
 _BROKEN: dict[str, Any] = {"marker": "X", "ls": "", "color": "#444444", "ms": 10}
 _LEFT_OUT: dict[str, Any] = {"marker": "s", "ls": "", "color": "black", "ms": 8, "mfc": "none"}
+_DRONE: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "none", "mew": 2}
+_TASK = {"marker": "o", "ls": "", "ms": 11}
 _MOST_LABELS = 40
 
 _COMMUNITY, _NEVER_SERVED = Style("Communities", None, 6), Style("Never served", 6, 8)
@@ -46,7 +52,7 @@ class Viewer(viewer.Viewer):
         self._moments: list[_Moment] = []
         self._replay({})
 
-    def show_knowledge(self, settings: Any) -> None:
+    def show_knowledge(self, settings: Settings) -> None:
         # The instance already holds the outcome of the settings that would override it.
         names = {name for name in settings.left_open if settings.scope(name) == "run"}
         self._replay(settings.model_dump(include=names, exclude_unset=True))
@@ -89,44 +95,38 @@ class Viewer(viewer.Viewer):
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        lift = (
-            0.05 if self._instance.drones or self._instance.breakdowns else 0.03
-        )  # for the legend
+        # Drones and breakdowns make the legend longer.
+        lift = 0.05 if self._instance.drones or self._instance.breakdowns else 0.03
         self._draw_map(figure.add_axes((0.08, 0.14 + lift, 0.66, 0.78 - lift)), frame)
         self._draw_budgets(figure.add_axes((0.82, 0.2, 0.15, 0.66)), frame)
-        marks = [
-            ("Task (area: weight)", {"marker": "o", "ls": "", "color": "#c8c8c8", "ms": 11}),
-            ("Served in this slot", {"marker": "o", "ls": "", "color": "#F0E442", "ms": 11}),
-            ("Station", {"marker": "^", "ls": "", "color": colour(0), "ms": 9}),
-            (
-                f"Last {_TRAIL} slots' trips" if self._trail > 1 else "This slot's trip",
-                {"color": colour(0)},
-            ),
-        ]
-        if self._is_over(frame) and frame > self._trail:
-            marks.append(("Earlier trips", {"color": colour(0), "lw": 0.7, "alpha": 0.5}))
-        if len(self._left_out(frame)):
-            marks.append(("Never served", _LEFT_OUT))
-        if self._instance.drones:
-            hollow = {"marker": "D", "ls": "", "ms": 8, "mfc": "none", "mew": 2}
-            marks.append(("Drone", {**hollow, "color": colour(len(self._instance.stations))}))
-        if self._moments[frame].failed.any():
-            marks.append(("Broken down", _BROKEN))
-        if is_local := self._moments[frame].knowledge is not None:
-            marks.append(
-                (
-                    "Task that nobody saw then",
-                    {"marker": "o", "ls": "", "ms": 11, "mfc": "none", "color": _UNSEEN},
-                )
-            )
-            if self._remembers:
-                marks.append(("Never seen by anybody", {"marker": "x", "ls": "", "color": _UNSEEN}))
-        handles = [Line2D([], [], label=label, **style) for label, style in marks]  # type: ignore[arg-type]
+        handles, is_local = self._legend(frame), self._moments[frame].knowledge is not None
         knowledge = legend_of_knowledge("slot") if is_local else []
         style: dict[str, Any] = {"fontsize": 9, "columnspacing": 1.0} if is_local else {}
         figure.legend(
             handles=[*handles, *knowledge], loc="lower center", ncols=4, frameon=False, **style
         )
+
+    def _legend(self, frame: int) -> list[Line2D]:
+        trips = f"Last {_TRAIL} slots' trips" if self._trail > 1 else "This slot's trip"
+        marks: dict[str, dict[str, Any]] = {
+            "Task (area: weight)": {**_TASK, "color": "#c8c8c8"},
+            "Served in this slot": {**_TASK, "color": "#F0E442"},
+            "Station": {"marker": "^", "ls": "", "color": colour(0), "ms": 9},
+            trips: {"color": colour(0)},
+        }
+        if self._is_over(frame) and frame > self._trail:
+            marks["Earlier trips"] = {"color": colour(0), "lw": 0.7, "alpha": 0.5}
+        if len(self._left_out(frame)):
+            marks["Never served"] = _LEFT_OUT
+        if self._instance.drones:
+            marks["Drone"] = {**_DRONE, "ms": 8, "color": colour(len(self._instance.stations))}
+        if self._moments[frame].failed.any():
+            marks["Broken down"] = _BROKEN
+        if self._moments[frame].knowledge is not None:
+            marks["Task that nobody saw then"] = {**_TASK, "mfc": "none", "color": _UNSEEN}
+            if self._remembers:
+                marks["Never seen by anybody"] = {"marker": "x", "ls": "", "color": _UNSEEN}
+        return [Line2D([], [], label=label, **style) for label, style in marks.items()]
 
     def _draw_map(self, axes: Axes, frame: int) -> None:
         places, moment = self._places, self._moments[frame]
@@ -154,9 +154,7 @@ class Viewer(viewer.Viewer):
             if moment.failed[agent]:
                 axes.plot(x[-1], y[-1], **_BROKEN, mec=colour(agent), zorder=3)
             elif is_drone:  # hollow, so that a station on the same spot shows
-                axes.plot(
-                    x[-1], y[-1], "D", color=colour(agent), ms=12, mfc="none", mew=2, zorder=3
-                )
+                axes.plot(x[-1], y[-1], **_DRONE, color=colour(agent), ms=12, zorder=3)
             else:
                 axes.plot(x[-1], y[-1], "^", color=colour(agent), ms=10, mec="white", zorder=3)
         self._write_names(axes)
@@ -186,10 +184,7 @@ class Viewer(viewer.Viewer):
         axes.barh(stations, self._budgets, 0.6, color="#eeeeee")
         axes.barh(stations, left, 0.6, color=[colour(station) for station in stations.tolist()])
         ticks = stations[:: 1 + len(stations) // 16]
-        names = [
-            self._agents[agent][0].upper() + self._agents[agent].partition("_")[2]
-            for agent in ticks
-        ]
+        names = [self._agents[at].replace("station_", "S").replace("drone_", "D") for at in ticks]
         axes.set_yticks(ticks, names if self._instance.drones else None)
         axes.invert_yaxis()
         axes.set_title("Budget left", size=10)
@@ -239,17 +234,16 @@ def features(instance: Instance, plan: Plan) -> Iterator[Feature]:
             slots_served=visits[index],
             never_served=left_out[index],
         )
-    drones = instance.drones or []
-    routes = plan.destinations(len(drones))
-    for seat, agent in enumerate(instance.agents):
-        is_drone = seat >= len(instance.stations)
-        role, index = ("drone", seat - len(instance.stations)) if is_drone else ("station", seat)
-        visited = (agent.start, *(slot[seat] for slot in routes))
+    stations, routes = len(instance.stations), plan.destinations(len(instance.drones or ()))
+    for number, agent in enumerate(instance.agents):
+        is_drone = number >= stations
+        role, index = ("drone", number - stations) if is_drone else ("station", number)
+        visited = (agent.start, *(slot[number] for slot in routes))
         stops = [instance.communities[at] for at in visited if at is not None]
-        breakdown = {"breakdown": instance.breakdowns[seat]} if instance.breakdowns else {}
-        start = Style(f"Starts of {role}s", seat, 11, hollow=True)
+        breakdown = {"breakdown": instance.breakdowns[number]} if instance.breakdowns else {}
+        start = Style(f"Starts of {role}s", number, 11, hollow=True)
         yield point(role, stops[0], start, index=index, budget=agent.budget, **breakdown)
         way = "flight" if is_drone else "route"
-        yield from line(way, stops, Style(f"{way.title()}s", seat), **{role: index})
+        yield from line(way, stops, Style(f"{way.title()}s", number), **{role: index})
         if (slot := breakdown.get("breakdown")) is not None and slot < len(routes):
             yield point("breakdown", stops[-1], _BREAKDOWN, slot=slot, **{role: index})

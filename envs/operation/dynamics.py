@@ -1,4 +1,25 @@
-"""The rules. The numbers are the steps of a slot in the docs."""
+"""Operation: stations ferry messages to the centre, and medical teams act on what it knows.
+
+Messages appear on phones in cut-off communities. A station collects them, and uploads them at a
+server. A team can treat a casualty only once the centre knows the SOS. A round is called a slot. In
+each, the stations and then the teams choose in turn. The numbered steps are those in the docs.
+
+Observation
+    A row of numbers per action, and a mask of the legal actions. Both hold only what the centre
+    knows, and nothing that is still on a phone. `observations/` has a file per mode.
+Actions
+    0 stays, and a team that stays treats the known SOS where it is. `j + 1` heads for community
+    `j`. A station flies there at once, if it has the budget. A team drives along one road of the
+    centre's path, if there is a path that avoids the known damage.
+Reward
+    Each SOS treated, demand met, safe route given and evacuation order delivered gains its reward,
+    for the agent that did the work. What the servers do alone is shared by all.
+Ending
+    After a fixed number of slots.
+
+Most messages lie still for many slots. They hang in chains, linked by `next`, which are walked
+only when their holder is reached. An expired message stays in its chain, and is passed over.
+"""
 
 import math
 from typing import NamedTuple
@@ -25,8 +46,17 @@ WALKING, IMMOBILE, SUPPLY, DEMAND, HAZARD, ROUTE, EVACUATION = range(7)
 # Where a message is. From DONE on, it has left the system.
 ON_PHONE, CARRIED, UPLOADED, KNOWN, DONE, FAILED, EXPIRED = range(7)
 
-NOBODY = NEVER = WAITED = -1
+NOBODY = -1  # in place of an agent, or of an agent's choice
+NEVER = -1  # in place of a slot
+WAITED = -1  # in `World.targets`, in place of a community
 END = -1  # of a chain of messages
+
+RATE, WAITING = range(2)  # SOS weight per slot, and on phones that could still be saved
+# Before any pickup, the centre assumes this many messages per slot, and trusts that as much as
+# half a slot of watching everyone.
+_PRIOR_RATE, _PRIOR_EXPOSURE = 10.0, 0.5
+# A community's record starts as if it had had this many pickups, at its population's rate.
+_PRIOR_PICKUPS = 1.0
 
 SCALARS = record(
     slots=np.int64,
@@ -105,6 +135,8 @@ AGENT = record(
 
 
 class World(NamedTuple):
+    """The arrays of one environment."""
+
     now: Record
     sites: Record  # (communities,)
     stations: Record
@@ -190,13 +222,12 @@ def begin(world: World) -> None:
         site.waiting = site.supplies = END
         site.pooled_supplies, site.pickups, site.exposure = 0, 0, 0.0
         for other in range(count):
-            world.known_roads[one, other] = (
-                NO_ROAD if world.roads[one, other] == NO_ROAD else UNSEEN
-            )
+            has_road = world.roads[one, other] != NO_ROAD
+            world.known_roads[one, other] = UNSEEN if has_road else NO_ROAD
     world.targets.fill(WAITED)
     plan_paths(_network_of(world))
     now.paths_outdated = False
-    measure_map(world)
+    _measure_map(world)
     _open_slot(world)
 
 
@@ -228,14 +259,14 @@ def act(world: World, agent: int, action: int, gains: Floats) -> None:
 def end_round(world: World, gains: Floats) -> bool:
     now = world.now
     _arrive(world)
-    treat(world, gains)
+    _treat(world, gains)
     _update_paths(world)
-    appear(world)
-    connect(world, gains)
-    unload(world)
-    replicate(world)
-    match(world, gains)
-    expire(world)
+    _appear(world)
+    _connect(world, gains)
+    _unload(world)
+    _replicate(world)
+    _match(world, gains)
+    _expire(world)
     now.slot += 1
     _update_paths(world)
     _open_slot(world)
@@ -248,13 +279,13 @@ def _arrive(world: World) -> None:
     """Step 2, for the teams that drive. Of several agents in one place, the first does the work."""
     for station in range(len(world.stations) - 1, -1, -1):
         world.sites[world.stations[station].position].station = station
-        note_visit(world, world.stations[station].position)
+        _record_visit(world, world.stations[station].position)
     for index in range(len(world.teams) - 1, -1, -1):
         team = world.teams[index]
         if team.heading == team.position:
             world.sites[team.position].team = index
             continue
-        learn_road(world, team.position, team.heading)
+        _learn_road(world, team.position, team.heading)
         if world.roads[team.position, team.heading] == INTACT:
             team.position = team.heading
         team.heading = team.position
@@ -267,7 +298,10 @@ def _open_slot(world: World) -> None:
     for agents in (world.stations, world.teams):
         for index in range(len(agents)):
             agents[index].chosen = NOBODY
-    take_stock(world)
+    _take_stock(world)
+
+
+# A message's way from a phone to its end.
 
 
 @no_alloc
@@ -296,7 +330,7 @@ def _track(now: Record, tracked: Ints, index: int) -> None:
 
 
 @no_alloc
-def treat(world: World, gains: Floats) -> None:
+def _treat(world: World, gains: Floats) -> None:
     """Step 2, for the teams that stay."""
     for case in range(world.now.case_count):
         message = world.messages[world.cases[case]]
@@ -306,7 +340,7 @@ def treat(world: World, gains: Floats) -> None:
 
 
 @no_alloc
-def appear(world: World) -> None:
+def _appear(world: World) -> None:
     """Step 3."""
     now = world.now
     while now.appeared < now.message_count and world.messages[now.appeared].born == now.slot:
@@ -328,7 +362,7 @@ def appear(world: World) -> None:
 
 
 @no_alloc
-def connect(world: World, gains: Floats) -> None:
+def _connect(world: World, gains: Floats) -> None:
     """Steps 4 and 5, for what waits in the communities."""
     now = world.now
     for community in range(len(world.sites)):
@@ -343,7 +377,7 @@ def connect(world: World, gains: Floats) -> None:
             if message.place == EXPIRED:
                 continue
             now.buffered -= message.place == ON_PHONE
-            if message.kind == ROUTE and not route_is_safe(world, community):
+            if message.kind == ROUTE and not _route_is_safe(world, community):
                 message.place, message.closed = FAILED, now.slot
             elif message.kind >= ROUTE:
                 _complete(now, message, world.kinds, station, gains)
@@ -373,7 +407,7 @@ def _upload(now: Record, message: Record, index: int, calendar: Record) -> None:
 
 
 @no_alloc
-def unload(world: World) -> None:
+def _unload(world: World) -> None:
     """Step 5, for the stations at servers."""
     for number in range(len(world.stations)):
         station = world.stations[number]
@@ -385,7 +419,7 @@ def unload(world: World) -> None:
 
 
 @no_alloc
-def replicate(world: World) -> None:
+def _replicate(world: World) -> None:
     """The end of step 5, and step 6."""
     now, day = world.now, world.calendar[world.now.slot]
     while day.replicated != END:
@@ -402,13 +436,13 @@ def replicate(world: World) -> None:
         elif message.kind == HAZARD:
             message.place, message.closed = DONE, now.slot
             for entry in range(site.degree):
-                learn_road(world, message.community, world.neighbours[message.community, entry])
+                _learn_road(world, message.community, world.neighbours[message.community, entry])
         elif message.kind == DEMAND or message.station == NOBODY:  # else tracked since its pickup
             _track(now, world.tracked, index)
 
 
 @no_alloc
-def match(world: World, gains: Floats) -> None:
+def _match(world: World, gains: Floats) -> None:
     """Step 7. The station that brought the demand gains."""
     sites = world.sites
     for entry in range(world.now.tracked_count):
@@ -442,7 +476,7 @@ def _take_oldest_supply(site: Record, messages: Record, slot: int) -> None:
 
 
 @no_alloc
-def expire(world: World) -> None:
+def _expire(world: World) -> None:
     """Count what waits on phones, then drop what has had its last slot."""
     now, day = world.now, world.calendar[world.now.slot]
     now.summed_buffered += now.buffered
@@ -488,7 +522,7 @@ def join_regions(sites: Record, one: int, other: int) -> bool:
 
 
 @no_alloc
-def learn_road(world: World, one: int, other: int) -> None:
+def _learn_road(world: World, one: int, other: int) -> None:
     if world.known_roads[one, other] != UNSEEN:
         return
     state = world.roads[one, other]
@@ -500,7 +534,7 @@ def learn_road(world: World, one: int, other: int) -> None:
 
 
 @no_alloc
-def route_is_safe(world: World, here: int) -> bool:
+def _route_is_safe(world: World, here: int) -> bool:
     """Whether the centre's path to the nearest shelter is truly intact."""
     shelter, least = here, math.inf
     for community in range(len(world.sites)):
@@ -514,8 +548,11 @@ def route_is_safe(world: World, here: int) -> bool:
     return least < math.inf
 
 
+# Sums and estimates of what the centre knows. Nothing below reads a phone.
+
+
 @no_alloc
-def measure_map(world: World) -> None:
+def _measure_map(world: World) -> None:
     sites, count, people, total = world.sites, len(world.sites), 0.0, 0.0
     for one in range(count):
         people += sites[one].population
@@ -527,7 +564,7 @@ def measure_map(world: World) -> None:
 
 
 @no_alloc
-def note_visit(world: World, community: int) -> None:
+def _record_visit(world: World, community: int) -> None:
     """A pickup holds what has appeared since the last one, less what has expired."""
     site, slot = world.sites[community], world.now.slot
     first = max(site.last_visit + 1, slot - world.kinds[WALKING].life)
@@ -537,7 +574,7 @@ def note_visit(world: World, community: int) -> None:
 
 
 @no_alloc
-def take_stock(world: World) -> None:
+def _take_stock(world: World) -> None:
     """Stop tracking what is finished, and total the rest per community and per station."""
     now, sites, stations = world.now, world.sites, world.stations
     for community in range(len(sites)):
@@ -565,15 +602,6 @@ def take_stock(world: World) -> None:
             world.cases[cases] = index
             cases += 1
     now.tracked_count, now.case_count = kept, cases
-
-
-RATE, WAITING = range(2)  # SOS weight per slot, and on phones that could still be saved
-
-# Before any pickup, the centre assumes this many messages per slot, and trusts that as much as
-# half a slot of watching everyone.
-_PRIOR_RATE, _PRIOR_EXPOSURE = 10.0, 0.5
-# A community's record starts as if it had had this many pickups, at its population's rate.
-_PRIOR_PICKUPS = 1.0
 
 
 @no_alloc

@@ -60,11 +60,12 @@ def _sweep(network: Network, number: int) -> bool:
     Sweeps go east, west, north and south in turn, so each carries paths across the whole map.
     """
     order, along, was_queued = network.queue, network.places[:, number // 2 % 2], False
-    for community in range(len(order) if number % 2 == 0 else 0):
-        rank = community
-        while rank > 0 and along[order[rank - 1]] > along[community]:
-            order[rank], rank = order[rank - 1], rank - 1
-        order[rank] = community
+    if number % 2 == 0:  # the way back has the same order, reversed
+        for community in range(len(order)):
+            rank = community
+            while rank > 0 and along[order[rank - 1]] > along[community]:
+                order[rank], rank = order[rank - 1], rank - 1
+            order[rank] = community
     for rank in range(len(order)):
         stop = order[len(order) - 1 - rank if number % 2 else rank]
         if network.sites[stop].is_queued:
@@ -168,7 +169,9 @@ def _find_ways(network: Network, goal: int, queued: int) -> None:
         is_shorter, sites[here].is_queued = least < costs[here], False
         costs[here], network.next_stops[here, goal] = least, best
         network.hops[goal, here] = np.int64(min(least / _ROAD, FOREVER))
-        for entry in range(sites[here].degree if is_shorter else 0):
+        if not is_shorter:
+            continue
+        for entry in range(sites[here].degree):
             behind = neighbours[entry]
             if costs[behind] >= least + _ROAD and not sites[behind].is_queued:
                 tail = head + queued

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Metric
 from reliefzoo.envs.core.schema import Amount, Model, setting
-from reliefzoo.envs.dispatch.schema import Station, budgets_for
+from reliefzoo.envs.dispatch.schema import Station, require_one_each, with_budgets
 
 MAX_COMMUNITIES = 300
 MAX_AGENTS = 100  # of each kind
@@ -108,11 +108,7 @@ class Instance(Terms, _Layout):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         count = len(self.communities)
-        for name, listed in (("populations", self.populations), ("names", self.names)):
-            if listed is not None and len(listed) != count:
-                raise ValueError(
-                    f"{name} has {len(listed)} entries, but needs {count}: one per community."
-                )
+        require_one_each({"populations": self.populations, "names": self.names}, count)
         for field, communities in self._references():
             _require_below(field, communities, count, "communities")
         _require_below("damaged[{}]", self.damaged, len(self.roads), "roads")
@@ -138,11 +134,7 @@ class Instance(Terms, _Layout):
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         fields = dict(changes)
         if "budget" in fields:
-            budgets = budgets_for(len(self.stations), fields.pop("budget"))
-            fields["stations"] = [
-                station.model_copy(update={"budget": budget})
-                for station, budget in zip(self.stations, budgets, strict=True)
-            ]
+            fields["stations"] = with_budgets(self.stations, fields.pop("budget"))
         return super().overridden(fields)
 
 

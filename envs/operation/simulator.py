@@ -3,9 +3,10 @@
 import math
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reliefzoo.envs.core.arrays import Float32s, read_only
 from reliefzoo.envs.core.compiled.batch import copy_run, world_of
@@ -16,17 +17,8 @@ from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
 from reliefzoo.envs.dispatch.schema import budgets_for
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
-from reliefzoo.envs.operation import dynamics as codes
-from reliefzoo.envs.operation.dynamics import (
-    WAITING,
-    View,
-    World,
-    act,
-    begin,
-    end_round,
-    estimate_once,
-    is_legal,
-)
+from reliefzoo.envs.operation import dynamics
+from reliefzoo.envs.operation.dynamics import View, World
 from reliefzoo.envs.operation.generator import Recipe, generate
 from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Buffers, Features
 from reliefzoo.envs.operation.observations.raw import Raw
@@ -34,7 +26,7 @@ from reliefzoo.envs.operation.paths import DAMAGED, FOREVER, INTACT
 from reliefzoo.envs.operation.schema import KINDS, Instance, Plan, Terms
 from reliefzoo.envs.operation.settings import Settings
 
-_ENDS = {codes.DONE: "done", codes.FAILED: "failed", codes.EXPIRED: "expired"}
+_ENDS = {dynamics.DONE: "done", dynamics.FAILED: "failed", dynamics.EXPIRED: "expired"}
 
 _OF_COMMUNITY = DISTANCE - SERVER
 
@@ -48,7 +40,9 @@ class _Sizes(NamedTuple):
 
 
 class Simulator(simulator.CompiledSimulator[World]):
-    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
+    rules = DynamicsKernels(
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+    )
     observers = MappingProxyType({"features": Features, "raw": Raw})
     why_not_local = "its own rules say what the centre knows, and when, and all agents know that."
     fixed_in_view = ("places", "distances")
@@ -76,17 +70,17 @@ class Simulator(simulator.CompiledSimulator[World]):
     def allocate(self) -> World:
         slots, count, stations, teams, messages = self._sizes
         return World(
-            now=self.zeros(dtype=codes.SCALARS),
-            sites=self.zeros(count, dtype=codes.SITE),
-            stations=self.zeros(stations, dtype=codes.AGENT),
-            teams=self.zeros(teams, dtype=codes.AGENT),
-            kinds=self.zeros(len(KINDS), dtype=codes.KIND),
+            now=self.zeros(dtype=dynamics.SCALARS),
+            sites=self.zeros(count, dtype=dynamics.SITE),
+            stations=self.zeros(stations, dtype=dynamics.AGENT),
+            teams=self.zeros(teams, dtype=dynamics.AGENT),
+            kinds=self.zeros(len(KINDS), dtype=dynamics.KIND),
             places=self.zeros(count, 2),
             distances=self.zeros(count, count),
             targets=self.zeros(slots, stations + teams, dtype=np.int64),
             roads=self.zeros(count, count, dtype=np.int8),
-            messages=self.zeros(messages, dtype=codes.MESSAGE),
-            calendar=self.zeros(slots + 1, dtype=codes.DAY),
+            messages=self.zeros(messages, dtype=dynamics.MESSAGE),
+            calendar=self.zeros(slots + 1, dtype=dynamics.DAY),
             known_roads=self.zeros(count, count, dtype=np.int8),
             path_costs=self.zeros(count, count),
             hops=self.zeros(count, count, dtype=np.int32),
@@ -113,7 +107,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         self._load(given)
         return None
 
-    def _place(self, places: Any, populations: list[Any]) -> None:
+    def _place(self, places: ArrayLike, populations: ArrayLike) -> None:
         self.batch.places[:] = places
         self.batch.distances[:] = straight_lines(self.batch.places[0])
         self.batch.sites["population"] = populations
@@ -176,7 +170,9 @@ class Simulator(simulator.CompiledSimulator[World]):
 
     def plan(self, env: int = 0) -> Plan:
         world, stations = self.world(env), self._sizes.stations
-        targets = [[None if at == codes.WAITED else at for at in s] for s in world.targets.tolist()]
+        targets = [
+            [None if at == dynamics.WAITED else at for at in s] for s in world.targets.tolist()
+        ]
         return Plan(
             stations=[slot[:stations] for slot in targets],
             teams=[slot[stations:] for slot in targets],
@@ -186,54 +182,54 @@ class Simulator(simulator.CompiledSimulator[World]):
     def metrics(self, env: int = 0) -> Metrics:
         world = self.world(env)
         now, appeared, done = world.now, world.kinds["appeared"], world.kinds["done"]
-        sos = slice(codes.IMMOBILE + 1)
+        sos = slice(dynamics.IMMOBILE + 1)
         weights = world.kinds["reward"][sos]
         return {
             "return": float(now["gained"]),
             "rescued": _ratio(done[sos] @ weights, appeared[sos] @ weights),
-            "demand_met": _ratio(done[codes.DEMAND], appeared[codes.DEMAND]),
-            "routes_safe": _ratio(done[codes.ROUTE], appeared[codes.ROUTE]),
-            "evacuations_done": _ratio(done[codes.EVACUATION], appeared[codes.EVACUATION]),
+            "demand_met": _ratio(done[dynamics.DEMAND], appeared[dynamics.DEMAND]),
+            "routes_safe": _ratio(done[dynamics.ROUTE], appeared[dynamics.ROUTE]),
+            "evacuations_done": _ratio(done[dynamics.EVACUATION], appeared[dynamics.EVACUATION]),
             "message_delay": _ratio(now["summed_delay"], now["known_count"]),
             "buffered": _ratio(now["summed_buffered"], now["slot"]),
         }
 
     def view(self, env: int = 0) -> View:
-        world = self.world(env)
+        world = self.read_only_world(env)
         now, sites, stations = world.now, world.sites, world.stations
         cases = world.messages.take(world.cases[: now["case_count"]])
-        known, estimates = cases["place"] == codes.KNOWN, np.empty((2, len(sites)))
-        estimate_once(self.batch.now[env:], sites, world.kinds, world.intensity, estimates)
+        known, estimates = cases["place"] == dynamics.KNOWN, np.empty((2, len(sites)))
+        dynamics.estimate_once(self.batch.now[env:], sites, world.kinds, world.intensity, estimates)
         return View(
             slot=int(now["slot"]),
             slots=int(now["slots"]),
             decay=float(now["decay"]),
             replication_delay=int(now["replication_delay"]),
-            places=read_only(world.places),
-            distances=read_only(world.distances),
+            places=world.places,
+            distances=world.distances,
             mean_distance=float(now["mean_distance"]),
-            populations=read_only(sites["population"]),
-            servers=read_only(sites["is_server"]),
-            known_roads=read_only(world.known_roads),
-            hops=read_only(world.hops),
-            last_visits=read_only(sites["last_visit"]),
-            pickups=read_only(sites["pickups"]),
-            expected_sos=read_only(estimates[WAITING]),
-            evacuations=read_only(sites["orders"]),
+            populations=sites["population"],
+            servers=sites["is_server"],
+            known_roads=world.known_roads,
+            hops=world.hops,
+            last_visits=sites["last_visit"],
+            pickups=sites["pickups"],
+            expected_sos=read_only(estimates[dynamics.WAITING]),
+            evacuations=sites["orders"],
             sos_communities=read_only(cases["community"][known].astype(np.int64)),
             sos_weights=read_only(world.kinds["reward"][cases["kind"][known]]),
             sos_last_slots=read_only(cases["last"][known].astype(np.int64)),
-            station_positions=read_only(stations["position"]),
-            budgets=read_only(stations["budget"]),
-            travelled=read_only(stations["travelled"]),
-            cargo=read_only(stations["cargo"]),
-            loads=read_only(stations["load"]),
-            team_positions=read_only(world.teams["position"]),
+            station_positions=stations["position"],
+            budgets=stations["budget"],
+            travelled=stations["travelled"],
+            cargo=stations["cargo"],
+            loads=stations["load"],
+            team_positions=world.teams["position"],
         )
 
     def states(self, span: simulator.Span | None = None) -> Float32s:
         span = span or self._whole
-        return states_of(self.batch, self.feature_buffers(span), *span)
+        return _states_of(self.batch, self.feature_buffers(span), *span)
 
 
 def _ratio(part: float, whole: float) -> float | None:
@@ -243,17 +239,18 @@ def _ratio(part: float, whole: float) -> float | None:
 def _journey(message: tuple[int, ...]) -> list[tuple[int, str]]:
     kind, place, _, station, _, _, born, _, collected, uploaded, known, closed = message
     steps = (
-        (born, "centre" if kind == codes.EVACUATION else "phone"),
+        (born, "centre" if kind == dynamics.EVACUATION else "phone"),
         (collected, f"station_{station}"),
         (uploaded, "server"),
         (known, "centre"),
         (closed, _ENDS.get(place, "")),
     )
-    return [step for step in steps if step[0] != codes.NEVER]
+    return [step for step in steps if step[0] != dynamics.NEVER]
 
 
 @kernel
-def states_of(batch: World, all_buffers: Buffers, low: int, high: int) -> Float32s:
+def _states_of(batch: World, all_buffers: Buffers, low: int, high: int) -> Float32s:
+    """What the centre knows: time used, communities, roads, stations and teams."""
     count, stations, teams = batch.sites.shape[1], batch.stations.shape[1], batch.teams.shape[1]
     size = 1 + count * (2 + _OF_COMMUNITY) + count * (count - 1) // 2 + 4 * stations + 2 * teams
     states, spots = np.empty((high - low, size), np.float32), np.empty((count, 2), np.float32)
@@ -277,8 +274,7 @@ def states_of(batch: World, all_buffers: Buffers, low: int, high: int) -> Float3
             copy_run(state, at + 2 * index, spots, 2 * station.position, 2)
             state[at + 2 * stations + index] = min(station.travelled / (station.budget or 1.0), 1.0)
             state[at + 3 * stations + index] = station.cargo / (station.cargo + usual)
+        at += 4 * stations
         for index in range(teams):
-            copy_run(
-                state, at + 4 * stations + 2 * index, spots, 2 * world.teams[index].position, 2
-            )
+            copy_run(state, at + 2 * index, spots, 2 * world.teams[index].position, 2)
     return states

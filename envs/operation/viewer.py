@@ -50,7 +50,7 @@ class _Moment(NamedTuple):
     # Per community.
     waiting: Ints
     known: Floats
-    treated: NDArray[Any]
+    treated: NDArray[np.number]
     orders: Floats
     # Per agent.
     stations: Ints

@@ -1,4 +1,20 @@
-"""The rules."""
+"""Recovery: crews lay chains of relays, to reconnect shelters to the stations that still work.
+
+The crews share a budget of relays. A *target* is a shelter, or a Steiner location between shelters.
+Building one lays a chain to it from its *anchor*: the station or built target that takes the fewest
+relays. In each round, the crews act in turn. Lengths are metres.
+
+Observation
+    A row of numbers per action, and a mask of the legal actions. The rows tell of a target's cost,
+    and of the people that it would connect. `observations/` has a file per mode.
+Actions
+    0 waits. `v + 1` builds target `v`. It is legal if that is not built yet, and enough relays are
+    left for its chain.
+Reward
+    A crew gains the share of the cut-off people that its chain connects, with any along its way.
+Ending
+    After a round in which no crew builds, or that leaves nothing affordable.
+"""
 
 import math
 from typing import NamedTuple
@@ -19,7 +35,7 @@ from reliefzoo.envs.recovery.geometry import (
     within,
 )
 
-BUILT = -1.0  # in place of a cost
+BUILT = -1.0  # in `World.cost`, in place of a number of relays
 
 SCALARS = record(
     budget=np.int64,
@@ -38,9 +54,10 @@ SCALARS = record(
 
 
 class World(NamedTuple):
-    """A *group* is a set of shelters that reach each other with no relay, named by its first.
+    """The arrays of one environment.
 
-    The group after the last shelter is empty, and pads lists of groups.
+    A *group* is a set of shelters that reach each other with no relay, named by its first. The
+    group after the last shelter is empty, and pads lists of groups.
     """
 
     now: Record
@@ -61,25 +78,6 @@ class World(NamedTuple):
     anchor: Ints  # a target, or ~index of a station
     order: Ints  # the targets built so far
     waiting: Floats  # (shelters + 1,): per group, the people with no path to a station
-
-
-@no_alloc
-def shelter_cells(world: World) -> Cells:
-    return Cells(CELL_WIDTH * world.now.relay_range, world.cell_first, world.cell_following)
-
-
-@no_alloc
-def anchor_of(world: World, target: int) -> tuple[float, float, float]:
-    """Where the target's chain would start, and how far that anchor reaches."""
-    anchor = world.anchor[target]
-    if anchor < 0:
-        return world.station_x[~anchor], world.station_y[~anchor], world.now.station_range
-    return world.x[anchor], world.y[anchor], world.now.relay_range
-
-
-@no_alloc
-def is_affordable(cost: float, budget_left: int) -> bool:
-    return (cost > BUILT) & (cost <= budget_left)
 
 
 class View(NamedTuple):
@@ -114,6 +112,59 @@ def begin(world: World) -> None:
     now.reconnected = now.cut_off = 0.0
     for people in world.waiting:
         now.cut_off += people
+
+
+@no_alloc
+def is_legal(world: World, crew: int, action: int) -> bool:
+    return is_affordable(world.cost[action - 1], world.now.budget_left)
+
+
+@no_alloc
+def act(world: World, crew: int, action: int, gains: Floats) -> None:
+    if action == 0:
+        return
+    now, target = world.now, action - 1
+    people = _lay_chain(world, target)
+    if people > 0:
+        now.reconnected += people
+        gains[crew] += people / now.cut_off
+    now.budget_left -= int(world.cost[target])
+    world.cost[target] = BUILT
+    world.order[now.builds] = target
+    now.builds += 1
+    _offer_anchor(world, target)
+
+
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
+    now, buildable = world.now, 0
+    for target in range(now.targets):
+        buildable += is_affordable(world.cost[target], now.budget_left)
+    over: bool = buildable == 0 or now.builds == now.builds_before_round
+    now.over, now.builds_before_round = over, now.builds
+    if over and now.cut_off == 0:  # the ratio is then 1, and gains add up to it
+        for crew in range(len(gains)):
+            gains[crew] += 1 / len(gains)
+    return over
+
+
+@no_alloc
+def shelter_cells(world: World) -> Cells:
+    return Cells(CELL_WIDTH * world.now.relay_range, world.cell_first, world.cell_following)
+
+
+@no_alloc
+def anchor_of(world: World, target: int) -> tuple[float, float, float]:
+    """Where the target's chain would start, and how far that anchor reaches."""
+    anchor = world.anchor[target]
+    if anchor < 0:
+        return world.station_x[~anchor], world.station_y[~anchor], world.now.station_range
+    return world.x[anchor], world.y[anchor], world.now.relay_range
+
+
+@no_alloc
+def is_affordable(cost: float, budget_left: int) -> bool:
+    return (cost > BUILT) & (cost <= budget_left)
 
 
 @no_alloc
@@ -161,27 +212,6 @@ def _anchor_at_stations(world: World) -> None:
 
 
 @no_alloc
-def is_legal(world: World, crew: int, action: int) -> bool:
-    return is_affordable(world.cost[action - 1], world.now.budget_left)
-
-
-@no_alloc
-def act(world: World, crew: int, action: int, gains: Floats) -> None:
-    if action == 0:
-        return
-    now, target = world.now, action - 1
-    people = _lay_chain(world, target)
-    if people > 0:
-        now.reconnected += people
-        gains[crew] += people / now.cut_off
-    now.budget_left -= int(world.cost[target])
-    world.cost[target] = BUILT
-    world.order[now.builds] = target
-    now.builds += 1
-    _offer_anchor(world, target)
-
-
-@no_alloc
 def _lay_chain(world: World, target: int) -> float:
     """Connect whoever is in range of any relay, be they the target or not. Returns their number."""
     cells, relay_range, relays = shelter_cells(world), world.now.relay_range, world.cost[target]
@@ -208,16 +238,3 @@ def _offer_anchor(world: World, new: int) -> None:
         is_better = (offer < cost[target]) | ((offer == cost[target]) & (new < anchor[target]))
         anchor[target] = new if is_better else anchor[target]
         cost[target] = offer if is_better else cost[target]
-
-
-@no_alloc
-def end_round(world: World, gains: Floats) -> bool:
-    now, buildable = world.now, 0
-    for target in range(now.targets):
-        buildable += is_affordable(world.cost[target], now.budget_left)
-    over: bool = buildable == 0 or now.builds == now.builds_before_round
-    now.over, now.builds_before_round = over, now.builds
-    if over and now.cut_off == 0:  # the ratio is then 1, and gains add up to it
-        for crew in range(len(gains)):
-            gains[crew] += 1 / len(gains)
-    return over

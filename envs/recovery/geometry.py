@@ -1,4 +1,8 @@
-"""When two places are linked, and where the relays of a chain stand."""
+"""When two places are linked, where the relays of a chain stand, and the Steiner locations.
+
+To find the places near a point, kernels sort them into square cells, on a grid that wraps around.
+So the grid's size follows the number of places, however far apart they lie.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -11,6 +15,12 @@ from reliefzoo.envs.core.compiled.kernels import inner, kernel, no_alloc
 TOLERANCE = 1e-6  # metres
 Numbers = Any  # one number in a kernel, or an array in Python
 
+END = -1  # of a cell's list of places
+CELL_WIDTH = 5  # in relay ranges
+# A crowd of shelters has exponentially many clusters. No real map comes near these limits.
+MOST_NEIGHBOURS = 62  # a bit each in an int64
+MOST_PER_SHELTER = 32
+
 
 @no_alloc
 def in_range(dx: float, dy: float, reach: float) -> bool:
@@ -20,6 +30,14 @@ def in_range(dx: float, dy: float, reach: float) -> bool:
 @no_alloc
 def length(dx: float, dy: float) -> float:
     return math.sqrt(dx * dx + dy * dy)
+
+
+@no_alloc
+def extent(coordinates: Floats, least: float, most: float) -> tuple[float, float]:
+    """The interval from `least` to `most`, widened to hold the coordinates."""
+    for coordinate in coordinates:
+        least, most = min(least, coordinate), max(most, coordinate)
+    return least, most
 
 
 @no_alloc
@@ -64,9 +82,6 @@ def lay_chains(
     return relays
 
 
-END = -1
-
-
 class Cells(NamedTuple):
     width: float
     first: Ints  # (side, side): the first place in each cell
@@ -76,6 +91,11 @@ class Cells(NamedTuple):
 def grid_side(places: int) -> int:
     """A power of 2, so that wrapping around is a bit mask."""
     return max(4, 1 << math.ceil(math.log2(max(places, 1)) / 2))
+
+
+def empty_cells(width: float, places: int) -> Cells:
+    side = grid_side(places)
+    return Cells(width, np.empty((side, side), np.int64), np.empty(places, np.int64))
 
 
 @no_alloc
@@ -123,19 +143,15 @@ def within(
     return count
 
 
-CELL_WIDTH = 5  # in relay ranges
-# A crowd of shelters has exponentially many clusters. No real map comes near these limits.
-MOST_NEIGHBOURS = 62  # a bit each in an int64
-MOST_PER_SHELTER = 32
-
-
 def steiner_locations(shelters: Floats, relay_range: float) -> Floats:
-    """The locations for these (shelters, 2) places, in the order of the environment's targets."""
-    count, side = len(shelters), grid_side(len(shelters))
+    """PARP's Algorithm 1: where one relay may serve several of these (shelters, 2) places.
+
+    They come in the order of the environment's targets.
+    """
+    count = len(shelters)
     places = np.empty((2, count * (1 + MOST_PER_SHELTER)))
     places[:, :count] = shelters.T
-    first, following = np.empty((side, side), np.int64), np.empty(count, np.int64)
-    cells = Cells(CELL_WIDTH * relay_range, first, following)
+    cells = empty_cells(CELL_WIDTH * relay_range, count)
     targets = _locate(cells, places[0], places[1], relay_range)
     return places[:, count:targets].T.copy()
 

@@ -10,8 +10,8 @@ from reliefzoo.envs.recovery.geometry import (
     END,
     TOLERANCE,
     Cells,
+    empty_cells,
     fill,
-    grid_side,
     in_range,
     span,
     wrap,
@@ -57,7 +57,7 @@ def as_places(points: object) -> Floats:
 def find_links(instance: Instance, plan: Plan | None = None) -> Links:
     """The links that a plan makes. Without a plan, those before any relay is placed."""
     return trace_links(
-        as_places([shelter.at for shelter in instance.shelters]),
+        shelter_places(instance),
         as_places(plan.relays if plan else []),
         as_places(instance.stations),
         instance.relay_range,
@@ -65,6 +65,10 @@ def find_links(instance: Instance, plan: Plan | None = None) -> Links:
         instance.outages == "sites",
         in_service(instance),
     )
+
+
+def shelter_places(instance: Instance) -> Floats:
+    return as_places([shelter.at for shelter in instance.shelters])
 
 
 def in_service(instance: Instance) -> Flags:
@@ -91,8 +95,7 @@ def trace_links(
         if site_outages:
             covered = covered[covered >= len(shelters)]
         uplink[covered], hops[covered] = count + nearest[covered], 1
-        side = grid_side(count)
-        cells = Cells(relay_range, np.empty((side, side), np.int64), np.empty(count, np.int64))
+        cells = empty_cells(relay_range, count)
         x, y = places.T.copy()
         _search_outwards(cells, x, y, uplink, hops, np.resize(covered, count), len(covered))
     hops[: len(shelters)][served] = 1

@@ -12,26 +12,20 @@ from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
-from reliefzoo.envs.recovery.dynamics import (
-    BUILT,
-    SCALARS,
-    View,
-    World,
-    act,
-    begin,
-    end_round,
-    is_legal,
-)
+from reliefzoo.envs.recovery import dynamics
+from reliefzoo.envs.recovery.dynamics import View, World
 from reliefzoo.envs.recovery.generator import Recipe, generate
-from reliefzoo.envs.recovery.geometry import grid_side, lay_chains, steiner_locations
-from reliefzoo.envs.recovery.links import as_places, in_service, trace_links
+from reliefzoo.envs.recovery.geometry import extent, grid_side, lay_chains, steiner_locations
+from reliefzoo.envs.recovery.links import as_places, in_service, shelter_places, trace_links
 from reliefzoo.envs.recovery.observations.features import Features
 from reliefzoo.envs.recovery.observations.raw import Raw
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
 
 
 class Simulator(simulator.CompiledSimulator[World]):
-    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
+    rules = DynamicsKernels(
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+    )
     observers = MappingProxyType({"features": Features, "raw": Raw})
     why_not_local = "its crews build one plan from a map that all have, and stand nowhere on it."
 
@@ -43,7 +37,7 @@ class Simulator(simulator.CompiledSimulator[World]):
             shelters, stations, further = settings.shelters, settings.stations, settings.shelters
         else:
             shelters, stations = len(given.shelters), len(given.stations)
-            further = len(steiner_locations(_shelter_places(given), given.relay_range))
+            further = len(steiner_locations(shelter_places(given), given.relay_range))
         if settings.max_targets is not None and settings.max_targets < shelters:
             raise InputError(
                 f"max_targets is {settings.max_targets:,}, but each of the {shelters:,} shelters "
@@ -64,7 +58,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         shelters, stations, targets = self._sizes
         side = grid_side(shelters)
         return World(
-            now=self.zeros(dtype=SCALARS),
+            now=self.zeros(dtype=dynamics.SCALARS),
             x=self.zeros(targets),
             y=self.zeros(targets),
             people=self.zeros(shelters),
@@ -92,7 +86,7 @@ class Simulator(simulator.CompiledSimulator[World]):
             shelters_by = settings.outside_coverage, settings.clusters
             return Recipe(*box, chances, False, as_places([]), *shelters_by)
 
-        shelters, stations = _shelter_places(given), as_places(given.stations)
+        shelters, stations = shelter_places(given), as_places(given.stations)
         batch.x[:, : len(shelters)], batch.y[:, : len(shelters)] = shelters.T
         batch.people[:] = [shelter.people for shelter in given.shelters]
         batch.in_service[:] = in_service(given)
@@ -145,7 +139,7 @@ class Simulator(simulator.CompiledSimulator[World]):
     def view(self, env: int = 0) -> View:
         world = self.world(env)
         costs = world.cost[: world.now["targets"]]
-        built = costs == BUILT
+        built = costs == dynamics.BUILT
         return View(
             targets=read_only(_targets(world)),
             cut_off=read_only(_cut_off(world)),
@@ -159,7 +153,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         )
 
     def states(self, span: simulator.Span | None = None) -> Float32s:
-        return states_of(self.batch, *(span or self._whole))
+        return _states_of(self.batch, *(span or self._whole))
 
 
 def _chances(availability: Availability) -> Floats:
@@ -173,10 +167,6 @@ def _with_service(instance: Instance, served: list[bool | None]) -> list[Shelter
         shelter if shelter.in_service == flag else shelter.model_copy(update={"in_service": flag})
         for shelter, flag in zip(instance.shelters, served, strict=True)
     ]
-
-
-def _shelter_places(instance: Instance) -> Floats:
-    return as_places([shelter.at for shelter in instance.shelters])
 
 
 def _targets(world: World) -> Floats:
@@ -206,38 +196,30 @@ def _relays(world: World) -> Floats:
 
 
 @kernel
-def states_of(batch: World, low: int, high: int) -> Float32s:
+def _states_of(batch: World, low: int, high: int) -> Float32s:
+    """The budget left; each shelter's people cut off; which targets are built; then the places of
+    targets and of working stations, each with a 1 that sets it apart from the padding."""
     shelters, targets = batch.people.shape[1], batch.x.shape[1]
     size = 1 + shelters + 4 * targets + 3 * batch.station_x.shape[1]
     states = np.zeros((high - low, size), np.float32)
     for env in range(low, high):
         world, state = world_of(batch, env), states[env - low]
-        now, most = world.now, 0.0
+        now, most = world.now, extent(world.people, 0.0, 0.0)[1]
         state[0] = now.budget_left / max(now.budget, 1)
         cut_off, built, places = state[1:], state[1 + shelters :], state[1 + shelters + targets :]
-        for people in world.people:
-            most = max(most, people)
         for shelter in range(shelters):
             waits = (world.waiting[world.group[shelter]] > 0) & (not world.in_service[shelter])
             cut_off[shelter] = world.people[shelter] * waits / (most or 1.0)
         for target in range(targets):
-            built[target] = world.cost[target] == BUILT
+            built[target] = world.cost[target] == dynamics.BUILT
         x, y = world.x[: now.targets], world.y[: now.targets]
         station_x, station_y = world.station_x[: now.stations], world.station_y[: now.stations]
-        (west, east), (south, north) = _extent(x, station_x), _extent(y, station_y)
+        west, east = extent(station_x, *extent(x, x[0], x[0]))
+        south, north = extent(station_y, *extent(y, y[0], y[0]))
         frame = west, south, max(east - west, north - south, 0.0) or 1.0
         _write_places(x, y, frame, places)
         _write_places(station_x, station_y, frame, places[3 * targets :])
     return states
-
-
-@no_alloc
-def _extent(some: Floats, others: Floats) -> tuple[float, float]:
-    least, most = np.inf, -np.inf
-    for values in (some, others):
-        for value in values:
-            least, most = min(least, value), max(most, value)
-    return least, most
 
 
 @no_alloc

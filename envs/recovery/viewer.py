@@ -1,4 +1,7 @@
-"""The map of stations, shelters sized by their people, and relay chains."""
+"""Pictures, text and GeoJSON of a plan.
+
+A picture has the map of stations, shelters sized by their people, and relay chains.
+"""
 
 import math
 from collections.abc import Iterator
@@ -172,10 +175,8 @@ def _main_area(links: Links, failed: Floats, margin: float) -> tuple[Floats, Flo
     A few far islands would shrink a city to a dot.
     """
     places = np.concatenate([links.places, failed])
-    low, high = (
-        np.quantile(places, 0.05, 0, method="lower"),
-        np.quantile(places, 0.95, 0, method="higher"),
-    )
+    low = np.quantile(places, 0.05, 0, method="lower")
+    high = np.quantile(places, 0.95, 0, method="higher")
     room = max((high - low).max(), 10 * margin)
     is_near = np.asarray(((places >= low - room) & (places <= high + room)).all(axis=1))
     low, high = places[is_near].min(axis=0), places[is_near].max(axis=0)

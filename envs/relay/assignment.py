@@ -236,8 +236,11 @@ def _serve(assignment: Assignment, index: int, count: int) -> None:
     assignment.squares[edge.square].unserved -= count
 
 
-class Scorer:
-    """Scores placements of up to `relays` points, for coverage or, if `by_rate`, for throughput."""
+class Assigner:
+    """The best assignment for any placement of up to `relays` points, outside the simulator.
+
+    It is the best for coverage or, if `by_rate`, for throughput.
+    """
 
     def __init__(self, lattice: Lattice, relays: int, capacity: int, by_rate: bool) -> None:
         self.lattice, self.relays, self.capacity, self.by_rate = lattice, relays, capacity, by_rate
@@ -252,6 +255,10 @@ class Scorer:
     def metric(self, responders: Indices, worth: float) -> float:
         """A worth as coverage, or as Mbit/s."""
         return worth / (MBPS if self.by_rate else int(responders.sum()))
+
+    def score(self, responders: Indices, points: Ints) -> float:
+        """The coverage, or the Mbit/s."""
+        return self.metric(responders, self.worth(responders, points))
 
     def served(self) -> list[tuple[int, int, int]]:
         """Relay, square and responders, for each link that the latest placement uses."""

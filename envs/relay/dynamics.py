@@ -1,10 +1,28 @@
-"""The rules."""
+"""Relay: vehicles with radios follow the responders who clear a grid of squares.
+
+The relays stand on the points of `lattice.py`. A round is called a step. In each, the relays move
+in turn. They are then scored, and the responders work and move on as `movement.py` says.
+
+Observation
+    The responders and the work around the relay, and its teammates, with a mask of the legal
+    actions. `observations/` has a file per mode.
+Actions
+    0 stays. Each other action is a shift within the speed limit, or at unlimited speed a point. It
+    is legal if it ends on the lattice, and the relay has not broken down.
+Reward
+    `assignment.py` gives responders to relays in the best way for the objective. A relay gains the
+    share of all responders that it serves, or their rate in Mbit/s. Under backhaul, it serves only
+    while a chain of working relays joins it to the gateway.
+Ending
+    When no responder can reach any work, or after the last step of a given instance.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.simulation.knowledge import is_out
@@ -26,8 +44,14 @@ SCALARS = record(
     is_over=np.bool_,
 )
 
+# The gateway's place and the longest hop, in half squares as on the lattice.
+BACKHAUL = record(is_on=np.bool_, x=np.float64, y=np.float64, hop=np.float64)
+CUT_OFF = 0  # in place of a number of hops
+
 
 class World(NamedTuple):
+    """The arrays of one environment."""
+
     now: Record
     # The instance. A generated one records only its first step.
     points: Record
@@ -38,8 +62,8 @@ class World(NamedTuple):
     backhaul: Record  # one element
     recorded_intensity: Float32s  # (steps, squares)
     recorded_responders: Indices
-    link_seed: Rng
-    breakdowns: Ints  # (relays,)
+    link_seed: Rng  # decides which radio links are lost
+    breakdowns: Ints  # (relays,): the first step that each is out; past the end if it never is
     # The episode.
     rng: Rng
     intensity: Float32s  # (squares,)
@@ -56,17 +80,6 @@ class World(NamedTuple):
     squares: Record
     edges: Record
     relays: Record
-
-
-@no_alloc
-def lattice_of(world: World) -> Lattice:
-    now = world.now
-    return Lattice(now.width, now.height, now.unlimited, world.points, world.links, world.moves)
-
-
-@no_alloc
-def assignment_of(world: World) -> Assignment:
-    return Assignment(world.tally, world.squares, world.edges, world.relays)
 
 
 class View(NamedTuple):
@@ -110,8 +123,7 @@ def begin(world: World) -> None:
     now.is_over = False
     now.score = 0.0
     world.rng[0] = now.seed
-    for relay in range(len(world.starts)):
-        world.positions[relay] = world.starts[relay]
+    copy_into(world.positions, world.starts)
     _break_down(world)
     _find_chains(world)
     _open_step(world, world.recorded_intensity[0], world.recorded_responders[0])
@@ -160,6 +172,17 @@ def end_round(world: World, gains: Floats) -> bool:
 
 
 @no_alloc
+def lattice_of(world: World) -> Lattice:
+    now = world.now
+    return Lattice(now.width, now.height, now.unlimited, world.points, world.links, world.moves)
+
+
+@no_alloc
+def assignment_of(world: World) -> Assignment:
+    return Assignment(world.tally, world.squares, world.edges, world.relays)
+
+
+@no_alloc
 def reward_per_worth(world: World) -> float:
     return 1.0 / (MBPS if world.now.for_throughput else world.now.headcount)
 
@@ -168,7 +191,9 @@ def reward_per_worth(world: World) -> float:
 def _assign(world: World, relay: int, serves: bool) -> None:
     """One that does not serve still joins the assignment, so that the others keep their numbers."""
     links = world.links[world.positions[relay]]
-    add_relay(assignment_of(world), links[: len(links) * serves])
+    if not serves:
+        links = links[:0]
+    add_relay(assignment_of(world), links)
 
 
 @no_alloc
@@ -203,8 +228,7 @@ def _score(world: World, gains: Floats) -> None:
 @no_alloc
 def _open_step(world: World, intensity: Float32s, responders: Indices) -> None:
     now, headcount = world.now, 0
-    for square in range(len(intensity)):
-        world.intensity[square] = intensity[square]
+    copy_into(world.intensity, intensity)
     for square in range(len(responders)):
         world.responders[square] = responders[square]
         headcount += responders[square]
@@ -214,9 +238,7 @@ def _open_step(world: World, intensity: Float32s, responders: Indices) -> None:
     work(world.intensity, world.responders, world.left)
 
 
-# Lengths are in half squares, as the lattice's are.
-BACKHAUL = record(is_on=np.bool_, x=np.float64, y=np.float64, hop=np.float64)
-CUT_OFF = 0  # in place of a number of hops
+# Backhaul.
 
 
 def has_backhaul(setup: Setup) -> bool:

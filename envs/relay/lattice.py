@@ -1,6 +1,7 @@
-"""The points that relays stand on, half a square apart, and the moves between them.
+"""The points that relays stand on, the moves between them, and the squares that each covers.
 
-Square [i][j] has the number `i * columns + j`, and the point (x, y) has `2x * height + 2y`.
+Lengths are in squares of 1 km, and points are half a square apart. Square [i][j] has the number
+`i * columns + j`, and the point (x, y) has `2x * height + 2y`.
 """
 
 import math
@@ -25,36 +26,8 @@ NOISE_W = 1e-8
 SIGNAL_AT_1_KM = POWER_W * ANTENNA_GAIN**2 * (WAVELENGTH_KM / (4 * math.pi)) ** 2 / NOISE_W
 
 
-def covers(x: Floats | float, y: Floats | float, radio_range: float) -> Flags:
-    """Theorem 1, for a square whose centre is (x, y) from the relay: test the farthest corner."""
-    inside: Flags = np.hypot(np.abs(x) + 0.5, np.abs(y) + 0.5) <= radio_range + SLACK
-    return inside
-
-
-def mean_rate(x: Floats, y: Floats) -> Floats:
-    """Equation 9: Mbit/s, averaged over the square whose centre is (x, y) from the relay.
-
-    log(1 + s/d²) is log(d² + s), which is smooth, less log(d²), which has a closed form.
-    """
-    nodes, weights = np.polynomial.legendre.leggauss(10)
-    xs, ys = x[:, None, None] + nodes[:, None] / 2, y[:, None, None] + nodes / 2
-    smooth = np.log(xs**2 + ys**2 + SIGNAL_AT_1_KM) @ weights @ weights / 4
-    singular = sum(a * b * _log_integral(x + a / 2, y + b / 2) for a in (-1, 1) for b in (-1, 1))
-    rates: Floats = BANDWIDTH_MHZ * (smooth - singular) / math.log(2)
-    return rates
-
-
-def _log_integral(x: Floats, y: Floats) -> Floats:
-    """The integral of log(d²) over the rectangle from the origin to (x, y)."""
-    a, b = np.abs(x), np.abs(y)
-    logs = np.log(np.maximum(a**2 + b**2, 1e-300))
-    size = a * b * (logs - 3) + a**2 * np.arctan2(b, a) + b**2 * np.arctan2(a, b)
-    signed: Floats = np.sign(x * y) * size
-    return signed
-
-
 Indices = NDArray[np.int32]
-NONE = -1
+NONE = -1  # in place of a point, a square or an edge
 
 # Rates are whole numbers of this unit, so that equal assignments tie exactly.
 MBPS = 2**40
@@ -103,7 +76,7 @@ def _link(points: Record, shape: tuple[int, int], radio_range: float) -> Record:
     shifts = np.stack(np.meshgrid(span, span, indexing="ij"), axis=2).reshape(-1, 2)
     shifts = shifts[covers(shifts[:, 0] / 2, shifts[:, 1] / 2, radio_range)]
     short, long = np.sort(np.abs(shifts), axis=1).T / 2  # so that mirror images get equal rates
-    rates = np.rint(mean_rate(short, long) * MBPS).astype(np.int64)
+    rates = np.rint(_mean_rate(short, long) * MBPS).astype(np.int64)
     most = np.bincount(shifts % 2 @ (2, 1)).max()  # centres, two kinds of edge, and corners
     links = np.zeros((len(points), min(most, shape[0] * shape[1])), LINK)
     for index in np.argsort(-rates, kind="stable"):
@@ -127,6 +100,34 @@ def _shifts(reach: float, width: int, height: int) -> Ints:
     order = np.argsort(squared, kind="stable")
     allowed: Ints = shifts[order[np.sqrt(squared[order]) <= reach + 2 * SLACK]]
     return allowed
+
+
+def covers(x: Floats | float, y: Floats | float, radio_range: float) -> Flags:
+    """Theorem 1, for a square whose centre is (x, y) from the relay: test the farthest corner."""
+    inside: Flags = np.hypot(np.abs(x) + 0.5, np.abs(y) + 0.5) <= radio_range + SLACK
+    return inside
+
+
+def _mean_rate(x: Floats, y: Floats) -> Floats:
+    """Equation 9: Mbit/s, averaged over the square whose centre is (x, y) from the relay.
+
+    log(1 + s/d²) is log(d² + s), which is smooth, less log(d²), which has a closed form.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(10)
+    xs, ys = x[:, None, None] + nodes[:, None] / 2, y[:, None, None] + nodes / 2
+    smooth = np.log(xs**2 + ys**2 + SIGNAL_AT_1_KM) @ weights @ weights / 4
+    singular = sum(a * b * _log_integral(x + a / 2, y + b / 2) for a in (-1, 1) for b in (-1, 1))
+    rates: Floats = BANDWIDTH_MHZ * (smooth - singular) / math.log(2)
+    return rates
+
+
+def _log_integral(x: Floats, y: Floats) -> Floats:
+    """The integral of log(d²) over the rectangle from the origin to (x, y)."""
+    a, b = np.abs(x), np.abs(y)
+    logs = np.log(np.maximum(a**2 + b**2, 1e-300))
+    size = a * b * (logs - 3) + a**2 * np.arctan2(b, a) + b**2 * np.arctan2(a, b)
+    signed: Floats = np.sign(x * y) * size
+    return signed
 
 
 def to_points(lattice: Lattice, places: ArrayLike) -> Ints:

@@ -16,6 +16,7 @@ from reliefzoo.envs.relay.schema import (
     MAX_STEPS,
     Capacity,
     Hop,
+    Instance,
     Objective,
     Range,
     Relays,
@@ -62,7 +63,7 @@ class Settings(schema.RadioSettings):
     def headline(self) -> str:
         return "coverage" if self.objective == "coverage" else "throughput_mbps"
 
-    def general_preset(self, instance: Any) -> str:
+    def general_preset(self, instance: Instance | None) -> str:
         """The range decides where a relay should stand, and only `features` shows it."""
         reach = self.range if instance is None else instance.range
         if not covers(0.5, 0, reach):  # the square beside an edge

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, read_only
+from reliefzoo.envs.core.arrays import Flags, Float32s, read_only
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.errors import InputError
@@ -15,21 +15,9 @@ from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults
 from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
-from reliefzoo.envs.relay.assignment import Scorer, allocate_assignment
-from reliefzoo.envs.relay.dynamics import (
-    CUT_OFF,
-    SCALARS,
-    View,
-    World,
-    act,
-    begin,
-    closeness,
-    end_round,
-    hops_at,
-    is_legal,
-    make_backhaul,
-    place_of_gateway,
-)
+from reliefzoo.envs.relay import dynamics
+from reliefzoo.envs.relay.assignment import Assigner, allocate_assignment
+from reliefzoo.envs.relay.dynamics import View, World
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import SCRATCH, neighbour_table, unfold
@@ -39,38 +27,52 @@ from reliefzoo.envs.relay.observations.raw import Raw
 from reliefzoo.envs.relay.schema import GATEWAY_ALONE, Instance, Plan, Step, require_gateway_on_grid
 from reliefzoo.envs.relay.settings import Settings
 
-_STEPS_AT_ONCE = 64
+
+class _Replay:
+    """Follows one episode's responders from its start, with the draws that it makes."""
+
+    def __init__(self, world: World) -> None:
+        self.step = 0
+        self.intensity = world.recorded_intensity[[0, 0]]  # this step, and room for the next
+        self.responders = world.recorded_responders[[0, 0]]
+        self._rng = np.array([world.now["seed"]], np.uint64)
+
+    def advance(self, world: World) -> bool:
+        """Go to the next step. False if there is none."""
+        self.step += 1
+        if self.step == len(world.trail):
+            return False
+        if not world.now["is_drawn"]:
+            self.responders[0] = world.recorded_responders[self.step]
+            return True
+        filled = unfold(self.intensity, self.responders, world.neighbours, self._rng)
+        self.intensity[0], self.responders[0] = self.intensity[1], self.responders[1]
+        return filled == 2
 
 
-class Rescorer:
-    """Follows one episode from its start, with the draws that it made, and never goes back."""
+class _OtherMetric:
+    """The metric that is not rewarded. It takes a second assignment per step, so it is put off."""
 
     def __init__(self, world: World, lattice: Lattice) -> None:
         capacity, by_rate = int(world.tally["capacity"][0]), not world.now["for_throughput"]
-        self._scorer = Scorer(lattice, len(world.positions), capacity, by_rate)
-        self._rng = np.array([world.now["seed"]], np.uint64)
-        self._intensity = world.recorded_intensity[[0, 0]]  # this step and the next
-        self._responders = world.recorded_responders[[0, 0]]
-        self._steps, self._total = 0, 0.0
+        self._assigner = Assigner(lattice, len(world.positions), capacity, by_rate)
+        self._replay, self._total = _Replay(world), 0.0
 
     def total(self, world: World) -> float:
         """Summed over the steps that have been played."""
-        for step in range(self._steps, int(world.now["step"])):
-            if step < len(world.recorded_responders):
-                self._responders[0] = world.recorded_responders[step]
-            else:
-                unfold(self._intensity, self._responders, world.neighbours, self._rng)
-                self._intensity[0], self._responders[0] = self._intensity[1], self._responders[1]
+        assigner, responders = self._assigner, self._replay.responders[0]
+        for step in range(self._replay.step, int(world.now["step"])):
             points, failed = world.trail[step].astype(np.int64), world.breakdowns <= step
-            hops = hops_at(world.backhaul, self._scorer.lattice, points, failed)
-            worth = self._scorer.worth(self._responders[0], points[hops != CUT_OFF])
-            self._total += self._scorer.metric(self._responders[0], worth)
-            self._steps = step + 1
+            hops = dynamics.hops_at(world.backhaul, assigner.lattice, points, failed)
+            self._total += assigner.score(responders, points[hops != dynamics.CUT_OFF])
+            self._replay.advance(world)
         return self._total
 
 
 class Simulator(CompiledSimulator[World]):
-    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
+    rules = DynamicsKernels(
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+    )
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
     @property
@@ -107,11 +109,12 @@ class Simulator(CompiledSimulator[World]):
             require_gateway_on_grid(source.gateway, *self._shape)
         except ValueError as error:
             raise InputError(f"settings: {error}") from None
-        return place_of_gateway(source.gateway, self._shape)
+        return dynamics.place_of_gateway(source.gateway, self._shape)
 
     def name_agents(self) -> list[str]:
         relays = self._source.relays
-        return [f"relay_{i}" for i in range(relays if isinstance(relays, int) else len(relays))]
+        count = relays if isinstance(relays, int) else len(relays)
+        return [f"relay_{index}" for index in range(count)]
 
     def count_actions(self) -> int:
         return len(self._lattice.moves)
@@ -125,14 +128,16 @@ class Simulator(CompiledSimulator[World]):
         most_steps = len(source.steps) if isinstance(source, Instance) else source.most_steps
         recorded = (most_steps if is_given else 1, squares)
         return World(
-            now=self.zeros(dtype=SCALARS),
+            now=self.zeros(dtype=dynamics.SCALARS),
             **allocate_faults(self.zeros, relays),
             points=self._shared(lattice.points),
             links=self._shared(lattice.links),
             moves=self._shared(lattice.moves),
             neighbours=self._shared(neighbour_table(self._shape, source.obstacles or [])),
             starts=self.zeros(relays, dtype=np.int32),
-            backhaul=self._shared(make_backhaul(source.backhaul, self._gateway, self._shape)),
+            backhaul=self._shared(
+                dynamics.make_backhaul(source.backhaul, self._gateway, self._shape)
+            ),
             recorded_intensity=self.zeros(*recorded, dtype=np.float32, shared=is_given),
             recorded_responders=self.zeros(*recorded, dtype=np.int32, shared=is_given),
             rng=self.zeros(1, dtype=np.uint64),
@@ -199,20 +204,13 @@ class Simulator(CompiledSimulator[World]):
         )
 
     def _all_steps(self, world: World) -> list[Step]:
-        """Run the movement rule to its end, with the draws that the episode makes."""
-        rng = np.array([world.now["seed"]], np.uint64)
-        intensity = np.repeat(world.recorded_intensity, _STEPS_AT_ONCE + 1, axis=0)
-        responders = np.repeat(world.recorded_responders, _STEPS_AT_ONCE + 1, axis=0)
-        steps: list[Step] = []
-        while len(steps) < len(world.trail):
-            filled = unfold(intensity, responders, world.neighbours, rng)
-            count = min(filled, _STEPS_AT_ONCE)
-            grids = (a[:count].reshape(-1, *self._shape).tolist() for a in (intensity, responders))
-            steps += [Step(intensity=i, responders=r) for i, r in zip(*grids, strict=True)]
-            if filled <= _STEPS_AT_ONCE:
-                break
-            intensity[0], responders[0] = intensity[-1], responders[-1]
-        return steps[: len(world.trail)]
+        replay, steps = _Replay(world), []
+        while True:
+            intensity = replay.intensity[0].reshape(self._shape).tolist()
+            responders = replay.responders[0].reshape(self._shape).tolist()
+            steps.append(Step(intensity=intensity, responders=responders))
+            if not replay.advance(world):
+                return steps
 
     def plan(self, env: int = 0) -> Plan:
         world = self.world(env)
@@ -220,15 +218,15 @@ class Simulator(CompiledSimulator[World]):
 
     def metrics(self, env: int = 0) -> Metrics:
         world, episode = self.world(env), int(self.episodes[env])
-        if self._rescorers.get(env, (None,))[0] != episode:
-            self._rescorers[env] = episode, Rescorer(world, self._lattice)
-        own, other = float(world.now["score"]), self._rescorers[env][1].total(world)
+        if self._other_metrics.get(env, (None,))[0] != episode:
+            self._other_metrics[env] = episode, _OtherMetric(world, self._lattice)
+        own, other = float(world.now["score"]), self._other_metrics[env][1].total(world)
         coverage, throughput = (other, own) if world.now["for_throughput"] else (own, other)
         steps = max(int(world.now["step"]), 1)
         return {"coverage": coverage / steps, "throughput_mbps": throughput / steps}
 
     @cached_property
-    def _rescorers(self) -> dict[int, tuple[int, Rescorer]]:
+    def _other_metrics(self) -> dict[int, tuple[int, _OtherMetric]]:
         """Per environment: an episode, and how far it has been scored for the other metric."""
         return {}
 
@@ -239,7 +237,7 @@ class Simulator(CompiledSimulator[World]):
             intensity=world.intensity.reshape(self._shape),
             responders=world.responders.reshape(self._shape),
             obstacles=read_only(self._obstacles),
-            positions=read_only(self._places(world)),
+            positions=read_only(to_places(self._lattice, world.positions)),
             range=source.range,
             capacity=source.capacity,
             speed=source.speed,
@@ -253,16 +251,16 @@ class Simulator(CompiledSimulator[World]):
             failed=world.failed,
         )
 
-    def _places(self, world: World) -> Floats:
-        return to_places(self._lattice, world.positions)
-
     def states(self, span: Span | None = None) -> Float32s:
-        return states_of(self.batch, self._obstacles.ravel(), *(span or self._whole))
+        return _states_of(self.batch, self._obstacles.ravel(), *(span or self._whole))
 
 
 @kernel
-def states_of(batch: World, obstacles: Flags, low: int, high: int) -> Float32s:
-    """Under backhaul, each relay's hops and the gateway's place follow."""
+def _states_of(batch: World, obstacles: Flags, low: int, high: int) -> Float32s:
+    """Each square's intensity, share of the responders and obstacle; each relay's place.
+
+    Under backhaul, each relay's hops and the gateway's place follow.
+    """
     squares, relays, backhaul = len(obstacles), batch.positions.shape[1], batch.backhaul[0, 0]
     size = 3 * squares + 2 * relays + backhaul.is_on * (relays + 2)
     states = np.empty((high - low, size), np.float32)
@@ -283,6 +281,6 @@ def states_of(batch: World, obstacles: Flags, low: int, high: int) -> Float32s:
             places[2 * relay + 1] = works * here.y / height
         if backhaul.is_on:
             for relay in range(relays):
-                places[2 * relays + relay] = closeness(world.hops[relay])
+                places[2 * relays + relay] = dynamics.closeness(world.hops[relay])
             state[size - 2], state[size - 1] = backhaul.x / width, backhaul.y / height
     return states

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
 from matplotlib.colors import ListedColormap
@@ -20,10 +21,11 @@ from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.drawing import viewer
 from reliefzoo.envs.core.drawing.sightlines import Knowledge, legend_of_knowledge
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.relay.assignment import Scorer
+from reliefzoo.envs.relay.assignment import Assigner
 from reliefzoo.envs.relay.dynamics import CUT_OFF, hops_at, make_backhaul, place_of_gateway
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.envs.relay.schema import Instance, Plan
+from reliefzoo.envs.relay.settings import Settings
 
 _SERVED, _UNSERVED, _RELAY, _OBSTACLE = "#0072B2", "#D55E00", "#000000", "#333333"
 _CHAIN, _FAILED = "#E69F00", "#B00020"
@@ -35,6 +37,7 @@ _STYLES: dict[str, dict[str, Any]] = {  # of a relay, by its status
     "cut off": {"marker": "^", "mfc": "white", "mec": _RELAY},
     "broken down": {"marker": "X", "mfc": _FAILED, "mec": "white"},
 }
+_NEVER_SEEN: dict[str, Any] = {"hatch": "////", "fc": "none", "ec": "#8B000060", "lw": 0}
 
 
 class _Moment(NamedTuple):
@@ -48,9 +51,10 @@ class _Moment(NamedTuple):
     failed: Flags
     hops: Ints  # by relay
 
-    def statuses(self) -> list[str]:
-        pairs = zip(self.failed, self.hops, strict=True)
-        return ["broken down" if out else "cut off" * int(hops == CUT_OFF) for out, hops in pairs]
+    def status(self, relay: int) -> str:
+        if self.failed[relay]:
+            return "broken down"
+        return "cut off" if self.hops[relay] == CUT_OFF else ""
 
 
 class Viewer(viewer.Viewer):
@@ -60,15 +64,15 @@ class Viewer(viewer.Viewer):
         self._instance = instance
         self._places = np.array([instance.relays, *plan.positions])  # by frame
         lattice, relays = make_lattice(instance.shape, instance.range, None), len(instance.relays)
-        self._scorers = [Scorer(lattice, relays, instance.capacity, by) for by in (False, True)]
+        self._assigners = [Assigner(lattice, relays, instance.capacity, by) for by in (False, True)]
         self._backhaul = make_backhaul(instance.backhaul, instance.gateway, instance.shape)
         self._gateway = place_of_gateway(instance.gateway, instance.shape)
         frames = range(1, self.last_frame + 1)
-        self._coverage = [100 * self._score(self._scorers[0], frame) for frame in frames]
-        self._throughput = [self._score(self._scorers[1], frame) for frame in frames]
+        self._coverage = [100 * self._score(self._assigners[0], frame) for frame in frames]
+        self._throughput = [self._score(self._assigners[1], frame) for frame in frames]
         self._knowledge: list[Knowledge] = []  # by step
 
-    def show_knowledge(self, settings: Any) -> None:
+    def show_knowledge(self, settings: Settings) -> None:
         local = settings.model_dump(
             include={n for n in settings.left_open if settings.scope(n) == "run"}
         )
@@ -77,7 +81,7 @@ class Viewer(viewer.Viewer):
         simulator.reset()
         for step, places in enumerate(self._places[: max(self.last_frame, 1)]):
             if step:
-                simulator.play(to_points(self._scorers[0].lattice, places)[None] + 1)
+                simulator.play(to_points(self._assigners[0].lattice, places)[None] + 1)
             self._knowledge.append(Knowledge.of(simulator, places))
 
     @property
@@ -89,17 +93,17 @@ class Viewer(viewer.Viewer):
         """By the last step there is little left to see."""
         return (self.last_frame + 1) // 2
 
-    def _score(self, scorer: Scorer, frame: int) -> float:
+    def _score(self, assigner: Assigner, frame: int) -> float:
         responders = np.array(self._instance.steps[frame - 1].responders, np.int32).ravel()
-        points = to_points(scorer.lattice, self._places[frame][self._hops(frame) != CUT_OFF])
-        return scorer.metric(responders, scorer.worth(responders, points))
+        points = to_points(assigner.lattice, self._places[frame][self._hops(frame) != CUT_OFF])
+        return assigner.score(responders, points)
 
     def _failed(self, frame: int) -> Flags:
         firsts = self._instance.breakdowns or [None] * len(self._instance.relays)
         return np.array([first is not None and first < max(frame, 1) for first in firsts])
 
     def _hops(self, frame: int) -> Ints:
-        lattice = self._scorers[0].lattice
+        lattice = self._assigners[0].lattice
         points = to_points(lattice, self._places[frame])
         return hops_at(self._backhaul, lattice, points, self._failed(frame)).astype(np.int64)
 
@@ -108,31 +112,25 @@ class Viewer(viewer.Viewer):
         responders, links = np.array(step.responders), []
         served, hops = np.zeros_like(responders), self._hops(frame)
         if frame:
-            self._score(self._scorers[0], frame)
-            for relay, square, count in self._scorers[0].served():
+            self._score(self._assigners[0], frame)
+            for relay, square, count in self._assigners[0].served():
                 i, j = divmod(square, served.shape[1])
                 served[i, j] += count
                 links.append((int(np.flatnonzero(hops)[relay]), i, j))
-        return _Moment(
-            np.array(step.intensity),
-            responders,
-            served,
-            self._places[frame],
-            links,
-            self._failed(frame),
-            hops,
-        )
+        places, failed = self._places[frame], self._failed(frame)
+        return _Moment(np.array(step.intensity), responders, served, places, links, failed, hops)
 
     def _heading(self, frame: int) -> str:
         if frame == 0:
             return "Before step 1: no score yet"
         coverage, throughput = fmean(self._coverage[:frame]), fmean(self._throughput[:frame])
-        step = f"Step {frame}" + f" of {self.last_frame}" * (frame < self.last_frame)
+        step = f"Step {frame} of {self.last_frame}" if frame < self.last_frame else f"Step {frame}"
         return f"{step}. Means so far: coverage {coverage:.1f}%, {throughput:.1f} Mbit/s"
 
     def draw(self, figure: Figure, frame: int) -> None:
         figure.suptitle(self._heading(frame))
-        lift = 0.04 * bool(self._instance.backhaul or self._instance.breakdowns)  # a longer legend
+        # Backhaul and breakdowns make the legend longer.
+        lift = 0.04 if self._instance.backhaul or self._instance.breakdowns else 0.0
         moment, axes = self._moment(frame), figure.add_axes((0.06, 0.15 + lift, 0.52, 0.78 - lift))
         self._draw_ground(axes, figure.add_axes((0.595, 0.3, 0.012, 0.48)), moment)
         self._draw_responders(axes, moment)
@@ -167,7 +165,7 @@ class Viewer(viewer.Viewer):
         )
         figure.legend(handles=handles, loc="lower center", frameon=False, **style)
 
-    def _draw_chains(self, axes: Axes, moment: _Moment) -> list[Any]:
+    def _draw_chains(self, axes: Axes, moment: _Moment) -> list[Artist]:
         """Each joined relay's hop to the nearest that is one hop closer to the gateway."""
         hops = []
         for here, count in zip(moment.positions, moment.hops, strict=True):
@@ -186,17 +184,11 @@ class Viewer(viewer.Viewer):
             Line2D([], [], ls="", ms=9, label="Relay with no chain", **_STYLES["cut off"]),
         ]
 
-    def _draw_knowledge(self, axes: Axes, knowledge: Knowledge) -> list[Any]:
+    def _draw_knowledge(self, axes: Axes, knowledge: Knowledge) -> list[Artist]:
         knowledge.draw(axes)
-        never: dict[str, Any] = {
-            "hatch": "////",
-            "facecolor": "none",
-            "edgecolor": "#8B000060",
-            "linewidth": 0,
-        }
         squares = [Rectangle((i, j), 1, 1) for i, j in np.argwhere(np.isinf(knowledge.ages))]
-        axes.add_collection(PatchCollection(squares, **never), autolim=False)
-        return [*legend_of_knowledge("step"), Patch(label="Never seen by anybody", **never)]
+        axes.add_collection(PatchCollection(squares, **_NEVER_SEEN), autolim=False)
+        return [*legend_of_knowledge("step"), Patch(label="Never seen by anybody", **_NEVER_SEEN)]
 
     def _draw_ground(self, axes: Axes, scale: Axes, moment: _Moment) -> None:
         width, height = self._instance.shape
@@ -236,8 +228,8 @@ class Viewer(viewer.Viewer):
         if self._instance.speed is not None:
             trails = self._places[max(frame - _TRAIL, 0) : frame + 1]
             axes.plot(trails[:, :, 0], trails[:, :, 1], ":", color=_RELAY, linewidth=1)
-        relays = zip(map(tuple, moment.positions.tolist()), moment.statuses(), strict=True)
-        for ((x, y), status), count in Counter(relays).items():
+        relays = [(x, y, moment.status(k)) for k, (x, y) in enumerate(moment.positions.tolist())]
+        for (x, y, status), count in Counter(relays).items():
             if not status:
                 axes.add_patch(
                     Circle((x, y), self._instance.range, fc=(_SERVED, 0.07), ec=(_SERVED, 0.4))
@@ -259,10 +251,8 @@ class Viewer(viewer.Viewer):
         width, height = self._instance.shape
         rows = [" ".join(f"{cell(i, j):>5}" for i in range(width)) for j in reversed(range(height))]
         relays = [
-            f"relay_{k} at ({x:g}, {y:g}) {status}".rstrip()
-            for k, ((x, y), status) in enumerate(
-                zip(moment.positions, moment.statuses(), strict=True)
-            )
+            f"relay_{k} at ({x:g}, {y:g}) {moment.status(k)}".rstrip()
+            for k, (x, y) in enumerate(moment.positions)
         ]
         if self._instance.backhaul is not None:
             relays.append("gateway at ({:g}, {:g})".format(*self._gateway))

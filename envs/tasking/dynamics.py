@@ -1,4 +1,23 @@
-"""The rules."""
+"""Tasking: responders bid for tasks that arrive one at a time, and cannot give a task back.
+
+A task has a place, a duration, a window and the capabilities that it needs. One task is on offer in
+each round, and the responders bid for it in turn. Times are hours.
+
+Observation
+    The task on offer, how the responder would serve it, and how its teammates would, with a mask
+    of the legal actions. `observations/` has the modes.
+Actions
+    0 declines, and any other action is a bid of that level. Bids are legal for a responder that has
+    the capabilities, and a gap in its schedule that the task fits.
+Reward
+    The highest bidder gains 1, or the task's duration if the objective is hours. Among equal bids
+    the shortest leg wins, and then the lowest index. The task takes the winner's first gap.
+Ending
+    After the last task.
+
+A schedule is a chain of stops, linked from the last back to the home. Searches start at the end
+and stop at the task's window, so their cost does not grow with the length of the episode.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,6 +26,8 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Ints, Record, record
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
+
+NONE = -1  # in place of a stop, a task or a responder
 
 # Sets of capabilities are integers with a bit for each.
 TASK = record(
@@ -30,6 +51,17 @@ OFFER = record(
     after=np.int64,
 )
 
+# A home, or an accepted task. `before` is NONE for a home.
+STOP = record(
+    x=np.float64,
+    y=np.float64,
+    begin=np.float64,  # negative for a home
+    finish=np.float64,
+    before=np.int64,
+    responder=np.int64,
+    task=np.int64,
+)
+
 SCALARS = record(
     tasks=np.int64,
     offset=np.int64,  # of the first task, in a log that episodes are drawn from
@@ -42,7 +74,7 @@ SCALARS = record(
     duration=np.float64,
     task=np.int64,  # on offer
     feasible=np.int64,  # how many responders may bid for it
-    leader=np.int64,
+    leader=np.int64,  # who leads the bidding, or NONE
     leading_bid=np.int64,
     accepted=np.int64,
     distance=np.float64,
@@ -51,6 +83,8 @@ SCALARS = record(
 
 
 class World(NamedTuple):
+    """The arrays of one environment."""
+
     now: Record
     # The instance.
     responders: Record
@@ -87,17 +121,102 @@ class View(NamedTuple):
     """The responders whose schedules and offers it shows: all, or under sealed bids just one."""
 
 
-NONE = -1  # in place of a stop, a task or a responder
+@inner
+def begin(world: World) -> None:
+    now = world.now
+    now.task = now.accepted = 0
+    now.distance = now.hours_served = 0.0
+    for index in range(len(world.responders)):
+        home, responder = world.stops[index], world.responders[index]
+        home.x, home.y, home.begin, home.finish = responder.x, responder.y, -1.0, 0.0
+        home.before, home.responder, home.task = NONE, index, NONE
+        world.last_stops[index] = index
+    _open_round(world)
 
-STOP = record(
-    x=np.float64,
-    y=np.float64,
-    begin=np.float64,  # negative for a home
-    finish=np.float64,
-    before=np.int64,
-    responder=np.int64,
-    task=np.int64,
-)
+
+@no_alloc
+def is_legal(world: World, responder: int, action: int) -> bool:
+    feasible: bool = world.offers[responder].feasible
+    return feasible
+
+
+@no_alloc
+def act(world: World, responder: int, action: int, gains: Floats) -> None:
+    if action > 0 and action >= lowest_leading_bid(world, responder):
+        world.now.leader, world.now.leading_bid = responder, action
+
+
+@no_alloc
+def end_round(world: World, gains: Floats) -> bool:
+    now = world.now
+    if now.leader != NONE:
+        task, offer = world.tasks[now.task], world.offers[now.leader]
+        gap = Gap(offer.before, offer.after, offer.begin, offer.leg)
+        new = len(world.responders) + now.accepted
+        commit(world.stops, world.last_stops, now.leader, gap, task, new)
+        world.stops[new].task = now.task
+        now.accepted += 1
+        now.distance += offer.detour
+        now.hours_served += task.duration
+        gains[now.leader] += task.duration if now.counts_hours else 1.0
+    now.task += 1
+    _open_round(world)
+    over: bool = now.task >= now.tasks
+    return over
+
+
+@no_alloc
+def lowest_leading_bid(world: World, responder: int) -> int:
+    """A tie goes to the shorter leg, and then to the leader, whose index is lower."""
+    now, offers = world.now, world.offers
+    if now.leader == NONE:
+        return 1
+    wins_ties = responder == now.leader or offers[responder].leg < offers[now.leader].leg
+    bid: int = now.leading_bid + (0 if wins_ties else 1)
+    return bid
+
+
+@no_alloc
+def _open_round(world: World) -> None:
+    now = world.now
+    now.leader, now.leading_bid, now.feasible = NONE, 0, 0
+    for offer in world.offers:
+        offer.feasible = False
+        offer.begin = offer.leg = offer.detour = 0.0
+        offer.before = offer.after = NONE
+    if now.task >= now.tasks:
+        return
+    if now.learns_forecast:
+        _learn_forecast(world)
+    _make_offers(world)
+
+
+@no_alloc
+def _make_offers(world: World) -> None:
+    """The paper's feasibility criteria 2 to 5."""
+    task = world.tasks[world.now.task]
+    for index in range(len(world.responders)):
+        responder, offer = world.responders[index], world.offers[index]
+        if not is_qualified(responder, task):
+            continue
+        gap = first_gap(world.stops, world.last_stops[index], responder.speed, task)
+        if gap.before != NONE:
+            offer.before, offer.after, offer.begin, offer.leg = gap
+            offer.feasible, offer.detour = True, detour(world.stops, gap, task)
+            world.now.feasible += 1
+
+
+@no_alloc
+def _learn_forecast(world: World) -> None:
+    now = world.now
+    task, share = world.tasks[now.task], 1.0 / (now.task + 1)
+    now.gap = (task.arrival - world.tasks[0].arrival) / max(now.task, 1)
+    now.lead = (1 - share) * now.lead + share * (task.start - task.arrival)
+    now.window = (1 - share) * now.window + share * max(task.end - task.start, task.duration)
+    now.duration = (1 - share) * now.duration + share * task.duration
+
+
+# Schedules.
 
 
 class Gap(NamedTuple):
@@ -181,98 +300,3 @@ def commit(
         last_stops[responder] = new
     else:
         stops[gap.after].before = new
-
-
-@inner
-def begin(world: World) -> None:
-    now = world.now
-    now.task = now.accepted = 0
-    now.distance = now.hours_served = 0.0
-    for index in range(len(world.responders)):
-        home, responder = world.stops[index], world.responders[index]
-        home.x, home.y, home.begin, home.finish = responder.x, responder.y, -1.0, 0.0
-        home.before, home.responder, home.task = NONE, index, NONE
-        world.last_stops[index] = index
-    _open_round(world)
-
-
-@no_alloc
-def is_legal(world: World, responder: int, action: int) -> bool:
-    feasible: bool = world.offers[responder].feasible
-    return feasible
-
-
-@no_alloc
-def act(world: World, responder: int, action: int, gains: Floats) -> None:
-    if action > 0 and action >= lowest_leading_bid(world, responder):
-        world.now.leader, world.now.leading_bid = responder, action
-
-
-@no_alloc
-def end_round(world: World, gains: Floats) -> bool:
-    now = world.now
-    if now.leader != NONE:
-        task, offer = world.tasks[now.task], world.offers[now.leader]
-        gap = Gap(offer.before, offer.after, offer.begin, offer.leg)
-        new = len(world.responders) + now.accepted
-        commit(world.stops, world.last_stops, now.leader, gap, task, new)
-        world.stops[new].task = now.task
-        now.accepted += 1
-        now.distance += offer.detour
-        now.hours_served += task.duration
-        gains[now.leader] += task.duration if now.counts_hours else 1.0
-    now.task += 1
-    _open_round(world)
-    over: bool = now.task >= now.tasks
-    return over
-
-
-@no_alloc
-def _open_round(world: World) -> None:
-    now = world.now
-    now.leader, now.leading_bid, now.feasible = NONE, 0, 0
-    for offer in world.offers:
-        offer.feasible = False
-        offer.begin = offer.leg = offer.detour = 0.0
-        offer.before = offer.after = NONE
-    if now.task >= now.tasks:
-        return
-    if now.learns_forecast:
-        _learn_forecast(world)
-    _make_offers(world)
-
-
-@no_alloc
-def _make_offers(world: World) -> None:
-    """The paper's feasibility criteria 2 to 5."""
-    task = world.tasks[world.now.task]
-    for index in range(len(world.responders)):
-        responder, offer = world.responders[index], world.offers[index]
-        if not is_qualified(responder, task):
-            continue
-        gap = first_gap(world.stops, world.last_stops[index], responder.speed, task)
-        if gap.before != NONE:
-            offer.before, offer.after, offer.begin, offer.leg = gap
-            offer.feasible, offer.detour = True, detour(world.stops, gap, task)
-            world.now.feasible += 1
-
-
-@no_alloc
-def _learn_forecast(world: World) -> None:
-    now = world.now
-    task, share = world.tasks[now.task], 1.0 / (now.task + 1)
-    now.gap = (task.arrival - world.tasks[0].arrival) / max(now.task, 1)
-    now.lead = (1 - share) * now.lead + share * (task.start - task.arrival)
-    now.window = (1 - share) * now.window + share * max(task.end - task.start, task.duration)
-    now.duration = (1 - share) * now.duration + share * task.duration
-
-
-@no_alloc
-def lowest_leading_bid(world: World, responder: int) -> int:
-    """A tie goes to the shorter leg, and then to the leader, whose index is lower."""
-    now, offers = world.now, world.offers
-    if now.leader == NONE:
-        return 1
-    wins_ties = responder == now.leader or offers[responder].leg < offers[now.leader].leg
-    bid: int = now.leading_bid + (0 if wins_ties else 1)
-    return bid

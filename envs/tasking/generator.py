@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats, Record
+from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.draws import (
     Rng,
     below,
@@ -91,10 +92,8 @@ def _draw_mixed(world: World, recipe: Recipe, rng: Rng) -> None:
     habits, now, shares = _draw_habits(rng), world.now, np.empty(len(recipe.need_shares))
     time, spot, phase = 0.0, 0, unit(rng)
     for number in range(len(world.tasks)):
-        task, swing = (
-            world.tasks[number],
-            math.sin(math.tau * (phase + number / habits.rush_period)),
-        )
+        task = world.tasks[number]
+        swing = math.sin(math.tau * (phase + number / habits.rush_period))
         time += exponential(rng, now.gap * (1.0 + habits.rush * swing))
         task.arrival = time
         if unit(rng) >= habits.loyalty:
@@ -160,8 +159,7 @@ def _draw_mixed_times(task: Record, usual: Record, habits: _Habits, rng: Rng) ->
 @inner
 def _draw_needs(task: Record, shares: Floats, recipe: Recipe, rng: Rng) -> None:
     """`shares` is room to work in."""
-    for capability in range(len(shares)):
-        shares[capability] = recipe.need_shares[capability]
+    copy_into(shares, recipe.need_shares)
     task.needs = _draw_set(shares, recipe.needs, rng)
 
 

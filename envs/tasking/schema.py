@@ -120,11 +120,9 @@ class Instance(schema.Instance):
         if count <= len(own):
             return team
         has_depot = self.crs is None and len({one.home for one in own}) == 1
-        homes = (
-            [one.home for one in own]
-            if has_depot or not self.tasks
-            else [task.at for task in self.tasks]
-        )
+        homes = [one.home for one in own]
+        if self.tasks and not has_depot:
+            homes = [task.at for task in self.tasks]
         # One fixed order, so that a larger team holds each smaller one.
         order, kinds = np.random.default_rng(0).permutation(len(homes)), self.count_capabilities()
         for index in range(len(own), count):

@@ -10,13 +10,7 @@ from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import SMALLEST, Amount, setting
 from reliefzoo.envs.tasking.dynamics import Forecast
 from reliefzoo.envs.tasking.generator import CITY_DURATION, CITY_WINDOW
-from reliefzoo.envs.tasking.schema import (
-    MAX_CAPABILITIES,
-    MAX_RESPONDERS,
-    MAX_TASKS,
-    Area,
-    Speed,
-)
+from reliefzoo.envs.tasking.schema import MAX_CAPABILITIES, MAX_RESPONDERS, MAX_TASKS, Area, Speed
 
 GLOBE = (-180.0, -90.0, 180.0, 90.0)
 _MAX_HOURS = 1e5

@@ -8,26 +8,13 @@ from typing import Any
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Float32s
-from reliefzoo.envs.core.compiled.batch import world_of
+from reliefzoo.envs.core.compiled.batch import copy_run, world_of
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
-from reliefzoo.envs.tasking import generator, records
-from reliefzoo.envs.tasking.dynamics import (
-    OFFER,
-    RESPONDER,
-    SCALARS,
-    STOP,
-    TASK,
-    Forecast,
-    View,
-    World,
-    act,
-    begin,
-    end_round,
-    is_legal,
-)
+from reliefzoo.envs.tasking import dynamics, generator, records
+from reliefzoo.envs.tasking.dynamics import Forecast, View, World
 from reliefzoo.envs.tasking.generator import Recipe, generate
 from reliefzoo.envs.tasking.observations.features import (
     ASSIGNED,
@@ -44,7 +31,9 @@ _OF_TASK, _OF_OFFER = COLUMNS - DURATION, DURATION - ASSIGNED
 
 
 class Simulator(simulator.CompiledSimulator[World]):
-    rules = DynamicsKernels(generate, begin, is_legal, act, end_round)
+    rules = DynamicsKernels(
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+    )
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
 
     @cached_property
@@ -79,12 +68,12 @@ class Simulator(simulator.CompiledSimulator[World]):
         tasks, responders = self._sizes
         given = self.scenario.instance is not None
         return World(
-            now=self.zeros(dtype=SCALARS),
-            responders=self.zeros(responders, dtype=RESPONDER, shared=given),
-            tasks=self.zeros(tasks, dtype=TASK, shared=given and not self._redraws),
-            stops=self.zeros(responders + tasks, dtype=STOP),
+            now=self.zeros(dtype=dynamics.SCALARS),
+            responders=self.zeros(responders, dtype=dynamics.RESPONDER, shared=given),
+            tasks=self.zeros(tasks, dtype=dynamics.TASK, shared=given and not self._redraws),
+            stops=self.zeros(responders + tasks, dtype=dynamics.STOP),
             last_stops=self.zeros(responders, dtype=np.int64),
-            offers=self.zeros(responders, dtype=OFFER),
+            offers=self.zeros(responders, dtype=dynamics.OFFER),
         )
 
     def prepare(self) -> Recipe | None:
@@ -115,7 +104,7 @@ class Simulator(simulator.CompiledSimulator[World]):
             responders["capabilities"] = np.resize(crews, settings.responders)
             skills = settings.skills or 0
         slack = -1.0 if settings.slack is None else settings.slack
-        no_log = np.zeros(0, TASK)
+        no_log = np.zeros(0, dynamics.TASK)
         layout = (in_city, self._area, need_shares, settings.needs, skills, slack)
         return Recipe(
             no_log, *layout, settings.forecast, settings.variety, settings.layout == "mixed"
@@ -131,10 +120,9 @@ class Simulator(simulator.CompiledSimulator[World]):
             fields: dict[str, Any] = {
                 "area": self._area,
                 "responders": records.responder_fields(world.responders),
-                "forecast": None
-                if world.now["learns_forecast"]
-                else self.view(env).forecast._asdict(),
             }
+            if not world.now["learns_forecast"]:
+                fields["forecast"] = self.view(env).forecast._asdict()
         else:
             fields = {**dict(given), "redraw": None}
             for number, task in enumerate(tasks, int(world.now["offset"])):
@@ -160,7 +148,7 @@ class Simulator(simulator.CompiledSimulator[World]):
 
     def view(self, env: int = 0) -> View:
         world, (tasks, homes) = self.read_only_world(env), self._sizes
-        now = dict(zip(SCALARS.names or (), world.now.item(), strict=True))
+        now = dict(zip(dynamics.SCALARS.names or (), world.now.item(), strict=True))
         return View(
             tasks=world.tasks[: now["task"] + 1],
             tasks_left=max(tasks - now["task"] - 1, 0),
@@ -175,42 +163,36 @@ class Simulator(simulator.CompiledSimulator[World]):
 
     def states(self, span: simulator.Span | None = None) -> Float32s:
         span = span or self._whole
-        west, south, east, north = map(float, self._area)
-        area = west, south, east, north
-        return states_of(self.batch, self.feature_buffers(span), self._sizes[0], area, *span)
+        return _states_of(self.batch, self.feature_buffers(span), self._sizes[0], self._area, *span)
 
 
 @kernel
-def states_of(
+def _states_of(
     batch: World, all_buffers: Buffers, tasks: int, area: Area, low: int, high: int
 ) -> Float32s:
+    """Tasks decided; the task's place and features; each route's end, backlog and offer."""
     count = batch.offers.shape[1]
     states = np.zeros((high - low, 3 + _OF_TASK + count * (3 + _OF_OFFER)), np.float32)
     for env in range(low, high):
         world, buffers, state = world_of(batch, env), world_of(all_buffers, env), states[env - low]
         number, usual = world.now.task, buffers.pulse.usual_hours or 1.0
         state[0] = number / max(tasks, 1)
-        for column in range(_OF_TASK):
-            state[1 + column] = buffers.outcomes[count, DURATION + column]
+        copy_run(state, 1, buffers.outcomes[count], DURATION, _OF_TASK)
         places = state[1 + _OF_TASK :]
         backlogs, offers = places[2 + 2 * count :], places[2 + 3 * count :]
         x, y, arrival = 0.0, 0.0, np.inf
         if number < tasks:
-            x, y, arrival = (
-                world.tasks[number].x,
-                world.tasks[number].y,
-                world.tasks[number].arrival,
-            )
+            task = world.tasks[number]
+            x, y, arrival = task.x, task.y, task.arrival
         places[0], places[1] = _within(area, x, y)
         for responder in range(count):
             end = world.stops[world.last_stops[responder]]
             places[2 + 2 * responder], places[3 + 2 * responder] = _within(area, end.x, end.y)
             backlog = max(end.finish - arrival, 0.0)
             backlogs[responder] = backlog / (backlog + 2 * usual)
-            for column in range(_OF_OFFER if world.offers[responder].feasible else 0):
-                offers[responder * _OF_OFFER + column] = buffers.outcomes[
-                    responder, ASSIGNED + column
-                ]
+            if world.offers[responder].feasible:
+                outcome = buffers.outcomes[responder]
+                copy_run(offers, responder * _OF_OFFER, outcome, ASSIGNED, _OF_OFFER)
     return states
 
 

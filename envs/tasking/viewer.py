@@ -1,4 +1,7 @@
-"""The map with each responder's route, beside each responder's timeline."""
+"""Pictures, text and GeoJSON of an episode.
+
+A picture has the map with each responder's route, beside each responder's timeline.
+"""
 
 import math
 from collections.abc import Iterator

@@ -4,30 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-from reliefzoo.evaluation.papers.checks import (
-    Check,
-    about,
-    above,
-    by_reading,
-    calibrated,
-    change_in,
-    close_to,
-    falls,
-    gap,
-    levels_off,
-    rises,
-    steady,
-    untestable,
-)
+from reliefzoo.evaluation.papers import checks
+from reliefzoo.evaluation.papers.checks import Check
 from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure
-from reliefzoo.evaluation.papers.measurements import (
-    Panel,
-    Quantity,
-    Series,
-    excess,
-    mean_of,
-    ratio,
-)
+from reliefzoo.evaluation.papers.measurements import Panel, Quantity, Series, excess, mean_of, ratio
 
 PAPER = (
     "li2017",
@@ -108,7 +88,7 @@ _CURVES = [
     ),
 ]
 _ABOVE_FLOOR = Claim(
-    "The online algorithm stays above the lower bound.", "always above", above(ONLINE, FLOOR)
+    "The online algorithm stays above the lower bound.", "always above", checks.above(ONLINE, FLOOR)
 )
 _SIDE = (
     "The paper does not give the size of the map, so we inferred the size from the online "
@@ -126,7 +106,7 @@ def _figure(number: int, axis: Axis, *claims: Claim) -> Figure:
 
 
 def _for_each_greedy(check: Callable[[str], Check]) -> Check:
-    return by_reading({reading: check(curve.name) for reading, curve in _GREEDIES.items()})
+    return checks.by_reading({reading: check(curve.name) for reading, curve in _GREEDIES.items()})
 
 
 def _times(curve: str, at: float | None = None) -> Quantity:
@@ -139,7 +119,7 @@ def _counted_epsilon_times(panel: Panel) -> Series:
 
 
 def _for_each_epsilon(check: Callable[..., Check]) -> Check:
-    return by_reading(
+    return checks.by_reading(
         {
             "ε from 1 to 3": check(SCALED, lambda epsilon: epsilon >= 1),
             "ε from 0.25 to 1": check(SCALED, lambda epsilon: epsilon <= 1),
@@ -150,7 +130,7 @@ def _for_each_epsilon(check: Callable[..., Check]) -> Check:
     )
 
 
-_ALL_RISE = _for_each_greedy(lambda greedy: rises(ONLINE, greedy, "fixed", BEST))
+_ALL_RISE = _for_each_greedy(lambda greedy: checks.rises(ONLINE, greedy, "fixed", BEST))
 _BY_COMMUNITIES = _figure(
     6,
     Axis("Communities", "with {} communities", "communities", (10, 20, 30, 40, 50)),
@@ -160,7 +140,7 @@ _BY_COMMUNITIES = _figure(
     Claim(
         "The online algorithm serves less weight than the optimum.",
         "below",
-        untestable(
+        checks.untestable(
             "No policy can beat the optimum, so the claim cannot fail.",
             excess(mean_of(BEST), mean_of(ONLINE)),
         ),
@@ -169,12 +149,12 @@ _BY_COMMUNITIES = _figure(
     Claim(
         "The online algorithm serves 1.4 times as much weight as Greedy.",
         1.4,
-        _for_each_greedy(lambda greedy: about(_times(greedy))),
+        _for_each_greedy(lambda greedy: checks.about(_times(greedy))),
     ),
     Claim(
         "The online algorithm serves 3.7 times as much weight as fixed schedules.",
         3.7,
-        about(_times("fixed")),
+        checks.about(_times("fixed")),
     ),
 )
 _BY_STATIONS = _figure(
@@ -184,24 +164,24 @@ _BY_STATIONS = _figure(
     Claim(
         "With 2 stations, the online algorithm serves a weight of 69.4.",
         69.4,
-        calibrated(about(mean_of(ONLINE, 2))),
+        checks.calibrated(checks.about(mean_of(ONLINE, 2))),
         _SIDE,
     ),
     Claim(
         "With 2 stations, the online algorithm serves 1.9 times as much weight as Greedy.",
         1.9,
-        _for_each_greedy(lambda greedy: about(_times(greedy, 2))),
+        _for_each_greedy(lambda greedy: checks.about(_times(greedy, 2))),
     ),
     Claim(
         "With 10 stations, the online algorithm serves a weight of 291.9.",
         291.9,
-        calibrated(about(mean_of(ONLINE, 10))),
+        checks.calibrated(checks.about(mean_of(ONLINE, 10))),
         _SIDE,
     ),
     Claim(
         "With 10 stations, Greedy serves a weight of 241.",
         241,
-        _for_each_greedy(lambda greedy: about(mean_of(greedy, 10))),
+        _for_each_greedy(lambda greedy: checks.about(mean_of(greedy, 10))),
     ),
     _ABOVE_FLOOR,
 )
@@ -211,12 +191,12 @@ _BY_BUDGET = _figure(
     Claim(
         "The optimum and the lower bound do not change with the maximum distance.",
         "no change",
-        steady(BEST),
+        checks.steady(BEST),
     ),
     Claim(
         "The optimum does not change because stations do not travel their maximum distance.",
         "not used up",
-        untestable(
+        checks.untestable(
             "The claim depends on the size of the map, which the paper does not give. On our "
             "map, stations in the best plans travel nearly their maximum distance.",
             mean_of("distance per station", 60),
@@ -226,7 +206,7 @@ _BY_BUDGET = _figure(
     Claim(
         "The online algorithm serves more weight when stations may travel further.",
         "rises",
-        rises(ONLINE),
+        checks.rises(ONLINE),
     ),
 )
 _DISTANCE = replace(
@@ -248,12 +228,14 @@ _BY_TASKS = _figure(
     ),
     Claim("Every scheme serves more weight when there are more tasks.", "all rise", _ALL_RISE),
     Claim(
-        "The optimum rises more and more slowly as tasks are added.", "levels off", levels_off(BEST)
+        "The optimum rises more and more slowly as tasks are added.",
+        "levels off",
+        checks.levels_off(BEST),
     ),
     Claim(
         "Greedy is under the lower bound unless every community has a task.",
         "always below",
-        _for_each_greedy(lambda greedy: above(FLOOR, greedy, where=lambda share: share < 1)),
+        _for_each_greedy(lambda greedy: checks.above(FLOOR, greedy, where=lambda share: share < 1)),
     ),
     _ABOVE_FLOOR,
 )
@@ -263,19 +245,19 @@ _BY_WEIGHT = _figure(
     Claim(
         "Every scheme serves more weight when tasks are heavier.",
         "all rise",
-        untestable(_RESCALED, change_in(ONLINE)),
+        checks.untestable(_RESCALED, checks.change_in(ONLINE)),
     ),
     Claim(
         "The online algorithm is always close to the optimum.",
         "close",
-        calibrated(close_to(ONLINE, BEST, share=0.11)),
+        checks.calibrated(checks.close_to(ONLINE, BEST, share=0.11)),
         "The paper's own totals of 69.4 and 291.9 are 9% and 11% below the total weight of the "
         f"heaviest tasks. We therefore count a gap of up to 11% as close. {_SIDE}",
     ),
     Claim(
         "The online algorithm's lead over the other schemes grows when tasks are heavier.",
         "rises",
-        untestable(_RESCALED, change_in(gap(ONLINE, "greedy"))),
+        checks.untestable(_RESCALED, checks.change_in(checks.gap(ONLINE, "greedy"))),
     ),
 )
 _OPEN_RANGE = "The paper's text gives no range for ε."
@@ -290,13 +272,13 @@ _BY_EPSILON = _figure(
     Claim(
         "Algorithm 2 serves more weight as ε grows.",
         "rises",
-        _for_each_epsilon(lambda curve, where: rises(curve, where=where)),
+        _for_each_epsilon(lambda curve, where: checks.rises(curve, where=where)),
         _OPEN_RANGE,
     ),
     Claim(
         "The gap between Algorithm 2 and the optimum narrows as ε grows.",
         "falls",
-        _for_each_epsilon(lambda curve, where: falls(gap(BEST, curve), where=where)),
+        _for_each_epsilon(lambda curve, where: checks.falls(checks.gap(BEST, curve), where=where)),
         _OPEN_RANGE,
     ),
 )

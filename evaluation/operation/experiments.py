@@ -8,14 +8,7 @@ from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.dispatch.experiments import PAPER
 from reliefzoo.evaluation.operation.audit import buffered_series
 from reliefzoo.evaluation.papers.checks import untestable
-from reliefzoo.evaluation.papers.declarations import (
-    Axis,
-    Claim,
-    Curve,
-    Experiment,
-    Figure,
-    play,
-)
+from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure, play
 from reliefzoo.evaluation.papers.measurements import called, mean_of
 
 WITHOUT, WITH = "no mobile stations", "with mobile stations"

@@ -124,7 +124,7 @@ def _wang(number: int, title: str, axis: Axis, metric: str, label: str, **more: 
 
 
 def _after(hours: int, curve: Curve, outages: str = "sites") -> Curve:
-    name = f"after {hours} h" + " (stations only)" * (outages == "stations")
+    name = f"after {hours} h (stations only)" if outages == "stations" else f"after {hours} h"
     config = {"availability": _SURVIVAL[hours], "outages": outages}
     return replace(curve, title=name, about="", label=name, config=config)
 

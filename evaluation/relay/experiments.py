@@ -20,14 +20,7 @@ from reliefzoo.evaluation.papers.checks import (
     untestable,
     within,
 )
-from reliefzoo.evaluation.papers.declarations import (
-    Axis,
-    Claim,
-    Curve,
-    Experiment,
-    Figure,
-    play,
-)
+from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure, play
 from reliefzoo.evaluation.papers.estimates import PERCENT, PLAIN, Estimate, Unit
 from reliefzoo.evaluation.papers.measurements import Panels, Quantity, excess, mean_of
 from reliefzoo.evaluation.relay.audit import step_scores

@@ -2,18 +2,7 @@
 
 from dataclasses import replace
 
-from reliefzoo.evaluation.papers.checks import (
-    about,
-    above,
-    above_on_average,
-    calibrated,
-    change_in,
-    falls,
-    gap,
-    rises,
-    steady,
-    within,
-)
+from reliefzoo.evaluation.papers import checks
 from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.estimates import PERCENT
 from reliefzoo.evaluation.papers.measurements import excess, gain, mean_of, ratio
@@ -87,16 +76,16 @@ _BY_CAPABILITIES = _pair(
     "6.1",
     Axis("Capabilities (m)", "at m = {}", "capabilities", (1, 2, 3, 5, 10, 15, 20)),
     [
-        Claim("Acceptance falls with more capabilities.", "all fall", falls(*_ALL)),
+        Claim("Acceptance falls with more capabilities.", "all fall", checks.falls(*_ALL)),
         Claim(
             "Greedy's acceptance drops further than Meek's.",
             "further",
-            within(change_in(gap("meek", "greedy")), low=0),
+            checks.within(checks.change_in(checks.gap("meek", "greedy")), low=0),
         ),
         Claim(
             "Meek consistently accepts more than Greedy.",
             "always above",
-            above("meek", "greedy"),
+            checks.above("meek", "greedy"),
             _NO_SIZE,
         ),
     ],
@@ -104,7 +93,7 @@ _BY_CAPABILITIES = _pair(
         Claim(
             f"Meek moves about half as far as {other.title()}.",
             0.5,
-            about(ratio(mean_of("meek"), mean_of(other))),
+            checks.about(ratio(mean_of("meek"), mean_of(other))),
         )
         for other in ("greedy", "random")
     ],
@@ -114,12 +103,12 @@ _BY_GAP = _pair(
     "6.2",
     Axis("Time between arrivals (hours)", "at {} h", "gap", (1, 2, 4, 6, 8, 10)),
     [
-        Claim("Acceptance rises when tasks arrive less often.", "all rise", rises(*_ALL)),
+        Claim("Acceptance rises when tasks arrive less often.", "all rise", checks.rises(*_ALL)),
         *(
             Claim(
                 f"Meek accepts 20% to 30% more than {other.title()}.",
                 "0.2 to 0.3",
-                within(
+                checks.within(
                     gain("meek", other),
                     low=0.2,
                     high=0.3,
@@ -130,12 +119,14 @@ _BY_GAP = _pair(
         ),
     ],
     [
-        Claim("Greedy moves less when tasks arrive less often.", "falls", falls("greedy")),
-        Claim("Meek's movement is fairly constant.", "no change", steady("meek")),
+        Claim("Greedy moves less when tasks arrive less often.", "falls", checks.falls("greedy")),
+        Claim("Meek's movement is fairly constant.", "no change", checks.steady("meek")),
         Claim(
             "Meek moves least on average.",
             "least",
-            within(*(excess(mean_of("meek"), mean_of(o)) for o in ("greedy", "random")), high=0),
+            checks.within(
+                *(excess(mean_of("meek"), mean_of(o)) for o in ("greedy", "random")), high=0
+            ),
         ),
     ],
 )
@@ -144,12 +135,12 @@ _BY_RESPONDERS = _pair(
     "6.3",
     Axis("Responders", "with {} responders", "responders", range(1, 11)),
     [
-        Claim("Acceptance rises with more responders.", "all rise", rises(*_ALL)),
+        Claim("Acceptance rises with more responders.", "all rise", checks.rises(*_ALL)),
         *(
             Claim(
                 f"With 5 responders, {name.title()} accepts about half of the tasks.",
                 0.5,
-                calibrated(about(mean_of(name, 5))),
+                checks.calibrated(checks.about(mean_of(name, 5))),
                 "We chose the size of the area in order to match this result.",
             )
             for name in _ALL
@@ -157,13 +148,13 @@ _BY_RESPONDERS = _pair(
         Claim(
             "With few responders, Meek accepts more than Greedy.",
             "above",
-            above_on_average("meek", "greedy", where=lambda count: 1 < count < 5),
+            checks.above_on_average("meek", "greedy", where=lambda count: 1 < count < 5),
             _NO_SIZE,
         ),
         Claim(
             "With more than 5 responders, Meek accepts less than Greedy.",
             "below",
-            above_on_average("greedy", "meek", where=lambda count: count > 5),
+            checks.above_on_average("greedy", "meek", where=lambda count: count > 5),
         ),
     ],
     [],
@@ -173,15 +164,15 @@ _BY_SLACK = _pair(
     "6.4",
     Axis("Slack: duration over window", "at a slack of {}", "slack", (0.1, 0.2, 0.4, 0.6, 0.8, 1)),
     [
-        Claim("Acceptance falls as tasks take longer.", "all fall", falls(*_ALL)),
-        Claim("Meek accepts 10% more than Greedy.", 0.1, about(gain("meek", "greedy"))),
+        Claim("Acceptance falls as tasks take longer.", "all fall", checks.falls(*_ALL)),
+        Claim("Meek accepts 10% more than Greedy.", 0.1, checks.about(gain("meek", "greedy"))),
     ],
     [
-        Claim("Greedy moves more as tasks take longer.", "rises", rises("greedy")),
+        Claim("Greedy moves more as tasks take longer.", "rises", checks.rises("greedy")),
         Claim(
             "Meek's movement grows less than Greedy's.",
             "less",
-            within(change_in(gap("meek", "greedy")), high=0),
+            checks.within(checks.change_in(checks.gap("meek", "greedy")), high=0),
         ),
     ],
 )

@@ -11,7 +11,7 @@ from reliefzoo.baselines.relay import score
 from reliefzoo.baselines.relay.withdrawal import withdraw
 from reliefzoo.envs import relay_v0
 from reliefzoo.envs.core.compiled.batch import world_of
-from reliefzoo.envs.relay.assignment import Scorer
+from reliefzoo.envs.relay.assignment import Assigner
 from reliefzoo.envs.relay.lattice import make_lattice, to_points
 from reliefzoo.evaluation.relay.audit import step_scores
 
@@ -83,13 +83,13 @@ def test_withdrawing_a_relay_leaves_the_best_assignment_of_the_others(seed, by_r
     responders, relays, capacity = crowded_case(rng)
     lattice = make_lattice(np.shape(responders), 2.0, None)
     points, heads = to_points(lattice, relays), np.ravel(responders).astype(np.int32)
-    scorer, gone = Scorer(lattice, len(points), capacity, by_rate), rng.integers(len(points))
-    wanted = scorer.worth(heads, np.delete(points, gone))
-    scorer.worth(heads, points)
-    withdraw(world_of(scorer.batch, 0), gone)
-    edges = scorer.batch.edges[0, : scorer.batch.tally["edges"].item()]
+    assigner, gone = Assigner(lattice, len(points), capacity, by_rate), rng.integers(len(points))
+    wanted = assigner.worth(heads, np.delete(points, gone))
+    assigner.worth(heads, points)
+    withdraw(world_of(assigner.batch, 0), gone)
+    edges = assigner.batch.edges[0, : assigner.batch.tally["edges"].item()]
     edges = edges[edges["relay"] != gone]
-    assert scorer.batch.tally["value"].item() == edges["served"] @ edges["worth"] == wanted
+    assert assigner.batch.tally["value"].item() == edges["served"] @ edges["worth"] == wanted
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,8 @@ def _best_services(
             return np.inf
         profit[first], next_service[first] = profit[first + 1], next_service[first + 1]
         weight = 0.0
-        for slot in range(first, slots if case.factor > 0 else first + 1):
+        end = slots if case.factor > 0 else first + 1  # a task that vanishes is served at once
+        for slot in range(first, end):
             weight = open_weight(case, weight, slot, community)
             if weight - wages[slot, community] + profit[slot + 1] > profit[first]:
                 profit[first] = weight - wages[slot, community] + profit[slot + 1]

@@ -57,11 +57,12 @@ def lagrangian_bound(
 
 
 def _descend(case: Case, floor: float, enough: float, alarm: Alarm) -> float:
-    graphs = _graphs(case, alarm)
+    if not (graphs := _graphs(case, alarm)):
+        return np.inf
     bound, labels = np.inf, np.zeros(_MOST_LABELS, LABEL)
     prices, direction = 0.6 * case.gains, np.zeros(len(case.gains))
     stride, stalled = 1.0, 0
-    for _ in range(_STEPS if graphs else 0):
+    for _ in range(_STEPS):
         value, visits = _relax(graphs, case.gains - prices, labels, alarm)
         if value == np.inf:
             break

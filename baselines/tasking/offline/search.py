@@ -19,6 +19,7 @@ from reliefzoo.baselines.tasking.offline.case import (
     unlink,
 )
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
+from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.clock import Alarm, alarm_at, has_rung, now
 from reliefzoo.envs.core.compiled.draws import Rng, below, exponential, new_rng, unit
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
@@ -110,18 +111,12 @@ def _run_trials(
         gain, new_merit = _score(case, trial, prices)
         if gain > record:
             record = gain
-            _copy(trial, best)
+            copy_into(best, trial)
         if new_merit > merit - exponential(rng, heat):
             merit = new_merit
-            _copy(trial, visits)
+            copy_into(visits, trial)
         else:
-            _copy(visits, trial)
-
-
-@no_alloc
-def _copy(source: Record, target: Record) -> None:
-    for node in range(len(source)):
-        target[node] = source[node]
+            copy_into(trial, visits)
 
 
 @no_alloc

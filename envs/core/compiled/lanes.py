@@ -4,6 +4,8 @@ Numba vectorises only long, plain loops, and a map's are short. Here a value has
 of 8 neighbouring elements. `+ - * /` and `< <=` work lane by lane, and round as they do on single
 numbers. A single number stands for itself in every lane, in the lanes' type. LLVM fits this to
 whatever vector instructions the CPU has. In plain Python, lanes are a NumPy array.
+
+Plain loops are easier to read, so use lanes only where a timing shows that they pay.
 """
 
 import operator
@@ -13,11 +15,14 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
 
+from reliefzoo.envs.core.arrays import Float32s, Record
 from reliefzoo.envs.core.compiled.kernels import compiled_as, no_alloc
 from reliefzoo.envs.core.simulation.scaling import TINY
 
 LANES = 8
+Lanes = Any  # a vector in a kernel, and an array in plain Python
 _INDEX = ir.IntType(32)
 _ARITHMETIC = {
     operator.add: "fadd",
@@ -139,34 +144,11 @@ def _put_lanes(_typing_context: Any, array: Any, start: Any, value: Any) -> Any:
     return (types.void(array, types.intp, value), generate) if array.layout == "C" else None
 
 
-def _converted(value: Any, dtype: Any) -> Any:
+def _float32s(_typing_context: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return _as_lanes(context, builder, arguments[0], value, dtype)
+        return _as_lanes(context, builder, arguments[0], value, types.float32)
 
-    return _Lanes(dtype)(value), generate
-
-
-def _singles(_typing_context: Any, value: Any) -> Any:
-    return _converted(value, types.float32)
-
-
-def _doubles(_typing_context: Any, value: Any) -> Any:
-    return _converted(value, types.float64)
-
-
-def _running_sums(_typing_context: Any, value: Any) -> Any:
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        sums = arguments[0]
-        for shift in (1, 2, 4):
-            # Shifting zeros in would compile to `vexpand`, which waits for its register's last use.
-            turned = builder.shuffle_vector(
-                sums, sums, _indices(np.roll(range(LANES), shift).tolist())
-            )
-            kept = ir.Constant(sums.type, [float(lane >= shift) for lane in range(LANES)])
-            sums = builder.fadd(sums, builder.fmul(turned, kept))
-        return sums
-
-    return value(value), generate
+    return _Lanes(types.float32)(value), generate
 
 
 def _where(_typing_context: Any, condition: Any, then: Any, otherwise: Any) -> Any:
@@ -209,19 +191,13 @@ def _transposed(builder: Any, four: list[Any]) -> list[Any]:
 
 
 def _write_rows(_typing_context: Any, rows: Any, start: Any, first: Any, columns: Any) -> Any:
-    if rows.layout != "C" or len(columns) < 4:
+    if rows.layout != "C" or rows.ndim != 2 or len(columns) < 4:
         return None
 
     def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        table, (_, top, left, given) = (
-            context.make_array(rows)(context, builder, arguments[0]),
-            arguments,
-        )
-        if rows.ndim == 1:
-            width = top.type(len(columns))
-            count = builder.udiv(table.nitems, width)
-        else:
-            count, width = cgutils.unpack_tuple(builder, table.shape)
+        _, top, left, given = arguments
+        table = context.make_array(rows)(context, builder, arguments[0])
+        count, width = cgutils.unpack_tuple(builder, table.shape)
         pairs = zip(cgutils.unpack_tuple(builder, given), columns, strict=True)
         vectors = [_as_lanes(context, builder, *pair, rows.dtype) for pair in pairs]
         offsets = [min(at, len(vectors) - 4) for at in range(0, len(vectors), 4)]  # may overlap
@@ -240,7 +216,7 @@ def _write_rows(_typing_context: Any, rows: Any, start: Any, first: Any, columns
 
 
 @compiled_as(_lanes_at)
-def lanes_at(array: Any, start: int) -> Any:
+def lanes_at(array: NDArray[Any], start: int) -> Lanes:
     """The numbers of a contiguous array from `start` on. Those past its end are 0."""
     if start < 0:
         raise IndexError(f"Lanes from {start} on are out of bounds.")
@@ -248,45 +224,32 @@ def lanes_at(array: Any, start: int) -> Any:
 
 
 @compiled_as(_field_at, prefer_literal=True)
-def field_at(records: Any, start: int, name: str) -> Any:
+def field_at(records: Record, start: int, name: str) -> Lanes:
     """`lanes_at` for one field of small, aligned records."""
     return lanes_at(records[name], start)
 
 
 @compiled_as(_put_lanes)
-def put_lanes(array: Any, start: int, value: Any) -> None:
+def put_lanes(array: NDArray[Any], start: int, value: Lanes) -> None:
     """Write all lanes into a contiguous array, which must have room for them from `start` on."""
     if not 0 <= start <= array.size - LANES:
         raise IndexError(f"Lanes from {start} on are out of bounds.")
     array.reshape(-1)[start : start + LANES] = value
 
 
-@compiled_as(_singles)
-def singles(value: Any) -> Any:
+@compiled_as(_float32s)
+def float32s(value: Lanes) -> Lanes:
     """Lanes of float32, from other lanes or from one number."""
     return np.full(LANES, value, np.float32)
 
 
-@compiled_as(_doubles)
-def doubles(value: Any) -> Any:
-    return np.full(LANES, value, np.float64)
-
-
-@compiled_as(_running_sums)
-def running_sums(value: Any) -> Any:
-    """Each lane plus all before it. They must be finite."""
-    for shift in (1, 2, 4):
-        value = value + np.append(np.zeros(shift, value.dtype), value[:-shift])
-    return value
-
-
 @compiled_as(_where)
-def where(condition: Any, then: Any, otherwise: Any) -> Any:
+def where(condition: Lanes, then: Lanes, otherwise: Lanes) -> Lanes:
     return np.where(condition, then, otherwise)
 
 
 @compiled_as(_bits_of)
-def bits_of(condition: Any) -> int:
+def bits_of(condition: Lanes) -> int:
     """A comparison as an integer, with a bit per lane."""
     return int(np.packbits(condition, bitorder="little")[0])
 
@@ -297,30 +260,30 @@ def first_lane(bits: int) -> int:
 
 
 @compiled_as(_write_rows)
-def write_rows(rows: Any, start: int, first: int, columns: tuple[Any, ...]) -> None:
+def write_rows(rows: Float32s, start: int, first: int, columns: tuple[Lanes, ...]) -> None:
     """Give each row from `start` on a lane of four or more `columns`, from column `first` on.
 
-    Lanes past the last row are dropped. A flat array holds rows of just these columns.
+    Lanes past the last row are dropped.
     """
     if min(start, first) < 0:
         raise IndexError(f"Row {start} or column {first} is out of bounds.")
-    block = (rows.reshape(-1, len(columns)) if rows.ndim == 1 else rows)[start : start + LANES]
+    block = rows[start : start + LANES]
     for index, column in enumerate(columns, first):
         block[:, index] = np.full(LANES, column)[: len(block)]
 
 
 @no_alloc
-def lesser(one: Any, other: Any) -> Any:
+def lesser(one: Lanes, other: Lanes) -> Lanes:
     """`min`, lane by lane."""
     return where(other < one, other, one)
 
 
 @no_alloc
-def greater(one: Any, other: Any) -> Any:
+def greater(one: Lanes, other: Lanes) -> Lanes:
     return where(one < other, other, one)
 
 
 @no_alloc
-def each_against(values: Any, usual: Any) -> Any:
+def each_against(values: Lanes, usual: float | np.float32) -> Lanes:
     """`against`, lane by lane."""
-    return singles(values) / (singles(values) + np.float32(usual) + TINY)
+    return float32s(values) / (float32s(values) + np.float32(usual) + TINY)

@@ -10,14 +10,14 @@ from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
-from reliefzoo.envs.dispatch.dynamics import WAITED, World, count_drones, is_drone, range_left
-from reliefzoo.envs.dispatch.observations.raw import warm
+from reliefzoo.envs.dispatch.dynamics import WAITED, World, is_drone, range_left
 from reliefzoo.envs.dispatch.observations.shaping import (
     allocate_shaping,
     begin_shaping,
     rank,
     shaping,
 )
+from reliefzoo.envs.dispatch.settings import count_drones
 
 FEATURES = {
     "wait": "1 in the row of action 0, which otherwise describes the station's own community.",
@@ -69,7 +69,7 @@ def _begin(world: World, buffers: Buffers) -> None:
     buffers.crowd.fill(_ZERO)
     buffers.station_closeness.fill(_ZERO)
     for agent in range(len(world.budgets)):
-        _note_move(world, buffers, agent)
+        _record_move(world, buffers, agent)
 
 
 @no_alloc
@@ -87,21 +87,20 @@ def _acted(world: World, buffers: Buffers, station: int) -> None:
             row = buffers.shared_rows[here]
             row[WEIGHT], row[MARGIN], row[TAKEN] = _ZERO, _ZERO, _ONE
         if here != buffers.stands[station]:
-            _note_move(world, buffers, station)
+            _record_move(world, buffers, station)
 
 
 @no_alloc
-def _note_move(world: World, buffers: Buffers, station: int) -> None:
+def _record_move(world: World, buffers: Buffers, station: int) -> None:
     here = buffers.stands[station] = world.positions[station]
-    crowd, closeness, trips = (
-        buffers.crowd,
-        buffers.station_closeness[station],
-        buffers.trips[station],
-    )
-    distances, scale = world.distances[here], buffers.now.per_short_trip
+    crowd, closeness = buffers.crowd, buffers.station_closeness[station]
+    trips, distances = buffers.trips[station], world.distances[here]
     for lane in range(len(crowd)):
         trips[lane] = distances[lane]
-    for lane in range(0 if is_drone(world, station) else len(crowd)):
+    if is_drone(world, station):
+        return
+    scale = buffers.now.per_short_trip
+    for lane in range(len(crowd)):
         after = _closeness(trips[lane], scale)
         crowd[lane] += after - closeness[lane]
         closeness[lane] = after
@@ -113,7 +112,7 @@ def _opened(world: World, buffers: Buffers) -> None:
     now, weights = world.now, world.weights
     if now.slot >= len(world.arrivals):
         return
-    memory = 0.9 if now.growth >= 0 else 1.0  # to judge a wait, recent arrivals matter most
+    memory = 0.9 if now.tasks_grow else 1.0  # to judge a wait, recent arrivals matter most
     arrived, arrivals = buffers.arrived, world.arrivals[now.slot]
     for community in range(len(weights)):
         arrived[community] = memory * arrived[community] + arrivals[community]
@@ -128,7 +127,7 @@ def _opened(world: World, buffers: Buffers) -> None:
         row[TAKEN], row[TIME_LEFT], row[LAST_SLOTS] = _ZERO, time_left, last_slots
 
     # Where tasks vanish, the outlook is a running mean: refresh it when its sample has doubled.
-    if now.growth >= 0 or now.slot & (now.slot + 1) == 0:
+    if now.tasks_grow or now.slot & (now.slot + 1) == 0:
         _survey_outlook(world, buffers)
 
     # Only working stations crowd a community, or are rivals.
@@ -161,7 +160,7 @@ def _survey_outlook(world: World, buffers: Buffers) -> None:
         richness[community] = trust * buffers.arrived[community] * per_arrived + 1 - trust
     _spread(world, buffers, richness, near)
     _spread(world, buffers, near, region)
-    if now.growth >= 0:  # recent arrivals are few, so pool the neighbours'
+    if now.tasks_grow:  # recent arrivals are few, so pool the neighbours'
         richness[:count] = _ONE
         neighbours = buffers.scratch[3]
         _spread(world, buffers, richness, neighbours)
@@ -209,8 +208,8 @@ def _observe(world: World, buffers: Buffers, station: int, rows: Float32s, mask:
         row = targets[community]
         row[DISTANCE], row[STRAIN] = distance[community], strain[community]
         row[RIVAL], row[CROWD], row[PACE] = rival[community], crowd[community], pace_feature
-    for community in range(len(targets) if is_drone(world, station) else 0):
-        targets[community, DRONE] = _ONE
+    if is_drone(world, station):
+        targets[:, DRONE] = _ONE
     copy_into(mask[1:], world.affordable[station])
 
     mask[0] = 1
@@ -219,7 +218,7 @@ def _observe(world: World, buffers: Buffers, station: int, rows: Float32s, mask:
 
 
 class Features(Observer[Buffers]):
-    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping, warm)
+    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping)
     meanings = FEATURES
 
     @classmethod

@@ -1,7 +1,11 @@
 """The raw facts, as far as an agent had sensed or heard them when the slot opened.
 
-`sensed` is `local` with memory and pooling switched off: each agent has a book of its own, which
+`sensed` is `local` with memory and pooling switched off: each agent has knowledge of its own, which
 is blank as a slot opens.
+
+In a large team, a group lists the few teammates that can be nearest to each run of communities. It
+draws up these *shortlists* once per slot, by looking outwards from each community. That spares each
+member a pass over the whole team.
 """
 
 from typing import Any, ClassVar, NamedTuple
@@ -9,18 +13,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Record, record
+from reliefzoo.envs.core.compiled import lanes
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
-from reliefzoo.envs.core.compiled.lanes import (
-    LANES,
-    bits_of,
-    each_against,
-    field_at,
-    first_lane,
-    lanes_at,
-    singles,
-    where,
-    write_rows,
-)
+from reliefzoo.envs.core.compiled.lanes import LANES
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.knowledge import (
     NEVER,
@@ -37,23 +32,11 @@ from reliefzoo.envs.core.simulation.knowledge import (
 )
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against, straight_lines
-from reliefzoo.envs.dispatch.dynamics import ROLES, View, World, count_drones, is_drone
-from reliefzoo.envs.dispatch.observations.raw import (
-    FAR,
-    MEANINGS,
-    NOBODY,
-    Mates,
-    allocate_raw,
-    begin,
-    describe_places,
-    describe_roles,
-    describe_station,
-    finish,
-    pace_of,
-    warm,
-    weight_scale,
-)
+from reliefzoo.envs.dispatch.dynamics import View, World, is_drone
+from reliefzoo.envs.dispatch.observations import raw
+from reliefzoo.envs.dispatch.observations.raw import NOBODY, Mates
 from reliefzoo.envs.dispatch.observations.shaping import shaping
+from reliefzoo.envs.dispatch.settings import count_drones
 
 _USUAL_AGE = 4
 _PAPERS_MEAN_DISTANCE = 5.214  # between two points in its square of side 10
@@ -61,7 +44,7 @@ _AGES = {
     "age": "The slots since the community was last seen, against 4. 1 if it never was.",
     "rival_age": "The same, for the report of the nearest teammate.",
 }
-_COLUMNS = len(MEANINGS | _AGES)
+_COLUMNS = len(raw.MEANINGS | _AGES)
 _SCALARS = record(
     sight=np.float64,  # squared
     drone_sight=np.float64,
@@ -69,6 +52,12 @@ _SCALARS = record(
     pools=np.bool_,
     recalled=np.int64,  # the group whose beliefs `mates`, `positions`, `paces` and `ages` hold
 )
+
+SMALL_TEAM = 48  # which is no longer than a shortlist
+_WORTH_LISTING = 256  # a group's size times the team's
+_KEPT = 3  # per community and role: two rivals, and the agent itself
+_NEIGHBOURS = 64
+_ENTRY = record(trip=np.float32, index=np.int32)
 
 
 class Buffers(NamedTuple):
@@ -80,9 +69,7 @@ class Buffers(NamedTuple):
     now: Record
     channel: Record
     radios: Record
-    knowledge: (
-        Record  # a task's weight is its amount; an agent's are its place and what it travelled
-    )
+    knowledge: Record  # a task's weight; an agent's community, and what it has travelled
     heaviest: Floats  # (agents,): of the weights that each has known
     positions: Ints  # (agents,): where one group believes them to be
     ages: Float32s  # (agents,): of those beliefs
@@ -113,8 +100,8 @@ def ranges_for(setup: Setup, places: Floats) -> list[float | None]:
 
 @no_alloc
 def _begin(world: World, buffers: Buffers) -> None:
-    begin(world, buffers)
-    find_neighbours(world, buffers.neighbours)
+    raw.begin(world, buffers)
+    _find_neighbours(world, buffers.neighbours)
     for at in range(len(world.places)):
         buffers.places[0, at], buffers.places[1, at] = world.places[at, 0], world.places[at, 1]
 
@@ -162,17 +149,26 @@ def _opened(world: World, buffers: Buffers) -> None:
         sight = buffers.now.drone_sight if is_drone(world, agent) else buffers.now.sight
         known, most = buffers.knowledge[radio.group], max(heaviest[agent], heaviest[radio.group])
         write(known[len(places) + agent], slot, world.positions[agent], world.travelled[agent])
-        for start in range(0, 0 if radio.is_out else len(places), LANES):
-            x, y = lanes_at(buffers.places[0], start), lanes_at(buffers.places[1], start)
-            in_sight = bits_of(is_within(x - radio.x, y - radio.y, sight))
-            in_sight &= (1 << min(len(places) - start, LANES)) - 1
-            while in_sight:
-                at = start + first_lane(in_sight)
-                write(known[at], slot, 0, world.weights[at])
-                most, in_sight = max(most, world.weights[at]), in_sight & (in_sight - 1)
+        if not radio.is_out:
+            most = max(most, _sense(world, buffers, radio, sight, known))
         heaviest[radio.group] = most
     for agent in range(len(radios)):
         heaviest[agent] = heaviest[radios[agent].group]
+
+
+@no_alloc
+def _sense(world: World, buffers: Buffers, radio: Record, sight: float, known: Record) -> float:
+    """Report the tasks in sight, and return the heaviest weight among them."""
+    count, heaviest = len(world.places), 0.0
+    for start in range(0, count, LANES):
+        x, y = lanes.lanes_at(buffers.places[0], start), lanes.lanes_at(buffers.places[1], start)
+        in_sight = lanes.bits_of(is_within(x - radio.x, y - radio.y, sight))
+        in_sight &= (1 << min(count - start, LANES)) - 1
+        while in_sight:
+            at = start + lanes.first_lane(in_sight)
+            write(known[at], world.now.slot, 0, world.weights[at])
+            heaviest, in_sight = max(heaviest, world.weights[at]), in_sight & (in_sight - 1)
+    return heaviest
 
 
 @no_alloc
@@ -182,7 +178,7 @@ def _recall(world: World, buffers: Buffers, group: int) -> None:
         report = buffers.knowledge[group, len(world.places) + other]
         buffers.positions[other], buffers.mates[other] = report.whole, NOBODY
         if buffers.now.pools or other == group:
-            buffers.paces[other] = pace_of(world, other, report.amount)
+            buffers.paces[other] = raw.pace_of(world, other, report.amount)
             buffers.ages[other] = against(world.now.slot - report.round, _USUAL_AGE)
         buffers.mates[known] = other if report.round != NEVER else NOBODY
         known += report.round != NEVER
@@ -195,8 +191,8 @@ def _has_shortlists(world: World, buffers: Buffers, group: int) -> bool:
         size = 0
         for radio in buffers.radios:
             size += radio.group == group
-        if size * len(buffers.radios) >= WORTH_LISTING:
-            draw_up(world, buffers, buffers.shortlists[group])
+        if size * len(buffers.radios) >= _WORTH_LISTING:
+            _draw_up(world, buffers, buffers.shortlists[group])
             buffers.is_listed[group] = True
     return bool(buffers.is_listed[group])
 
@@ -207,40 +203,117 @@ def _observe(world: World, buffers: Buffers, agent: int, rows: Float32s, mask: M
     if buffers.now.recalled != group:
         _recall(world, buffers, group)
     known, is_listed = buffers.knowledge[group], _has_shortlists(world, buffers, group)
-    own = describe_station(world, buffers, agent, buffers.positions)
-    scale = weight_scale(world, now.tasks_stay if pools else now.has_top, buffers.heaviest[agent])
+    own = raw.describe_station(world, buffers, agent, buffers.positions)
+    scale = raw.weight_scale(
+        world, now.tasks_stay if pools else now.has_top, buffers.heaviest[agent]
+    )
     for at in range(0, len(world.places), LANES):
-        weights, rounds = (
-            field_at(known, at, "amount") * scale,
-            singles(field_at(known, at, "round")),
-        )
+        weights = lanes.field_at(known, at, "amount") * scale
+        rounds = lanes.float32s(lanes.field_at(known, at, "round"))
         mates = buffers.shortlists[group, at // LANES] if is_listed else buffers.mates
-        places, rival_ages, partner = describe_places(
+        places, rival_ages, partner = raw.describe_places(
             world, buffers, agent, mates, buffers.positions, buffers.ages, at, weights
         )
         if not pools:
-            seen = where(rounds < 0, singles(0), singles(1))
-            roles = describe_roles(world, agent, partner)
-            write_rows(rows, at + 1, 0, own + places[:-1] + (seen,) + roles)
+            seen = lanes.where(rounds < 0, lanes.float32s(0), lanes.float32s(1))
+            roles = raw.describe_roles(world, agent, partner)
+            lanes.write_rows(rows, at + 1, 0, own + places[:-1] + (seen,) + roles)
             continue
-        ages = each_against(now.slot - rounds, _USUAL_AGE), rival_ages
-        write_rows(rows, at + 1, 0, own + places + ages)
+        ages = lanes.each_against(now.slot - rounds, _USUAL_AGE), rival_ages
+        lanes.write_rows(rows, at + 1, 0, own + places + ages)
         if rows.shape[1] > _COLUMNS:  # it takes four columns at least
-            write_rows(rows, at + 1, _COLUMNS - 2, ages + describe_roles(world, agent, partner))
-    finish(world, agent, buffers.positions[agent], rows, mask)
+            lanes.write_rows(
+                rows, at + 1, _COLUMNS - 2, ages + raw.describe_roles(world, agent, partner)
+            )
+    raw.finish(world, agent, buffers.positions[agent], rows, mask)
 
 
 @no_alloc
 def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
-    warm(world, buffers, actions)
+    raw.warm(world, buffers, actions)
     for agent in range(len(actions)):
         prefetch(buffers.knowledge[agent])
         prefetch(world.distances[world.positions[agent]])  # where others may still believe it
 
 
+@no_alloc
+def _clear(ranking: Record) -> None:
+    for entry in ranking:
+        entry.trip, entry.index = raw.FAR, NOBODY
+
+
+@no_alloc
+def _rank(ranking: Record, trip: np.float32, index: int) -> None:
+    """Keep the shortest trips in order. In a tie, the lower index comes first."""
+    place = len(ranking)
+    while place > 0 and (trip, index) < (ranking[place - 1].trip, ranking[place - 1].index):
+        place -= 1
+        if place + 1 < len(ranking):
+            later, entry = ranking[place + 1], ranking[place]
+            later.trip, later.index = entry.trip, entry.index
+    if place < len(ranking):
+        ranking[place].trip, ranking[place].index = trip, index
+
+
+@inner
+def _find_neighbours(world: World, neighbours: Record) -> None:
+    """Per community, those from which the trip to it is shortest."""
+    for ranking in neighbours:
+        _clear(ranking)
+    for target in range(len(neighbours)):
+        for origin in range(len(neighbours)):
+            _rank(neighbours[target], np.float32(world.distances[origin, target]), origin)
+
+
+@inner
+def _draw_up(world: World, buffers: Buffers, lists: Mates) -> None:
+    """A list per run of `LANES` communities, in the order of agents, for `buffers.positions`."""
+    positions, occupants, nearest = buffers.positions, buffers.occupants, buffers.nearest
+    lists.fill(NOBODY)
+    for low, high in ((0, world.now.stations), (world.now.stations, len(positions))):
+        if low == high:
+            continue
+        occupants.fill(NOBODY)
+        for agent in range(low, high):
+            _add(occupants[positions[agent]], agent)
+        for community in range(len(occupants)):
+            if not _look_outwards(buffers.neighbours[community], occupants, nearest):
+                _clear(nearest)
+                for agent in range(low, high):
+                    _rank(nearest, np.float32(world.distances[positions[agent], community]), agent)
+            for entry in nearest:
+                if entry.index != NOBODY:
+                    _add(lists[community // LANES], entry.index)
+
+
+@no_alloc
+def _look_outwards(neighbours: Record, occupants: Mates, nearest: Record) -> bool:
+    """False if an agent beyond these neighbours could be among the nearest."""
+    _clear(nearest)
+    for neighbour in neighbours:
+        if neighbour.trip > nearest[_KEPT - 1].trip:
+            return True
+        for agent in occupants[neighbour.index]:
+            if agent == NOBODY:
+                break
+            _rank(nearest, neighbour.trip, agent)
+    return False
+
+
+@no_alloc
+def _add(agents: Mates, agent: int) -> None:
+    """Keep them in order, and drop the last if there is no room."""
+    for place in range(len(agents)):
+        if agents[place] < 0 or agents[place] == agent:
+            agents[place] = agent
+            return
+        if agents[place] > agent:
+            agents[place], agent = agent, agents[place]
+
+
 class Local(Observer[Buffers]):
     kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
-    meanings = MEANINGS | _AGES
+    meanings = raw.MEANINGS | _AGES
     pools: ClassVar[bool] = True
 
     @classmethod
@@ -254,15 +327,19 @@ class Local(Observer[Buffers]):
         self.sight = [self._sight] * (agents - drones) + [self._drone_sight] * drones
         now["remembers"], now["pools"] = setup.settings.remember, self.pools
         now["sight"], now["drone_sight"] = map(squared_range, (self._sight, self._drone_sight))
+        groups, listed = (agents, communities) if self.pools and agents > SMALL_TEAM else (0, 0)
         return Buffers(
-            **allocate_raw(batch, setup, zeros),
+            **raw.allocate_raw(batch, setup, zeros),
             **allocate_knowledge(zeros, agents, communities, radio_range, setup.settings.link_loss),
-            **allocate_shortlists(zeros, agents * self.pools, communities),
             now=now,
             heaviest=zeros(agents),
             positions=zeros(agents, dtype=np.int64),
             ages=zeros(agents, dtype=np.float32),
             places=zeros(2, communities),
+            shortlists=zeros(groups, -(-listed // LANES), 2 * _KEPT * LANES, dtype=np.int16),
+            neighbours=zeros(listed, min(listed, _NEIGHBOURS), dtype=_ENTRY),
+            nearest=zeros(_KEPT, dtype=_ENTRY),
+            occupants=zeros(listed, _KEPT, dtype=np.int16),
             is_listed=zeros(agents, dtype=np.bool_),
         )
 
@@ -289,105 +366,15 @@ class Local(Observer[Buffers]):
 
 
 class _WithDrones(Local):
-    meanings = Local.meanings | ROLES
+    meanings = Local.meanings | raw.ROLES
 
 
 class Sensed(Local):
     pools = False
-    meanings = {name: meaning for name, meaning in MEANINGS.items() if name != "rival_pace"} | {
+    meanings = {name: meaning for name, meaning in raw.MEANINGS.items() if name != "rival_pace"} | {
         "weight": "The task's weight if it is in sight, over the instance's top weight. Without "
         "one, over the heaviest in sight.",
         "rival": "The same, for the nearest teammate of its own kind that it hears. 1 if none.",
         "seen": "1 if the community is in sight.",
-        **ROLES,
+        **raw.ROLES,
     }
-
-
-SMALL_TEAM = 48  # which is no longer than a shortlist
-WORTH_LISTING = 256  # a group's size times the team's
-_KEPT = 3  # per community and role: two rivals, and the agent itself
-_NEIGHBOURS = 64
-_ENTRY = record(trip=np.float32, index=np.int32)
-
-
-def allocate_shortlists(zeros: Zeros, agents: int, communities: int) -> dict[str, Any]:
-    agents, communities = (agents, communities) if agents > SMALL_TEAM else (0, 0)
-    return {
-        "shortlists": zeros(agents, -(-communities // LANES), 2 * _KEPT * LANES, dtype=np.int16),
-        "neighbours": zeros(communities, min(communities, _NEIGHBOURS), dtype=_ENTRY),
-        "nearest": zeros(_KEPT, dtype=_ENTRY),
-        "occupants": zeros(communities, _KEPT, dtype=np.int16),
-    }
-
-
-@no_alloc
-def _clear(ranking: Record) -> None:
-    for entry in ranking:
-        entry.trip, entry.index = FAR, NOBODY
-
-
-@no_alloc
-def _rank(ranking: Record, trip: np.float32, index: int) -> None:
-    """Keep the shortest trips in order. In a tie, the lower index comes first."""
-    place = len(ranking)
-    while place > 0 and (trip, index) < (ranking[place - 1].trip, ranking[place - 1].index):
-        place -= 1
-        if place + 1 < len(ranking):
-            later, entry = ranking[place + 1], ranking[place]
-            later.trip, later.index = entry.trip, entry.index
-    if place < len(ranking):
-        ranking[place].trip, ranking[place].index = trip, index
-
-
-@inner
-def find_neighbours(world: World, neighbours: Record) -> None:
-    """Per community, those from which the trip to it is shortest."""
-    for ranking in neighbours:
-        _clear(ranking)
-    for target in range(len(neighbours)):
-        for origin in range(len(neighbours)):
-            _rank(neighbours[target], np.float32(world.distances[origin, target]), origin)
-
-
-@inner
-def draw_up(world: World, buffers: Any, lists: Any) -> None:
-    """A list per run of `LANES` communities, in the order of agents, for `buffers.positions`."""
-    positions, occupants, nearest = buffers.positions, buffers.occupants, buffers.nearest
-    lists.fill(NOBODY)
-    for low, high in ((0, world.now.stations), (world.now.stations, len(positions))):
-        occupants.fill(NOBODY)
-        for agent in range(low, high):
-            _add(occupants[positions[agent]], agent)
-        for community in range(len(occupants) if high > low else 0):
-            if not _look_outwards(buffers.neighbours[community], occupants, nearest):
-                _clear(nearest)
-                for agent in range(low, high):
-                    _rank(nearest, np.float32(world.distances[positions[agent], community]), agent)
-            for entry in nearest:
-                if entry.index != NOBODY:
-                    _add(lists[community // LANES], entry.index)
-
-
-@no_alloc
-def _look_outwards(neighbours: Record, occupants: Any, nearest: Record) -> bool:
-    """False if an agent beyond these neighbours could be among the nearest."""
-    _clear(nearest)
-    for neighbour in neighbours:
-        if neighbour.trip > nearest[_KEPT - 1].trip:
-            return True
-        for agent in occupants[neighbour.index]:
-            if agent == NOBODY:
-                break
-            _rank(nearest, neighbour.trip, agent)
-    return False
-
-
-@no_alloc
-def _add(agents: Any, agent: int) -> None:
-    """Keep them in order, and drop the last if there is no room."""
-    for place in range(len(agents)):
-        if agents[place] < 0 or agents[place] == agent:
-            agents[place] = agent
-            return
-        if agents[place] > agent:
-            agents[place], agent = agent, agents[place]

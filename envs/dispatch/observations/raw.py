@@ -6,24 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Float32s, Floats, Ints, Mask, Record
+from reliefzoo.envs.core.compiled import lanes
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.compiled.lanes import (
-    LANES,
-    each_against,
-    greater,
-    lanes_at,
-    lesser,
-    singles,
-    where,
-    write_rows,
-)
+from reliefzoo.envs.core.compiled.lanes import LANES, Lanes
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against, scale_places
-from reliefzoo.envs.dispatch.dynamics import ROLES, World, count_drones, is_drone, range_left
+from reliefzoo.envs.dispatch.dynamics import World, is_drone, range_left
 from reliefzoo.envs.dispatch.observations.shaping import allocate_shaping, begin_shaping, shaping
+from reliefzoo.envs.dispatch.settings import count_drones
 
 MEANINGS = {
     "wait": "1 in the row of action 0, which otherwise describes the station's own community.",
@@ -39,11 +32,16 @@ MEANINGS = {
     "second_rival": "The same, for the second nearest.",
     "rival_pace": "The nearest teammate's pace.",
 }
+ROLES = {
+    "drone": "1 if the agent is a drone. Its rivals are then the other drones.",
+    "partner": "As `rival`, for the nearest teammate of the other kind: drone or station.",
+}
 WAIT, WEIGHT = map(list(MEANINGS).index, ("wait", "weight"))
 FAR = np.float32(1e30)
 Mates = NDArray[np.int16]
 NOBODY = -1  # ends such a list of teammates, unless it is full
 _COLUMNS = len(MEANINGS)
+_Block = tuple[Lanes, ...]  # one number among them stands for all lanes
 
 
 class Buffers(NamedTuple):
@@ -84,7 +82,7 @@ def pace_of(world: World, station: int, travelled: float) -> np.float32:
 
 
 @no_alloc
-def describe_station(world: World, buffers: Any, station: int, positions: Ints) -> tuple[Any, ...]:
+def describe_station(world: World, buffers: Any, station: int, positions: Ints) -> _Block:
     """The first columns, which are the same in every community's row."""
     now, before = world.now, 0
     for other in buffers.mates:
@@ -105,34 +103,37 @@ def describe_places(
     positions: Ints,
     tags: Float32s,
     at: int,
-    weights: Any,
-) -> tuple[tuple[Any, ...], Any, Any]:
+    weights: Lanes,
+) -> tuple[_Block, Lanes, Lanes]:
     """The other columns from community `at` on, the nearest rivals' `tags`, and partners' trips.
 
     An agent that has no rival among its `mates` stands in for one.
     """
-    nearest = second = partner = singles(FAR)
-    pace, tag = singles(buffers.paces[station]), singles(tags[station])
+    nearest = second = partner = lanes.float32s(FAR)
+    pace, tag = lanes.float32s(buffers.paces[station]), lanes.float32s(tags[station])
     for other in mates:
         if other == NOBODY:
             break
         if other != station:
-            trips = singles(lanes_at(world.distances[positions[other]], at))
+            trips = lanes.float32s(lanes.lanes_at(world.distances[positions[other]], at))
             if is_drone(world, other) != is_drone(world, station):
-                partner = lesser(partner, trips)
+                partner = lanes.lesser(partner, trips)
                 continue
-            pace = where(trips < nearest, buffers.paces[other], pace)
-            tag = where(trips < nearest, tags[other], tag)
-            nearest, second = lesser(nearest, trips), lesser(second, greater(nearest, trips))
-    usual, own = world.now.mean_distance, lanes_at(world.distances[positions[station]], at)
-    x, y = lanes_at(buffers.spots[0], at), lanes_at(buffers.spots[1], at)
-    rivals = each_against(nearest, usual), each_against(second, usual)
-    return (x, y, weights, each_against(own, usual), rivals[0], rivals[1], pace), tag, partner
+            pace = lanes.where(trips < nearest, buffers.paces[other], pace)
+            tag = lanes.where(trips < nearest, tags[other], tag)
+            nearest, second = (
+                lanes.lesser(nearest, trips),
+                lanes.lesser(second, lanes.greater(nearest, trips)),
+            )
+    usual, own = world.now.mean_distance, lanes.lanes_at(world.distances[positions[station]], at)
+    x, y = lanes.lanes_at(buffers.spots[0], at), lanes.lanes_at(buffers.spots[1], at)
+    rivals = lanes.each_against(nearest, usual), lanes.each_against(second, usual)
+    return (x, y, weights, lanes.each_against(own, usual), rivals[0], rivals[1], pace), tag, partner
 
 
 @no_alloc
-def describe_roles(world: World, agent: int, partner: Any) -> tuple[Any, Any]:
-    return np.float32(is_drone(world, agent)), each_against(partner, world.now.mean_distance)
+def describe_roles(world: World, agent: int, partner: Lanes) -> _Block:
+    return np.float32(is_drone(world, agent)), lanes.each_against(partner, world.now.mean_distance)
 
 
 @no_alloc
@@ -147,14 +148,14 @@ def _observe(world: World, buffers: Buffers, station: int, rows: Float32s, mask:
     own = describe_station(world, buffers, station, world.positions)
     scale = weight_scale(world, world.now.tasks_stay, world.now.heaviest)
     for at in range(0, len(world.weights), LANES):
-        weights = lanes_at(world.weights, at) * scale
+        weights = lanes.lanes_at(world.weights, at) * scale
         places, _, partner = describe_places(
             world, buffers, station, buffers.mates, world.positions, buffers.paces, at, weights
         )
-        write_rows(rows, at + 1, 0, own + places)
+        lanes.write_rows(rows, at + 1, 0, own + places)
         if rows.shape[1] > _COLUMNS:  # it takes four columns at least
             roles = describe_roles(world, station, partner)
-            write_rows(rows, at + 1, _COLUMNS - 2, places[-2:] + roles)
+            lanes.write_rows(rows, at + 1, _COLUMNS - 2, places[-2:] + roles)
     finish(world, station, world.positions[station], rows, mask)
 
 

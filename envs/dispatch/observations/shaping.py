@@ -8,7 +8,8 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Floats, record
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
 from reliefzoo.envs.core.simulation.observers import Setup, Zeros
-from reliefzoo.envs.dispatch.dynamics import World, count_drones, range_left
+from reliefzoo.envs.dispatch.dynamics import World, range_left
+from reliefzoo.envs.dispatch.settings import count_drones
 
 # A slot's par is about what a turn in it should gain, whatever was done before.
 PAR = record(slots=np.int64, latest=np.float64, earlier=np.float64, cutoffs=np.float64)
@@ -49,7 +50,7 @@ def shaping(world: World, buffers: Any) -> float:
             shortage += slots_left * math.exp(-8.0 * pace / now.mean_distance)
     par, so_far = buffers.par, _par_so_far(world, buffers)
     standing, stake = 0.0, now.heaviest
-    if now.growth >= 0:  # tasks can be served later, while time remains
+    if now.tasks_grow:  # tasks can be served later, while time remains
         for weight in world.weights:
             standing += weight * (1.0 - 0.7 ** (now.slots - now.slot))
     else:
@@ -79,7 +80,7 @@ def _par_so_far(world: World, buffers: Any) -> float:
         # Grown weights depend on earlier actions, which par must not.
         arrivals, total = world.arrivals[par.slots], 0.0
         rank(arrivals, buffers.ranking)
-        for weight in buffers.ranking if now.growth < 0 else arrivals:
+        for weight in arrivals if now.tasks_grow else buffers.ranking:
             total += weight
         par.earlier += par.latest * stations
         par.latest = total / stations

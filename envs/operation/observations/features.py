@@ -1,9 +1,9 @@
 """A row of features per action. What all agents share is worked out once per slot."""
 
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Float32s, Floats, Mask, Record
 from reliefzoo.envs.core.compiled.batch import copy_into
@@ -12,6 +12,7 @@ from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, 
 from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.dispatch.dynamics import range_left
 from reliefzoo.envs.operation.dynamics import CARRIED, KNOWN, NOBODY, RATE, WAITING, World, estimate
+from reliefzoo.envs.operation.observations.raw import describe_sites
 from reliefzoo.envs.operation.observations.shaping import shaping
 from reliefzoo.envs.operation.paths import FOREVER, UNSEEN
 
@@ -61,15 +62,7 @@ class Buffers(NamedTuple):
 
 @no_alloc
 def _begin(world: World, buffers: Buffers) -> None:
-    now, sites, count = world.now, world.sites, len(world.sites)
-    for one in range(count):
-        site, row, nearest = sites[one], buffers.shared_rows[one], math.inf
-        for other in range(count):
-            if sites[other].is_server:
-                nearest = min(nearest, world.distances[one, other])
-        row[SERVER] = site.is_server
-        row[REMOTENESS] = against(nearest, now.mean_distance / 2)
-        row[POPULATION] = against(site.share, 1 / count)
+    describe_sites(world, buffers.shared_rows[:, SERVER : POPULATION + 1])
 
 
 @no_alloc
@@ -101,7 +94,7 @@ def _opened(world: World, buffers: Buffers) -> None:
 
 
 @no_alloc
-def _find_rivals(agents: Record, distances: Any, rivals: Float32s) -> None:
+def _find_rivals(agents: Record, distances: Floats | NDArray[np.int32], rivals: Float32s) -> None:
     for community in range(rivals.shape[1]):
         nearest = _FAR
         for agent in range(len(agents) - 1, -1, -1):
@@ -136,12 +129,13 @@ def _describe_flights(
     reach = range_left(station.budget, station.travelled)
     pace, usual = np.float32(reach / max(now.slots - now.slot, 1)), np.float32(now.mean_distance)
     weight = urgent = 0.0
-    for case in range(now.case_count if station.cargo else 0):
-        message = world.messages[world.cases[case]]
-        spare = min(message.last, now.slots - 1) - (now.slot + now.replication_delay + 1)
-        if message.station == agent and message.place == CARRIED and spare >= 0:
-            weight += world.kinds[message.kind].reward
-            urgent += world.kinds[message.kind].reward / (1 + spare)
+    if station.cargo:
+        for case in range(now.case_count):
+            message = world.messages[world.cases[case]]
+            spare = min(message.last, now.slots - 1) - (now.slot + now.replication_delay + 1)
+            if message.station == agent and message.place == CARRIED and spare >= 0:
+                weight += world.kinds[message.kind].reward
+                urgent += world.kinds[message.kind].reward / (1 + spare)
     cargo, urgency = against(weight, now.top_reward), against(urgent, now.top_reward / 3)
     pace_feature, load = against(pace, usual / 2), against(station.load, 8)
 

@@ -6,16 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
+from reliefzoo.envs.core.compiled import lanes
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.compiled.lanes import (
-    LANES,
-    each_against,
-    lanes_at,
-    lesser,
-    singles,
-    write_rows,
-)
+from reliefzoo.envs.core.compiled.lanes import LANES
 from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against, scale_places
@@ -57,17 +51,23 @@ class Buffers(NamedTuple):
 
 
 @no_alloc
-def _begin(world: World, buffers: Buffers) -> None:
+def describe_sites(world: World, rows: Float32s) -> None:
+    """Three columns that never change: `server`, `remoteness` and `population`."""
     sites, count = world.sites, len(world.sites)
-    scale_places(world.places, buffers.shared_rows[:, X : Y + 1])
     for one in range(count):
-        row, nearest = buffers.shared_rows[one], math.inf
+        nearest = math.inf
         for other in range(count):
             if sites[other].is_server:
                 nearest = min(nearest, world.distances[one, other])
-        row[SERVER] = sites[one].is_server
-        row[REMOTENESS] = against(nearest, world.now.mean_distance / 2)
-        row[POPULATION] = against(sites[one].share, 1 / count)
+        rows[one, 0] = sites[one].is_server
+        rows[one, 1] = against(nearest, world.now.mean_distance / 2)
+        rows[one, 2] = against(sites[one].share, 1 / count)
+
+
+@no_alloc
+def _begin(world: World, buffers: Buffers) -> None:
+    scale_places(world.places, buffers.shared_rows[:, X : Y + 1])
+    describe_sites(world, buffers.shared_rows[:, SERVER : POPULATION + 1])
 
 
 @no_alloc
@@ -104,25 +104,23 @@ def _observe(world: World, buffers: Buffers, agent: int, rows: Float32s, mask: M
     own_columns = np.float32(is_team), rank, pace, cargo, load
     trips, roads = world.distances[own.position], world.hops[own.position]
     for at in range(0, len(targets), LANES):
-        flight = drive = singles(_FAR)
+        flight = drive = lanes.float32s(_FAR)
         for other in range(len(world.stations)):
             if other != agent:
                 theirs = world.distances[world.stations[other].position]
-                flight = lesser(flight, singles(lanes_at(theirs, at)))
+                flight = lanes.lesser(flight, lanes.float32s(lanes.lanes_at(theirs, at)))
         for other in range(len(world.teams)):
             if other + len(world.stations) != agent:
                 hops = world.hops[world.teams[other].position]
-                drive = lesser(drive, singles(lanes_at(hops, at)))
-        flight, drive = each_against(flight, usual), each_against(drive, 2)
+                drive = lanes.lesser(drive, lanes.float32s(lanes.lanes_at(hops, at)))
+        flight, drive = lanes.each_against(flight, usual), lanes.each_against(drive, 2)
         if is_team:
-            ways = each_against(lanes_at(roads, at), 2), drive, flight
+            ways = lanes.each_against(lanes.lanes_at(roads, at), 2), drive, flight
         else:
-            ways = each_against(lanes_at(trips, at), usual), flight, drive
-        write_rows(targets, at, TEAM, own_columns + ways)
-    for at in range(len(legal) if is_team else 0):
-        legal[at] = roads[at] < FOREVER
-    for at in range(0 if is_team else len(legal)):
-        legal[at] = trips[at] <= reach
+            ways = lanes.each_against(lanes.lanes_at(trips, at), usual), flight, drive
+        lanes.write_rows(targets, at, TEAM, own_columns + ways)
+    for at in range(len(legal)):
+        legal[at] = roads[at] < FOREVER if is_team else trips[at] <= reach
     copy_into(rows[0], targets[own.position])
     rows[0, WAIT], mask[0] = 1, 1
 

@@ -1,7 +1,5 @@
 """A potential for the trainer. It looks at the truth, so no policy may see it."""
 
-from typing import Any
-
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.operation.dynamics import (
     CARRIED,
@@ -20,7 +18,7 @@ _PATIENCE = 2.5  # slots to spare, at which a message has half its best chance
 
 
 @no_alloc
-def shaping(world: World, buffers: Any) -> float:
+def shaping(world: World, buffers: object) -> float:
     """What the open SOS and orders will likely gain, less the usual gain of all messages so far.
 
     The first term pays a station at once for what a team will do with its delivery. The second

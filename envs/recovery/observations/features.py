@@ -170,23 +170,15 @@ def _look_ahead(world: World, buffers: Buffers, open_count: int) -> None:
 
 @no_alloc
 def _write_rows(world: World, buffers: Buffers) -> None:
-    now, rows, by_target, regrets = (
-        world.now,
-        buffers.rows,
-        buffers.by_target,
-        buffers.by_group[REGRET],
-    )
+    now, rows = world.now, buffers.rows
+    by_target, regrets = buffers.by_target, buffers.by_group[REGRET]
     still_cut_off = max(1 - now.reconnected / max(now.cut_off, 1e-300), 1e-12)
     outlook = np.float32(min(buffers.now.outlook / still_cut_off, 1.0))
     budget_left = against(np.float32(now.budget_left), 20)
     budget = np.float32(max(now.budget_left, 1))
     rows.fill(_ZERO)
-    buffers.mask[0], rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = (
-        1,
-        _ONE,
-        outlook,
-        budget_left,
-    )
+    buffers.mask[0] = 1
+    rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = _ONE, outlook, budget_left
     for target in range(now.targets):
         if not buffers.mask[target + 1]:
             continue

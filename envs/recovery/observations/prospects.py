@@ -1,4 +1,7 @@
-"""What the features build on: whom a chain would connect, or bring closer."""
+"""What observations build on: whom a chain would connect or bring closer, and a relay's worth.
+
+That worth is the *going rate*: the people per relay at which the budget would run out.
+"""
 
 import math
 from typing import NamedTuple
@@ -16,6 +19,10 @@ REACHED = 4
 
 _LAST_RELAYS = 6  # of a chain, along which to look for shelters
 _NO_ANCHOR = 2**62
+
+_OCTAVES = 12.0  # below the best rate, in which to look for the going rate
+_HALVINGS = 9
+SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)  # the rows of `by_group`
 
 SCALARS = record(
     leads=np.int64,
@@ -122,12 +129,6 @@ def is_listed(reached: NDArray[np.int32], target: int, group: int) -> bool:
     for slot in range(REACHED):
         listed |= reached[target, slot] == group
     return listed
-
-
-SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)  # the rows of `by_group`
-
-_OCTAVES = 12.0  # below the best rate, in which to look for the going rate
-_HALVINGS = 9
 
 
 @no_alloc

@@ -10,6 +10,7 @@ from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.recovery.dynamics import World, is_affordable
+from reliefzoo.envs.recovery.geometry import extent
 from reliefzoo.envs.recovery.observations.prospects import GROUP_COLUMNS, find_price
 
 MEANINGS = {
@@ -37,10 +38,7 @@ class Buffers(NamedTuple):
 @no_alloc
 def _begin(world: World, buffers: Buffers) -> None:
     x, y, rows, targets = world.x, world.y, buffers.rows, world.now.targets
-    west, east, south, north = x[0], x[0], y[0], y[0]
-    for target in range(targets):
-        west, east = min(west, x[target]), max(east, x[target])
-        south, north = min(south, y[target]), max(north, y[target])
+    (west, east), (south, north) = extent(x[:targets], x[0], x[0]), extent(y[:targets], y[0], y[0])
     scale = 1 / max(east - west, north - south, 1e-300)
     rows.fill(0)
     buffers.mask.fill(0)
@@ -72,9 +70,8 @@ def _observe(world: World, buffers: Buffers, crew: int, rows: Float32s, mask: Ma
         _refresh(world, buffers)
     copy_into(rows, buffers.rows)
     copy_into(mask, buffers.mask)
-    rank = against(crew, 1)
-    for action in range(world.now.targets + 1 if crew else 0):
-        rows[action, RANK] = rank
+    if crew:
+        rows[: world.now.targets + 1, RANK] = against(crew, 1)
 
 
 @no_alloc

@@ -8,40 +8,12 @@ from reliefzoo.envs.core.arrays import Float32s, Mask
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import TINY, against
+from reliefzoo.envs.relay import dynamics
 from reliefzoo.envs.relay.assignment import gain_at
-from reliefzoo.envs.relay.dynamics import (
-    CUT_OFF,
-    World,
-    assignment_of,
-    closeness,
-    count_hops,
-    has_backhaul,
-    lattice_of,
-    reward_per_worth,
-    squared_gap,
-)
+from reliefzoo.envs.relay.dynamics import World
 from reliefzoo.envs.relay.lattice import NONE, SLACK, Indices, destination
-from reliefzoo.envs.relay.observations.outlook import (
-    CLAIM,
-    DEMAND,
-    FIELDS,
-    GUESS,
-    NEARBY,
-    ONE,
-    SCALARS,
-    UNSERVED,
-    WORK,
-    ZERO,
-    Buffers,
-    claim_at,
-    count_around,
-    gather,
-    nearness_table,
-    release,
-    sample,
-    survey,
-    worth_at,
-)
+from reliefzoo.envs.relay.observations import outlook
+from reliefzoo.envs.relay.observations.outlook import ONE, ZERO, Buffers
 from reliefzoo.envs.relay.observations.raw import OF_GATEWAY, describe_gateway
 
 FEATURES = {
@@ -97,10 +69,14 @@ def _acted(world: World, buffers: Buffers, relay: int) -> None:
 
 @no_alloc
 def _observe(world: World, buffers: Buffers, relay: int, rows: Float32s, mask: Mask) -> None:
-    survey(world, buffers)
-    lattice, origin = lattice_of(world), world.positions[relay]
-    here, unserved, work = lattice.points[origin], buffers.fields[UNSERVED], buffers.fields[WORK]
-    unserved_here, work_here = sample(unserved, here), sample(work, here)
+    outlook.survey(world, buffers)
+    lattice, origin = dynamics.lattice_of(world), world.positions[relay]
+    here, unserved, work = (
+        lattice.points[origin],
+        buffers.fields[outlook.UNSERVED],
+        buffers.fields[outlook.WORK],
+    )
+    unserved_here, work_here = outlook.sample(unserved, here), outlook.sample(work, here)
     load = np.float32(min(world.tally[0].capacity, world.now.headcount))
     relays, most_links = len(world.positions), lattice.links.shape[1]
     context = (
@@ -111,9 +87,9 @@ def _observe(world: World, buffers: Buffers, relay: int, rows: Float32s, mask: M
         np.float32(1.0 - world.tally[0].relays / relays),
     )
 
-    nearby = buffers.nearby[: gather(world, buffers, relay)]
+    nearby = buffers.nearby[: outlook.gather(world, buffers, relay)]
     claimed, claims = lattice.links[buffers.guesses[relay].point], buffers.claims[relay]
-    release(buffers.demand, claimed, claims, 1)
+    outlook.release(buffers.demand, claimed, claims, 1)
     for action in range(len(mask)):
         row, point = rows[action], destination(lattice, origin, action)
         point = NONE if action and world.failed[relay] else point
@@ -126,14 +102,14 @@ def _observe(world: World, buffers: Buffers, relay: int, rows: Float32s, mask: M
             _describe_present(world, buffers, point, load, row)
         else:
             row[IN_RANGE] = row[GAIN] = row[SPARE] = row[NET] = ZERO
-        covered, soon, later = count_around(buffers.nearness, nearby, there)
+        covered, soon, later = outlook.count_around(buffers.nearness, nearby, there)
         row[NEXT] = covered / (covered + load)
         row[SOON] = soon / (soon + load)
         row[LATER] = later / (later + load)
-        row[TO_UNSERVED] = against(sample(unserved, there) + TINY, unserved_here)
-        row[TO_WORK] = against(sample(work, there) + TINY, work_here)
+        row[TO_UNSERVED] = against(outlook.sample(unserved, there) + TINY, unserved_here)
+        row[TO_WORK] = against(outlook.sample(work, there) + TINY, work_here)
         row[UNSERVED_COLUMN], row[WORK_COLUMN], row[SCATTER], row[RANK], row[WAITING] = context
-    release(buffers.demand, claimed, claims, -1)
+    outlook.release(buffers.demand, claimed, claims, -1)
     if world.backhaul[0].is_on:
         describe_uplinks(world, buffers, relay, rows, WAITING + 1)
 
@@ -156,7 +132,7 @@ def _describe_present(
         spare_room = max(spare_room - demand.unclaimed, 0)
         net_room = max(net_room - demand.unneeded, 0)
     if world.tally[0].edges > 0:  # some responders are served already
-        gain = gain_at(assignment_of(world), links)
+        gain = gain_at(dynamics.assignment_of(world), links)
     per_worth = ONE / (load * np.float32(best_worth))
     row[IN_RANGE] = np.float32(in_range) / (np.float32(in_range) + load)
     row[GAIN] = min(np.float32(gain) * per_worth, ONE)
@@ -176,52 +152,51 @@ def _rank(positions: Indices, moved: int, relay: int) -> np.float32:
 def describe_uplinks(
     world: World, buffers: Buffers, relay: int, rows: Float32s, first: int
 ) -> None:
-    """Into the columns from `first` on."""
-    backhaul, positions, hops, queue = (
-        world.backhaul[0],
-        world.positions,
-        buffers.hops,
-        buffers.queue,
-    )
+    """What backhaul adds, from column `first` on: how each point would lie in the chain."""
+    backhaul, positions = world.backhaul[0], world.positions
+    hops, queue = buffers.hops, buffers.queue
     working, limit = 0, backhaul.hop * backhaul.hop
     for other in range(len(positions)):
         buffers.absent[other] = world.failed[other] or other == relay
         working += not buffers.absent[other]
-    joined = count_hops(backhaul, world.points, positions, buffers.absent, hops, queue)
+    joined = dynamics.count_hops(backhaul, world.points, positions, buffers.absent, hops, queue)
     teammates = np.float32(0)
     for other in queue[:joined]:
-        teammates += closeness(hops[other])
+        teammates += dynamics.closeness(hops[other])
     for action in range(len(rows)):
-        point = destination(lattice_of(world), positions[relay], action)
+        point = destination(dynamics.lattice_of(world), positions[relay], action)
         there = world.points[positions[relay] if point == NONE or world.failed[relay] else point]
-        nearest, carried = squared_gap(there, backhaul), 0
-        own = 1 if nearest <= limit else CUT_OFF
+        nearest, carried = dynamics.squared_gap(there, backhaul), 0
+        own = 1 if nearest <= limit else dynamics.CUT_OFF
         for other in queue[:working]:  # those with the fewest hops come first
-            gap = squared_gap(there, world.points[positions[other]])
-            if hops[other] == CUT_OFF:
+            gap = dynamics.squared_gap(there, world.points[positions[other]])
+            if hops[other] == dynamics.CUT_OFF:
                 carried += gap <= limit
             else:
                 nearest = min(nearest, gap)
-                own = hops[other] + 1 if own == CUT_OFF and gap <= limit else own
-        own = CUT_OFF if world.failed[relay] else own
+                own = hops[other] + 1 if own == dynamics.CUT_OFF and gap <= limit else own
+        own = dynamics.CUT_OFF if world.failed[relay] else own
         row = rows[action, first:]
         describe_gateway(backhaul, there, row)
-        row[_HOPS], row[_UPLINK] = closeness(own), against(np.sqrt(nearest), backhaul.hop)
-        row[_CARRIES] = against(carried * (own != CUT_OFF), 1)
+        row[_HOPS], row[_UPLINK] = dynamics.closeness(own), against(np.sqrt(nearest), backhaul.hop)
+        row[_CARRIES] = against(carried * (own != dynamics.CUT_OFF), 1)
         row[_TEAMMATE_HOPS] = teammates / np.float32(max(len(positions) - 1, 1))
 
 
 @no_alloc
 def shaping(world: World, buffers: Buffers) -> float:
-    """What this step looks set to score, less a par per step that takes out the luck."""
+    """A potential for our trainer, which shows a move's effect on teammates at once.
+
+    It is what this step looks set to score, less a par per step that takes out the luck.
+    """
     now = world.now
     if not now.is_over and buffers.now.par_steps <= now.step:
-        buffers.now.par_so_far += _par(world, buffers) * reward_per_worth(world)
+        buffers.now.par_so_far += _par(world, buffers) * dynamics.reward_per_worth(world)
         buffers.now.par_steps = now.step + 1
     potential: float = -buffers.now.par_so_far
     if not now.is_over:
-        survey(world, buffers)
-        potential += (world.tally[0].value + buffers.now.guessed) * reward_per_worth(world)
+        outlook.survey(world, buffers)
+        potential += (world.tally[0].value + buffers.now.guessed) * dynamics.reward_per_worth(world)
     return potential
 
 
@@ -236,9 +211,9 @@ def _par(world: World, buffers: Buffers) -> int:
     for claims in buffers.claims:
         best, most = 0, 0
         for point in range(len(world.links)):
-            worth = worth_at(world.links[point], demand, capacity, best_worth)
+            worth = outlook.worth_at(world.links[point], demand, capacity, best_worth)
             best, most = (point if worth > most else best), max(worth, most)
-        claim_at(world.links[best], demand, capacity, claims)
+        outlook.claim_at(world.links[best], demand, capacity, claims)
         total += most
     return total
 
@@ -249,12 +224,12 @@ class Features(Observer[Buffers]):
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Features"]:
-        return BackhaulFeatures if has_backhaul(setup) else cls
+        return BackhaulFeatures if dynamics.has_backhaul(setup) else cls
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         squares, relays = batch.intensity.shape[1], batch.positions.shape[1]
-        radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=SCALARS)
-        table = nearness_table(radio_range)
+        radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=outlook.SCALARS)
+        table = outlook.nearness_table(radio_range)
         nearness = zeros(*table.shape, dtype=np.float32, shared=True)
         numbers = zeros(squares, dtype=np.int32, shared=True)
         nearness[0], numbers[0] = table, np.arange(squares)
@@ -265,13 +240,13 @@ class Features(Observer[Buffers]):
         return Buffers(
             now=now,
             nearness=nearness,
-            fields=zeros(FIELDS, squares, dtype=np.float32),
+            fields=zeros(outlook.FIELDS, squares, dtype=np.float32),
             expecting=zeros(squares, dtype=np.int32),
             row_starts=zeros(int(batch.now["width"][0]) // 2 + 1, dtype=np.int32),
-            demand=zeros(squares, dtype=DEMAND),
-            guesses=zeros(relays, dtype=GUESS),
-            claims=zeros(relays, batch.links.shape[2], dtype=CLAIM),
-            nearby=zeros(squares, dtype=NEARBY),
+            demand=zeros(squares, dtype=outlook.DEMAND),
+            guesses=zeros(relays, dtype=outlook.GUESS),
+            claims=zeros(relays, batch.links.shape[2], dtype=outlook.CLAIM),
+            nearby=zeros(squares, dtype=outlook.NEARBY),
             squares=numbers,
             headings=zeros(squares, dtype=np.int32),
             scratch=zeros(squares + 1, dtype=np.int32),

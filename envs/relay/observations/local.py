@@ -1,13 +1,12 @@
 """The raw facts, as far as a relay had sensed or heard them when the step opened."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Record, record
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask, Record, record
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.compiled.lanes import LANES, doubles, field_at, singles, where
-from reliefzoo.envs.core.compiled.prefetch import prefetch
+from reliefzoo.envs.core.compiled.lanes import field_at, float32s, lanes_at, where, write_rows
 from reliefzoo.envs.core.simulation.knowledge import (
     ages_of,
     allocate_knowledge,
@@ -22,31 +21,15 @@ from reliefzoo.envs.core.simulation.knowledge import (
 from reliefzoo.envs.core.simulation.observers import ObserverKernels, Setup, Zeros
 from reliefzoo.envs.relay.dynamics import View, World, has_backhaul
 from reliefzoo.envs.relay.lattice import NONE, Indices, make_lattice, squares_within, to_places
-from reliefzoo.envs.relay.observations.raw import (
-    CHAIN_NAMES,
-    OF_BLOCK,
-    OF_CHAIN,
-    OF_MATE,
-    OF_RELAY,
-    OF_SQUARE,
-    SIDE,
-    Windowed,
-    add_up,
-    claim_sums,
-    describe,
-    describe_chain,
-    describe_squares,
-    open_window,
-    write_mask,
-    write_squares,
-)
+from reliefzoo.envs.relay.observations import raw
+from reliefzoo.envs.relay.observations.raw import Raw, Windowed
 
-_OF_SQUARE = OF_SQUARE | {
-    "responders": OF_SQUARE["responders"] + " An old report's count is multiplied by `fresh`.",
+_OF_SQUARE = raw.OF_SQUARE | {
+    "responders": raw.OF_SQUARE["responders"] + " An old report's count is multiplied by `fresh`.",
     "fresh": "1 / (1 + the steps since the square was last seen). 0 if it never was.",
 }
-_OF_BLOCK = OF_BLOCK | {"fresh_in": "The sum of `fresh` in the block, against 4."}
-_OF_MATE = OF_MATE | {"heard": "As `fresh`, for the report of the teammate's place."}
+_OF_BLOCK = raw.OF_BLOCK | {"fresh_in": "The sum of `fresh` in the block, against 4."}
+_OF_MATE = raw.OF_MATE | {"heard": "As `fresh`, for the report of the teammate's place."}
 _PER_MATE = len(_OF_MATE)
 _SIZES = len(_OF_SQUARE), len(_OF_BLOCK), _PER_MATE
 
@@ -58,6 +41,8 @@ _SCALARS = record(
 
 
 class Buffers(NamedTuple):
+    """Those of `raw`, and from `now` on what the relays know."""
+
     subject: Record
     summed: Record
     outside: Float32s
@@ -68,7 +53,7 @@ class Buffers(NamedTuple):
     channel: Record
     radios: Record
     knowledge: Record  # a square's responders and intensity; a relay's point
-    positions: Indices  # (relays,): where the summed book has them
+    positions: Indices  # (relays,): where the summed group believes them to be
     failed: Flags  # (relays,): all false, since a teammate's failure is only silence
 
 
@@ -110,42 +95,48 @@ def _freshness(report: Record, step: int) -> np.float32:
 
 
 @no_alloc
-def _reports_at(known: Record, at: int, step: int) -> tuple[Any, Any, Any]:
-    """Lanes of responders, work and `fresh`, for the squares from `at` on."""
-    rounds = singles(field_at(known, at, "round"))
-    fresh = where(rounds < 0, 0, 1 / (1 + step - rounds))
-    return singles(field_at(known, at, "whole")) * fresh, field_at(known, at, "amount"), fresh
-
-
-@no_alloc
 def _sum_up(world: World, buffers: Buffers, known: Record) -> None:
     columns, step = world.now.height // 2, world.now.step
-    for j in range(0, columns, LANES):
-        people = work = freshness = doubles(0)
-        for i in range(world.now.width // 2):
-            count, amount, fresh = _reports_at(known, i * columns + j, step)
-            people, work = people + doubles(count), work + amount
-            freshness = freshness + doubles(fresh)
-            add_up(buffers.sums, 0, i, j, people)
-            add_up(buffers.sums, 1, i, j, work)
-            add_up(buffers.sums, 2, i, j, freshness)
+    for i in range(world.now.width // 2):
+        people = work = freshness = 0.0  # in this line of squares so far
+        for j in range(columns):
+            report = known[np.uint64(i * columns + j)]
+            fresh = _freshness(report, step)
+            people += np.float64(np.float32(report.whole) * fresh)
+            work += report.amount
+            freshness += np.float64(fresh)
+            raw.add_up(buffers.sums, 0, i, j, people)
+            raw.add_up(buffers.sums, 1, i, j, work)
+            raw.add_up(buffers.sums, 2, i, j, freshness)
     for relay in range(len(buffers.positions)):
         buffers.positions[relay] = known[len(world.intensity) + relay].whole
 
 
 @no_alloc
+def _describe_window(
+    world: World, buffers: Buffers, known: Record, point: int, seen: Float32s
+) -> None:
+    along, j, count, corner = raw.open_window(world, buffers.outside, point, seen)
+    window = seen[: len(buffers.outside)].reshape(raw.SIDE * raw.SIDE, _SIZES[0])
+    for i in along:
+        at, first = i * (world.now.height // 2) + j, i * raw.SIDE + j - corner
+        rounds = float32s(field_at(known, at, "round"))
+        fresh = where(rounds < 0, 0, 1 / (1 + world.now.step - rounds))
+        people, work = float32s(field_at(known, at, "whole")) * fresh, field_at(known, at, "amount")
+        numbers = raw.describe_squares(world, people, work, lanes_at(buffers.blocked, at))
+        write_rows(window[first : first + count], 0, 0, (*numbers, fresh))
+
+
+@no_alloc
 def _observe(world: World, buffers: Buffers, relay: int, seen: Float32s, mask: Mask) -> None:
     group = buffers.radios[relay].group
-    if claim_sums(buffers, group):
-        _sum_up(world, buffers, buffers.knowledge[group])
     known, step = buffers.knowledge[group], world.now.step
-    along, j, count, corner = open_window(world, buffers, buffers.positions[relay], seen)
-    for i in along:
-        at = i * (world.now.height // 2) + j
-        people, work, fresh = _reports_at(known, at, step)
-        columns = (*describe_squares(world, buffers, at, people, work), fresh)
-        write_squares(seen, i * SIDE + j - corner, count, columns)
-    at, nearest = describe(world, buffers, relay, buffers.positions, buffers.failed, _SIZES, seen)
+    if raw.claim_sums(buffers, group):
+        _sum_up(world, buffers, known)
+    _describe_window(world, buffers, known, buffers.positions[relay], seen)
+    at, nearest = raw.describe(
+        world, buffers, relay, buffers.positions, buffers.failed, _SIZES, seen
+    )
     for other in nearest:
         at += _PER_MATE
         if other != NONE:
@@ -154,34 +145,20 @@ def _observe(world: World, buffers: Buffers, relay: int, seen: Float32s, mask: M
         first, second, third, fourth = nearest
         heard = _heard(buffers, group, first), _heard(buffers, group, second)
         others = _heard(buffers, group, third), _heard(buffers, group, fourth)
-        describe_chain(world, relay, buffers.positions[relay], heard + others, seen)
-    write_mask(world, relay, mask)
+        raw.describe_chain(world, relay, buffers.positions[relay], heard + others, seen)
+    raw.write_mask(world, relay, mask)
 
 
 @no_alloc
-def _heard(buffers: Buffers, group: int, other: int) -> np.int32:
-    return np.int32(other if buffers.radios[max(other, 0)].group == group else NONE)
-
-
-@no_alloc
-def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
-    for relay in range(len(actions)):
-        if buffers.radios[relay].group == relay:
-            prefetch(buffers.knowledge[relay])
-    prefetch(world.trail[min(world.now.step, len(world.trail) - 1)])
-    prefetch(world.squares)
-    prefetch(world.relays)
-    prefetch(world.breakdowns)
-    prefetch(world.left)
-    prefetch(world.responders)
-    prefetch(world.intensity)
+def _heard(buffers: Buffers, group: int, other: np.int32) -> np.int32:
+    return other if other != NONE and buffers.radios[other].group == group else np.int32(NONE)
 
 
 class Local(Windowed):
-    kernels = ObserverKernels(_observe, opened=_opened, warm=_warm)
-    scratch = "sums", "summed", "positions"
+    kernels = ObserverKernels(_observe, opened=_opened)
+    scratch = *Raw.scratch, "positions"
     parts = _OF_SQUARE, _OF_BLOCK, _OF_MATE
-    meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | OF_RELAY
+    meanings = _OF_SQUARE | _OF_BLOCK | _OF_MATE | raw.OF_RELAY
 
     @classmethod
     def suited_to(cls, setup: Setup) -> type["Local"]:
@@ -222,5 +199,5 @@ class Local(Windowed):
 
 
 class BackhaulLocal(Local):
-    meanings = Local.meanings | OF_CHAIN
-    last_names = *OF_RELAY, *CHAIN_NAMES
+    meanings = Local.meanings | raw.OF_CHAIN
+    last_names = *raw.OF_RELAY, *raw.CHAIN_NAMES

@@ -1,10 +1,15 @@
-"""Maps that observations sample: where responders are heading, and where work remains."""
+"""The working behind relay's features, all from the present.
+
+`forecast` maps where responders are heading, and where work remains. `survey` guesses what each
+teammate will serve. `gather` lists what that leaves for one relay in the next steps.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.relay.dynamics import World, lattice_of
 from reliefzoo.envs.relay.lattice import (
@@ -35,6 +40,13 @@ CLAIM = record(claimed=np.int16, needed=np.int16)
 GUESS = record(point=np.int32, strength=np.float32, is_near_responders=np.bool_)
 NEARBY = record(x=np.int32, y=np.int32, soon=np.float32, later=np.float32)
 
+# Rows of `Buffers.fields`. The forecast borrows the last two as its working space.
+SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
+ZERO, ONE = np.float32(0), np.float32(1)
+FEW = np.float32(0.1)  # expected responders that are not worth listing
+_FADE = np.float32(0.55)  # per square, in the blurred maps
+_LEAD = 2.0  # squares beyond its range within which a relay may soon cover a responder
+
 
 class Buffers(NamedTuple):
     now: Record
@@ -55,15 +67,6 @@ class Buffers(NamedTuple):
     queue: Indices
 
 
-# Rows of `Buffers.fields`. The forecast borrows the last two as its working space.
-SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
-
-ZERO, ONE = np.float32(0), np.float32(1)
-FEW = np.float32(0.1)  # expected responders that are not worth listing
-_FADE = np.float32(0.55)  # per square, in the blurred maps
-_LEAD = 2.0  # squares beyond its range within which a relay may soon cover a responder
-
-
 def nearness_table(radio_range: float) -> Float32s:
     """By half squares along x and y: 1 for a covered square, fading to 0 in the last entries."""
     covered = radio_range - HALF_DIAGONAL
@@ -80,8 +83,7 @@ def forecast(world: World, buffers: Buffers) -> None:
     find_headings(world.left, neighbours, headings, buffers.scratch, buffers.squares)
     soon, later, left = fields[SOON], fields[LATER], fields[WORK]
     crew, third = fields[UNSERVED], fields[SHELTER]
-    for square in range(len(left)):
-        left[square] = world.intensity[square]
+    copy_into(left, world.intensity)
     for square in range(len(crew)):
         crew[square] = world.responders[square]
     _expect(left, crew, neighbours, headings, buffers.scratch, soon)

@@ -10,19 +10,17 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask, Record, record
 from reliefzoo.envs.core.compiled.batch import copy_run
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.compiled.lanes import (
-    LANES,
-    doubles,
-    each_against,
-    lanes_at,
-    put_lanes,
-    running_sums,
-    singles,
-    write_rows,
-)
+from reliefzoo.envs.core.compiled.lanes import Lanes, each_against, float32s, lanes_at, write_rows
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
-from reliefzoo.envs.relay.dynamics import World, closeness, has_backhaul, lattice_of, squared_gap
+from reliefzoo.envs.relay.dynamics import (
+    CUT_OFF,
+    World,
+    closeness,
+    has_backhaul,
+    lattice_of,
+    squared_gap,
+)
 from reliefzoo.envs.relay.generator import FLAT
 from reliefzoo.envs.relay.lattice import NONE, Indices, destination
 
@@ -31,7 +29,7 @@ SIDE = 2 * REACH + 1  # at most the number of lanes
 _ENDS = np.array([-4, -1, 2, 5, 10_000])  # of the coarse map's bands, from the middle
 BANDS = len(_ENDS)
 MATES = 4
-BLOCKED, TEAMMATES = 2, 3
+RESPONDERS, WORK, BLOCKED, TEAMMATES = range(4)  # a square's numbers
 
 OF_SQUARE = {
     "responders": "In a square of the window, against half the capacity.",
@@ -79,31 +77,26 @@ class Buffers(NamedTuple):
     summed: Record
     outside: Float32s  # a window that lies wholly off the grid
     blocked: Float32s  # (squares,)
-    sums: Floats  # by number per block, x and y: of the squares south-west of there. y is padded.
+    sums: Floats  # by number per block, x and y: of the squares south-west of there
     usual: Float32s  # (BANDS * BANDS * numbers per block,): what each is measured against
 
 
 @no_alloc
-def open_window(world: World, buffers: Any, point: int, seen: Float32s) -> tuple[Any, ...]:
+def open_window(
+    world: World, outside: Float32s, point: int, seen: Float32s
+) -> tuple[range, int, int, int]:
     """Blank it. Returns its part on the grid: each i, the first j, how many j, and its corner."""
-    copy_run(seen, 0, buffers.outside, 0, len(buffers.outside))
+    copy_run(seen, 0, outside, 0, len(outside))
     west, south = (world.points[point].x >> 1) - REACH, (world.points[point].y >> 1) - REACH
     first, along = max(south, 0), range(max(west, 0), min(west + SIDE, world.now.width // 2))
     return along, first, min(south + SIDE, world.now.height // 2) - first, west * SIDE + south
 
 
 @no_alloc
-def describe_squares(
-    world: World, buffers: Any, at: int, people: Any, work: Any
-) -> tuple[Any, ...]:
-    """The window's numbers, for the squares from `at` on."""
-    responders = each_against(2 * singles(people), world.tally[0].capacity)
-    return responders, each_against(work, FLAT), lanes_at(buffers.blocked, at), _ZERO
-
-
-@no_alloc
-def write_squares(seen: Float32s, start: int, count: int, columns: tuple[Any, ...]) -> None:
-    write_rows(seen[start * len(columns) : (start + count) * len(columns)], 0, 0, columns)
+def describe_squares(world: World, people: Lanes, work: Lanes, blocked: Lanes) -> tuple[Lanes, ...]:
+    """The window's numbers for a line of squares. Teammates are marked later."""
+    responders = each_against(2 * float32s(people), world.tally[0].capacity)
+    return responders, each_against(work, FLAT), blocked, _ZERO
 
 
 @no_alloc
@@ -116,10 +109,10 @@ def claim_sums(buffers: Any, group: int) -> bool:
 
 
 @no_alloc
-def add_up(sums: Floats, kind: int, i: int, j: int, columns: Any) -> None:
-    """`columns` has the sums of the columns from `j` on, each up to and with row `i`."""
-    row = sums[np.uint64(kind), np.uint64(i + 1)]
-    put_lanes(row, j + 1, running_sums(columns) + row[np.uint64(j)])
+def add_up(sums: Floats, kind: int, i: int, j: int, line: float) -> None:
+    """`line` is the sum over the squares from [i][0] to [i][j]."""
+    north = np.uint64(j + 1)
+    sums[kind, np.uint64(i + 1), north] = sums[kind, np.uint64(i), north] + line
 
 
 @no_alloc
@@ -131,7 +124,7 @@ def describe(
     failed: Flags,
     sizes: tuple[int, ...],
     seen: Float32s,
-) -> tuple[int, tuple[Any, ...]]:
+) -> tuple[int, tuple[np.int32, ...]]:
     """Write all but the window's squares. `sizes` are per square, block and teammate.
 
     Returns where the teammates' numbers start, and who they are.
@@ -171,14 +164,14 @@ def describe_gateway(backhaul: Record, here: Record, seen: Float32s) -> None:
 
 @no_alloc
 def describe_chain(
-    world: World, relay: int, point: int, heard: tuple[Any, ...], seen: Float32s
+    world: World, relay: int, point: int, heard: tuple[np.int32, ...], seen: Float32s
 ) -> None:
     """Write the last numbers, which only backhaul adds. `heard` has NONE for other teammates."""
     last = seen[len(seen) - _CHAIN :]
     describe_gateway(world.backhaul[0], world.points[point], last)
     at = _HOPS
     for other in (np.int32(relay), *heard):
-        last[at] = closeness(world.hops[max(other, 0)] * (other != NONE))
+        last[at] = closeness(CUT_OFF if other == NONE else world.hops[other])
         at += 1
 
 
@@ -204,7 +197,7 @@ def _describe_blocks(
 @no_alloc
 def _find_teammates(
     world: World, relay: int, positions: Indices, failed: Flags, per_square: int, seen: Float32s
-) -> tuple[int, tuple[Any, ...]]:
+) -> tuple[int, tuple[np.int32, ...]]:
     """Mark them in the window. Returns how many earlier ones are here, and the nearest four."""
     here, before = world.points[positions[relay]], 0
     west, south = (here.x >> 1) - REACH, (here.y >> 1) - REACH
@@ -219,7 +212,9 @@ def _find_teammates(
         key = squared << 32 | other
         fourth, third = min(fourth, max(third, key)), min(third, max(second, key))
         second, first = min(second, max(first, key)), min(first, key)
-        for corner in range(4 if max(abs(x - here.x), abs(y - here.y)) <= SIDE + 1 else 0):
+        if max(abs(x - here.x), abs(y - here.y)) > SIDE + 1:
+            continue
+        for corner in range(4):  # by arithmetic, since a branch would be a guess
             across, up = (x - (corner & 1) >> 1) - west, (y - (corner >> 1) >> 1) - south
             is_inside = np.uint64(max(np.uint64(across), np.uint64(up)) < np.uint64(SIDE))
             cell = np.uint64(
@@ -250,27 +245,33 @@ def _opened(world: World, buffers: Buffers) -> None:
 
 
 @no_alloc
-def _sum_up(world: World, buffers: Buffers) -> None:
+def _sum_up(world: World, sums: Floats) -> None:
     columns = world.now.height // 2
-    for j in range(0, columns, LANES):
-        people = work = doubles(0)
-        for i in range(world.now.width // 2):
-            people = people + doubles(lanes_at(world.responders, i * columns + j))
-            work = work + doubles(lanes_at(world.intensity, i * columns + j))
-            add_up(buffers.sums, 0, i, j, people)
-            add_up(buffers.sums, 1, i, j, work)
+    for i in range(world.now.width // 2):
+        people = work = 0.0  # in this line of squares so far
+        for j in range(columns):
+            people += world.responders[np.uint64(i * columns + j)]
+            work += world.intensity[np.uint64(i * columns + j)]
+            add_up(sums, RESPONDERS, i, j, people)
+            add_up(sums, WORK, i, j, work)
+
+
+@no_alloc
+def _describe_window(world: World, buffers: Buffers, point: int, seen: Float32s) -> None:
+    along, j, count, corner = open_window(world, buffers.outside, point, seen)
+    window = seen[: len(buffers.outside)].reshape(SIDE * SIDE, _SIZES[0])
+    for i in along:
+        at, first = i * (world.now.height // 2) + j, i * SIDE + j - corner
+        people, work = lanes_at(world.responders, at), lanes_at(world.intensity, at)
+        numbers = describe_squares(world, people, work, lanes_at(buffers.blocked, at))
+        write_rows(window[first : first + count], 0, 0, numbers)
 
 
 @no_alloc
 def _observe(world: World, buffers: Buffers, relay: int, seen: Float32s, mask: Mask) -> None:
     if claim_sums(buffers, 0):
-        _sum_up(world, buffers)
-    along, j, count, corner = open_window(world, buffers, world.positions[relay], seen)
-    for i in along:
-        at = i * (world.now.height // 2) + j
-        people, work = lanes_at(world.responders, at), lanes_at(world.intensity, at)
-        columns = describe_squares(world, buffers, at, people, work)
-        write_squares(seen, i * SIDE + j - corner, count, columns)
+        _sum_up(world, buffers.sums)
+    _describe_window(world, buffers, world.positions[relay], seen)
     nearest = describe(world, buffers, relay, world.positions, world.failed, _SIZES, seen)[1]
     if world.backhaul[0].is_on:
         describe_chain(world, relay, world.positions[relay], nearest, seen)
@@ -317,7 +318,7 @@ class Windowed(Observer[Any]):
             "summed": summed,
             "outside": outside,
             "blocked": blocked,
-            "sums": zeros(per_block, width + 1, 1 + height + -height % LANES),
+            "sums": zeros(per_block, width + 1, height + 1),
             "usual": usual,
         }
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliefzoo.envs.core.arrays import Float32s, Floats, Mask, Record, record
+from reliefzoo.envs.core.compiled.batch import copy_run
 from reliefzoo.envs.core.compiled.kernels import no_alloc
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import TINY, against
@@ -53,7 +54,7 @@ _FREE, _CLOSE = range(2)
 RECENT_TASKS = 32
 _LONGEST = 4.0  # in usual tasks: where features that are linear in time reach 1
 _NEIGHBOURHOOD = 0.15  # as a share of the area's diagonal
-_SCALARS = record(tasks=np.int64)  # that have been noted
+_SCALARS = record(tasks=np.int64)  # that `needed` and `recent` count
 
 
 class Buffers(NamedTuple):
@@ -113,8 +114,7 @@ def _opened(world: World, buffers: Buffers) -> None:
     for responder in range(count):
         if world.offers[responder].feasible:
             row = buffers.outcomes[responder]
-            for column in range(COLUMNS):
-                row[column] = rejected[column]
+            copy_run(row, 0, rejected, 0, COLUMNS)
             _describe_offer(world, buffers, responder, remoteness, row)
             _describe_role(world, buffers, responder, row)
     _compare_offers(world, buffers)
@@ -150,11 +150,8 @@ def _remoteness(world: World, buffers: Buffers, place: Record) -> float:
 def _describe_offer(
     world: World, buffers: Buffers, responder: int, remoteness: float, row: Float32s
 ) -> None:
-    task, offer, usual = (
-        world.tasks[world.now.task],
-        world.offers[responder],
-        buffers.pulse.usual_hours,
-    )
+    task, offer = world.tasks[world.now.task], world.offers[responder]
+    usual = buffers.pulse.usual_hours
     before, pace = world.stops[offer.before], 1.0 / world.responders[responder].speed
     wait = max(offer.begin - offer.leg * pace - max(before.finish, task.arrival), 0.0)
     fills_gap = offer.after != NONE

@@ -3,7 +3,7 @@
 Under `local`, bids are sealed: the vector ends before anything that concerns a teammate's schedule.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -130,8 +130,10 @@ def _describe_team(world: World, buffers: Buffers) -> None:
     backlog = np.float32(0)
     for responder in range(nobody):
         backlog += buffers.offers[responder, _BACKLOG]
+        if not offers[responder].feasible:
+            continue
         moving = responder
-        for place in range(len(shortest) if offers[responder].feasible else 0):
+        for place in range(len(shortest)):
             if shortest[place] == nobody or offers[moving].detour < offers[shortest[place]].detour:
                 shortest[place], moving = moving, shortest[place]
             if moving == nobody:
@@ -203,7 +205,7 @@ class Local(_Vector):
             np.arange(homes), homes + np.flatnonzero(stops["responder"][homes:] == agent)
         )
 
-        def renumbered(numbers: Any) -> Any:
+        def renumbered(numbers: Ints) -> Ints:
             return np.where(numbers == NONE, NONE, np.searchsorted(kept, numbers))
 
         stops, offers, last_stops = stops[kept], np.zeros_like(view.offers), np.arange(homes)
