@@ -2,8 +2,7 @@
 
 from reliefzoo.baselines.core.builtin import builtin_rule
 from reliefzoo.baselines.core.policies.bound import Policy, make_policy, solve
-from reliefzoo.baselines.core.policies.declared import as_policy
-from reliefzoo.baselines.core.policies.teams import team
+from reliefzoo.baselines.core.policies.declared import as_policy, team
 from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.core.solvers.solutions import Solution, as_solver
 

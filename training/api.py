@@ -17,8 +17,8 @@ from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem, make_scenario
+from reliefzoo.evaluation.core.engine.planner import versions
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
-from reliefzoo.evaluation.core.engine.store import versions
 from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
 from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
 from reliefzoo.training.selection import selection_metric

@@ -1,18 +1,23 @@
-"""Finds a problem's built-in policies by name."""
+"""Finds a problem's built-in policies by name, and the network that `pretrained` takes."""
 
+import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.registry import find_problem
-from reliefzoo.envs.core.simulation.observers import FEATURES
+from reliefzoo.envs.core.schema import RadioSettings
 
 WEIGHTS = Path(__file__).parent.parent / "weights"
 RANDOM, PRETRAINED = "random", "pretrained"
+_FAULTS = {"link_loss", "breakdown_rate"}
 
 
 def baselines_of(problem: Problem) -> Mapping[str, Baseline]:
@@ -21,7 +26,7 @@ def baselines_of(problem: Problem) -> Mapping[str, Baseline]:
     for name, given in problem.part("baselines").items():
         summary = (getattr(given, "__doc__", None) or "").strip().partition("\n")[0]
         found[name] = given if isinstance(given, Baseline) else Baseline(summary, own=given)
-    if any(WEIGHTS.glob(f"{problem.id}.*.npz")):
+    if problem.id in _index():
         found[PRETRAINED] = Baseline("The shipped network for the preset and objective.")
     return found
 
@@ -48,55 +53,57 @@ def playable_names(scenario: Scenario) -> list[str]:
     return [n for n in names if (suits := builtin[n].suits) is None or suits(scenario.sample())]
 
 
-def own_weights(scenario: Scenario) -> Path:
-    """Where a network for just this mode, preset and objective would be shipped."""
+class Shipped(NamedTuple):
+    path: Path
+    is_own: bool
+    """Whether it was trained on just this case."""
+
+
+def shipped_network(scenario: Scenario) -> Shipped:
+    """The network that serves a scenario, by the rule at the head of the index."""
     mode = scenario.settings.observation
-    folder = WEIGHTS if mode == FEATURES else WEIGHTS / mode
-    path = folder / f"{scenario.problem.id}.{scenario.preset}.{scenario.headline}.npz"
-    return _for_bandwidth(path, scenario)
-
-
-def _for_bandwidth(path: Path, scenario: Scenario) -> Path:
-    """A network that speaks may have a twin that was trained with just this bandwidth."""
-    twin = path.with_suffix(f".{getattr(scenario.settings, 'bandwidth', 0)}-bytes.npz")
-    return twin if twin.exists() else path
-
-
-def has_own_network(scenario: Scenario) -> bool:
-    """Whether a shipped network was trained on just these instances and this objective."""
-    if scenario.preset is None or scenario.wrapper or not own_weights(scenario).exists():
-        return False
-    settings, usual = scenario.settings, scenario.problem.configure(preset=scenario.preset).settings
-    names = [name for name, _ in usual if usual.scope(name) != "run"]
-    if scenario.is_local:
-        names += [name for name, _ in usual if name in usual.left_open and name != "observation"]
-    return all(
-        getattr(settings, name) == getattr(usual, name) for name in {*names} - {*usual.keep_network}
-    )
-
-
-def pretrained_path(scenario: Scenario) -> Path:
-    """The scenario's own network, or else the likeliest to suit it. See docs/training.md."""
-    own = own_weights(scenario)
-    if has_own_network(scenario):
-        return own
-    problem, headline = scenario.problem, scenario.headline
-    general = scenario.settings.general_preset(scenario.sample().instance)
-    presets = (general, scenario.preset, problem.default_preset, "*")
-    patterns = (f"{problem.id}.{p}.{metric}.npz" for p in presets for metric in (headline, "*"))
-    found = (path for pattern in patterns for path in sorted(own.parent.glob(pattern)))
-    paths = [_for_bandwidth(path, scenario) for path in found]
-    if not paths:
-        raise InputError(f"No network is shipped for observation={own.parent.name!r}. Train one.")
+    entries = _index().get(scenario.problem.id, {}).get(mode)
+    if not entries:
+        raise InputError(f"No network is shipped for observation={mode!r}. Train one.")
+    for file, entry in entries.items():
+        differing = _differences(scenario, entry["trained_on"])
+        if differing <= _FAULTS:
+            return Shipped(WEIGHTS / file, not differing and not changes_observations(scenario))
+    general = [WEIGHTS / f for f, entry in entries.items() if _serves(entry, scenario)]
     features = list(replace(scenario, wrapper=None).feature_names)
-    infos = {path: Network.load(path).info for path in dict.fromkeys(paths)}
-    # If none fits, the first is refused when it is loaded, with the reason.
-    fitting = [path for path, info in infos.items() if info.features == features] or paths
-    is_special = own in fitting and scenario.preset != problem.default_preset
-    return own if is_special and _mix_leaves_out(fitting[0], scenario.preset) else fitting[0]
+    fitting = (path for path in general if Network.load(path).info.features == features)
+    return Shipped(next(fitting, general[0]), False)  # a misfit is refused when it is loaded
 
 
-def _mix_leaves_out(path: Path, preset: str | None) -> bool:
-    """Whether a network was trained on a mix in which no case starts from this preset."""
-    mix, own = Network.load(path).info.provenance["training"].get("mix"), path.name.split(".")[1]
-    return bool(mix) and all(case.get("preset", own) != preset for case in mix)
+@cache
+def _index() -> dict[str, dict[str, dict[str, dict[str, Any]]]]:
+    """By problem, mode and file."""
+    return tomllib.loads((WEIGHTS / "index.toml").read_text(encoding="utf-8"))
+
+
+def _differences(scenario: Scenario, trained_on: Mapping[str, Any]) -> set[str]:
+    """The settings that a network would feel, and in which the scenario is not its own case."""
+    if scenario.preset is None:
+        return {"instance"}
+    changes = {name: value for name, value in trained_on.items() if name != "preset"}
+    ours = scenario.settings
+    theirs = scenario.problem.configure(changes, trained_on["preset"]).settings
+    names = {name for name, _ in ours if ours.scope(name) != "run"}
+    names |= {"headline"} | changes.keys()
+    if scenario.is_local and isinstance(ours, RadioSettings):
+        names |= {"sight", "radio_range", "remember", "link_loss"}
+    return {name for name in names if getattr(ours, name) != getattr(theirs, name)}
+
+
+def _serves(entry: Mapping[str, Any], scenario: Scenario) -> bool:
+    if "serves" not in entry:
+        return False
+    instance = scenario.sample().instance
+    known = {**dict(scenario.settings), **dict(instance or ()), "preset": scenario.preset}
+    for name, wanted in entry["serves"].items():
+        if isinstance(wanted, list):
+            if not any(low <= known[name] < high for low, high in wanted):
+                return False
+        elif known[name] != wanted:
+            return False
+    return True

@@ -9,6 +9,9 @@ import numpy as np
 from reliefzoo.baselines.core.solvers.solutions import Solution, Solver
 from reliefzoo.envs.core.arrays import Ints
 
+Solve = Callable[[Any, Any, np.random.Generator], Solution]
+"""(instance, settings, rng)"""
+
 
 class Rule(ABC):
     """An online policy that decides from the problem's `View`. One object plays one episode.
@@ -52,8 +55,7 @@ class Baseline(NamedTuple):
 
     summary: str
     rule: Callable[[Any, Any, np.random.Generator], Rule] | None = None
-    solver: Callable[[Any, Any, np.random.Generator], Solution] | None = None
-    """(instance, settings, rng)"""
+    solver: Solve | None = None
     from_paper: bool = False
     local: "Baseline | None" = None
     """What takes its place under local observation, if it cannot play there as it is."""

@@ -3,8 +3,8 @@
 import json
 import os
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -94,18 +94,31 @@ def claim(path: PathLike, overwrite: bool) -> Path:
 
 
 @contextmanager
-def locked(folder: PathLike) -> Iterator[None]:
-    """Keep other commands out of a folder. The lock ends with its process, however that ends."""
+def claimed(paths: Iterable[PathLike], overwrite: bool) -> Iterator[None]:
+    """`claim` each file, and keep other commands off it until the block ends."""
+    with ExitStack() as locks:
+        for path in dict.fromkeys(map(Path, paths)):
+            locks.enter_context(locked(claim(path, overwrite).parent, path.name))
+            claim(path, overwrite)  # another command may have ended just before
+        yield
+
+
+@contextmanager
+def locked(folder: PathLike, name: str = "") -> Iterator[None]:
+    """Keep other commands out of a folder, or off one file in it.
+
+    The lock ends with its process, however that ends.
+    """
     from filelock import FileLock, Timeout  # slow to import
 
-    check_name(file := Path(folder) / ".lock")
+    check_name(file := Path(folder) / (f".{name[:50]}.lock" if name else ".lock"))
     lock, is_new = FileLock(file, timeout=0), not Path(folder).exists()
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
         raise InputError(
-            f"Another command is writing to {folder}. Wait for it, or choose another folder."
+            f"Another command is writing to {Path(folder) / name}. Wait for it, or write elsewhere."
         ) from None
     except OSError as error:
         raise InputError(f"Cannot write to {folder}: {error.strerror or error}.") from None
@@ -129,14 +142,14 @@ def replacing(path: PathLike) -> Iterator[Path]:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             yield draft
-            _replace(draft, path)
+            move(draft, path)
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror or error}.") from None
 
 
-def _replace(draft: Path, path: Path) -> None:
+def move(draft: Path, path: Path) -> None:
     """Windows refuses for as long as another program, such as a virus scanner, holds the file."""
     for pause in _PAUSES:
         with suppress(PermissionError):

@@ -18,7 +18,6 @@ from reliefzoo.envs.core.files import PathLike, write_json
 LARGEST = 1e12
 SMALLEST = 1 / LARGEST  # of a size that must be above 0
 MAX_BANDWIDTH = 4_096
-GENERAL_PRESET = "varied"
 LOCAL_MODES = ("local", "sensed")
 _CREDIT = re.compile(r"^Credit:|©|\b(CC[ -]BY|ODbL)\b")
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
@@ -77,14 +76,8 @@ class Settings(Model):
         adapts=True,
     )
 
-    left_open: ClassVar[tuple[str, ...]] = ("observation", "sight", "radio_range", "remember")
+    of_the_team: ClassVar[tuple[str, ...]] = ("observation",)
     """What agents know, and which kinds there are. A task keeps these on a user's instances."""
-    keep_network: ClassVar[tuple[str, ...]] = ()
-    """Those that have no say in which network `pretrained` takes."""
-
-    def general_preset(self, instance: Any) -> str:
-        """The preset whose networks `pretrained` takes for a case with no network of its own."""
-        return GENERAL_PRESET
 
     @property
     def headline(self) -> str:
@@ -153,8 +146,10 @@ class RadioSettings(Settings):
         0.0, "Each agent's chance per round of failing for good.", "instance", ge=0, le=1
     )
 
-    keep_network: ClassVar[tuple[str, ...]] = ("bandwidth", "link_loss", "breakdown_rate")
-    left_open: ClassVar[tuple[str, ...]] = (*Settings.left_open, *keep_network)
+    of_the_team: ClassVar[tuple[str, ...]] = (
+        *Settings.of_the_team,
+        *("sight", "radio_range", "remember", "bandwidth", "link_loss", "breakdown_rate"),
+    )
 
     _read_infinity = field_validator("sight", "radio_range", mode="before")(none_if_infinite)
 

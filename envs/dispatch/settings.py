@@ -72,8 +72,8 @@ class Settings(schema.RadioSettings):
     )
     time_limit: float = setting(10.0, "Seconds that `offline` may take.", "run", gt=0, le=1e6)
 
-    left_open: ClassVar[tuple[str, ...]] = (
-        *schema.RadioSettings.left_open,
+    of_the_team: ClassVar[tuple[str, ...]] = (
+        *schema.RadioSettings.of_the_team,
         *("fade", "drones", "drone_sight", "drone_budget"),
     )
 

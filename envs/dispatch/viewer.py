@@ -54,7 +54,7 @@ class Viewer(viewer.Viewer):
 
     def show_knowledge(self, settings: Settings) -> None:
         # The instance already holds the outcome of the settings that would override it.
-        names = {name for name in settings.left_open if settings.scope(name) == "run"}
+        names = {name for name in settings.of_the_team if settings.scope(name) == "run"}
         self._replay(settings.model_dump(include=names, exclude_unset=True))
 
     def _replay(self, local: dict[str, Any]) -> None:

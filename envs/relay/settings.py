@@ -8,7 +8,6 @@ from reliefzoo.envs.core import schema
 from reliefzoo.envs.core.problem import Preset
 from reliefzoo.envs.core.schema import Amount, Point, setting
 from reliefzoo.envs.relay.generator import TABLE, TOP_INTENSITY, corner_square
-from reliefzoo.envs.relay.lattice import covers
 from reliefzoo.envs.relay.schema import (
     MAX_CELLS,
     MAX_RESPONDERS,
@@ -16,7 +15,6 @@ from reliefzoo.envs.relay.schema import (
     MAX_STEPS,
     Capacity,
     Hop,
-    Instance,
     Objective,
     Range,
     Relays,
@@ -57,21 +55,15 @@ class Settings(schema.RadioSettings):
         60.0, "Seconds that `optimal` or `ces` may take per episode.", "run", gt=0, le=1e6
     )
 
-    left_open: ClassVar[tuple[str, ...]] = (*schema.RadioSettings.left_open, "backhaul", "gateway")
+    of_the_team: ClassVar[tuple[str, ...]] = (
+        *schema.RadioSettings.of_the_team,
+        "backhaul",
+        "gateway",
+    )
 
     @property
     def headline(self) -> str:
         return "coverage" if self.objective == "coverage" else "throughput_mbps"
-
-    def general_preset(self, instance: Instance | None) -> str:
-        """The range decides where a relay should stand, and only `features` shows it."""
-        reach = self.range if instance is None else instance.range
-        if not covers(0.5, 0, reach):  # the square beside an edge
-            return "varied-centres"
-        covers_six, corner_covers_twelve = covers(0.5, 1, reach), covers(1.5, 0.5, reach)
-        if not covers(0.5, 0.5, reach) or (covers_six and not corner_covers_twelve):
-            return "varied-edges"
-        return schema.GENERAL_PRESET
 
     @property
     def most_steps(self) -> int:

@@ -74,7 +74,7 @@ class Viewer(viewer.Viewer):
 
     def show_knowledge(self, settings: Settings) -> None:
         local = settings.model_dump(
-            include={n for n in settings.left_open if settings.scope(n) == "run"}
+            include={n for n in settings.of_the_team if settings.scope(n) == "run"}
         )
         problem = find_problem(self._instance.env)
         simulator = problem.configure({**local, "speed": None}, None, self._instance).simulator()

@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from reliefzoo.baselines.core.networks.inputs import Shortlist, with_log_odds
-from reliefzoo.envs.core.arrays import Float32s, Mask
+from reliefzoo.envs.core.arrays import Flags, Float32s, Mask
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import PathLike, check_format, read_bytes, replacing
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
@@ -22,6 +22,7 @@ from reliefzoo.envs.core.schema import Model, validate
 
 MAX_WEIGHT_BYTES = 64 * 2**20
 _SPEAKER_WIDTH = 16
+_LOUDNESS = np.float32(4)  # of what is heard, beside standardised features
 
 
 def place_bytes(count: int) -> int:
@@ -67,13 +68,8 @@ class NetworkInfo(Model):
 
     @property
     def is_recurrent(self) -> bool:
-        """Whether it remembers or speaks. It then plays as a `Recurrent`."""
+        """Whether it remembers or speaks."""
         return bool(self.memory or self.says)
-
-    def as_json(self) -> str:
-        """Without the fields that a plain network does not need, so that its digest stays."""
-        unused = {"memory", "says"} if not self.is_recurrent else set()
-        return self.model_dump_json(exclude=unused if self.log_odds else unused | {"log_odds"})
 
     def columns_of(self, names: list[str]) -> list[int]:
         """A name such as `leg` also stands for `leg[rival 1]`."""
@@ -134,7 +130,7 @@ def weight_shapes(info: NetworkInfo, hidden: int) -> dict[str, tuple[int, ...]]:
 
 @dataclass(frozen=True)
 class Network:
-    """The actor of `reliefzoo.training`'s torch network.
+    """The actor that `reliefzoo.training` trains in torch. Memory and messages are options.
 
     It takes a product per observation, so that no rounding depends on the size of the batch.
     """
@@ -147,59 +143,109 @@ class Network:
     @cached_property
     def digest(self) -> str:
         content = b"".join(self.weights[name].tobytes() for name in sorted(self.weights))
-        return hashlib.sha256(self.info.as_json().encode() + content).hexdigest()
+        return hashlib.sha256(self.info.model_dump_json().encode() + content).hexdigest()
 
-    def scores(self, seen: Float32s, masks: Mask) -> Float32s:
-        """The logits, before masking."""
-        return self._score_vectors(seen) if self.info.actions else self._score_rows(seen, masks)
+    def blank_memory(self, agents: int) -> Float32s:
+        """By agent: the LSTM's output and its cell."""
+        return np.zeros((agents, 2, self.info.memory), np.float32)
 
-    def standardised(self, features: Float32s) -> Float32s:
-        return (features - self.weights["centre"]) * self.weights["scale"]
+    def act(
+        self,
+        seen: Float32s,
+        masks: Mask,
+        memory: Float32s | None = None,
+        told: Float32s | None = None,
+    ) -> tuple[Float32s, Float32s]:
+        """The logits and the next memory. A logit is minus infinity if it would never be taken.
 
-    def layer(self, name: str, inputs: Float32s) -> Float32s:
+        A network that speaks needs `told`, from `listen`.
+        """
+        memory = self.blank_memory(len(seen)) if memory is None else memory
+        seen, shortlist = with_log_odds(seen, self._log_odds_columns), self.info.shortlist
+        if shortlist is None:
+            scores, memory = self.scores(seen, masks, memory, told)
+            return np.where(masks, scores, np.float32(-np.inf)), memory
+        kept, legal, actions = shortlist.apply(seen, masks)
+        logits, listed = np.full(masks.shape, -np.inf, np.float32), np.nonzero(legal)
+        logits[listed[0], actions[listed]] = self.scores(kept, legal, memory, told)[0][listed]
+        return logits, memory
+
+    def scores(
+        self, seen: Float32s, masks: Mask, memory: Float32s, told: Float32s | None = None
+    ) -> tuple[Float32s, Float32s]:
+        """Before masking. Each action's row is scored in a context, pooled over the legal rows."""
+        weights, has_rows = self.weights, not self.info.actions
+        inputs = self._standardised(seen)
+        if told is not None:
+            inputs = np.concatenate([inputs, told], axis=-1)
+        summary = encoded = np.maximum(self._layer("encode", inputs), 0)
+        if has_rows:
+            legal = masks.astype(np.float32)[:, :, None]
+            pooled = [(legal / legal.sum(axis=1, keepdims=True)).swapaxes(1, 2) @ encoded]
+            pooled.append(self._standardised((seen * legal).max(axis=1, keepdims=True)))
+            if told is not None:
+                pooled.append((told * legal).max(axis=1, keepdims=True))
+            summary = np.concatenate(pooled, axis=-1)
+        context = self._layer("context", summary) if has_rows else weights["mix.bias"]
+        if self.info.memory:
+            memory = self._remember(summary, memory)
+            context = context + memory[:, :1] @ weights["recall.weight"].T
+        mixed = encoded @ weights["mix.weight"].T
+        np.maximum(np.add(mixed, context, out=mixed), 0, out=mixed)
+        if not has_rows:
+            return self._layer("score", mixed)[:, 0], memory
+        return mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0], memory
+
+    def speak(self, seen: Float32s, bandwidth: int) -> Float32s:
+        """All its numbers if they fit, and otherwise the highest ones and their places."""
+        noticed = np.maximum(self._layer("notice", self._standardised(seen)), 0)
+        said = _sigmoid(self._layer("say", noticed)).reshape(len(seen), -1)
+        if said.shape[1] > bandwidth:
+            digits = place_bytes(said.shape[1])
+            places = np.argsort(-said, axis=1, kind="stable")[:, : bandwidth // (1 + digits)]
+            parts = (places // 256**digit % 256 / 255 for digit in range(digits))
+            said = np.hstack([np.take_along_axis(said, places, 1), *parts], dtype=np.float32)
+        return 2 * said - 1
+
+    def listen(self, seen: Float32s, inbox: Float32s, heard: Flags, bandwidth: int) -> Float32s:
+        """For each row of the observations: the sum and the highest of what was said of it."""
+        rows = 1 if self.info.actions else seen.shape[1]
+        count, got = rows * self.info.says, (inbox + 1) / 2 * heard[..., None]
+        if count > bandwidth:
+            digits = place_bytes(count)
+            pairs = bandwidth // (1 + digits)
+            values, *parts = np.split(got[..., : pairs * (1 + digits)], 1 + digits, axis=-1)
+            places = sum(np.rint(255 * part).astype(int) * 256**d for d, part in enumerate(parts))
+            # In a team, another policy's message may name a place that does not exist.
+            got = np.zeros((*heard.shape, count + 1), np.float32)
+            np.put_along_axis(got, np.minimum(places, count), values, -1)
+        pooled = (got[..., :count].sum(axis=1), got[..., :count].max(axis=1))
+        told: Float32s = np.concatenate([p.reshape(len(seen), rows, -1) for p in pooled], axis=-1)
+        return _LOUDNESS * told
+
+    def _standardised(self, seen: Float32s) -> Float32s:
+        """A vector becomes one row."""
+        rows = seen[:, None] if self.info.actions else seen
+        return (rows - self.weights["centre"]) * self.weights["scale"]
+
+    def _layer(self, name: str, inputs: Float32s) -> Float32s:
         return inputs @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
 
-    def _score_vectors(self, vectors: Float32s) -> Float32s:
-        encoded = np.maximum(self.layer("encode", self.standardised(vectors)[:, None]), 0)
-        return self.layer("score", np.maximum(self.layer("mix", encoded), 0))[:, 0]
-
-    def _score_rows(self, rows: Float32s, masks: Mask) -> Float32s:
-        """Each action's row, given a context pooled over the legal rows."""
-        weights, legal, inputs = self.weights, masks.astype(np.float32), self.standardised(rows)
-        encoded = np.maximum(self.layer("encode", inputs), 0)
-        shares = legal / legal.sum(axis=1, keepdims=True)
-        highest = self.standardised((rows * legal[:, :, None]).max(axis=1))
-        pooled = np.concatenate([(shares[:, None] @ encoded)[:, 0], highest], axis=1)
-        mixed = encoded @ weights["mix.weight"].T
-        np.maximum(np.add(mixed, self.layer("context", pooled[:, None]), out=mixed), 0, out=mixed)
-        scores: Float32s = mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0]
-        return scores
-
-    def logits(self, rows: Float32s, masks: Mask) -> Float32s:
-        """Per observation and action. Minus infinity for those that it would never take."""
-        rows = with_log_odds(rows, self._log_odds_columns)
-        if self._shortlist is None:
-            return np.where(masks, self.scores(rows, masks), np.float32(-np.inf))
-        kept, legal, actions = self._shortlist.apply(rows.astype(np.float32, copy=False), masks)
-        logits, listed = np.full(masks.shape, -np.inf, np.float32), np.nonzero(legal)
-        logits[listed[0], actions[listed]] = self.scores(kept, legal)[listed]
-        return logits
-
-    def check_input(self, shape: tuple[int, ...], actions: int) -> None:
-        count = len(self.info.features)
-        if shape != (wanted := (count,) if self.info.actions else (actions, count)):
-            raise InputError(
-                f"The network needs observations of shape {wanted}, not {shape}. Take off the "
-                "wrapper that changes them, or undo it in as_policy(..., preprocess=...)."
-            )
+    def _remember(self, summary: Float32s, memory: Float32s) -> Float32s:
+        weights, output, cell = self.weights, memory[:, :1], memory[:, 1:]
+        gates = summary @ weights["memory.weight_ih_l0"].T + weights["memory.bias_ih_l0"]
+        gates += output @ weights["memory.weight_hh_l0"].T + weights["memory.bias_hh_l0"]
+        admit, keep, new, show = np.split(gates, 4, axis=-1)
+        cell = _sigmoid(keep) * cell + _sigmoid(admit) * np.tanh(new)
+        return np.concatenate([_sigmoid(show) * np.tanh(cell), cell], axis=1)
 
     @cached_property
     def _log_odds_columns(self) -> list[int]:
         return self.info.columns_of(self.info.log_odds)
 
-    @cached_property
-    def _shortlist(self) -> Shortlist | None:
-        return self.info.shortlist
+    @property
+    def __name__(self) -> str:
+        return self.origin
 
     def check_fits(self, scenario: Scenario, is_wrapped: bool = False) -> None:
         """Refuse another problem than the one that it was trained on, or other actions.
@@ -237,7 +283,7 @@ class Network:
         info.check_bandwidth(own, source)
 
     def save(self, path: PathLike) -> None:
-        arrays: dict[str, Any] = {"card": np.array(self.info.as_json()), **self.weights}
+        arrays: dict[str, Any] = {"card": np.array(self.info.model_dump_json()), **self.weights}
         with replacing(path) as draft:
             np.savez(draft, **arrays)
 
@@ -262,6 +308,11 @@ class Network:
 
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError)
+
+
+def _sigmoid(values: Float32s) -> Float32s:
+    squashed: Float32s = np.tanh(values * np.float32(0.5)) * np.float32(0.5) + np.float32(0.5)
+    return squashed
 
 
 def _read_arrays(content: io.BytesIO) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import shlex
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, Self
@@ -107,6 +107,8 @@ class Training(NamedTuple):
     is_finished: bool = True
     curve: tuple[tuple[int, float], ...] = ()
     curve_metric: str | None = None
+    instances: Sequence[str] = ()
+    """The digests of any listed instances."""
 
 
 def training_of(network: Network | None, path: Path | None) -> Training:
@@ -118,6 +120,7 @@ def training_of(network: Network | None, path: Path | None) -> Training:
     found = Training(
         known.get("config"), bool(known.get("training", {}).get("mix")), known.get("steps")
     )
+    found = found._replace(instances=known.get("instances", ()))
     if path is None:
         return found
     if not path.is_dir():  # a file of weights may be of any point of the run, and has no curve
@@ -204,11 +207,12 @@ def _asked_of(record: RunRecord) -> dict[tuple[str, str], Any]:
     return {(part, name): value for part, own in parts.items() for name, value in own.items()}
 
 
-def warn_of_unlike_runs(folder: Path) -> None:
-    """Runs in one folder are averaged as seeds of one method, so they should differ in no more."""
-    if differing := differences(seed_records(folder).values()):
-        warnings.warn(
-            f"The runs in {folder} differ in more than their seed: in {', '.join(differing)}. They "
-            "still count as runs of one method.",
-            stacklevel=1,
+def finished_by_seed(folder: Path) -> dict[Path, bool]:
+    """Whether each of `seed_runs` has finished. Those that have must be of one method."""
+    found = {run: training_of(None, run).is_finished for run in seed_runs(folder)}
+    if differing := differences(r for run, r in seed_records(folder).items() if found[run]):
+        raise InputError(
+            f"The runs in {folder} differ in more than their seed: in {', '.join(differing)}. Give "
+            "each run's own folder, or keep one method in a folder."
         )
+    return found

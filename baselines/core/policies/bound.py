@@ -9,7 +9,8 @@ import numpy as np
 
 from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.resolving import resolve
-from reliefzoo.baselines.core.policies.rollout import PolicyRunner, episode_rng
+from reliefzoo.baselines.core.policies.rollout import PolicyRunner, episode_rng, started
+from reliefzoo.baselines.core.policies.written import SolverPlayer
 from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.envs.core.arrays import Flags, Ints, leaves, mapped, same
 from reliefzoo.envs.core.errors import InputError
@@ -25,10 +26,10 @@ class Policy:
 
     is_bound = True
 
-    def __init__(self, spec: Player, env: Any) -> None:
-        self._spec, self._env, self._base = spec, env, base_env_of(env)
-        self.takes_turns = spec.takes_turns
-        self.control = spec.control
+    def __init__(self, player: Player, env: Any) -> None:
+        self._player, self._env, self._base = player, env, base_env_of(env)
+        self.takes_turns = player.takes_turns
+        self.control = player.control
         self._turn_by_turn = self.takes_turns and self._base._takes_turns
         self._has_warned = False
         self._bind()
@@ -36,7 +37,7 @@ class Policy:
     def _bind(self) -> None:
         self._simulator = simulator = self._base._simulator
         in_step = self.takes_turns or not self._base._takes_turns
-        self._runner = PolicyRunner(self._spec, simulator, in_step)
+        self._runner = PolicyRunner(self._player, simulator, in_step)
         self._actions = np.zeros((simulator.num_envs, len(simulator.agents)), np.int64)
         self._decided = np.full((3, simulator.num_envs), -1)  # the episode, round and turn
         self._decided_on: Any = None
@@ -67,16 +68,16 @@ class Policy:
             raise InputError("act() is for one environment. For a batch, call the policy itself.")
         selected = getattr(self._env, "agent_selection", None)
         if not self._base._takes_turns and selected is not None:  # as in `parallel_to_aec`
-            seat = self._simulator.agents.index(selected)
+            agent = self._simulator.agents.index(selected)
             if observation is not None:
                 own = self._simulator.observations(one_turn=False)[0]
-                self._warn_unless_same(observation, mapped(lambda part: part[seat], own))
-            return int(self._round(None)[0, seat])
+                self._warn_unless_same(observation, mapped(lambda part: part[agent], own))
+            return int(self._round(None)[0, agent])
         given = None if observation is None else mapped(lambda p: np.asarray(p)[None], observation)
         return int(self._turn(given)[0])
 
     def _flattened(self, observations: Any) -> Any:
-        """A batch's observations, by environment and seat along one axis."""
+        """A batch's observations, by environment and agent along one axis."""
         shape = self._base._batch_shape
         if observations is None or shape is None:
             return None
@@ -90,7 +91,7 @@ class Policy:
             return self._round(None)
         if not (isinstance(observations, Mapping) and all(a in observations for a in agents)):
             return self._round(self._unused(_UNREADABLE, one_turn=False))
-        if self._runner.reads == "team":
+        if self._player.reads == "team":
             return self._round(None, observations)
         try:
             given = mapped(lambda *parts: np.array(parts), *(observations[a] for a in agents))
@@ -113,7 +114,7 @@ class Policy:
 
     def _round(self, given: Any, team: Any = None) -> Ints:
         """Decided once per round, however often it is asked for: policies have memory."""
-        if self.takes_turns or self._runner.reads == "view":
+        if self.takes_turns or self._player.reads == "view":
             given = self._unused(given, one_turn=False)
         due, again = self._due(team or given, -1)
         if due.any():
@@ -157,14 +158,15 @@ class Policy:
 
 def make_policy(policy: object, env: Any) -> Policy:
     """Bind an online policy to any interface, which may be wrapped, for a loop of your own."""
-    spec = resolve(policy, base_env_of(env)._scenario, is_wrapped=env is not base_env_of(env))
-    if spec.make_decider is None:
+    base = base_env_of(env)
+    player = resolve(policy, base._scenario, is_wrapped=env is not base)
+    if isinstance(player, SolverPlayer):
         raise InputError(f"{policy!r} needs the whole instance. Call reliefzoo.baselines.solve.")
-    if spec.observation is not None:
+    if player.observation is not None:
         raise InputError(
-            f"The policy plays with observation={spec.observation!r}. Make the environment so."
+            f"The policy plays with observation={player.observation!r}. Make the environment so."
         )
-    return Policy(spec, env)
+    return Policy(player, env)
 
 
 def solve(
@@ -172,10 +174,8 @@ def solve(
 ) -> Solution:
     """Run an offline solver on an instance."""
     scenario = make_scenario(env, {"instance": instance, **settings})
-    solver = resolve(policy, scenario).solver
-    if solver is None:
+    player = resolve(policy, scenario)
+    if not isinstance(player, SolverPlayer):
         raise InputError(f"{policy!r} plays online. Call reliefzoo.evaluation.run.")
-    simulator = scenario.simulator()
-    simulator.seed(seed)
-    simulator.reset()
-    return solver(simulator.instance(), scenario.settings, episode_rng(simulator))
+    simulator = started(scenario, seed)
+    return player.solve(simulator.instance(), scenario.settings, episode_rng(simulator))

@@ -1,7 +1,7 @@
-"""`as_policy`: a policy, with what only its owner can know of it."""
+"""What users may say of a policy, before there is a scenario: `as_policy` and `team`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
@@ -27,9 +27,8 @@ class Declared:
         if not isinstance(self.deterministic, bool | None):
             raise InputError(f"deterministic must be True or False, not {self.deterministic!r}.")
         if not (self.preprocess is None or callable(self.preprocess)):
-            raise InputError(
-                f"preprocess must be a callable, not {type(self.preprocess).__name__}."
-            )
+            kind = type(self.preprocess).__name__
+            raise InputError(f"preprocess must be a callable, not {kind}.")
 
     @property
     def __name__(self) -> str:
@@ -48,16 +47,13 @@ class Declared:
         return replace(self, **{name: getattr(other, name) for name in names})
 
 
-def declare(policy: object) -> Declared:
-    return policy if isinstance(policy, Declared) else Declared(policy)
+@dataclass(frozen=True, eq=False)
+class MixedTeam:
+    policies: Mapping[str, object]
 
-
-def name_of(policy: object) -> str:
-    """Its text, or a function's or a class's name."""
-    if isinstance(policy, partial):
-        return with_keywords(name_of(policy.func), policy.keywords)
-    is_text = isinstance(policy, str | os.PathLike)
-    return str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+    @property
+    def __name__(self) -> str:
+        return " + ".join(dict.fromkeys(map(name_of, self.policies.values())))
 
 
 def as_policy(
@@ -77,3 +73,38 @@ def as_policy(
     """
     declared = Declared(model, play, deterministic, preprocess, observation)
     return declared.over(model).of(model.model) if isinstance(model, Declared) else declared
+
+
+def team(policies: Mapping[str, object]) -> MixedTeam:
+    """Give agents different policies, as in `team({"station_0": mine, "station_*": "scout"})`.
+
+    An agent takes the policy of the first pattern that matches its name. All agents act at once.
+    The team is decentralised only if each of its policies is.
+    """
+    patterns = list(policies) if isinstance(policies, Mapping) else []
+    if not patterns or not all(isinstance(pattern, str) for pattern in patterns):
+        raise InputError('team takes a dict from patterns to policies, such as {"*": "random"}.')
+    return MixedTeam(dict(policies))
+
+
+def name_of(policy: object) -> str:
+    """Its text, or a function's or a class's name."""
+    if isinstance(policy, partial):
+        return with_keywords(name_of(policy.func), policy.keywords)
+    is_text = isinstance(policy, str | os.PathLike)
+    return str(policy) if is_text else getattr(policy, "__name__", type(policy).__name__)
+
+
+def name_policies(policies: object) -> dict[str, object]:
+    """From a policy, a list of policies, or a dict that names them."""
+    if isinstance(policies, Mapping):
+        named = {str(name): policy for name, policy in policies.items()}
+    else:
+        named = {}
+        for policy in policies if isinstance(policies, list | tuple) else [policies]:
+            name = name_of(policy)
+            if named.setdefault(name, policy) != policy:
+                raise InputError(f"Two policies are called {name!r}. Give a dict that names them.")
+    if not named:
+        raise InputError("There are no policies. Give one, or None for every online baseline.")
+    return named

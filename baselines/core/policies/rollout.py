@@ -1,4 +1,4 @@
-"""The episode loop, for evaluation, model selection, imitation and solvers alike."""
+"""The one episode loop, and the one place where a policy's input is gathered."""
 
 import time
 from collections.abc import Iterator, Mapping
@@ -6,11 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.deciders import Decider, PolicyInput, Separately
-from reliefzoo.baselines.core.policies.player import Player
+from reliefzoo.baselines.core.policies.player import Player, PlayerPerEnvironment, PolicyInput
 from reliefzoo.envs.core.arrays import Flags, Ints
-from reliefzoo.envs.core.simulation.radio import linked
+from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.simulator import Simulator
+
+
+def started(scenario: Scenario, *seeds: int) -> Simulator[Any]:
+    """A simulator at the start of these seeds' episodes."""
+    simulator = scenario.simulator(len(seeds))
+    simulator.seed(seeds)
+    simulator.reset()
+    return simulator
 
 
 def episode_rng(simulator: Simulator[Any], env: int = 0) -> np.random.Generator:
@@ -21,20 +28,19 @@ def episode_rng(simulator: Simulator[Any], env: int = 0) -> np.random.Generator:
 class PolicyRunner:
     """Asks a policy for decisions, and tells it when each environment starts an episode."""
 
-    def __init__(self, spec: Player, simulator: Simulator[Any], in_step: bool = True) -> None:
+    def __init__(self, player: Player, simulator: Simulator[Any], in_step: bool = True) -> None:
         """The environments are `in_step` if all need their decisions at the same times."""
-        assert spec.make_decider is not None
         count, agents = simulator.num_envs, simulator.agents
-        self._decider: Decider | Separately
-        if count == 1 or (spec.batches and (in_step or spec.is_ours)):
-            self._decider = spec.make_decider(agents, False)
+        if count == 1 or (player.batches and (in_step or player.is_ours)):
+            self._playing = player.start(agents)
         else:
-            self._decider = Separately([spec.make_decider(agents, True) for _ in range(count)])
-        self.reads, self.takes_turns = self._decider.reads, spec.takes_turns
-        self._simulator, self._seats = simulator, 1 if spec.takes_turns else len(agents)
-        self._radio = linked(simulator) if self._decider.speaks else None
-        self._view = simulator.known_to if spec.is_ours else self._lasting_view
-        self._episodes = np.zeros(count, np.int64)
+            self._playing = PlayerPerEnvironment([player.start(agents, True) for _ in range(count)])
+        self._player, self._simulator = player, simulator
+        self._agents = 1 if player.takes_turns else len(agents)
+        if player.speaks:
+            simulator.scenario.require_radios()
+        self._view = simulator.known_to if player.is_ours else self._lasting_view
+        self._episodes, self._nowhere = np.zeros(count, np.int64), np.zeros(count, np.bool_)
         self._rngs: list[Any] = [None] * count
 
     def gather(
@@ -49,42 +55,50 @@ class PolicyRunner:
 
         A policy that speaks does so here, and the input holds what its agents then hear.
         """
-        simulator = rehearsal or self._simulator
+        simulator, player = rehearsal or self._simulator, self._player
         starting = (self._episodes != simulator.episodes) & due
         for env in starting.nonzero()[0].tolist():
             self._episodes[env] = simulator.episodes[env]
             self._rngs[env] = episode_rng(simulator, env)
         masks: Any = None
-        if self.reads != "view" and team is None and given is None:
-            given, masks = simulator.observations(self.takes_turns)
-        elif self.reads != "view" and team is None:
+        if player.reads != "view" and team is None and given is None:
+            given, masks = simulator.observations(player.takes_turns)
+        elif player.reads != "view" and team is None:
             masks = given.get("action_mask") if isinstance(given, Mapping) else None
-            shape = (len(due) * self._seats, simulator.action_count)
+            shape = (len(due) * self._agents, simulator.action_count)
             if masks is None or masks.dtype.kind == "f" or masks.shape != shape:  # a wrapper's work
-                masks = simulator.observations(self.takes_turns)[1]
-        sizes = (self._seats, simulator.action_count)
-        inputs = PolicyInput(
-            due, starting, again, self._rngs, *sizes, self._view, given, masks, team
-        )
-        if self._radio is None:
-            return inputs
-        inputs = inputs._replace(bandwidth=simulator.scenario.settings.bandwidth)
-        afresh = due if again is None else due & ~again  # a repeat takes the place of the first
-        inbox, heard = self._decider.speak(inputs).carried(self._radio, afresh)
-        return inputs._replace(inbox=inbox, heard=heard)
+                masks = simulator.observations(player.takes_turns)[1]
+        state = (due, starting, self._nowhere if again is None else again, self._rngs)
+        sizes = (self._agents, simulator.action_count)
+        inputs = PolicyInput(*state, *sizes, self._view, given, masks, team)
+        return self._with_mail(inputs) if player.speaks else inputs
 
     def decide(self, inputs: PolicyInput) -> Ints:
-        """Actions by environment and seat."""
-        return self._decider.decide(inputs).reshape(-1, self._seats)
+        """Actions by environment and agent."""
+        return self._playing.decide(inputs).reshape(-1, self._agents)
 
     def rehearse(self, due: Flags, again: Flags | None = None) -> Ints:
         """A turn-taker's round, on a copy. It stops short of the next round, which is unseen."""
-        rehearsal = self._simulator.fork()
+        rehearsal = self._simulator.clone()
         turns = [self.decide(self.gather(due, again=again, rehearsal=rehearsal))]
         while len(turns) < len(rehearsal.agents):
             rehearsal.play(turns[-1])
             turns.append(self.decide(self.gather(due, rehearsal=rehearsal)))
         return np.concatenate(turns, axis=1)
+
+    def _with_mail(self, inputs: PolicyInput) -> PolicyInput:
+        """Padding stays 0, and silence is not heard. A repeat takes the place of the first."""
+        simulator = self._simulator
+        inputs = inputs._replace(bandwidth=simulator.scenario.settings.bandwidth)
+        messages, lengths = self._playing.speak(inputs)
+        (rows, longest), envs, agents = messages.shape, simulator.num_envs, self._agents
+        sent = messages.reshape(envs, agents, longest)
+        inbox, heard = simulator.exchange(sent, inputs.due & ~inputs.again)
+        lengths = lengths.reshape(envs, 1, agents)
+        if lengths.min() < longest:
+            inbox = np.where(np.arange(longest) < lengths[..., None], inbox, np.float32(0))
+        heard = (heard & (lengths > 0)).reshape(rows, agents)
+        return inputs._replace(inbox=inbox.reshape(rows, agents, longest), heard=heard)
 
     def _lasting_view(self, agent: int | None, env: int) -> Any:
         return self._simulator.lasting(self._simulator.known_to(agent, env), env)
@@ -99,17 +113,17 @@ class Step(NamedTuple):
     """CPU time in the policy."""
 
 
-def rollout(spec: Player, simulator: Simulator[Any], by_turn: bool = False) -> Iterator[Step]:
+def rollout(player: Player, simulator: Simulator[Any], by_turn: bool = False) -> Iterator[Step]:
     """Play the running episodes to their ends, and yield each step before it is played.
 
     With `by_turn`, a round that was decided at once is still played one agent at a time.
     """
-    runner = PolicyRunner(spec, simulator)
+    runner = PolicyRunner(player, simulator)
     while np.count_nonzero(running := ~simulator.over()):  # much faster than `any`
         start = time.process_time()
         inputs = runner.gather(running)
         decided = runner.decide(inputs)
         seconds = time.process_time() - start
-        for actions in np.hsplit(decided, inputs.seats) if by_turn else (decided,):
+        for actions in np.hsplit(decided, inputs.agents) if by_turn else (decided,):
             yield Step(inputs, actions, seconds)
             simulator.play(np.ascontiguousarray(actions))

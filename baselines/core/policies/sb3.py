@@ -44,6 +44,8 @@ def for_playing(model: Any) -> Any:
     if not is_algorithm(model):
         return model
     light = copy.copy(model)
+    light.action_space = copy.copy(model.action_space)
+    setattr(light.action_space, MARK, mark_of(model))  # which may be on its environment alone
     light.env = light._logger = light.rollout_buffer = light.replay_buffer = None
     return light
 
@@ -116,9 +118,10 @@ def _fits(seen: Any, space: Any, any_size: bool = False) -> bool:
         return isinstance(seen, Mapping) and all(
             name in seen and _fits(seen[name], part, any_size) for name, part in space.items()
         )
-    return (
-        not isinstance(seen, Mapping) and np.shape(seen)[1 + any_size :] == space.shape[any_size:]
-    )
+    if isinstance(seen, Mapping):
+        return False
+    first = 1 if any_size else 0  # of the axes that must agree, after the batch's
+    return bool(np.shape(seen)[1 + first :] == space.shape[first:])
 
 
 def _has_negatives(seen: Any) -> bool:
@@ -129,5 +132,8 @@ def _saved_normalised(model: Any) -> bool:
     """A saved model keeps its last observations, from before and after normalising."""
     before, after = (getattr(model, name, None) for name in ("_last_original_obs", "_last_obs"))
     return (
-        before is not None and after is not None and _has_negatives(after) > _has_negatives(before)
+        before is not None
+        and after is not None
+        and _has_negatives(after)
+        and not _has_negatives(before)
     )

@@ -8,9 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.deciders import RuleDecider
-from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.rollout import rollout
+from reliefzoo.baselines.core.policies.written import RulePlayer
 from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.problem import Scenario
@@ -39,9 +38,8 @@ def play_rules(
         if now() > cut_off:
             return
         simulator.reset()
-        decider = RuleDecider(partial(_with_rng, make_rule, rng), settings, trusted=True)
-        spec = Player(partial(_given, decider), is_ours=True)
-        if any(now() > cut_off for _ in rollout(spec, simulator)):
+        player = RulePlayer(partial(_with_rng, make_rule, rng), settings, is_ours=True)
+        if any(now() > cut_off for _ in rollout(player, simulator)):
             return
         yield ScoredPlan(simulator.metrics()[settings.headline] or 0.0, simulator.plan())
         cut_off = deadline
@@ -49,10 +47,6 @@ def play_rules(
 
 def _with_rng(make_rule: Any, rng: np.random.Generator, settings: Any, first: Any, _: Any) -> Any:
     return make_rule(settings, first, copy.deepcopy(rng))
-
-
-def _given(decider: RuleDecider, agents: list[str], shared: bool) -> RuleDecider:
-    return decider
 
 
 def best_of(played: Iterable[ScoredPlan]) -> ScoredPlan:

@@ -1,4 +1,4 @@
-"""What a solver returns, and when that may be called optimal."""
+"""What a solver returns, when that may be called optimal, and users' own solvers."""
 
 import copy
 from collections.abc import Callable, Mapping

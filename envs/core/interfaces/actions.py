@@ -1,11 +1,11 @@
-"""Checks on the actions that users hand in. Kernels trust what has passed them."""
+"""Checks on the actions and messages that users hand in. Kernels trust what has passed them."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.arrays import Float32s, Ints
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 
 
@@ -43,3 +43,25 @@ def action_array(actions: Any, shape: tuple[int, ...], count: int) -> Ints:
         where = np.argwhere((given < 0) | (given >= count))[0].tolist()
         raise InputError(f"actions{where} is {given[tuple(where)]}, outside 0 to {count - 1}.")
     return np.array(given, dtype=np.int64, order="C")
+
+
+def as_messages(given: Any, leading: tuple[int, ...], bandwidth: int) -> Float32s:
+    """A user's messages as an array with these `leading` axes, and one more for the numbers."""
+    try:
+        messages = np.asarray(given)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"messages must be an array of numbers: {error}") from None
+    if messages.dtype.kind not in "biuf" or messages.shape[:-1] != leading or not messages.ndim:
+        shape = ", ".join([*map(str, leading), f"at most {bandwidth}"])
+        raise InputError(
+            f"messages must be numbers of shape ({shape}), "
+            f"not {messages.dtype} of shape {messages.shape}."
+        )
+    if messages.shape[-1] > bandwidth:
+        raise InputError(
+            f"A message has {messages.shape[-1]} numbers, and bandwidth is {bandwidth}. "
+            "Send fewer, or raise bandwidth."
+        )
+    if messages.dtype != np.float32:
+        messages = np.clip(messages, -(2.0**100), 2.0**100)  # so that the cast cannot overflow
+    return np.require(messages, np.float32, ["C", "W"])

@@ -10,10 +10,9 @@ from gymnasium.error import ResetNeeded
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
-from reliefzoo.envs.core.interfaces.actions import one_action
+from reliefzoo.envs.core.interfaces.actions import as_messages, one_action
 from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan, Settings
-from reliefzoo.envs.core.simulation.radio import as_messages
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
 Observation = dict[str, Any]

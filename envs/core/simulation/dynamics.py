@@ -293,5 +293,5 @@ class PythonSimulator(CompiledSimulator[Any]):
             states = [world.dynamics.state() for world in self.batch[slice(*span or self._whole)]]
             return np.stack([np.array(state, np.float32).ravel() for state in states])
 
-    def fork(self) -> Self:
-        return Simulator.fork(self)
+    def clone(self) -> Self:
+        return Simulator.clone(self)

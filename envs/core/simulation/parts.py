@@ -207,9 +207,9 @@ class Parts(Simulator[Any]):
         self.progress["masked_actions"] += is_padding.sum(axis=1) * (playing & ~self.over())
         return np.where(is_padding, 0, actions)
 
-    def fork(self) -> Self:
+    def clone(self) -> Self:
         twin = copy.copy(self)
-        twin.parts = [part.fork() for part in self.parts]
+        twin.parts = [part.clone() for part in self.parts]
         twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
         twin._unseeded, twin._positions = self._unseeded.copy(), self._positions.copy()
         return twin

@@ -135,7 +135,7 @@ class Simulator(ABC, Generic[World]):
         """That an episode can have, if that is known."""
         return None
 
-    def fork(self) -> Self:
+    def clone(self) -> Self:
         """An independent copy of the running episodes, with their true future."""
         return copy.deepcopy(self, {id(self.scenario): self.scenario})
 
@@ -409,7 +409,7 @@ class CompiledSimulator(Simulator[World]):
     def buffers(self) -> Any:
         return self.observer.buffers
 
-    def fork(self) -> Self:
+    def clone(self) -> Self:
         twin = copy.copy(self)
         twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
         twin.observer, buffers = copy.copy(self.observer), self.observer.buffers
