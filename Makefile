@@ -1,5 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
+# With TORCH=gpu, pip takes PyPI's build of PyTorch, which on Linux has CUDA.
+TORCH ?= cpu
+CPU_TORCH = $(if $(filter cpu,$(TORCH)),$(1)/bin/python tools/install_torch.py)
 BIN := $(VENV)/bin
 LAYERS := envs baselines evaluation training cli
 TRAINERS := torchrl benchmarl tianshou rllib
@@ -66,8 +69,9 @@ NEEDS_peers := -r benchmarks/peers.txt
 
 $(VENV)-%/.ready: pyproject.toml constraints.txt benchmarks/peers.txt
 	$(PYTHON) -m venv $(@D)
+	$(if $(filter torch,$(NEEDS_$*)),$(call CPU_TORCH,$(@D)))
 	$(if $(FIRST_$*),$(@D)/bin/pip install -q $(FIRST_$*))
-	$(@D)/bin/pip install -q $(NEEDS_$*)
+	$(@D)/bin/pip install $(NEEDS_$*)
 	$(if $(ALONE_$*),$(@D)/bin/pip install -q --no-deps $(ALONE_$*))
 	touch $@
 
@@ -79,11 +83,13 @@ $(BIN)/python:
 REMOVE_COPY = rm -rf $(VENV)/lib/python*/site-packages/reliefzoo
 
 $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install -q -c constraints.txt -e ".[train]"
+	$(call CPU_TORCH,$(VENV))
+	$(BIN)/pip install -c constraints.txt -e ".[train]"
 	$(REMOVE_COPY)
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/pip install -q -c constraints.txt -e ".[train,gis,maps,ray,dev]"
+	$(call CPU_TORCH,$(VENV))
+	$(BIN)/pip install -c constraints.txt -e ".[train,gis,maps,ray,dev]"
 	$(REMOVE_COPY)
 	touch $(VENV)/.train $@
