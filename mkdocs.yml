@@ -61,4 +61,4 @@ nav:
       - papers/guo2009-report.md
       - papers/wang2016-report.md
       - papers/zhong2017-report.md
-  - Reference: [glossary.md, api.md, architecture.md, contributing.md]
+  - Reference: [glossary.md, api.md, architecture.md, contributing.md, changelog.md]

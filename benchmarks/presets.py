@@ -15,9 +15,9 @@ from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import evaluate, load_results
 from reliefzoo.evaluation.core.reports.comparison import bound_scope
+from reliefzoo.evaluation.core.reports.document import legend
 from reliefzoo.evaluation.core.reports.formats import number, to_markdown, with_interval
-from reliefzoo.evaluation.core.reports.legend import legend
-from reliefzoo.evaluation.core.statistics import paired_difference
+from reliefzoo.evaluation.core.statistics import summarise
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS
 
 ROOT = Path(__file__).parent.parent
@@ -115,7 +115,7 @@ class CaseResults:
     def learned_less(self, name: str, metric: str | None = None) -> dict[str, Any]:
         theirs = self.metrics[name][metric or self.headline]["values"]
         ours = self.metrics[LEARNED][self.headline]["values"][: len(theirs)]
-        return paired_difference(ours, theirs)
+        return summarise(ours, theirs)
 
     def best(self, from_paper: bool) -> str:
         rules = [

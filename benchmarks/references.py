@@ -9,20 +9,20 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from copy import deepcopy
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
 from reliefzoo.baselines import as_policy
-from reliefzoo.baselines.core.builtin import PRETRAINED, RANDOM, baselines_of, playable_names
+from reliefzoo.baselines.core.builtin import PRETRAINED, baselines_of, playable_names
 from reliefzoo.baselines.core.networks.runs import CURVE
 from reliefzoo.envs.core.files import read_json
 from reliefzoo.evaluation.core.engine.planner import Engine
+from reliefzoo.evaluation.core.output import OutputFolder
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
-from reliefzoo.evaluation.suite.tasks import ALL, Task, choose_tasks, tasks
+from reliefzoo.evaluation.suite.tasks import ALL, BenchmarkTask, choose_tasks, scenario_of, tasks
 from reliefzoo.training import train
 from reliefzoo.training.selection import SELECTION_SEED
 from reliefzoo.training.settings import training_settings
@@ -40,28 +40,30 @@ QMIX_TRIALS = 6
 # The round. Dispatch's `wait` only names action 0: with all rows alike, a network learns nothing.
 BLIND_SEES = {"dispatch": ("time_left", "wait"), "tasking": ("tasks_left",), "relay": ("step",)}
 
-Learner = Callable[[Task, int], tuple[object, str, list[tuple[int, float]]]]
+Learner = Callable[[BenchmarkTask, int], tuple[object, str, list[tuple[int, float]]]]
 """(task, seed): a policy, how it was trained, and its learning curve."""
 
 
-def play(task: Task, policy: object) -> Entry:
-    played = play_all([task], {"it": policy}, Engine(STORE))
-    (entry,) = played.scored[task.name].values() or sys.exit(str(played.failures))
+def play(task: BenchmarkTask, policy: object) -> Entry:
+    played = play_all([task], {"it": policy}, Engine("Playing", OutputFolder(STORE, [])))
+    (entry,) = played.scored[task["name"]].values() or sys.exit(str(played.failures))
     return entry
 
 
-def rules_of(task: Task, central: bool) -> dict[str, Entry]:
+def rules_of(task: BenchmarkTask, central: bool) -> dict[str, Entry]:
     """A central rule plays alike in every mode, so one run serves them all."""
     if central:
-        task = replace(task, config=task.config | {"observation": "features"})
-    return {name: play(task, name) for name in playable_names(task.scenario) if name != PRETRAINED}
+        task = task | {"config": task["config"] | {"observation": "features"}}
+    return {
+        name: play(task, name) for name in playable_names(scenario_of(task)) if name != PRETRAINED
+    }
 
 
-def publish_rules(task: Task) -> None:
+def publish_rules(task: BenchmarkTask) -> None:
     """Once published, a task's anchors stay."""
-    if (FOLDER / f"{task.name}.json").exists():
+    if (FOLDER / f"{task['name']}.json").exists():
         return
-    known, is_local = baselines_of(task.scenario.problem), task.scenario.is_local
+    known, is_local = baselines_of(scenario_of(task).problem), scenario_of(task).is_local
     central = rules_of(task, central=True)
     rules = rules_of(task, central=False) if is_local else central
 
@@ -73,21 +75,21 @@ def publish_rules(task: Task) -> None:
     local = best(rules, rules) if is_local else ""
     if is_local:
         rules[f"{one} (central)"], one = central[one], f"{one} (central)"
-    References(zero=RANDOM, one=one, papers=papers, local=local, policies=rules).write(task.name)
+    References(one=one, papers=papers, local=local, policies=rules).write(task["name"])
 
 
-def add(task: Task, name: str, entry: Entry) -> None:
-    known = References.of(task.name)
-    known.model_copy(update={"policies": known.policies | {name: entry}}).write(task.name)
-    print(f"{task.name}, {name}: {fmean(entry.runs[-1].scores):.4f}", flush=True)
+def add(task: BenchmarkTask, name: str, entry: Entry) -> None:
+    known = References.of(task["name"])
+    known.model_copy(update={"policies": known.policies | {name: entry}}).write(task["name"])
+    print(f"{task['name']}, {name}: {fmean(entry.runs[-1].scores):.4f}", flush=True)
 
 
-def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
+def ours(method: str, training: Any, config: Any, task: BenchmarkTask, seed: int) -> Any:
     """`reliefzoo train` with the task's defaults, but for these."""
-    folder = STORE / method / task.name / f"seed-{seed}"
-    train(task.name, folder, seed=seed, training=training, resume=folder.exists(), **config)
-    used = training_settings(task.scenario, training)
-    kernels = task.scenario.simulator().observer.kernels
+    folder = STORE / method / task["name"] / f"seed-{seed}"
+    train(task["name"], folder, seed=seed, training=training, resume=folder.exists(), **config)
+    used = training_settings(scenario_of(task), training)
+    kernels = scenario_of(task).simulator().observer.kernels
     is_shaped = kernels.shaping is not kernels._field_defaults["shaping"]
     words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
     words += [f"own_share {used.share_of_own_gain:g}"] * (used.play == "simultaneous")
@@ -96,7 +98,7 @@ def ours(method: str, training: Any, config: Any, task: Task, seed: int) -> Any:
     return folder, f"{', '.join(words)}.", curve
 
 
-def qmix(task: Task, seed: int) -> Any:
+def qmix(task: BenchmarkTask, seed: int) -> Any:
     """As in `reliefzoo train`, the policy is the one that did best on the selection episodes."""
     sys.path.append(str(ROOT / "examples"))
     import benchmarl_tasks
@@ -105,7 +107,7 @@ def qmix(task: Task, seed: int) -> Any:
     from reliefzoo.baselines.core.policies.resolving import resolve
     from reliefzoo.evaluation.core.engine.episodes import play_episodes
 
-    scenario, agents = task.scenario, len(task.scenario.simulator().agents)
+    scenario, agents = scenario_of(task), len(scenario_of(task).simulator().agents)
     last_batch = QMIX_ROUNDS // benchmarl_tasks.ROUNDS_PER_BATCH - 1
     tried_after = {last_batch * trial // QMIX_TRIALS for trial in range(QMIX_TRIALS + 1)}
     episodes = training_settings(scenario, {}).select_episodes
@@ -125,21 +127,21 @@ def qmix(task: Task, seed: int) -> Any:
                 score = fmean(each.result.metrics[scenario.headline] for each in played)
                 curve.append((run.total_frames * agents, score))
 
-    benchmarl_tasks.train(task.name, "qmix", QMIX_ROUNDS, seed, [Trials()])
+    benchmarl_tasks.train(task["name"], "qmix", QMIX_ROUNDS, seed, [Trials()])
     _, best = max(zip(curve, policies, strict=True), key=lambda trial: trial[0][1])
     about = f"{QMIX_ROUNDS * agents:,} steps in BenchMARL, on the team's reward with no shaping."
     return best, about, curve
 
 
-def challengers(task: Task) -> Iterator[tuple[str, Learner]]:
+def challengers(task: BenchmarkTask) -> Iterator[tuple[str, Learner]]:
     """All get the steps, the discount and the reward of the task's default learner, `rmappo`."""
-    usual = training_settings(task.scenario, {})
+    usual = training_settings(scenario_of(task), {})
     plain = usual.model_dump(include=set(SHARED_BY_CHALLENGERS)) | {"algorithm": "maskable-ppo"}
     plain |= EXPLORING if usual.messages else {}
 
     def silent(method: str, training: dict[str, Any]) -> Learner:
         """Bandwidth does not matter to these, so one run serves both drone tasks."""
-        home = tasks()[task.name.removesuffix("-narrow")]
+        home = tasks()[task["name"].removesuffix("-narrow")]
         return lambda _, seed: ours(method, training, {}, home, seed)
 
     yield "rmappo", partial(ours, "rmappo", {}, {})
@@ -151,34 +153,36 @@ def challengers(task: Task) -> Iterator[tuple[str, Learner]]:
         yield "ippo, own reward", silent("own-reward", plain | {"critic": "own", "own_share": 1.0})
 
 
-def learners(task: Task) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
+def learners(task: BenchmarkTask) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
     """Each with any settings that it is also tested with."""
-    if task.track == "features":
-        yield "ppo", partial(ours, "ppo", LONGER.get(task.name, {}), {}), {}
+    if task["track"] == "features":
+        yield "ppo", partial(ours, "ppo", LONGER.get(task["name"], {}), {}), {}
         return
-    if task.track == "challenge":
+    if task["track"] == "challenge":
         yield from ((name, learner, {}) for name, learner in challengers(task))
         return
     alone = {"imitate": ""}
     yield "mappo", partial(ours, "mappo", alone, {}), {}
     yield "ippo", partial(ours, "ippo", alone | {"critic": "own"}, {}), {}
-    if task.track == "local":
+    if task["track"] == "local":
         yield "rmappo", partial(ours, "rmappo", {"algorithm": "rmappo"}, {}), {}
         yield "qmix", qmix, {}
-        features = task.scenario.problem.observations["local"]
-        unseen = [name for name in features if name not in BLIND_SEES[task.env]]
+        features = scenario_of(task).problem.observations["local"]
+        unseen = [name for name in features if name not in BLIND_SEES[task["env"]]]
         yield "mappo, blind", partial(ours, "blind", alone | {"ignore": unseen}, {}), {}
-    if task.track == "local" and "radio_range" in dict(task.scenario.settings):
+    if task["track"] == "local" and "radio_range" in dict(scenario_of(task).settings):
         for name, change in (("no memory", {"remember": False}), ("no radio", {"radio_range": 0})):
             yield f"mappo, {name}", partial(ours, name.replace(" ", "-"), alone, change), change
 
 
-def publish_run(task: Task, name: str, learner: Learner, change: dict[str, Any], seed: int) -> None:
+def publish_run(
+    task: BenchmarkTask, name: str, learner: Learner, change: dict[str, Any], seed: int
+) -> None:
     """An ablation plays its own task only. Any other also plays the transfer task."""
     varies = name.partition(",")[0] if "," in name else ""
-    heirs = [each for each in choose_tasks(ALL) if each.trained_on == task.name]
+    heirs = [each for each in choose_tasks(ALL) if each["trained_on"] == task["name"]]
     before = {
-        heir.name: References.of(heir.name).policies.get(name)
+        heir["name"]: References.of(heir["name"]).policies.get(name)
         for heir in heirs[: 1 if varies else 2]
     }
     earlier = {heir: entry.runs if entry else [] for heir, entry in before.items()}
@@ -186,12 +190,12 @@ def publish_run(task: Task, name: str, learner: Learner, change: dict[str, Any],
         return
     start = time.process_time()
     policy, about, curve = learner(task, seed)
-    print(f"{task.name}, {name}, seed {seed}: {time.process_time() - start:.0f} CPU-seconds")
+    print(f"{task['name']}, {name}, seed {seed}: {time.process_time() - start:.0f} CPU-seconds")
     for heir in heirs[: len(before)]:
-        entry = play(replace(heir, config=heir.config | change), policy)
+        entry = play(heir | {"config": heir["config"] | change}, policy)
         (run,) = entry.runs
-        run = run.model_copy(update={"curve": curve}) if heir.name == task.name else run
-        runs = [*earlier[heir.name][:seed], run]
+        run = run.model_copy(update={"curve": curve}) if heir["name"] == task["name"] else run
+        runs = [*earlier[heir["name"]][:seed], run]
         add(heir, name, Entry(control=entry.control, runs=runs, about=about, varies=varies))
 
 
@@ -210,7 +214,7 @@ def main() -> None:
         elif options.part == PRETRAINED:
             add(task, PRETRAINED, play(task, PRETRAINED))
     for seed in range(options.seeds):
-        for task in (task for task in chosen if task.trained_on == task.name):
+        for task in (task for task in chosen if task["trained_on"] == task["name"]):
             for name, learner, change in learners(task):
                 if options.part == ("ablations" if "," in name else name):
                     publish_run(task, name, learner, change, seed)

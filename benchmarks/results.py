@@ -13,7 +13,7 @@ import numpy as np
 from reliefzoo.evaluation import benchmark
 from reliefzoo.evaluation.core.reports.document import as_markdown
 from reliefzoo.evaluation.core.reports.formats import number, to_markdown, with_interval
-from reliefzoo.evaluation.core.statistics import mean_over_runs
+from reliefzoo.evaluation.core.statistics import summarise
 from reliefzoo.evaluation.papers.report import page_name
 from reliefzoo.evaluation.suite.references import References
 from reliefzoo.evaluation.suite.report import METHOD, blocks
@@ -34,7 +34,7 @@ PROBLEMS = {
 INTRODUCTION = f"""# Benchmark results
 
 This page gives the published results of [the benchmark](benchmark.md), as
-`reliefzoo benchmark all --out DIR` reports them. The benchmark has 19 tasks, in five
+`reliefzoo benchmark --out DIR` reports them. The benchmark has 19 tasks, in five
 [tracks](benchmark.md#tasks) named `features`, `raw`, `local`, `transfer` and `challenge`.
 
 {METHOD}
@@ -78,7 +78,7 @@ and says nothing about other training seeds.
 - `pretrained` is the [shipped network](training.md#the-shipped-networks). On `raw` and `local`, it
   is the first run of `mappo`, except in operation, where it imitates a rule first. On `challenge`,
   it is the first run of `rmappo`. On `transfer`, it is a general network that was trained on a
-  wider mix of cases, so it is not ranked."""
+  wider mix of cases. It is never ranked."""
 
 STANDING = """## Where each task stands
 
@@ -106,7 +106,7 @@ task's own metric, and is measured against the full learner on the same episodes
 def lead(known: References, one: str, other: str) -> dict[str, float]:
     """Paired by episode, and by training seed. A rule's one run stands against each."""
     ours, theirs = ([run.scores for run in known.policies[name].runs] for name in (one, other))
-    return mean_over_runs(np.subtract(ours, theirs))
+    return summarise(np.subtract(ours, theirs))
 
 
 def is_tie(found: dict[str, float]) -> bool:
@@ -154,7 +154,7 @@ def write_results() -> None:
     shutil.rmtree(pictures, ignore_errors=True)
     pictures.mkdir()
     with tempfile.TemporaryDirectory() as folder:
-        results = benchmark("all", out=folder)
+        results = benchmark(out=folder)
         files = [Path(shutil.copy(path, pictures)) for path in Path(folder).glob("*.png")]
     drawn = {
         path.stem.removeprefix("benchmark-"): f"images/benchmark/{path.name}" for path in files

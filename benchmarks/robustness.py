@@ -9,6 +9,7 @@ from reliefzoo.baselines import team
 from reliefzoo.evaluation import evaluate, sweep, tasks
 from reliefzoo.evaluation.core.reports.formats import to_markdown, with_interval
 from reliefzoo.evaluation.suite.references import References
+from reliefzoo.evaluation.suite.tasks import scenario_of
 
 ROOT = Path(__file__).parent.parent
 STORE, PICTURES = ROOT / "runs/robustness", ROOT / "docs/images/robustness"
@@ -25,7 +26,7 @@ FAULTS = {"link_loss": (0, 0.2, 0.5, 1), "breakdown_rate": (0, 0.005, 0.02, 0.05
 
 
 def summary(results: Any, task: str, policy: str) -> dict[str, float]:
-    return results["policies"][policy][tasks()[task].scenario.headline]
+    return results["policies"][policy][scenario_of(tasks()[task]).headline]
 
 
 def under_fault(setting: str) -> Iterator[str]:
@@ -47,7 +48,7 @@ def in_teams() -> Iterator[str]:
     head = ["Task", "Rule", "Chosen agents", "All pretrained"]
     rows = [[*head, "Chosen follow the rule", "Others follow the rule", "All follow the rule"]]
     for task in (*TASKS, "tasking-local"):
-        rule, agents = References.of(task).local, tasks()[task].scenario.simulator().agents
+        rule, agents = References.of(task).local, scenario_of(tasks()[task]).simulator().agents
         chosen = [name for name in agents if name.startswith("drone")] or agents[: len(agents) // 2]
         policies = {
             "network": "pretrained",

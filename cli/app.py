@@ -7,13 +7,11 @@ from typing import Annotated
 
 import typer
 
-from reliefzoo.cli.auditing import audit_command
-from reliefzoo.cli.benchmarking import benchmark_command
-from reliefzoo.cli.evaluating import evaluate_command, run_command, sweep_command
+from reliefzoo.cli.benchmarking import benchmark_command, reproduce_command
+from reliefzoo.cli.evaluating import audit_command, evaluate_command, run_command, sweep_command
 from reliefzoo.cli.importing import import_command
 from reliefzoo.cli.listing import list_command
 from reliefzoo.cli.output import diverted, readable, say
-from reliefzoo.cli.reproducing import reproduce_command
 from reliefzoo.cli.training import train_command
 
 app = typer.Typer(

@@ -1,9 +1,9 @@
-"""`reliefzoo evaluate`, `reliefzoo sweep` and `reliefzoo run`."""
+"""`reliefzoo evaluate`, `sweep`, `run` and `audit`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Context, Option
+from typer import Argument, Context, Exit, Option
 
 from reliefzoo.cli import options
 from reliefzoo.cli.options import POLICY_HELP, load_policies, print_json, python_arguments
@@ -18,7 +18,9 @@ _Policies = Annotated[
 _Episodes = Annotated[
     int | None, Option(metavar="N", help="Per policy. Default: 100, or one per listed instance.")
 ]
-_FirstSeed = Annotated[int, Option(metavar="S", help="The first episode's seed.")]
+_FirstSeed = Annotated[
+    int | None, Option(metavar="S", help="The first episode's seed. Default: far from any in use.")
+]
 
 
 def evaluate_command(
@@ -26,7 +28,7 @@ def evaluate_command(
     env: options.Env,
     policy: _Policies = None,
     episodes: _Episodes = None,
-    seed: _FirstSeed = 0,
+    seed: _FirstSeed = None,
     play: options.Play = None,
     sample: options.Sample = False,
     preset: options.Preset = None,
@@ -41,6 +43,7 @@ def evaluate_command(
         Path | None, Option(metavar="DIR", help="Write results, a CSV and a plot here.")
     ] = None,
     overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
     as_json: options.Json = False,
@@ -63,7 +66,7 @@ def sweep_command(
     ],
     policy: _Policies = None,
     episodes: _Episodes = None,
-    seed: _FirstSeed = 0,
+    seed: _FirstSeed = None,
     target: Annotated[
         float | None, Option(metavar="X", help="Say where each policy's mean first reaches this.")
     ] = None,
@@ -81,6 +84,7 @@ def sweep_command(
         Path | None, Option(metavar="DIR", help="Write the figure, its table and a page here.")
     ] = None,
     overwrite: options.Overwrite = False,
+    resume: options.Resume = False,
     jobs: options.Jobs = 1,
     ray: options.Ray = None,
     as_json: options.Json = False,
@@ -112,6 +116,7 @@ def run_command(
         list[Path] | None,
         Option(metavar="FILE", help=f"Write a .json, {options.PICTURES}. May be repeated."),
     ] = None,
+    tiles: options.Tiles = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -128,3 +133,37 @@ def _show(results: Any, as_json: bool, written: list[Path]) -> None:
         print_json(results)
     else:
         say("\n".join([results._text(), *(f"Wrote {path}" for path in written)]))
+
+
+def audit_command(
+    file: Annotated[Path, Argument(metavar="FILE", help="An episode, as `run` writes it.")],
+    env: Annotated[
+        str | None, Option(metavar="MODULE:NAME", help="Your own problem, if it is of that.")
+    ] = None,
+    out: Annotated[
+        list[Path] | None,
+        Option(metavar="FILE", help=f"Draw it, as {options.PICTURES}. May be repeated."),
+    ] = None,
+    tiles: options.Tiles = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Check a saved episode against the rules, whoever made it."""
+    from reliefzoo.envs.core.files import FORMAT
+    from reliefzoo.evaluation import audit
+    from reliefzoo.evaluation.core.reports.comparison import format_metrics
+
+    with diverted():  # a user's code may print
+        found = audit(file, env=env, out=out, overwrite=overwrite, tiles=tiles)
+    if as_json:
+        options.print_json({"format": FORMAT, "passed": found.passed, **found._asdict()})
+    elif found.passed:
+        say(f"{file} passes the audit.\n\n{format_metrics(found.metrics)}")
+        for path in out or []:
+            say(f"Wrote {path}")
+    else:
+        say("\n  ".join([f"{file} fails the audit:", *found.violations]))
+        if out:
+            say("So it is not drawn.")
+    if not found.passed:
+        raise Exit(1)

@@ -59,7 +59,7 @@ def _in_full(entry: dict[str, Any]) -> str:
     from reliefzoo.evaluation.core.reports.formats import aligned
 
     presets = [
-        [name + " (default)" * (name == entry["default_preset"]), preset["summary"]]
+        [f"{name} (default)" if name == entry["default_preset"] else name, preset["summary"]]
         for name, preset in entry["presets"].items()
     ]
     settings = [

@@ -56,6 +56,10 @@ Play = Annotated[
 ]
 Sample = Annotated[bool, Option("--sample", help="Sample the actions of networks and models.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace files that exist already.")]
+Resume = Annotated[
+    bool, Option("--resume", help="Your own code is unchanged, so reuse its finished episodes too.")
+]
+Tiles = Annotated[str | None, Option(metavar="NAME", help="The street map under an .html map.")]
 Jobs = Annotated[int, Option(metavar="N", help="Processes to work on.")]
 Ray = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Ray cluster instead.")]
 Json = Annotated[
@@ -118,20 +122,12 @@ def python_arguments(context: Context) -> dict[str, Any]:
 
     flags = context.params
     problem, settings = find_problem(env_of(flags["env"])), parse_sets(flags["sets"])
+    taken = {*flags, "policies", "metrics", "progress", "training"}
     for name in settings:  # here, or `--set seed=1` would collide with an argument
-        is_free = flags["instances"] and name not in {
-            *flags,
-            "policies",
-            "metrics",
-            "progress",
-            "training",
-        }
-        if name not in problem.settings.model_fields and not is_free:
+        if name not in problem.settings.model_fields and (name in taken or not flags["instances"]):
             raise unknown(f"{problem.name} setting", name, problem.settings.model_fields)
-    if (
-        is_reference(file := flags["instance"] and str(flags["instance"]))
-        and not Path(file).exists()
-    ):
+    file = flags["instance"] and str(flags["instance"])
+    if is_reference(file) and not Path(file).exists():
         raise InputError(f"--instance takes a file. For {file}, give --instances.")
     texts = flags["metric"] or ()
     metrics = {text.split("=")[0].split(":")[-1]: text.split("=", 1)[-1] for text in texts}
@@ -139,6 +135,12 @@ def python_arguments(context: Context) -> dict[str, Any]:
         raise InputError("Two metrics have the same name. Give each as NAME=module:attribute.")
     passed = {name: value for name, value in flags.items() if name not in _NOT_PASSED_ON}
     return {**settings, **passed, "metrics": metrics}
+
+
+def passed_on(context: Context) -> dict[str, Any]:
+    """The same for a command that has no environment."""
+    passed = {name: value for name, value in context.params.items() if name not in _NOT_PASSED_ON}
+    return passed | {"progress": not context.params["as_json"]}
 
 
 def named_policies(texts: list[str]) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Gathers the site's pages in build/docs: these, the README, CONTRIBUTING.md and the API."""
+"""Gathers the site's pages in build/docs: these, those at the root, and the API."""
 
 import re
 import shutil
@@ -21,6 +21,7 @@ def gather(folder: Path) -> None:
     pages = {
         "index.md": moved(ROOT / "README.md"),
         "contributing.md": moved(ROOT / "CONTRIBUTING.md"),
+        "changelog.md": moved(ROOT / "CHANGELOG.md"),
         "api.md": "\n\n".join(reference()),
     }
     for name, text in pages.items():
@@ -30,7 +31,7 @@ def gather(folder: Path) -> None:
 def moved(page: Path) -> str:
     """With its links as from inside docs/."""
     text = re.sub(r'(\]\(|src=")docs/', r"\1", page.read_text(encoding="utf-8"))
-    return text.replace("](CONTRIBUTING.md)", "](contributing.md)")
+    return re.sub(r"\]\((CONTRIBUTING|CHANGELOG)", lambda link: link[0].lower(), text)
 
 
 def public_modules() -> Iterator[Any]:

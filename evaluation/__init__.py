@@ -8,10 +8,10 @@ from reliefzoo.evaluation.commands.reproducing import reproduce
 from reliefzoo.evaluation.commands.running import run
 from reliefzoo.evaluation.commands.sweeping import load_results, sweep
 from reliefzoo.evaluation.core.auditing import AuditError, audit
-from reliefzoo.evaluation.core.engine.failures import PolicyError
+from reliefzoo.evaluation.core.engine.episodes import PolicyError
 from reliefzoo.evaluation.core.reports.comparison import format_table
 from reliefzoo.evaluation.core.verdict import Audit
-from reliefzoo.evaluation.suite.own_runs import Run
+from reliefzoo.evaluation.suite.entries import Run
 from reliefzoo.evaluation.suite.tasks import tasks
 
 __all__ = [

@@ -12,7 +12,12 @@ import pytest
 from reliefzoo.evaluation import catalog
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "CHANGELOG.md",
+    *sorted((ROOT / "docs").rglob("*.md")),
+]
 BLOCK = re.compile(r"^```(python|bash|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -55,10 +60,11 @@ def test_links_lead_somewhere(page):
 
 def test_the_site_lists_every_page_and_no_other():
     menu = read(ROOT / "mkdocs.yml").partition("\nnav:")[2]
-    pages = {where(page).removeprefix("docs/") for page in PAGES[2:]}
+    pages = {where(page).removeprefix("docs/") for page in PAGES[3:]}
     assert set(re.findall(r"[\w/-]+\.md", menu)) == pages | {
         "index.md",
         "contributing.md",
+        "changelog.md",
         "api.md",
     }
 

@@ -11,7 +11,7 @@ from scipy import stats
 from reliefzoo.envs import dispatch_v0
 from reliefzoo.envs.dispatch.simulator import Simulator
 from reliefzoo.evaluation import AuditError, audit, evaluate, format_table, load_results, run
-from reliefzoo.evaluation.core.statistics import interquartile_mean, paired_difference, summarise
+from reliefzoo.evaluation.core.statistics import interquartile_mean, summarise
 
 SHORT = ["--set", "slots=4"]
 
@@ -30,7 +30,7 @@ def test_intervals_are_students(values, nulls):
 
 def test_few_values_and_nulls():
     assert summarise([None]) == {"mean": None, "low": None, "high": None, "nulls": 1}
-    assert paired_difference([5, None, 1], [2, 2, None]) == {
+    assert summarise([5, None, 1], [2, 2, None]) == {
         "mean": 3,
         "low": None,
         "high": None,
@@ -68,7 +68,7 @@ def test_the_recorded_config_makes_the_same_results():
 def test_a_wrong_simulator_cannot_pass(monkeypatch):
     monkeypatch.setattr(Simulator, "metrics", lambda self, env: {"total_weight": 999.0})
     with pytest.raises(AuditError, match="seed 0 failed its audit"):
-        evaluate("dispatch", "stay", episodes=1)
+        evaluate("dispatch", "stay", episodes=1, seed=0)
 
 
 def test_users_callables_are_checked():

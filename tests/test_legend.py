@@ -5,7 +5,7 @@ import json
 from reliefzoo.baselines import as_policy
 from reliefzoo.evaluation import evaluate, format_table
 from reliefzoo.evaluation.core.reports.comparison import policy_notes
-from reliefzoo.evaluation.core.reports.legend import legend
+from reliefzoo.evaluation.core.reports.document import legend
 
 SMALL = {"communities": 6, "slots": 4, "episodes": 2}
 

@@ -8,7 +8,6 @@ import sys
 import pytest
 
 from reliefzoo.envs.core.files import locked
-from reliefzoo.evaluation import evaluate
 from reliefzoo.evaluation.core.engine import workers
 
 SMALL = ["--set", "communities=4", "--set", "stations=2", "--set", "slots=3"]
@@ -123,5 +122,5 @@ def test_a_lock_keeps_others_out_until_it_ends_and_leaves_no_empty_folder(tmp_pa
         pass
     assert not folder.exists()
     with locked(folder):
-        evaluate("dispatch", "stay", episodes=1, out=folder)
-    assert (folder / "results.json").exists()
+        (folder / "written").touch()
+    assert [path.name for path in folder.iterdir()] == ["written"]

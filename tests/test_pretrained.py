@@ -7,13 +7,15 @@ import sys
 import numpy as np
 import pytest
 
-from reliefzoo.baselines.core.builtin import WEIGHTS, has_own_network, own_weights, pretrained_path
+from reliefzoo.baselines.core.builtin import WEIGHTS, shipped_network
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import PolicyRunner
+from reliefzoo.cli.options import parse_sets
 from reliefzoo.envs import environment_ids, relay_v0
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run
+from reliefzoo.evaluation.suite.tasks import scenario_of as scenario_of_task
 from reliefzoo.evaluation.suite.tasks import tasks
 
 SHIPPED = sorted(WEIGHTS.rglob("*.npz"))
@@ -25,6 +27,10 @@ def scenario_of(path):
     mode = "features" if path.parent == WEIGHTS else path.parent.name
     narrowed = {"bandwidth": int(twin[0].removesuffix("-bytes"))} if twin else {}
     return find_problem(env).configure({"observation": mode, **narrowed}, preset)
+
+
+def pretrained_path(scenario):
+    return shipped_network(scenario).path
 
 
 def some_rounds_in(path):
@@ -41,7 +47,15 @@ def some_rounds_in(path):
 def test_every_default_scenario_has_its_own_network():
     for env in environment_ids():
         scenario = find_problem(env).configure()
-        assert pretrained_path(scenario) == own_weights(scenario)
+        assert shipped_network(scenario).is_own
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_the_index_gives_each_network_the_case_that_it_was_trained_on(path):
+    words = Network.load(path).info.provenance["command"].split()
+    sets = parse_sets([word for word in words if "=" in word])
+    scenario = make_scenario(words[2], {"preset": words[4], **sets})
+    assert shipped_network(scenario) == (path, True)
 
 
 @pytest.mark.parametrize(
@@ -90,23 +104,15 @@ def test_a_given_instances_range_chooses_the_relay_network():
 
 def test_each_task_keeps_the_network_that_was_trained_on_it_alone():
     for task in tasks().values():
-        if task.track in ("features", "raw", "local"):
-            assert pretrained_path(task.scenario) == own_weights(task.scenario)
-            assert (
-                not Network.load(own_weights(task.scenario)).info.provenance["training"].get("mix")
-            )
+        if task["track"] in ("features", "raw", "local"):
+            path, is_own = shipped_network(scenario_of_task(task))
+            assert is_own
+            assert not Network.load(path).info.provenance["training"].get("mix")
 
 
-def test_a_general_network_that_reads_other_features_is_passed_over(tmp_path, monkeypatch):
-    network, general = Network.load(DISPATCH), tmp_path / "dispatch_v0.varied.total_weight.npz"
-    network.save(tmp_path / DISPATCH.name)
-    network.save(general)
-    monkeypatch.setattr("reliefzoo.baselines.core.builtin.WEIGHTS", tmp_path)
-    scenario = make_scenario("dispatch", {"stations": 2})
-    assert pretrained_path(scenario) == general
-    other = network.info.model_copy(update={"features": network.info.features[::-1]})
-    dataclasses.replace(network, info=other).save(general)
-    assert pretrained_path(scenario).name == DISPATCH.name
+def test_a_general_network_that_reads_other_features_is_passed_over():
+    scenario = make_scenario("relay", {"preset": "backhaul", "observation": "local", "relays": 3})
+    assert pretrained_path(scenario).name == "relay_v0.backhaul.coverage.npz"
 
 
 @pytest.mark.parametrize(
@@ -139,8 +145,8 @@ def test_the_first_call_of_a_log_is_not_declined_while_all_are_idle():
 
 def test_a_local_network_is_not_trained_for_other_ranges():
     relay = find_problem("relay")
-    assert has_own_network(relay.configure({"observation": "local"}))
-    assert not has_own_network(relay.configure({"observation": "local", "radio_range": 0}))
+    assert shipped_network(relay.configure({"observation": "local"})).is_own
+    assert not shipped_network(relay.configure({"observation": "local", "radio_range": 0})).is_own
 
 
 def test_pretrained_sits_out_where_it_has_other_actions():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from reliefzoo.baselines.core.policies.rollout import started
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
@@ -33,7 +34,7 @@ def check_problem(problem: object, episodes: int = 5, **config: Any) -> None:
                 error.args = (f"{where}, seed {seed}: {error}",)
                 raise
         try:
-            evaluate(found, episodes=1, **case)
+            evaluate(found, episodes=1, seed=0, **case)
         except AuditError as error:
             raise InputError(f"{where}, with a baseline: {error}") from None
         if found.picture is not None:
@@ -42,17 +43,10 @@ def check_problem(problem: object, episodes: int = 5, **config: Any) -> None:
                 viewer.picture(frame)
 
 
-def _started(scenario: Scenario, seed: int) -> Simulator[Any]:
-    simulator = (scenario.episode(seed)[1] if scenario.instances else scenario).simulator()
-    simulator.seed(seed)
-    simulator.reset()
-    return simulator
-
-
 def _check_episode(scenario: Scenario, seed: int) -> Simulator[Any]:
-    simulator = _started(scenario, seed)
+    simulator = started(scenario.for_seed(seed), seed)
     instance = simulator.instance()
-    if instance.to_json() != _started(scenario, seed).instance().to_json():
+    if instance.to_json() != started(scenario.for_seed(seed), seed).instance().to_json():
         raise InputError(
             "The same seed gave two instances, so generate uses chance that is not seeded. Draw "
             "only from the rng that it is given."
@@ -60,7 +54,7 @@ def _check_episode(scenario: Scenario, seed: int) -> Simulator[Any]:
     with blamed("Copying a running episode"):
         twin = copy.deepcopy(simulator)
     saved = scenario.problem.read_instance(json.loads(json.dumps(instance.to_json())))
-    replays = (twin, _started(scenario.playing(saved), seed + 1))
+    replays = (twin, started(scenario.playing(saved), seed + 1))
     turns = _play(simulator, seed)
     for other in replays:
         again = _play(other, seed)
@@ -97,8 +91,8 @@ def _play(simulator: Simulator[Any], seed: int) -> list[Any]:
 
 
 def _check_range(rows: Any, simulator: Simulator[Any]) -> None:
-    for agent, *_, column in np.argwhere(~((rows >= 0) & (rows <= 1)))[:1]:
-        value = rows[(agent, *_, column)]
+    if len(strays := np.argwhere(~((rows >= 0) & (rows <= 1)))):
+        agent, column, value = strays[0, 0], strays[0, -1], rows[tuple(strays[0])]
         raise InputError(
             f"The observation of {simulator.agents[agent]} is out of range: the feature "
             f"{simulator.feature_names[column]} is {value:.4g}. Scale it to lie from 0 to 1."

@@ -1,37 +1,48 @@
 """`evaluate`: policies on the same seeds of one scenario."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import combinations
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-from reliefzoo.baselines.core.policies.player import Player
-from reliefzoo.baselines.core.policies.resolving import default_policies
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TYPE_CHECKING, Any
+
+from reliefzoo.baselines.core.policies.declared import name_policies
+from reliefzoo.baselines.core.policies.player import OFFLINE, Player
+from reliefzoo.baselines.core.policies.resolving import default_policies, expand_seeds
 from reliefzoo.envs.core.errors import InputError, whole_number
-from reliefzoo.envs.core.files import FORMAT, PathLike, claim, write_json, write_text
+from reliefzoo.envs.core.files import FORMAT, PathLike, write_json, write_text
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT, EpisodeResult
-from reliefzoo.evaluation.core.engine.failures import PolicyError
-from reliefzoo.evaluation.core.engine.planner import Engine, Trial, require_a_model
+from reliefzoo.envs.core.simulation.observers import FEATURES
+from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT, EpisodeResult, PolicyError
+from reliefzoo.evaluation.core.engine.planner import (
+    Engine,
+    Trial,
+    frame_of,
+    require_a_model,
+    versions,
+)
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
-from reliefzoo.evaluation.core.engine.store import versions
-from reliefzoo.evaluation.core.engine.workers import progress_bar
+from reliefzoo.evaluation.core.output import OutputFolder
 from reliefzoo.evaluation.core.reports.comparison import episode_rows, format_table
+from reliefzoo.evaluation.core.reports.document import Report
 from reliefzoo.evaluation.core.reports.formats import to_csv
-from reliefzoo.evaluation.core.reports.notebooks import Displayable, showable
-from reliefzoo.evaluation.core.runs import expand_seeds, name_policies
-from reliefzoo.evaluation.core.statistics import interquartile_mean, paired_difference, summarise
+from reliefzoo.evaluation.core.statistics import interquartile_mean, summarise
 from reliefzoo.evaluation.suite.tasks import scenario_for
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Policies = Sequence[object] | Mapping[str, object] | str | None
 MAX_EPISODES = 1_000_000
 RESULTS = "results.json"
+FIRST_SEED = 7_310_000_000_000  # far from the benchmark's, and from any that people train on
 _USUAL_EPISODES = 100
-_FILES = (RESULTS, "episodes.csv", "results.png")
+_NO_MEAN = {"mean": None, "low": None, "high": None}
 
 
-class Results(Displayable):
+class Results(Report):
     """What `evaluate` returns: a dict, with `to_frame()` and `plot()`."""
 
     def _text(self) -> str:
@@ -40,10 +51,10 @@ class Results(Displayable):
     def _rows(self) -> Iterable[dict[str, Any]]:
         return episode_rows(self)
 
-    def plot(self) -> Any:
+    def _figures(self) -> dict[str, Figure]:
         from reliefzoo.evaluation.core.reports.plots import plot_results  # slow to import
 
-        return showable(plot_results(self))
+        return {"results": plot_results(self)}
 
 
 def evaluate(
@@ -51,7 +62,7 @@ def evaluate(
     policies: Policies = None,
     *,
     episodes: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     play: str | None = None,
     sample: bool = False,
     metrics: GivenMetrics = None,
@@ -59,6 +70,7 @@ def evaluate(
     minimise: str | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     jobs: int = 1,
     ray: str | None = None,
     progress: bool = False,
@@ -71,49 +83,67 @@ def evaluate(
     takes `preset`, `instance`, `instances`, `wrapper` and settings. `play` and `sample` apply to
     each network and model, as in `as_policy`. `metrics` names functions of an instance and a plan,
     and `maximise` or `minimise` chooses the metric to compare. `out` is a folder for the results,
-    a CSV and a plot, and lets a stopped command resume.
+    a CSV and a plot, from which a stopped command goes on. `resume` says that your own code is
+    unchanged, so that its finished episodes are not played again either.
     Returns the document that `reliefzoo evaluate --json` prints.
     """
     scenario = scenario_for(env, config)
     scoring = Scoring.of(scenario.problem, metrics, maximise, minimise)
-    paths = [] if out is None else [claim(Path(out) / name, overwrite) for name in _FILES]
-    engine = Engine(None if out is None else Path(out), jobs, ray)
+    files = (RESULTS, "episodes.csv", "results.png")
+    folder = None if out is None else OutputFolder(out, files, overwrite=overwrite)
+    engine = Engine("Evaluating", folder, jobs, ray, resume, progress)
     comparison = Comparison(scenario, scoring, seeds_for(scenario, seed, episodes))
-    # With a folder to keep the rest in, one policy's failure stops no other.
-    comparison.plan(engine, policies, play, sample, may_fail=bool(paths))
-    with progress_bar("Evaluating", progress) as report:
-        engine.play(comparison.trials.values(), report)
-    results, failures = comparison.results(), comparison.failures()
-    if not results["policies"]:
-        raise next(iter(failures.values()))
-    if engine.store is not None:
-        from reliefzoo.evaluation.core.reports.plots import (  # slow to import
-            plot_results,
-            save_plot,
-        )
+    comparison.prepare(engine, policies, play, sample, config)
+    with folder.opened() if folder else nullcontext():
+        # With a folder to keep the rest in, one policy's failure stops no other.
+        engine.play(comparison.trials, may_fail=folder is not None)
+        require_an_episode(comparison.trials)
+        results = comparison.results()
+        if folder is not None:
+            from reliefzoo.evaluation.core.reports.plots import save_plot  # slow to import
 
-        rows = list(episode_rows(results))
-        write_json(paths[0], results)
-        write_text(paths[1], to_csv([rows[0], *(row.values() for row in rows)]))
-        save_plot(plot_results(results), paths[2])
-        if not failures:
-            engine.store.clear()
-    raise_first(failures.values(), out)
+            rows = list(episode_rows(results))
+            with folder.writing({}) as draft:
+                write_json(draft / files[0], results)
+                write_text(draft / files[1], to_csv([[*rows[0]], *([*r.values()] for r in rows)]))
+                save_plot(results.plot(), draft / files[2])
+            raise_any_failure(comparison.trials, folder)
+            folder.remove_jobs(engine.done)
     return results
 
 
-def seeds_for(scenario: Scenario, seed: int, episodes: int | None) -> list[int]:
-    if episodes is None:
-        episodes = len(scenario.instances.listed if scenario.instances else ()) or _USUAL_EPISODES
-    episodes = whole_number("episodes", episodes, 1, MAX_EPISODES)
-    first = whole_number("seed", seed, 0, SEED_LIMIT - MAX_EPISODES)
-    return list(range(first, first + episodes))
+def seeds_for(scenario: Scenario, seed: int | None, episodes: int | None) -> list[int]:
+    """A seed plays the item of a list that its remainder names, so the default starts at item 0."""
+    items = len(scenario.instances.listed) if scenario.instances else 0
+    count = (items or _USUAL_EPISODES) if episodes is None else episodes
+    first = FIRST_SEED - FIRST_SEED % max(items, 1) if seed is None else seed
+    first = whole_number("seed", first, 0, SEED_LIMIT - 2 * MAX_EPISODES)
+    return list(range(first, first + whole_number("episodes", count, 1, MAX_EPISODES)))
 
 
-def raise_first(failures: Iterable[InputError], out: PathLike | None) -> None:
-    for failure in failures:
-        failure.args = (f"{failure}\nThe episodes that had finished are in {out}.",)
+def require_an_episode(trials: Sequence[Trial]) -> None:
+    if trials[0].failure and not any(trial.results for trial in trials):
+        raise trials[0].failure
+
+
+def raise_any_failure(trials: Iterable[Trial], folder: OutputFolder) -> None:
+    if failure := next((trial.failure for trial in trials if trial.failure), None):
+        failure.args = (f"{failure}\nThe episodes that had finished are in {folder.path}.",)
         raise failure
+
+
+def refuse_unfelt(scenario: Scenario, players: Sequence[Player], given: Collection[str]) -> None:
+    """Refuse a setting that the user gave, and that none of the players can feel."""
+    for name in (name for name in scenario.observing(FEATURES).inert_settings() if name in given):
+        feeling = [
+            p for p in players if name not in scenario.observing(p.observation).inert_settings()
+        ]
+        if not feeling:
+            raise scenario.observing(players[0].observation).inert_error(name)
+        if all(player.play == OFFLINE for player in feeling):
+            raise InputError(f"{name} has no effect on an offline solver. Leave it out.")
+        if name == "bandwidth" and not (scenario.wrapper or any(p.speaks for p in feeling)):
+            raise InputError(f"{name} has no effect, since no policy here speaks. Leave it out.")
 
 
 @dataclass
@@ -123,44 +153,61 @@ class Comparison:
     scenario: Scenario
     scoring: Scoring
     seeds: list[int]
-    trials: dict[str, Trial] = field(default_factory=dict)
-    _unplanned: dict[str, InputError] = field(default_factory=dict)
-    _seed_groups: dict[str, list[str]] = field(default_factory=dict)
+    case: str = ""
 
-    def plan(
-        self, engine: Engine, policies: Policies, play: str | None, sample: bool, may_fail: bool
+    def prepare(
+        self,
+        engine: Engine,
+        policies: Policies,
+        play: str | None,
+        sample: bool,
+        given: Collection[str],
     ) -> None:
         """Bad settings and unfit policies are refused here, before anything is played."""
         scenario = self.scenario
         self.scoring.require_targets(scenario)
-        (scenario if scenario.instances is None else scenario.episode(self.seeds[0])[1]).simulator()
+        scenario.for_seed(self.seeds[0]).simulator()
         named = name_policies(default_policies(scenario) if policies is None else policies)
-        named, self._seed_groups = expand_seeds(named)
-        for name, policy in named.items():
-            try:
-                spec = engine.resolve(name, policy, scenario, play, sample)
-            except PolicyError as failure:
-                if not may_fail:
-                    raise
-                self._unplanned[name] = failure
-            else:
-                trial = engine.plan(scenario, spec, self.seeds, self.scoring)
-                self.trials[name] = replace(trial, may_fail=may_fail)
-        if not self._unplanned:
-            require_a_model((trial.spec for trial in self.trials.values()), play, sample)
-
-    def failures(self) -> dict[str, InputError]:
-        return self._unplanned | {n: t.failure for n, t in self.trials.items() if t.failure}
+        self.trials: list[Trial] = []
+        self._folders = {name: expand_seeds(name, policy) for name, policy in named.items()}
+        for runs in self._folders.values():
+            for name, policy in runs.playable.items():
+                if any(trial.name == name for trial in self.trials):
+                    raise InputError(f"Two policies are called {name!r}. Name them in a dict.")
+                trial = Trial(name, scenario, self.seeds, self.scoring, self.case)
+                self.trials.append(engine.prepare(trial, policy, play, sample))
+                if trial.failure and not isinstance(trial.failure, PolicyError):
+                    raise trial.failure
+        require_a_model(self.trials, play, sample)
+        if not any(trial.failure for trial in self.trials):
+            refuse_unfelt(scenario, [trial.player for trial in self.trials], given)
 
     def results(self) -> Results:
         scenario, headline = self.scenario, self.scoring.headline(self.scenario)
-        trials = {name: trial for name, trial in self.trials.items() if trial.finished}
-        by_seed = zip(*(trial.results for trial in trials.values()), strict=True)
-        played = [next(filter(None, results), None) for results in by_seed]
-        groups = [each.instance if each else "" for each in played] if scenario.instances else None
-        policies = {name: _summaries(trial, groups) for name, trial in trials.items()}
-        scores = {name: summaries[headline]["values"] for name, summaries in policies.items()}
-        results = Results(
+        trials = {trial.name: trial for trial in self.trials if trial.results}
+        policies: dict[str, dict[str, Any]] = {}
+        units = None
+        for name, trial in trials.items():
+            frame = frame_of([trial])
+            units, policies[name] = frame.index.get_level_values("instance"), {}
+            for metric, values in frame.where(frame.notna(), None).to_dict("list").items():
+                summary = summarise(values, units=units) | (_NO_MEAN if trial.failure else {})
+                policies[name][str(metric)] = summary | {"values": values}
+        comparisons = []
+        for earlier, later in combinations(trials, 2):
+            ours, theirs = (policies[name][headline]["values"] for name in (later, earlier))
+            lead = summarise(ours, theirs, units)
+            if trials[later].failure or trials[earlier].failure:
+                lead |= _NO_MEAN
+            comparisons.append({"policy": later, "against": earlier, "metric": headline} | lead)
+        played = [result for trial in trials.values() for result in trial.results.values()]
+        record = episode_record(scenario, played)
+        if scenario.instances and units is not None:
+            drawn = {result.instance for result in played}
+            record["distinct_instances"] = len(set(units) if scenario.instances.listed else drawn)
+            if scenario.instances.listed:
+                record["listed_instances"] = len(scenario.instances.listed)
+        return Results(
             format=FORMAT,
             env=scenario.problem.name,
             env_version=scenario.problem.version,
@@ -168,27 +215,28 @@ class Comparison:
             seeds=self.seeds,
             headline=headline,
             **self.scoring.record(scenario),
-            **episode_record(scenario, [*filter(None, played)]),
-            **({"distinct_instances": len({*groups} - {""})} if groups else {}),
+            **record,
             policies=policies,
-            comparisons=[
-                {"policy": later, "against": earlier, "metric": headline}
-                | paired_difference(scores[later], scores[earlier], groups)
-                for earlier, later in combinations(scores, 2)
-            ],
-            details={name: _details(trial, self.seeds) for name, trial in trials.items()},
+            comparisons=comparisons,
+            details={name: _details(trial) for name, trial in trials.items()},
             versions=versions(),
-            training_seeds={},
+            training_seeds=self._over_seeds({n: p[headline]["mean"] for n, p in policies.items()}),
         )
-        for name, runs in self._seed_groups.items():
-            means = [policies[run][headline]["mean"] for run in runs if run not in self.failures()]
-            if len(means) == len(runs) and None not in means:
-                spread = {
-                    **summarise(means),
-                    "interquartile_mean": float(interquartile_mean(means)),
+
+    def _over_seeds(self, means: Mapping[str, float | None]) -> dict[str, Any]:
+        found = {}
+        for name, runs in self._folders.items():
+            own = [means.get(run) for run in runs.playable]
+            if name not in runs.playable and None not in own:
+                middle = interquartile_mean([mean or 0.0 for mean in own])
+                found[name] = {
+                    "runs": [*runs.playable],
+                    **summarise(own),
+                    "interquartile_mean": middle,
                 }
-                results["training_seeds"][name] = {"runs": runs, **spread}
-        return results
+                if runs.unfinished:
+                    found[name]["unfinished"] = runs.unfinished
+        return found
 
 
 def episode_record(scenario: Scenario, played: Sequence[EpisodeResult]) -> dict[str, Any]:
@@ -198,54 +246,39 @@ def episode_record(scenario: Scenario, played: Sequence[EpisodeResult]) -> dict[
     return record | ({"redrawn": redrawn} if redrawn else {})
 
 
-def policy_record(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> dict[str, Any]:
-    """The policy's details, with a note if it is scored on instances that it trained on."""
-    networks = [each.network for each in (spec, *spec.parts) if each.network]
-    seen = {digest for each in networks for digest in each.info.provenance.get("instances", ())}
-    listed = scenario.instances.digests() if seen and scenario.instances else []
-    listed = listed or ([scenario.instance.digest()] if seen and scenario.instance else [])
-    played = {listed[seed % len(listed)] for seed in seeds} if listed else set()
-    if not (known := len(played & seen)):
-        return dict(spec.details)
-    note = f"was trained on {known} of these {len(played)} instances, which may flatter its score."
-    return {
-        **spec.details,
-        "trained_on_instances": known,
-        "notes": [*spec.details.get("notes", ()), note],
-    }
+def policy_record(scenario: Scenario, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
+    """How it played, with a note if it is scored on instances that it trained on."""
+    record, notes = {"play": player.play, "control": player.control, **player.details}, player.notes
+    seen = {digest for training in player.trainings for digest in training.instances}
+    if seen and (scenario.instance or (scenario.instances and scenario.instances.listed)):
+        listed = (
+            scenario.instances.digests() if scenario.instances else [scenario.instance.digest()]
+        )
+        played = {listed[seed % len(listed)] for seed in seeds}
+        if known := len(played & seen):
+            record["trained_on_instances"] = known
+            notes += (
+                f"was trained on {known} of these {len(played)} instances, which may flatter its "
+                "score.",
+            )
+    if not all(training.is_finished for training in player.trainings):
+        notes += ("did not finish training.",)
+    return record | ({"notes": list(notes)} if notes else {})
 
 
-def _summaries(trial: Trial, groups: list[str] | None) -> dict[str, Any]:
-    metrics = dict.fromkeys(metric for result in trial.finished for metric in result.metrics)
-    columns = {
-        m: [each.metrics.get(m) if each else None for each in trial.results] for m in metrics
-    }
-    return {
-        metric: {**summarise(values, groups), "values": values}
-        for metric, values in columns.items()
-    }
-
-
-def _details(trial: Trial, seeds: list[int]) -> dict[str, Any]:
-    spec, finished = trial.spec, trial.finished
+def _details(trial: Trial) -> dict[str, Any]:
+    player, finished = trial.player, trial.results.values()
     # The median leaves out the episode that loaded or compiled the kernels.
     timings = sorted(result.seconds / result.decisions for result in finished)
-    return {
-        "play": spec.play,
-        "control": spec.control,
+    details = policy_record(trial.scenario, player, trial.seeds) | {
         "seconds_per_decision": timings[(len(timings) - 1) // 2],
         "masked_actions": sum(result.masked_actions for result in finished),
         "optimal": sum(result.optimal for result in finished),
         "timed_out": sum(result.timed_out for result in finished),
-        **({"observation": spec.observation} if spec.observation else {}),
-        **policy_record(trial.scenario, spec, seeds),
-        **({"failed_on": _failed_on(trial, seeds)} if trial.failure else {}),
     }
-
-
-def _failed_on(trial: Trial, seeds: list[int]) -> int:
-    return (
-        seeds[trial.results.index(None)]
-        if None in trial.results
-        else getattr(trial.failure, "seed", seeds[0])
-    )
+    if player.observation:
+        details["observation"] = player.observation
+    if trial.failure:
+        unplayed = (seed for seed in trial.seeds if seed not in trial.results)
+        details["failed_on"] = next(unplayed, getattr(trial.failure, "seed", trial.seeds[0]))
+    return details

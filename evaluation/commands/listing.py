@@ -18,7 +18,7 @@ def catalog(env: object = None) -> dict[str, Any]:
         "tasks": {
             name: {key: task[key] for key in ("track", "env", "config", "play")}
             for name, task in tasks().items()
-            if find_problem(task.env) in problems
+            if find_problem(task["env"]) in problems
         },
     }
 

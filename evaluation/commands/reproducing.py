@@ -1,39 +1,24 @@
 """`reproduce`: from a list of papers to a folder with their figures and verdicts."""
 
-import math
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from reliefzoo.baselines.core.policies.declared import name_policies
+from reliefzoo.baselines.core.policies.resolving import expand_seeds
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
-from reliefzoo.envs.core.files import (
-    PathLike,
-    read_json,
-    write_json,
-    write_text,
-)
+from reliefzoo.envs.core.files import PathLike, read_json
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.schema import Instance
 from reliefzoo.evaluation.commands.evaluating import MAX_EPISODES, Policies
 from reliefzoo.evaluation.core.engine.episodes import SEED_LIMIT
-from reliefzoo.evaluation.core.engine.planner import Engine, require_a_model
-from reliefzoo.evaluation.core.engine.store import digest_of, versions
+from reliefzoo.evaluation.core.engine.planner import Engine, versions
 from reliefzoo.evaluation.core.engine.workers import all_cores, progress_bar, run_jobs
-from reliefzoo.evaluation.core.reports.folder import ReportFolder
-from reliefzoo.evaluation.core.runs import expand_seeds, name_policies
-from reliefzoo.evaluation.papers.added import AddedPolicy
+from reliefzoo.evaluation.core.output import OutputFolder
 from reliefzoo.evaluation.papers.declarations import all_experiments
 from reliefzoo.evaluation.papers.figures import write_figure
-from reliefzoo.evaluation.papers.report import (
-    Chapter,
-    claims_page,
-    page_name,
-    paper_page,
-    report_page,
-)
+from reliefzoo.evaluation.papers.report import page_name, write_pages
 from reliefzoo.evaluation.papers.runner import (
     QUICK_EPISODES,
     Measured,
@@ -41,9 +26,7 @@ from reliefzoo.evaluation.papers.runner import (
     measure_all,
     uses_map,
 )
-from reliefzoo.evaluation.papers.verdicts import Finding
 
-_MANIFEST = "reproduction.json"
 _REPORTS = ("claims.json", "claims.md", "index.html")
 
 
@@ -57,6 +40,7 @@ def reproduce(
     quick: bool = False,
     seed: int = 0,
     instance: InstanceLike | None = None,
+    resume: bool = False,
     jobs: int | None = None,
     ray: str | None = None,
     progress: bool = False,
@@ -65,8 +49,8 @@ def reproduce(
 
     By default: all papers, on all cores. Work that `out` holds from the same code and settings is
     not done again. `instance` is a real map, for the figures that otherwise use a stand-in.
-    `policies`, `play` and `sample` are as for `evaluate`. Each policy joins every figure that it
-    can play, and a warning names the others.
+    `policies`, `play`, `sample` and `resume` are as for `evaluate`. Each policy joins every figure
+    that it can play, and a warning names the others.
     """
     experiments = all_experiments()
     known = list(dict.fromkeys(experiment.paper for experiment in experiments))
@@ -81,11 +65,13 @@ def reproduce(
     figures.sort(key=lambda pair: (chosen.index(pair[0].paper), pair[1].number))
     seed = whole_number("seed", seed, 0, SEED_LIMIT - MAX_EPISODES)
     jobs = all_cores() if jobs is None else jobs
-    named = expand_seeds(name_policies(policies))[0] if policies else {}
-    if not named:
-        require_a_model([], play, sample)
-    added = [AddedPolicy(name, policy, play, sample) for name, policy in named.items()]
-    request = Request(quick, seed, _read_map(instance), added)
+    added: dict[str, object] = {}
+    for name, policy in name_policies(policies).items() if policies else ():
+        runs = expand_seeds(name, policy)
+        added |= runs.playable
+        for run in runs.unfinished:
+            warnings.warn(f"{run} did not finish training, and is left out.", stacklevel=1)
+    request = Request(quick, seed, _read_map(instance), added, play, sample)
     if request.instance and not any(uses_map(*pair, request.instance) for pair in figures):
         takers = dict.fromkeys(
             f"{e.paper} ({e.env})" for e in experiments for f in e.figures if f.map_panels
@@ -96,43 +82,21 @@ def reproduce(
         )
 
     files = [*_REPORTS, *map(page_name, chosen), *(f"{paper}-figure-*" for paper in known)]
-    folder = ReportFolder(Path(out) / _MANIFEST, files)
-    engine = Engine(folder.path, jobs, ray)
-    with folder.locked():
-        with progress_bar("Reproducing", progress) as report:
-            measured, identities = measure_all(figures, request, engine, report)
-        asked = {
-            "papers": chosen,
-            "quick": quick,
-            "seed": seed,
-            "instance": request.instance and digest_of(request.instance.to_json()),
-            "policies": identities,
-            "code": engine.store and engine.store.code,
+    folder = OutputFolder(out, files, "reproduction.json")
+    with folder.opened():
+        engine = Engine("Reproducing", folder, jobs, ray, resume, progress)
+        measured = measure_all(figures, request, engine)
+        asked = {"papers": chosen, "quick": quick, "seed": seed, "policies": [*added]}
+        asked |= {
+            "instance": request.instance and request.instance.digest(),
             "versions": versions(),
         }
-        with folder.writing(asked, all(identities.values())) as draft:
-            claims = _write_report(measured, _method(request), draft, jobs, progress)
+        with folder.writing(asked) as draft, progress_bar("Drawing", progress) as report:
+            drawings = [(each, draft.absolute()) for each in measured]
+            for done, _ in enumerate(run_jobs(write_figure, drawings, jobs), 1):
+                report(done / len(drawings))
+            claims = write_pages(measured, _method(request), draft)
     _warn_of_absences(measured)
-    return claims
-
-
-def _write_report(
-    figures: list[Measured], method: str, folder: Path, jobs: int, progress: bool
-) -> list[dict[str, Any]]:
-    with progress_bar("Drawing", progress) as report:
-        drawings = [(each, folder.absolute()) for each in figures]
-        for done, _ in enumerate(run_jobs(write_figure, drawings, jobs), 1):
-            report(done / len(figures))
-    chapters = [
-        Chapter([(measured, list(_judge(measured))) for measured in own])
-        for _, own in groupby(figures, lambda measured: measured.experiment.paper)
-    ]
-    claims = [claim for chapter in chapters for claim in chapter.claims]
-    write_json(folder / "claims.json", claims)
-    write_text(folder / "claims.md", claims_page(chapters, method))
-    for chapter in chapters:
-        write_text(folder / page_name(chapter.paper), paper_page(chapter, method))
-    write_text(folder / "index.html", report_page(chapters, method, folder))
     return claims
 
 
@@ -143,51 +107,25 @@ def _read_map(given: InstanceLike | None) -> Instance | None:
     return find_problem(str(env)).read_instance(given)
 
 
-def _judge(measured: Measured) -> Iterator[dict[str, Any]]:
-    figure, panels = measured.figure, measured.panels
-    for text, stated, check, note, section in figure.claims:
-        found = check.apply(panels, stated)
-        yield {
-            "paper": measured.experiment.paper,
-            "figure": figure.number,
-            "section": section or figure.section,
-            "claim": text,
-            "stated": stated,
-            **_entry(found),
-            "readings": [
-                {"reading": name, **_entry(each)} for name, each in found.readings.items()
-            ],
-            "rule": check.rule,
-            "note": note,
-        }
-
-
-def _entry(found: Finding) -> dict[str, Any]:
-    """`measured` is a number if the claim is about one, and otherwise the evidence."""
-    numbers: list[Any] = [found.evidence or None, None, None]
-    if found.estimate is not None:
-        interval = found.estimate.interval()
-        ends = interval.value, interval.low, interval.high
-        numbers = [float(f"{end:.4g}") if math.isfinite(end) else None for end in ends]
-    measured = dict(zip(("measured", "low", "high"), numbers, strict=True))
-    return {**measured, "verdict": found.verdict, "evidence": found.evidence}
-
-
 def _warn_of_absences(figures: list[Measured]) -> None:
     """Once per policy and problem, with the first reason."""
     missed: dict[tuple[str, str], tuple[str, list[str]]] = {}
     for measured in figures:
         for policy, reason, is_partial in measured.unplayed:
             names = missed.setdefault((policy, measured.experiment.env), (reason, []))[1]
-            names.append("all points of " * is_partial + measured.name)
+            names.append(f"all points of {measured.name}" if is_partial else measured.name)
     for (policy, _), (reason, names) in missed.items():
-        warnings.warn(f"{policy!r} could not play {', '.join(names)}. {reason}", stacklevel=3)
+        warnings.warn(f"{policy!r} could not play {', '.join(names)}. {reason}", stacklevel=1)
 
 
 def _method(request: Request) -> str:
-    flags = " --quick" * request.quick + f" --seed {request.seed}" * bool(request.seed)
-    flags += " --instance FILE" * (request.instance is not None)
-    flags += " --policy P" * bool(request.added)
+    options = {
+        " --quick": request.quick,
+        f" --seed {request.seed}": request.seed,
+        " --instance FILE": request.instance,
+        " --policy P": request.added,
+    }
+    flags = "".join(flag for flag, is_given in options.items() if is_given)
     text = (
         f"This page was written by `reliefzoo reproduce --out DIR{flags}`, version "
         f"{versions()['reliefzoo']}."

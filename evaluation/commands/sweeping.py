@@ -1,13 +1,15 @@
 """`sweep`: `evaluate` at each value of a setting, with a figure and a table."""
 
+from __future__ import annotations
+
 import json
 import math
 from collections.abc import Iterable, Mapping
 from contextlib import nullcontext
-from itertools import product
+from itertools import islice, product
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,27 +20,27 @@ from reliefzoo.evaluation.commands.evaluating import (
     Comparison,
     Policies,
     Results,
-    raise_first,
+    raise_any_failure,
+    require_an_episode,
     seeds_for,
 )
 from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
-from reliefzoo.evaluation.core.engine.workers import progress_bar
+from reliefzoo.evaluation.core.output import OutputFolder
 from reliefzoo.evaluation.core.reports import sweeps
 from reliefzoo.evaluation.core.reports.comparison import episode_rows
-from reliefzoo.evaluation.core.reports.document import as_latex, as_markdown, as_page, as_text
-from reliefzoo.evaluation.core.reports.folder import ReportFolder
+from reliefzoo.evaluation.core.reports.document import Report, as_text, write_report
 from reliefzoo.evaluation.core.reports.formats import gist, to_csv
-from reliefzoo.evaluation.core.reports.notebooks import Displayable, showable
 from reliefzoo.evaluation.suite.tasks import config_for, scenario_for
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MAX_POINTS = 1000
-_TOO_MANY = f"A sweep may have at most {MAX_POINTS:,} points. Give fewer values."
-_MANIFEST = "swept.json"
 _FILES = (*(f"sweep.{suffix}" for suffix in sweeps.SUFFIXES), "index.html")
 
 
-class SweepResults(Displayable):
+class SweepResults(Report):
     """What `sweep` returns: a dict, with `to_frame()` and `plot()`."""
 
     def _text(self) -> str:
@@ -49,10 +51,10 @@ class SweepResults(Displayable):
             for row in episode_rows(point):  # an axis may have a metric's name
                 yield {f"{n} (axis)" if n in row else n: v for n, v in point["at"].items()} | row
 
-    def plot(self) -> Any:
+    def _figures(self) -> dict[str, Figure]:
         from reliefzoo.evaluation.core.reports.plots import plot_chart  # slow to import
 
-        return showable(plot_chart(sweeps.chart(self)))
+        return {"sweep": plot_chart(sweeps.chart(self))}
 
 
 def sweep(
@@ -61,7 +63,7 @@ def sweep(
     *,
     over: Mapping[str, Iterable[Any]],
     episodes: int | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     target: float | None = None,
     play: str | None = None,
     sample: bool = False,
@@ -70,6 +72,7 @@ def sweep(
     minimise: str | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     jobs: int = 1,
     ray: str | None = None,
     progress: bool = False,
@@ -79,55 +82,52 @@ def sweep(
 
     The first axis is the figure's x, and a second gives its panels. An axis may also be a keyword
     of the function `instances`. With `target`, the results say where each policy first reaches it.
-    `out` is a folder for the figure and its table, and lets a stopped command resume.
+    `out` is a folder for the figure and its table, from which a stopped command goes on.
     Returns the document sweep.json.
     """
     axes = _checked_axes(over, config, target)
     scoring = Scoring.of(config_for(env, {})[0], metrics, maximise, minimise)
-    folder = None if out is None else ReportFolder(Path(out) / _MANIFEST, _FILES, overwrite)
-    engine, points = Engine(folder.path if folder else None, jobs, ray), []
-    for at in (dict(zip(axes, values, strict=True)) for values in product(*axes.values())):
+    folder = None if out is None else OutputFolder(out, _FILES, "swept.json", overwrite)
+    engine, points = Engine("Sweeping", folder, jobs, ray, resume, progress), []
+    for values in product(*axes.values()):
+        at = dict(zip(axes, values, strict=True))
         try:
-            scenario = scenario_for(env, {**config, **at})
-            comparison = Comparison(scenario, scoring, seeds_for(scenario, seed, episodes))
-            comparison.plan(engine, policies, play, sample, may_fail=folder is not None)
+            scenario = scenario_for(env, config | at)
+            if scenario.instances and scenario.instances.listed:  # all points share one copy
+                config["instances"] = scenario.instances
+            point = Comparison(
+                scenario, scoring, seeds_for(scenario, seed, episodes), json.dumps(at)
+            )
+            point.prepare(engine, policies, play, sample, config | at)
         except InputError as error:
             error.args = (f"At {sweeps.place(at)}: {error}",)
             raise
-        points.append((at, comparison))
-    if len(headlines := {scoring.headline(each.scenario) for _, each in points}) > 1:
+        points.append(point)
+    if len(headlines := {scoring.headline(point.scenario) for point in points}) > 1:
         raise InputError(
             f"The points have different objectives: {', '.join(sorted(headlines))}. Choose the "
             "metric to plot with --maximise or --minimise."
         )
 
-    trials = [trial for _, comparison in points for trial in comparison.trials.values()]
-    with folder.locked() if folder else nullcontext():
-        with progress_bar("Sweeping", progress) as report:
-            engine.play(trials, report)
-        failures = [failure for _, each in points for failure in each.failures().values()]
-        if not any(trial.finished for trial in trials):
-            raise failures[0]
-        results = SweepResults(format=FORMAT, over=axes, points=[_point(*each) for each in points])
+    trials = [trial for point in points for trial in point.trials]
+    with folder.opened() if folder else nullcontext():
+        engine.play(trials, may_fail=folder is not None)
+        require_an_episode(trials)
+        results = SweepResults(format=FORMAT, over=axes, points=[*map(_results_at, points)])
         if target is not None:
-            results.update(target=float(target), reaches=sweeps.reaches(results, target))
+            results.update(sweeps.first_reaching(results, float(target)))
         if folder is not None:
-            identities = [trial.identity for trial in trials]
-            request = {"over": axes, "target": results.get("target"), "trials": identities}
-            request["compared"] = [list(points[0][1].trials), *headlines, scoring.minimise]
-            with folder.writing(request, all(identities)) as draft:
+            with folder.writing({"over": axes, "target": results.get("target")}) as draft:
                 _write(results, draft)
-    raise_first(failures, out)
+            raise_any_failure(trials, folder)
     return results
 
 
 def load_results(path: PathLike) -> Results | SweepResults:
     """Read what `evaluate` or `sweep` wrote, from its folder or its JSON file."""
-    files = (
-        [Path(path) / name for name in (RESULTS, "sweep.json")]
-        if Path(path).is_dir()
-        else [Path(path)]
-    )
+    files = [Path(path)]
+    if files[0].is_dir():
+        files = [files[0] / RESULTS, files[0] / "sweep.json"]
     results = read_json(next(filter(Path.exists, files), files[0]))
     if "points" in results:
         return SweepResults(results, points=[*map(Results, results["points"])])
@@ -146,27 +146,18 @@ def _checked_axes(over: object, config: Mapping[str, Any], target: object) -> di
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
             raise InputError(f"The axis {name} needs a list of values, not {given!r:.60}.")
         if name in ("instance", "instances", "wrapper"):
-            raise InputError(
-                f"{name} cannot be an axis. Give a setting, or a keyword of your generator."
-            )
+            raise InputError(f"{name} cannot be an axis. Give a setting or a generator's keyword.")
         if config.get(name) is not None:
-            raise InputError(
-                f"{name} is both an axis and a fixed setting. Leave out one of the two."
-            )
-        values = [value for value, _ in zip(given, range(MAX_POINTS + 1), strict=False)]
-        if len(values) > MAX_POINTS:
-            raise InputError(_TOO_MANY)
+            raise InputError(f"{name} is both an axis and a fixed setting. Leave out one of them.")
         try:
-            texts = [json.dumps(value, default=_listed, allow_nan=False) for value in values]
+            text = json.dumps([*islice(given, MAX_POINTS + 1)], default=_listed, allow_nan=False)
         except (TypeError, ValueError):
-            raise InputError(
-                f"The values of {name} must be finite numbers, texts or lists."
-            ) from None
-        axes[name] = [*map(json.loads, texts)]
-        if not values or any(value in axes[name][:at] for at, value in enumerate(axes[name])):
+            raise InputError(f"{name} must hold only finite numbers, texts or lists.") from None
+        values = axes[name] = json.loads(text)
+        if not values or any(value in values[:at] for at, value in enumerate(values)):
             raise InputError(f"The axis {name} needs at least one value, and each value only once.")
     if math.prod(map(len, axes.values())) > MAX_POINTS:
-        raise InputError(_TOO_MANY)
+        raise InputError(f"A sweep may have at most {MAX_POINTS:,} points. Give fewer values.")
     if target is not None and not (isinstance(target, Real) and math.isfinite(target)):
         raise InputError(f"target must be a finite number, not {target!r}.")
     if target is not None and len(axes) > 1:
@@ -180,18 +171,17 @@ def _listed(value: Any) -> Any:
     raise TypeError
 
 
-def _point(at: dict[str, Any], comparison: Comparison) -> Results:
-    failures = {name: gist(failure) for name, failure in comparison.failures().items()}
-    return Results(at=at, **comparison.results(), **({"failures": failures} if failures else {}))
+def _results_at(point: Comparison) -> Results:
+    results = Results(at=json.loads(point.case), **point.results())
+    if failures := {trial.name: gist(trial.failure) for trial in point.trials if trial.failure}:
+        results["failures"] = failures
+    return results
 
 
 def _write(results: SweepResults, folder: Path) -> None:
-    from reliefzoo.evaluation.core.reports.plots import plot_chart, save_for_paper  # slow to import
+    from reliefzoo.evaluation.core.reports.plots import save_for_paper  # slow to import
 
-    chart, blocks = sweeps.chart(results), sweeps.blocks(results)
     write_json(folder / "sweep.json", results)
-    write_text(folder / "sweep.csv", to_csv(sweeps.long_rows(results)))
-    save_for_paper(plot_chart(chart), folder / chart.name)
-    write_text(folder / "sweep.md", as_markdown(blocks))
-    write_text(folder / "sweep.tex", as_latex(blocks))
-    write_text(folder / "index.html", as_page(chart.title, blocks, folder))
+    write_text(folder / "sweep.csv", to_csv(list(sweeps.long_rows(results))))
+    save_for_paper(results.plot(), folder / "sweep")
+    write_report(folder, "sweep", sweeps.chart(results).title, sweeps.blocks(results))

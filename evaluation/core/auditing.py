@@ -14,7 +14,7 @@ from reliefzoo.envs.core.registry import find_problem, is_built_in
 from reliefzoo.envs.core.schema import Instance, Model, Plan, validate
 from reliefzoo.envs.core.simulation.dynamics import checked_number
 from reliefzoo.envs.core.user_code import blamed, is_reference
-from reliefzoo.evaluation.core.pictures import as_drawn, claim_pictures, write_picture
+from reliefzoo.evaluation.core.pictures import as_drawn, claimed_pictures, write_picture
 from reliefzoo.evaluation.core.verdict import BOUND, Audit
 
 TOLERANCE = 1e-6
@@ -93,11 +93,12 @@ def audit(
     env: object = None,
     out: PathLike | Sequence[PathLike] | None = None,
     overwrite: bool = False,
+    tiles: str | None = None,
 ) -> Audit:
     """Check an episode, whoever made it: a file or a dict with "instance" and "plan".
 
     Any "metrics" that it claims must equal the recomputed ones. `env` is your own problem, if
-    that is not registered. `out` is one or more pictures of a plan that passes, as in `run`.
+    that is not registered. `out` and `tiles` draw a plan that passes, as in `run`.
     """
     source = "The episode" if isinstance(episode, Mapping) else str(episode)
     document = episode if isinstance(episode, Mapping) else read_json(episode)
@@ -113,7 +114,7 @@ def audit(
     try:
         problem = find_problem(named if env is None else env)
     except InputError as error:
-        hint = " For a problem of your own, add --env module:attribute." * (env is None)
+        hint = " For a problem of your own, add --env module:attribute." if env is None else ""
         raise InputError(f"{error}{hint}") from None
     if problem.audit is None:
         raise InputError(f"{problem.name} has no audit. Give its Problem an audit=.")
@@ -124,12 +125,12 @@ def audit(
     for name in claims.metrics or {}:
         if name not in (*problem.metrics, BOUND, *added):
             raise unknown(f"{problem.name} metric", name, problem.metrics)
-    paths = claim_pictures(out, overwrite, problem, lambda: instance, with_json=False)
-    found = Audit([], {}) if problem.dynamics is None else replay(problem, instance, plan)
-    if found.passed:
-        found = audit_plan(problem, instance, plan, found.metrics | (claims.metrics or {}))
-    if found.passed and paths:
-        scenario = problem.configure(instance={**document, "env": problem.name})
-        for path in paths:
-            write_picture(scenario, as_drawn(instance, document), plan, path)
+    with claimed_pictures(out, overwrite, problem, lambda: instance, tiles, False) as paths:
+        found = Audit([], {}) if problem.dynamics is None else replay(problem, instance, plan)
+        if found.passed:
+            found = audit_plan(problem, instance, plan, found.metrics | (claims.metrics or {}))
+        if found.passed and paths:
+            scenario = problem.configure(instance={**document, "env": problem.name})
+            for path in paths:
+                write_picture(scenario, as_drawn(instance, document), plan, path, tiles)
     return found

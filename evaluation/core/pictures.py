@@ -1,14 +1,15 @@
 """An episode's files: pictures, an animation, or the plan on a real map."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.files import PathLike, claim, replacing, write_json, write_text
+from reliefzoo.envs.core.files import PathLike, claimed, replacing, write_json, write_text
 from reliefzoo.envs.core.interfaces.base import FRAMES_PER_SECOND
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Plan
@@ -18,33 +19,35 @@ DPI = 130
 _SUFFIXES = (".json", ".geojson", ".html", ".png", ".pdf", ".svg", ".gif")
 
 
-def claim_pictures(
+@contextmanager
+def claimed_pictures(
     out: PathLike | Sequence[PathLike] | None,
     overwrite: bool,
     problem: Problem,
     instance: Callable[[], Instance],
+    tiles: str | None,
     with_json: bool = True,
-) -> list[Path]:
-    """Check, before any work, that each of these files can be written. The quickest come first."""
-    paths = [
-        claim(path, overwrite)
-        for path in ([out] if isinstance(out, str | os.PathLike) else out or [])
-    ]
+) -> Iterator[list[Path]]:
+    """Check before any work that these files can be written, and keep other commands off them."""
+    paths = list(map(Path, [out] if isinstance(out, str | os.PathLike) else out or []))
+    if tiles is not None and not any(path.suffix.lower() == ".html" for path in paths):
+        raise InputError("--tiles is for an .html map. Ask for one with --out, or leave it out.")
     known = _SUFFIXES if with_json else _SUFFIXES[1:]
     for path in paths:
         if (suffix := path.suffix.lower()) not in known:
             raise InputError(f"{path}: {unknown('kind of file', path.suffix, known)}")
         if suffix == ".html":
-            from reliefzoo.envs.core.drawing.webmap import require_folium  # slow to import
+            from reliefzoo.envs.core.drawing.webmap import find_tiles  # slow to import
 
-            require_folium()
+            find_tiles(tiles)
         if suffix in (".geojson", ".html"):
             from reliefzoo.envs.core.drawing.geojson import find_writer  # slow to import
 
             find_writer(problem, instance())
         elif suffix != ".json":
             problem.require_picture()
-    return sorted(paths, key=lambda path: known.index(path.suffix.lower()))
+    with claimed(paths, overwrite):
+        yield sorted(paths, key=lambda path: known.index(path.suffix.lower()))  # quickest first
 
 
 def as_drawn(instance: Instance, episode: Mapping[str, Any]) -> Instance:
@@ -53,7 +56,9 @@ def as_drawn(instance: Instance, episode: Mapping[str, Any]) -> Instance:
     return instance.overridden(held) if held else instance
 
 
-def write_picture(scenario: Scenario, instance: Instance, plan: Plan, path: Path) -> None:
+def write_picture(
+    scenario: Scenario, instance: Instance, plan: Plan, path: Path, tiles: str | None
+) -> None:
     if path.suffix.lower() == ".geojson":
         from reliefzoo.envs.core.drawing.geojson import feature_collection  # slow to import
 
@@ -62,7 +67,7 @@ def write_picture(scenario: Scenario, instance: Instance, plan: Plan, path: Path
     if path.suffix.lower() == ".html":
         from reliefzoo.envs.core.drawing.webmap import web_page  # slow to import
 
-        write_text(path, web_page(scenario.problem, instance, plan))
+        write_text(path, web_page(scenario.problem, instance, plan, tiles))
         return
     viewer = scenario.make_viewer(instance, plan)
     if path.suffix.lower() == ".gif":

@@ -1,16 +1,47 @@
-"""All the statistics: 95% intervals, paired differences, the bootstrap, and trimmed means."""
+"""The statistics: means, paired differences and formulas of means, each with its 95% interval."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reliefzoo.envs.core.arrays import Floats
 
-Values = Sequence[float | None]
-RESAMPLES = 2000
+Summary = dict[str, Any]
+"""`mean`, `low`, `high` and `nulls`. Any but the last may be None."""
+
+
+def summarise(scores: Any, less: Any = None, units: ArrayLike | None = None) -> Summary:
+    """The mean of scores, or of their lead on `less` in the same episodes.
+
+    Each is by episode, or by training run and episode. Null episodes are left out and counted.
+    Episodes of the same unit count as one. One unit gives no interval, and none gives no mean.
+
+    Student's interval over the units is joined in quadrature with that over each side's runs.
+    """
+    sides = [np.array(side, np.float64, ndmin=2) for side in (scores, less) if side is not None]
+    by_episode = sides[0].mean(axis=0) - (0 if less is None else sides[1].mean(axis=0))
+    is_known = ~np.isnan(by_episode)
+    by_unit = by_episode[is_known]
+    if units is not None and len(by_unit):
+        index = np.unique(np.asarray(units)[is_known], return_inverse=True)[1]
+        by_unit = np.bincount(index, by_unit) / np.bincount(index)
+    mean = float(by_unit.mean()) if len(by_unit) else None
+    summary = {"mean": mean, "low": None, "high": None, "nulls": int((~is_known).sum())}
+    if mean is None or len(by_unit) == 1:
+        return summary
+    samples = [by_unit, *(side[:, is_known].mean(axis=1) for side in sides if len(side) > 1)]
+    half = math.hypot(*(_half_width(sample.std(ddof=1), len(sample)) for sample in samples))
+    return summary | {"low": mean - half, "high": mean + half}
+
+
+def _half_width(deviation: float, count: int, level: float = 0.95) -> float:
+    """Student's, for the mean of `count` values with this standard deviation."""
+    from scipy.special import stdtrit  # slow to import
+
+    return float(stdtrit(count - 1, (1 + level) / 2) * deviation / math.sqrt(count))
 
 
 class Interval(NamedTuple):
@@ -25,47 +56,6 @@ class Interval(NamedTuple):
     @property
     def high(self) -> float:
         return self.value + self.half
-
-
-def _half_width(deviation: float, count: int, level: float = 0.95) -> float:
-    """Student's, for the mean of `count` values with this standard deviation."""
-    from scipy.special import stdtrit  # slow to import
-
-    return float(stdtrit(count - 1, (1 + level) / 2) * deviation / math.sqrt(count))
-
-
-def _spread(values: Floats) -> float:
-    return _half_width(values.std(ddof=1), len(values)) if len(values) > 1 else 0.0
-
-
-def summarise(values: Values, groups: Sequence[Hashable] | None = None) -> dict[str, Any]:
-    """The mean and its Student's t interval. Nulls are left out and counted.
-
-    One value gives no interval, and none gives no mean. Values of the same group count as one.
-    """
-    known = np.array([value for value in values if value is not None], dtype=np.float64)
-    nulls = len(values) - len(known)
-    if groups is not None and len(known):
-        own = [group for group, value in zip(groups, values, strict=True) if value is not None]
-        index = np.unique(np.array(own), return_inverse=True)[1]
-        known = (
-            known
-            if index.max() + 1 == len(known)
-            else np.bincount(index, known) / np.bincount(index)
-        )
-    mean = float(known.mean()) if len(known) else None
-    if mean is None or len(known) == 1:
-        return {"mean": mean, "low": None, "high": None, "nulls": nulls}
-    half = _spread(known)
-    return {"mean": mean, "low": mean - half, "high": mean + half, "nulls": nulls}
-
-
-def paired_difference(
-    ours: Values, theirs: Values, groups: Sequence[Hashable] | None = None
-) -> dict[str, Any]:
-    """`summarise` of ours less theirs, episode by episode."""
-    pairs = zip(ours, theirs, strict=True)
-    return summarise([None if a is None or b is None else a - b for a, b in pairs], groups)
 
 
 def jackknife(
@@ -88,16 +78,26 @@ def jackknife(
     return Interval(value, _half_width(deviation, count, level))
 
 
-def mean_over_runs(scores: Floats, less: Floats | None = None) -> dict[str, float]:
-    """The mean of scores by run and episode, or their lead on other runs in the same episodes.
+def relative_scores(tasks: Sequence[tuple[Floats, Floats]]) -> Floats:
+    """A table by run and episode for `summarise`, whose mean is the mean relative score.
 
-    The interval over episodes is joined in quadrature with that over each side's runs.
+    Each task gives scores by run and episode, and its anchor's by episode. The ratio of their means
+    is made linear (the delta method), so that luck which they share cancels. Run `k` and episode
+    `e` of all tasks are then averaged, which stays right where tasks share runs or instances.
+    A task with more runs than another shows the spread of only as many, around the mean of all.
     """
-    less = np.zeros_like(scores[:1]) if less is None else less
-    by_episode = scores.mean(axis=0) - less.mean(axis=0)
-    half = math.hypot(*map(_spread, (by_episode, scores.mean(axis=1), less.mean(axis=1))))
-    mean = float(by_episode.mean())
-    return {"mean": mean, "low": mean - half, "high": mean + half}
+    runs = min((len(scores) for scores, _ in tasks if len(scores) > 1), default=1)
+    total = np.zeros((runs, 1))
+    for scores, anchor in tasks:
+        ratio = scores.mean() / anchor.mean()
+        linear = ratio + (scores - ratio * anchor) / anchor.mean()
+        total = total + linear.mean(axis=0) + linear[:runs] - linear[:runs].mean(axis=0)
+    return total / len(tasks)
+
+
+def ranks(tables: Sequence[Floats]) -> list[int]:
+    """One more than the number of others whose lead has its whole interval above 0."""
+    return [1 + sum(summarise(other, own)["low"] > 1e-12 for other in tables) for own in tables]
 
 
 def probability_of_improvement(ours: Floats, theirs: Floats) -> float:
@@ -105,28 +105,6 @@ def probability_of_improvement(ours: Floats, theirs: Floats) -> float:
     return float((np.sign(ours[:, None] - theirs).mean() + 1) / 2)
 
 
-def resampled_shares(count: int, rng: np.random.Generator) -> Floats:
-    """For each bootstrap draw of `count` items, the share that each item has in it."""
-    return rng.multinomial(count, np.full(count, 1 / count), RESAMPLES) / count
-
-
-@cache
-def fixed_shares(count: int, *stream: int) -> Floats:
-    """`resampled_shares` that are the same whenever `stream` is, so that draws can be paired."""
-    return resampled_shares(count, np.random.default_rng(stream))
-
-
-def bootstrap_interval(draws: Floats) -> dict[str, float]:
-    low, high = np.percentile(draws, [2.5, 97.5]).tolist()
-    return {"low": low, "high": high}
-
-
-def interquartile_mean(values: Any, weights: Floats | None = None) -> Any:
-    """Along the last axis. With equal weights, this is SciPy's `trim_mean(values, 0.25)`."""
-    values = np.asarray(values, np.float64)
-    count = values.shape[-1]
-    weights = np.full(count, 1 / count) if weights is None else weights
-    order, cut = values.argsort(axis=-1), count // 4 / count
-    ends = weights[order].cumsum(axis=-1)
-    kept = np.clip(ends, cut, 1 - cut) - np.clip(ends - weights[order], cut, 1 - cut)
-    return (np.take_along_axis(values, order, axis=-1) * kept).sum(axis=-1) / (1 - 2 * cut)
+def interquartile_mean(values: Sequence[float]) -> float:
+    cut = len(values) // 4
+    return float(np.mean(sorted(values)[cut : len(values) - cut]))

@@ -14,8 +14,8 @@ from reliefzoo.evaluation.papers.measurements import called, mean_of
 WITHOUT, WITH = "no mobile stations", "with mobile stations"
 
 
-def by_slot(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
-    return play(scenario, spec, seeds, lambda *episode: {"buffered": buffered_series(*episode)})
+def by_slot(scenario: Scenario, player: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+    return play(scenario, player, seeds, lambda *episode: {"buffered": buffered_series(*episode)})
 
 
 FIGURE = Figure(

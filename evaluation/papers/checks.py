@@ -7,8 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.evaluation.papers.estimates import Estimate
-from reliefzoo.evaluation.papers.measurements import Panel, Panels, Quantity, Series, Where
+from reliefzoo.evaluation.papers.measurements import (
+    Estimate,
+    Panel,
+    Panels,
+    Quantity,
+    Series,
+    Where,
+)
 from reliefzoo.evaluation.papers.verdicts import (
     CALIBRATED,
     NOT_TESTABLE,
@@ -126,7 +132,8 @@ def _trend(curves: Sequence[Pick], sign: int, where: Where) -> Check:
 def change(series: Series, start: float | None = None, end: float | None = None) -> Estimate:
     """From one point to another: by default, from the first to the last."""
     start, end = series.xs[0] if start is None else start, series.xs[-1] if end is None else end
-    place = f"from x = {start:,g} to x = {end:,g}" + f" in “{series.panel}”" * bool(series.panel)
+    place = f"from x = {start:,g} to x = {end:,g}"
+    place += f" in “{series.panel}”" if series.panel else ""
     return series.at(end).less(series.at(start)).called(f"the change in {series.title}", place)
 
 
@@ -201,7 +208,7 @@ def untestable(why: str, *stand_ins: Quantity) -> Check:
 
     def apply(panels: Panels, _: object) -> Finding:
         estimates = [quantity(panels) for quantity in stand_ins]
-        evidence = f"We find that {', and that '.join(map(str, estimates))}." * bool(estimates)
+        evidence = f"We find that {', and that '.join(map(str, estimates))}." if estimates else ""
         return Finding(NOT_TESTABLE, evidence, next(iter(estimates), None))
 
     return Check(why, apply)

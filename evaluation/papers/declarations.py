@@ -11,25 +11,25 @@ from reliefzoo.envs.core.registry import environment_ids, find_problem
 from reliefzoo.evaluation.core.engine.episodes import EpisodeResult, play_episodes
 from reliefzoo.evaluation.core.engine.planner import Measure
 from reliefzoo.evaluation.papers.checks import Check
-from reliefzoo.evaluation.papers.estimates import PLAIN, Unit
+from reliefzoo.evaluation.papers.measurements import PLAIN, Unit
 
 
 def play(
     scenario: Scenario,
-    spec: Player,
+    player: Player,
     seeds: Sequence[int],
     more: Callable[[Any, Any], dict[str, Any]] = lambda instance, plan: {},
 ) -> Iterator[EpisodeResult]:
     """The usual measure: audited metrics, the policy's CPU `seconds`, and what `more` finds."""
-    for instance, plan, result in play_episodes(scenario, spec, seeds):
+    for instance, plan, result in play_episodes(scenario, player, seeds):
         yield result._replace(
             metrics={**result.metrics, "seconds": result.seconds, **more(instance, plan)}
         )
 
 
-def play_warm(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+def play_warm(scenario: Scenario, player: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
     """For timings: like `play`, after an episode that loads the kernels."""
-    played = play(scenario, spec, [seeds[0], *seeds])
+    played = play(scenario, player, [seeds[0], *seeds])
     next(played)
     return played
 

@@ -10,9 +10,10 @@ import numpy as np
 
 from reliefzoo.envs.core.files import write_text
 from reliefzoo.evaluation.core.reports.charts import Chart, Line, Subplot
+from reliefzoo.evaluation.core.reports.document import as_latex
 from reliefzoo.evaluation.core.reports.formats import to_csv, to_markdown
 from reliefzoo.evaluation.core.statistics import summarise
-from reliefzoo.evaluation.papers.estimates import PERCENT
+from reliefzoo.evaluation.papers.measurements import PERCENT
 from reliefzoo.evaluation.papers.runner import Measured, MeasuredCurve
 
 SUFFIXES = ("png", "pdf", "csv", "md", "tex")
@@ -51,8 +52,8 @@ def _stated(measured: Measured, each: MeasuredCurve) -> Mapping[float, float]:
 
 
 def _summaries(each: MeasuredCurve, scale: float = 1.0) -> dict[float, dict[str, Any]]:
-    pairs = zip(each.series.xs.tolist(), (scale * each.series.values).tolist(), strict=True)
-    return {x: summarise([None if math.isnan(v) else v for v in values]) for x, values in pairs}
+    pairs = zip(each.series.xs.tolist(), scale * each.series.values, strict=True)
+    return {x: summarise(values) for x, values in pairs}
 
 
 def _cell(summary: Mapping[str, Any], digits: int) -> str:
@@ -86,10 +87,10 @@ def write_figure(measured: Measured, folder: Path) -> None:
     chart, stem = chart_of(measured), folder / measured.name
     exhibit = chart.exhibit(SUFFIXES)
     save_for_paper(plot_chart(chart), stem)
-    write_text(f"{stem}.csv", to_csv(_long_rows(measured)))
+    write_text(f"{stem}.csv", to_csv(list(_long_rows(measured))))
     parts = [f"{chart.title}. {chart.caption}", to_markdown(exhibit.one_table()), *exhibit.legend]
     write_text(f"{stem}.md", "\n\n".join(parts) + "\n")
-    write_text(f"{stem}.tex", exhibit.latex())
+    write_text(f"{stem}.tex", as_latex([exhibit]))
 
 
 def _long_rows(measured: Measured) -> Iterator[list[object]]:

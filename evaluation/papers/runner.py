@@ -1,31 +1,41 @@
 """Turns figures into the engine's trials, and the trials' results into measurements."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from reliefzoo.baselines.core.builtin import PRETRAINED
+from reliefzoo.baselines.core.policies.declared import as_policy
+from reliefzoo.baselines.core.policies.player import Player
+from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.schema import Instance
-from reliefzoo.evaluation.core.engine.planner import Engine, Trial, require_a_model
-from reliefzoo.evaluation.papers.added import SHIPPED, AddedPolicy
+from reliefzoo.evaluation.core.engine.planner import Engine, Trial, frame_of, require_a_model
 from reliefzoo.evaluation.papers.declarations import Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.measurements import Panels, Series
 
 QUICK_EPISODES = 3
 _QUICK_SOLVER_EPISODES = 2  # the fewest that give an interval
 _SEEDS_PER_JOB = 10  # the same in all figures, so that they share their jobs
+_ABOUT_PRETRAINED = (
+    "At each point, this is the network shipped with ReliefZoo that best suits the settings. It "
+    "is not in the paper, and it was not trained on most of these settings."
+)
+_PLAYS = {"turns": "choose one after another", "simultaneous": "choose at once"}
 
 
 class Request(NamedTuple):
     quick: bool
     seed: int
     instance: Instance | None
-    added: Sequence[AddedPolicy] = ()
-    """The user's."""
+    added: Mapping[str, object]
+    """The user's policies, by name. They change no verdict."""
+    play: str | None
+    sample: bool
 
 
 class MeasuredCurve(NamedTuple):
@@ -67,23 +77,12 @@ class Measured(NamedTuple):
         }
 
 
-@dataclass
-class _PlannedCurve:
-    env: str
+class _PlannedCurve(NamedTuple):
     panel: str
     curve: Curve
-    added: AddedPolicy | None
-    points: list[Trial | InputError] = field(default_factory=list)
-    """Each point's trial, or why the added policy cannot play it."""
-
-    @property
-    def trials(self) -> list[Trial]:
-        return [point for point in self.points if isinstance(point, Trial)]
-
-    @property
-    def refusals(self) -> list[InputError | None]:
-        """Per point. One failed episode voids its point, or the mean would be of the easy ones."""
-        return [point.failure if isinstance(point, Trial) else point for point in self.points]
+    added: str | None
+    """The added policy's name. None for a curve of the paper's."""
+    points: list[Trial]
 
 
 def uses_map(experiment: Experiment, figure: Figure, instance: Instance | None) -> bool:
@@ -91,89 +90,63 @@ def uses_map(experiment: Experiment, figure: Figure, instance: Instance | None) 
 
 
 def measure_all(
-    figures: Sequence[tuple[Experiment, Figure]],
-    request: Request,
-    engine: Engine,
-    report: Callable[..., None],
-) -> tuple[list[Measured], dict[str, object]]:
-    """Also returns each added policy's identity, which is None if it runs a user's code."""
-    added = [*[SHIPPED] * all(each.name != SHIPPED.name for each in request.added), *request.added]
-    plans = [list(_plan(*pair, added, request, engine)) for pair in figures]
-    planned, identities = [each for plan in plans for each in plan], {}
-    for policy in request.added:  # first, so that a policy that cannot play wastes no time
-        own = [each for each in planned if each.added is policy]
-        trials = [trial for each in own for trial in each.trials]
-        engine.play(trials, report)
-        _require_a_point(policy, own)
-        identities[policy.name] = trials[0].spec.identity if trials else policy.name
-    if request.added:
-        specs = (
-            t.spec
-            for each in planned
-            if each.added and each.added is not SHIPPED
-            for t in each.trials
-        )
-        require_a_model(specs, request.added[0].play, request.added[0].sample)
-    engine.play(
-        [t for each in planned if each.added is None or each.added is SHIPPED for t in each.trials],
-        report,
-    )
-    pairs = zip(figures, plans, strict=True)
-    return [_gather(*pair, plan, request) for pair, plan in pairs], identities
+    figures: Sequence[tuple[Experiment, Figure]], request: Request, engine: Engine
+) -> list[Measured]:
+    plans = [list(_plan(*pair, request, engine)) for pair in figures]
 
+    def trials_of(*added: str | None) -> list[Trial]:
+        return [t for plan in plans for each in plan if each.added in added for t in each.points]
 
-def _require_a_point(policy: AddedPolicy, planned: list[_PlannedCurve]) -> None:
-    refusals = [(each.env, reason) for each in planned for reason in each.refusals]
-    if refusals and all(reason for _, reason in refusals):
-        first = dict(reversed(refusals))
-        reasons = "".join(f"\nOn {env}: {first[env]}" for env in sorted(first))
-        raise InputError(f"The policy {policy.name!r} can play none of these figures.{reasons}")
+    for name in request.added:  # first, so that a policy that cannot play wastes no time
+        engine.play(own := trials_of(name), per_job=_SEEDS_PER_JOB)
+        if own and all(trial.failure for trial in own):
+            first = {trial.scenario.problem.name: trial.failure for trial in reversed(own)}
+            reasons = "".join(f"\nOn {env}: {first[env]}" for env in sorted(first))
+            raise InputError(f"The policy {name!r} can play none of these figures.{reasons}")
+    playing = [trial for trial in trials_of(*request.added) if not trial.failure]
+    require_a_model(playing, request.play, request.sample)
+    shipped = [] if PRETRAINED in request.added else trials_of(PRETRAINED)
+    playable = [trial for trial in shipped if not trial.failure]
+    engine.play([*trials_of(None), *playable], may_fail=False, per_job=_SEEDS_PER_JOB)
+    return [_gather(*pair, plan, request) for pair, plan in zip(figures, plans, strict=True)]
 
 
 def _plan(
-    experiment: Experiment,
-    figure: Figure,
-    added: Sequence[AddedPolicy],
-    request: Request,
-    engine: Engine,
+    experiment: Experiment, figure: Figure, request: Request, engine: Engine
 ) -> Iterator[_PlannedCurve]:
-    curves: list[tuple[Curve, AddedPolicy | None]] = [(curve, None) for curve in figure.curves]
-    curves += [(curve, policy) for policy in added for curve in policy.curves(figure)]
-    for panel, (curve, policy) in ((panel, pair) for panel in figure.panels for pair in curves):
-        planned = _PlannedCurve(experiment.env, panel, curve, policy)
+    policies = {PRETRAINED: PRETRAINED, **request.added}
+    curves: list[tuple[Curve, str | None]] = [(curve, None) for curve in figure.curves]
+    for name, policy in policies.items():
+        declared, shown = as_policy(policy), [c.policy for c in figure.curves if c.name == name]
+        # Unless the figure shows this very baseline already.
+        if (
+            not (isinstance(declared.model, str) and declared.model in shown)
+            or declared.observation
+        ):
+            curves += [(curve, name) for curve in figure.added_curves]
+    for panel, (curve, added) in ((panel, pair) for panel in figure.panels for pair in curves):
         count = curve.episodes or figure.episodes or experiment.episodes
         if request.quick:
             count = min(count, _QUICK_SOLVER_EPISODES if curve.episodes else QUICK_EPISODES)
         seeds, measure = range(request.seed, request.seed + count), curve.measure or figure.measure
-        name, given, play, sample = policy or (curve.policy, curve.policy, None, False)
-        for scenario in _scenarios(experiment, figure, planned, request):
-            try:
-                spec = engine.resolve(name, given, scenario, play, sample)
-            except InputError as error:
-                if policy is None:
-                    raise
-                planned.points.append(error)
-                continue
-            trial = engine.plan(scenario, spec, seeds, measure, _SEEDS_PER_JOB)
-            planned.points.append(
-                replace(trial, may_fail=bool(policy), checks_control=not planned.trials)
-            )
-        yield planned
+        name, policy = (added, policies[added]) if added else (curve.policy, curve.policy)
+        options = (request.play, request.sample) if added in request.added else ()
+        points = []
+        for at, scenario in enumerate(_scenarios(experiment, figure, panel, curve, request)):
+            trial = Trial(name, scenario, seeds, measure, case=at)
+            points.append(engine.prepare(trial, policy, *options))
+        yield _PlannedCurve(panel, curve, added, points)
 
 
 def _scenarios(
-    experiment: Experiment, figure: Figure, planned: _PlannedCurve, request: Request
+    experiment: Experiment, figure: Figure, panel: str, curve: Curve, request: Request
 ) -> Iterator[Scenario]:
     """One per point of the axis."""
-    setting, panel = figure.axis.setting, planned.panel
-    points = (
-        [{}]
-        if setting is None
-        else [{setting: x} if isinstance(setting, str) else setting(x) for x in figure.axis.values]
-    )
-    shared = {**experiment.config, **figure.config, **figure.panels[panel], **planned.curve.config}
-    for point in points:
-        config = {**shared, **point}
+    setting = figure.axis.setting
+    for x in figure.axis.values if setting else [None]:
+        config = {**experiment.config, **figure.config, **figure.panels[panel], **curve.config}
+        if setting is not None:
+            config |= {setting: x} if isinstance(setting, str) else setting(x)
         if uses_map(experiment, figure, request.instance) and panel in figure.map_panels:
             scope = find_problem(experiment.env).settings.scope
             config = {k: v for k, v in config.items() if k != "preset" and scope(k) != "generator"}
@@ -185,38 +158,55 @@ def _gather(
     experiment: Experiment, figure: Figure, plan: list[_PlannedCurve], request: Request
 ) -> Measured:
     curves: dict[str, list[MeasuredCurve]] = {panel: [] for panel in figure.panels}
-    refusals: dict[str, list[InputError | None]] = {}
-    for planned in plan:
-        curve, added = planned.curve, planned.added
+    failures: dict[str, list[InputError | None]] = {}
+    for panel, curve, added, points in plan:
         if added is not None:
-            refusals.setdefault(added.name, []).extend(planned.refusals)
-        if all(planned.refusals):
+            failures.setdefault(added, []).extend(trial.failure for trial in points)
+        if not (players := [trial.player for trial in points if not trial.failure]):
             continue
-        spec, metric = planned.trials[0].spec, curve.metric or figure.metric
-        curve = curve if added is None else added.named_curve(curve, spec, figure)
-        points = [
-            [each.metrics[metric] for each in point.finished]
-            if isinstance(point, Trial) and not point.failure
-            else []
-            for point in planned.points
-        ]
-        values = _table(points[0]).T if figure.axis.setting is None else _table(points)
+        curve = curve if added is None else _named(curve, players[0], figure)
+        values = _table(points, curve.metric or figure.metric, figure)
         xs = np.array(figure.axis.values or range(1, len(values) + 1), dtype=np.float64)
-        words = curve.title or curve.name, figure.axis.phrase, planned.panel
+        words = curve.title or curve.name, figure.axis.phrase, panel
         series = Series(xs, curve.times * values, *words, figure.unit)
-        curves[planned.panel].append(MeasuredCurve(curve, series, spec.control, added is not None))
+        control = ", ".join(dict.fromkeys(player.control for player in players))
+        curves[panel].append(MeasuredCurve(curve, series, control, added is not None))
     unplayed = [
         Unplayed(name, str(next(filter(None, reasons))), not all(reasons))
-        for name, reasons in refusals.items()
+        for name, reasons in failures.items()
         if any(reasons)
     ]
-    trials = {trial.jobs[0].key: trial for planned in plan for trial in planned.trials}
-    timed_out = sum(each.timed_out for trial in trials.values() for each in trial.finished)
+    # Curves may share their episodes.
+    episodes = {id(e): e for each in plan for trial in each.points for e in trial.results.values()}
+    timed_out = sum(episode.timed_out for episode in episodes.values())
     on_users_map = uses_map(experiment, figure, request.instance)
     return Measured(experiment, figure, curves, unplayed, timed_out, on_users_map)
 
 
-def _table(rows: list[list[Any]]) -> Any:
-    """Nulls, and the ends of short rows, become NaN."""
-    width = max(map(len, rows))
-    return np.array([row + [None] * (width - len(row)) for row in rows], dtype=np.float64)
+def _table(points: list[Trial], metric: str, figure: Figure) -> Floats:
+    """By point and seed. Nulls, failed points and the ends of short episodes are NaN."""
+    import pandas as pd  # slow to import
+
+    scores = frame_of(trial for trial in points if not trial.failure)[metric]
+    if figure.axis.setting is None:  # each score is a list
+        return pd.DataFrame(scores.tolist()).to_numpy(np.float64).T
+    table = scores.droplevel(["policy", "run", "instance"]).unstack("seed")
+    return table.reindex(range(len(points))).to_numpy(np.float64)
+
+
+def _named(template: Curve, player: Player, figure: Figure) -> Curve:
+    """An added policy's curve, under a name that none of the paper's own curves has."""
+    taken = {name for curve in figure.curves for name in (curve.name, curve.title)}
+    mark = " (added)" if player.name in taken else ""
+    mode = player.observation or ("features" if player.is_model else "")
+    title = (f"{player.name} (observation: {mode})" if mode else player.name) + mark
+    about = [_ABOUT_PRETRAINED if "network" in player.details else "Added to this report."]
+    if player.is_model:
+        about.append(f"Its agents {_PLAYS[player.play]}.")
+    return replace(
+        template,
+        label=", ".join(filter(None, (player.name + mark, template.label))),
+        title=", ".join(filter(None, (title, template.title))),
+        about=" ".join([*about, *(f"It {note}" for note in player.notes)]),
+        policy=title,
+    )

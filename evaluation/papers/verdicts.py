@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from reliefzoo.evaluation.papers.estimates import Estimate
+from reliefzoo.evaluation.papers.measurements import Estimate
 
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 DEPENDS, CALIBRATED, NOT_TESTABLE = "depends on reading", "calibrated", "not testable"

@@ -33,8 +33,14 @@ from reliefzoo.evaluation.papers.declarations import (
     play,
     play_warm,
 )
-from reliefzoo.evaluation.papers.estimates import MILLISECONDS, PERCENT
-from reliefzoo.evaluation.papers.measurements import called, excess, mean_of, ratio
+from reliefzoo.evaluation.papers.measurements import (
+    MILLISECONDS,
+    PERCENT,
+    called,
+    excess,
+    mean_of,
+    ratio,
+)
 
 # Our stand-in for Katsushika ward and its outages, which both papers study.
 WARD = {"outside_coverage": False, "availability": "gradient"}
@@ -63,7 +69,7 @@ _MADE_UP = "We made up the availability after 6 hours"
 
 
 def on_smallest_budget(
-    scenario: Scenario, spec: Player, seeds: Sequence[int]
+    scenario: Scenario, player: Player, seeds: Sequence[int]
 ) -> Iterator[EpisodeResult]:
     """The cheapest episode that reaches `target_ratio`, by bisection on the budget.
 
@@ -71,14 +77,16 @@ def on_smallest_budget(
     budget. `seconds` covers the whole search, as it covers the planners' bisection on λ.
     """
     config, wanted = scenario.config(), scenario.settings.target_ratio - SAME_SHARE
-    for seed, best in zip(seeds, play(scenario, spec, seeds), strict=True):
+    for seed, best in zip(seeds, play(scenario, player, seeds), strict=True):
         if best.metrics["population_ratio"] < wanted:
             raise InputError(f"On seed {seed} it stops short of {wanted:.0%}, whatever the budget.")
         too_few, seconds = -1, best.seconds
         while best.metrics["relays_used"] - too_few > 1:
             budget = (too_few + int(best.metrics["relays_used"])) // 2
             trial = make_scenario(scenario.problem.id, {**config, "budget": budget})
-            (found,) = play(trial, replace(resolve(spec.source, trial), name=spec.name), [seed])
+            again = resolve(player.source, trial)
+            again.name = player.name
+            (found,) = play(trial, again, [seed])
             seconds += found.seconds
             if found.metrics["population_ratio"] >= wanted:
                 best = found

@@ -20,9 +20,24 @@ from reliefzoo.evaluation.papers.checks import (
     untestable,
     within,
 )
-from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure, play
-from reliefzoo.evaluation.papers.estimates import PERCENT, PLAIN, Estimate, Unit
-from reliefzoo.evaluation.papers.measurements import Panels, Quantity, excess, mean_of
+from reliefzoo.evaluation.papers.declarations import (
+    Axis,
+    Claim,
+    Curve,
+    Experiment,
+    Figure,
+    play,
+)
+from reliefzoo.evaluation.papers.measurements import (
+    PERCENT,
+    PLAIN,
+    Estimate,
+    Panels,
+    Quantity,
+    Unit,
+    excess,
+    mean_of,
+)
 from reliefzoo.evaluation.relay.audit import step_scores
 
 PAPER = (
@@ -66,8 +81,8 @@ _FOR_THROUGHPUT = [
 ]
 
 
-def by_step(scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
-    return play(scenario, spec, seeds, step_scores)
+def by_step(scenario: Scenario, player: Player, seeds: Sequence[int]) -> Iterator[EpisodeResult]:
+    return play(scenario, player, seeds, step_scores)
 
 
 def _of_episodes(

@@ -1,116 +1,236 @@
-"""Plays policies on tasks' test seeds. A failure costs only its own policy and task."""
+"""A user's policies on the benchmark: which runs play each task, and how they are marked."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pydantic import Field
 
 from reliefzoo.baselines.core.networks.runs import Training
-from reliefzoo.baselines.core.policies.resolving import PLAY_UNKNOWN
-from reliefzoo.envs.core.errors import InputError
-from reliefzoo.envs.core.user_code import UserCodeError
-from reliefzoo.evaluation.core.engine.failures import PolicyError
-from reliefzoo.evaluation.core.engine.planner import Engine, Trial, require_a_model
-from reliefzoo.evaluation.core.engine.store import digest_of
-from reliefzoo.evaluation.core.reports.comparison import remarks
-from reliefzoo.evaluation.suite.own_runs import Run, marks_of, runs_for, trained_task
+from reliefzoo.baselines.core.policies.declared import Declared, MixedTeam, name_of
+from reliefzoo.baselines.core.policies.models import PLAY_UNKNOWN, PredictorPlayer
+from reliefzoo.baselines.core.policies.player import Player
+from reliefzoo.baselines.core.policies.resolving import expand_seeds
+from reliefzoo.envs.core.errors import InputError, unknown
+from reliefzoo.envs.core.registry import make_scenario
+from reliefzoo.envs.core.schema import Model, validate
+from reliefzoo.envs.core.user_code import UserCodeError, is_reference, load
+from reliefzoo.evaluation.core.engine.episodes import PolicyError
+from reliefzoo.evaluation.core.engine.planner import Engine, Trial, frame_of, require_a_model
 from reliefzoo.evaluation.suite.references import Entry, References, RunScores
-from reliefzoo.evaluation.suite.tasks import Task
+from reliefzoo.evaluation.suite.tasks import BenchmarkTask, scenario_of, tasks
+
+UNFINISHED = "did not finish training"
+MORE_STEPS = "had more steps than the references"
+ON_TRANSFER = "trained on a transfer task"
+ON_A_MIX = "trained on a wider mix"
+ON_OTHER_SETTINGS = "trained on other settings"
+NOT_RANKED_ON_TRANSFER = {ON_TRANSFER, ON_A_MIX, ON_OTHER_SETTINGS}
+
+
+class _Numbers(Model):
+    curve: list[tuple[float, float]] | None
+    steps: float | None = Field(ge=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One training run, of any trainer. `benchmark` takes it wherever it takes a policy.
+
+    Args:
+        policy: What was trained, as `evaluate` takes it.
+        curve: Pairs of the steps so far and the score then, in the task's metric.
+        steps: The agents' decisions in all of training. By default, the curve's last.
+        trained_on: A task's name, or a dict of settings. A list of these stands for a mix.
+    """
+
+    policy: object
+    curve: Sequence[tuple[int, float]] | None = None
+    steps: int | None = None
+    trained_on: str | Mapping[str, Any] | Sequence[Any] | None = None
+
+    def __post_init__(self) -> None:
+        curve = getattr(self.curve, "tolist", lambda: self.curve)()
+        points = validate(_Numbers, {"curve": curve, "steps": self.steps}, "Run").curve
+        vars(self)["curve"] = points and sorted((int(steps), score) for steps, score in points)
+        if isinstance(self.trained_on, str) and self.trained_on not in tasks():
+            raise unknown("task", self.trained_on, tasks())
+        if not isinstance(self.trained_on, str | Mapping | list | tuple | None):
+            raise InputError("trained_on must be a task's name, a dict of settings, or a list.")
+
+    @property
+    def __name__(self) -> str:
+        return name_of(self.policy)
+
+    def over(self, found: Training) -> Training:
+        """What the user has said, and for the rest what our own files record."""
+        given: Any = self.trained_on
+        given = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
+        if isinstance(given, list | tuple) or (isinstance(given, Mapping) and given.get("mix")):
+            found = found._replace(is_mix=True)
+        elif given is not None:
+            config = tasks()[given]["config"] if isinstance(given, str) else given
+            found = found._replace(config=config)
+        if self.curve:
+            steps = self.curve[-1][0]
+            found = found._replace(curve=tuple(self.curve), curve_metric=None, steps=steps)
+        return found if self.steps is None else found._replace(steps=int(self.steps))
 
 
 class Entries(NamedTuple):
+    """Both by task and policy."""
+
     scored: dict[str, dict[str, Entry]]
-    """By task and policy."""
     failures: dict[str, dict[str, str]]
-    """The same."""
-    identities: dict[str, str | None]
-    """Per policy, a digest of all that decided its entries. None if that cannot be known."""
 
 
-class _PlannedRun(NamedTuple):
-    trial: Trial
-    curve: list[tuple[int, float]]
-    marks: list[str]
+class _Plan(NamedTuple):
+    task: BenchmarkTask
+    runs: list[Run]
+    trials: list[Trial]
+    unfinished: list[str]
 
 
 def play_all(
-    tasks: Sequence[Task],
+    chosen: Sequence[BenchmarkTask],
     policies: Mapping[str, object],
     engine: Engine,
-    report: Callable[..., None] = lambda *_: None,
     sample: bool = False,
 ) -> Entries:
-    plans: dict[tuple[str, str], list[_PlannedRun]] = {}
-    failures: dict[tuple[str, str], InputError] = {}
-    for name, policy in policies.items():
-        for task in tasks:
-            try:
-                runs = runs_for(policy, task)
-                plans[task.name, name] = [_plan(task, name, run, engine, sample) for run in runs]
-            except InputError as error:
-                failures[task.name, name] = error
-        own = [failures.get((task.name, name)) for task in tasks]
+    """A failure costs only its own policy and task."""
+    plans = [_plan(task, *pair, engine, sample) for pair in policies.items() for task in chosen]
+    for name in policies:
+        own = [_failure(plan) for plan in plans if plan.trials[0].name == name]
         # A mistake in the command is refused. A failure of the policy's code goes into the report.
         if all(own) and not any(isinstance(each, PolicyError | UserCodeError) for each in own):
-            raise InputError(f"{name!r} can play none of these tasks. On {tasks[0].name}: {own[0]}")
-    trials = [run.trial for runs in plans.values() for run in runs]
-    if not failures:
-        require_a_model((trial.spec for trial in trials), None, sample)
-    engine.play(trials, report)
-
-    entries = Entries({task.name: {} for task in tasks}, {}, {})
-    for (task_name, name), planned in plans.items():
+            first = chosen[0]["name"]
+            raise InputError(f"{name!r} can play none of these tasks. On {first}: {own[0]}")
+    require_a_model([trial for plan in plans for trial in plan.trials], None, sample)
+    engine.play(trial for plan in plans if not _failure(plan) for trial in plan.trials)
+    entries = Entries({task["name"]: {} for task in chosen}, {})
+    for plan in plans:
+        task, name = plan.task["name"], plan.trials[0].name
         try:
-            entries.scored[task_name][name] = _entry(planned)
+            entries.scored[task][name] = _entry(plan)
         except InputError as error:
-            failures[task_name, name] = error
-    for (task_name, name), reason in failures.items():
-        entries.failures.setdefault(task_name, {})[name] = str(reason)
-    for name in policies:
-        parts = [
-            (r.trial.identity, *r[1:])
-            for (_, whose), runs in plans.items()
-            if whose == name
-            for r in runs
-        ]
-        entries.identities[name] = digest_of(parts) if all(part[0] for part in parts) else None
+            entries.failures.setdefault(task, {})[name] = str(error)
     return entries
 
 
-def _plan(task: Task, name: str, run: Run, engine: Engine, sample: bool) -> _PlannedRun:
-    scenario = task.scenario
-    spec = engine.resolve(name, run.policy, scenario, sample=sample)
-    if spec.observation is not None:
-        raise InputError(f"The task fixes observation={scenario.settings.observation!r}.")
-    training = run.training(spec)
-    is_of_task = not training.is_mix and training.curve_metric in (None, scenario.headline)
-    curve = training.curve if is_of_task and trained_task(training, task) == task.name else ()
-    marks = (
-        marks_of(training, task, References.of(task.trained_on)) if training != Training() else []
-    )
-    return _PlannedRun(engine.plan(scenario, spec, task.seeds), list(curve), marks)
+def _failure(plan: _Plan) -> InputError | None:
+    return next((trial.failure for trial in plan.trials if trial.failure), None)
 
 
-def _entry(planned: list[_PlannedRun]) -> Entry:
-    """One failed episode voids the entry, or its mean would be of the easy episodes."""
-    runs, notes = [], []
-    for trial, curve, _ in planned:
-        if trial.failure is not None:
-            raise trial.failure
-        scores = [each.metrics[trial.scenario.headline] for each in trial.finished]
-        if None in scores:
-            raise InputError("It gives a bound here, and no plan to score.")
-        runs.append(RunScores(scores=scores, curve=curve))
-        spec = trial.spec
-        # A transfer task means a network of another case, and the task says how agents play.
-        found = remarks("It", {**spec.details, "trained_for_this": True})
-        notes += [note for note in found if PLAY_UNKNOWN not in note]
-    specs = [run.trial.spec for run in planned]
+def _plan(task: BenchmarkTask, name: str, policy: object, engine: Engine, sample: bool) -> _Plan:
+    plan, scenario = _Plan(task, [], [], []), scenario_of(task)
+    blank = Trial(name, scenario, task["seeds"], case=task["name"])
+    try:
+        plan.runs.extend(_runs_for(policy, task, plan.unfinished))
+    except InputError as error:
+        plan.trials.append(replace(blank, failure=error))
+    for number, run in enumerate(plan.runs, 1):
+        trial = engine.prepare(replace(blank, run=number, results={}), run.policy, sample=sample)
+        if trial.player.observation is not None:
+            trial.failure = InputError(
+                f"The task fixes observation={task['config']['observation']!r}."
+            )
+        plan.trials.append(trial)
+    return plan
+
+
+def _runs_for(policy: object, task: BenchmarkTask, unfinished: list[str]) -> list[Run]:
+    """From a policy, a `Run`, a list of these, a dict of those by task, or a folder of seeds."""
+    policy = _named_for(policy, task)
+    if is_reference(policy) and not Path(str(policy)).exists():
+        found = load(str(policy), "policy")  # a single policy stays a name, for workers to import
+        policy = found if isinstance(found, Run | Mapping | list | tuple) else policy
+    if isinstance(policy, Mapping):
+        if strays := policy.keys() - tasks().keys():
+            raise unknown("task", strays.pop(), tasks())
+        if (key := task["name"] if task["name"] in policy else task["trained_on"]) not in policy:
+            raise InputError(f"It has no entry for {key}.")
+        return _runs_for(policy[key], task, unfinished)
+    if isinstance(policy, list | tuple):
+        if not policy:
+            raise InputError("Its list of runs is empty.")
+        return [run for each in policy for run in _runs_for(each, task, unfinished)]
+    run = policy if isinstance(policy, Run) else Run(policy)
+    seeds = expand_seeds(name_of(own := _named_for(run.policy, task)), own)
+    unfinished += (Path(name).name for name in seeds.unfinished)
+    return [replace(run, policy=each) for each in seeds.playable.values()]
+
+
+def _named_for(policy: object, task: BenchmarkTask) -> object:
+    """With `{task}` filled in, wherever a name or a path holds it."""
+    if isinstance(policy, Declared):
+        return policy.of(_named_for(policy.model, task))
+    if isinstance(policy, MixedTeam):
+        return MixedTeam({p: _named_for(each, task) for p, each in policy.policies.items()})
+    if isinstance(policy, str | Path):
+        return type(policy)(str(policy).replace("{task}", task["trained_on"]))
+    return policy
+
+
+def _entry(plan: _Plan) -> Entry:
+    if failure := _failure(plan):
+        raise failure
+    task, trials, headline = plan.task, plan.trials, plan.trials[0].scenario.headline
+    table = frame_of(trials)[headline].droplevel("instance").unstack("seed")
+    if table.isna().any(axis=None):
+        raise InputError("It gives a bound here, and no plan to score.")
+    runs, marks = [], []
+    for run, trial, scores in zip(plan.runs, trials, table.to_numpy().tolist(), strict=True):
+        trainings = [run.over(each) for each in trial.player.trainings or [Training()]]
+        marks += [mark for each in trainings if each != Training() for mark in _marks(each, task)]
+        first = trainings[0]
+        is_of_task = not first.is_mix and _trained_task(first, task) == task["name"]
+        is_drawn = is_of_task and len(trainings) == 1 and first.curve_metric in (None, headline)
+        runs.append(RunScores(scores=scores, curve=list(first.curve) if is_drawn else []))
+    players = [trial.player for trial in trials]
+    members = [member for player in players for member in player.members]
+    # The task says how agents play, so there is no doubt of that to note.
+    notes = [
+        f"It {note}" for player in players for note in player.notes if PLAY_UNKNOWN not in note
+    ]
+    notes += [f"{name} did not finish training, and is left out." for name in plan.unfinished]
     return Entry(
-        control=", ".join(sorted({spec.control for spec in specs})),
+        control=", ".join(sorted({player.control for player in players})),
         runs=runs,
         about=" ".join(dict.fromkeys(notes)),
-        marks=list(dict.fromkeys(mark for run in planned for mark in run.marks)),
-        unsampled=any(
-            s.is_model and not s.network and not s.takes_turns and not s.details.get("sampled")
-            for s in specs
-        ),
+        marks=list(dict.fromkeys(marks)),
+        is_shipped=all("network" in member.details for member in members),
+        unsampled=any(map(_could_sample, members)),
     )
+
+
+def _could_sample(player: Player) -> bool:
+    return isinstance(player, PredictorPlayer) and not (player.takes_turns or player.sampled)
+
+
+def _trained_task(training: Training, task: BenchmarkTask) -> str | None:
+    """The task whose settings a run was trained on, or None for other settings."""
+    if training.config is None:
+        return task["trained_on"]
+    if training.config.keys() & {"instance", "instances"}:
+        return None
+    config = {"observation": task["config"]["observation"], **training.config, "wrapper": None}
+    settings = dict(make_scenario(task["env"], config).settings)
+    alike = (each for each in (task, *tasks().values()) if each["env"] == task["env"])
+    return next((t["name"] for t in alike if dict(scenario_of(t).settings) == settings), None)
+
+
+def _marks(training: Training, task: BenchmarkTask) -> list[str]:
+    source = None if training.is_mix else _trained_task(training, task)
+    is_mix = training.is_mix or "instances" in (training.config or ())
+    on_transfer = source is not None and tasks()[source]["trained_on"] != source
+    published = References.of(task["trained_on"]).policies.values()
+    lengths = [run.curve[-1][0] for entry in published for run in entry.runs if run.curve]
+    found = {
+        UNFINISHED: not training.is_finished,
+        MORE_STEPS: lengths and (training.steps or 0) > max(lengths),
+        ON_TRANSFER: on_transfer,
+        ON_A_MIX: is_mix,
+        ON_OTHER_SETTINGS: not (is_mix or on_transfer or source == task["trained_on"]),
+    }
+    return [mark for mark, applies in found.items() if applies]

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from reliefzoo.envs.core.arrays import Ints
 from reliefzoo.evaluation.suite.references import RunScores
 from reliefzoo.evaluation.suite.standings import AS_REFERENCE, TaskScores, by_track, on_all
 
@@ -31,22 +32,16 @@ def marl_eval(tasks: Sequence[TaskScores]) -> dict[str, Any]:
 
 
 def _environment(tasks: Sequence[TaskScores], names: list[str], count: int) -> dict[str, Any]:
-    ends = [
-        run.curve[-1][0] for t in tasks for name in names for run in t.entry(name).runs if run.curve
-    ]
+    entries = [(name in task.given, task.entry(name)) for task in tasks for name in names]
+    ends = [run.curve[-1][0] for _, entry in entries for run in entry.runs if run.curve]
     # A rule's score is the same at any step. A user's run with no curve would only seem so.
-    learnt = (
-        t.given[name]
-        for t in tasks
-        for name in names
-        if name in t.given and len(t.given[name].runs) > 1
-    )
-    has_curves = ends and all(run.curve for entry in learnt for run in entry.runs)
+    learnt = (entry for is_given, entry in entries if is_given and len(entry.runs) > 1)
+    has_curves = bool(ends) and all(run.curve for entry in learnt for run in entry.runs)
     grid = -(-max(ends) // (_STEPS - 1)) * np.arange(_STEPS) if has_curves else np.zeros(1, int)
     return {
-        task.task.name: {
+        task.name: {
             _distinct(name, task): {
-                f"run_{number}": _run(task, run, grid, bool(has_curves))
+                f"run_{number}": _run(task, run, grid, has_curves)
                 for number, run in enumerate((task.entry(name).runs * count)[:count], 1)
             }
             for name in names
@@ -60,13 +55,10 @@ def _distinct(name: str, task: TaskScores) -> str:
     return (AS_REFERENCE.format(name) if is_taken else name).replace(",", ";")
 
 
-def _run(task: TaskScores, run: RunScores, grid: Any, has_curves: bool) -> dict[str, Any]:
-    _, zero, one = (part.mean() for part in task.anchored(task.references.one))
-
+def _run(task: TaskScores, run: RunScores, grid: Ints, has_curves: bool) -> dict[str, Any]:
     def metrics(scores: Any) -> dict[str, list[float]]:
         own = np.array(scores, np.float64, ndmin=1)
-        scaled = {"normalised_score": (own - zero) / (one - zero), "relative_score": own / one}
-        return {name: values.tolist() for name, values in {"return": own, **scaled}.items()}
+        return {"return": own.tolist(), "relative_score": (own / task.anchor.mean()).tolist()}
 
     curve = run.curve if run.curve and has_curves else [(0, float(np.mean(run.scores)))]
     points = zip(grid.tolist(), np.interp(grid, *np.transpose(curve)), strict=True)

@@ -13,7 +13,6 @@ from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.evaluation.core.reports.plots import GREY, add_legend, shortened, tidied
 from reliefzoo.evaluation.suite.report import LADDER, Results
-from reliefzoo.evaluation.suite.scores import relative
 from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST, TaskScores
 
 _OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, "random"), GREY)
@@ -31,17 +30,17 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
     colours = _OF_RULES | {name: colour(index) for index, name in enumerate(learners + others)}
     plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
     for task in tasks:
-        if task.task.track == "challenge":
-            plots[LADDER.format(task.task.name)] = _ladder(results, task, colours)
+        if task.task["track"] == "challenge":
+            plots[LADDER.format(task.name)] = _ladder(results, task, colours)
         if _with_curves(task):
-            plots[task.task.name] = _curves(task, colours)
+            plots[task.name] = _curves(task, results["tasks"][task.name]["metric"], colours)
     return plots
 
 
 def _track(
     results: Results, track: str, tasks: Sequence[TaskScores], colours: Mapping[str, str]
 ) -> Figure:
-    ranked, own = results["tracks"][track], [each for each in tasks if each.task.track == track]
+    ranked, own = results["tracks"][track], [each for each in tasks if each.task["track"] == track]
     everyone = {
         name: each["relative"] for name, each in (ranked | results["unranked"][track]).items()
     }
@@ -49,7 +48,7 @@ def _track(
     plot = Figure(figsize=(7.2, 1.5 + 0.32 * len(names)), layout="constrained")
     axes = plot.add_subplot()
     marks: dict[str, Any] = {
-        each.task.name: {"marker": _TASK_MARKERS[at % 5], "ls": "", "ms": 6, "mew": 0.9}
+        each.name: {"marker": _TASK_MARKERS[at % 5], "ls": "", "ms": 6, "mew": 0.9}
         for at, each in enumerate(own)
     }
     for place, name in enumerate(names):
@@ -59,12 +58,9 @@ def _track(
             found["mean"], place, "o", color=tint, mfc=tint if name in ranked else "white", zorder=3
         )
         for each in own:
-            axes.plot(
-                relative([each.anchored(name)])["mean"], place, color=tint, **marks[each.task.name]
-            )
-    labels = [
-        shortened(name, _LONGEST_NAME) + " (not ranked)" * (name not in ranked) for name in names
-    ]
+            relative = each.scores(name).mean() / each.anchor.mean()
+            axes.plot(relative, place, color=tint, **marks[each.name])
+    labels = [shortened(n, _LONGEST_NAME) + ("" if n in ranked else " (not ranked)") for n in names]
     axes.set_yticks(range(len(labels)), labels, **literal_text())
     axes.set(xlabel="Relative score, with the track's 95% interval", ylim=(len(labels) - 0.5, -0.5))
     axes.axvline(1, color=GREY, lw=0.6, zorder=0)
@@ -78,8 +74,8 @@ def _track(
 
 def _ladder(results: Results, task: TaskScores, colours: Mapping[str, str]) -> Figure:
     """A bar per policy, from `random` up. Of the rules, only those that mark a level are drawn."""
-    known, found = task.references, results["tasks"][task.task.name]
-    rules = {known.zero: "", known.papers: PAPERS_BEST, known.local: LOCAL_BEST}
+    known, found = task.references, results["tasks"][task.name]
+    rules = {"random": "", known.papers: PAPERS_BEST, known.local: LOCAL_BEST}
     rules[known.one] = CENTRAL_BEST
     shown = {
         name: each
@@ -100,7 +96,7 @@ def _ladder(results: Results, task: TaskScores, colours: Mapping[str, str]) -> F
             f"{role}: {name.removesuffix(' (central)')}" if role else shortened(name, _LONGEST_NAME)
         )
     axes.set_yticks(range(len(labels)), labels, **literal_text())
-    axes.set(xlabel=f"{found['metric']}, with its 95% interval", title=task.task.name)
+    axes.set(xlabel=f"{found['metric']}, with its 95% interval", title=task.name)
     axes.margins(x=0.1, y=0.02)
     return tidied(plot)
 
@@ -113,7 +109,7 @@ def _with_curves(task: TaskScores) -> list[str]:
     return [n for n, each in task.entries.items() if not each.varies and _is_trained(n, task)]
 
 
-def _curves(task: TaskScores, colours: Mapping[str, str]) -> Figure:
+def _curves(task: TaskScores, metric: str, colours: Mapping[str, str]) -> Figure:
     """A line per run, with a dot where it was measured.
 
     The axis leaves out each run's first point, so that the ends can be told apart. The rules'
@@ -129,7 +125,7 @@ def _curves(task: TaskScores, colours: Mapping[str, str]) -> Figure:
             later += scores[min(1, len(scores) - 1) :].tolist()
     margin = 0.1 * np.ptp(later) or 0.01
     axes.set(ylim=(min(later) - 2 * margin, max(later) + margin), xlabel="Steps of training")
-    axes.set_ylabel(f"{task.task.scenario.headline}\non the selection episodes")
+    axes.set_ylabel(f"{metric}\non the selection episodes")
     if max(ends) > _WIDEST_LINEAR * min(ends):  # or the shortest run would be a dot
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))))
         axes.set_xlim(left=0)

@@ -31,14 +31,14 @@ class Entry(Model):
     """The policy of which this is an ablation."""
     marks: list[str] = Field(default_factory=list)
     """What sets its training apart from the references'."""
+    is_shipped: bool = False
+    """Whether it plays a shipped network. That is a copy of a learner's run, so it has no rank."""
     unsampled: bool = False
     """Whether it is a user's model that took its best action where all agents act at once."""
 
 
 class References(Model):
     format: Literal[1] = 1
-    zero: str
-    """The policy whose normalised score is 0."""
     one: str
     """The best hand-made central rule when the task was released. Its relative score is 1."""
     papers: str
@@ -53,7 +53,5 @@ class References(Model):
         return validate(cls, read_json(path), str(path))
 
     def write(self, task: str) -> None:
-        write_json(
-            FOLDER / f"{task}.json",
-            {"format": 1} | self.model_dump(mode="json", exclude_defaults=True),
-        )
+        stored = self.model_dump(mode="json", exclude_defaults=True)
+        write_json(FOLDER / f"{task}.json", {"format": self.format, **stored})

@@ -1,12 +1,17 @@
 """The benchmark's report: a table for each track, and then one for each of its tasks."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-from reliefzoo.evaluation.core.reports.document import Block, Exhibit, Heading, Links, Paragraph
+from reliefzoo.evaluation.core.reports.document import (
+    Block,
+    Exhibit,
+    Heading,
+    Links,
+    Paragraph,
+    legend,
+)
 from reliefzoo.evaluation.core.reports.formats import gist, number, quoted, with_interval
-from reliefzoo.evaluation.core.reports.legend import legend
 from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS
 
 Results = Mapping[str, Any]
@@ -17,9 +22,10 @@ METHOD = (
     "a 95% interval over the episodes and the training runs. A lead is the mean difference between "
     "two policies on the same episodes. The relative score is the task's metric divided by that of "
     "the best hand-made central rule. A track's score is the mean of the relative score over its "
-    "tasks and runs, with a 95% bootstrap interval. A policy's rank counts only the policies that "
+    "tasks and runs, with the same kind of interval. A policy's rank counts only those that "
     "are clearly ahead of it, so policies that cannot be told apart share a rank. Where all agents "
-    "act at once, only decentralised policies are ranked."
+    "act at once, only decentralised policies are ranked. `pretrained` is a copy of a "
+    "learner's run, so it has no rank."
 )
 _UNSAMPLED = (
     "{} always took the best action. Our learners sample their actions where that does better, "
@@ -38,18 +44,18 @@ def blocks(
     for track in tracks:
         names = [name for name, task in results["tasks"].items() if task["track"] == track]
         yield Heading(2, f"Track {track}", f"track-{track}")
-        yield replace(_track(results, track, names), picture=pictures.get(track))
+        yield _track(results, track, names)._replace(picture=pictures.get(track))
         for name in names:
             yield Heading(3, name, name)
             ladder, curves = pictures.get(LADDER.format(name)), pictures.get(name)
-            yield replace(_task(results, name), picture=ladder or curves)
+            yield _task(results, name)._replace(picture=ladder or curves)
             if ladder and curves:
                 yield Exhibit(f"Learning curves on {name}", {}, "Each line is one run.", curves)
     if unsampled := _names(results, lambda each: each.get("unsampled")):
         yield Paragraph(_UNSAMPLED.format(", ".join(map(quoted, sorted(unsampled)))))
 
 
-def _names(results: Results, test: Any) -> frozenset[str]:
+def _names(results: Results, test: Callable[[Results], object]) -> frozenset[str]:
     tables = (task["policies"] for task in results["tasks"].values())
     return frozenset(name for table in tables for name, each in table.items() if test(each))
 
@@ -102,13 +108,13 @@ def _task(results: Results, name: str) -> Exhibit:
         rows[-1].append(lead(each["lead"], policy == papers))
         for rival in rivals:
             found = each["against"][rival]
-            rows[-1] += [
-                lead(found, policy == rival),
-                f"{found['probability']:.2f}" * (policy != rival),
-            ]
-        rows[-1] += [each["control"] + ", not ranked" * (not each["ranked"]), str(each["runs"])]
+            chance = "" if policy == rival else f"{found['probability']:.2f}"
+            rows[-1] += [lead(found, policy == rival), chance]
+        control = each["control"] if each["ranked"] else f"{each['control']}, not ranked"
+        rows[-1] += [control, str(each["runs"])]
     notes = [f"A relative score of 1 is {quoted(one['policy'])}, at {number(one['mean'])}."]
-    notes += ["P is the chance that a run of this policy beats a run of that one."] * bool(rivals)
+    if rivals:
+        notes.append("P is the chance that a run of this policy beats a run of that one.")
     for about in dict.fromkeys(each["about"] for each in policies.values() if "about" in each):
         alike = (quoted(policy) for policy, each in policies.items() if each.get("about") == about)
         notes.append(f"{', '.join(alike)}: {about}")

@@ -1,10 +1,9 @@
 """The benchmark's tasks. Once released, a task never changes."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, TypedDict
 
-from reliefzoo.baselines.core.policies.resolving import usual_play
+from reliefzoo.baselines.core.policies.models import usual_play
 from reliefzoo.envs.core.errors import unknown
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem, make_scenario
@@ -18,7 +17,6 @@ TRACKS = {
     "challenge": "Agents must send messages or carry for others, and all act at once.",
 }
 ALL = "all"
-_USUAL_TRACKS = ("features", "raw", "local", "transfer")
 TEST_SEEDS = range(2**40, 2**40 + 200)
 
 _PRESETS = {
@@ -50,9 +48,8 @@ _CHALLENGES: dict[str, dict[str, Any]] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Task(Mapping[str, Any]):
-    """A problem with fixed settings and test seeds. Its fields can also be read as keys."""
+class BenchmarkTask(TypedDict):
+    """A problem with fixed settings and test seeds."""
 
     name: str
     track: str
@@ -64,27 +61,20 @@ class Task(Mapping[str, Any]):
     trained_on: str
     """The task whose policy plays this one. That is the task itself, except on `transfer`."""
 
-    def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
 
-    def __iter__(self) -> Iterator[str]:
-        return (field.name for field in fields(self))
-
-    def __len__(self) -> int:
-        return len(fields(self))
-
-    @property
-    def scenario(self) -> Scenario:
-        return make_scenario(self.env, self.config)
+def scenario_of(task: BenchmarkTask) -> Scenario:
+    return make_scenario(task["env"], task["config"])
 
 
-def tasks() -> dict[str, Task]:
+def tasks() -> dict[str, BenchmarkTask]:
     """The benchmark's tasks by name, each with its `env`, `config`, `play` and `seeds`."""
-    found: dict[str, Task] = {}
+    found: dict[str, BenchmarkTask] = {}
 
-    def add(name: str, track: str, env: str, config: dict[str, Any], trained_on: str) -> None:
-        play = usual_play(config["observation"])
-        found[name] = Task(name, track, env, config, play, list(TEST_SEEDS), trained_on)
+    def add(name: str, track: str, env: str, config: dict[str, Any], home: str) -> None:
+        play, seeds = usual_play(config["observation"]), list(TEST_SEEDS)
+        found[name] = BenchmarkTask(
+            name=name, track=track, env=env, config=config, play=play, seeds=seeds, trained_on=home
+        )
 
     for track, presets in _PRESETS.items():
         for env, preset in presets.items():
@@ -92,19 +82,19 @@ def tasks() -> dict[str, Task]:
             add(name, track, env, {"preset": preset, "observation": track}, name)
     for name, changes in _TRANSFERS.items():
         source = found[name.rpartition("-")[0]]
-        add(name, "transfer", source.env, source.config | changes, source.name)
+        add(name, "transfer", source["env"], source["config"] | changes, source["name"])
     for name, config in _CHALLENGES.items():
         add(name, "challenge", name.partition("-")[0], dict(config), name)
     return found
 
 
-def choose_tasks(names: Sequence[str] | str | None) -> list[Task]:
-    """By the names of tasks and tracks. `all` is every task, and None all but the challenge."""
-    known, wanted = tasks(), [names] if isinstance(names, str) else list(names or _USUAL_TRACKS)
+def choose_tasks(names: Sequence[str] | str | None) -> list[BenchmarkTask]:
+    """By the names of tasks and tracks. No name, or `all`, is every task."""
+    known, wanted = tasks(), [names] if isinstance(names, str) else list(names or [ALL])
     for name in wanted:
         if name not in known and name not in (*TRACKS, ALL):
             raise unknown("task or track", name, [*TRACKS, ALL, *known])
-    return [task for task in known.values() if {task.name, task.track, ALL} & {*wanted}]
+    return [task for name, task in known.items() if {name, task["track"], ALL} & {*wanted}]
 
 
 def env_of(name: object) -> Any:
@@ -113,7 +103,7 @@ def env_of(name: object) -> Any:
         return name
     known = tasks()
     if name in known:
-        return known[name].env
+        return known[name]["env"]
     if name.partition("-")[2].startswith(tuple(task.partition("-")[2][:3] for task in known)):
         raise unknown("task", name, [*known, *(e.removesuffix("_v0") for e in environment_ids())])
     return name
@@ -122,7 +112,7 @@ def env_of(name: object) -> Any:
 def config_for(name: object, config: Mapping[str, Any]) -> tuple[Problem, dict[str, Any]]:
     """For an environment's name, or a task's, whose settings `config` then changes."""
     problem, task = find_problem(env_of(name)), tasks().get(name) if isinstance(name, str) else None
-    own = {} if task is None else task.config
+    own = {} if task is None else task["config"]
     given = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
     if "instance" in given or "instances" in given:
         # The preset goes, except for what it says of the radio and of the kinds of agent.
@@ -130,7 +120,7 @@ def config_for(name: object, config: Mapping[str, Any]) -> tuple[Problem, dict[s
             problem.settings.scope,
             problem.presets[own["preset"]].settings if own else {},
         )
-        own = {k: v for k, v in preset.items() if k in problem.settings.left_open} | own
+        own = {k: v for k, v in preset.items() if k in problem.settings.of_the_team} | own
         own = {k: v for k, v in own.items() if k != "preset" and scope(k) in ("instance", "run")}
     return problem, own | given
 

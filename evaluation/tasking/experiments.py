@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from reliefzoo.evaluation.papers import checks
 from reliefzoo.evaluation.papers.declarations import Axis, Claim, Curve, Experiment, Figure
-from reliefzoo.evaluation.papers.estimates import PERCENT
-from reliefzoo.evaluation.papers.measurements import excess, gain, mean_of, ratio
+from reliefzoo.evaluation.papers.measurements import PERCENT, excess, gain, mean_of, ratio
 
 PAPER = (
     "dottin2009",

@@ -44,7 +44,7 @@ def test_a_built_in_solvers_plan_scores_the_same_as_a_users(cli, mine):
 )
 def test_a_bad_plan_is_that_policys_failure(mine, answer, message):
     with pytest.raises(PolicyError, match=f"'bad' failed on seed 0.*{message}"):
-        evaluate("dispatch", {"bad": as_solver(lambda _: answer)}, instances=mine.line)
+        evaluate("dispatch", {"bad": as_solver(lambda _: answer)}, instances=mine.line, seed=0)
 
 
 def test_a_solver_cannot_change_the_instance_that_is_audited(mine):
@@ -64,6 +64,7 @@ def test_a_partial_rule_is_a_policy_named_by_its_keywords(mine):
         [partial(mine.Goes, to=to) for to in (1, 2)],
         instances=mine.line,
         episodes=1,
+        seed=0,
         jobs=2,
     )
     weights = mine.line(np.random.default_rng(0))["weights"]

@@ -11,7 +11,7 @@ import pytest
 
 from reliefzoo.envs import InputError
 from reliefzoo.evaluation import PolicyError, evaluate, load_results, sweep
-from reliefzoo.evaluation.core.engine import planner, store
+from reliefzoo.evaluation.core.engine import planner
 
 FEW = {"communities": 6, "slots": 8, "episodes": 4}
 
@@ -179,6 +179,6 @@ def test_an_edit_of_our_own_code_leaves_no_stale_result(monkeypatch, tmp_path):
         file.write_text(text)
         for each in tmp_path.glob("*.py"):
             os.utime(each, (edited, edited))
-        digests.append(store.code_digest())
+        digests.append(planner.code_digest())
     assert digests[0] == digests[1]
     assert len(set(digests)) == 3

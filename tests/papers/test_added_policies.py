@@ -32,7 +32,9 @@ def first_legal(observations):
 def test_a_policy_gets_the_curve_that_evaluate_measures(tmp_path, toy, curves, policy):
     without = reproduce("toy", out=tmp_path, jobs=1)
     assert reproduce("toy", out=tmp_path, jobs=1, policies={"mine": policy}) == without
-    expected = evaluate("dispatch", {"mine": policy}, episodes=12, slots=5, budget=50)["policies"]
+    expected = evaluate("dispatch", {"mine": policy}, episodes=12, seed=0, slots=5, budget=50)[
+        "policies"
+    ]
     ours = curves(tmp_path / "toy-figure-1.csv")["mine"][1]
     for key in ("mean", "low", "high"):
         assert float(ours[key]) == pytest.approx(expected["mine"]["total_weight"][key])
@@ -98,7 +100,7 @@ def test_a_policy_that_plays_nothing_is_refused_before_the_papers_run(cli, tmp_p
     assert (result.code, "Did you mean 'paced'" in result.err, toy) == (2, True, [])
     with pytest.raises(InputError, match=r"(?s)none of these figures.*ZeroDivisionError"):
         reproduce("toy", out=tmp_path, jobs=1, policies=[lambda _: 1 / 0])
-    assert {job.spec.name for job in toy} == {"<lambda>"}
+    assert {job.player.name for job in toy} == {"<lambda>"}
     for options in ([], ["--policy", "paced"]):
         result = cli("reproduce", "toy", "--sample", *options, "--out", tmp_path, "--jobs", 1)
         assert "for networks and models" in result.err

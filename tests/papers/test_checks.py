@@ -7,8 +7,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from reliefzoo.evaluation.papers import checks
-from reliefzoo.evaluation.papers.estimates import PERCENT, Estimate
-from reliefzoo.evaluation.papers.measurements import Series, excess, gain, mean_of, ratio
+from reliefzoo.evaluation.papers.measurements import (
+    PERCENT,
+    Estimate,
+    Series,
+    excess,
+    gain,
+    mean_of,
+    ratio,
+)
 
 PASS, FAIL, TIE = "reproduced", "not reproduced", "inconclusive"
 

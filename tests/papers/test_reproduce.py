@@ -11,7 +11,7 @@ import pytest
 from reliefzoo.envs.core.files import locked
 from reliefzoo.evaluation import evaluate, reproduce, run
 from reliefzoo.evaluation.commands import reproducing
-from reliefzoo.evaluation.core.engine import planner, store
+from reliefzoo.evaluation.core.engine import planner
 from reliefzoo.evaluation.core.engine.episodes import EpisodeResult
 from reliefzoo.evaluation.core.reports.formats import to_latex, to_markdown
 from reliefzoo.evaluation.papers import runner
@@ -62,7 +62,9 @@ def test_a_table_holds_what_evaluate_measures_beside_the_papers_number(tmp_path,
     rises, ends = reproduce("toy", out=tmp_path, jobs=1)
     assert (rises["verdict"], ends["verdict"]) == ("reproduced", "not reproduced")
     found = curves(tmp_path / "toy-figure-1.csv")
-    results = evaluate("dispatch", ["greedy", "stay"], episodes=12, slots=5, budget=50)["policies"]
+    results = evaluate("dispatch", ["greedy", "stay"], episodes=12, seed=0, slots=5, budget=50)[
+        "policies"
+    ]
     expected = results["greedy"]["total_weight"]
     for key, claimed in (("mean", "measured"), ("low", "low"), ("high", "high")):
         assert float(found["greedy"][1][key]) == pytest.approx(expected[key])
@@ -71,9 +73,9 @@ def test_a_table_holds_what_evaluate_measures_beside_the_papers_number(tmp_path,
     assert float(found["half"][1]["mean"]) == pytest.approx(
         np.mean(results["stay"]["total_weight"]["values"][:4]) / 2
     )
-    table = (tmp_path / "toy-figure-1.md").read_text(encoding="utf-8")
+    table = re.sub(" +", " ", (tmp_path / "toy-figure-1.md").read_text(encoding="utf-8"))
     cell = f"{expected['mean']:.1f} ± {expected['high'] - expected['mean']:.1f}"
-    assert f"| {cell} | central |\n| greedy, in the paper |  | 99 |" in table
+    assert f"| {cell} | central |\n| greedy, in the paper | | 99 |" in table
     assert "These rows use only the first 4 instances: half." in table
     page = (tmp_path / "index.html").read_text(encoding="utf-8")
     order = [page.index(part) for part in ("1 reproduced", "&lt;b&gt;Toy", cell, "It rises.")]
@@ -97,7 +99,7 @@ def test_only_the_same_code_and_settings_reuse_work(tmp_path, toy, monkeypatch):
     assert (tmp_path / "earlier-1/toy-figure-1.csv").read_text() == first
     assert jobs_run(instance=run("dispatch", "stay", slots=3)["instance"]) == 10
     assert "given map" in (tmp_path / "toy-figure-1.md").read_text(encoding="utf-8")
-    monkeypatch.setattr(store, "versions", lambda: {"reliefzoo": "9.9"})
+    monkeypatch.setattr(planner, "versions", lambda: {"reliefzoo": "9.9"})
     assert jobs_run() == 10
 
 
@@ -155,8 +157,10 @@ def test_a_released_report_is_kept_whole(tmp_path, toy):
 
 
 def test_cells_stay_text():
-    assert to_markdown([["a|b"], ["<b>"]]) == "| a\\|b |\n| --- |\n| &lt;b> |"
-    assert r"5\% \& \textbackslash{}x & 1 $\pm$ 2 \\" in to_latex([["5% & \\x", "1 ± 2"]], "")
+    assert to_markdown([["a|b"], ["<b>"]]).split()[1::4] == ["a\\|b", "&lt;b>"]
+    assert r"5\% \& \textbackslash{}x & 1 $\pm$ 2 \\" in to_latex(
+        [["a", "b"], ["5% & \\x", "1 ± 2"]], ""
+    )
 
 
 def test_zhongs_figure_6_says_that_it_has_outages():

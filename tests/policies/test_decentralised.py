@@ -2,20 +2,25 @@
 
 import random
 from typing import ClassVar
+from unittest import mock
 
 import numpy as np
 import pytest
+from pettingzoo.utils import BaseParallelWrapper
 
 from reliefzoo.baselines import Rule, as_policy, builtin_rule, team
 from reliefzoo.envs import dispatch_v0
 from reliefzoo.evaluation import benchmark, evaluate, format_table, run, sweep, tasks
+from reliefzoo.evaluation.core.engine import decentralised
 
 TASK, STATIONS = "dispatch-local", 5
-WEIGHT = dispatch_v0.parallel_env(**tasks()[TASK].config).feature_names.index("weight")
+WEIGHT = dispatch_v0.parallel_env(**tasks()[TASK]["config"]).feature_names.index("weight")
 
 
-def details(policy, seed=0, task=TASK):
-    return evaluate(task, {"it": policy}, episodes=1, seed=seed)["details"]["it"]
+def details(policy, seed=0, **config):
+    """`seed` moves the check to other episodes."""
+    with mock.patch.object(decentralised, "_SEED", decentralised._SEED + seed):
+        return evaluate(TASK, {"it": policy}, episodes=1, **config)["details"]["it"]
 
 
 class Heaviest:
@@ -117,6 +122,17 @@ class SharingAGlobal(Remembering):
         self.memo = BOARD
 
 
+class SharingVisits(Rule):
+    """Its shared memory fills up, and then passes on nothing more."""
+
+    visited: ClassVar = set()
+
+    def decide(self, view):
+        self.visited.update(np.flatnonzero(view.ages == 0))
+        seen = np.isin(range(len(view.places)), list(self.visited))
+        return (view.distances[view.positions] + 99 * seen).argmin(axis=1) + 1
+
+
 class Caching(Remembering):
     """It shares only what every agent knows."""
 
@@ -159,10 +175,20 @@ def torch_model(normalises):
 
 
 @pytest.mark.parametrize(
-    "policy", [Pooling, PoolingSingly, Sharing, SharingInAnEpisode, SharingAGlobal, "BatchNorm"]
+    "policy",
+    [
+        Pooling,
+        PoolingSingly,
+        Sharing,
+        SharingInAnEpisode,
+        SharingAGlobal,
+        SharingVisits,
+        "BatchNorm",
+    ],
 )
 def test_each_pooling_mistake_is_caught(policy):
     for seed in range(3):
+        SharingVisits.visited.clear()
         found = details(torch_model(True) if policy == "BatchNorm" else policy, seed)
         assert (found["control"], "counts as central" in found["notes"][-1]) == ("central", True)
 
@@ -189,7 +215,7 @@ def test_no_honest_policy_is_accused(name):
         assert not any("unchecked" in note for note in found.get("notes", ()))
 
 
-def test_a_policy_that_does_not_repeat_keeps_its_label_and_is_noted():
+def test_what_does_not_repeat_is_noted_and_a_rules_shared_dice_are_shared_memory():
     class Restless(Sampling):
         choose = np.random.default_rng(0).choice
 
@@ -199,15 +225,17 @@ def test_a_policy_that_does_not_repeat_keeps_its_label_and_is_noted():
         def decide(self, view):
             return self.dice.integers(31, size=STATIONS)
 
-    for policy in (Restless, RestlessRule):
-        found = details(policy)
-        assert (found["control"], "is unchecked" in found["notes"][-1]) == ("decentralised", True)
+    found = details(Restless)
+    assert (found["control"], "is unchecked" in found["notes"][-1]) == ("decentralised", True)
+    found = details(RestlessRule)
+    assert (found["control"], "self.rng" in found["notes"][-1]) == ("central", True)
 
 
 def test_every_command_and_a_team_show_the_finding(tmp_path):
     assert "counts as central" in format_table(
         evaluate(TASK, team({"*_0": "scout", "*": Sharing}), episodes=1)
     )
+    assert run(TASK, Pooling)["control"] == "central"
     swept = sweep(TASK, Pooling, over={"budget": [50]}, episodes=1)
     assert swept["points"][0]["details"]["Pooling"]["control"] == "central"
     scored = benchmark(TASK, Pooling, out=tmp_path)["tasks"][TASK]["policies"]["Pooling"]
@@ -218,13 +246,71 @@ def test_every_command_and_a_team_show_the_finding(tmp_path):
     )
 
 
-def test_the_check_leaves_a_rules_shared_memory_as_it_was():
-    Sharing.memo.clear()
-    played = evaluate(TASK, as_policy(Sharing, observation="local"), episodes=1, seed=3)
-    after_the_check = dict(Sharing.memo)
-    Sharing.memo.clear()
-    assert (
-        run(TASK, Sharing, seed=3)["metrics"]["distance"]
-        == played["policies"]["Sharing"]["distance"]["mean"]
-    )
-    assert Sharing.memo == after_the_check
+class Changing(BaseParallelWrapper):
+    """Honest: it changes each agent's observation by its own, and pays from the whole state."""
+
+    def reset(self, seed=None, options=None):
+        seen, infos = self.env.reset(seed=seed, options=options)
+        return self.shown(seen), infos
+
+    def step(self, actions):
+        seen, rewards, *rest = self.env.step(self.played(actions))
+        return self.shown(seen), dict.fromkeys(rewards, self.env.state().sum()), *rest
+
+    def played(self, actions):
+        return actions
+
+    def shown(self, seen):
+        rows = self.changed(np.array([own["observation"] for own in seen.values()]))
+        return {a: seen[a] | {"observation": own} for a, own in zip(seen, rows, strict=True)}
+
+    def changed(self, rows):
+        return rows**2 + np.random.random(rows.shape).astype(np.float32) / 99  # noqa: NPY002
+
+
+class Talking(Changing):
+    """Honest too, since messages go by radio."""
+
+    def changed(self, rows):
+        inbox, _ = self.unwrapped.exchange(rows[:, :, WEIGHT].clip(0, 1))
+        rows[:, :, WEIGHT] = inbox.max(axis=1)
+        return rows
+
+
+class PoolingObservations(Changing):
+    def changed(self, rows):
+        rows[:, :, WEIGHT] = rows[:, :, WEIGHT].max(axis=0)
+        return rows
+
+
+class ShowingTheState(Changing):
+    def changed(self, rows):
+        return rows * self.env.state().mean()
+
+
+class ShowingTheView(Changing):
+    def changed(self, rows):
+        rows[:, 1:, WEIGHT] = self.unwrapped.view().weights
+        return rows
+
+
+class Coordinating(Changing):
+    def played(self, actions):
+        return {a: 0 if [*actions.values()].count(own) > 1 else own for a, own in actions.items()}
+
+
+@pytest.mark.parametrize(
+    ("wrapper", "of_a_network", "of_a_rule"),
+    [
+        (Changing, "decentralised", "decentralised"),
+        (Talking, "decentralised", "decentralised"),
+        (PoolingObservations, "central", "decentralised"),
+        (ShowingTheState, "central", "decentralised"),
+        (ShowingTheView, "central", "decentralised"),
+        (Coordinating, "central", "central"),
+    ],
+)
+def test_the_check_covers_the_wrapper(wrapper, of_a_network, of_a_rule):
+    found = [details(policy, wrapper=wrapper) for policy in ("pretrained", "scout")]
+    assert [each["control"] for each in found] == [of_a_network, of_a_rule]
+    assert not any("unchecked" in note for each in found for note in each.get("notes", ()))

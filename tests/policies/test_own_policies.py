@@ -52,8 +52,8 @@ class Dice:
         return np.random.randint(7, size=len(episode_start)), None  # noqa: NPY002
 
 
-def scores(policy, episodes=3, **options):
-    results = evaluate("dispatch", {"it": policy}, episodes=episodes, **SMALL, **options)
+def scores(policy, episodes=3, seed=0, **options):
+    results = evaluate("dispatch", {"it": policy}, episodes=episodes, seed=seed, **SMALL, **options)
     return results["policies"]["it"]["total_weight"]["values"]
 
 
@@ -210,7 +210,7 @@ def test_a_failure_names_the_policy_and_seed_and_loses_nothing(
     module = f"faulty_{len(fault)}"
     (tmp_path / f"{module}.py").write_text(FAULTY.format(fault=fault))
     name = f"{module}:{kind}"
-    options = ["--set", "slots=2", "--episodes", 30, "--jobs", jobs, "--out", "out"]
+    options = ["--set", "slots=2", "--episodes", 30, "--seed", 0, "--jobs", jobs, "--out", "out"]
     result = cli("evaluate", "dispatch", "--policy", name, "--policy", "stay", *options)
     assert result.code == 2
     assert f"{name!r} failed on seed 25" in result.err
@@ -222,10 +222,9 @@ def test_a_failure_names_the_policy_and_seed_and_loses_nothing(
     assert "failed on seed 25" in format_table(kept)
 
 
-def test_a_callers_handler_still_catches_the_policys_own_error():
-    with pytest.raises(KeyError, match="failed on seed 0") as caught:
+def test_the_policys_own_error_is_the_cause():
+    with pytest.raises(PolicyError, match="failed on seed 0") as caught:
         run("dispatch", lambda seen: seen["nobody"])
-    assert isinstance(caught.value, PolicyError)
     assert caught.value.__cause__.args == ("nobody",)
 
 
@@ -288,9 +287,9 @@ def test_global_generators_follow_the_episodes_seed_and_are_put_back(policy):
         ]["values"]
 
     before = random.getstate()
-    first = scores(episodes=5)
+    first = scores(episodes=5, seed=0)
     assert random.getstate() == before
-    assert (scores(episodes=5), scores(episodes=3, seed=2)) == (first, first[2:])
+    assert (scores(episodes=5, seed=0), scores(episodes=3, seed=2)) == (first, first[2:])
 
 
 @pytest.mark.parametrize("policy", [as_policy("pretrained", play="simultaneous"), "random"])

@@ -60,7 +60,9 @@ def plain_loop(model, env):
 
 
 def scores(policy, **options):
-    results = evaluate("dispatch", {"model": policy}, **{"episodes": EPISODES, **SMALL, **options})
+    results = evaluate(
+        "dispatch", {"model": policy}, **{"episodes": EPISODES, "seed": 0, **SMALL, **options}
+    )
     return results["policies"]["model"]["total_weight"]["values"]
 
 

@@ -1,17 +1,14 @@
 """Sums up what a seed gives, through public calls alone.
 
-pinned.json and stored/ were written by running this file on the release, commit 2dc8b67. They
-must never change. A later release adds files of its own.
+Each release wrote its own folder here, and its pins with these functions. They must never change.
 """
 
-import json
-import shutil
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 
-from reliefzoo.evaluation import catalog, evaluate, run
+from reliefzoo.evaluation import evaluate
 
 HERE = Path(__file__).parent
 SEED = 11
@@ -23,7 +20,6 @@ STORED = {
     "recovery": {"shelters": 12, "budget": 10},
     "operation": {"communities": 5, "stations": 2, "teams": 1, "slots": 12},
 }
-TRAINING = {"envs": 16, "rollout": 16, "batch_size": 64, "select_episodes": 4, "hidden": 8}
 
 
 def _numbers(value):
@@ -76,36 +72,3 @@ def episodes(env, config):
 def scores(env, config, rules):
     results = evaluate(env, rules, episodes=2, seed=SEED, **config)
     return {rule: results["policies"][rule][results["headline"]]["values"] for rule in rules}
-
-
-def _pin():
-    from reliefzoo.training import train
-
-    cases = []
-    for env, entry in catalog()["environments"].items():
-        rules = [n for n, p in entry["policies"].items() if p["online"] and n != "pretrained"]
-        configs = [STORED[env], *({"preset": preset} for preset in entry["presets"])]
-        if "objective" in entry["settings"]:
-            other = {"relay": "throughput", "tasking": "hours_served"}[env]
-            configs.append({**STORED[env], "objective": other})
-        for config in configs:
-            slow = ("lookahead", "local-search") if "preset" in config else ()
-            played = scores(env, config, [rule for rule in rules if rule not in slow])
-            cases.append(
-                {"env": env, "config": config, "sums": episodes(env, config), "scores": played}
-            )
-        run(env, rules[1], seed=SEED, out=HERE / f"stored/{env}.episode.json", **STORED[env])
-        single = import_module(f"reliefzoo.envs.{env}_v0").parallel_env(**STORED[env])
-        single.reset(seed=SEED)
-        single.instance().save(HERE / f"stored/{env}.instance.json")
-    small, folder = STORED["dispatch"], HERE / "stored/run"
-    train("dispatch", folder, steps=2048, training=TRAINING, **small)
-    shutil.rmtree(folder / "tensorboard")
-    policies = {"greedy": "greedy", "offline": "offline", "trained": folder}
-    results = evaluate("dispatch", policies, episodes=3, **small)
-    (HERE / "stored/results.json").write_text(json.dumps(results) + "\n")
-    (HERE / "pinned.json").write_text("[\n" + ",\n".join(map(json.dumps, cases)) + "\n]\n")
-
-
-if __name__ == "__main__":
-    _pin()

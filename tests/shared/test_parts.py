@@ -113,7 +113,7 @@ def test_a_copy_of_a_mix_plays_on_by_itself():
     batch = mixed(cases("features", wrapped=True) * 2)
     batch.seed(0)
     batch.reset()
-    twin, actions = batch.fork(), np.ones((8, 4), np.int64)
+    twin, actions = batch.clone(), np.ones((8, 4), np.int64)
     gains = twin.play(actions)
     assert gains.any()
     assert not batch.progress["round"].any()

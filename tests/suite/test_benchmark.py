@@ -6,11 +6,12 @@ import shutil
 import pytest
 
 from reliefzoo.baselines import Rule
-from reliefzoo.baselines.core.builtin import pretrained_path
+from reliefzoo.baselines.core.builtin import shipped_network
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.evaluation import benchmark, evaluate, tasks
 from reliefzoo.evaluation.core.engine import planner
+from reliefzoo.evaluation.suite.tasks import scenario_of
 
 LOCAL = ("dispatch-local", "tasking-local", "relay-local")
 EPISODES = 12
@@ -27,7 +28,7 @@ def played(monkeypatch):
 
 def copy_weights(folder, name):
     folder.mkdir(parents=True)
-    shutil.copy(pretrained_path(tasks()[name].scenario), folder / "best.npz")
+    shutil.copy(shipped_network(scenario_of(tasks()[name])).path, folder / "best.npz")
 
 
 def waiting(observations):
@@ -50,13 +51,13 @@ def test_folders_by_task_score_as_in_evaluate_and_seeds_count_as_runs(cli, tmp_p
     assert results == json.loads((tmp_path / "out/benchmark.json").read_text(encoding="utf-8"))
     for name, task in results["tasks"].items():
         mine = task["policies"]["mine"]
-        copied = tmp_path / tasks()[name].trained_on / "seed-0" / "best.npz"
-        found = evaluate(name, [copied, "random"], seed=2**40, episodes=EPISODES)["policies"]
-        mean, zero = (found[policy][task["metric"]]["mean"] for policy in found)
-        normalised = (mean - zero) / (task["anchors"]["one"]["mean"] - zero)
-        assert (mine["mean"], mine["normalised"]) == pytest.approx((mean, normalised))
+        copied = tmp_path / tasks()[name]["trained_on"] / "seed-0" / "best.npz"
+        found = evaluate(name, {"it": copied}, seed=2**40, episodes=EPISODES)["policies"]["it"]
+        mean = found[task["metric"]]["mean"]
+        relative = mean / task["anchors"]["one"]["mean"]
+        assert (mine["mean"], mine["relative"]["mean"]) == pytest.approx((mean, relative))
         assert (mine["runs"], mine["control"]) == (2, "decentralised")
-    assert results["tracks"]["local"]["mine"]["iqm"] > results["tracks"]["local"]["random"]["high"]
+    assert results["tracks"]["local"]["mine"]["rank"] < results["tracks"]["local"]["random"]["rank"]
 
 
 def test_a_failure_costs_only_its_own_task_and_the_tracks_score(tmp_path):
@@ -73,8 +74,10 @@ def test_a_failure_costs_only_its_own_task_and_the_tracks_score(tmp_path):
 def test_the_best_local_rule_is_each_tasks_own(tmp_path):
     results = benchmark("local", {"scout": "random"}, out=tmp_path)
     rules = zip(LOCAL, ("scout (reference)", "threshold", "lookahead"), strict=True)
-    scores = [results["tasks"][task]["policies"][rule]["normalised"] for task, rule in rules]
-    assert results["tracks"]["local"]["best local rule"]["iqm"] == pytest.approx(sum(scores) / 3)
+    scores = [results["tasks"][task]["policies"][rule]["relative"]["mean"] for task, rule in rules]
+    assert results["tracks"]["local"]["best local rule"]["relative"]["mean"] == pytest.approx(
+        sum(scores) / 3
+    )
 
 
 @pytest.mark.parametrize("name", ["best local rule", "papers' best rule"])
@@ -109,12 +112,12 @@ def test_a_file_is_known_by_its_weights_and_a_callable_plays_anew(tmp_path, play
     def who_plays():
         played.clear()
         benchmark("tasking-local", policies, out=out)
-        return {job.spec.name == "code" for job in played}
+        return {job.player.name == "code" for job in played}
 
     assert who_plays() == {False, True}
     assert who_plays() == {True}
     network = Network.load(tmp_path / "run/best.npz")
-    network.weights["score.bias"][0] += 1e-3
+    network.weights["score.bias"][0] += 100
     network.save(tmp_path / "run/best.npz")
     assert who_plays() == {False, True}
     assert (out / "earlier-1/benchmark.json").exists()

@@ -101,7 +101,7 @@ def test_marks_and_who_is_ranked_on_transfer(tmp_path, run, marks, is_ranked):
 def folder(tmp_path):
     """A run whose record says that it was trained on `dispatch-local`."""
     folder = shutil.copytree(STORED, tmp_path / "run")
-    rewrite(folder / "run.json", config=tasks()["dispatch-local"].config)
+    rewrite(folder / "run.json", config=tasks()["dispatch-local"]["config"])
     return folder
 
 
@@ -111,7 +111,7 @@ def rewrite(file, **changes):
 
 def test_our_own_folders_are_marked_by_their_records(tmp_path, folder):
     assert scored(folder, "dispatch-local", tmp_path / "a")["marks"] == []
-    rewrite(folder / "run.json", steps=10**6, config=tasks()["dispatch-local-large"].config)
+    rewrite(folder / "run.json", steps=10**6, config=tasks()["dispatch-local-large"]["config"])
     marks = scored(folder, "dispatch-local", tmp_path / "b")["marks"]
     assert marks == ["did not finish training", "trained on a transfer task"]
 
@@ -126,18 +126,17 @@ def test_a_damaged_curve_costs_only_the_curve(tmp_path, folder, damage):
         assert scored(folder, "dispatch-local", tmp_path / "b") == whole
 
 
-def test_runs_that_differ_in_more_than_their_seed_get_a_warning(tmp_path, folder):
+def test_runs_that_differ_in_more_than_their_seed_are_refused(tmp_path, folder):
     for seed in range(2):
         rewrite(
             shutil.copytree(folder, tmp_path / f"runs/seed-{seed}") / "run.json",
             seed=seed,
             steps=2048 - seed,
         )
-    with pytest.warns(UserWarning, match="differ in more than their seed: in steps"):
-        assert scored(tmp_path / "runs", "dispatch-local", tmp_path / "out")["runs"] == 2
+    with pytest.raises(InputError, match="differ in more than their seed: in steps"):
+        scored(tmp_path / "runs", "dispatch-local", tmp_path / "out")
 
 
-@pytest.mark.filterwarnings("error:.*differ in more")
 def test_a_run_from_before_a_setting_existed_is_like_one_that_has_it_off(tmp_path, folder):
     for seed in range(2):
         record = shutil.copytree(folder, tmp_path / f"runs/seed-{seed}") / "run.json"
@@ -146,7 +145,7 @@ def test_a_run_from_before_a_setting_existed_is_like_one_that_has_it_off(tmp_pat
         rewrite(record, seed=seed, training=training | ({"log_odds": []} if seed else {}))
     assert scored(tmp_path / "runs", "dispatch-local", tmp_path / "out")["runs"] == 2
     rewrite(record, training=training | {"log_odds": ["weight"]})
-    with pytest.warns(UserWarning, match="in log_odds"):
+    with pytest.raises(InputError, match="in log_odds"):
         scored(tmp_path / "runs", "dispatch-local", tmp_path / "again")
 
 

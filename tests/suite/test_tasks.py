@@ -11,7 +11,7 @@ from release.pinning import checksum
 from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.evaluation import evaluate, run, tasks
 from reliefzoo.evaluation.suite.references import References
-from reliefzoo.evaluation.suite.tasks import choose_tasks
+from reliefzoo.evaluation.suite.tasks import choose_tasks, scenario_of
 
 PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text(encoding="utf-8"))
 SLOW = ("lookahead", "local-search")
@@ -24,16 +24,16 @@ def summed_up(task):
 
 
 def test_the_tasks_of_five_tracks_are_listed(cli):
-    tracks = Counter(task.track for task in tasks().values())
+    tracks = Counter(task["track"] for task in tasks().values())
     assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3, "challenge": 3}
-    assert all(task.seeds == list(range(2**40, 2**40 + 200)) for task in tasks().values())
+    assert all(task["seeds"] == list(range(2**40, 2**40 + 200)) for task in tasks().values())
     listed = cli("list").out
     assert all(name in listed for name in tasks())
 
 
-def test_no_name_stands_for_the_first_sixteen_tasks_and_all_for_every_one(cli):
-    assert [task.name for task in choose_tasks(None)] == list(tasks())[:16]
-    assert [task.name for task in choose_tasks("all")] == list(tasks())
+def test_no_name_and_all_stand_for_every_task(cli):
+    assert [task["name"] for task in choose_tasks(None)] == list(tasks())
+    assert [task["name"] for task in choose_tasks("all")] == list(tasks())
     assert "Did you mean 'dispatch-drones'" in cli("evaluate", "dispatch-drone").err
 
 
@@ -50,11 +50,11 @@ def test_instances_and_first_observations_are_pinned(name):
 @pytest.mark.parametrize("name", tasks())
 def test_a_published_episode_replays(name):
     task, known = tasks()[name], References.of(name)
-    playable = playable_names(task.scenario)
+    playable = playable_names(scenario_of(task))
     assert set(playable) <= set(known.policies)
-    names = [name for name in playable if name not in SLOW or task.track == "features"]
+    names = [name for name in playable if name not in SLOW or task["track"] == "features"]
     place = sum(name.encode()) % 200
-    results = evaluate(name, names, seed=task.seeds[place], episodes=1)
+    results = evaluate(name, names, seed=task["seeds"][place], episodes=1)
     for policy in names:
         (run,) = known.policies[policy].runs
         found = results["policies"][policy][results["headline"]]["values"]
@@ -67,15 +67,15 @@ def test_each_learner_has_three_runs_with_curves_to_their_end(name):
     task, known = tasks()[name], References.of(name)
     learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}
     learners["challenge"] = ["ippo", "mappo", "rmappo"]
-    for learner in learners.get(task.track, ["ippo", "mappo", "rmappo", "qmix"]):
+    for learner in learners.get(task["track"], ["ippo", "mappo", "rmappo", "qmix"]):
         entry = known.policies[learner]
         assert len({tuple(run.scores) for run in entry.runs}) == 3, learner
         stated = int(entry.about.split()[0].replace(",", ""))
         ends = [run.curve[-1][0] for run in entry.runs if run.curve]
-        assert ends == pytest.approx([stated] * (0 if task.track == "transfer" else 3), rel=0.02)
+        assert ends == pytest.approx([stated] * (0 if task["track"] == "transfer" else 3), rel=0.02)
 
 
-@pytest.mark.parametrize("name", [task.name for task in choose_tasks(["local", "challenge"])])
+@pytest.mark.parametrize("name", [task["name"] for task in choose_tasks(["local", "challenge"])])
 def test_our_learners_had_equal_steps(name):
     entries = [each for n, each in References.of(name).policies.items() if "ppo" in n]
     assert len(entries) >= 4
@@ -94,5 +94,5 @@ def test_a_blind_learner_beats_random_play(name):
 def test_a_tasks_name_stands_for_its_environment_and_settings(cli):
     task = tasks()["dispatch-local"]
     by_name = run("dispatch-local", "scout", slots=5)
-    assert by_name == run(task.env, "scout", slots=5, **task.config)
+    assert by_name == run(task["env"], "scout", slots=5, **task["config"])
     assert "Did you mean 'relay-local'" in cli("evaluate", "relay-locl").err

@@ -1,38 +1,69 @@
-"""The engine of every command: it splits trials into jobs, and plays those that are not stored."""
+"""The engine of every command: it plays trials as jobs, and gives their episodes as one frame."""
 
+from __future__ import annotations
+
+import hashlib
+import platform
+import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache
-from itertools import count
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from importlib import import_module, metadata
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reliefzoo.baselines.core.networks.network import Network
-from reliefzoo.baselines.core.policies.player import Player
+from reliefzoo.baselines.core.policies.declared import name_of
+from reliefzoo.baselines.core.policies.player import OFFLINE, Player
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.registry import is_built_in
 from reliefzoo.envs.core.user_code import UserCodeError
-from reliefzoo.evaluation.core.engine.decentralised import checked
-from reliefzoo.evaluation.core.engine.episodes import MOST_IN_A_BATCH, EpisodeResult
-from reliefzoo.evaluation.core.engine.failures import policy_error
+from reliefzoo.evaluation.core.engine.decentralised import check_models, check_rules
+from reliefzoo.evaluation.core.engine.episodes import (
+    MOST_IN_A_BATCH,
+    EpisodeResult,
+    PolicyError,
+    runs_users_code,
+)
 from reliefzoo.evaluation.core.engine.scoring import Scoring
-from reliefzoo.evaluation.core.engine.store import Store, digest_of
-from reliefzoo.evaluation.core.engine.workers import MAX_JOBS, run_jobs
+from reliefzoo.evaluation.core.engine.workers import MAX_JOBS, progress_bar, run_jobs
+from reliefzoo.evaluation.core.output import OutputFolder, digest_of
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Measure = Callable[[Scenario, Player, Sequence[int]], Iterator[EpisodeResult]]
-WORK = "work"
 _EPISODES_PER_JOB = 20
+_IMPORTED_AT = time.time()
+
+
+@dataclass(eq=False)
+class Trial:
+    """One run of one policy, on one case, over some seeds."""
+
+    name: str
+    scenario: Scenario
+    seeds: Sequence[int]
+    measure: Measure = field(default_factory=Scoring)
+    case: str | int = ""
+    run: int = 1
+    player: Player = field(default_factory=Player)
+    """A blank one, if the policy could not be resolved."""
+    results: dict[int, EpisodeResult] = field(default_factory=dict)
+    """By seed, of the episodes that finished."""
+    failure: InputError | None = None
+    """The earliest. The trial then has no mean, which would be that of its easy episodes."""
 
 
 class Job(NamedTuple):
     key: str
-    """A digest of all that decides its result. Trials with the same episodes share it."""
+    """A digest of what decides its result. Trials with the same episodes share it."""
     measure: Measure
     scenario: Scenario
-    spec: Player
-    seeds: list[int]
+    player: Player
+    seeds: Sequence[int]
 
 
 class _Done(NamedTuple):
@@ -42,145 +73,175 @@ class _Done(NamedTuple):
 
 
 @dataclass
-class Trial:
-    """One policy on one scenario, over some seeds."""
-
-    scenario: Scenario
-    spec: Player
-    jobs: list[Job]
-    is_reusable: bool
-    """Whether it runs only code that we can see, so that stored results are sure to be its own."""
-    may_fail: bool = True
-    """If not, its failure ends the command at once."""
-    checks_control: bool = True
-    results: list[EpisodeResult | None] = field(default_factory=list)
-    """By seed, once it has been played. None where an episode did not finish."""
-    failure: InputError | None = None
-    """The earliest."""
-
-    @property
-    def identity(self) -> str | None:
-        return digest_of([job.key for job in self.jobs]) if self.is_reusable else None
-
-    @property
-    def finished(self) -> list[EpisodeResult]:
-        return [result for result in self.results if result is not None]
-
-
 class Engine:
     """With a `folder`, finished jobs are kept there, so that a stopped command can go on."""
 
-    def __init__(self, folder: Path | None = None, jobs: int = 1, ray: str | None = None) -> None:
-        self._workers = whole_number("jobs", jobs, 1, MAX_JOBS), ray
-        self.store = None if folder is None else Store(folder / WORK)
-        self.read_network = cache(Network.load)  # once, since training may replace the file
-        self._done: dict[str, _Done] = {}
-        self._planned: set[str] = set()
-        self._serial = count()
+    command: str
+    """The title of its progress bar. Commands do not share their stored jobs."""
+    folder: OutputFolder | None = None
+    jobs: int = 1
+    ray: str | None = None
+    resume: bool = False
+    """Whether to reuse the jobs that a user's code or a clock decided."""
+    progress: bool = False
+    done: dict[str, _Done] = field(default_factory=dict)
 
-    def resolve(
-        self,
-        name: str,
-        policy: object,
-        scenario: Scenario,
-        play: str | None = None,
-        sample: bool = False,
-    ) -> Player:
-        """Raises a `PolicyError` if the policy's own code fails, and else an `InputError`."""
-        try:
-            return replace(resolve(policy, scenario, play, sample, self.read_network), name=name)
-        except UserCodeError as error:
-            raise policy_error(name, [], error.__cause__ or error) from error.__cause__
+    def __post_init__(self) -> None:
+        whole_number("jobs", self.jobs, 1, MAX_JOBS)
+        if self.resume and self.folder is None:
+            raise InputError("--resume needs the folder of the stopped command. Give --out.")
+        self._read_network = cache(Network.load)  # once, since training may replace the file
+        self._namesakes: Counter[str] = Counter()
 
-    def plan(
-        self,
-        scenario: Scenario,
-        spec: Player,
-        seeds: Sequence[int],
-        measure: Measure = Scoring(),  # noqa: B008
-        per_job: int | None = None,
+    def prepare(
+        self, trial: Trial, policy: object, play: str | None = None, sample: bool = False
     ) -> Trial:
-        parts = (
-            [spec.identity, _identify(scenario), _identify_measure(measure)]
-            if self.store
-            else [None]
-        )
-        digest = (
-            digest_of(self.store.code, parts) if self.store and all(parts) else next(self._serial)
-        )
-        size = per_job or _job_size(spec, len(seeds))
-        batches = (list(seeds[at : at + size]) for at in range(0, len(seeds), size))
-        jobs = [Job(digest_of(digest, own), measure, scenario, spec, own) for own in batches]
-        self._planned.update(job.key for job in jobs)
-        return Trial(scenario, spec, jobs, all(parts))
+        """Give the trial its player, or else its failure: a `PolicyError` for the user's code."""
+        try:
+            trial.player = resolve(policy, trial.scenario, play, sample, self._read_network)
+            trial.player.name = trial.name
+        except UserCodeError as error:
+            trial.failure = PolicyError.of(trial.name, [], error.__cause__ or error)
+        except InputError as error:
+            trial.failure = error
+        return trial
 
-    def play(self, trials: Iterable[Trial], report: Callable[..., None] = lambda *_: None) -> None:
-        """Fill in the trials' results. `report` is told what share of all planned jobs is done."""
-        trials, pending = list(trials), {}
-        for trial, job in [(each, job) for each in trials for job in each.jobs]:
-            if job.key in self._done or job.key in pending:
-                continue
-            if self.store and trial.is_reusable and (stored := self.store.read(job.key)):
-                self._done[job.key] = _Done(stored)
-            else:
-                pending[job.key] = trial, job
-        queue = list(pending.values())
-        for index, done in run_jobs(_do, [(job,) for _, job in queue], *self._workers):
-            trial, job = queue[index]
-            self._done[job.key] = done
-            if done.failure is not None and not trial.may_fail:
-                raise done.failure
-            if done.failure is None and self.store and trial.is_reusable:
-                self.store.write(job.key, done.results)
-            report(len(self._done) / len(self._planned), job.spec.name)
+    def play(self, trials: Iterable[Trial], may_fail: bool = True, per_job: int = 0) -> None:
+        """Fill in the trials' results. Unless they `may_fail`, a failure ends the command."""
+        planned: dict[Trial, list[Job]] = {}
         for trial in trials:
-            self._collect(trial)
+            if trial.failure is None:
+                check_rules(trial.scenario, trial.player)
+                planned[trial] = self._jobs_of(trial, per_job)
+            elif not may_fail:
+                raise trial.failure
+        pending = {job.key: job for jobs in planned.values() for job in jobs}
+        queue = [job for key, job in pending.items() if key not in self.done]
+        with progress_bar(self.command, self.progress) as report:
+            finished = run_jobs(_do, [(job,) for job in queue], self.jobs, self.ray)
+            for number, (index, done) in enumerate(finished, 1):
+                job = queue[index]
+                self.done[job.key] = done
+                if done.failure is not None and not may_fail:
+                    raise done.failure
+                if done.failure is None and self.folder is not None:
+                    self.folder.write_job(job.key, [each._asdict() for each in done.results])
+                report(number / len(queue), job.player.name)
+        for trial, jobs in planned.items():
+            for job in jobs:
+                results, failure = self.done[job.key]
+                trial.results.update(zip(job.seeds, results, strict=False))
+                trial.failure = trial.failure or failure
+            if trial.failure is None:
+                check_models(trial.scenario, trial.player)
+        _require_same_instances(planned)
 
-    def _collect(self, trial: Trial) -> None:
-        trial.results, trial.failure = [], None
-        for job in trial.jobs:
-            results, failure = self._done[job.key]
-            trial.results += [*results, *[None] * (len(job.seeds) - len(results))]
-            trial.failure = trial.failure or failure
-        if trial.checks_control and trial.failure is None:
-            trial.spec = checked(trial.scenario, trial.spec, trial.jobs[0].seeds[0])
+    def _jobs_of(self, trial: Trial, per_job: int) -> list[Job]:
+        """Any that are stored, and may be reused, count as done."""
+        scenario, player, measure, seeds = trial.scenario, trial.player, trial.measure, trial.seeds
+        measured_by = measure.sources if isinstance(measure, Scoring) else {"": name_of(measure)}
+        is_ours = player.identity and not runs_users_code(scenario)
+        is_ours = is_ours and not any(":" in source for source in measured_by.values())
+        known: list[object] = [self.command, scenario.problem.id, scenario.config(), measured_by]
+        if self.folder is not None:
+            known += [self._code, scenario.instances and scenario.instances.digests()]
+        if not is_ours:  # we can tell a user's code only by its names and its place in the command
+            names = repr(
+                [trial.case, trial.name, name_of(player.source), player.play, player.details]
+            )
+            self._namesakes[names] += 1
+            known += [names, self._namesakes[names]]
+        digest, size = digest_of(known, player.identity), per_job or _job_size(player, len(seeds))
+        batches = (list(seeds[at : at + size]) for at in range(0, len(seeds), size))
+        jobs = [Job(digest_of(digest, own), measure, scenario, player, own) for own in batches]
+        for job in jobs:
+            if self.folder is not None and (is_ours or self.resume):
+                self._reuse(job, self.folder.read_job(job.key))
+        return jobs
+
+    def _reuse(self, job: Job, stored: list[dict[str, Any]] | None) -> None:
+        try:
+            results = [EpisodeResult(**episode) for episode in stored or ()]
+        except TypeError:  # it is damaged
+            return
+        # What a clock cut short depends on the machine's load, so another try may do better.
+        if len(results) == len(job.seeds) and (
+            self.resume or not any(r.timed_out for r in results)
+        ):
+            self.done.setdefault(job.key, _Done(results))
+
+    @cached_property
+    def _code(self) -> str:
+        return code_digest()
 
 
-def require_a_model(specs: Iterable[Player], play: str | None, sample: bool) -> None:
-    if (play or sample) and not any(spec.is_model for spec in specs):
+def frame_of(trials: Iterable[Trial]) -> pd.DataFrame:
+    """A row per episode and a column per metric, which is empty where an episode did not finish.
+
+    The level `instance` is the unit of a mean: the item of a user's list, and otherwise the seed.
+    """
+    import pandas as pd  # slow to import
+
+    keys, rows = [], []
+    for trial in trials:
+        items = len(trial.scenario.instances.listed) if trial.scenario.instances else 0
+        for seed in trial.seeds:
+            keys.append((trial.case, trial.name, trial.run, seed, seed % items if items else seed))
+            rows.append(trial.results[seed].metrics if seed in trial.results else {})
+    index = pd.MultiIndex.from_tuples(keys, names=["case", "policy", "run", "seed", "instance"])
+    return pd.DataFrame(rows, index, dtype=object)
+
+
+def require_a_model(trials: Sequence[Trial], play: str | None, sample: bool) -> None:
+    if (play or sample) and not any(trial.failure or trial.player.is_model for trial in trials):
         raise InputError("--play and --sample are for networks and models. Give one, or leave out.")
+
+
+def _require_same_instances(trials: Iterable[Trial]) -> None:
+    first: dict[tuple[object, int], tuple[str, str]] = {}
+    for trial in trials:
+        for seed, result in trial.results.items():
+            name, digest = first.setdefault(
+                (id(trial.scenario), seed), (trial.name, result.instance)
+            )
+            if digest != result.instance:
+                raise InputError(
+                    f"On seed {seed}, {name!r} and {trial.name!r} were given different instances, "
+                    "so they cannot be compared. A generator or a wrapper must follow its seed, "
+                    "and keep no state. To compare on a curriculum, give a list of its instances."
+                )
 
 
 def _do(job: Job) -> _Done:
     results: list[EpisodeResult] = []
     try:
-        for result in job.measure(job.scenario, job.spec, job.seeds):
+        for result in job.measure(job.scenario, job.player, job.seeds):
             results.append(result)
     except InputError as failure:
         return _Done(results, failure)
     return _Done(results)
 
 
-def _job_size(spec: Player, episodes: int) -> int:
+def _job_size(player: Player, episodes: int) -> int:
     """It must not depend on the number of workers: a model's rounding may follow its batch."""
-    if spec.batches:
+    if player.batches:
         return min(MOST_IN_A_BATCH, max(episodes // 4, _EPISODES_PER_JOB))
-    return 1 if spec.solver else min(_EPISODES_PER_JOB, 1 + episodes // 10)
+    return 1 if player.play == OFFLINE else min(_EPISODES_PER_JOB, 1 + episodes // 10)
 
 
-def _identify(scenario: Scenario) -> object:
-    """All that decides its episodes, fit for JSON. None if a user's code does."""
-    instances = scenario.instances
-    if (
-        not is_built_in(scenario.problem.id)
-        or scenario.wrapper
-        or (instances and instances.generator)
-    ):
-        return None
-    return [scenario.problem.id, scenario.config(), instances and instances.digests()]
+def versions(*more: str) -> dict[str, str]:
+    packages = ("reliefzoo", "numpy", "numba", "scipy", "pettingzoo", "gymnasium", *more)
+    return {"python": platform.python_version(), **{p: metadata.version(p) for p in packages}}
 
 
-def _identify_measure(measure: Measure) -> object:
-    if isinstance(measure, Scoring):
-        return measure.identity
-    return measure.__module__.startswith("reliefzoo.") and [measure.__module__, measure.__name__]
+def code_digest() -> str:
+    """Changes with any edit to the rules, baselines or audits, and with library versions."""
+    digest = hashlib.sha256(repr(versions()).encode())
+    for layer in ("envs", "baselines", "evaluation"):
+        folder = Path(import_module(f"reliefzoo.{layer}").__path__[0])
+        for path in sorted(folder.rglob("*.py")):
+            digest.update(path.read_bytes())
+            if _IMPORTED_AT < path.stat().st_mtime <= time.time():
+                # This process may run the code from before the edit, so its work is its own.
+                digest.update(str(_IMPORTED_AT).encode())
+    return digest.hexdigest()

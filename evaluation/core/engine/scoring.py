@@ -37,13 +37,13 @@ class Scoring:
         """`metrics` names functions, or lists the names of the problem's optional metrics."""
         if maximise is not None and minimise is not None:
             raise InputError("Give either maximise or minimise, not both.")
-        chosen, optional = (
-            minimise if maximise is None else maximise,
-            problem.part("optional_metrics"),
-        )
+        chosen = minimise if maximise is None else maximise
+        optional = problem.part("optional_metrics")
         if not isinstance(metrics, Mapping):
-            listed = metrics if isinstance(metrics, list | tuple) else [metrics] * bool(metrics)
-            metrics = {name_of(each): each for each in listed}
+            listed = metrics if isinstance(metrics, list | tuple | None) else [metrics]
+            metrics = {name_of(each): each for each in listed or ()}
+            if len(metrics) < len(listed or ()):
+                raise InputError("Two metrics have the same name. Give a dict that names them.")
         if isinstance(chosen, str) and chosen in optional:
             metrics = {chosen: chosen, **metrics}
         functions, targets = {}, {}
@@ -91,35 +91,30 @@ class Scoring:
         }
         return {key: value for key, value in found.items() if value}
 
-    @property
-    def identity(self) -> object:
-        """For the store. None if it runs a user's code."""
-        is_ours = all(":" not in source for source in self.sources.values())
-        return ["scores", self.sources] if is_ours else None
-
     def added(
         self, scenario: Scenario, instance: Instance, plan: Plan | None, seed: int
     ) -> Metrics:
         found: Metrics = dict.fromkeys(self.functions)
-        for name, function in self.functions.items() if plan is not None else ():
+        if plan is None:
+            return found
+        for name, function in self.functions.items():
             # Copies, so that a user's function can change nothing that is scored or saved.
-            given = copy.deepcopy((instance, plan)) if ":" in function.name else (instance, plan)
-            wanted = (
-                [getattr(scenario.settings, self.targets[name].setting)]
-                if name in self.targets
-                else []
-            )
+            given = [
+                *(copy.deepcopy((instance, plan)) if ":" in function.name else (instance, plan))
+            ]
+            if name in self.targets:
+                given.append(getattr(scenario.settings, self.targets[name].setting))
             with blamed(f"On seed {seed}, the metric {name!r}"), seeded_globals(seed):
-                found[name] = checked_number(function.call(*given, *wanted), "Its value")
+                found[name] = checked_number(function.call(*given), "Its value")
         return found
 
-    def play(self, scenario: Scenario, spec: Player, seeds: Sequence[int]) -> Iterator[Episode]:
-        episodes = play_episodes(scenario, spec, seeds)
+    def play(self, scenario: Scenario, player: Player, seeds: Sequence[int]) -> Iterator[Episode]:
+        episodes = play_episodes(scenario, player, seeds)
         for seed, (instance, plan, result) in zip(seeds, episodes, strict=True):
             metrics = result.metrics | self.added(scenario, instance, plan, seed)
             yield Episode(instance, plan, result._replace(metrics=metrics))
 
     def __call__(
-        self, scenario: Scenario, spec: Player, seeds: Sequence[int]
+        self, scenario: Scenario, player: Player, seeds: Sequence[int]
     ) -> Iterator[EpisodeResult]:
-        return (episode.result for episode in self.play(scenario, spec, seeds))
+        return (episode.result for episode in self.play(scenario, player, seeds))

@@ -1,23 +1,27 @@
 """Runs independent jobs in this process, on all cores or on a cluster, and shows progress."""
 
+import logging
 import os
 import pickle
+import socket
 import sys
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from reliefzoo.envs.core.compiled.clock import now
-from reliefzoo.envs.core.errors import InputError, whole_number
-from reliefzoo.evaluation.core.engine.cluster import run_on_ray
+from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.evaluation.core.reports.formats import printable
 
 Result = TypeVar("Result")
 MAX_JOBS = 1024
+_RETRIES = 5  # on Ray, for a job whose worker dies
+_CONNECT_SECONDS = 5
 _PACE_SECONDS = 20.0  # jobs differ much in length, so the time left follows the recent ones
 
 
@@ -52,7 +56,7 @@ def run_jobs(
     paths = [os.path.abspath(path) for path in sys.path]  # noqa: PTH100
     calls = ((index, paths, sent(each)) for index, each in enumerate(arguments))
     if ray is not None:
-        return run_on_ray(_in_worker, list(calls), ray)
+        return _run_on_ray(_in_worker, list(calls), ray)
     pool = Parallel(min(jobs, len(arguments)), return_as="generator_unordered", batch_size=1)
     finished: Iterator[tuple[int, Result]] = pool(delayed(_in_worker)(*call) for call in calls)
     return finished
@@ -116,3 +120,48 @@ def _time_left(seconds: float) -> str:
         return f"about {max(seconds, 1):.0f} s left"
     minutes = seconds / 60
     return f"about {minutes:.0f} min left" if minutes < 120 else f"about {minutes / 60:.0f} h left"
+
+
+def _run_on_ray(
+    function: Callable[..., Result], arguments: Sequence[tuple[Any, ...]], address: str
+) -> Iterator[Result]:
+    """Yield each call's result as it finishes. A connection that the caller made is reused."""
+    if find_spec("ray") is None:
+        raise missing_extra("ray", "--ray")
+    import ray
+
+    ours = not ray.is_initialized()
+    if ours:
+        _connect(address)
+    pending: list[Any] = []
+    try:
+        remote = ray.remote(function).options(max_retries=_RETRIES, num_cpus=1)
+        pending = [remote.remote(*each) for each in arguments]
+        while pending:
+            (finished,), pending = ray.wait(pending)
+            yield ray.get(finished)
+    except ray.exceptions.RayTaskError as failure:
+        raise failure.cause from failure  # the job's own error, as without Ray
+    finally:
+        for job in pending:
+            ray.cancel(job)
+        if ours:
+            ray.shutdown()
+
+
+def _connect(address: str) -> None:
+    import ray
+
+    host, _, port = address.removeprefix("ray://").rpartition(":")
+    try:
+        if address != "auto":
+            if not (host and port.isdecimal()):
+                raise ValueError('it must be HOST:PORT or "auto"')
+            # Ray would keep trying a wrong address for minutes.
+            socket.create_connection((host.strip("[]"), int(port)), _CONNECT_SECONDS).close()
+        ray.init(address, logging_level=logging.ERROR, log_to_driver=False)
+    except (OSError, ValueError, OverflowError) as error:
+        reason = str(error).rstrip(".")
+        raise InputError(
+            f"Cannot reach a Ray cluster at {address!r}: {reason}. Start one: ray start --head"
+        ) from None

@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from reliefzoo.evaluation.core.reports.document import Exhibit
+from reliefzoo.evaluation.core.reports.document import Exhibit, legend
 from reliefzoo.evaluation.core.reports.formats import Rows
-from reliefzoo.evaluation.core.reports.legend import legend
 
 IN_THE_PAPER = ", in the paper"
 

@@ -1,22 +1,55 @@
 """The results of `evaluate`, as a table with its notes."""
 
 import json
-import math
 from collections.abc import Iterator, Mapping
 from textwrap import shorten
-from typing import Any
+from typing import Any, NamedTuple
 
 from reliefzoo.baselines.core.builtin import baselines_of
 from reliefzoo.baselines.core.rules import Baseline
-from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.problem import Problem, Target
 from reliefzoo.envs.core.registry import environment_ids, find_problem
+from reliefzoo.evaluation.core.reports.document import legend
 from reliefzoo.evaluation.core.reports.formats import aligned, number, printable, with_interval
-from reliefzoo.evaluation.core.reports.legend import legend
-from reliefzoo.evaluation.core.reports.targets import Goal
+from reliefzoo.evaluation.core.statistics import Summary, summarise
 from reliefzoo.evaluation.core.verdict import BOUND
 
 Results = Mapping[str, Any]
-NOT_AUDITED = "These scores are not audited: the problem has no audit."
+
+
+class Goal(NamedTuple):
+    """A target that was set. It needs only the usual metrics, so stored results show it too."""
+
+    name: str
+    """Of the optional metric."""
+    target: Target
+    value: float
+
+    @classmethod
+    def of(cls, problem: Problem | None, config: Mapping[str, Any]) -> "Goal | None":
+        for name, metric in problem.part("optional_metrics").items() if problem else ():
+            if metric.target and config.get(metric.target.setting) is not None:
+                return cls(name, metric.target, config[metric.target.setting])
+        return None
+
+    def __str__(self) -> str:
+        return f"{self.target.setting}={self.value:g}"
+
+    def is_missed(self, metrics: Mapping[str, float | None]) -> bool:
+        """An episode with no plan has not missed."""
+        has_score = metrics[self.target.metric] is not None
+        return has_score and self.target.cost_if_met(metrics, self.value) is None
+
+    def misses(self, results: Results, policy: str) -> int:
+        return sum(map(self.is_missed, episode_rows(results, policy)))
+
+    def cost(self, results: Results, policy: str) -> Summary:
+        """Over the episodes that reached the target. Misses are counted apart, and not as nulls."""
+        if "failed_on" in results["details"][policy]:
+            return summarise([])
+        costs = [self.target.cost_if_met(e, self.value) for e in episode_rows(results, policy)]
+        items = results.get("listed_instances", len(costs))
+        return summarise(costs, units=[at % items for at in range(len(costs))]) | {"nulls": 0}
 
 
 def problem_of(results: Results) -> Problem | None:
@@ -72,15 +105,12 @@ def describe(results: Results, leave_out: tuple[str, ...] = ()) -> str:
     """Which environment, instances and seeds the results are of."""
     seeds, config, problem = results["seeds"], results["config"], problem_of(results)
     preset, listed = config.get("preset"), config.get("instances")
-    parts = [
-        f"preset {preset}" if preset else f"instances from {listed}" if listed else "given instance"
-    ]
-    parts = [results["env"], *parts * ("preset" not in leave_out and "instances" not in leave_out)]
-    usual = (
-        problem.configure(preset=preset).config()
-        if problem and preset in (None, *problem.presets)
-        else config
-    )
+    parts, usual = [results["env"]], config
+    if "preset" not in leave_out:
+        given = f"instances from {listed}" if listed else "given instance"
+        parts.append(f"preset {preset}" if preset else given)
+    if problem and preset in (None, *problem.presets):
+        usual = problem.configure(preset=preset).config()
     for name, value in config.items():
         if name == "wrapper":
             parts.append(f"through the wrapper {value}")
@@ -107,8 +137,8 @@ def headline_of(results: Results, name: str) -> dict[str, Any]:
 
 
 def cost_of(results: Results, name: str, goal: Goal) -> dict[str, Any]:
-    """The same for the cost of reaching a target. Its nulls are shown apart, as misses."""
-    return _as_shown(results, name, goal.cost(results, name) | {"nulls": 0})
+    """The same for the cost of reaching a target."""
+    return _as_shown(results, name, goal.cost(results, name))
 
 
 def headline_misses(results: Results, name: str) -> int | None:
@@ -124,11 +154,8 @@ def _as_shown(results: Results, name: str, summary: dict[str, Any]) -> dict[str,
 
 def difference(results: Results, policy: str, against: str) -> dict[str, Any]:
     """The paired difference in the headline metric, whichever way round the results hold it."""
-    found = next(
-        each
-        for each in results["comparisons"]
-        if {each["policy"], each["against"]} == {policy, against}
-    )
+    pair = {policy, against}
+    found = next(c for c in results["comparisons"] if {c["policy"], c["against"]} == pair)
     if found["policy"] != policy:
         flipped = {"mean": found["mean"], "low": found["high"], "high": found["low"]}
         found = found | {key: None if value is None else -value for key, value in flipped.items()}
@@ -156,23 +183,14 @@ def table_rows(results: Results) -> list[list[str]]:
     versus = [f"vs {reference}"] if len(policies) > 1 else []
     rows = [["policy", headline, *versus, *costs[reference], *others, "control", "play"]]
     for name, summaries in policies.items():
-        details = results["details"][name]
-        gap = (
-            ""
-            if name == reference
-            else with_interval(difference(results, name, reference), scale, "+")
-        )
-        rows.append(
-            [
-                name,
-                with_interval(headline_of(results, name), scale),
-                *([gap] if versus else []),
-                *costs[name].values(),
-                *(number(summaries[metric]["mean"]) for metric in others),
-                control_of(results, name),
-                details["play"] + ", sampled" * bool(details.get("sampled")),
-            ]
-        )
+        row = [name, with_interval(headline_of(results, name), scale)]
+        if name != reference:
+            row.append(with_interval(difference(results, name, reference), scale, "+"))
+        elif versus:
+            row.append("")
+        row += [*costs[name].values(), *(number(summaries[metric]["mean"]) for metric in others)]
+        play, sampled = (results["details"][name].get(key) for key in ("play", "sampled"))
+        rows.append([*row, control_of(results, name), f"{play}, sampled" if sampled else play])
     return rows
 
 
@@ -183,58 +201,53 @@ def _goal_cells(results: Results, name: str, goal: Goal) -> dict[str, str]:
 
 
 def metric_names(results: Results) -> list[str]:
-    return list(
-        dict.fromkeys(metric for summaries in results["policies"].values() for metric in summaries)
-    )
+    return list(dict.fromkeys(metric for each in results["policies"].values() for metric in each))
 
 
 def control_of(results: Results, name: str) -> str:
-    """Central, decentralised or offline. Results of the first release tell it only in part."""
+    """Some stored results tell it only through `play`."""
     details = results["details"][name]
-    if "control" in details or details["play"] == "offline":
-        return str(details.get("control", "offline"))
-    is_rule = name in _baselines(results) and _baselines(results)[name].rule is not None
-    return "central" if is_rule or details["play"] == "turns" else "not recorded"
+    implied = {"offline": "offline", "turns": "central"}.get(details["play"], "not recorded")
+    return str(details.get("control", implied))
 
 
 def _reference(results: Results) -> str:
-    builtin, policies, sign = (
-        _baselines(results),
-        results["policies"],
-        -1 if "minimise" in results else 1,
-    )
-    papers = [
-        n for n in policies if n in builtin and builtin[n].from_paper and builtin[n].is_online
-    ]
-    means = {name: policies[name][results["headline"]]["mean"] for name in papers}
-    best = max(
-        means, key=lambda n: -math.inf if means[n] is None else sign * means[n], default=None
-    )
-    return str(best or next(iter(policies)))
+    """The best of the paper's algorithms that has a mean, or else the first policy that has one."""
+    builtin, sign = _baselines(results), -1 if "minimise" in results else 1
+    means = {name: each[results["headline"]]["mean"] for name, each in results["policies"].items()}
+    scored = [name for name, mean in means.items() if mean is not None] or list(means)[:1]
+    papers = [n for n in scored if n in builtin and builtin[n].from_paper and builtin[n].is_online]
+    return str(max(papers, key=lambda name: sign * (means[name] or 0), default=scored[0]))
 
 
 def notes(results: Results) -> Iterator[str]:
     if any(headline_of(results, name)["high"] is not None for name in results["policies"]):
-        yield "± is a 95% interval" + (
-            ", paired by seed for differences." if results["comparisons"] else "."
-        )
+        paired = ", paired by seed for differences" if results["comparisons"] else ""
+        yield f"± is a 95% interval{paired}."
     yield from setting_notes(results)
     for name in results["policies"]:
         yield from policy_notes(results, name, name)
+    yield from seed_notes(results)
+
+
+def seed_notes(results: Results) -> Iterator[str]:
     for folder, spread in results.get("training_seeds", {}).items():
+        count = len(spread["runs"])
         yield (
-            f"{folder}, over {len(spread['runs'])} training seeds: {with_interval(spread)}, "
-            f"interquartile mean {number(spread['interquartile_mean'])}."
+            f"{folder}, over {count} training seed{'s' if count > 1 else ''}: "
+            f"{with_interval(spread)}, interquartile mean {number(spread['interquartile_mean'])}."
         )
+        for run in spread.get("unfinished", ()):
+            yield f"{run} did not finish training, and is left out."
 
 
 def setting_notes(results: Results) -> Iterator[str]:
     """What a reader should know of the episodes. It also takes the document of `run`."""
-    count, distinct = len(results.get("seeds", ())), results.get("distinct_instances")
+    count, items = len(results.get("seeds", ())), results.get("listed_instances")
     if "minimise" in results:
         yield f"Less {results['headline']} is better."
     if results.get("audited") is False:
-        yield NOT_AUDITED
+        yield "These scores are not audited: the problem has no audit."
     for name in _counts(results):
         yield (
             f"The number of {name} was set. The instance's first {name} stay, and any further "
@@ -247,7 +260,7 @@ def setting_notes(results: Results) -> Iterator[str]:
             f"The given {results['redrawn']} were not played: each episode draws its own, as the "
             "instance's `redraw` field asks. To play them as they stand, set redraw=false."
         )
-    elif count > 1 and distinct == 1:
+    elif count > 1 and items == 1:
         yield "Every episode had the same instance, so there is no interval."
     elif count > 1 and "instance" in results["config"]:
         repeats = [_repeats(results, name) for name in results["policies"]]
@@ -255,9 +268,10 @@ def setting_notes(results: Results) -> Iterator[str]:
             yield "Every episode was the same, so there is no interval."
         else:
             yield "Every episode had the same instance, so intervals show only a policy's chance."
-            yield from ["Where there is no interval, every episode was the same."] * any(repeats)
-    elif distinct and distinct < count:
-        yield f"Means and intervals are over the {distinct} distinct instances."
+            if any(repeats):
+                yield "Where there is no interval, every episode was the same."
+    elif items and items < count:
+        yield f"Means and intervals are over the {items} instances of the list."
 
 
 def _goal_notes(results: Results, goal: Goal) -> Iterator[str]:
@@ -276,31 +290,10 @@ def _goal_notes(results: Results, goal: Goal) -> Iterator[str]:
 
 def policy_notes(results: Results, name: str, shown: str) -> Iterator[str]:
     """`shown` is the name as the sentences give it."""
-    summaries, details, count = (
-        results["policies"][name],
-        results["details"][name],
-        len(results["seeds"]),
-    )
+    summaries, details = results["policies"][name], results["details"][name]
+    count = len(results["seeds"])
     if BOUND in summaries:
-        bound = with_interval(
-            summaries[BOUND] | ({"high": None} if _repeats(results, name) else {})
-        )
-        bound += f" for {results['bound_on']}" if "bound_on" in results else ""
-        has_plan = any(
-            each["mean"] is not None for metric, each in summaries.items() if metric != BOUND
-        )
-        if details.get("own_solver"):
-            yield f"{shown} claims a bound of {bound}. That is its own figure, and is not checked."
-        else:
-            scope = bound_scope(results)
-            proof = f"{shown} proves a bound of {bound}{f' on {scope}' if scope else ''}."
-            if not has_plan:
-                proof += " It gives no plan."
-            elif details["optimal"]:
-                closed = f"{details['optimal']} of {count} episodes"
-                proof += f" Its plan is optimal{' among those' * bool(scope)} in {closed}."
-            yield proof
-            yield from [bound_caveat(scope)] if scope else []
+        yield from _bound_notes(results, name, shown)
     yield from remarks(shown, details)
     if details["timed_out"]:
         yield f"{shown} ran out of time in {details['timed_out']} of {count} episodes."
@@ -317,6 +310,25 @@ def policy_notes(results: Results, name: str, shown: str) -> Iterator[str]:
             yield f"{shown}: {metric} is null in {summary['nulls']} episodes, left out here."
 
 
+def _bound_notes(results: Results, name: str, shown: str) -> Iterator[str]:
+    summaries, details = results["policies"][name], results["details"][name]
+    bound = with_interval(_as_shown(results, name, summaries[BOUND]))
+    bound += f" for {results['bound_on']}" if "bound_on" in results else ""
+    if details.get("own_solver"):
+        yield f"{shown} claims a bound of {bound}. That is its own figure, and is not checked."
+        return
+    scope = bound_scope(results)
+    proof = f"{shown} proves a bound of {bound}{f' on {scope}' if scope else ''}."
+    if all(each["mean"] is None for metric, each in summaries.items() if metric != BOUND):
+        proof += " It gives no plan."
+    elif details["optimal"]:
+        closed = f"{details['optimal']} of {len(results['seeds'])} episodes"
+        proof += f" Its plan is optimal{' among those' if scope else ''} in {closed}."
+    yield proof
+    if scope:
+        yield bound_caveat(scope)
+
+
 def remarks(name: str, details: Mapping[str, Any]) -> Iterator[str]:
     """What a reader should know of how a policy was played."""
     if details.get("network") and not details["trained_for_this"]:
@@ -325,13 +337,14 @@ def remarks(name: str, details: Mapping[str, Any]) -> Iterator[str]:
         yield f"{name} plays with observation={details['observation']}."
     yield from (f"{name} {note}" for note in details.get("notes", ()))
     if "failed_on" in details:
-        yield f"{name} failed on seed {details['failed_on']}, so its figures lack some episodes."
+        yield f"{name} failed on seed {details['failed_on']}, so it has no mean."
 
 
-def episode_rows(results: Results) -> Iterator[dict[str, Any]]:
-    """A row per policy and seed."""
+def episode_rows(results: Results, *policies: str) -> Iterator[dict[str, Any]]:
+    """A row per policy and seed. By default, of all policies."""
     metrics = metric_names(results)
-    for name, summaries in results["policies"].items():
+    for name in policies or results["policies"]:
+        summaries = results["policies"][name]
         for index, seed in enumerate(results["seeds"]):
             values = {m: summaries[m]["values"][index] if m in summaries else None for m in metrics}
             yield {"policy": name, "seed": seed, **values}

@@ -1,13 +1,19 @@
-"""Numbers and tables as plain text, Markdown, LaTeX and CSV. Users' text stays text in each."""
+"""Numbers and tables as plain text, Markdown, LaTeX and CSV.
 
-import csv
-import io
+pandas lays out the files, and we escape their cells, so that users' text stays text.
+"""
+
+from __future__ import annotations
+
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Rows = Sequence[Sequence[str]]
 _LONGEST_REASON = 300
@@ -69,10 +75,21 @@ def markdown_text(text: str) -> str:
     return text.translate({ord("<"): "&lt;", ord("$"): "&#36;", ord("~"): "&#126;"})
 
 
+def markdown_prose(text: str) -> str:
+    """A sentence, whose backticks mark code."""
+    parts = re.split("(`[^`]+`)", printable(text))
+    return "".join(part if at % 2 else part.replace("<", "&lt;") for at, part in enumerate(parts))
+
+
 def to_markdown(rows: Rows) -> str:
-    lines = [list(map(markdown_text, row)) for row in rows]
-    lines.insert(1, ["---"] * len(rows[0]))
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return _table(rows, markdown_text).to_markdown(index=False, disable_numparse=True)
+
+
+def _table(rows: Sequence[Sequence[Any]], escaped: Callable[[Any], Any]) -> pd.DataFrame:
+    import pandas as pd  # slow to import
+
+    head, *body = ([escaped(cell) for cell in row] for row in rows)
+    return pd.DataFrame(body, columns=head, dtype=object)
 
 
 _IN_LATEX = {
@@ -81,21 +98,11 @@ _IN_LATEX = {
     **{"<": "$<$", ">": "$>$", "|": "$|$", '"': "''", "`": "'", "−": "$-$", "µ": r"$\mu$"},
     **{"±": r"$\pm$", "×": r"$\times$", "≤": r"$\leq$", "≥": r"$\geq$", "≈": r"$\approx$"},
     **{"→": r"$\to$", "∞": r"$\infty$", "√": r"$\surd$", "·": r"$\cdot$", "ε": r"$\varepsilon$"},
-    **{
-        "λ": r"$\lambda$",
-        "Λ": r"$\Lambda$",
-        "ς": r"$\varsigma$",
-        "\u03bf": "o",
-    },
+    **{"λ": r"$\lambda$", "Λ": r"$\Lambda$", "ς": r"$\varsigma$", "\u03bf": "o"},
     **{plain: plain for plain in "“”\u2018\u2019–—…°²³ßæÆœŒøØłŁ"},
 }
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
-        "`'^~=u.\"rHvc",
-        strict=True,
-    )
-)
+_COMBINING = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327"
+_ACCENTS = dict(zip(_COMBINING, "`'^~=u.\"rHvc", strict=True))
 
 
 def _latex_character(character: str) -> str:
@@ -122,25 +129,23 @@ def latex_text(text: str) -> str:
 
 def to_latex(rows: Rows, caption: str) -> str:
     """A table that needs no package. With graphicx, a wide one shrinks to fit."""
-    head, *body = (" & ".join(map(latex_text, row)) + r" \\" for row in rows)
+    tabular = _table(rows, latex_text).to_latex(
+        index=False, column_format="l" + "r" * len(rows[0][1:])
+    )
     lines = [
         r"\begin{table}\centering\footnotesize",
         rf"\caption{{{latex_text(caption)}}}",
         r"\providecommand{\resizebox}[3]{#3}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{l{'r' * (len(rows[0]) - 1)}}}",
-        *(r"\hline", head, r"\hline", *body, r"\hline"),
-        r"\end{tabular}}",
+        re.sub(r"(?m)^\\(top|mid|bottom)rule$", r"\\hline", tabular).rstrip() + "}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def to_csv(rows: Iterable[Iterable[object]]) -> str:
+def to_csv(rows: Sequence[Sequence[object]]) -> str:
     """CSV in which no text can become a spreadsheet's formula."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_inert, row) for row in rows)
-    return text.getvalue()
+    return _table(rows, _inert).to_csv(index=False, lineterminator="\n")
 
 
 def _inert(cell: object) -> object:

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from reliefzoo.envs.core.drawing.maps import literal_text
+from reliefzoo.envs.core.drawing.maps import legible, literal_text
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.envs.core.files import PathLike, replacing
 from reliefzoo.evaluation.core.reports import comparison
@@ -28,10 +28,15 @@ _LONGEST_NAME = 70
 _LEGEND_WIDTH = 15  # characters per inch
 
 
+def shown(text: str) -> str:
+    """A user's text on one line, with fonts for it."""
+    return legible(printable(text))
+
+
 def plot_results(results: comparison.Results) -> Figure:
     """A bar per policy for the headline metric, with its 95% interval and any proven bound."""
-    shown = {name: comparison.headline_of(results, name) for name in results["policies"]}
-    scored = {name: summary for name, summary in shown.items() if summary["mean"] is not None}
+    found = {name: comparison.headline_of(results, name) for name in results["policies"]}
+    scored = {name: summary for name, summary in found.items() if summary["mean"] is not None}
     names = sorted(scored, key=lambda name: scored[name]["mean"], reverse="minimise" in results)
     means = [scored[name]["mean"] for name in names]
     halves = [(scored[n]["high"] or mean) - mean for n, mean in zip(names, means, strict=True)]
@@ -40,7 +45,7 @@ def plot_results(results: comparison.Results) -> Figure:
     axes = figure.add_subplot()
     bars = axes.barh(range(len(names)), means, 0.65, xerr=halves, color=colour(5), capsize=3)
     axes.bar_label(bars, [number(mean, max(means, key=abs)) for mean in means], padding=4, size=9)
-    labels = [f"{printable(name)} ({comparison.control_of(results, name)})" for name in names]
+    labels = [f"{shown(name)} ({comparison.control_of(results, name)})" for name in names]
     for row, name in enumerate(names):
         if missed := comparison.headline_misses(results, name):
             labels[row] += f", {missed} missed"
@@ -50,9 +55,9 @@ def plot_results(results: comparison.Results) -> Figure:
         label = f"Proven bound{f' on {scope} only' if scope else ''}: {number(min(bounds))}"
         axes.axvline(min(bounds), color=colour(1), linestyle="--", label=label, zorder=0)
         figure.legend(loc="outside lower right", frameon=False)
-    label = comparison.metric_label(results) + ", with 95% interval" * any(halves)
-    axes.set_xlabel(printable(label), **literal_text())
-    title = printable(comparison.describe(results)).replace("$", "")  # wrapping reads formulas
+    label = comparison.metric_label(results) + (", with 95% interval" if any(halves) else "")
+    axes.set_xlabel(shown(label), **literal_text())
+    title = shown(comparison.describe(results)).replace("$", "")  # wrapping reads formulas
     axes.set_title(title, size=11, wrap=True, **literal_text())
     axes.margins(x=0.12)
     axes.spines[["top", "right"]].set_visible(False)
@@ -83,17 +88,19 @@ def plot_chart(chart: Chart) -> Figure:
             if chart.target is not None:
                 axes.axhline(chart.target, color="black", lw=0.8, ls=":")
             _write_misses(axes, chart.missed_label, drawn)
-            axes.set_title(printable(title), size=9, **literal_text())
-            axes.set_xlabel(printable(chart.x_label), **literal_text())
+            axes.set_title(shown(title), size=9, **literal_text())
+            axes.set_xlabel(shown(chart.x_label), **literal_text())
             axes.tick_params(labelsize=9)
             if chart.ticks is not None:
-                axes.set_xticks(list(chart.ticks), list(chart.ticks.values()), **literal_text())
+                axes.set_xticks(
+                    list(chart.ticks), [*map(shown, chart.ticks.values())], **literal_text()
+                )
             elif all(float(x).is_integer() for line in panel.lines for x in line.points):
                 axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         for axes in grid.flat[count:]:
             axes.remove()
         for axes in grid[:, 0]:
-            axes.set_ylabel(printable(chart.y_label), **literal_text())
+            axes.set_ylabel(shown(chart.y_label), **literal_text())
         add_legend(plot, legend, loc="outside upper center", ncols=per_row)
     return tidied(plot)
 
@@ -156,7 +163,7 @@ def add_legend(
 
 def shortened(name: str, length: int) -> str:
     """A path's end says most."""
-    name = printable(name)
+    name = shown(name)
     return name if len(name) <= length else f"…{name[1 - length :]}"
 
 

@@ -33,35 +33,34 @@ def _words(axis: str) -> str:
 
 
 def _scored(point: Results) -> dict[str, dict[str, Any]]:
-    """A failure voids a policy's point, or its mean would be of the easy episodes."""
     names = (name for name in point["policies"] if name not in point.get("failures", ()))
     return {name: comparison.headline_of(point, name) for name in names}
 
 
 def _policies(results: Results) -> list[str]:
-    names = (
-        name
-        for point in results["points"]
-        for name in (*point["policies"], *point.get("failures", ()))
-    )
-    return list(dict.fromkeys(names))
+    tables = (p.get(key, ()) for p in results["points"] for key in ("policies", "failures"))
+    return list(dict.fromkeys(name for table in tables for name in table))
 
 
-def reaches(results: Results, target: float) -> dict[str, Any]:
-    """By policy: the first value at which its mean reaches the target, or None.
-
-    A mean cost does not count where episodes missed what it should pay for.
-    """
-    found: dict[str, Any] = dict.fromkeys(_policies(results))
+def first_reaching(results: Results, target: float) -> dict[str, Any]:
+    """By policy: whether its mean reaches the target, and the first value at which it does."""
+    first = {}
     for point in reversed(results["points"]):
         for name, summary in _scored(point).items():
-            if comparison.headline_misses(point, name):
-                continue
-            if (mean := summary["mean"]) is not None and (
-                mean <= target if "minimise" in point else mean >= target
-            ):
-                (found[name],) = point["at"].values()
-    return found
+            lead = ((summary["mean"] or 0) - target) * (-1 if "minimise" in point else 1)
+            if lead >= 0 and not _lacks_episodes(point, name):
+                (first[name],) = point["at"].values()
+    return {
+        "target": target,
+        "reaches": {name: first.get(name) for name in _policies(results)},
+        "reached": {name: name in first for name in _policies(results)},
+    }
+
+
+def _lacks_episodes(point: Results, name: str) -> bool:
+    """Whether some had no value, or missed what the headline metric should pay for."""
+    nulls = point["policies"][name][point["headline"]]["nulls"]
+    return bool(nulls or comparison.headline_misses(point, name))
 
 
 def chart(results: Results) -> Chart:
@@ -70,8 +69,8 @@ def chart(results: Results) -> Chart:
     is_numeric = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
     xs = values if is_numeric else list(range(len(values)))
     columns = dict(zip(xs, map(_shown, values), strict=True))
-    means = (s["mean"] or 0 for point in results["points"] for s in _scored(point).values())
-    cell = partial(_cell, like=max(map(abs, means), default=0))
+    summaries = [summary for point in results["points"] for summary in _scored(point).values()]
+    cell = partial(_cell, like=max((abs(each["mean"] or 0) for each in summaries), default=0))
     count = len(second[0][1]) if second else 1
     panels = {}
     for index in range(count):
@@ -81,16 +80,14 @@ def chart(results: Results) -> Chart:
     label = comparison.metric_label(first)
     gaps = [b - a for a, b in zip(sorted(xs), sorted(xs)[1:], strict=False)]
     is_spread = min(gaps, default=1) * _MOST_TICKS * 2 > sum(gaps)  # or the ticks would overlap
-    has_intervals = any(
-        s["high"] is not None for point in results["points"] for s in _scored(point).values()
-    )
+    has_intervals = any(summary["high"] is not None for summary in summaries)
     config = dict(first["config"])
     for name in results["over"] if "instances" in config else ():  # the generator, less the axes
         config["instances"] = re.sub(rf"\b{re.escape(name)}=[^,)]*(, )?", "", config["instances"])
         config["instances"] = config["instances"].replace(", )", ")").removesuffix("()")
     where = comparison.describe({**first, "config": config}, tuple(results["over"]))
     caption = [
-        f"Means{' ± 95% intervals' * has_intervals}, for {quoted(where)}.",
+        f"{'Means ± 95% intervals' if has_intervals else 'Means'}, for {quoted(where)}.",
         *dict.fromkeys(
             note for point in results["points"] for note in comparison.setting_notes(point)
         ),
@@ -164,14 +161,11 @@ def _network_notes(results: Results) -> Iterator[str]:
 def _target_notes(results: Results) -> Iterator[str]:
     axis = next(iter(results["over"]))
     for name, value in results.get("reaches", {}).items():
-        where = (
-            "at none of these values"
-            if value is None
-            else f"first at {quoted(place({axis: value}))}"
-        )
-        scored = [point for point in results["points"] if name in _scored(point)]
-        if any(comparison.headline_misses(point, name) for point in scored):
-            where += ", counting only points at which no episode missed"
+        where = "at none of these values"
+        if value is not None or results.get("reached", {}).get(name):
+            where = f"first at {quoted(place({axis: value}))}"
+        if any(_lacks_episodes(p, name) for p in results["points"] if name in _scored(p)):
+            where += ", counting only points at which no episode missed or lacked a value"
         yield f"{quoted(name)} reaches {results['target']:g} {where}."
 
 
@@ -179,15 +173,12 @@ def blocks(results: Results) -> list[Block]:
     """Each note of `evaluate` stands once, with the points that it is of."""
     notes: dict[str, list[str]] = {}
     for point in results["points"]:
-        found = [
-            n
-            for name in point["policies"]
-            for n in comparison.policy_notes(point, name, quoted(name))
-        ]
-        found += [
-            f"{quoted(name)} has no score: {quoted(why)}"
-            for name, why in point.get("failures", {}).items()
-        ]
+        found: list[str] = []
+        for name in point["policies"]:
+            found += comparison.policy_notes(point, name, quoted(name))
+        for name, why in point.get("failures", {}).items():
+            found.append(f"{quoted(name)} has no score: {quoted(why)}")
+        found += comparison.seed_notes(point)
         for note in dict.fromkeys(found):
             notes.setdefault(note, []).append(place(point["at"]))
     sentences = (
