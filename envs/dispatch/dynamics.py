@@ -136,6 +136,7 @@ class View(NamedTuple):
 
 @no_alloc
 def begin(world: World) -> None:
+    """Start an episode of the instance that the world holds."""
     now = world.now
     now.slot = now.tasks_served = 0
     now.heaviest = now.total_weight = 0.0
@@ -151,6 +152,7 @@ def begin(world: World) -> None:
 
 @no_alloc
 def is_legal(world: World, agent: int, action: int) -> bool:
+    """The core never asks about action 0, and plays it in place of an illegal one."""
     return bool(world.affordable[agent, action - 1])
 
 
@@ -176,6 +178,7 @@ def act(world: World, agent: int, action: int, gains: Floats) -> None:
 
 @no_alloc
 def end_round(world: World, gains: Floats) -> bool:
+    """True if the episode is over."""
     world.now.slot += 1
     over: bool = world.now.slot >= world.now.slots
     if not over:

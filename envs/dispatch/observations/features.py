@@ -11,6 +11,7 @@ from reliefzoo.envs.core.simulation.knowledge import is_out
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.dispatch.dynamics import WAITED, World, is_drone, range_left
+from reliefzoo.envs.dispatch.observations.raw import warm
 from reliefzoo.envs.dispatch.observations.shaping import (
     allocate_shaping,
     begin_shaping,
@@ -218,7 +219,7 @@ def _observe(world: World, buffers: Buffers, station: int, rows: Float32s, mask:
 
 
 class Features(Observer[Buffers]):
-    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping)
+    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping, warm)
     meanings = FEATURES
 
     @classmethod
