@@ -41,7 +41,9 @@ def _tabulate(records: list[Record], shapes: list[Positions], source: str, form:
 
 
 def _positions(shape: Any) -> Positions:
-    if isinstance(shape, dict):
+    if isinstance(shape, dict) and shape.get("type") == "Point":
+        shape = shape.get("coordinates")
+    elif isinstance(shape, dict):
         outline = next((shape[key] for key in _OUTLINES if key in shape), None)
         shape = outline or [shape.get("x"), shape.get("y")]
     if isinstance(shape, list) and shape and isinstance(shape[0], list | dict):
@@ -55,6 +57,7 @@ def _positions(shape: Any) -> Positions:
 def read_json(text: str, source: str, chosen: Sequence[str]) -> list[Grid]:
     """Each list of records, at any depth. Those under the same keys are one list."""
     lists: dict[Keys, tuple[list[Any], Record]] = {}
+    has_several = len(re.findall(r"\[\s*\{", text)) > 1  # or else no record need be searched
 
     def gather(value: Any, keys: Keys, holder: Record) -> None:
         if isinstance(value, dict):
@@ -67,7 +70,7 @@ def read_json(text: str, source: str, chosen: Sequence[str]) -> list[Grid]:
                     gather(inner, (*keys, key[:100]), value)
         elif isinstance(value, list) and value and isinstance(value[0], dict | list):
             lists.setdefault(keys, ([], holder))[0].extend(value)
-            for item in value:
+            for item in value if has_several else ():
                 gather(item if isinstance(item, dict) else None, keys, holder)
 
     document = _parse_json(text, source)

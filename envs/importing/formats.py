@@ -37,8 +37,8 @@ def from_frame(frame: pd.DataFrame, source: str, form: str, unit: str) -> Grid:
     """A frame whose columns are the headers, and whose index locates the rows."""
     limits.require_shape(source, *frame.shape)
     headers = [" ".join(map(str, h)) if isinstance(h, tuple) else str(h) for h in frame.columns]
-    cells = frame.astype(object).map(as_text).set_axis(range(len(headers)), axis=1)
-    return Grid(headers, cells, form, unit)
+    cells = {n: [*map(as_text, own.tolist())] for n, (_, own) in enumerate(frame.items())}
+    return Grid(headers, pd.DataFrame(cells, frame.index, dtype=object), form, unit)
 
 
 def read_delimited(text: str, source: str, chosen: Sequence[str]) -> Grid:

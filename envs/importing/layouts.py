@@ -182,6 +182,6 @@ def join(grids: Sequence[Grid]) -> Grid:
             if not same:
                 headers.append(header)
         parts.append(grid.cells.set_axis(order, axis=1))
-    cells = pd.concat(parts).sort_index(axis=1).fillna("")
+    cells = pd.concat(parts).sort_index(axis=1).fillna("") if parts[1:] else parts[0]
     remarks = [*dict.fromkeys(remark for grid in grids for remark in grid.remarks)]
     return replace(grids[0], headers=headers, cells=cells, remarks=remarks)

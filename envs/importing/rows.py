@@ -68,7 +68,7 @@ def read_sites(table: Table, most: int) -> None:
 def _require_few_repeats(table: Table) -> None:
     """A site with a row for each year would have its people counted again and again."""
     places = pd.DataFrame(table.values["place"], columns=["lon", "lat"])
-    labels = [caseless(name) or row for row, name in enumerate(table.values["name"])]
+    labels = [name.casefold() or row for row, name in enumerate(table.values["name"])]
     both = places.assign(name=pd.factorize(np.array(labels, object))[0])
     moved = (places - both.groupby("name").transform("first")).abs().max(axis=1)
     names = both[["name"]].assign(apart=np.where(moved < _SAME_SITE, -1, both.index))
