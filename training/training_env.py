@@ -150,10 +150,10 @@ def summarise(seen: Float32s, team_sizes: Ints, row_counts: Ints) -> Float32s:
     For vectors, that is their mean. For rows, it is the mean of the first rows, the mean of all
     rows, and the mean over rows of the highest value that any agent has there.
     """
-    summaries = np.zeros((len(team_sizes), 3, seen.shape[-1]), np.float32)
-    _add_up(seen.reshape(len(seen), -1), team_sizes, summaries)
-    summaries /= np.stack([team_sizes, team_sizes * row_counts, row_counts], axis=1)[:, :, None]
-    return summaries if seen.ndim == 3 else summaries[:, :1]
+    sums = np.zeros((len(team_sizes), 3 if seen.ndim == 3 else 1, seen.shape[-1]), np.float32)
+    _add_up(seen.reshape(len(seen), -1), team_sizes, sums)
+    counts = np.stack([team_sizes, team_sizes * row_counts, row_counts], axis=1)
+    return sums / counts[:, : sums.shape[1], None].astype(np.float32)
 
 
 @kernel
@@ -168,6 +168,8 @@ def _add_up(seen: Float32s, team_sizes: Ints, sums: Float32s) -> None:
                 highest[cell] = max(highest[cell], cells[cell])
         first += team_sizes[team]
         sums[team, 0] = total[:features]
+        if sums.shape[1] == 1:
+            continue
         for row in range(0, len(total), features):
             for feature in range(features):
                 sums[team, 1, feature] += total[row + feature]
