@@ -1,13 +1,5 @@
-"""What the shipped networks' messages are worth, and how fast `rmappo` trains.
+"""What the shipped networks' messages are worth: the drone tasks, with scrambled messages."""
 
-`scores` plays the test episodes of the drone tasks, with and without scrambled messages. `speed`
-trains `rmappo` and the default learner in alternate spells.
-"""
-
-import argparse
-import tempfile
-import time
-from collections import Counter
 from typing import Any
 from unittest.mock import patch
 
@@ -18,9 +10,6 @@ from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.core.statistics import summarise
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.tasks import BenchmarkTask, choose_tasks
-from reliefzoo.training import train
-
-SPELLS, SPELL_STEPS = 2, 200_000
 
 
 def play(task: BenchmarkTask, policy: object) -> list[float]:
@@ -53,30 +42,5 @@ def scores() -> None:
         )
 
 
-def speed() -> None:
-    """With a selection of one episode, since a short spell would be mostly selections."""
-    steps, seconds = Counter[str](), dict.fromkeys(("dispatch-drones", "dispatch-local"), 0.0)
-    for spell in range(SPELLS + 1):  # the first one compiles
-        for task in seconds:
-            with tempfile.TemporaryDirectory() as folder:
-                start, length = time.process_time(), SPELL_STEPS if spell else 1
-                done = train(task, folder, steps=length, training={"select_episodes": 1})
-                seconds[task] += (time.process_time() - start) * bool(spell)
-                steps[task] += done["runs"][0]["steps"] * bool(spell)
-    rates = {task: steps[task] / seconds[task] for task in seconds}
-    for task, rate in rates.items():
-        print(f"{task}: {rate:,.0f} steps per CPU-second")
-    print(f"ratio: {rates['dispatch-drones'] / rates['dispatch-local']:.2f}")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=("scores", "speed"))
-    if parser.parse_args().part == "scores":
-        scores()
-    else:
-        speed()
-
-
 if __name__ == "__main__":
-    main()
+    scores()

@@ -22,6 +22,7 @@ import numpy as np
 from measuring import BATCH, Work, parallel_episodes, rate, spell
 
 from reliefzoo.envs import environment_ids
+from reliefzoo.evaluation.core.reports.formats import aligned
 
 SPELLS = 7
 
@@ -127,9 +128,6 @@ def gain_of_two_threads(make: Callable[..., Any], seconds: float) -> str:
 
 
 def main() -> None:
-    # Earlier releases lack it, and relay_speed.py runs the loops above on one of those.
-    from reliefzoo.evaluation.core.reports.formats import aligned
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("envs", nargs="*", default=environment_ids(), help="such as dispatch_v0")
     parser.add_argument("--peers", help="a Python that has benchmarks/peers.txt installed")

@@ -9,6 +9,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from reliefzoo.envs.core.errors import InputError, unknown
-from reliefzoo.envs.core.files import PathLike, claim
+from reliefzoo.envs.core.files import PathLike, claimed
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.core.schema import Instance, validate
@@ -153,20 +154,23 @@ def import_instance(
         if name not in importer.SETTINGS:
             raise unknown(f"setting of the {problem.name} import", name, importer.SETTINGS)
     draft = Draft(problem, validate(Options, given, "options"), dict(settings or {}))
-    path = None if out is None else claim(out, overwrite)
+    with claimed([] if out is None else [out], overwrite):
+        return _build(partial(importer.build, draft, **inputs), draft, out)
 
+
+def _build(build: Callable[[], Instance], draft: Draft, out: PathLike | None) -> Instance:
     # A long list makes millions of objects and no cycles. Searching them doubles the time.
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         # With Arrow's strings, pandas would match patterns by another engine's rules.
         with pd.option_context("mode.string_storage", "python"):
-            instance: Instance = importer.build(draft, **inputs)
+            instance = build()
         noted = [n.removeprefix(WARNING) for n in instance.notes or [] if n.startswith(WARNING)]
         for warning in (*noted, *draft.advice):
-            warnings.warn(warning, DataWarning, stacklevel=2)
-        if path is not None:
-            instance.save(path)
+            warnings.warn(warning, DataWarning, stacklevel=3)
+        if out is not None:
+            instance.save(out)
     finally:
         if was_collecting:
             gc.freeze()  # the pair files the new objects as old, which spares them two searches
