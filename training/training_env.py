@@ -153,7 +153,8 @@ def summarise(seen: Float32s, team_sizes: Ints, row_counts: Ints) -> Float32s:
     sums = np.zeros((len(team_sizes), 3 if seen.ndim == 3 else 1, seen.shape[-1]), np.float32)
     _add_up(seen.reshape(len(seen), -1), team_sizes, sums)
     counts = np.stack([team_sizes, team_sizes * row_counts, row_counts], axis=1)
-    return sums / counts[:, : sums.shape[1], None].astype(np.float32)
+    sums /= counts[:, : sums.shape[1], None].astype(np.float32)
+    return sums
 
 
 @kernel
