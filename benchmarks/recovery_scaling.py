@@ -11,7 +11,7 @@ import time
 
 from reliefzoo.baselines.recovery import parp
 from reliefzoo.envs import recovery_v0
-from reliefzoo.evaluation.core.statistics import paired_difference
+from reliefzoo.evaluation.core.statistics import summarise
 from reliefzoo.evaluation.recovery.audit import audit
 
 THINNING_INSTANCES = 200
@@ -62,7 +62,7 @@ def main() -> None:
 
     wards = [city(190, 30, 100, seed) for seed in range(THINNING_INSTANCES)]
     thin, whole = ([100 * ratio(w, parp(w, thin=thin)) for w in wards] for thin in (True, False))
-    change = paired_difference(thin, whole)
+    change = summarise(thin, whole)
     print(
         "Thinning changes the ratio by {mean:+.3f} points ({low:+.3f} to {high:+.3f})".format(
             **change
