@@ -22,10 +22,10 @@ METHOD = (
     "a 95% interval over the episodes and the training runs. A lead is the mean difference between "
     "two policies on the same episodes. The relative score is the task's metric divided by that of "
     "the best hand-made central rule. A track's score is the mean of the relative score over its "
-    "tasks and runs, with the same kind of interval. A policy's rank counts only those that "
-    "are clearly ahead of it, so policies that cannot be told apart share a rank. Where all agents "
-    "act at once, only decentralised policies are ranked. `pretrained` is a copy of a "
-    "learner's run, so it has no rank."
+    "tasks and runs, with the same kind of interval. A policy's rank counts only those that are "
+    "clearly ahead of it, so policies that cannot be told apart share a rank. Where agents know "
+    "everything, decentralised and central policies are ranked in two divisions. Elsewhere, only "
+    "decentralised policies are ranked. `pretrained` is a copy of a learner's run, and has no rank."
 )
 _UNSAMPLED = (
     "{} always took the best action. Our learners sample their actions where that does better, "
@@ -75,9 +75,10 @@ def _track(results: Results, track: str, tasks: list[str]) -> Exhibit:
         )
     everyone = results["tracks"][track] | results["unranked"][track]
     everyone = dict(sorted(everyone.items(), key=lambda pair: -pair[1]["relative"]["mean"]))
-    rows = [["policy", "rank", "relative score", "95% interval", "runs"]] + [
+    rows = [["policy", "division", "rank", "relative score", "95% interval", "runs"]] + [
         [
             name,
+            each.get("division", ""),
             str(each.get("rank", "not ranked")),
             f"{each['relative']['mean']:.3f}",
             "{low:.3f} to {high:.3f}".format(**each["relative"]),

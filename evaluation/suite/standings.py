@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.core.policies.player import CENTRAL, DECENTRALISED
+from reliefzoo.baselines.core.policies.player import CENTRAL, DECENTRALISED, OFFLINE
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.files import FORMAT
 from reliefzoo.evaluation.core.engine.planner import versions
@@ -68,8 +68,15 @@ class TaskScores(NamedTuple):
         entry, is_transfer = self.entry(name), self.task["trained_on"] != self.name
         if entry.is_shipped or (is_transfer and NOT_RANKED_ON_TRANSFER & {*entry.marks}):
             return False
-        allowed = {DECENTRALISED, CENTRAL} if self.task["play"] == "turns" else {DECENTRALISED}
-        return set(entry.control.split(", ")) <= allowed
+        return self.is_decentralised(name) or (self.is_all_known and OFFLINE not in entry.control)
+
+    def is_decentralised(self, name: str) -> bool:
+        return self.entry(name).control == DECENTRALISED
+
+    @property
+    def is_all_known(self) -> bool:
+        """If so, central policies are ranked too, in a division of their own."""
+        return not self.references.local
 
 
 def beside_references(
@@ -134,10 +141,17 @@ def _of_track(tasks: Sequence[TaskScores]) -> tuple[dict[str, Any], dict[str, An
         for name, table in tables.items()
     }
     order = sorted(found, key=lambda name: -found[name]["relative"]["mean"])
-    ranked = [name for name in order if all(each.is_ranked(name) for each in tasks)]
-    places = zip(ranked, ranks([tables[name] for name in ranked]), strict=True)
-    others = {name: found[name] for name in order if name not in ranked}
-    return {name: {"rank": rank, **found[name]} for name, rank in places}, others
+    ranked: dict[str, Any] = {}
+    for division, is_decentralised in ((DECENTRALISED, True), (CENTRAL, False)):
+        names = [
+            name
+            for name in order
+            if all(each.is_ranked(name) for each in tasks)
+            and all(each.is_decentralised(name) for each in tasks) == is_decentralised
+        ]
+        for name, rank in zip(names, ranks([tables[name] for name in names]), strict=True):
+            ranked[name] = {"division": division, "rank": rank, **found[name]}
+    return ranked, {name: found[name] for name in order if name not in ranked}
 
 
 def _of_task(task: TaskScores, against: Sequence[str]) -> dict[str, Any]:

@@ -210,7 +210,7 @@ def test_a_users_own_or_edited_file_is_kept(tmp_path):
 
 def test_equal_scores_share_a_rank_and_raw_shows_its_best_rule(tmp_path):
     results = benchmark(["local", "raw"], out=tmp_path)
-    assert results["unranked"]["raw"]["best central rule"]["relative"]["mean"] == pytest.approx(1)
+    assert results["tracks"]["raw"]["best central rule"]["relative"]["mean"] == pytest.approx(1)
     local = ["dispatch-local", TASK, "relay-local"]
     ranks = benchmark("local", {"copy": dict.fromkeys(local, "random")}, out=tmp_path)["tracks"][
         "local"

@@ -49,6 +49,12 @@ class PolicyInput(NamedTuple):
         """By environment and agent."""
         return np.arange(len(self.due) * self.agents).reshape(-1, self.agents)
 
+    def by_agent(self) -> Any:
+        """The observations, with an axis for environments and one for agents."""
+        return mapped(
+            lambda rows: rows.reshape(-1, self.agents, *rows.shape[1:]), self.observations
+        )
+
     def only(self, env: int) -> "PolicyInput":
         one = slice(env, env + 1)
         return self._select(slice(env * self.agents, (env + 1) * self.agents))._replace(

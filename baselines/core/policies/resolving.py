@@ -17,6 +17,7 @@ from reliefzoo.baselines.core.builtin import (
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.networks.runs import BEST_WEIGHTS, finished_by_seed
 from reliefzoo.baselines.core.policies.declared import Declared, MixedTeam, as_policy, name_of
+from reliefzoo.baselines.core.policies.joint import JointPlayer
 from reliefzoo.baselines.core.policies.models import Conditions, NetworkPlayer, PredictorPlayer
 from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.teams import TeamPlayer, assign_agents
@@ -186,6 +187,8 @@ def _from_object(declared: Declared, where: Conditions, read: ReadNetwork) -> tu
         return _from_object(declared.of(model), where, read)
     if getattr(model, "is_bound", False) is True:
         raise InputError("This policy is bound to its own environment. Give its name instead.")
+    if hasattr(model, "predict_joint"):
+        return JointPlayer(declared, where), model
     if hasattr(model, "predict"):
         predictor = PredictorPlayer(declared, where)
         return predictor, predictor.model
