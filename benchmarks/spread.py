@@ -62,8 +62,8 @@ def tasking(draw: Draws) -> Config:
         **draw.one_of(
             {},
             {"capabilities": draw.count(2, 6), "skills": draw.count(1, 2)},
-            {"layout": "mixed", "capabilities": draw.count(1, 3), "skills": 1},
-            {"layout": "paper", "slack": draw.amount(0.3, 0.9)},
+            {"distribution": "mixed", "capabilities": draw.count(1, 3), "skills": 1},
+            {"distribution": "paper", "slack": draw.amount(0.3, 0.9)},
         ),
     }
 

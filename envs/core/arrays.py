@@ -74,10 +74,10 @@ class Recycler:
     def __reduce__(self) -> tuple[Any, ...]:
         return Recycler, ()
 
-    def empty(self, shape: tuple[int, ...]) -> NDArray[np.float32]:
+    def empty(self, shape: tuple[int, ...], dtype: type = np.float32) -> NDArray[Any]:
         size = math.prod(shape) * 4
-        if size < _WORTH_KEEPING:
-            return np.empty(shape, np.float32)
+        if size < _WORTH_KEEPING or dtype is not np.float32:
+            return np.empty(shape, dtype)
         for index, (block, user) in enumerate(self._lent):
             if user() is None and len(block) == size:
                 del self._lent[index]

@@ -141,6 +141,11 @@ class Problem:
         return {mode: observer.meanings for mode, observer in self.simulator.observers.items()}
 
     @property
+    def entities(self) -> dict[str, Mapping[str, Mapping[str, str]]]:
+        """The same for the layout "entities": by mode, set and feature."""
+        return {mode: writer.meanings for mode, writer in self.simulator.entity_writers.items()}
+
+    @property
     def features(self) -> Mapping[str, str]:
         return self.observations[FEATURES]
 
@@ -201,7 +206,7 @@ class Problem:
             )
         instance = validate(self.instance, document.get("instance", document), source)
         config, settings = document.get("config"), self.settings
-        recorded = config if isinstance(config, Mapping) else {}
+        recorded = settings.upgraded(config) if isinstance(config, Mapping) else {}
         return instance, {
             name: recorded[name]
             for name, declared in settings.model_fields.items()
@@ -218,7 +223,7 @@ class Problem:
         instances: object = None,
     ) -> Scenario:
         """Check a user's choices, and combine them."""
-        given = dict(settings or {})
+        given = self.settings.upgraded(settings or {})
         for name in given:
             if name not in self.settings.model_fields:
                 raise unknown(f"{self.name} setting", name, self.settings.model_fields)
@@ -274,6 +279,16 @@ class Scenario:
 
     def __post_init__(self) -> None:
         mode, problem = self.settings.observation, self.problem
+        if self.has_entities and problem.dynamics is not None:
+            raise InputError(
+                f"{problem.name} has no layout='entities', since a Dynamics observes in one "
+                "array. Leave out layout."
+            )
+        if self.has_entities and mode == FEATURES:
+            raise InputError(
+                "layout='entities' gives plain facts, and cannot go with observation='features'. "
+                "Leave out observation, or set it to 'raw'."
+            )
         if mode in problem.observations:
             return
         if mode in problem.simulator.local_modes and problem.simulator.why_not_local:
@@ -291,6 +306,10 @@ class Scenario:
     @property
     def is_local(self) -> bool:
         return self.settings.observation in self.problem.simulator.local_modes
+
+    @property
+    def has_entities(self) -> bool:
+        return bool(self.settings.layout == "entities")
 
     def inert_settings(self) -> list[str]:
         """Those that the user has changed, although they have no effect in this mode."""
@@ -337,11 +356,14 @@ class Scenario:
             return observer.suited_to(self.sample()).names()
         return self.sample().simulator().feature_names
 
-    def observing(self, mode: str | None) -> Scenario:
-        """The same episodes, seen in another mode. None keeps this one's."""
-        if mode in (None, self.settings.observation):
-            return self
-        return replace(self, settings=self.settings.model_copy(update={"observation": mode}))
+    def observing(self, mode: str | None, layout: str | None = None) -> Scenario:
+        """The same episodes, seen in another mode or layout. None keeps this one's.
+
+        `features` always come in rows.
+        """
+        wanted = {"observation": mode, "layout": layout or ("rows" if mode == FEATURES else None)}
+        changes = {n: v for n, v in wanted.items() if v not in (None, getattr(self.settings, n))}
+        return replace(self, settings=self.settings.model_copy(update=changes)) if changes else self
 
     def playing(self, instance: Instance) -> Scenario:
         """The same settings on one instance."""

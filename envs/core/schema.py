@@ -75,6 +75,12 @@ class Settings(Model):
         "run",
         adapts=True,
     )
+    layout: Literal["rows", "entities"] = setting(
+        "rows",
+        "How an observation is laid out: rows, or sets of entities.",
+        "run",
+        adapts=True,
+    )
 
     of_the_team: ClassVar[tuple[str, ...]] = ("observation",)
     """What agents know, and which kinds there are. A task keeps these on a user's instances."""
@@ -83,6 +89,18 @@ class Settings(Model):
     def headline(self) -> str:
         """The metric that rewards add up to. If this is empty, it is the problem's first."""
         return ""
+
+    @classmethod
+    def upgraded(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Settings from a stored file of any release, under the names that they have today."""
+        return dict(given)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _entities_are_raw_by_default(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("layout") == "entities":
+            return {"observation": "raw", **given}
+        return given
 
     @field_validator("*", mode="wrap")
     @classmethod

@@ -17,6 +17,7 @@ from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
 from reliefzoo.envs.dispatch import dynamics
 from reliefzoo.envs.dispatch.dynamics import View, World
 from reliefzoo.envs.dispatch.generator import Recipe, generate
+from reliefzoo.envs.dispatch.observations import entities
 from reliefzoo.envs.dispatch.observations.features import Features
 from reliefzoo.envs.dispatch.observations.local import Local, Sensed
 from reliefzoo.envs.dispatch.observations.raw import Raw
@@ -48,6 +49,9 @@ class Simulator(CompiledSimulator[World]):
     )
     observers = MappingProxyType(
         {"features": Features, "raw": Raw, "local": Local, "sensed": Sensed}
+    )
+    entity_writers = MappingProxyType(
+        {"raw": entities.RAW, "local": entities.LOCAL, "sensed": entities.LOCAL}
     )
     local_modes = ("local", "sensed")
     fixed_in_view = ("places", "distances")

@@ -45,7 +45,7 @@ class Recipe(NamedTuple):
 
 
 class _Habits(NamedTuple):
-    """What an episode of the mixed layout draws first."""
+    """What an episode of the mixed distribution draws first."""
 
     spots: Floats  # (spots, 2)
     deviation: float

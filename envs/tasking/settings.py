@@ -1,7 +1,8 @@
 """Settings and presets. The defaults are the city's."""
 
 import math
-from typing import Literal, Self
+from collections.abc import Mapping
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
@@ -17,8 +18,8 @@ _MAX_HOURS = 1e5
 
 
 class Settings(schema.Settings):
-    layout: Literal["city", "paper", "mixed"] = setting(
-        "city", "Whose distributions tasks and homes follow."
+    distribution: Literal["city", "paper", "mixed"] = setting(
+        "city", "What tasks and homes are drawn from."
     )
     area: Area | Literal["globe"] = setting(
         (-10.0, -10.0, 10.0, 10.0), "[xmin, ymin, xmax, ymax], or `globe` for 360 by 180."
@@ -57,6 +58,14 @@ class Settings(schema.Settings):
     )
     time_limit: float = setting(15.0, "Seconds that `offline` may take.", "run", gt=0, le=1e6)
 
+    @classmethod
+    def upgraded(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Stored files may have the distribution under the name `layout`."""
+        settings = dict(given)
+        if settings.get("layout") in ("city", "paper", "mixed"):
+            settings.setdefault("distribution", settings.pop("layout"))
+        return settings
+
     @property
     def headline(self) -> str:
         return self.objective
@@ -82,8 +91,8 @@ class Settings(schema.Settings):
                     f"{name} is {getattr(self, name)}, but there are only {self.capabilities} "
                     f"capabilities. Lower {name}, or raise capabilities."
                 )
-        if self.layout == "paper" and self.slack is None:
-            raise ValueError("The paper's layout needs a slack. Set one, such as 0.8.")
+        if self.distribution == "paper" and self.slack is None:
+            raise ValueError("The paper's distribution needs a slack. Set one, such as 0.8.")
         if self.task_count > MAX_TASKS:
             raise ValueError(
                 f"With a gap of {self.gap:g}, a week passes the limit of {MAX_TASKS:,} tasks. "
@@ -98,7 +107,7 @@ PRESETS = {
     "paper": Preset(
         "The paper's simulation, on an area calibrated to its acceptance rate.",
         {
-            "layout": "paper",
+            "distribution": "paper",
             "area": (-9.0, -4.5, 9.0, 4.5),
             "responders": 5,
             "speed": 1.0,

@@ -82,7 +82,9 @@ class Simulator(simulator.CompiledSimulator[World]):
         now["counts_hours"] = settings.objective == "hours_served"
         now["diagonal"] = math.dist(self._area[:2], self._area[2:])
         forecast = settings.forecast._asdict() if given is None else dict(given.forecast or {})
-        now["learns_forecast"] = not forecast or (given is None and settings.layout == "mixed")
+        now["learns_forecast"] = not forecast or (
+            given is None and settings.distribution == "mixed"
+        )
         for name, hours in forecast.items():
             now[name] = hours
         if given is None:
@@ -94,7 +96,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         return None
 
     def _recipe(self, settings: Settings) -> Recipe:
-        in_city, responders = settings.layout == "city", self.batch.responders
+        in_city, responders = settings.distribution == "city", self.batch.responders
         need_shares = np.ones(settings.capabilities)
         skills = settings.skills or min(2, settings.capabilities)
         responders["speed"] = settings.speed
@@ -107,7 +109,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         no_log = np.zeros(0, dynamics.TASK)
         layout = (in_city, self._area, need_shares, settings.needs, skills, slack)
         return Recipe(
-            no_log, *layout, settings.forecast, settings.variety, settings.layout == "mixed"
+            no_log, *layout, settings.forecast, settings.variety, settings.distribution == "mixed"
         )
 
     def instance(self, env: int = 0) -> Instance:

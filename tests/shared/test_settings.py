@@ -37,7 +37,7 @@ def test_config_leaves_out_only_what_follows_the_policy_or_the_map():
     left_out = (
         dispatch_v0.PROBLEM.settings.model_fields.keys() - make_scenario("dispatch", {}).config()
     )
-    assert left_out == {"observation", "sight", "radio_range", "drone_sight"}
+    assert left_out == {"observation", "layout", "sight", "radio_range", "drone_sight"}
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,8 @@ from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import as_messages, one_action
 from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan, Settings
+from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
+from reliefzoo.envs.core.simulation.entities import as_text, dtype_of
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
 Observation = dict[str, Any]
@@ -35,24 +37,23 @@ MARK = "reliefzoo"
 
 
 def observation_space(simulator: Simulator[Any], *leading: int) -> spaces.Dict:
-    return space_of(simulator, simulator.observation_shape, simulator.action_count, *leading)
-
-
-def space_of(
-    simulator: Simulator[Any], shape: tuple[int, ...], actions: int, *leading: int
-) -> spaces.Dict:
-    return spaces.Dict(
-        observation=spaces.Box(*simulator.observation_range, (*leading, *shape), np.float32),
-        action_mask=spaces.Box(0, 1, (*leading, actions), np.int8),
-    )
-
-
-def by_agent(agents: list[str], rows: Float32s, masks: Mask) -> dict[str, Observation]:
-    """One environment's observations, as the parallel API gives them."""
-    return {
-        agent: {"observation": rows[index], "action_mask": masks[index]}
-        for index, agent in enumerate(agents)
-    }
+    """One agent's, in either layout, or that of arrays with these `leading` axes."""
+    if (layout := simulator.entity_layout) is None:
+        rows, masks = (*leading, *simulator.observation_shape), (*leading, simulator.action_count)
+        return spaces.Dict(
+            observation=spaces.Box(*simulator.observation_range, rows, np.float32),
+            action_mask=spaces.Box(0, 1, masks, np.int8),
+        )
+    space = spaces.Dict()
+    for name, shape in layout.shapes.items():
+        if dtype_of(name) is np.int8:
+            space[name] = spaces.Box(0, 1, (*leading, *shape), np.int8)
+        else:
+            space[name] = spaces.Box(-np.inf, np.inf, (*leading, *shape), np.float32)
+    for name, features in layout.names.items():
+        vars(space[name])["feature_names"] = features
+    vars(space)["action_set"] = layout.action_set
+    return space
 
 
 def base_env_of(env: Any) -> "BaseEnv":
@@ -124,7 +125,9 @@ class BaseEnv:
         self.max_cycles = max_cycles
         self.render_mode = render_mode
         self.possible_agents = list(self._simulator.agents)
-        self.feature_names = self._simulator.feature_names
+        layout = self._simulator.entity_layout
+        self.feature_names = self._simulator.feature_names if layout is None else ()
+        self.entity_names = {} if layout is None else dict(layout.names)
         self.metadata: dict[str, Any] = {
             "name": self._scenario.problem.id,
             "render_modes": list(RENDER_MODES),
@@ -162,13 +165,16 @@ class BaseEnv:
 
     def view(self, env: int = 0, *, agent: str | None = None) -> Any:
         """The present in the problem's units, as rules see it: whole, or as an agent knows it."""
-        if agent not in (None, *self.possible_agents):
-            raise unknown("agent", agent, self.possible_agents)
-        index, env = (
-            None if agent is None else self.possible_agents.index(agent),
-            self._running(env),
-        )
+        index, env = None if agent is None else self._index_of(agent), self._running(env)
         return self._simulator.lasting(self._simulator.known_to(index, env), env)
+
+    def describe(self, agent: str, env: int = 0) -> str:
+        """An agent's entities and legal actions as short text, for a language model."""
+        index, env = self._index_of(agent), self._running(env)
+        if (layout := self._simulator.entity_layout) is None:
+            raise InputError("describe needs an environment that was made with layout='entities'.")
+        seen = {n: array[env] for n, array in self._simulator.agent_observations(index).items()}
+        return f"You are {agent}, at index {index} of agents.\n{as_text(layout, seen)}"
 
     def state(self) -> Float32s:
         return self._simulator.state(self._running())
@@ -215,12 +221,23 @@ class BaseEnv:
             raise ResetNeeded("Call reset() first.")
         return whole_number("env", env, 0, self._simulator.num_envs - 1) if env else 0
 
+    def _index_of(self, agent: str) -> int:
+        if agent not in self.possible_agents:
+            raise unknown("agent", agent, self.possible_agents)
+        return self.possible_agents.index(agent)
+
+    def _observation_of(self, agent: int = WHOSE_TURN) -> Observation:
+        """In the first environment."""
+        return {n: array[0] for n, array in self._simulator.agent_observations(agent).items()}
+
     def _action_space(self, count: int, **known: str) -> spaces.Discrete:
         space = spaces.Discrete(count)
         known |= {
             "env": self._scenario.problem.id,
             "observation": self._scenario.settings.observation,
         }
+        if self._scenario.has_entities:
+            known["layout"] = "entities"
         setattr(space, MARK, known)
         return space
 
@@ -349,11 +366,10 @@ class MultiAgentEnv(BaseEnv):
         super().__init__(problem, 1, **config)
         self.agents: list[str] = []
         # Each agent's spaces draw their own samples, but share their bounds, which can be large.
-        boxes = observation_space(self._simulator).spaces.items()
-        self.observation_spaces = {
-            agent: spaces.Dict([(name, copy.copy(box)) for name, box in boxes])
-            for agent in self.possible_agents
-        }
+        space, self.observation_spaces = observation_space(self._simulator), {}
+        for agent in self.possible_agents:
+            own = self.observation_spaces[agent] = copy.copy(space)
+            own.spaces = {name: copy.copy(box) for name, box in space.items()}
         choices = self._simulator.action_count
         self.action_spaces = {a: self._action_space(choices) for a in self.possible_agents}
         self._np_random: np.random.Generator | None = None

@@ -8,7 +8,7 @@ import pettingzoo
 from gymnasium.error import ResetNeeded
 
 from reliefzoo.envs.core.interfaces.actions import joint_action
-from reliefzoo.envs.core.interfaces.base import Info, MultiAgentEnv, Observation, by_agent
+from reliefzoo.envs.core.interfaces.base import Info, MultiAgentEnv, Observation
 
 
 class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
@@ -20,10 +20,7 @@ class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
         self._restart(seed, options)
         self.agents = list(self.possible_agents)
         info = self._status()[0]
-        rows, masks = self._simulator.observe_all()
-        return by_agent(self.agents, rows[0], masks[0]), {
-            agent: info.copy() for agent in self.agents
-        }
+        return self._observe(self.agents), {agent: info.copy() for agent in self.agents}
 
     def step(
         self, actions: Mapping[str, Any]
@@ -36,16 +33,30 @@ class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
         joint = np.array([joint_action(actions, agents, self._simulator.action_count)])
         if self._strict:
             self._refuse_masked_round(joint)
-        gains, rows, masks = self._simulator.play_and_observe(joint)
+        if self._simulator.entity_layout is None:
+            gains, rows, masks = self._simulator.play_and_observe(joint)
+            observations = {
+                agent: {"observation": rows[0, index], "action_mask": masks[0, index]}
+                for index, agent in enumerate(agents)
+            }
+        else:
+            gains, observations = self._simulator.play(joint), self._observe(agents)
         rewards = self._rewards(gains[0])
         info, _, terminated, truncated = self._status()
         if terminated or truncated:
             self.agents = []
         self._after_round()
         return (
-            by_agent(agents, rows[0], masks[0]),
+            observations,
             dict(zip(agents, rewards, strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             {agent: info.copy() for agent in agents},
         )
+
+    def _observe(self, agents: list[str]) -> dict[str, Observation]:
+        arrays = self._simulator.team_observations().items()
+        return {
+            agent: {name: array[0, index] for name, array in arrays}
+            for index, agent in enumerate(agents)
+        }

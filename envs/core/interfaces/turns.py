@@ -8,7 +8,7 @@ import pettingzoo
 from gymnasium.error import ResetNeeded
 
 from reliefzoo.envs.core.arrays import Flags
-from reliefzoo.envs.core.errors import unknown, whole_number
+from reliefzoo.envs.core.errors import whole_number
 from reliefzoo.envs.core.interfaces.base import (
     BaseEnv,
     Info,
@@ -35,10 +35,7 @@ class AECEnv(MultiAgentEnv, pettingzoo.AECEnv[str, Observation, Any]):
 
     def observe(self, agent: str) -> Observation:
         self._running()
-        if agent not in self.possible_agents:
-            raise unknown("agent", agent, self.possible_agents)
-        rows, masks = self._simulator.observe(self.possible_agents.index(agent))
-        return {"observation": rows[0], "action_mask": masks[0]}
+        return self._observation_of(self._index_of(agent))
 
     def step(self, action: Any) -> None:
         if not self.agents:
@@ -83,12 +80,15 @@ class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
         super().reset(seed=seed)
         self._restart(seed, options)
         info, turn, _, _ = self._status()
-        return self._observation(), {**info, "agent": turn}
+        return self._observation_of(), {**info, "agent": turn}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, Info]:
-        rows, masks = seen = self._simulator.blank_observations(1)
-        reward = float(self._play_turn(action, seen).sum())
-        observation = {"observation": rows[0, 0], "action_mask": masks[0, 0]}
+        if self._simulator.entity_layout is None:  # rows are written in the same call
+            rows, masks = seen = self._simulator.blank_observations(1)
+            reward = float(self._play_turn(action, seen).sum())
+            observation = {"observation": rows[0, 0], "action_mask": masks[0, 0]}
+        else:
+            reward, observation = float(self._play_turn(action).sum()), self._observation_of()
         info, turn, terminated, truncated = self._status()
         return observation, reward, terminated, truncated, {**info, "agent": turn}
 
@@ -101,7 +101,3 @@ class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """Otherwise Gymnasium would keep a setting on its outermost wrapper, to no effect."""
         return super().set_wrapper_attr(name, value, force=force or name in self._fixed_names)
-
-    def _observation(self) -> Observation:
-        rows, masks = self._simulator.observe()
-        return {"observation": rows[0], "action_mask": masks[0]}

@@ -1,9 +1,7 @@
 """Gymnasium's vector API, on all cores."""
 
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -20,9 +18,8 @@ from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Info, Observation, observation_space
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
-from reliefzoo.envs.core.simulation.simulator import Span
+from reliefzoo.envs.core.simulation.simulator import MAX_THREADS, Span, run_spans
 
-MAX_THREADS = 256
 _ENVS_WORTH_A_THREAD = 128
 
 
@@ -59,13 +56,16 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         agents = () if self._takes_turns else (len(self.possible_agents),)
         self._batch_shape = (self.num_envs, *agents)
         choices = self._simulator.action_count
-        self.single_observation_space = observation_space(self._simulator, *agents)
         self.single_action_space = (
             spaces.MultiDiscrete(np.full(agents, choices))
             if agents
             else self._action_space(choices)
         )
         self.action_space = spaces.MultiDiscrete(np.full(self._batch_shape, choices))
+
+    @cached_property
+    def single_observation_space(self) -> spaces.Dict:  # type: ignore[override]
+        return observation_space(self._simulator, *self._batch_shape[1:])
 
     @cached_property
     def observation_space(self) -> spaces.Dict:  # type: ignore[override]
@@ -95,7 +95,8 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
                 'Call reset(options={"reset_mask": ...}).'
             )
         joint = joint.reshape(self.num_envs, -1)
-        seen = simulator.blank_observations(joint.shape[1])
+        has_rows = simulator.entity_layout is None  # which are written in the same pass
+        seen = simulator.blank_observations(joint.shape[1] if has_rows else 0)
         first = WHOSE_TURN if self._takes_turns else 0
 
         def advance(span: Span) -> None:
@@ -110,7 +111,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             gains[:] = np.einsum("ea->e", gains)[:, None]
         self._after_round()
         terminated, truncated = (simulator.progress[f].copy() for f in ("terminated", "truncated"))
-        observations, infos = self._as_dict(*seen), self._infos()
+        observations, infos = self._as_dict(*seen) if has_rows else self._observe(), self._infos()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and (over := simulator.over()).any():
             observations, infos = self._start_again(over, observations)
         return observations, gains, terminated, truncated, infos
@@ -171,9 +172,9 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
 
     def _observe(self) -> Observation:
         if self._takes_turns:
-            rows, masks = self._simulator.observe()
-            return {"observation": rows, "action_mask": masks}
-        return self._as_dict(*self._simulator.observe_all())
+            return self._simulator.agent_observations(spans=self._spans)
+        seen: Observation = self._simulator.team_observations(self._spans)
+        return seen
 
     def _as_dict(self, rows: Float32s, masks: Mask) -> Observation:
         if self._takes_turns:
@@ -211,20 +212,3 @@ def split(num_envs: int, threads: int | None) -> list[Span]:
         threads = max(1, min(cores, MAX_THREADS, num_envs // _ENVS_WORTH_A_THREAD))
     count = min(whole_number("threads", threads, 1, MAX_THREADS), num_envs)
     return list(pairwise(num_envs * part // count for part in range(count + 1)))
-
-
-def run_spans(work: Callable[[Span], None], spans: list[Span]) -> None:
-    """Do the first span on this thread and the others beside it."""
-    others = [_pool(os.getpid()).submit(work, span) for span in spans[1:]]
-    try:
-        work(spans[0])
-    finally:
-        wait(others)
-    for other in others:
-        other.result()
-
-
-@cache
-def _pool(_process: int) -> ThreadPoolExecutor:
-    """One pool per process: a forked child inherits no threads."""
-    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="reliefzoo")

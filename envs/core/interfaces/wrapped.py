@@ -1,7 +1,7 @@
 """PettingZoo wrappers: a user's, played as a part of a batch, and our `FlatObservations`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -10,11 +10,12 @@ import pettingzoo
 from gymnasium import spaces
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapped, same
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, leaves, mapped, same
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.entities import Arrays, EntityLayout, Shape
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
 
@@ -47,9 +48,9 @@ class Wrapper:
         """Each plays one environment."""
         with seeded_globals(0):
             envs = [WrappedEnv(scenario, self) for _ in range(count)]
-            shape, names = envs[0].find_spaces()
+            found = envs[0].find_spaces()
         for env in envs:
-            env.observation_shape, env.feature_names = shape, names
+            env.observation_shape, env.feature_names, env.entity_layout = found
         return list(envs)
 
 
@@ -87,16 +88,28 @@ class WrappedEnv(Simulator[Any]):
             raise InputError("It must keep the agents and their action space.")
         return env
 
-    def find_spaces(self) -> tuple[tuple[int, ...], tuple[str, ...]]:
-        """The shape and the feature names of the wrapper's observations, from a trial reset."""
+    def find_spaces(self) -> tuple[Shape, tuple[str, ...], EntityLayout | None]:
+        """The shape, feature names and entities of the wrapper's observations, by a trial reset."""
+        inner, layout = self._inner, self._inner.entity_layout
         with blamed(self._subject):
             self._keep(*_dicts(self._env.reset(seed=0), "reset", 2))
-            shape = np.shape(_numbers(self._seen[0]))
-        if shape == self._inner.observation_shape:
-            return shape, self._inner.feature_names
+            seen = self._seen[0]
+            if layout is not None and isinstance(seen, _DICTS) and layout.action_set in seen:
+                shapes = {name: np.shape(array) for name, array in seen.items()}
+                shapes["action_mask"] = (self.action_count,)
+                names = {
+                    name: usual if shapes[name][-1] == len(usual) else _unnamed(shapes[name])
+                    for name, usual in layout.names.items()
+                    if name in shapes
+                }
+                own = layout._replace(shapes=shapes, names=names)
+                return inner.observation_shape, inner.feature_names, own
+            shape = np.shape(_numbers(seen))
+        if shape == inner.observation_shape:
+            return shape, inner.feature_names, None
         if len(shape) != 2 or shape[0] != self.action_count:  # not a row per action
             shape = (math.prod(shape),)
-        return shape, tuple(f"[{n}]" for n in range(shape[-1]))
+        return shape, _unnamed(shape), None
 
     def start(self, which: Flags, span: Span) -> None:
         if not which[0]:
@@ -159,6 +172,10 @@ class WrappedEnv(Simulator[Any]):
     def observe_together(self, envs: list[Self], first: int, rows: Float32s, masks: Mask) -> None:
         """Fill in each environment's agents from `first` on, for networks, which read one array."""
         agents = slice(first, first + rows.shape[1])
+        masks[:] = [env._masks[agents] for env in envs]
+        if self.entity_layout is not None:  # only the masks mean anything
+            rows[:] = 0
+            return
         seen = [own for env in envs for own in env._seen[agents]]
         with blamed(self._subject):
             if isinstance(seen[0], _DICTS):
@@ -170,7 +187,11 @@ class WrappedEnv(Simulator[Any]):
             rows[:] = np.array(seen, np.float32).reshape(rows.shape)
             if not np.isfinite(rows).all():
                 raise InputError("Its observations must be finite numbers.")
-        masks[:] = [env._masks[agents] for env in envs]
+
+    def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
+        seen, masks = self.observations(one_turn=False)
+        agents = slice(max(first, 0), max(first, 0) + observers)
+        return {name: array[None, agents] for name, array in {**seen, "action_mask": masks}.items()}
 
     def observations(self, one_turn: bool) -> tuple[Any, Mask]:
         with blamed(self._subject):
@@ -219,7 +240,8 @@ def changes_observations(scenario: Scenario) -> bool:
         simulator.reset()
         for _ in range(_TRIAL_ROUNDS):
             seen, masks = simulator.observations(one_turn=False)
-            if not same(_numbers(seen), simulator._inner.observe_all()[0][0]):
+            usual = simulator._inner.observations(one_turn=False)[0]
+            if not same(_numbers(seen), _numbers(usual)):
                 return True
             simulator.play((masks * (1 + rng.random(masks.shape))).argmax(axis=1)[None])
     return False
@@ -236,7 +258,21 @@ def _dicts(returned: Any, method: str, count: int) -> Any:
 
 
 def _numbers(observation: Any) -> Any:
-    return observation.get("observation", ()) if isinstance(observation, _DICTS) else observation
+    """Its rows, or else all but its action mask."""
+    if not isinstance(observation, _DICTS):
+        return observation
+    if "observation" in observation:
+        return observation["observation"]
+    return {name: part for name, part in observation.items() if name != "action_mask"}
+
+
+def _unnamed(shape: Shape) -> tuple[str, ...]:
+    return tuple(f"[{n}]" for n in range(shape[-1]))
+
+
+def _flat(seen: Mapping[str, Any]) -> Any:
+    """In the order of the observation space."""
+    return np.concatenate([part.ravel() for part in leaves(_numbers(seen))], dtype=np.float32)
 
 
 def FlatObservations(env: Any) -> Any:
@@ -256,10 +292,10 @@ class _FlatSpaces:
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)  # type: ignore[call-arg]
-        self.observation_spaces: dict[str, spaces.Space[Any]] = {
-            agent: spaces.flatten_space(env.observation_space(agent)["observation"])
-            for agent in env.possible_agents
-        }
+        self.observation_spaces: dict[str, spaces.Space[Any]] = {}
+        for agent in env.possible_agents:
+            boxes = leaves(_numbers(env.observation_space(agent)))
+            self.observation_spaces[agent] = spaces.flatten_space(spaces.Tuple(boxes))
 
     def __setattr__(self, name: str, value: Any) -> None:
         if "env" in vars(self) and name in getattr(self.env.unwrapped, "_fixed_names", ()):
@@ -283,7 +319,7 @@ class _FlatRounds(_FlatSpaces, BaseParallelWrapper[str, Any, Any]):
 class _FlatTurns(_FlatSpaces, BaseWrapper[str, Any, Any]):
     def observe(self, agent: str) -> Any:
         seen: Any = self.env.observe(agent)
-        return seen["observation"].ravel()
+        return _flat(seen)
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self.env.reset(seed=seed, options=options)
@@ -299,6 +335,6 @@ class _FlatTurns(_FlatSpaces, BaseWrapper[str, Any, Any]):
 
 def _split(observations: Mapping[str, Any], infos: Mapping[str, Any]) -> tuple[Any, Any]:
     return (
-        {agent: seen["observation"].ravel() for agent, seen in observations.items()},
+        {agent: _flat(seen) for agent, seen in observations.items()},
         {a: {**infos[a], "action_mask": seen["action_mask"]} for a, seen in observations.items()},
     )

@@ -185,6 +185,12 @@ def _first(radios: Record, agent: int) -> int:
     return agent
 
 
+@no_alloc
+def age_of(report: Record, this_round: int) -> int:
+    """In rounds. Where there is no report, it is older than any can be."""
+    return int(this_round - max(report.round, -1))
+
+
 def members_with(radios: Record, agent: int) -> Ints:
     return np.flatnonzero(radios["group"] == radios["group"][agent])
 

@@ -14,6 +14,12 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapp
 from reliefzoo.envs.core.compiled.batch import put, repeated
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan
+from reliefzoo.envs.core.simulation.entities import (
+    Arrays,
+    EntityLayout,
+    dtype_of,
+    for_each_observer,
+)
 from reliefzoo.envs.core.simulation.simulator import MAX_ENVS, Simulator, Span
 
 Scenario = Any  # of `problem.py`, which imports this module
@@ -48,6 +54,7 @@ class Parts(Simulator[Any]):
         self.agents = max((part.agents for part in parts), key=len)
         self.action_count = max(part.action_count for part in parts)
         self.observation_shape, self.feature_names = _widest_observation(parts)
+        self.entity_layout = _widest_layout(parts)
         self.observation_range = min(part.observation_range for part in parts)
         self.reserve(sum(part.bytes for part in parts))
         # By environment and agent, how many actions are no padding.
@@ -218,7 +225,7 @@ class Parts(Simulator[Any]):
 
     def _gathered(self, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
         """Each part's array by environment, as one."""
-        shape = map(max, zip(*(array.shape[1:] for array in arrays), strict=True))
+        shape = _widest([array.shape[1:] for array in arrays])
         whole = np.empty((self.num_envs, *shape), arrays[0].dtype)
         for envs, array in zip(self._envs, arrays, strict=True):
             _put_padded(whole, envs, array)
@@ -233,6 +240,45 @@ class Parts(Simulator[Any]):
         # A wrapper's observations may have any form.
         seen, masks = zip(*(part.observations(one_turn) for part in self.parts), strict=True)
         return mapped(lambda *leaves: np.concatenate(leaves), *seen), np.concatenate(masks)
+
+    def team_observations(self, spans: Sequence[Span] = ()) -> Any:
+        if not self._is_one_wrapper:
+            return super().team_observations()
+        leading = self.num_envs, len(self.agents)
+        return mapped(lambda a: a.reshape(*leading, *a.shape[1:]), self.observations(False)[0])
+
+    def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
+        assert self.entity_layout is not None
+        shapes = self.entity_layout.shapes
+        if self._joined is not None:
+            sample: Any = self._sample
+            seen: Arrays = sample.write_entities(*self._joined, self.progress, first, observers, ())
+            if "distances" in shapes:
+                parts: list[Any] = self.parts
+                seen["distances"] = self.per_episode(
+                    lambda: np.concatenate([part.distances() for part in parts])
+                )
+            return seen
+        # A part that lacks the agent `first` gives nothing.
+        pieces = [
+            (envs, part.entities(first, count), count)
+            for envs, part in zip(self._envs, self._all_ready(), strict=True)
+            if (count := min(observers, len(part.agents) - max(first, 0))) > 0
+        ]
+
+        def gather(name: str) -> NDArray[Any]:
+            is_shared = all(own[name].shape[1] == 1 for _, own, _ in pieces)
+            leading = self.num_envs, 1 if is_shared else observers
+            whole = np.zeros((*leading, *shapes[name]), dtype_of(name))
+            for envs, own, count in pieces:
+                array = own[name] if is_shared else for_each_observer(own[name], count)
+                corner: Any = (envs, *map(slice, array.shape[1:]))
+                whole[corner] = array
+            return whole
+
+        seen = {name: gather(name) for name in shapes}
+        seen["action_mask"][:, :, 0] = 1
+        return seen
 
     def shaping(self) -> Floats:
         if self._is_one_wrapper:
@@ -320,5 +366,24 @@ def _widest_observation(parts: list[Simulator[Any]]) -> tuple[tuple[int, ...], t
                 "The cases of a mix must have the same features in their observations, and these "
                 "do not. Give them one problem and one observation mode."
             )
-    shape = tuple(map(max, zip(*(part.observation_shape for part in parts), strict=True)))
-    return shape, widest.feature_names
+    return _widest([part.observation_shape for part in parts]), widest.feature_names
+
+
+def _widest_layout(parts: list[Simulator[Any]]) -> EntityLayout | None:
+    """The same for entities."""
+    layouts = [layout for part in parts if (layout := part.entity_layout) is not None]
+    if not layouts:
+        return None
+    first = layouts[0]
+    kinds = [(layout.names, layout.shapes.keys()) for layout in layouts]
+    if kinds != kinds[:1] * len(parts):
+        raise InputError(
+            "The cases of a mix must have the same entities in their observations, and these do "
+            "not. Give them one problem, one observation mode and one layout."
+        )
+    shapes = {name: _widest([layout.shapes[name] for layout in layouts]) for name in first.shapes}
+    return first._replace(shapes=shapes)
+
+
+def _widest(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:
+    return tuple(map(max, zip(*shapes, strict=True)))

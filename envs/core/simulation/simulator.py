@@ -7,16 +7,28 @@ from __future__ import annotations
 
 import copy
 import math
+import os
 import secrets
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import cache, cached_property
+from types import MappingProxyType
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, Recycler, read_only
+from reliefzoo.envs.core.arrays import (
+    Flags,
+    Float32s,
+    Floats,
+    Ints,
+    Mask,
+    Record,
+    Recycler,
+    read_only,
+)
 from reliefzoo.envs.core.compiled.batch import World, world_of
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan, RadioInstance
@@ -26,6 +38,14 @@ from reliefzoo.envs.core.simulation.drivers import (
     Drivers,
     DynamicsKernels,
     make_drivers,
+)
+from reliefzoo.envs.core.simulation.entities import (
+    Arrays,
+    EntityLayout,
+    EntityWriter,
+    dtype_of,
+    for_each_observer,
+    make_loop,
 )
 from reliefzoo.envs.core.simulation.knowledge import (
     NEVER_OUT,
@@ -39,10 +59,14 @@ from reliefzoo.envs.core.simulation.observers import FEATURES, Observer
 MAX_ENVS = 1_000_000
 MAX_BATCH_BYTES = 8 * 2**30
 MAX_SEED = 2**64 - 1
+MAX_THREADS = 256
 Span = tuple[int, int]
 AnyInstance = TypeVar("AnyInstance", bound=RadioInstance)
 # Left out of copies, in which they would still belong to the original's batch.
-_REMADE = ("_first_world", "_first_read_only_world", "drivers", "_spare_buffers", "_joined")
+_REMADE = (
+    *("_first_world", "_first_read_only_world", "drivers"),
+    *("_spare_buffers", "_joined", "_distances"),
+)
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
 
@@ -55,7 +79,10 @@ class Simulator(ABC, Generic[World]):
     observation_shape: tuple[int, ...]
     feature_names: tuple[str, ...]
     observation_range: tuple[float, float] = (0.0, 1.0)
+    entity_layout: EntityLayout | None = None
+    """Of what policies are given, unless that is rows. `observe` and its kin always give rows."""
     releases_gil = False
+    _distances: tuple[bytes, Float32s] | None = None
 
     def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         self.scenario = scenario
@@ -126,6 +153,13 @@ class Simulator(ABC, Generic[World]):
     @abstractmethod
     def links(self) -> Flags:
         """By environment, listener and speaker: who hears whom as this round opened."""
+
+    @abstractmethod
+    def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
+        """By environment and observer, from the agent `first` on. Each span gets a thread.
+
+        An array that is the same for all observers may be given for just one.
+        """
 
     def world(self, env: int = 0) -> World:
         """One environment's arrays, as live views. Only a compiled batch has them."""
@@ -244,11 +278,29 @@ class Simulator(ABC, Generic[World]):
         self.advance(self._nothing, _NO_ACTIONS, _NO_GAINS, (rows, masks), first_observer=agent)
         return rows[:, 0], masks[:, 0]
 
+    def team_observations(self, spans: Sequence[Span] = ()) -> Any:
+        """What policies are given, in either layout: arrays by environment and agent."""
+        if self.entity_layout is None:
+            rows, masks = self.observe_all()
+            return {"observation": rows, "action_mask": masks}
+        team = len(self.agents)
+        seen = self.entities(0, team, spans)
+        return {name: for_each_observer(array, team) for name, array in seen.items()}
+
+    def agent_observations(self, agent: int = WHOSE_TURN, spans: Sequence[Span] = ()) -> Arrays:
+        """The same for one agent: arrays by environment."""
+        if self.entity_layout is None:
+            rows, masks = self.observe(agent)
+            return {"observation": rows, "action_mask": masks}
+        return {name: array[:, 0] for name, array in self.entities(agent, 1, spans).items()}
+
     def observations(self, one_turn: bool) -> tuple[Any, Mask]:
-        """What policies are given, and the masks: by environment and agent, along one axis."""
-        rows, masks = self.observe() if one_turn else self.observe_all()
-        rows, masks = rows.reshape(-1, *self.observation_shape), masks.reshape(-1, masks.shape[-1])
-        return {"observation": rows, "action_mask": masks}, masks
+        """Either of these, with environments and agents along one axis, and the masks."""
+        if one_turn:
+            seen = self.agent_observations()
+        else:
+            seen = {n: a.reshape(-1, *a.shape[2:]) for n, a in self.team_observations().items()}
+        return seen, seen["action_mask"]
 
     def exchange(self, messages: Float32s, which: Flags | None = None) -> tuple[Float32s, Flags]:
         """The inbox and the links. Only `which` environments use up this round's exchange."""
@@ -259,6 +311,13 @@ class Simulator(ABC, Generic[World]):
         inbox = deliver(messages, heard)
         self._exchanged = np.where(which, now, self._exchanged)
         return inbox, heard
+
+    def per_episode(self, make: Callable[[], Float32s]) -> Float32s:
+        """The distances from `make`, which is called again only once an episode has started."""
+        episodes = self.episodes.tobytes()
+        if self._distances is None or self._distances[0] != episodes:
+            self._distances = episodes, read_only(make())
+        return self._distances[1]
 
     def blank_gains(self) -> Floats:
         return np.zeros((self.num_envs, len(self.agents)))
@@ -288,6 +347,8 @@ class CompiledSimulator(Simulator[World]):
     rules: ClassVar[DynamicsKernels]
     observers: ClassVar[Mapping[str, type[Observer[Any]]]]
     """By the value of the `observation` setting."""
+    entity_writers: ClassVar[Mapping[str, EntityWriter]] = MappingProxyType({})
+    """The same for the layout "entities"."""
     local_modes: ClassVar[tuple[str, ...]] = ("local",)
     """The modes in which each agent has its own knowledge, and rules decide for one agent each."""
     why_not_local: ClassVar[str] = ""
@@ -319,6 +380,13 @@ class CompiledSimulator(Simulator[World]):
         self.batch = self.allocate()
         self.recipe = self.prepare()
         self.observer = observer(self.batch, self.scenario, self.zeros)
+        if self.scenario.has_entities:
+            writer = self._entity_writer
+            layout = self.entity_layout = writer.layout(self.batch)
+            self._recyclers = {name: Recycler() for name in writer.arrays._fields}
+            for name in layout.shapes:
+                copies = 1 if name in (*writer.shared, "distances") else len(self.agents)
+                self.reserve(self.num_envs * copies * layout.bytes_of(name))
 
     # What a problem supplies.
 
@@ -459,6 +527,47 @@ class CompiledSimulator(Simulator[World]):
         self.drivers.shape(self.batch, self.buffers, potentials)
         return potentials
 
+    # Entities.
+
+    @property
+    def _entity_writer(self) -> EntityWriter:
+        return self.entity_writers[self.scenario.settings.observation]
+
+    def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
+        seen = self.write_entities(self.batch, self.buffers, self.progress, first, observers, spans)
+        if self._entity_writer.has_distances:
+            seen["distances"] = self.per_episode(self.distances)
+        return seen
+
+    def write_entities(
+        self,
+        batch: Any,
+        buffers: Any,
+        progress: Record,
+        first: int,
+        observers: int,
+        spans: Sequence[Span],
+    ) -> Arrays:
+        """All but the distances, for any batch whose environments have the size of these."""
+        assert self.entity_layout is not None
+        writer, shapes, seen = self._entity_writer, self.entity_layout.shapes, {}
+        for name, recycler in self._recyclers.items():
+            copies = 1 if name in writer.shared else observers
+            seen[name] = recycler.empty((len(progress), copies, *shapes[name]), dtype_of(name))
+        loop, out = make_loop(writer.write), writer.arrays(**seen)
+        run_spans(
+            lambda span: loop(batch, buffers, progress, first, out, *span),
+            spans or [(0, len(progress))],
+        )
+        return seen
+
+    def distances(self) -> Float32s:
+        """From place to place, by environment and for one observer."""
+        batch: Any = self.batch
+        count = batch.distances.shape[1]
+        own = batch.distances[:, None, :, :count].astype(np.float32)
+        return np.broadcast_to(own, (self.num_envs, 1, count, count))
+
     # Radios.
 
     def _prepare_faults(self) -> None:
@@ -506,3 +615,23 @@ class CompiledSimulator(Simulator[World]):
 
 def _read_only(world: Any) -> Any:
     return world._make(read_only(part) if isinstance(part, np.ndarray) else part for part in world)
+
+
+def run_spans(work: Callable[[Span], None], spans: Sequence[Span]) -> None:
+    """Do the first span on this thread and the others beside it."""
+    if len(spans) == 1:
+        work(spans[0])
+        return
+    others = [_pool(os.getpid()).submit(work, span) for span in spans[1:]]
+    try:
+        work(spans[0])
+    finally:
+        wait(others)
+    for other in others:
+        other.result()
+
+
+@cache
+def _pool(_process: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits no threads."""
+    return ThreadPoolExecutor(MAX_THREADS, thread_name_prefix="reliefzoo")
