@@ -20,6 +20,7 @@ def benchmark_command(
         list[str] | None,
         Option(metavar="[NAME=]P", help=f"{options.POLICY_HELP} May hold {{task}}. Repeatable."),
     ] = None,
+    network: options.Network = None,
     against: Annotated[
         list[str] | None,
         Option(
@@ -36,8 +37,7 @@ def benchmark_command(
     from reliefzoo.evaluation import benchmark
 
     with diverted():  # a user's policy may print
-        named = options.named_policies(policy or [])
-        policies = {name: _opened(text, tasks) for name, text in named.items()} or None
+        policies = options.load_policies(policy, network, lambda text: _opened(text, tasks))
         results = benchmark(policies=policies, **options.passed_on(context))
     if as_json:
         options.print_json(results)
@@ -71,6 +71,7 @@ def reproduce_command(
             help=f"Add a curve to each figure. Repeatable. {options.POLICY_HELP}",
         ),
     ] = None,
+    network: options.Network = None,
     play: options.Play = None,
     sample: options.Sample = False,
     quick: Annotated[bool, Option("--quick", help="Only a few instances per point.")] = False,
@@ -89,7 +90,7 @@ def reproduce_command(
     from reliefzoo.evaluation.papers.report import tally
 
     with diverted():  # a user's policy may print
-        policies = options.load_policies(policy) if policy else None
+        policies = options.load_policies(policy, network)
         claims = reproduce(policies=policies, **options.passed_on(context))
     if as_json:
         options.print_json(claims)

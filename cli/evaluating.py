@@ -29,6 +29,7 @@ def evaluate_command(
     policy: _Policies = None,
     episodes: _Episodes = None,
     seed: _FirstSeed = None,
+    network: options.Network = None,
     play: options.Play = None,
     sample: options.Sample = False,
     preset: options.Preset = None,
@@ -52,7 +53,7 @@ def evaluate_command(
     from reliefzoo.evaluation import evaluate
 
     with diverted():  # a user's code may print
-        policies = load_policies(policy) if policy else None
+        policies = load_policies(policy, network)
         results = evaluate(env, policies, progress=not as_json, **python_arguments(context))
     _show(results, as_json, [out] if out else [])
 
@@ -70,6 +71,7 @@ def sweep_command(
     target: Annotated[
         float | None, Option(metavar="X", help="Say where each policy's mean first reaches this.")
     ] = None,
+    network: options.Network = None,
     play: options.Play = None,
     sample: options.Sample = False,
     preset: options.Preset = None,
@@ -94,7 +96,7 @@ def sweep_command(
 
     with diverted():
         arguments: dict[str, Any] = python_arguments(context) | {"over": options.parse_axes(over)}
-        policies = load_policies(policy) if policy else None
+        policies = load_policies(policy, network)
         results = sweep(env, policies, progress=not as_json, **arguments)
     _show(results, as_json, [out / "index.html"] if out else [])
 
@@ -104,6 +106,7 @@ def run_command(
     env: options.Env,
     policy: Annotated[str, Option(metavar="[NAME=]P", help=POLICY_HELP)],
     seed: Annotated[int, Option(metavar="S", help="The episode's seed.")] = 0,
+    network: options.Network = None,
     play: options.Play = None,
     sample: options.Sample = False,
     preset: options.Preset = None,
@@ -124,7 +127,7 @@ def run_command(
     from reliefzoo.evaluation import run
 
     with diverted():
-        episode = run(env, load_policies([policy]), **python_arguments(context))
+        episode = run(env, load_policies([policy], network), **python_arguments(context))
     _show(episode, as_json, out or [])
 
 

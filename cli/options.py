@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +41,9 @@ Instances = Annotated[
 Wrapper = Annotated[
     str | None, Option(metavar="MODULE:NAME", help="Play through this PettingZoo wrapper.")
 ]
+Network = Annotated[
+    str | None, Option(metavar="MODULE:NAME", help="The torch class of your own network.")
+]
 Metrics = Annotated[
     list[str] | None,
     Option(metavar="NAME[=MODULE:NAME]", help="Add an optional metric, or your own. Repeatable."),
@@ -71,7 +75,7 @@ Json = Annotated[
 
 POLICY_HELP = "A built-in name, a run's folder, a Stable-Baselines3 .zip, or module:attribute."
 PICTURES = ".png, .pdf, .svg, .gif, .geojson or .html"
-_NOT_PASSED_ON = ("env", "policy", "sets", "metric", "config", "as_json")
+_NOT_PASSED_ON = ("env", "policy", "sets", "metric", "config", "network", "as_json")
 _WORDS = {"none": None, "null": None, "off": "off", "true": True, "false": False}
 
 
@@ -168,5 +172,19 @@ def load_policy(text: str) -> object:
     return load_model(text)
 
 
-def load_policies(texts: list[str]) -> dict[str, object]:
-    return {name: load_policy(text) for name, text in named_policies(texts).items()}
+def load_policies(
+    texts: list[str] | None, network: str | None, load: Callable[[str], object] = load_policy
+) -> dict[str, object] | None:
+    """`network` is the class for those of the policies that are runs of a user's network."""
+    named = named_policies(texts or [])
+    policies = {name: load(text) for name, text in named.items()}
+    if network is not None:
+        from reliefzoo.baselines.core.networks.runs import needs_a_class
+        from reliefzoo.envs import InputError
+        from reliefzoo.training import load_run
+
+        own = {n: load_run(t, network=network) for n, t in named.items() if needs_a_class(t)}
+        if not own:
+            raise InputError("--network needs a --policy that was trained with it. Check the path.")
+        policies |= own
+    return policies or None

@@ -26,6 +26,7 @@ def train_command(
     config: Annotated[
         Path | None, Option(metavar="FILE", help="The learner's settings, as TOML.")
     ] = None,
+    network: options.Network = None,
     preset: options.Preset = None,
     sets: options.Sets = None,
     instance: options.InstanceFile = None,
@@ -46,7 +47,7 @@ def train_command(
 
     try:
         arguments = options.python_arguments(context)
-        trained = train(env, training=config, progress=not as_json, **arguments)
+        trained = train(env, training=config, network=network, progress=not as_json, **arguments)
     except KeyboardInterrupt:
         print("\nStopped. To go on, give the same command with --resume.", file=sys.stderr)
         raise
@@ -60,6 +61,7 @@ def train_command(
         )
     words = ["reliefzoo", "evaluate", env, "--policy", str(out)]
     single = {"preset": preset, "instance": instance, "instances": instances, "wrapper": wrapper}
+    single["network"] = network
     flags = {name: [value] for name, value in single.items()} | {"set": sets, "metric": metric}
     for name, values in (flags | {"maximise": [maximise], "minimise": [minimise]}).items():
         words += [

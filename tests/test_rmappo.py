@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from reliefzoo.baselines import as_policy, make_policy, team
-from reliefzoo.baselines.core.builtin import pretrained_path
+from reliefzoo.baselines.core.builtin import shipped_network
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs import Dynamics, InputError, Problem, dispatch_v0, relay_v0
 from reliefzoo.envs.core.migrations import upgrade_training_settings
@@ -73,7 +73,7 @@ def test_numpy_gives_torchs_chances_over_two_episodes(
         chances.append(given / given.sum(axis=1, keepdims=True))
         return given.argmax(axis=1)
 
-    monkeypatch.setattr("reliefzoo.baselines.core.policies.deciders.PolicyInput.draw", note)
+    monkeypatch.setattr("reliefzoo.baselines.core.policies.player.PolicyInput.draw", note)
     policy = make_policy(as_policy(tmp_path / "it.npz", deterministic=False), env)
     for seed in (5, 50):
         ppo.env.simulator.seed(seed)
@@ -94,9 +94,9 @@ def test_an_update_replays_what_the_environment_carried_and_teaches_the_speaker(
     ppo, _ = learner_and_network(dispatch_v0, config, memory=True, messages=True)
     ppo.env.reset()
     said = torch.rand(3, 5, 31, generator=torch.Generator().manual_seed(0))
-    got, links = ppo.radio.carry(said)
+    got, links = ppo.policy.radio.carry(said)
     assert 0 < links.sum() < 3 * 5 * 4
-    np.testing.assert_allclose(got, ppo.radio.replay(said, links), atol=0.51 / 255)
+    np.testing.assert_allclose(got, ppo.policy.radio.replay(said, links), atol=0.51 / 255)
     assert (got > 0).sum(-1).max() == (31 if bandwidth == 32 else 4)
 
     before = ppo.actor.say.weight.clone()
@@ -252,13 +252,16 @@ def test_a_memory_per_agent_cannot_take_turns():
 @pytest.mark.parametrize("name", ["dispatch-drones", "dispatch-drones-narrow", "relay-backhaul"])
 def test_a_challenge_network_comes_from_its_own_task_and_todays_defaults(name):
     scenario = scenario_for(name, {})
-    made = Network.load(pretrained_path(scenario)).info.provenance
+    made = Network.load(shipped_network(scenario).path).info.provenance
     assert TrainingSettings(**upgrade_training_settings(made["training"])) == training_settings(
         scenario, {}
     )
     assert make_scenario(scenario.problem, made["config"]).config() == scenario.config()
     assert f"--steps {made['training']['steps']} --seed 0" in made["command"]
-    assert pretrained_path(scenario_for(name, {"link_loss": 0.2})) == pretrained_path(scenario)
+    assert (
+        shipped_network(scenario_for(name, {"link_loss": 0.2})).path
+        == shipped_network(scenario).path
+    )
 
 
 def test_an_agent_that_hears_nobody_acts_on_its_own_observation_alone():

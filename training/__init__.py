@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.training import api
-from reliefzoo.training.api import load_model, make_vec_env, train
+from reliefzoo.training.api import load_model, load_run, make_vec_env, train
 from reliefzoo.training.settings import TrainingSettings
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ _ON_DEMAND = {
     "RowPolicy": ("policies", "sb3_contrib"),
     "TorchRLEnv": ("for_torchrl", "torchrl"),
 }
-__all__ = ["TrainingSettings", "load_model", "make_vec_env", "train"]
+__all__ = ["TrainingSettings", "load_model", "load_run", "make_vec_env", "train"]
 __all__ += [name for name, (_, needed) in _ON_DEMAND.items() if find_spec(needed)]  # for `import *`
 
 

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 import shutil
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from reliefzoo.baselines.core.networks import runs
 from reliefzoo.baselines.core.networks.runs import RECORD, RunRecord
+from reliefzoo.baselines.core.policies.declared import Declared
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.core.errors import InputError, missing_extra, whole_number
 from reliefzoo.envs.core.files import FORMAT, PathLike, check_name, claim, locked
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import OPTIONS, environment_ids, find_problem, make_scenario
+from reliefzoo.envs.core.user_code import UserFunction
 from reliefzoo.evaluation.core.engine.planner import versions
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
 from reliefzoo.evaluation.core.engine.workers import progress_bar, run_jobs
@@ -43,6 +46,8 @@ class _Run(NamedTuple):
     record: RunRecord
     scenario: Scenario
     scoring: Scoring
+    network: UserFunction | None
+    callback: Callable[[dict[str, Any]], object] | None
 
 
 def train(
@@ -54,6 +59,8 @@ def train(
     seed: int | None = None,
     seeds: int | None = None,
     training: Mapping[str, Any] | PathLike | None = None,
+    network: Callable[..., Any] | str | None = None,
+    callback: Callable[[dict[str, Any]], object] | None = None,
     metrics: GivenMetrics = None,
     maximise: str | None = None,
     minimise: str | None = None,
@@ -71,6 +78,9 @@ def train(
     within `out`. `config` takes `preset`, `instance`, `instances`, `wrapper` and settings.
     `maximise` or `minimise` names the metric that picks the best checkpoint, which may be one of
     `metrics`. It does not change the reward: a wrapper does that.
+
+    `network` is a torch class of your own, or its "module:attribute". `callback` gets a dict with
+    `seed`, `steps`, `seconds` and `score` after each selection, and returns False to stop the run.
     """
     started, out = now(), Path(out)
     config = {k: v for k, v in config.items() if v is not None or k not in OPTIONS}
@@ -84,11 +94,14 @@ def train(
         )
     scenario.simulator()  # so that bad instances or a bad wrapper are refused at once
     steps = _check_length(steps, minutes)
-    settings = training_settings(scenario, training or {})
+    settings = training_settings(scenario, training or {}, network is not None)
     first = 0 if seed is None else whole_number("seed", seed, 0, _MAX_SEED)
     if resume and overwrite:
         raise InputError("Give either --resume or --overwrite, not both.")
+    if not (callback is None or callable(callback)):
+        raise InputError(f"callback must be a function, not {type(callback).__name__}.")
     require_torch("Training")
+    code = None if network is None else _network_code(network)
 
     selection = {"metrics": scoring.sources, "maximise": maximise, "minimise": minimise}
     wanted = RunRecord(
@@ -101,6 +114,7 @@ def train(
         versions=versions("torch", "stable-baselines3", "sb3-contrib"),
         selection={name: value for name, value in selection.items() if value},
         instances=scenario.instances.digests() if scenario.instances else [],
+        network=code.name if code else None,
     )
     of_task = [name for name in config_for(env, config)[1] if name in ("preset", "observation")]
     stated = {"config": [*config, *of_task], "training": [*stated_settings(training or {})]}
@@ -110,7 +124,7 @@ def train(
     if not (resume and (siblings or (out / RECORD).exists())):  # a stored run goes on as it began
         _refuse_inert_settings(scenario, *mixed_scenarios(scenario, settings))
     for folder, run_seed in _folders(out, first, seeds, resume).items():
-        run = _Run(wanted.model_copy(update={"seed": run_seed}), scenario, scoring)
+        run = _Run(wanted.model_copy(update={"seed": run_seed}), scenario, scoring, code, callback)
         is_begun = resume and (folder / RECORD).exists()
         _claim_folder(folder, overwrite or is_begun)
         if is_begun:
@@ -174,6 +188,26 @@ def load_model(path: PathLike) -> Any:
     return load_saved(Path(path))
 
 
+def load_run(folder: PathLike, *, network: Callable[..., Any] | str) -> Declared:
+    """A run of your own torch class, as a policy. Give the class, or its "module:attribute".
+
+    `folder` may also hold several seeds, or be a file of weights. For `benchmark`, its name may
+    hold `{task}`.
+    """
+    require_torch("A run of your own network")
+    from reliefzoo.training.team_module import restored
+
+    return Declared(Path(folder), restore=partial(restored, _network_code(network)))
+
+
+def _network_code(network: object) -> UserFunction:
+    if hasattr(network, "forward") and not isinstance(network, type):
+        raise InputError(
+            f"Give the class {type(network).__name__} as network, not an object of it."
+        )
+    return UserFunction.of(network, "network", "or class of (observation_space, action_space)")
+
+
 def has_torch() -> bool:
     return all(map(find_spec, ("torch", "stable_baselines3", "sb3_contrib", "tensorboard")))
 
@@ -222,7 +256,7 @@ def _claim_folder(folder: Path, overwrite: bool) -> None:
 
 def _resumed(folder: Path, wanted: _Run, stated: dict[str, list[str]], lengthened: bool) -> _Run:
     """The stored run, if all that the user has `stated` agrees with it."""
-    stored, (record, scenario, scoring) = RunRecord.read(folder), wanted
+    stored, record, scenario = RunRecord.read(folder), wanted.record, wanted.scenario
 
     def require_same(names: Iterable[str], was: dict[str, Any], given: dict[str, Any]) -> None:
         if differing := [name for name in names if was.get(name) != given.get(name)]:
@@ -234,7 +268,7 @@ def _resumed(folder: Path, wanted: _Run, stated: dict[str, list[str]], lengthene
                 f"on, add --resume to its command ({command}), or train in another folder."
             )
 
-    require_same(["env", "instances", *stated["run"]], dict(stored), dict(record))
+    require_same(["env", "instances", "network", *stated["run"]], dict(stored), dict(record))
     require_same(stored.selection | record.selection, stored.selection, record.selection)
     # We never import code that a file names, so the user must give it again.
     require_same(_CODE, stored.config, record.config)
@@ -246,7 +280,7 @@ def _resumed(folder: Path, wanted: _Run, stated: dict[str, list[str]], lengthene
     changes: dict[str, Any] = {"training": stored.training | moved}
     if lengthened:
         changes |= {"steps": record.steps, "minutes": record.minutes}
-    return _Run(stored.model_copy(update=changes), resumed, scoring)
+    return wanted._replace(record=stored.model_copy(update=changes), scenario=resumed)
 
 
 def _require_one_method(

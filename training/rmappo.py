@@ -1,8 +1,10 @@
-"""The second learner: recurrent MAPPO with learned messages. It learns from whole episodes.
+"""The second learner: MAPPO on whole episodes.
 
+It trains our actor, with memory and learned messages, or any module that fits `TeamModule`.
 Tensors are by time, environment and agent.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -12,14 +14,17 @@ from torch import Tensor, nn
 
 from reliefzoo.baselines.core.networks.network import NetworkInfo
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.training.network import MASKED_LOGIT, Actor, Standardiser, sample
+from reliefzoo.envs.core.user_code import UserFunction
+from reliefzoo.training.network import MASKED_LOGIT, Actor, Memory, Standardiser, sample
 from reliefzoo.training.settings import TrainingSettings
+from reliefzoo.training.team_module import Arrays, TeamModule
 from reliefzoo.training.training_env import TrainingEnv
 
 Batch = dict[str, Tensor]
 CRITIC_WIDTH = 64
 MAX_BATCH_BYTES = 2**31
 MOST_SAMPLED_STATES = 64  # of one round
+INPUT = "input/"  # begins the names of a module's inputs in a batch
 
 
 class Radio:
@@ -77,72 +82,135 @@ class Critic(Standardiser):
         return values
 
 
-class RecurrentMAPPO:
-    """A `Learner`."""
+class ActorCritic(nn.Module):
+    """Our actor of rows or vectors, with its critic and its radio."""
 
-    def __init__(
-        self, env: TrainingEnv, settings: TrainingSettings, info: NetworkInfo, seed: int
-    ) -> None:
-        self.env, self.settings, self.device = env, settings, torch.device(settings.device)
+    def __init__(self, env: TrainingEnv, settings: TrainingSettings, info: NetworkInfo) -> None:
+        super().__init__()
         features, has_rows = len(info.features), info.actions is None
         said = info.says * env.actions if has_rows else info.says
-        self.radio = Radio(env, said) if said else None
+        self.simulator, self.radio = env.simulator, Radio(env, said) if said else None
         own = (features + 2 * info.says) * (2 if has_rows else 1) + info.memory
-        torch.manual_seed(seed)
         self.actor = Actor(features, settings.hidden, info.actions, info.memory, info.says)
         self.critic = Critic(settings.critic, own, len(env.simulator.state()))
-        self.policy: nn.Module = nn.ModuleDict({"actor": self.actor, "critic": self.critic})
-        self.policy.to(self.device)
+        self.memory: Memory = None
+
+    def decide(self, now: Batch, seen: Arrays, is_first: bool) -> tuple[Tensor, Tensor]:
+        """One round's logits and values. It adds to `now` what `replay` will need."""
+        now["seen"], heard = torch.from_numpy(seen["observation"])[None].to(now["legal"]), None
+        if self.critic.kind == "state":
+            states = torch.from_numpy(self.simulator.states())[None].to(now["legal"])
+            now["state"] = self.critic.standardised(states)
+        if self.radio:
+            heard, links = self.radio.carry(self.actor.speak(now["seen"])[0])
+            heard, now["links"] = heard[None], links[None]
+        memory = None if is_first else self.memory
+        logits, summaries, self.memory = self.actor.act(now["seen"], now["legal"], heard, memory)
+        return logits, self.critic.value(torch.cat(summaries, -1), now)
+
+    def replay(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        """Speakers learn from the gradient of their listeners' loss."""
+        seen = batch["seen"]
+        heard = self.radio.replay(self.actor.speak(seen), batch["links"]) if self.radio else None
+        logits, summaries, _ = self.actor.act(seen, batch["legal"], heard)
+        return logits, self.critic.value(torch.cat(summaries, -1), batch)
+
+
+class ModuleActorCritic(nn.Module):
+    """The same for a module that gives both logits and values. It has no memory."""
+
+    def __init__(self, env: TrainingEnv, settings: TrainingSettings, code: UserFunction) -> None:
+        super().__init__()
+        self.actor = TeamModule(code, env.simulator, settings.joint)
+        self.agent_mask = env.simulator.agent_mask.astype(np.int8)
+
+    def decide(self, now: Batch, seen: Arrays, is_first: bool) -> tuple[Tensor, Tensor]:
+        inputs = self.actor.inputs({**seen, "agent_mask": self.agent_mask})
+        now |= {INPUT + name: part[None] for name, part in inputs.items()}
+        return self.replay(now)
+
+    def replay(self, batch: Batch) -> tuple[Tensor, Tensor]:
+        inputs = {n.removeprefix(INPUT): p[0] for n, p in batch.items() if n.startswith(INPUT)}
+        logits, values = self.actor(inputs, self.agent_mask.shape[1])
+        return logits[None], values[None]
+
+
+class RecurrentMAPPO:
+    """A `Learner`. With `code`, it trains the module that this builds."""
+
+    def __init__(
+        self,
+        env: TrainingEnv,
+        settings: TrainingSettings,
+        info: NetworkInfo,
+        seed: int,
+        code: UserFunction | None = None,
+    ) -> None:
+        self.env, self.settings, self.device = env, settings, torch.device(settings.device)
+        torch.manual_seed(seed)
+        self.policy = (
+            ModuleActorCritic(env, settings, code) if code else ActorCritic(env, settings, info)
+        ).to(self.device)
+        self.actor = self.policy.actor
         self.optimiser: torch.optim.Optimizer = torch.optim.Adam(
             self.policy.parameters(), eps=1e-5, fused=True
         )
 
     def prepare_critic(self, rng: np.random.Generator) -> None:
         """Standardise the state by random play."""
-        if self.settings.critic == "state":
+        if isinstance(self.policy, ActorCritic) and self.settings.critic == "state":
             simulator = self.env.simulator
             some = (0, min(simulator.num_envs, MOST_SAMPLED_STATES))
             states = [simulator.states(some) for _ in self.env.random_play(rng)]
-            self.critic.fit(torch.from_numpy(np.concatenate(states)))
+            self.policy.critic.fit(torch.from_numpy(np.concatenate(states)))
 
     def learn(self, rate: float) -> tuple[int, dict[str, float]]:
-        settings, batch, envs = self.settings, self.play(), self.env.simulator.num_envs
+        batch = self.play()
         self.add_advantages(batch)
         self.optimiser.param_groups[0]["lr"] = rate
         steps = int(batch["playing"].count_nonzero())
-        minibatches = min(max(round(steps / settings.batch_size), 1), envs)
+        self.policy.train()
         with suppress(TimeoutError):
-            for _ in range(settings.epochs):
-                for chosen in torch.randperm(envs, device=self.device).tensor_split(minibatches):
-                    minibatch = {name: part.index_select(1, chosen) for name, part in batch.items()}
-                    losses = self.update(minibatch)
-                    self.env.check()
+            for minibatch in self.minibatches(batch, steps):
+                losses = self.update(minibatch)
+                self.env.check()
         return steps, {f"train/{name}_loss": loss.item() for name, loss in losses.items()}
 
-    @torch.inference_mode()
+    def minibatches(self, batch: Batch, steps: int) -> Iterator[Batch]:
+        """Of whole episodes for our actor, and of single rounds for a module."""
+        if isinstance(self.policy, ModuleActorCritic):
+            batch = {name: part.flatten(0, 1)[None] for name, part in batch.items()}
+        played = batch["playing"][0].any(-1).nonzero()[:, 0]
+        count = min(max(round(steps / self.settings.batch_size), 1), len(played))
+        for _ in range(self.settings.epochs):
+            for chosen in played[torch.randperm(len(played))].tensor_split(count):
+                yield {name: part.index_select(1, chosen) for name, part in batch.items()}
+
+    @torch.no_grad()
     def play(self) -> Batch:
         """A whole episode in each environment. Those that end early stand still."""
-        simulator, memory = self.env.simulator, None
+        simulator = self.env.simulator
         rounds: list[Batch] = []
         self.env.reset()
+        self.policy.eval()
         while not (over := simulator.over()).all():
-            rows, masks = simulator.observe_all()
-            seen, legal = self.tensor(rows), self.tensor(masks)
-            now, heard = {"seen": seen, "legal": legal}, None
+            seen: Arrays = dict(
+                zip(("observation", "action_mask"), simulator.observe_all(), strict=True)
+            )
+            now = {"legal": self.tensor(seen["action_mask"])}
             now["playing"] = self.tensor(simulator.agent_mask & ~over[:, None])
-            if self.settings.critic == "state":
-                now["state"] = self.critic.standardised(self.tensor(simulator.states()))
-            if self.radio:
-                heard, links = self.radio.carry(self.actor.speak(seen)[0])
-                heard, now["links"] = heard[None], links[None]
-            logits, summaries, memory = self.actor.act(seen, legal, heard, memory)
-            logs = log_chances(logits, legal)
-            now["own"], now["actions"] = torch.cat(summaries, -1), sample(logs)
+            logits, now["values"] = self.policy.decide(now, seen, is_first=not rounds)
+            if self.settings.exclusive:
+                now["actions"], now["legal"] = sample_in_order(logits, now["legal"])
+                logs = log_chances(logits, now["legal"])
+            else:
+                logs = log_chances(logits, now["legal"])
+                now["actions"] = sample(logs)
             now["logs"] = logs.gather(-1, now["actions"][..., None])[..., 0]
             rewards = self.env.play(now["actions"][0].cpu().numpy())
             now["rewards"] = self.tensor(rewards) * now["playing"]
             rounds.append(now)
-            if len(rounds) * seen.nbytes > MAX_BATCH_BYTES:
+            if len(rounds) * sum(part.nbytes for part in now.values()) > MAX_BATCH_BYTES:
                 raise InputError(
                     f"A batch of whole episodes passes rmappo's limit of "
                     f"{MAX_BATCH_BYTES // 2**30} GB. Lower envs."
@@ -156,7 +224,7 @@ class RecurrentMAPPO:
     @torch.no_grad()
     def add_advantages(self, batch: Batch) -> None:
         gamma = self.settings.gamma
-        values = self.critic.value(batch.pop("own"), batch) * batch["playing"]
+        values = batch.pop("values") * batch["playing"]
         advantages = batch["rewards"] - values
         advantages[:-1] += gamma * values[1:]
         for time in reversed(range(len(values) - 1)):
@@ -166,14 +234,13 @@ class RecurrentMAPPO:
         batch["advantages"] = (advantages - mean) / (deviation + 1e-8)
 
     def update(self, batch: Batch) -> dict[str, Tensor]:
-        """One step of the optimiser. Speakers learn from the gradient of their listeners' loss."""
-        seen, advantages, clip = batch["seen"], batch["advantages"], self.settings.clip_range
-        heard = self.radio.replay(self.actor.speak(seen), batch["links"]) if self.radio else None
-        logits, summaries, _ = self.actor.act(seen, batch["legal"], heard)
+        """One step of the optimiser."""
+        advantages, clip = batch["advantages"], self.settings.clip_range
+        logits, values = self.policy.replay(batch)
         logs = log_chances(logits, batch["legal"])
         ratio = (logs.gather(-1, batch["actions"][..., None])[..., 0] - batch["logs"]).exp()
         gain = torch.minimum(ratio * advantages, ratio.clamp(1 - clip, 1 + clip) * advantages)
-        errors = self.critic.value(torch.cat(summaries, -1), batch) - batch["returns"]
+        errors = values - batch["returns"]
         negative_entropy = (logs.softmax(-1) * logs).sum(-1)
         parts = {"policy": -gain, "value": errors.square(), "entropy": negative_entropy}
         weights = batch["playing"] / batch["playing"].sum()
@@ -182,7 +249,7 @@ class RecurrentMAPPO:
         torch.autograd.backward(
             losses["policy"] + 0.5 * losses["value"] + self.settings.entropy * losses["entropy"]
         )
-        for network in (self.actor, self.critic):
+        for network in self.policy.children():
             nn.utils.clip_grad_norm_(network.parameters(), 0.5, foreach=True)
         self.optimiser.step()
         return losses
@@ -190,3 +257,13 @@ class RecurrentMAPPO:
 
 def log_chances(logits: Tensor, legal: Tensor) -> Tensor:
     return (logits + (1 - legal) * MASKED_LOGIT).log_softmax(-1)
+
+
+def sample_in_order(logits: Tensor, legal: Tensor) -> tuple[Tensor, Tensor]:
+    """Actions of which no two are the same, except 0, and the masks under which they were drawn."""
+    left, free, actions = torch.empty_like(legal), torch.ones_like(legal[:, :, 0]), []
+    for agent in range(legal.shape[2]):
+        left[:, :, agent] = legal[:, :, agent] * free
+        actions.append(sample(logits[:, :, agent] + (1 - left[:, :, agent]) * MASKED_LOGIT))
+        free.scatter_(-1, actions[-1][..., None], 0.0)[..., 0] = 1
+    return torch.stack(actions, -1), left

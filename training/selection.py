@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.policies.declared import Declared
 from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import rollout
 from reliefzoo.envs.core.problem import Scenario
@@ -39,7 +39,7 @@ class Selection:
         self._scoring = scoring
         self._batches = [(case, case.simulator(episodes)) for case in cases]
 
-    def score(self, network: Network, check: Callable[[], None]) -> float | None:
+    def score(self, network: Declared, check: Callable[[], None]) -> float | None:
         """The metric's mean over the cases, or None if it is null throughout one of them.
 
         `check` is called at each step, and may raise.
@@ -49,7 +49,7 @@ class Selection:
 
     def _mean(
         self,
-        network: Network,
+        network: Declared,
         scenario: Scenario,
         simulator: Simulator[Any],
         check: Callable[[], None],

@@ -24,6 +24,7 @@ _NOT_RECURRENT = (
     *("rollout", "shortlist_by", "shortlist_size", "log_odds"),
     *("imitate", "imitation_steps", "imitation_epochs"),
 )
+_NOT_OF_MODULES = ("critic", "memory", "messages", "hidden", "ignore")  # they shape our own actor
 _OWN_SHARES = {"team": 0.0, "individual": 1.0}
 
 
@@ -38,6 +39,10 @@ class TrainingSettings(Model):
     """Whether each agent remembers its episode. `rmappo` does by default."""
     messages: bool = False
     """Whether agents learn what to tell each other. By default, `rmappo` does under `sensed`."""
+    joint: bool = False
+    """Whether a `network` may mix information along the agent axis. Its run is then central."""
+    exclusive: bool = False
+    """With `joint`: agents choose in order, and an action that one has taken is masked, but 0."""
     own_share: float = Field(0.0, ge=0, le=1)
     """Of an agent's own gain in its reward, in simultaneous play. The rest is the team's."""
     steps: int = Field(2_000_000, ge=1, le=MAX_STEPS)
@@ -104,8 +109,13 @@ def stated_settings(given: Mapping[str, Any] | PathLike) -> dict[str, Any]:
     return chosen
 
 
-def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -> TrainingSettings:
-    """The problem's defaults, then its preset's table there, then the user's."""
+def training_settings(
+    scenario: Scenario, given: Mapping[str, Any] | PathLike, has_network: bool = False
+) -> TrainingSettings:
+    """The problem's defaults, then its preset's table there, then the user's.
+
+    `has_network` says that the user gives a torch module.
+    """
     chosen, mode = stated_settings(given), scenario.settings.observation
     source = "training settings" if isinstance(given, Mapping) else str(given)
     defaults = _defaults(scenario)
@@ -115,13 +125,16 @@ def training_settings(scenario: Scenario, given: Mapping[str, Any] | PathLike) -
     if scenario.wrapper is not None:
         # These defaults serve our own reward, which the wrapper may have changed.
         by_preset = {"imitate": "", "shortlist_by": "", "own_share": 0.0}
-    if chosen.get("algorithm", (defaults | by_preset).get("algorithm")) == RECURRENT:
+    if has_network:
+        defaults, by_preset = _module_defaults(defaults | by_preset), {}
+    elif chosen.get("algorithm", (defaults | by_preset).get("algorithm")) == RECURRENT:
         defaults, by_preset = _recurrent_defaults(mode, defaults, by_preset), {}
     elif by_preset.get("algorithm") == RECURRENT:
         by_preset = {}
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
+    _check_module(settings, has_network)
     _check_algorithm(scenario, settings)
     _check_names(scenario, settings)
     mixed_scenarios(scenario, settings)
@@ -161,6 +174,34 @@ def _recurrent_defaults(
     return {name: value for name, value in merged.items() if name not in ("mix", *_NOT_RECURRENT)}
 
 
+def _module_defaults(defaults: dict[str, Any]) -> dict[str, Any]:
+    merged = read_toml(DEFAULTS / "decentralised.toml") | defaults
+    kept = {n: value for n, value in merged.items() if n not in _NOT_RECURRENT + _NOT_OF_MODULES}
+    return kept | {"algorithm": RECURRENT, "play": "simultaneous"}
+
+
+def _changed(settings: TrainingSettings, names: tuple[str, ...]) -> list[str]:
+    usual = TrainingSettings.model_construct()
+    return [name for name in names if getattr(settings, name) != getattr(usual, name)]
+
+
+def _check_module(settings: TrainingSettings, has_module: bool) -> None:
+    if settings.exclusive and not settings.joint:
+        raise InputError("exclusive needs joint = true, since agents hear each other's choices.")
+    if not has_module:
+        if settings.joint:
+            raise InputError("joint needs a network of your own, or layout='entities'.")
+        return
+    refused = _changed(settings, _NOT_OF_MODULES + _NOT_RECURRENT)
+    if settings.algorithm != RECURRENT:
+        refused.append("algorithm")
+    if refused:
+        raise InputError(
+            f"{refused[0]} is a setting of our network of rows, and goes neither with network nor "
+            "with entities. Leave it out."
+        )
+
+
 def _check_algorithm(scenario: Scenario, settings: TrainingSettings) -> None:
     """Refuse what the chosen learner cannot do."""
     if settings.algorithm == RECURRENT:
@@ -180,13 +221,12 @@ def _check_algorithm(scenario: Scenario, settings: TrainingSettings) -> None:
 
 
 def _check_recurrent(scenario: Scenario, settings: TrainingSettings) -> None:
-    usual = TrainingSettings.model_construct()
     asked = {"a wrapper": scenario.wrapper is not None, 'play = "turns"': settings.play == "turns"}
-    asked |= {name: getattr(settings, name) != getattr(usual, name) for name in _NOT_RECURRENT}
+    asked |= dict.fromkeys(_changed(settings, _NOT_RECURRENT), True)
     if refused := [name for name, is_asked in asked.items() if is_asked]:
         raise InputError(
-            f"{RECURRENT} cannot train with {refused[0]}. Leave it out, or set "
-            'algorithm = "maskable-ppo".'
+            f"{RECURRENT} cannot train with {refused[0]}. Leave it out, or train our network of "
+            'rows with algorithm = "maskable-ppo".'
         )
     if settings.ignore and settings.critic == "state":
         raise InputError(

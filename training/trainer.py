@@ -5,6 +5,7 @@ import math
 import zipfile
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any, Protocol
@@ -15,6 +16,7 @@ from torch.utils.tensorboard import SummaryWriter
 
 from reliefzoo.baselines.core.networks import runs
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
+from reliefzoo.baselines.core.policies.declared import Declared
 from reliefzoo.envs.core.compiled.clock import cpu_now, now
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.files import read_bytes, replacing
@@ -22,7 +24,7 @@ from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.migrations import CHECKPOINT_FORMAT, upgrade_checkpoint
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.schema import validate
-from reliefzoo.envs.core.user_code import UserCodeError
+from reliefzoo.envs.core.user_code import UserCodeError, UserFunction
 from reliefzoo.evaluation.core.engine.scoring import Scoring
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.training.imitation import imitate
@@ -36,6 +38,7 @@ from reliefzoo.training.settings import (
     mixed_scenarios,
     training_settings,
 )
+from reliefzoo.training.team_module import TeamModule, restored
 from reliefzoo.training.training_env import TrainingEnv
 
 _MEMORY_WIDTH = 32
@@ -49,10 +52,14 @@ _GRACE_CPU_SECONDS = 3.0
 
 
 class Learner(Protocol):
-    actor: Actor
-    policy: torch.nn.Module
-    """The actor and the critic. A checkpoint holds its state, and the optimiser's."""
     optimiser: torch.optim.Optimizer
+
+    @property
+    def actor(self) -> Actor | TeamModule: ...
+
+    @property
+    def policy(self) -> torch.nn.Module:
+        """The actor and the critic. A checkpoint holds its state, and the optimiser's."""
 
     def prepare_critic(self, rng: np.random.Generator) -> None:
         """Once, before a new run learns."""
@@ -83,6 +90,8 @@ class Trainer:
         record: runs.RunRecord,
         scenario: Scenario,
         scoring: Scoring,
+        network: UserFunction | None,
+        callback: Callable[[dict[str, Any]], object] | None,
         folder: Path,
         started: float,
     ) -> None:
@@ -90,16 +99,18 @@ class Trainer:
         self._record, self._scoring, self._folder = record, scoring, folder
         self._started, self._allowed = started, 60 * (record.minutes or math.inf)
         self._settings = settings = validate(TrainingSettings, record.training, runs.RECORD)
+        self._callback, self._is_stopped = callback, False
+        self._restore = partial(restored, network) if network else None
         _require_device(settings.device)
         self._cases = mixed_scenarios(scenario, settings)
-        self._info = info = describe_network(scenario, self._cases, settings)
+        self._info = info = describe_network(scenario, self._cases, settings, record.network)
         self._env = TrainingEnv(self._cases, settings, info, self._check_time)
         self._learner: Learner
         if settings.algorithm == RECURRENT:
-            self._learner = RecurrentMAPPO(self._env, settings, info, record.seed)
+            self._learner = RecurrentMAPPO(self._env, settings, info, record.seed, network)
         else:
             self._learner = StableBaselinesPPO(self._env, settings, record.seed)
-        has_default_settings = settings == training_settings(scenario, {})
+        has_default_settings = settings == training_settings(scenario, {}, network is not None)
         self._command = record.command(scenario.problem, has_default_settings)
         self._metric = selection_metric(scenario, scoring)
         self._progress, self._sign = _Progress(), -1 if scoring.minimise else 1
@@ -132,13 +143,17 @@ class Trainer:
         try:
             rng = np.random.default_rng(seed)
             self._learner.prepare_critic(rng)
-            actor.fit(torch.from_numpy(self._env.measure(rng)))
+            samples = self._env.measure(rng)
         except TimeoutError:
             raise self._too_few_minutes() from None
-        actor.scale[self._info.columns_of(settings.ignore)] = 0
         self._progress.reward_scale = self._env.reward_scales
+        if isinstance(actor, Actor):
+            actor.fit(torch.from_numpy(samples))
+            actor.scale[self._info.columns_of(settings.ignore)] = 0
+        else:
+            actor.try_out(self._env.simulator)  # so that a faulty module leaves no run behind
         self._record.write(self._folder)
-        if settings.imitate is not None:
+        if isinstance(actor, Actor) and settings.imitate is not None:
             seed, until = training_seed(seed, 2), self._started + _IMITATION_SHARE * self._allowed
             imitate(actor, self._cases, settings, self._info, self._env.shape, seed, until)
         self._select()
@@ -161,6 +176,9 @@ class Trainer:
         try:
             # However slow the start was, try to learn something.
             while (done := self._share_done() if progress.steps else 0.0) < 1:
+                if self._is_stopped:
+                    self._save()
+                    return
                 self._begin_stage(self._started + self._allowed - progress.selection_seconds)
                 try:
                     steps, figures = self._learner.learn(self._settings.learning_rate * (1 - done))
@@ -252,6 +270,11 @@ class Trainer:
             progress.curve.append({"steps": progress.steps, "seconds": seconds, "score": score})
             if log is not None:
                 log.add_scalar("selection/score", score, progress.steps)
+        if self._callback is not None:
+            self._save()  # it may raise, as Optuna's pruning does
+            report = {"seed": self._record.seed, "steps": progress.steps, "score": score}
+            goes_on = self._callback(report | {"seconds": progress.seconds})
+            self._is_stopped = isinstance(goes_on, bool | np.bool_) and not goes_on
 
     def _score(self, network: Network, deadline: float = math.inf) -> tuple[Network, float | None]:
         """The network, set to the better way to choose its actions, and its score with that."""
@@ -261,7 +284,7 @@ class Trainer:
         best, best_score = network, None
         for sampled in ways:
             tried = replace(network, info=network.info.model_copy(update={"sampled": sampled}))
-            score = self._selection.score(tried, self._check_time)
+            score = self._selection.score(Declared(tried, restore=self._restore), self._check_time)
             if score is not None and (best_score is None or self._is_better(score, best_score)):
                 best, best_score = tried, score
         return best, best_score
@@ -320,7 +343,7 @@ class Trainer:
         except RuntimeError:
             raise InputError(
                 f"{path} holds a network for other observations or actions. Undo the change to "
-                "your wrapper or problem, or train in another folder."
+                "your wrapper, network or problem, or train in another folder."
             ) from None
         numbers = {each: number for number, each in enumerate(optimiser.param_groups[0]["params"])}
         state = {
@@ -350,7 +373,7 @@ def read_checkpoint(path: Path) -> dict[str, Any]:
 
 
 def describe_network(
-    scenario: Scenario, cases: list[Scenario], settings: TrainingSettings
+    scenario: Scenario, cases: list[Scenario], settings: TrainingSettings, module: str | None = None
 ) -> NetworkInfo:
     samples = [case.sample().simulator() for case in cases]
     actions, has_rows = max(s.action_count for s in samples), len(samples[0].observation_shape) == 2
@@ -377,6 +400,9 @@ def describe_network(
         log_odds=settings.log_odds,
         memory=_MEMORY_WIDTH if settings.memory else 0,
         says=says,
+        module=module,
+        joint=settings.joint,
+        exclusive=settings.exclusive,
     )
     info.check_bandwidth(scenario, "rmappo with messages")
     return info

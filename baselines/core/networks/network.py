@@ -53,6 +53,12 @@ class NetworkInfo(Model):
     """How many numbers it tells its teammates, of each row or of its vector."""
     log_odds: list[str] = Field(default_factory=list)
     """The features that it reads as log-odds."""
+    module: str | None = None
+    """The name of a user's torch class, if the weights are for that. We never import it."""
+    joint: bool = False
+    """Whether it may read all agents' observations at once."""
+    exclusive: bool = False
+    """Whether agents choose in order, among the actions that no earlier one has taken."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -283,7 +289,9 @@ class Network:
         info.check_bandwidth(own, source)
 
     def save(self, path: PathLike) -> None:
-        arrays: dict[str, Any] = {"card": np.array(self.info.model_dump_json()), **self.weights}
+        arrays: dict[str, Any] = {**self.weights, "card": np.array(self.info.model_dump_json())}
+        if sum(array.nbytes for array in arrays.values()) > MAX_WEIGHT_BYTES - 2**20:
+            raise InputError(f"A network's weights may take {MAX_WEIGHT_BYTES // 2**20 - 1} MB.")
         with replacing(path) as draft:
             np.savez(draft, **arrays)
 
@@ -297,6 +305,8 @@ class Network:
             raise _damaged(path, f"{type(error).__name__}: {error}") from None
         check_format(info, str(path))
         network = cls(validate(NetworkInfo, info, str(path)), weights, str(path))
+        if network.info.module:  # only its class knows the shapes
+            return network
         hidden = np.size(weights.get("encode.bias", ()))
         for name, shape in weight_shapes(network.info, hidden).items():
             array = weights.get(name)

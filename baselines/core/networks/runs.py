@@ -1,5 +1,6 @@
 """The one reader of a training run's folder."""
 
+import glob
 import shlex
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -44,6 +45,8 @@ class RunRecord(Model):
     """Any `metrics`, `maximise` or `minimise` that were given. Functions are named."""
     instances: list[str] = Field(default_factory=list)
     """The digests of any listed instances."""
+    network: str | None = None
+    """The name of a user's torch class."""
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -68,6 +71,8 @@ class RunRecord(Model):
         for direction in ("maximise", "minimise"):
             if direction in self.selection:
                 words += [f"--{direction}", self.selection[direction]]
+        if self.network:
+            words += ["--network", self.network]
         words += ["--steps", str(self.steps)] if self.steps else ["--minutes", f"{self.minutes:g}"]
         if not has_default_settings:
             words += ["--config", "FILE"]
@@ -174,6 +179,15 @@ def seed_runs(folder: Path) -> list[Path]:
     return [run for run in runs if (run / RECORD).exists() or (run / BEST_WEIGHTS).exists()]
 
 
+def needs_a_class(text: str) -> bool:
+    """Whether a path, which may hold `{task}`, names weights or runs of a user's network."""
+    for path in map(Path, glob.glob(glob.escape(text).replace("{task}", "*"))):  # noqa: PTH207
+        for file in (path, *(run / BEST_WEIGHTS for run in (path, *seed_runs(path)))):
+            if file.suffix == ".npz" and file.is_file() and Network.load(file).info.module:
+                return True
+    return False
+
+
 def seed_records(folder: Path) -> dict[Path, RunRecord]:
     """The records of `seed_runs` that can be read."""
     records = {}
@@ -199,7 +213,7 @@ def _asked_of(record: RunRecord) -> dict[tuple[str, str], Any]:
         config = defaults.model_dump(mode="json") | config
     ignored = (*OF_THE_MACHINE, "steps")  # these steps are only a default for the run's own
     parts = {
-        "run": record.model_dump(include={"env", "steps", "minutes", "instances"}),
+        "run": record.model_dump(include={"env", "steps", "minutes", "instances", "network"}),
         "config": config,
         "training": {k: v for k, v in record.training.items() if k not in ignored},
         "selection": record.selection,

@@ -20,6 +20,8 @@ class Declared:
     deterministic: bool | None = None
     preprocess: Callable[..., Any] | None = None
     observation: str | None = None
+    restore: Callable[..., Any] | None = None
+    """For a run of a user's torch class: see `reliefzoo.training.team_module.restored`."""
 
     def __post_init__(self) -> None:
         if self.play not in (None, *PLAYS):

@@ -27,6 +27,7 @@ from reliefzoo.envs.core.simulation.observers import FEATURES
 from reliefzoo.envs.core.user_code import accepted, seeded_globals
 
 PLAY_UNKNOWN = "does not record how it was trained"
+IN_A_TEAM = "in a team"
 
 
 class Conditions(NamedTuple):
@@ -138,6 +139,9 @@ class NetworkPlayer(ModelPlayer):
             logits[:, 0] = 0.0
             if asked.any():
                 logits[rows] = self.network.act(seen[rows], inputs.masks[rows])[0]
+        return self._choose(logits, inputs)
+
+    def _choose(self, logits: Float32s, inputs: PolicyInput) -> Ints:
         if self.sampled:
             return inputs.draw(np.exp(logits - logits.max(axis=1, keepdims=True)))
         best: Ints = logits.argmax(axis=1)
@@ -171,6 +175,62 @@ class NetworkPlayer(ModelPlayer):
                 "the wrapper that changes them, or undo it in as_policy(..., preprocess=...)."
             )
         return seen.astype(np.float32, copy=False)
+
+
+class TeamNetworkPlayer(NetworkPlayer):
+    """A network that reads arrays by environment and agent."""
+
+    def __init__(
+        self, declared: Declared, where: Conditions, path: Path | None, shipped: Shipped | None
+    ) -> None:
+        super().__init__(declared, where, path, shipped)
+        network, info = self.network, self.network.info
+        if info.joint:
+            if self.play == "turns" or where.at_once == IN_A_TEAM:
+                raise InputError(
+                    f"{network.origin} decides for all agents at once, so it can neither take "
+                    "turns nor play in a team. Play it alone, or train it with joint = false."
+                )
+            self.control = CENTRAL
+        if declared.restore is None:
+            raise InputError(
+                f"{network.origin} is a run of the network {info.module}. We never import code "
+                "that a file names, so give the class again: as --network, or in "
+                "reliefzoo.training.load_run(folder, network=...)."
+            )
+        own = where.scenario.observing(info.observation).sample()
+        name, self._logits = declared.restore(network, own.simulator())
+        if name.split(":")[-1] != str(info.module).split(":")[-1]:
+            self.notes += (f"was trained as another class: {info.module}.",)
+        self.is_ours, self.identity = False, None
+
+    def decide(self, inputs: PolicyInput) -> Ints:
+        given = self._input(inputs, inputs.starting.repeat(inputs.agents))
+        legal = inputs.masks.reshape(-1, inputs.agents, inputs.choices) != 0
+        legal[..., 0] = True  # an episode that is over may have no legal action
+        seen = inputs._replace(observations=given).by_agent()
+        found = self._logits(seen | {"agent_mask": np.ones(legal.shape[:2], np.int8)})
+        logits = np.where(legal, found, -np.inf)
+        if not np.isfinite(logits.max(axis=-1)).all():
+            raise InputError(f"The logits of {self.network.origin} hold NaN or infinity.")
+        if not self.network.info.exclusive:
+            return self._choose(logits.reshape(-1, inputs.choices), inputs)
+        actions = np.zeros(legal.shape[:2], np.int64)
+        for agent in range(inputs.agents):
+            actions[:, agent] = self._choose(logits[:, agent], inputs._replace(agents=1))
+            envs = np.flatnonzero(actions[:, agent])
+            logits[envs, :, actions[envs, agent]] = -np.inf
+        return actions.ravel()
+
+
+def network_player(
+    declared: Declared, where: Conditions, path: Path | None = None, shipped: Shipped | None = None
+) -> NetworkPlayer:
+    info = declared.model.info
+    if declared.restore and not info.module:
+        raise InputError(f"{declared.__name__} is a run of our own network. Leave out network.")
+    kind = TeamNetworkPlayer if info.module else NetworkPlayer
+    return kind(declared, where, path, shipped)
 
 
 class PredictorPlayer(ModelPlayer):

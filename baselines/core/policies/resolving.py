@@ -18,7 +18,12 @@ from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.networks.runs import BEST_WEIGHTS, finished_by_seed
 from reliefzoo.baselines.core.policies.declared import Declared, MixedTeam, as_policy, name_of
 from reliefzoo.baselines.core.policies.joint import JointPlayer
-from reliefzoo.baselines.core.policies.models import Conditions, NetworkPlayer, PredictorPlayer
+from reliefzoo.baselines.core.policies.models import (
+    IN_A_TEAM,
+    Conditions,
+    PredictorPlayer,
+    network_player,
+)
 from reliefzoo.baselines.core.policies.player import Player
 from reliefzoo.baselines.core.policies.teams import TeamPlayer, assign_agents
 from reliefzoo.baselines.core.policies.written import (
@@ -118,7 +123,7 @@ def _player_for(declared: Declared, where: Conditions, read: ReadNetwork) -> tup
     if path.is_dir() and not (path / BEST_WEIGHTS).exists():
         raise InputError(f"{path} has no {BEST_WEIGHTS}. Give a folder that `train` wrote.")
     network = replace(read(path / BEST_WEIGHTS if path.is_dir() else path), origin=str(path))
-    return NetworkPlayer(declared.of(network), where, path, None), network
+    return network_player(declared.of(network), where, path), network
 
 
 def _from_builtin(declared: Declared, where: Conditions, read: ReadNetwork) -> Player:
@@ -129,7 +134,7 @@ def _from_builtin(declared: Declared, where: Conditions, read: ReadNetwork) -> P
     if name == PRETRAINED:
         shipped = shipped_network(scenario)
         network = replace(read(shipped.path), origin=name)
-        return NetworkPlayer(declared.of(network), where, None, shipped)
+        return network_player(declared.of(network), where, shipped=shipped)
     if scenario.is_local:
         if baseline.needs:
             raise InputError(
@@ -154,9 +159,9 @@ def _from_rule(rule: Callable[..., Rule], scenario: Scenario, is_ours: bool) -> 
 def _from_object(declared: Declared, where: Conditions, read: ReadNetwork) -> tuple[Player, object]:
     model, scenario = declared.model, where.scenario
     if isinstance(model, Network):
-        return NetworkPlayer(declared, where, None, None), model
+        return network_player(declared, where), model
     if isinstance(model, MixedTeam):
-        in_team = where._replace(at_once="in a team")
+        in_team = where._replace(at_once=IN_A_TEAM)
         parts = {p: _resolve(each, in_team, declared, read) for p, each in model.policies.items()}
         assign_agents(list(parts), scenario.sample().simulator().agents)
         light = MixedTeam({pattern: part.source for pattern, part in parts.items()})
