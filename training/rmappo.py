@@ -14,10 +14,11 @@ from torch import Tensor, nn
 
 from reliefzoo.baselines.core.networks.network import NetworkInfo
 from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.simulation.entities import Arrays
 from reliefzoo.envs.core.user_code import UserFunction
 from reliefzoo.training.network import MASKED_LOGIT, Actor, Memory, Standardiser, sample
 from reliefzoo.training.settings import TrainingSettings
-from reliefzoo.training.team_module import Arrays, TeamModule
+from reliefzoo.training.team_module import TeamModule
 from reliefzoo.training.training_env import TrainingEnv
 
 Batch = dict[str, Tensor]
@@ -152,6 +153,7 @@ class RecurrentMAPPO:
             ModuleActorCritic(env, settings, code) if code else ActorCritic(env, settings, info)
         ).to(self.device)
         self.actor = self.policy.actor
+        self.stored: Batch = {}
         self.optimiser: torch.optim.Optimizer = torch.optim.Adam(
             self.policy.parameters(), eps=1e-5, fused=True
         )
@@ -189,14 +191,11 @@ class RecurrentMAPPO:
     @torch.no_grad()
     def play(self) -> Batch:
         """A whole episode in each environment. Those that end early stand still."""
-        simulator = self.env.simulator
-        rounds: list[Batch] = []
+        simulator, rounds = self.env.simulator, 0
         self.env.reset()
         self.policy.eval()
         while not (over := simulator.over()).all():
-            seen: Arrays = dict(
-                zip(("observation", "action_mask"), simulator.observe_all(), strict=True)
-            )
+            seen = simulator.team_observations()
             now = {"legal": self.tensor(seen["action_mask"])}
             now["playing"] = self.tensor(simulator.agent_mask & ~over[:, None])
             logits, now["values"] = self.policy.decide(now, seen, is_first=not rounds)
@@ -209,13 +208,22 @@ class RecurrentMAPPO:
             now["logs"] = logs.gather(-1, now["actions"][..., None])[..., 0]
             rewards = self.env.play(now["actions"][0].cpu().numpy())
             now["rewards"] = self.tensor(rewards) * now["playing"]
-            rounds.append(now)
-            if len(rounds) * sum(part.nbytes for part in now.values()) > MAX_BATCH_BYTES:
-                raise InputError(
-                    f"A batch of whole episodes passes rmappo's limit of "
-                    f"{MAX_BATCH_BYTES // 2**30} GB. Lower envs."
-                )
-        return {name: torch.cat([now[name] for now in rounds]) for name in rounds[0]}
+            self.store(now, rounds)
+            rounds += 1
+        return {name: part[:rounds] for name, part in self.stored.items()}
+
+    def store(self, now: Batch, time: int) -> None:
+        """Each batch takes the last one's memory, since the system is slow to hand out more."""
+        if (time + 1) * sum(part.nbytes for part in now.values()) > MAX_BATCH_BYTES:
+            raise InputError(
+                f"A batch of whole episodes passes rmappo's limit of "
+                f"{MAX_BATCH_BYTES // 2**30} GB. Lower envs."
+            )
+        for name, part in now.items():
+            if len(old := self.stored.get(name, part[:0])) == time:
+                self.stored[name] = part.new_empty(2 * time + 1, *part.shape[1:])
+                self.stored[name][:time] = old
+            self.stored[name][time] = part[0]
 
     def tensor(self, array: NDArray[np.generic]) -> Tensor:
         """With an axis for time."""

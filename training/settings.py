@@ -40,7 +40,7 @@ class TrainingSettings(Model):
     messages: bool = False
     """Whether agents learn what to tell each other. By default, `rmappo` does under `sensed`."""
     joint: bool = False
-    """Whether a `network` may mix information along the agent axis. Its run is then central."""
+    """Whether a `network`, or the entity network, may mix information along the agent axis."""
     exclusive: bool = False
     """With `joint`: agents choose in order, and an action that one has taken is masked, but 0."""
     own_share: float = Field(0.0, ge=0, le=1)
@@ -125,8 +125,13 @@ def training_settings(
     if scenario.wrapper is not None:
         # These defaults serve our own reward, which the wrapper may have changed.
         by_preset = {"imitate": "", "shortlist_by": "", "own_share": 0.0}
-    if has_network:
+    has_module = has_network or scenario.has_entities
+    if has_module:
         defaults, by_preset = _module_defaults(defaults | by_preset), {}
+        # Where agents know everything, our own network decides for them all.
+        defaults["joint"] = chosen.get("joint", not (has_network or scenario.is_local))
+        if not defaults["joint"]:
+            defaults.pop("exclusive", None)
     elif chosen.get("algorithm", (defaults | by_preset).get("algorithm")) == RECURRENT:
         defaults, by_preset = _recurrent_defaults(mode, defaults, by_preset), {}
     elif by_preset.get("algorithm") == RECURRENT:
@@ -134,7 +139,7 @@ def training_settings(
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
-    _check_module(settings, has_network)
+    _check_module(settings, has_module)
     _check_algorithm(scenario, settings)
     _check_names(scenario, settings)
     mixed_scenarios(scenario, settings)
@@ -245,8 +250,8 @@ def _check_recurrent(scenario: Scenario, settings: TrainingSettings) -> None:
 
 
 def _changes_its_preset(scenario: Scenario) -> bool:
-    """Choosing an observation mode is no change."""
-    mode = {"observation": scenario.settings.observation}
+    """Choosing an observation mode or a layout is no change."""
+    mode = {"observation": scenario.settings.observation, "layout": scenario.settings.layout}
     return scenario.config() | mode != scenario.problem.configure(mode, scenario.preset).config()
 
 
@@ -256,6 +261,8 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
         package, _, file = given.partition(":")
         tables = read_toml(str(files(package) / file))
         given = tables.get(mode, {})
+        if scenario.has_entities:
+            given = read_toml(DEFAULTS / "entities.toml") | tables.get(f"{mode}-entities", {})
         for own in given.get("preset", {}).values():
             if isinstance(own.get("mix"), str):  # names of lists that several modes share
                 own["mix"] = [case for name in own["mix"].split() for case in tables["mixes"][name]]
@@ -279,8 +286,10 @@ def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scen
                 raise InputError(
                     "A run's record could not hold an instance or code. Give settings only."
                 )
-            if "observation" in entry:
-                raise InputError("One network reads one observation mode. Set it for the run.")
+            if entry.keys() & {"observation", "layout"}:
+                raise InputError(
+                    "One network reads one observation mode and layout. Set it for the run."
+                )
             cases.append(make_scenario(scenario.problem, config | entry))
         except InputError as error:
             raise InputError(f"mix[{number}]: {error}") from None

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 import torch
 from gymnasium import spaces
-from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
 from reliefzoo.envs.core.arrays import Float32s
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.base import observation_space
+from reliefzoo.envs.core.simulation.entities import Arrays
 from reliefzoo.envs.core.simulation.simulator import Simulator
 from reliefzoo.envs.core.user_code import UserFunction, accepted, blamed
-
-Arrays = Mapping[str, NDArray[Any]]
 
 
 class TeamModule(nn.Module):
@@ -61,7 +59,7 @@ class TeamModule(nn.Module):
 
     @torch.no_grad()
     def try_out(self, simulator: Simulator[Any]) -> None:
-        seen: Any = dict(zip(("observation", "action_mask"), simulator.observe_all(), strict=True))
+        seen = simulator.team_observations()
         inputs = self.inputs({**seen, "agent_mask": simulator.agent_mask.astype(np.int8)})
         self.eval()(inputs, len(simulator.agents))
 

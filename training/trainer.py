@@ -15,7 +15,7 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from reliefzoo.baselines.core.networks import runs
-from reliefzoo.baselines.core.networks.network import Network, NetworkInfo
+from reliefzoo.baselines.core.networks.network import Network, NetworkInfo, features_of
 from reliefzoo.baselines.core.policies.declared import Declared
 from reliefzoo.envs.core.compiled.clock import cpu_now, now
 from reliefzoo.envs.core.errors import InputError
@@ -27,6 +27,7 @@ from reliefzoo.envs.core.schema import validate
 from reliefzoo.envs.core.user_code import UserCodeError, UserFunction
 from reliefzoo.evaluation.core.engine.scoring import Scoring
 from reliefzoo.evaluation.core.reports.formats import number
+from reliefzoo.training.entity_network import EntityNetwork
 from reliefzoo.training.imitation import imitate
 from reliefzoo.training.network import Actor
 from reliefzoo.training.ppo import StableBaselinesPPO
@@ -101,6 +102,9 @@ class Trainer:
         self._settings = settings = validate(TrainingSettings, record.training, runs.RECORD)
         self._callback, self._is_stopped = callback, False
         self._restore = partial(restored, network) if network else None
+        has_default_settings = settings == training_settings(scenario, {}, network is not None)
+        if network is None and scenario.has_entities:
+            network = UserFunction("EntityNetwork", EntityNetwork)
         _require_device(settings.device)
         self._cases = mixed_scenarios(scenario, settings)
         self._info = info = describe_network(scenario, self._cases, settings, record.network)
@@ -110,7 +114,6 @@ class Trainer:
             self._learner = RecurrentMAPPO(self._env, settings, info, record.seed, network)
         else:
             self._learner = StableBaselinesPPO(self._env, settings, record.seed)
-        has_default_settings = settings == training_settings(scenario, {}, network is not None)
         self._command = record.command(scenario.problem, has_default_settings)
         self._metric = selection_metric(scenario, scoring)
         self._progress, self._sign = _Progress(), -1 if scoring.minimise else 1
@@ -377,9 +380,10 @@ def describe_network(
 ) -> NetworkInfo:
     samples = [case.sample().simulator() for case in cases]
     actions, has_rows = max(s.action_count for s in samples), len(samples[0].observation_shape) == 2
+    has_rows |= scenario.has_entities  # each action has its entity, in any number
     if not has_rows and any(sample.action_count != actions for sample in samples):
         raise InputError("With these observations, all of mix must have the same actions.")
-    if {sample.feature_names for sample in samples} != {scenario.feature_names}:
+    if any(features_of(case) != features_of(scenario) for case in cases):
         raise InputError(
             "All cases of mix must have the features of the run's own settings. Leave out those "
             "that add or remove one."
@@ -391,7 +395,8 @@ def describe_network(
     info = NetworkInfo(
         env=scenario.problem.id,
         wrapper=scenario.config()["wrapper"] if changes_observations(scenario) else None,
-        features=list(scenario.feature_names),
+        features=features_of(scenario),
+        layout=scenario.settings.layout,
         play=settings.play,
         observation=scenario.settings.observation,
         actions=None if has_rows else actions,

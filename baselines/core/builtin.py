@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from reliefzoo.baselines.core.networks.network import Network
+from reliefzoo.baselines.core.networks.network import Network, features_of
 from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
@@ -62,15 +62,18 @@ class Shipped(NamedTuple):
 def shipped_network(scenario: Scenario) -> Shipped:
     """The network that serves a scenario, by the rule at the head of the index."""
     mode = scenario.settings.observation
+    case = f"observation={mode!r}"
+    if scenario.has_entities:
+        mode, case = f"{mode}-entities", f"{case} with layout='entities'"
     entries = _index().get(scenario.problem.id, {}).get(mode)
     if not entries:
-        raise InputError(f"No network is shipped for observation={mode!r}. Train one.")
+        raise InputError(f"No network is shipped for {case}. Train one.")
     for file, entry in entries.items():
         differing = _differences(scenario, entry["trained_on"])
         if differing <= _FAULTS:
             return Shipped(WEIGHTS / file, not differing and not changes_observations(scenario))
     general = [WEIGHTS / f for f, entry in entries.items() if _serves(entry, scenario)]
-    features = list(replace(scenario, wrapper=None).feature_names)
+    features = features_of(replace(scenario, wrapper=None))
     fitting = (path for path in general if Network.load(path).info.features == features)
     return Shipped(next(fitting, general[0]), False)  # a misfit is refused when it is loaded
 

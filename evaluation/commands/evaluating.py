@@ -278,6 +278,8 @@ def _details(trial: Trial) -> dict[str, Any]:
     }
     if player.observation:
         details["observation"] = player.observation
+    if player.layout:
+        details["layout"] = player.layout
     if trial.failure:
         unplayed = (seed for seed in trial.seeds if seed not in trial.results)
         details["failed_on"] = next(unplayed, getattr(trial.failure, "seed", trial.seeds[0]))

@@ -95,7 +95,7 @@ def run(
     require_a_model([trial], play, sample)
     refuse_unfelt(scenario, [player], config)
     check_rules(scenario, player)
-    scenario = scenario.observing(player.observation)
+    scenario = scenario.observing(player.observation, player.layout)
     own = scenario.for_seed(seed)
     with claimed_pictures(
         out, overwrite, scenario.problem, lambda: started(own, seed).instance(), tiles

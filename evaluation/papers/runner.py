@@ -122,6 +122,7 @@ def _plan(
         if (
             not (isinstance(declared.model, str) and declared.model in shown)
             or declared.observation
+            or declared.layout
         ):
             curves += [(curve, name) for curve in figure.added_curves]
     for panel, (curve, added) in ((panel, pair) for panel in figure.panels for pair in curves):

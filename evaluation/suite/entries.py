@@ -215,7 +215,7 @@ def _trained_task(training: Training, task: BenchmarkTask) -> str | None:
     if training.config.keys() & {"instance", "instances"}:
         return None
     config = {"observation": task["config"]["observation"], **training.config, "wrapper": None}
-    settings = dict(make_scenario(task["env"], config).settings)
+    settings = dict(make_scenario(task["env"], config).observing(None, "rows").settings)
     alike = (each for each in (task, *tasks().values()) if each["env"] == task["env"])
     return next((t["name"] for t in alike if dict(scenario_of(t).settings) == settings), None)
 

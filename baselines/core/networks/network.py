@@ -30,6 +30,14 @@ def place_bytes(count: int) -> int:
     return ((count - 1).bit_length() + 7) // 8
 
 
+def features_of(scenario: Scenario) -> list[str]:
+    """The names of what a network reads. An entity's feature is named like `places.weight`."""
+    layout = scenario.sample().simulator().entity_layout if scenario.has_entities else None
+    if layout is None:
+        return list(scenario.feature_names)
+    return [f"{group}.{name}" for group, names in layout.names.items() for name in names]
+
+
 class NetworkInfo(Model):
     """What a network was trained for, and how."""
 
@@ -38,6 +46,7 @@ class NetworkInfo(Model):
     features: list[str]
     play: Literal["turns", "simultaneous"]
     observation: str = "features"
+    layout: Literal["rows", "entities"] = "rows"
     wrapper: str | None = None
     """The name of the wrapper that changed its observations in training, if one did."""
     actions: int | None = Field(None, ge=1)
@@ -264,19 +273,19 @@ class Network:
                 f"{source} was trained on {info.env}, and cannot play {problem.id}. "
                 f"Train a policy with: reliefzoo train {problem.name}"
             )
-        own = scenario.observing(info.observation).sample()
+        own = scenario.observing(info.observation, info.layout).sample()
         if info.wrapper and not is_wrapped and not changes_observations(own):
             raise InputError(
                 f"{source} was trained on observations that the wrapper {info.wrapper} changed. "
                 "Give that wrapper, as wrapper= or --wrapper."
             )
-        if info.features != list(own.feature_names) and not (info.wrapper and is_wrapped):
+        if info.features != features_of(own) and not (info.wrapper and is_wrapped):
             if own.wrapper is not None:
                 raise InputError(
                     f"{source} cannot play through the wrapper {own.wrapper.name}, whose "
                     "observations differ in size from those that it was trained on."
                 )
-            differing = sorted(set(info.features) ^ set(own.feature_names))
+            differing = sorted(set(info.features) ^ set(features_of(own)))
             raise InputError(
                 f"{source} was trained on other features than {problem.id} has "
                 f"({', '.join(differing) or 'in another order'}). Train it again."
@@ -305,7 +314,7 @@ class Network:
             raise _damaged(path, f"{type(error).__name__}: {error}") from None
         check_format(info, str(path))
         network = cls(validate(NetworkInfo, info, str(path)), weights, str(path))
-        if network.info.module:  # only its class knows the shapes
+        if network.info.module or network.info.layout == "entities":  # its player knows the shapes
             return network
         hidden = np.size(weights.get("encode.bias", ()))
         for name, shape in weight_shapes(network.info, hidden).items():

@@ -166,6 +166,10 @@ def make_policy(policy: object, env: Any) -> Policy:
         raise InputError(
             f"The policy plays with observation={player.observation!r}. Make the environment so."
         )
+    if player.layout is not None:
+        raise InputError(
+            f"The policy plays with layout={player.layout!r}. Make the environment so."
+        )
     return Policy(player, env)
 
 

@@ -10,6 +10,8 @@ from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.interfaces.base import PLAYS
 from reliefzoo.envs.core.user_code import with_keywords
 
+LAYOUTS = ("rows", "entities")
+
 
 @dataclass(frozen=True, eq=False)
 class Declared:
@@ -20,12 +22,15 @@ class Declared:
     deterministic: bool | None = None
     preprocess: Callable[..., Any] | None = None
     observation: str | None = None
+    layout: str | None = None
     restore: Callable[..., Any] | None = None
     """For a run of a user's torch class: see `reliefzoo.training.team_module.restored`."""
 
     def __post_init__(self) -> None:
         if self.play not in (None, *PLAYS):
             raise unknown("play", self.play, PLAYS)
+        if self.layout not in (None, *LAYOUTS):
+            raise unknown("layout", self.layout, LAYOUTS)
         if not isinstance(self.deterministic, bool | None):
             raise InputError(f"deterministic must be True or False, not {self.deterministic!r}.")
         if not (self.preprocess is None or callable(self.preprocess)):
@@ -65,15 +70,16 @@ def as_policy(
     deterministic: bool | None = None,
     preprocess: Callable[..., Any] | None = None,
     observation: str | None = None,
+    layout: str | None = None,
 ) -> Declared:
     """Say how a policy is to be played. The result goes wherever a policy does.
 
     `model` is a model with `predict`, a run's folder or weights, or "pretrained". `play` is "turns"
     or "simultaneous". `deterministic=False` samples its actions. `preprocess` maps a batch of
-    observations to the model's input, and gets `episode_start` if it accepts it. `observation` is
-    the mode that it plays in, and may be given for any online policy.
+    observations to the model's input, and gets `episode_start` if it accepts it. `observation` and
+    `layout` are those that it plays in, and may be given for any online policy.
     """
-    declared = Declared(model, play, deterministic, preprocess, observation)
+    declared = Declared(model, play, deterministic, preprocess, observation, layout)
     return declared.over(model).of(model.model) if isinstance(model, Declared) else declared
 
 

@@ -1,12 +1,14 @@
 """The players of models, which choose for one agent from its observation: ours, and users'."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from reliefzoo.baselines.core.builtin import Shipped
+from reliefzoo.baselines.core.networks.entities import entity_logits
 from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.baselines.core.networks.runs import training_of
 from reliefzoo.baselines.core.policies import sb3
@@ -23,6 +25,7 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.simulation.entities import Arrays
 from reliefzoo.envs.core.simulation.observers import FEATURES
 from reliefzoo.envs.core.user_code import accepted, seeded_globals
 
@@ -48,9 +51,15 @@ class ModelPlayer(Player):
     is_model, batches = True, True
 
     def __init__(
-        self, declared: Declared, where: Conditions, mode: str | None, play: str, sampled: bool
+        self,
+        declared: Declared,
+        where: Conditions,
+        mode: str | None,
+        play: str,
+        sampled: bool,
+        layout: str | None = None,
     ) -> None:
-        """`mode`, `play` and `sampled` are what the model records, which `declared` may change."""
+        """The last four are what the model records. `declared` may change `play` and `sampled`."""
         scenario, asked = where.scenario, where.scenario.settings.observation
         is_fixed = declared.observation or "observation" in scenario.settings.model_fields_set
         if mode not in (None, asked) and is_fixed:
@@ -58,7 +67,11 @@ class ModelPlayer(Player):
                 f"{declared.__name__} was trained with observation={mode!r}, and cannot play "
                 f"with {asked!r}. Leave that setting out, or train with it."
             )
-        self.observation, self.play = mode, declared.play or play
+        if layout and declared.layout not in (None, layout):
+            raise InputError(
+                f"{declared.__name__} was trained with layout={layout!r}. Leave out layout."
+            )
+        self.observation, self.layout, self.play = mode, layout, declared.play or play
         if where.at_once and declared.play == "turns":
             raise InputError(
                 f"{declared.__name__} cannot take turns {where.at_once}, where all agents act at "
@@ -104,7 +117,7 @@ class NetworkPlayer(ModelPlayer):
         # A wrapper's module is left out, since it is `__main__` in a script.
         if wrapper and info.wrapper and info.wrapper.split(":")[-1] != wrapper.name.split(":")[-1]:
             self.notes += (f"was trained through another wrapper: {info.wrapper}.",)
-        super().__init__(declared, where, info.observation, info.play, info.sampled)
+        super().__init__(declared, where, info.observation, info.play, info.sampled, info.layout)
         if info.is_recurrent and self.takes_turns:
             raise InputError(
                 f"{network.origin} keeps a memory for each agent, so it cannot take turns. Leave "
@@ -178,7 +191,7 @@ class NetworkPlayer(ModelPlayer):
 
 
 class TeamNetworkPlayer(NetworkPlayer):
-    """A network that reads arrays by environment and agent."""
+    """The entity network, or a user's torch module. Both read arrays by environment and agent."""
 
     def __init__(
         self, declared: Declared, where: Conditions, path: Path | None, shipped: Shipped | None
@@ -192,15 +205,20 @@ class TeamNetworkPlayer(NetworkPlayer):
                     "turns nor play in a team. Play it alone, or train it with joint = false."
                 )
             self.control = CENTRAL
+        own = where.scenario.observing(info.observation, info.layout).sample().simulator()
+        self._logits: Callable[[Arrays], Float32s]
+        if info.module is None:
+            assert own.entity_layout is not None
+            self._logits = partial(entity_logits, network.weights, own.entity_layout)
+            return
         if declared.restore is None:
             raise InputError(
                 f"{network.origin} is a run of the network {info.module}. We never import code "
                 "that a file names, so give the class again: as --network, or in "
                 "reliefzoo.training.load_run(folder, network=...)."
             )
-        own = where.scenario.observing(info.observation).sample()
-        name, self._logits = declared.restore(network, own.simulator())
-        if name.split(":")[-1] != str(info.module).split(":")[-1]:
+        name, self._logits = declared.restore(network, own)
+        if name.split(":")[-1] != info.module.split(":")[-1]:
             self.notes += (f"was trained as another class: {info.module}.",)
         self.is_ours, self.identity = False, None
 
@@ -229,7 +247,7 @@ def network_player(
     info = declared.model.info
     if declared.restore and not info.module:
         raise InputError(f"{declared.__name__} is a run of our own network. Leave out network.")
-    kind = TeamNetworkPlayer if info.module else NetworkPlayer
+    kind = TeamNetworkPlayer if info.module or info.layout == "entities" else NetworkPlayer
     return kind(declared, where, path, shipped)
 
 
@@ -265,7 +283,8 @@ class PredictorPlayer(ModelPlayer):
                 f"was trained behind {wrappers}, and plays without. If that changed its "
                 "observations, do the same in as_policy(model, preprocess=...).",
             )
-        super().__init__(declared, where, mode, play, sampled=False)
+        layout = mark.get("layout", "rows") if mode else None
+        super().__init__(declared, where, mode, play, False, layout)
         self.model = model = sb3.for_playing(model)
         self._keywords = accepted(model.predict, "state", "episode_start", "deterministic")
         self._keywords |= accepted(model.predict, "action_masks", by_name_only=True)

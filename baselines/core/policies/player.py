@@ -122,6 +122,8 @@ class Player:
     control = CENTRAL
     observation: str | None = None
     """The mode that it plays in, if that is not the scenario's."""
+    layout: str | None = None
+    """The same for the layout."""
     reads = "observations"
     """What it needs of its input: "observations", "view" or "team"."""
     speaks = False

@@ -37,6 +37,7 @@ from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.core.solvers.solutions import Solver
 from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.simulation.observers import FEATURES
 from reliefzoo.envs.core.user_code import blamed, is_reference, load
 
 ReadNetwork = Callable[[Path], Network]
@@ -74,22 +75,25 @@ def _resolve(
 ) -> Player:
     policy = as_policy(given)
     declared = policy.over(defaults)
-    own = where._replace(scenario=where.scenario.observing(declared.observation))
+    if declared.layout == "entities" and where.scenario.settings.observation == FEATURES:
+        declared = declared.over(Declared(None, observation="raw"))
+    own = where._replace(scenario=where.scenario.observing(declared.observation, declared.layout))
     player, model = _player_for(declared, own, read)
     if policy.adjusts_a_model and not player.is_model:
         raise InputError(
             f"play, deterministic and preprocess are for networks and models with predict, "
             f"which {policy.__name__} is not. Leave them out."
         )
-    mode = player.observation or declared.observation
+    mode, layout = player.observation or declared.observation, player.layout or declared.layout
     if isinstance(player, SolverPlayer):
-        mode = None
+        mode = layout = None
         if where.at_once:
             raise InputError(
                 f"{policy.__name__} is an offline solver, so it cannot play {where.at_once}. Leave "
                 "it out."
             )
     player.observation = None if mode == where.scenario.settings.observation else mode
+    player.layout = None if layout == where.scenario.settings.layout else layout
     player.source = (declared if player.is_model else policy).of(model)
     player.remake = partial(_resolve, policy.of(model), where, defaults)
     return player

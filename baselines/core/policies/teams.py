@@ -47,7 +47,10 @@ class TeamPlayer(Player):
             raise InputError(
                 "The policies of a team must play in one observation mode. Set observation=."
             )
-        self.observation = players[0].observation
+        layouts = {p.layout for p in players if p.is_model or (p.reads != "view" and not p.is_ours)}
+        if len(layouts) > 1:
+            raise InputError("The policies of a team must play in one layout. Set layout=.")
+        self.observation, self.layout = players[0].observation, next(iter(layouts), None)
         self.control = DECENTRALISED if {p.control for p in players} == {DECENTRALISED} else CENTRAL
         self.batches = all(player.batches for player in players)
         self.is_ours = all(player.is_ours for player in players)

@@ -80,7 +80,7 @@ def _check(scenario: Scenario, player: Player, check: Callable[..., str], part: 
     """Give the player the control that the check supports, and a note on any doubt."""
     if player.control != DECENTRALISED:
         return
-    scenario = scenario.observing(player.observation).for_seed(_SEED)
+    scenario = scenario.observing(player.observation, player.layout).for_seed(_SEED)
     try:
         with seeded_globals(_SEED), warnings.catch_warnings(action="ignore"):
             finding = check(scenario, part)

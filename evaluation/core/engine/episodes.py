@@ -92,7 +92,7 @@ def runs_users_code(scenario: Scenario) -> bool:
 
 def play_episodes(scenario: Scenario, player: Player, seeds: Sequence[int]) -> Iterator[Episode]:
     """The audited episode of `reset(seed=seed)`, for each seed."""
-    scenario = scenario.observing(player.observation)
+    scenario = scenario.observing(player.observation, player.layout)
     has_users_code, alone, size = runs_users_code(scenario), None, 1
     # Instances may differ in size, and a wrapper's chance must follow each seed.
     if scenario.instances is None:
