@@ -20,6 +20,7 @@ from reliefzoo.envs.dispatch.towns import NOTO, kilometres
 from reliefzoo.envs.operation import dynamics
 from reliefzoo.envs.operation.dynamics import View, World
 from reliefzoo.envs.operation.generator import Recipe, generate
+from reliefzoo.envs.operation.observations import entities
 from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Buffers, Features
 from reliefzoo.envs.operation.observations.raw import Raw
 from reliefzoo.envs.operation.paths import DAMAGED, FOREVER, INTACT
@@ -44,6 +45,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )
     observers = MappingProxyType({"features": Features, "raw": Raw})
+    entity_writers = MappingProxyType({"raw": entities.RAW})
     why_not_local = "its own rules say what the centre knows, and when, and all agents know that."
     fixed_in_view = ("places", "distances")
 

@@ -17,6 +17,7 @@ from reliefzoo.envs.recovery.dynamics import View, World
 from reliefzoo.envs.recovery.generator import Recipe, generate
 from reliefzoo.envs.recovery.geometry import extent, grid_side, lay_chains, steiner_locations
 from reliefzoo.envs.recovery.links import as_places, in_service, shelter_places, trace_links
+from reliefzoo.envs.recovery.observations import entities
 from reliefzoo.envs.recovery.observations.features import Features
 from reliefzoo.envs.recovery.observations.raw import Raw
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
@@ -27,6 +28,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )
     observers = MappingProxyType({"features": Features, "raw": Raw})
+    entity_writers = MappingProxyType({"raw": entities.RAW})
     why_not_local = "its crews build one plan from a map that all have, and stand nowhere on it."
 
     @cached_property

@@ -21,6 +21,7 @@ from reliefzoo.envs.relay.dynamics import View, World
 from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import SCRATCH, neighbour_table, unfold
+from reliefzoo.envs.relay.observations import entities
 from reliefzoo.envs.relay.observations.features import Features
 from reliefzoo.envs.relay.observations.local import Local
 from reliefzoo.envs.relay.observations.raw import Raw
@@ -74,6 +75,7 @@ class Simulator(CompiledSimulator[World]):
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
+    entity_writers = MappingProxyType({"raw": entities.RAW, "local": entities.LOCAL})
 
     @property
     def _source(self) -> Instance | Settings:

@@ -16,6 +16,7 @@ from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.tasking import dynamics, generator, records
 from reliefzoo.envs.tasking.dynamics import Forecast, View, World
 from reliefzoo.envs.tasking.generator import Recipe, generate
+from reliefzoo.envs.tasking.observations import entities
 from reliefzoo.envs.tasking.observations.features import (
     ASSIGNED,
     COLUMNS,
@@ -35,6 +36,7 @@ class Simulator(simulator.CompiledSimulator[World]):
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
+    entity_writers = MappingProxyType({"raw": entities.RAW, "local": entities.LOCAL})
 
     @cached_property
     def _redraws(self) -> bool:

@@ -114,9 +114,9 @@ def test_a_plan_that_a_group_shares_is_the_one_that_each_member_would_make(monke
     assert evaluate("relay", "lookahead", **config)["policies"] == shared
 
 
-def trace(module, instance, ranges, actions, rule):
+def trace(module, instance, ranges, actions, rule, layout="rows"):
     """The first agent's observations and its rule's decisions, while all take given actions."""
-    env = module.parallel_env(instance=instance, observation="local", **ranges)
+    env = module.parallel_env(instance=instance, observation="local", layout=layout, **ranges)
     policy, (observations, _), found = make_policy(rule, env), env.reset(seed=0), []
     for joint in actions:
         found.append((observations[env.agents[0]], policy()[env.agents[0]]))
@@ -154,6 +154,9 @@ def test_what_an_agent_has_not_sensed_or_heard_changes_nothing(module, config, s
     for rule in rules(module):
         expected = trace(module, instance, ranges, actions, rule)
         assert_equal(trace(module, other, ranges, actions, rule), expected, err_msg=rule)
+    assert_equal(
+        *(trace(module, it, ranges, actions, rule, "entities") for it in (other, instance))
+    )
 
 
 def line_of_stations(far_weight):
@@ -200,10 +203,15 @@ def test_what_a_teammate_senses_is_heard_over_two_hops(module, line, radio_range
         assert episode["plan"]["served"][0][0] == (3 if is_heard else 0)
 
 
-def test_a_teammates_unheard_move_changes_nothing():
+@pytest.mark.parametrize("layout", ["rows", "entities"])
+def test_a_teammates_unheard_move_changes_nothing(layout):
     def after(action):
         env = dispatch_v0.parallel_env(
-            instance=line_of_stations(1), observation="local", radio_range=0, budget=30
+            instance=line_of_stations(1),
+            observation="local",
+            radio_range=0,
+            budget=30,
+            layout=layout,
         )
         policy = make_policy("scout", env)
         env.reset()
@@ -215,7 +223,9 @@ def test_a_teammates_unheard_move_changes_nothing():
 
 
 @pytest.mark.parametrize(("module", "config"), [*CASES, (tasking_v0, {"tasks": 12})])
-def test_within_a_round_an_agent_learns_nothing_of_earlier_moves(module, config):
+@pytest.mark.parametrize("layout", ["rows", "entities"])
+def test_within_a_round_an_agent_learns_nothing_of_earlier_moves(module, config, layout):
+    config = config | {"layout": layout}
     turns, rng = module.env(observation="local", **config), np.random.default_rng(0)
     rounds = module.parallel_env(observation="local", **config)
     turns.reset(seed=0)
@@ -228,11 +238,13 @@ def test_within_a_round_an_agent_learns_nothing_of_earlier_moves(module, config)
         observations = rounds.step(actions)[0]
 
 
+@pytest.mark.parametrize("layout", ["rows", "entities"])
 @given(seed=st.integers(0, 999))
 @settings(max_examples=10)
-def test_a_sealed_bidder_knows_nothing_of_its_teammates_schedules(seed):
+def test_a_sealed_bidder_knows_nothing_of_its_teammates_schedules(layout, seed):
     def first_responders(others_bid):
-        env, found = tasking_v0.parallel_env(observation="local", tasks=15, responders=3), []
+        env = tasking_v0.parallel_env(observation="local", layout=layout, tasks=15, responders=3)
+        found = []
         policy, (observations, _) = make_policy("threshold", env), env.reset(seed=seed)
         while env.agents:
             view = env.view(agent="responder_0")._asdict()

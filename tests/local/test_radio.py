@@ -136,9 +136,10 @@ def test_every_interface_has_one_exchange_per_round(make, source):
     env.exchange(messages.reshape(*batch, 5, 5))
 
 
-def last_look(instance, rounds, index):
+def last_look(instance, rounds, index, layout="rows"):
     """An agent's observation and view after these rounds of actions."""
-    env = started(instance=instance, observation="sensed", sight=1, radio_range=4, link_loss=0.3)
+    senses = {"observation": "sensed", "sight": 1, "radio_range": 4, "link_loss": 0.3}
+    env = started(instance=instance, layout=layout, **senses)
     for actions in rounds:
         seen = env.step(dict(zip(env.agents, actions, strict=True)))[0]
     agent = env.agents[index]
@@ -174,6 +175,8 @@ def test_nothing_that_an_agent_does_not_sense_now_changes_what_it_is_given(seed,
     breakdowns = np.where(unheard, 3, out).tolist()
     other = instance | {"weights": weights.tolist(), "breakdowns": breakdowns}
     assert_equal(last_look(other, detours, index)[1:], (seen, view))
+    entities = last_look(instance, rounds, index, "entities")[1]
+    assert_equal(last_look(other, detours, index, "entities")[1], entities)
 
 
 def test_an_agent_is_told_where_the_teammates_that_it_hears_are():

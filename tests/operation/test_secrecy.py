@@ -17,14 +17,17 @@ def watch(policy, rounds, seed=0, **config):
     """All that a policy is shown, and does, on each turn of the opening rounds and of the next."""
     env, shown = operation_v0.env(**config), []
     player = make_policy(policy, env)
+    entities = operation_v0.env(**config | {"layout": "entities", "observation": "raw"})
     env.reset(seed=seed)
+    entities.reset(seed=seed)
     turns = len(env.agents) * (rounds + 1)
     for turn in range(turns):
         action = player.act()
-        everyone = [env.observe(agent) for agent in env.agents]
+        everyone = [each.observe(agent) for each in (env, entities) for agent in env.agents]
         shown.append((everyone, env.state(), [np.copy(part) for part in env.view()], action))
         if turn < turns - 1:
             env.step(action)
+            entities.step(action)
     return env, shown
 
 

@@ -1,6 +1,7 @@
 """Every test that takes `problem` runs on every environment, and with `small` in every mode.
 
 `small` also comes with a problem's opt-in rules switched on, which its cases name as `CHALLENGE`.
+With those, it comes in the layout "entities" too.
 """
 
 from importlib import import_module
@@ -9,6 +10,8 @@ import pytest
 
 from reliefzoo.envs import environment_ids
 from reliefzoo.envs.core.registry import find_problem, make_scenario
+
+ENTITIES = {"layout": "entities"}
 
 
 def pytest_generate_tests(metafunc):
@@ -20,7 +23,14 @@ def pytest_generate_tests(metafunc):
             pytest.param(p, m, added, id=f"{p.id}-{m}{'-challenge' if added else ''}")
             for p in problems
             for m in p.observations
-            for added in ({}, *([_cases(p).CHALLENGE] if hasattr(_cases(p), "CHALLENGE") else []))
+            for added in ({}, *filter(None, [_added(p)]))
+        ]
+        if "entities_only" in metafunc.fixturenames:
+            variants = []
+        variants += [
+            pytest.param(p, m, _added(p) | ENTITIES, id=f"{p.id}-{m}-entities")
+            for p in problems
+            for m in p.entities
         ]
         metafunc.parametrize(("problem", "mode", "added"), variants)
         return
@@ -37,6 +47,10 @@ def pytest_generate_tests(metafunc):
                 f"{name}-{mode}": {**config, "observation": mode}
                 for name, config in configs.items()
                 for mode in list(problem.observations)[1:]
+            } | {
+                f"{name}-{mode}-entities": {**config, "observation": mode, **ENTITIES}
+                for name, config in _cases(problem).EDGES.items()
+                for mode in problem.entities
             }
         cases += [
             pytest.param(problem, _felt(problem, c), id=f"{problem.id}-{n}")
@@ -51,12 +65,21 @@ def _felt(problem, config):
     return {name: value for name, value in config.items() if name not in inert}
 
 
+def _added(problem):
+    return getattr(_cases(problem), "CHALLENGE", {})
+
+
 def _cases(problem):
     return import_module(f"cases.{problem.name}")
 
 
 @pytest.fixture
 def edges_only():
+    return True
+
+
+@pytest.fixture
+def entities_only():
     return True
 
 
@@ -78,7 +101,7 @@ def cases(problem):
 @pytest.fixture
 def plain(problem, cases, added):
     """The settings of `small` that make its episodes."""
-    return _felt(problem, cases.SMALL | added)
+    return _felt(problem, {n: v for n, v in (cases.SMALL | added).items() if n not in ENTITIES})
 
 
 @pytest.fixture

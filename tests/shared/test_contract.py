@@ -9,26 +9,32 @@ from gymnasium.error import ResetNeeded
 from numpy.testing import assert_equal
 from playing import legal_actions, record_episode
 
+from reliefzoo.envs.core import arrays
 from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import audit
 
 
-def test_observations_and_state_stay_in_their_spaces(module, config, every_mode):
+def filled(shape, dtype):
+    return np.full(shape, 7 if dtype == np.int8 else np.nan, dtype)
+
+
+def test_observations_and_state_stay_in_their_spaces(module, config, every_mode, monkeypatch):
     env, rng = module.parallel_env(**config), np.random.default_rng(0)
     observations, first_infos = env.reset(seed=0)
     simulator, running = simulator_of(env), True
     while True:
         for agent, seen in observations.items():
-            assert seen["observation"].shape[-1] == len(set(env.feature_names))
+            for name, features in (env.entity_names or {"observation": env.feature_names}).items():
+                assert seen[name].shape[-1] == len(set(features))
             assert seen in env.observation_space(agent)
             assert seen["action_mask"][0] == 1
         assert env.state() in env.state_space
         # A cell that the kernel leaves unwritten would keep this filling.
-        rows, masks = simulator.blank_observations(len(env.possible_agents))
-        rows[:], masks[:] = np.nan, 7
-        simulator.observe_all((rows, masks))
-        assert np.isfinite(rows).all()
-        assert masks.max() == 1
+        with monkeypatch.context() as patch:
+            patch.setattr(np, "empty", filled)
+            patch.setattr(arrays, "_WORTH_KEEPING", np.inf)
+            for name, array in simulator.team_observations().items():
+                assert (array <= 1 if name.endswith("_mask") else np.isfinite(array)).all(), name
         if not running:
             break
         observations, _, terminated, truncated, infos = env.step(legal_actions(observations, rng))

@@ -65,9 +65,8 @@ def test_vector(module, small, reference):
     observations, paid, terminated, _, infos = other.step(np.tile(actions[0], (3, 1)))
     expected = env.reset()[0]
     assert other.instance(1) == env.instance()
-    assert_equal(
-        observations["observation"][1], [seen["observation"] for seen in expected.values()]
-    )
+    for name, array in observations.items():
+        assert_equal(array[1], [seen[name] for seen in expected.values()])
     assert not paid[1].any()
     assert not terminated[1]
     assert infos["round"][1] == 0
@@ -76,6 +75,8 @@ def test_vector(module, small, reference):
 @pytest.mark.parametrize("play", ["turns", "simultaneous"])
 def test_stable_baselines3(problem, small, reference, play):
     pytest.importorskip("sb3_contrib")
+    if "layout" in small:
+        pytest.skip("make_vec_env gives rows only")
     env, actions, rewards = reference
     other = make_vec_env(problem.id, 1, play=play, strict=True, **small)
     other.seed(SEED)
@@ -149,7 +150,8 @@ def test_flat_observations(module, small):
     for agent, seen in expected.items():
         assert vectors[agent] in flat.observation_space(agent)
         for found in ((vectors[agent], infos), (turns.observe(agent), turns.infos)):
-            assert_equal(found[0], seen["observation"].ravel())
+            parts = [seen[name].ravel() for name in sorted(seen.keys() - {"action_mask"})]
+            assert_equal(found[0], np.concatenate(parts))
             assert_equal(found[1][agent]["action_mask"], seen["action_mask"])
     parallel_api_test(flat, num_cycles=20)
     api_test(turns, num_cycles=20)

@@ -165,5 +165,5 @@ def test_a_saved_instance_is_observed_as_the_drawn_one(module, plain, small):
         name: value for name, value in small.items() if name not in plain.keys() - {"link_loss"}
     }
     for agent, seen in module.parallel_env(instance=drawn.instance(), **rest).reset()[0].items():
-        rows = seen["observation"]  # a drawn map may have more, as padding
-        assert_equal(rows, first[0][agent]["observation"][: len(rows)])
+        for name, rows in seen.items():  # a drawn map may have more, as padding
+            assert_equal(rows, first[0][agent][name][: len(rows)])

@@ -45,7 +45,7 @@ def observation_space(simulator: Simulator[Any], *leading: int) -> spaces.Dict:
             action_mask=spaces.Box(0, 1, masks, np.int8),
         )
     space = spaces.Dict()
-    for name, shape in layout.shapes.items():
+    for name, shape in sorted(layout.shapes.items()):  # as Gymnasium sorts a dict
         if dtype_of(name) is np.int8:
             space[name] = spaces.Box(0, 1, (*leading, *shape), np.int8)
         else:
@@ -228,7 +228,12 @@ class BaseEnv:
 
     def _observation_of(self, agent: int = WHOSE_TURN) -> Observation:
         """In the first environment."""
-        return {n: array[0] for n, array in self._simulator.agent_observations(agent).items()}
+        simulator = self._simulator
+        if simulator.entity_layout is None:
+            rows, masks = simulator.observe(agent)
+            return {"observation": rows[0], "action_mask": masks[0]}
+        # Gymnasium asks that steps share no array.
+        return {name: array[0, 0].copy() for name, array in simulator.entities(agent, 1).items()}
 
     def _action_space(self, count: int, **known: str) -> spaces.Discrete:
         space = spaces.Discrete(count)

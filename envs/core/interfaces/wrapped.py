@@ -10,7 +10,7 @@ import pettingzoo
 from gymnasium import spaces
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, leaves, mapped, same
+from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapped, same
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.problem import Scenario
@@ -102,7 +102,7 @@ class WrappedEnv(Simulator[Any]):
                     for name, usual in layout.names.items()
                     if name in shapes
                 }
-                own = layout._replace(shapes=shapes, names=names)
+                own = layout._replace(shapes=shapes, names=names, shared=frozenset(), lasting=())
                 return inner.observation_shape, inner.feature_names, own
             shape = np.shape(_numbers(seen))
         if shape == inner.observation_shape:
@@ -271,8 +271,12 @@ def _unnamed(shape: Shape) -> tuple[str, ...]:
 
 
 def _flat(seen: Mapping[str, Any]) -> Any:
-    """In the order of the observation space."""
-    return np.concatenate([part.ravel() for part in leaves(_numbers(seen))], dtype=np.float32)
+    return np.concatenate([part.ravel() for part in _in_order(seen)], dtype=np.float32)
+
+
+def _in_order(seen: Any) -> list[Any]:
+    """The parts of an observation or of its space, by name, without the action mask."""
+    return [seen[name] for name in sorted(seen) if name != "action_mask"]
 
 
 def FlatObservations(env: Any) -> Any:
@@ -294,7 +298,7 @@ class _FlatSpaces:
         super().__init__(env)  # type: ignore[call-arg]
         self.observation_spaces: dict[str, spaces.Space[Any]] = {}
         for agent in env.possible_agents:
-            boxes = leaves(_numbers(env.observation_space(agent)))
+            boxes = _in_order(env.observation_space(agent))
             self.observation_spaces[agent] = spaces.flatten_space(spaces.Tuple(boxes))
 
     def __setattr__(self, name: str, value: Any) -> None:

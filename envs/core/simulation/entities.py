@@ -7,6 +7,7 @@ keeps for views. So nothing about an episode depends on the layout.
 import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from reliefzoo.envs.core.arrays import Float32s, Record
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
+from reliefzoo.envs.core.simulation.observers import Setup
 
 Arrays = dict[str, NDArray[Any]]
 Shape = tuple[int, ...]
@@ -31,9 +33,17 @@ class EntityLayout(NamedTuple):
     """The features of each set, and of `globals`."""
     action_set: str
     """Its entry j stands for action j + 1."""
+    shared: frozenset[str]
+    """The arrays that are the same for every agent."""
+    lasting: tuple[str, ...]
+    """Those of them that stay the same throughout an episode."""
 
-    def bytes_of(self, name: str) -> int:
-        return math.prod(self.shapes[name]) * np.dtype(dtype_of(name)).itemsize
+    def count_bytes(self, agents: int) -> int:
+        """Of one environment's observations."""
+        return sum(
+            math.prod(shape) * 4 * (1 if name in self.shared else agents)
+            for name, shape in self.shapes.items()
+        )
 
 
 class EntityWriter(NamedTuple):
@@ -42,8 +52,8 @@ class EntityWriter(NamedTuple):
     write: Callable[[Any, Any, int, Any, Any, bool], None]
     """(world, buffers, agent, seen, first, is_first): write every cell of the arrays in `seen`.
 
-    `first` are the arrays of the environment's first observer, which later ones may copy. Those
-    that are `shared` need writing only if this agent `is_first`.
+    Those that are `shared` need writing only for the observer that `is_first`. If this agent is
+    not, then `first` are the arrays of agent 0, which it may copy from.
     """
     arrays: Any
     """The named tuple that `seen` is."""
@@ -51,24 +61,32 @@ class EntityWriter(NamedTuple):
     """For each set, and for `globals`: each feature's name and meaning."""
     action_set: str
     shared: tuple[str, ...]
-    """The arrays that are the same for every agent."""
-    sizes: Callable[[Any], Mapping[str, int]]
-    """From a batch to each set's number of entries."""
-    has_distances: bool = False
-    """Whether the batch's field `distances` is given too. It lasts for an episode."""
+    sizes: Callable[[Any, Setup], Mapping[str, int]]
+    """(batch, setup): each set's number of entries."""
+    other_shapes: Callable[[Any], Mapping[str, Shape]] = lambda batch: {}
+    """Of the arrays in `seen` that are no set, no mask and not `globals`."""
+    lasting: Mapping[str, Callable[[Any], Float32s]] = MappingProxyType({})
+    """Further shared arrays, by environment, which are made from the batch once per episode."""
+    last_globals: Callable[[Any, Setup], Sequence[float]] = lambda batch, setup: ()
+    """Settings that the world does not hold, and `write` leaves room for."""
 
-    def layout(self, batch: Any) -> EntityLayout:
-        """Any array that is no set, mask or `globals` goes from place to place."""
-        counts, names = self.sizes(batch), {n: tuple(own) for n, own in self.meanings.items()}
-        shapes: dict[str, Shape] = {
-            "globals": (len(names["globals"]),),
-            "action_mask": (counts[self.action_set] + 1,),
-        }
-        for name, count in counts.items():
-            shapes[name], shapes[f"{name}_mask"] = (count, len(names[name])), (count,)
-        keys = [*self.arrays._fields, *(["distances"] if self.has_distances else [])]
-        matrix = (counts["places"], counts["places"])
-        return EntityLayout({key: shapes.get(key, matrix) for key in keys}, names, self.action_set)
+    def layout(self, batch: Any, setup: Setup) -> EntityLayout:
+        sizes, names = self.sizes(batch, setup), {n: tuple(f) for n, f in self.meanings.items()}
+        shapes: dict[str, Shape] = {}
+        for name, size in sizes.items():
+            shapes[name], shapes[f"{name}_mask"] = (size, len(names[name])), (size,)
+        shapes["globals"] = (len(names["globals"]),)
+        shapes |= self.other_shapes(batch)
+        first = type(batch)(*(field[:1] for field in batch))
+        shapes |= {name: make(first).shape[1:] for name, make in self.lasting.items()}
+        shapes["action_mask"] = (sizes[self.action_set] + 1,)
+        shared = frozenset({*self.shared, *self.lasting})
+        return EntityLayout(shapes, names, self.action_set, shared, tuple(self.lasting))
+
+
+def distances(batch: Any) -> Float32s:
+    """From place to place, for a world whose field of that name may have longer rows."""
+    return np.asarray(batch.distances[..., : batch.distances.shape[1]], np.float32)
 
 
 def dtype_of(name: str) -> type[np.int8 | np.float32]:
@@ -117,7 +135,7 @@ def for_each_observer(array: NDArray[Any], observers: int) -> NDArray[Any]:
 
 
 def as_text(layout: EntityLayout, seen: Mapping[str, NDArray[Any]]) -> str:
-    """One agent's observation: a table per set, and the legal actions. Matrices are left out."""
+    """One agent's `globals`, a table for each of its sets, and its legal actions."""
     pairs = zip(layout.names["globals"], _numerals(seen["globals"]), strict=True)
     lines = ["globals: " + ", ".join(map("=".join, pairs))]
     for name, features in layout.names.items():

@@ -18,7 +18,6 @@ from reliefzoo.envs.core.simulation.entities import (
     Arrays,
     EntityLayout,
     dtype_of,
-    for_each_observer,
 )
 from reliefzoo.envs.core.simulation.simulator import MAX_ENVS, Simulator, Span
 
@@ -248,37 +247,38 @@ class Parts(Simulator[Any]):
         return mapped(lambda a: a.reshape(*leading, *a.shape[1:]), self.observations(False)[0])
 
     def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
-        assert self.entity_layout is not None
-        shapes = self.entity_layout.shapes
+        layout = self.entity_layout
+        assert layout is not None
         if self._joined is not None:
             sample: Any = self._sample
-            seen: Arrays = sample.write_entities(*self._joined, self.progress, first, observers, ())
-            if "distances" in shapes:
-                parts: list[Any] = self.parts
-                seen["distances"] = self.per_episode(
-                    lambda: np.concatenate([part.distances() for part in parts])
-                )
+            worlds, lasting = (*self._joined, self.progress), self.per_episode(self._join_lasting)
+            seen: Arrays = sample.write_entities(worlds, lasting, first, observers)
             return seen
-        # A part that lacks the agent `first` gives nothing.
-        pieces = [
-            (envs, part.entities(first, count), count)
-            for envs, part in zip(self._envs, self._all_ready(), strict=True)
-            if (count := min(observers, len(part.agents) - max(first, 0))) > 0
-        ]
+        pieces = []
+        for envs, part in zip(self._envs, self._all_ready(), strict=True):
+            team = len(part.agents)
+            real = min(observers, team) if first < team else 0
+            pieces.append((envs, real, part.entities(min(first, team - 1), max(real, 1))))
 
         def gather(name: str) -> NDArray[Any]:
-            is_shared = all(own[name].shape[1] == 1 for _, own, _ in pieces)
+            is_shared = name in layout.shared
             leading = self.num_envs, 1 if is_shared else observers
-            whole = np.zeros((*leading, *shapes[name]), dtype_of(name))
-            for envs, own, count in pieces:
-                array = own[name] if is_shared else for_each_observer(own[name], count)
-                corner: Any = (envs, *map(slice, array.shape[1:]))
-                whole[corner] = array
+            whole = np.zeros((*leading, *layout.shapes[name]), dtype_of(name))
+            for envs, real, own in pieces:
+                agents = slice(1 if is_shared else real)
+                corner: Any = (envs, agents, *map(slice, own[name].shape[2:]))
+                whole[corner] = own[name][:, agents]
             return whole
 
-        seen = {name: gather(name) for name in shapes}
+        seen = {name: gather(name) for name in layout.shapes if name not in layout.lasting}
         seen["action_mask"][:, :, 0] = 1
-        return seen
+        return seen | self.per_episode(lambda: {name: gather(name) for name in layout.lasting})
+
+    def _join_lasting(self) -> Arrays:
+        parts: list[Any] = self.parts
+        each = (part.per_episode(part.lasting_entities) for part in parts)
+        joined: Arrays = mapped(lambda *arrays: np.concatenate(arrays), *each)
+        return joined
 
     def shaping(self) -> Floats:
         if self._is_one_wrapper:
@@ -382,7 +382,9 @@ def _widest_layout(parts: list[Simulator[Any]]) -> EntityLayout | None:
             "not. Give them one problem, one observation mode and one layout."
         )
     shapes = {name: _widest([layout.shapes[name] for layout in layouts]) for name in first.shapes}
-    return first._replace(shapes=shapes)
+    shared = frozenset.intersection(*(layout.shared for layout in layouts))  # a wrapper shares none
+    lasting = min(layout.lasting for layout in layouts)
+    return first._replace(shapes=shapes, shared=shared, lasting=lasting)
 
 
 def _widest(shapes: list[tuple[int, ...]]) -> tuple[int, ...]:

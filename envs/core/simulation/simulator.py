@@ -27,6 +27,7 @@ from reliefzoo.envs.core.arrays import (
     Mask,
     Record,
     Recycler,
+    mapped,
     read_only,
 )
 from reliefzoo.envs.core.compiled.batch import World, world_of
@@ -65,7 +66,7 @@ AnyInstance = TypeVar("AnyInstance", bound=RadioInstance)
 # Left out of copies, in which they would still belong to the original's batch.
 _REMADE = (
     *("_first_world", "_first_read_only_world", "drivers"),
-    *("_spare_buffers", "_joined", "_distances"),
+    *("_spare_buffers", "_joined", "_lasting"),
 )
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
 
@@ -82,7 +83,7 @@ class Simulator(ABC, Generic[World]):
     entity_layout: EntityLayout | None = None
     """Of what policies are given, unless that is rows. `observe` and its kin always give rows."""
     releases_gil = False
-    _distances: tuple[bytes, Float32s] | None = None
+    _lasting: tuple[bytes, Arrays] | None = None
 
     def __init__(self, scenario: Any, num_envs: int = 1) -> None:
         self.scenario = scenario
@@ -158,7 +159,7 @@ class Simulator(ABC, Generic[World]):
     def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
         """By environment and observer, from the agent `first` on. Each span gets a thread.
 
-        An array that is the same for all observers may be given for just one.
+        The observers are one agent, or all. A shared array is given for just one of them.
         """
 
     def world(self, env: int = 0) -> World:
@@ -312,12 +313,12 @@ class Simulator(ABC, Generic[World]):
         self._exchanged = np.where(which, now, self._exchanged)
         return inbox, heard
 
-    def per_episode(self, make: Callable[[], Float32s]) -> Float32s:
-        """The distances from `make`, which is called again only once an episode has started."""
+    def per_episode(self, make: Callable[[], Arrays]) -> Arrays:
+        """Lasting entities from `make`, which is called again only once an episode has started."""
         episodes = self.episodes.tobytes()
-        if self._distances is None or self._distances[0] != episodes:
-            self._distances = episodes, read_only(make())
-        return self._distances[1]
+        if self._lasting is None or self._lasting[0] != episodes:
+            self._lasting = episodes, mapped(read_only, make())
+        return self._lasting[1]
 
     def blank_gains(self) -> Floats:
         return np.zeros((self.num_envs, len(self.agents)))
@@ -382,11 +383,9 @@ class CompiledSimulator(Simulator[World]):
         self.observer = observer(self.batch, self.scenario, self.zeros)
         if self.scenario.has_entities:
             writer = self._entity_writer
-            layout = self.entity_layout = writer.layout(self.batch)
+            self.entity_layout = writer.layout(self.batch, self.scenario)
             self._recyclers = {name: Recycler() for name in writer.arrays._fields}
-            for name in layout.shapes:
-                copies = 1 if name in (*writer.shared, "distances") else len(self.agents)
-                self.reserve(self.num_envs * copies * layout.bytes_of(name))
+            self.reserve(self.num_envs * self.entity_layout.count_bytes(len(self.agents)))
 
     # What a problem supplies.
 
@@ -534,39 +533,36 @@ class CompiledSimulator(Simulator[World]):
         return self.entity_writers[self.scenario.settings.observation]
 
     def entities(self, first: int, observers: int, spans: Sequence[Span] = ()) -> Arrays:
-        seen = self.write_entities(self.batch, self.buffers, self.progress, first, observers, spans)
-        if self._entity_writer.has_distances:
-            seen["distances"] = self.per_episode(self.distances)
-        return seen
+        worlds, lasting = (self.batch, self.buffers, self.progress), self.lasting_entities
+        return self.write_entities(worlds, self.per_episode(lasting), first, observers, spans)
+
+    def lasting_entities(self) -> Arrays:
+        """The writer's lasting arrays, and its last globals, for one observer."""
+        writer = self._entity_writer
+        arrays = {name: make(self.batch)[:, None] for name, make in writer.lasting.items()}
+        arrays["globals"] = np.array([[writer.last_globals(self.batch, self.scenario)]], np.float32)
+        return {n: np.broadcast_to(a, (self.num_envs, *a.shape[1:])) for n, a in arrays.items()}
 
     def write_entities(
         self,
-        batch: Any,
-        buffers: Any,
-        progress: Record,
+        worlds: tuple[Any, Any, Record],
+        lasting: Arrays,
         first: int,
         observers: int,
-        spans: Sequence[Span],
+        spans: Sequence[Span] = (),
     ) -> Arrays:
-        """All but the distances, for any batch whose environments have the size of these."""
+        """For any batch, with its buffers and progress, whose environments have this one's size."""
         assert self.entity_layout is not None
-        writer, shapes, seen = self._entity_writer, self.entity_layout.shapes, {}
+        writer, shapes, envs = self._entity_writer, self.entity_layout.shapes, len(worlds[2])
+        seen = dict(lasting)
         for name, recycler in self._recyclers.items():
             copies = 1 if name in writer.shared else observers
-            seen[name] = recycler.empty((len(progress), copies, *shapes[name]), dtype_of(name))
-        loop, out = make_loop(writer.write), writer.arrays(**seen)
-        run_spans(
-            lambda span: loop(batch, buffers, progress, first, out, *span),
-            spans or [(0, len(progress))],
-        )
+            seen[name] = recycler.empty((envs, copies, *shapes[name]), dtype_of(name))
+        loop, out = make_loop(writer.write), writer.arrays(*map(seen.get, self._recyclers))
+        run_spans(lambda span: loop(*worlds, first, out, *span), spans or [(0, envs)])
+        if count := lasting["globals"].shape[2]:
+            seen["globals"][:, :, -count:] = lasting["globals"]
         return seen
-
-    def distances(self) -> Float32s:
-        """From place to place, by environment and for one observer."""
-        batch: Any = self.batch
-        count = batch.distances.shape[1]
-        own = batch.distances[:, None, :, :count].astype(np.float32)
-        return np.broadcast_to(own, (self.num_envs, 1, count, count))
 
     # Radios.
 

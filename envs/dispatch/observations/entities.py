@@ -7,8 +7,9 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Float32s, Mask
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.simulation.entities import IS_SELF, EntityWriter, put_numbers
+from reliefzoo.envs.core.simulation.entities import IS_SELF, EntityWriter, distances, put_numbers
 from reliefzoo.envs.core.simulation.knowledge import NEVER, age_of, is_out
+from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.dispatch.dynamics import World, is_drone
 
 _AGENTS = {
@@ -128,7 +129,7 @@ def _write_local(
             seen.globals[_OF_GLOBALS + at] = min(np.sqrt(squared), world.now.longest_distance)
 
 
-def _sizes(batch: World) -> dict[str, int]:
+def _sizes(batch: World, setup: Setup) -> dict[str, int]:
     return {"agents": batch.positions.shape[1], "places": batch.places.shape[1]}
 
 
@@ -139,7 +140,7 @@ RAW = EntityWriter(
     action_set="places",
     shared=("agents_mask", "places_mask", "globals"),
     sizes=_sizes,
-    has_distances=True,
+    lasting={"distances": distances},
 )
 LOCAL = RAW._replace(
     write=_write_local,
