@@ -85,6 +85,50 @@ def test_only_the_critic_sees_the_team(env):
     assert "team" not in learner("own").policy.observation_space.spaces
 
 
+@pytest.mark.parametrize("env", ["dispatch", "relay"])
+def test_a_minibatch_pairs_each_step_with_what_was_seen_there(env):
+    from reliefzoo.training.ppo import StableBaselinesPPO
+
+    scenario, training = make_scenario(env, {"observation": "local"}), {"rollout": 4}
+    learner = StableBaselinesPPO(started(scenario, {}), training_settings(scenario, training), 0)
+    for _ in range(2):  # the second rollout reuses the first one's memory
+        learner.learn(rate=0.0)  # so the network must judge each step as it did in play
+        for batch in learner._model.rollout_buffer.get(7):
+            judged = learner.policy.evaluate_actions(
+                batch.observations, batch.actions, batch.action_masks
+            )
+            torch.testing.assert_close(judged[0][:, 0], batch.old_values)
+            torch.testing.assert_close(judged[1], batch.old_log_prob)
+
+
+def test_tuned_torch_keeps_full_precision_and_restores_the_settings():
+    from reliefzoo.training.network import tuned_torch
+
+    def settings():
+        return torch.get_num_threads(), torch.backends.mkldnn.matmul.fp32_precision
+
+    before, matrix = settings(), torch.randn(200, 200, generator=torch.Generator().manual_seed(0))
+    with tuned_torch(before[0] + 1):
+        product = matrix @ matrix
+    assert settings() == before
+    assert_allclose(product, matrix.double() @ matrix.double(), atol=1e-3)  # bfloat16 is off by 0.1
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 7, 8, 31])
+def test_a_reading_pools_only_the_legal_rows(count):
+    from reliefzoo.training.policies import ActorCritic
+
+    rng, network = np.random.default_rng(count), ActorCritic(3, 4, None, team=0)
+    rows, masks = rng.random((20, count, 3), np.float32), rng.random((20, count)) < 0.6
+    masks[:, 0] = True
+    reading = network.read_all(
+        {"observation": torch.tensor(rows), "action_mask": torch.tensor(masks)}
+    )
+    legal = [4 * (seen[mask] - 0.5) for seen, mask in zip(rows, masks, strict=True)]
+    assert_allclose(reading["mean"], [each.mean(axis=0) for each in legal], atol=1e-6)
+    assert_allclose(reading["highest"], [each.max(axis=0) for each in legal], atol=1e-6)
+
+
 def test_the_teams_summaries():
     rows = np.random.default_rng(0).random((4, 3, 5, 2), np.float32)
     wanted = [rows[:, :, 0].mean(axis=1), rows.mean(axis=(1, 2)), rows.max(axis=1).mean(axis=1)]

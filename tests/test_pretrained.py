@@ -159,11 +159,11 @@ def test_pretrained_sits_out_where_it_has_other_actions():
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
     torch = pytest.importorskip("torch")
-    from reliefzoo.training.network import RowScorer, VectorScorer
+    from reliefzoo.training.network import Actor
 
     network, scenario = Network.load(path), scenario_of(path)
     info = network.info
-    network.check_fits(scenario, path.name)
+    network.check_fits(scenario)
     assert info.observation == scenario.settings.observation
     assert path.stat().st_size < 500_000
     assert info.provenance["command"].startswith(f"reliefzoo train {scenario.problem.name} ")
@@ -173,12 +173,11 @@ def test_a_shipped_network_is_small_traceable_and_equal_to_torchs(path):
 
     rows, masks = some_rounds_in(path).observe()
     sizes = len(info.features), len(network.weights["encode.bias"])
-    scorer = VectorScorer(*sizes, info.actions) if info.actions else RowScorer(*sizes)
-    scorer.load_state_dict({k: torch.tensor(v) for k, v in network.weights.items()}, strict=False)
-    logits = scorer.forward_actor(
-        {"observation": torch.tensor(rows), "action_mask": torch.tensor(masks)}
-    )
-    np.testing.assert_allclose(network.scores(rows, masks), logits.detach(), rtol=1e-4, atol=1e-3)
+    actor = Actor(*sizes, info.actions)
+    actor.load_state_dict({name: torch.tensor(part) for name, part in network.weights.items()})
+    logits = actor.act(actor.read(torch.tensor(rows), torch.tensor(masks).float())).logits
+    scores, _ = network.scores(rows, masks, network.blank_memory(len(rows)))
+    np.testing.assert_allclose(scores, logits.detach(), rtol=1e-4, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,8 @@ def _fit(actor: Actor, examples: Examples, settings: TrainingSettings, deadline:
         batch, waiting = waiting[:_BATCH_SIZE], waiting[_BATCH_SIZE:]
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * (1 - done / total)
         legal = masks[batch].float()
-        logits = actor.act(rows[batch], legal).logits.masked_fill(legal == 0, MASKED_LOGIT)
+        logits = actor.act(actor.read(rows[batch], legal)).logits
+        logits = logits.masked_fill(legal == 0, MASKED_LOGIT)
         target = _SMOOTHING * legal / legal.sum(dim=1, keepdim=True)
         target[torch.arange(len(batch)), choices[batch]] += 1 - _SMOOTHING
         optimiser.zero_grad()

@@ -1,18 +1,46 @@
 """The actor that all agents share, in torch. `baselines.core.networks` repeats it in NumPy."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from reliefzoo.baselines.core.networks.network import Network, NetworkInfo, weight_shapes
 
 Memory = tuple[Tensor, Tensor] | None
+Reading = dict[str, Tensor]
+"""The standardised "inputs". With rows, also each one's "shares" in the mean of the legal rows,
+and the "highest" value of each feature among those."""
 MASKED_LOGIT = -1e8
 _SPEAKER_WIDTH = 16
 _LOUDNESS = 4.0  # brings what is heard to about the spread of a standardised feature
 _SMALLEST_DEVIATION = 0.05  # a feature that hardly varies under random play may vary later
+_LARGE_BLOCK_BYTES = 31 * 2**20  # glibc adapts to blocks of up to 32 MB
+
+
+@contextmanager
+def tuned_torch(threads: int) -> Iterator[None]:
+    """Set torch up for training small networks, and restore its settings afterwards."""
+    matmul = torch.backends.mkldnn.matmul  # type: ignore[attr-defined]
+    cpu = torch.cpu.get_capabilities()
+    old_threads, old_precision = torch.get_num_threads(), matmul.fp32_precision
+    torch.set_num_threads(threads)
+    torch.set_flush_denormal(True)  # a confident policy has tiny gradients, which are slow
+    if cpu.get("avx512_bf16") and not cpu.get("amx_bf16"):
+        # This hands matrix products from MKL to oneDNN, which is twice as fast on AMD's
+        # processors. Without AMX, it still computes them in full float32.
+        matmul.fp32_precision = "bf16"
+    # Once glibc has freed a large block, it reuses the memory of smaller ones. Until then, it
+    # returns large tensors to the system, and each new one costs page faults.
+    torch.empty(_LARGE_BLOCK_BYTES, dtype=torch.uint8)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(old_threads)
+        torch.set_flush_denormal(False)
+        matmul.fp32_precision = old_precision
 
 
 class Standardiser(nn.Module):
@@ -31,7 +59,11 @@ class Standardiser(nn.Module):
         self.centre[:], self.scale[:] = centre, 1 / deviation.clamp(min=_SMALLEST_DEVIATION)
 
     def standardised(self, features: Tensor) -> Tensor:
-        return (features - self.centre).mul_(self.scale)
+        if features.dim() < 3:
+            return (features - self.centre).mul_(self.scale)
+        matrix = features.shape[-2:]  # torch is far faster along a matrix than along short rows
+        centre, scale = (part.expand(matrix).contiguous() for part in (self.centre, self.scale))
+        return (features - centre).mul_(scale)
 
 
 class Decision(NamedTuple):
@@ -78,37 +110,41 @@ class Actor(Standardiser):
             self.say = nn.Linear(_SPEAKER_WIDTH, says)
             self.say.bias.data -= 2.0  # quiet at first
 
-    def speak(self, seen: Tensor) -> Tensor:
-        """All that an agent says, as one vector of numbers from 0 to 1."""
-        noticed = _linear(self.notice, seen, self.centre, self.scale).relu_()
-        agents = seen.shape[:-2] if self.has_rows else seen.shape[:-1]
-        said: Tensor = self.say(noticed).sigmoid().view(*agents, -1)
-        return said
+    def read(self, seen: Tensor, legal: Tensor) -> Reading:
+        """All the work that no weight affects. A learner does it once, and keeps the result.
 
-    def act(
-        self, seen: Tensor, legal: Tensor, heard: Tensor | None = None, memory: Memory = None
-    ) -> Decision:
-        """Tensors may have any leading axes. With a memory, the first is time.
-
-        `legal` is 1.0 or 0.0 by action. `heard` is what each teammate said, or zeros.
+        Tensors may have any leading axes. `legal` is 1.0 or 0.0 by action.
         """
-        rows, centre, scale = seen if self.has_rows else seen.unsqueeze(-2), self.centre, self.scale
+        if not self.has_rows:
+            return {"inputs": self.standardised(seen)}
+        return {
+            "inputs": self.standardised(seen),
+            "shares": legal / legal.sum(dim=-1, keepdim=True).clamp(min=1),
+            "highest": self.standardised(_highest(seen * legal.unsqueeze(-1))),
+        }
+
+    def speak(self, reading: Reading) -> Tensor:
+        """All that an agent says, as one vector of numbers from 0 to 1."""
+        said: Tensor = self.say(_hidden(self.notice, reading["inputs"])).sigmoid()
+        return said.flatten(-2) if self.has_rows else said
+
+    def act(self, reading: Reading, heard: Tensor | None = None, memory: Memory = None) -> Decision:
+        """`heard` is what each teammate said, or zeros. With a memory, the first axis is time."""
+        inputs = reading["inputs"]
         if heard is not None:  # each row gains the sum and the highest of what was said of it
-            more = (part.view(*rows.shape[:-1], -1) for part in (heard.sum(-2), heard.amax(-2)))
-            rows = torch.cat([rows, *more], dim=-1)
-            centre = functional.pad(centre, (0, 2 * self.says))
-            scale = functional.pad(scale, (0, 2 * self.says), value=_LOUDNESS)
-        by_row, first = (*rows.shape[:-1], -1), (rows[..., 0, :] - centre).mul_(scale)
-        summaries = [first.detach()]
+            by_row = (*inputs.shape[:-1], self.says)
+            told = [_LOUDNESS * part.view(by_row) for part in (heard.sum(-2), heard.amax(-2))]
+            inputs = torch.cat([inputs, *told], dim=-1)
+        encoded = _hidden(self.encode, inputs)
         if self.has_rows:
-            encoded = _linear(self.encode, rows, centre, scale).relu_()
-            highest = (_highest(rows.detach() * legal[..., None]) - centre) * scale
-            pooled = torch.cat([mean_of_legal(encoded.view(by_row), legal), highest], dim=-1)
-            context = self.context(pooled)
-            summaries.append(highest)
+            shares, highest = reading["shares"], reading["highest"]
+            if heard is not None:
+                legal = shares.sign().unsqueeze(-1)
+                highest = torch.cat([highest, *((t.detach() * legal).amax(-2) for t in told)], -1)
+            pooled = torch.cat([weighted_sum(encoded, shares), highest], dim=-1)
+            context, summaries = self.context(pooled), [inputs.detach()[..., 0, :], highest]
         else:
-            pooled = self.encode(first).relu()
-            context = self.mix(pooled)
+            pooled, context, summaries = encoded, self.mix(encoded), [inputs.detach()]
         if self.has_memory:
             recalled, memory = self.memory(pooled.flatten(1, -2), memory)
             recalled = recalled.unflatten(1, pooled.shape[1:-1])
@@ -116,40 +152,38 @@ class Actor(Standardiser):
             summaries.append(recalled.detach())
         if not self.has_rows:
             return Decision(self.score(context.relu()), summaries, memory)
-        mixed = (self.mix(encoded).view(by_row) + context.unsqueeze(-2)).relu_()
-        direct = self.direct.weight[0] * scale
-        logits = mixed @ self.score.weight[0] + (rows @ direct - direct @ centre)
-        return Decision(logits, summaries, memory)
+        mixed = self.mix(encoded).add_(context.unsqueeze(-2)).relu_()
+        return Decision((self.score(mixed) + self.direct(inputs)).squeeze(-1), summaries, memory)
 
     def export(self, info: NetworkInfo) -> Network:
         state, names = self.state_dict(), weight_shapes(info, self.encode.out_features)
         return Network(info, {name: state[name].cpu().numpy().copy() for name in names})
 
 
-def _linear(layer: nn.Linear, rows: Tensor, centre: Tensor, scale: Tensor) -> Tensor:
-    """The layer on standardised rows. Standardising the weights instead saves passes over them.
-
-    The result is a flat matrix, since autograd copies all of a view that is changed in place.
-    """
-    weight = layer.weight * scale
-    return functional.linear(rows.flatten(0, -2), weight, layer.bias - weight @ centre)
+def _hidden(layer: nn.Linear, inputs: Tensor) -> Tensor:
+    """The layer and a ReLU, on a flat matrix: autograd copies a view that is changed in place."""
+    outputs: Tensor = layer(inputs.flatten(0, -2)).relu_()
+    return outputs.view(*inputs.shape[:-1], -1)
 
 
 def _highest(rows: Tensor) -> Tensor:
-    """The same as `amax(-2)`, in half the time."""
-    columns = rows.flatten(0, -3)[:, :, None].permute(0, 3, 1, 2)
-    return functional.max_pool2d(columns, (rows.shape[-2], 1)).view(*rows.shape[:-2], -1)
+    """The same as `amax(-2)`, which is slow on short rows. Each round compares the two halves."""
+    while (count := rows.shape[-2]) > 1:
+        half = (count + 1) // 2
+        rows = torch.maximum(rows[..., :half, :], rows[..., -half:, :])
+    return rows.squeeze(-2)
 
 
-def mean_of_legal(rows: Tensor, legal: Tensor) -> Tensor:
-    shares = legal / legal.sum(dim=-1, keepdim=True).clamp(min=1)
-    return (shares.unsqueeze(-2) @ rows).squeeze(-2)
+def weighted_sum(rows: Tensor, shares: Tensor) -> Tensor:
+    """Not a matrix product, whose gradient is far slower."""
+    return (shares.unsqueeze(-1) * rows).sum(dim=-2)
 
 
 def sample(log_chances: Tensor) -> Tensor:
     """One random number per observation, where `multinomial` draws one per action."""
-    sums = log_chances.softmax(dim=-1).cumsum(dim=-1)  # `exp` is slow where it underflows
-    totals = sums[..., -1:]
+    by_action = log_chances.flatten(0, -2).T  # softmax is slow along a short last axis
+    sums = by_action.softmax(dim=0).cumsum(dim=0)  # `exp` is slow where it underflows
+    totals = sums[-1]
     if totals.isnan().any():
         raise ValueError("The policy's logits hold NaN. Check the rewards and the learning rate.")
-    return (sums < totals * (1 - torch.rand_like(totals))).sum(dim=-1)
+    return (sums < totals * (1 - torch.rand_like(totals))).sum(dim=0).view(log_chances.shape[:-1])

@@ -20,7 +20,7 @@ from stable_baselines3.common.utils import obs_as_tensor
 from torch import Tensor, nn
 
 from reliefzoo.envs.core.errors import InputError
-from reliefzoo.training.network import MASKED_LOGIT, Actor, mean_of_legal, sample
+from reliefzoo.training.network import MASKED_LOGIT, Actor, Reading, sample, weighted_sum
 
 Observations = dict[str, Tensor]
 _CRITIC_WIDTH = 64
@@ -37,32 +37,38 @@ class ActorCritic(Actor):
         summaries = team + (3 if self.has_rows else 1)
         self.critic = nn.Sequential(
             nn.Linear(summaries * features, _CRITIC_WIDTH),
-            nn.ReLU(),
+            nn.ReLU(inplace=True),
             nn.Linear(_CRITIC_WIDTH, _CRITIC_WIDTH),
-            nn.ReLU(),
+            nn.ReLU(inplace=True),
         )
+
+    def read_all(self, observations: Observations) -> Reading:
+        """The actor's reading, with the critic's "mean" and "team". A reading stays as it is."""
+        if "inputs" in observations:
+            return observations
+        seen = observations["observation"].float()
+        # Frame stacking also stacks the masks, with the newest last.
+        reading = self.read(seen, (observations["action_mask"][:, -seen.shape[1] :] > 0).float())
+        if self.has_rows:
+            reading["mean"] = weighted_sum(reading["inputs"], reading["shares"])
+        if "team" in observations:
+            reading["team"] = self.standardised(observations["team"]).flatten(1)
+        return reading
 
     def forward(self, observations: Observations) -> tuple[Tensor, Tensor]:
         """The logits, and the critic's last hidden layer."""
-        seen, legal = _inputs(observations)
-        logits, summaries, _ = self.act(seen, legal)
-        if self.has_rows:
-            summaries.insert(1, self.standardised(mean_of_legal(seen, legal)))
-        if "team" in observations:
-            summaries.append(self.standardised(observations["team"]).flatten(1))
-        return logits, self.critic(torch.cat(summaries, dim=1))
+        reading = self.read_all(observations)
+        return self.forward_actor(reading), self.forward_critic(reading)
 
     def forward_actor(self, observations: Observations) -> Tensor:
-        return self.act(*_inputs(observations)).logits
+        return self.act(self.read_all(observations)).logits
 
     def forward_critic(self, observations: Observations) -> Tensor:
-        return self.forward(observations)[1]
-
-
-def _inputs(observations: Observations) -> tuple[Tensor, Tensor]:
-    seen = observations["observation"].float()
-    # Frame stacking also stacks the masks, with the newest last.
-    return seen, (observations["action_mask"][:, -seen.shape[1] :] > 0).float()
+        reading = self.read_all(observations)
+        own = reading["inputs"][:, 0] if self.has_rows else reading["inputs"]
+        more = [reading[name] for name in ("mean", "highest", "team") if name in reading]
+        latent: Tensor = self.critic(torch.cat([own, *more], dim=1))
+        return latent
 
 
 class _Unchanged(BaseFeaturesExtractor):
@@ -112,30 +118,37 @@ class _RowPolicy:
         self.action_dist.action_dim = latent_pi.shape[1]
         return self.action_dist.proba_distribution(action_logits=latent_pi)
 
-    # Training calls the next two. The stock ones spend longer on building and checking
+    # Training calls the next three. The stock ones spend longer on building and checking
     # distributions than on the network. `predict` and `get_distribution` stay as they are.
 
     def forward(
         self, obs: Any, deterministic: bool = False, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         log_chances, values = self._judge(obs, action_masks)
-        actions = log_chances.argmax(dim=1) if deterministic else sample(log_chances.detach())
-        return actions, values, log_chances.gather(1, actions[:, None])[:, 0]
+        actions = log_chances.argmax(dim=0) if deterministic else sample(log_chances.detach().T)
+        return actions, values, log_chances.gather(0, actions[None])[0]
 
     def evaluate_actions(
         self, obs: Any, actions: Tensor, action_masks: Any = None
     ) -> tuple[Tensor, Tensor, Tensor]:
         log_chances, values = self._judge(obs, action_masks)
-        entropy = -(log_chances.softmax(dim=1) * log_chances).sum(dim=1)
-        return values, log_chances.gather(1, actions.long().view(-1, 1))[:, 0], entropy
+        entropy = -(log_chances.softmax(dim=0) * log_chances).sum(dim=0)
+        return values, log_chances.gather(0, actions.long().view(1, -1))[0], entropy
+
+    def predict_values(self, obs: Any) -> Tensor:
+        values: Tensor = self.value_net(self.mlp_extractor.forward_critic(obs))
+        return values
 
     def _judge(self, observations: Observations, masks: Any) -> tuple[Tensor, Tensor]:
-        """Each action's log-probability, and the value."""
+        """The log-probabilities, by action and observation, and the values.
+
+        Actions come first because softmax is slow along a short last axis.
+        """
         logits, latent = self.mlp_extractor(observations)
         if masks is not None:
             legal = torch.as_tensor(masks, dtype=torch.bool, device=logits.device)
             logits = logits.where(legal.reshape(logits.shape), MASKED_LOGIT)
-        return logits.log_softmax(dim=1), self.value_net(latent)
+        return logits.T.log_softmax(dim=0), self.value_net(latent)
 
     def obs_to_tensor(self, observation: Any) -> tuple[Any, bool]:
         """As the stock one, for any number of rows."""

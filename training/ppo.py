@@ -17,8 +17,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.base import Observation
-from reliefzoo.training.network import Actor
-from reliefzoo.training.policies import MaskableRowPolicy
+from reliefzoo.training.network import Reading
+from reliefzoo.training.policies import ActorCritic, MaskableRowPolicy
 from reliefzoo.training.settings import TrainingSettings
 from reliefzoo.training.training_env import TrainingEnv
 
@@ -42,7 +42,7 @@ class StableBaselinesPPO:
             warnings.filterwarnings("ignore", "You have specified a mini-batch size")
             self._model = MaskablePPO(
                 MaskableRowPolicy,
-                _Slots(env, informs_critic=settings.critic == "team"),
+                _Slots(env, settings.critic == "team", self._read),
                 learning_rate=lambda _: self._rate,
                 n_steps=settings.rollout,
                 batch_size=math.ceil(steps / batches),
@@ -51,7 +51,7 @@ class StableBaselinesPPO:
                 gae_lambda=settings.gae_lambda,
                 clip_range=settings.clip_range,
                 ent_coef=settings.entropy,
-                rollout_buffer_class=_TimedBuffer,
+                rollout_buffer_class=_Buffer,
                 rollout_buffer_kwargs={"check": env.check},
                 policy_kwargs={"hidden": settings.hidden},
                 seed=seed,
@@ -59,7 +59,13 @@ class StableBaselinesPPO:
             )
         self.policy: torch.nn.Module = self._model.policy
         self.optimiser = self._model.policy.optimizer
-        self.actor: Actor = self._model.policy.get_submodule("mlp_extractor")  # type: ignore[assignment]
+        self.actor: ActorCritic = self._model.policy.get_submodule("mlp_extractor")  # type: ignore[assignment]
+
+    def _read(self, observations: Observation) -> Reading:
+        device = self._model.device
+        return self.actor.read_all(
+            {name: torch.as_tensor(part, device=device) for name, part in observations.items()}
+        )
 
     def prepare_critic(self, rng: np.random.Generator) -> None:
         """It reads the actor's features, which are standardised already."""
@@ -75,17 +81,35 @@ class StableBaselinesPPO:
         return model.num_timesteps - first, logger.name_to_value
 
 
-class _TimedBuffer(MaskableDictRolloutBuffer):
-    """Looks at the time after each minibatch, and copies less than the library's."""
+class _Buffer(MaskableDictRolloutBuffer):
+    """Keeps readings, always in the same memory. It looks at the time after each minibatch."""
 
-    def __init__(self, *args: Any, check: Callable[[], None], **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+    def __init__(
+        self, steps: int, _: spaces.Dict, *args: Any, check: Callable[[], None], **kwargs: Any
+    ) -> None:
+        super().__init__(steps, spaces.Dict(), *args, **kwargs)
         self._check = check
+        self._readings: Reading = {}
+
+    def add(self, reading: Reading, *args: Any, **kwargs: Any) -> None:  # type: ignore[override]
+        for name, part in reading.items():
+            if name not in self._readings:
+                self._readings[name] = part.new_empty(self.buffer_size, *part.shape)
+            self._readings[name][self.pos] = part
+        super().add({}, *args, **kwargs)
 
     def get(self, batch_size: int | None = None) -> Generator[Any, None, None]:
         for batch in super().get(batch_size):
             yield batch
             self._check()
+
+    def _get_samples(self, batch_inds: Ints, env: object = None) -> Any:
+        chosen = self.to_torch(batch_inds)
+        readings = {
+            name: part.flatten(0, 1).index_select(0, chosen)
+            for name, part in self._readings.items()
+        }
+        return super()._get_samples(batch_inds)._replace(observations=readings)
 
     @staticmethod
     def swap_and_flatten(arr: NDArray[Any]) -> NDArray[Any]:
@@ -98,10 +122,15 @@ class _TimedBuffer(MaskableDictRolloutBuffer):
 
 
 class _Slots(VecEnv):
-    """Shows each slot as an environment. It answers only what `MaskablePPO` asks."""
+    """Shows each slot as an environment. It answers only what `MaskablePPO` asks.
 
-    def __init__(self, env: TrainingEnv, informs_critic: bool) -> None:
-        self._env, self._informs_critic = env, informs_critic
+    It hands on what `read` makes of each observation, so that no update repeats that work.
+    """
+
+    def __init__(
+        self, env: TrainingEnv, informs_critic: bool, read: Callable[[Observation], Reading]
+    ) -> None:
+        self._env, self._informs_critic, self._read = env, informs_critic, read
         parts: dict[str, spaces.Space[Any]] = {
             "observation": spaces.Box(-np.inf, np.inf, env.shape),
             "action_mask": spaces.Box(0, 1, (env.actions,), np.int8),
@@ -111,25 +140,26 @@ class _Slots(VecEnv):
             parts["team"] = spaces.Box(-np.inf, np.inf, (summaries, env.shape[-1]))
         super().__init__(env.slots, spaces.Dict(parts), spaces.Discrete(env.actions))
 
-    def reset(self) -> Observation:
+    def reset(self) -> Any:
         self._env.reset()
         return self._observe()
 
     def step_async(self, actions: Ints) -> None:
         self._actions = actions
 
-    def step_wait(self) -> tuple[Observation, Floats, Flags, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Any, Floats, Flags, list[dict[str, Any]]]:
         rewards, dones = self._env.step(self._actions)
-        return self._observe(), rewards, dones, [{}] * self.num_envs
+        # The library needs the infos only when an episode ends, but searches all that it gets.
+        return self._observe(), rewards, dones, [{}] * self.num_envs if dones.any() else []
 
-    def _observe(self) -> Observation:
+    def _observe(self) -> Reading:
         rows, self._masks = self._env.observe()
         team = {"team": self._env.team_summaries(rows)} if self._informs_critic else {}
-        return {"observation": rows, "action_mask": self._masks, **team}
+        return self._read({"observation": rows, "action_mask": self._masks, **team})
 
     def env_method(self, method_name: str, *args: Any, **kwargs: Any) -> list[Any]:
         assert method_name == "action_masks"
-        return list(self._masks != 0)
+        return [self._masks]  # in one piece, since the library stacks and then reshapes them
 
     def get_attr(self, attr_name: str, indices: object = None) -> list[Any]:
         return [None] * self.num_envs

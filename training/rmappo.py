@@ -98,22 +98,22 @@ class ActorCritic(nn.Module):
 
     def decide(self, now: Batch, seen: Arrays, is_first: bool) -> tuple[Tensor, Tensor]:
         """One round's logits and values. It adds to `now` what `replay` will need."""
-        now["seen"], heard = torch.from_numpy(seen["observation"])[None].to(now["legal"]), None
+        rows, heard = torch.from_numpy(seen["observation"])[None].to(now["legal"]), None
+        now |= self.actor.read(rows, now["legal"])
         if self.critic.kind == "state":
             states = torch.from_numpy(self.simulator.states())[None].to(now["legal"])
             now["state"] = self.critic.standardised(states)
         if self.radio:
-            heard, links = self.radio.carry(self.actor.speak(now["seen"])[0])
+            heard, links = self.radio.carry(self.actor.speak(now)[0])
             heard, now["links"] = heard[None], links[None]
         memory = None if is_first else self.memory
-        logits, summaries, self.memory = self.actor.act(now["seen"], now["legal"], heard, memory)
+        logits, summaries, self.memory = self.actor.act(now, heard, memory)
         return logits, self.critic.value(torch.cat(summaries, -1), now)
 
     def replay(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """Speakers learn from the gradient of their listeners' loss."""
-        seen = batch["seen"]
-        heard = self.radio.replay(self.actor.speak(seen), batch["links"]) if self.radio else None
-        logits, summaries, _ = self.actor.act(seen, batch["legal"], heard)
+        heard = self.radio.replay(self.actor.speak(batch), batch["links"]) if self.radio else None
+        logits, summaries, _ = self.actor.act(batch, heard)
         return logits, self.critic.value(torch.cat(summaries, -1), batch)
 
 

@@ -29,7 +29,7 @@ from reliefzoo.evaluation.core.engine.scoring import Scoring
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.training.entity_network import EntityNetwork
 from reliefzoo.training.imitation import imitate
-from reliefzoo.training.network import Actor
+from reliefzoo.training.network import Actor, tuned_torch
 from reliefzoo.training.ppo import StableBaselinesPPO
 from reliefzoo.training.rmappo import RecurrentMAPPO
 from reliefzoo.training.selection import Selection, selection_metric, training_seed
@@ -121,10 +121,8 @@ class Trainer:
 
     def run(self, report: Callable[[float, str], None]) -> dict[str, Any]:
         """Train until the budget is spent. `report` gets the share that is done, and a status."""
-        self._report, threads = report, torch.get_num_threads()
-        torch.set_num_threads(self._settings.threads)
-        torch.set_flush_denormal(True)  # a confident policy has tiny gradients, which are slow
-        try:
+        self._report = report
+        with tuned_torch(self._settings.threads):
             if (self._folder / runs.CHECKPOINT).exists():
                 self._resume()
             else:
@@ -132,9 +130,6 @@ class Trainer:
             self._save()
             with SummaryWriter(self._folder / runs.TENSORBOARD) as log:
                 self._learn(log)
-        finally:
-            torch.set_num_threads(threads)
-            torch.set_flush_denormal(False)
         done = {"steps": self._progress.steps, "seconds": self._progress.seconds}
         return {"seed": self._record.seed, **done, "best_score": self._best}
 

@@ -193,27 +193,27 @@ class Network:
         inputs = self._standardised(seen)
         if told is not None:
             inputs = np.concatenate([inputs, told], axis=-1)
-        summary = encoded = np.maximum(self._layer("encode", inputs), 0)
+        summary = encoded = _rectify(self._layer("encode", inputs))
         if has_rows:
             legal = masks.astype(np.float32)[:, :, None]
             pooled = [(legal / legal.sum(axis=1, keepdims=True)).swapaxes(1, 2) @ encoded]
-            pooled.append(self._standardised((seen * legal).max(axis=1, keepdims=True)))
+            pooled.append(self._standardised(_highest(seen * legal)))
             if told is not None:
-                pooled.append((told * legal).max(axis=1, keepdims=True))
+                pooled.append(_highest(told * legal))
             summary = np.concatenate(pooled, axis=-1)
         context = self._layer("context", summary) if has_rows else weights["mix.bias"]
         if self.info.memory:
             memory = self._remember(summary, memory)
             context = context + memory[:, :1] @ weights["recall.weight"].T
         mixed = encoded @ weights["mix.weight"].T
-        np.maximum(np.add(mixed, context, out=mixed), 0, out=mixed)
+        _rectify(np.add(mixed, context, out=mixed))
         if not has_rows:
             return self._layer("score", mixed)[:, 0], memory
         return mixed @ weights["score.weight"][0] + inputs @ weights["direct.weight"][0], memory
 
     def speak(self, seen: Float32s, bandwidth: int) -> Float32s:
         """All its numbers if they fit, and otherwise the highest ones and their places."""
-        noticed = np.maximum(self._layer("notice", self._standardised(seen)), 0)
+        noticed = _rectify(self._layer("notice", self._standardised(seen)))
         said = _sigmoid(self._layer("say", noticed)).reshape(len(seen), -1)
         if said.shape[1] > bandwidth:
             digits = place_bytes(said.shape[1])
@@ -244,7 +244,9 @@ class Network:
         return (rows - self.weights["centre"]) * self.weights["scale"]
 
     def _layer(self, name: str, inputs: Float32s) -> Float32s:
-        return inputs @ self.weights[f"{name}.weight"].T + self.weights[f"{name}.bias"]
+        outputs: Float32s = inputs @ self.weights[f"{name}.weight"].T
+        outputs += self.weights[f"{name}.bias"]
+        return outputs
 
     def _remember(self, summary: Float32s, memory: Float32s) -> Float32s:
         weights, output, cell = self.weights, memory[:, :1], memory[:, 1:]
@@ -327,6 +329,19 @@ class Network:
 
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError)
+
+
+def _rectify(values: Float32s) -> Float32s:
+    """A ReLU, in place. NumPy compares two arrays faster than an array and a number."""
+    return np.maximum(values, np.zeros(values.shape[1:], np.float32), out=values)
+
+
+def _highest(rows: Float32s) -> Float32s:
+    """The same as `max(axis=1, keepdims=True)`, which is slow on short rows."""
+    while (count := rows.shape[1]) > 1:
+        half = (count + 1) // 2
+        rows = np.maximum(rows[:, :half], rows[:, -half:])
+    return rows
 
 
 def _sigmoid(values: Float32s) -> Float32s:
