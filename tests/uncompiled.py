@@ -1,6 +1,8 @@
 """Plays small episodes of every problem and mode. As a script, it pickles them to a file."""
 
+import ast
 import pickle
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -62,5 +64,37 @@ def play(env, mode):
     return {**random_play(env, small(env, mode)), "policies": policy_play(env, mode)}
 
 
+def from_the_start(index):
+    assert index >= 0, "a negative index in no_alloc"
+    return index
+
+
+def refuse_negative_indices(path, root):
+    """Compiled, a `no_alloc` function would reach outside its array, where NumPy wraps around."""
+    module = import_module(".".join(["reliefzoo", *path.relative_to(root).with_suffix("").parts]))
+    module.from_the_start = from_the_start
+    for function in ast.parse(path.read_text(encoding="utf-8")).body:
+        if "no_alloc" not in map(ast.unparse, getattr(function, "decorator_list", ())):
+            continue
+        for node in list(ast.walk(function)):
+            if isinstance(node, ast.Subscript) and re.search("[a-z]", ast.unparse(node.slice)):
+                parts = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+                checked = [
+                    ast.Call(ast.Name("from_the_start", ast.Load()), [part], [])
+                    if not isinstance(part, ast.Slice)
+                    else part
+                    for part in parts
+                ]
+                node.slice = ast.Tuple(checked, ast.Load()) if len(parts) > 1 else checked[0]
+        made = {}
+        tree = ast.fix_missing_locations(ast.Module([function], []))
+        exec(compile(tree, path, "exec"), vars(module), made)
+        getattr(module, function.name).__code__ = made[function.name].__code__
+
+
 if __name__ == "__main__":
+    ROOT = Path(__file__).parents[1]
+    for source in [*ROOT.glob("envs/**/*.py"), *ROOT.glob("baselines/**/*.py")]:
+        if "@no_alloc" in source.read_text(encoding="utf-8"):
+            refuse_negative_indices(source, ROOT)
     Path(sys.argv[1]).write_bytes(pickle.dumps({case: play(*case) for case in CASES}))

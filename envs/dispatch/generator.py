@@ -124,5 +124,5 @@ def _thin_out(world: World, recipe: Recipe, rng: Rng) -> None:
 
 @inner
 def _extent(coordinates: Floats) -> tuple[float, float]:
-    low, high = coordinates.min(), coordinates.max()
+    low, high = min(coordinates), max(coordinates)
     return low, (high - low if high > low else 1.0)

@@ -170,7 +170,7 @@ def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
 @no_alloc
 def _write_messages(world: World, rates: Floats, rng: Rng) -> None:
     """One Poisson process over the summed intensity, with a kind and a place for each event."""
-    intensity, total = world.intensity, rates[-1, -1]
+    intensity, total, last = world.intensity, rates[-1, -1], rates.shape[1] - 1
     count = slot = 0
     clock = exponential(rng, intensity[-1] / total)
     while total > 0 and clock < intensity[-1] and count < len(world.messages):
@@ -179,8 +179,8 @@ def _write_messages(world: World, rates: Floats, rng: Rng) -> None:
         drawn = unit(rng) * total
         kind = community = 0
         for earlier in range(len(rates) - 1):
-            kind += rates[earlier, -1] <= drawn
-        for earlier in range(rates.shape[1] - 1):
+            kind += rates[earlier, last] <= drawn
+        for earlier in range(last):
             community += rates[kind, earlier] <= drawn
         message = world.messages[count]
         message.kind, message.community, message.born = kind, community, slot

@@ -288,18 +288,18 @@ def count_hops(
     for head in range(-1, working):
         if head >= joined:
             break
-        sender = np.uint32(queue[max(head, 0)])
+        sender = queue[max(head, 0)]
         x, y, count = backhaul.x, backhaul.y, 1
         if head >= 0:
-            here = points[np.uint32(positions[sender])]
+            here = points[positions[sender]]
             x, y, count = np.float64(here.x), np.float64(here.y), hops[sender] + 1
         for index in range(joined, working):  # by arithmetic, since a branch would be a guess
-            other = np.uint32(queue[np.uint64(index)])
-            there = points[np.uint32(positions[other])]
+            other = queue[index]
+            there = points[positions[other]]
             is_near = (there.x - x) * (there.x - x) + (there.y - y) * (there.y - y) <= limit
             hops[other] = count * is_near
-            queue[np.uint64(index)] = queue[np.uint64(joined)]
-            queue[np.uint64(joined)] = other
+            queue[index] = queue[joined]
+            queue[joined] = other
             joined += is_near
     return joined
 

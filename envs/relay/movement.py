@@ -50,13 +50,13 @@ def find_headings(
     start = 0
     for goal in wanted:
         while start < end and headings[goal] == NONE:
-            here = queue[np.uint64(start)]
+            here = queue[start]
             start += 1
             for side in range(SIDES):
-                other = np.uint32(neighbours[np.uint32(here), side])
+                other = neighbours[here, side]
                 is_new = headings[other] == NONE
                 headings[other] = here if is_new else headings[other]
-                queue[np.uint64(end)] = other
+                queue[end] = other
                 end += is_new
 
 
@@ -71,7 +71,7 @@ def move(
         moved[square] = responders[square] if left[square] > 0 else 0
         at_work += moved[square]
     for square in range(len(left)):
-        leaving[np.uint64(count)] = square
+        leaving[count] = square
         count += responders[square] > moved[square]
     for square in leaving[:count]:
         scratch[_WALKING, walks] = square
@@ -93,7 +93,7 @@ def move(
 def _has_work(left: Float32s, sides: Indices) -> bool:
     total = np.float32(0)
     for side in range(SIDES):
-        total += left[np.uint32(sides[side])]
+        total += left[sides[side]]
     return bool(total > 0)
 
 

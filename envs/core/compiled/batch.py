@@ -10,12 +10,34 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba.core import cgutils, types
+from numba.extending import models, register_model
 from numba.np.arrayobj import populate_array
 from numba.typed import List
 
 from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel, no_alloc
 
 World = TypeVar("World", bound=tuple[Any, ...])
+
+
+class _WorldType(types.NamedTuple):
+    """A world in a kernel: a named tuple of views that borrow the batch's memory."""
+
+
+@register_model(_WorldType)
+class _WorldModel(models.TupleModel):
+    """Passed whole. Numba would take each array apart at every call, which is slow to compile."""
+
+    def get_argument_type(self) -> Any:
+        return self.get_value_type()
+
+    def as_argument(self, builder: Any, value: Any) -> Any:
+        return value
+
+    from_argument = as_argument
+
+    def traverse(self, builder: Any) -> list[Any]:
+        """The parts that count references: none."""
+        return []
 
 
 def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
@@ -26,7 +48,7 @@ def _world_of(_typing_context: Any, batch: Any, env: Any) -> Any:
     """
     given, batch = batch, batch.item_type if isinstance(batch, types.ListType) else batch
     fields = [f.dtype if f.ndim == 1 else f.copy(ndim=f.ndim - 1) for f in batch]
-    world = types.BaseTuple.from_types(fields, batch.instance_class)
+    world = _WorldType(fields, batch.instance_class)
 
     def borrow(context: Any, builder: Any, kind: Any, whole: Any, index: Any) -> Any:
         source = context.make_array(kind)(context, builder, whole)

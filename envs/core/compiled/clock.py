@@ -16,7 +16,7 @@ Alarm = Flags
 """One flag, which a kernel reads with `has_rung`."""
 
 
-class _Clock(event.Listener):  # type: ignore[misc, unused-ignore]
+class _Clock(event.Listener):
     def __init__(self, source: Callable[[], float]) -> None:
         self._source, self._lock = source, threading.Lock()
         self._compilers = 0  # they nest

@@ -1,10 +1,11 @@
 """How functions are compiled with Numba and cached on disk."""
 
+import gc
 import hashlib
 import linecache
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
@@ -20,6 +21,8 @@ from numba.core.typing.templates import (
 )
 from numba.extending import register_jitable
 
+from reliefzoo.envs.core.compiled.pipelines import InnerCompiler, NoAllocCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero gives infinity, as in NumPy: the check for it would keep loops from vectorising.
@@ -33,13 +36,13 @@ _PARTS_OF_OVERLOADS = ("_jit_options", "_overload_func", "_definition_func")
 
 def inner(function: Function) -> Function:
     """Let kernels call `function`. Called from Python, it runs as plain Python."""
-    register_jitable(**_OPTIONS)(function)
+    register_jitable(pipeline_class=InnerCompiler, **_OPTIONS)(function)
     return function
 
 
 def inline(function: Function) -> Function:
     """Like `inner`, for a small function in a hot loop, where passing a world would dominate."""
-    register_jitable(forceinline=True, **_OPTIONS)(function)
+    register_jitable(forceinline=True, pipeline_class=InnerCompiler, **_OPTIONS)(function)
     return function
 
 
@@ -47,8 +50,10 @@ def no_alloc(function: Function) -> Function:
     """Like `inline`, for a function that neither allocates nor returns an array.
 
     It counts no references, which saves a branch per array of the world, and compiles faster.
+    No index that it computes may be negative: only constants and slices count from the end.
     """
-    register_jitable(forceinline=True, _nrt=False, **_OPTIONS)(function)
+    options = {"forceinline": True, "_nrt": False, "pipeline_class": NoAllocCompiler}
+    register_jitable(**options, **_OPTIONS)(function)
     return function
 
 
@@ -76,7 +81,7 @@ def kernel(function: Function, *, subject: Callable[..., Any] | None = None) -> 
         return np.errstate(divide="ignore", invalid="ignore")(function)
 
     def load_or_compile(signature: Any) -> Any:
-        with global_compiler_lock:
+        with global_compiler_lock, _no_collection():
             function.__qualname__ = f"{name}.{digest(function, signature)}"
             with suppress(RuntimeError):  # nowhere to write a cache
                 compiled.enable_caching()
@@ -87,7 +92,19 @@ def kernel(function: Function, *, subject: Callable[..., Any] | None = None) -> 
     return cast(Function, compiled)
 
 
-class _Notice(event.Listener):  # type: ignore[misc, unused-ignore]
+@contextmanager
+def _no_collection() -> Iterator[None]:
+    """Numba makes so many objects that Python's search for garbage would add a tenth."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+class _Notice(event.Listener):
     """Explains the pause when a kernel is not in the cache."""
 
     subjects: dict[object, str] = {}  # noqa: RUF012

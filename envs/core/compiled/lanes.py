@@ -33,17 +33,17 @@ _ARITHMETIC = {
 _COMPARISONS = {operator.lt: "<", operator.le: "<="}
 
 
-class _Lanes(types.Type):  # type: ignore[misc, unused-ignore]
+class _Lanes(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
 
-class _Model(models.PrimitiveModel):  # type: ignore[misc, unused-ignore]
+class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         element = manager.lookup(kind.dtype).get_value_type()
         vector = ir.VectorType(element, LANES)
-        super().__init__(manager, kind, vector)  # type: ignore[no-untyped-call, unused-ignore]
+        super().__init__(manager, kind, vector)
 
 
 register_model(_Lanes)(_Model)

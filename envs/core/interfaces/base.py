@@ -1,6 +1,7 @@
 """What all interfaces have in common: options, spaces, checks on actions, and rendering."""
 
 import copy
+from functools import cached_property
 from inspect import get_annotations
 from typing import Any
 
@@ -134,7 +135,11 @@ class BaseEnv:
             "render_fps": FRAMES_PER_SECOND,
             "is_parallelizable": True,
         }
-        self.state_space = spaces.Box(0.0, 1.0, self._simulator.state().shape, np.float32)
+
+    @cached_property
+    def state_space(self) -> spaces.Box:
+        """On demand, because it compiles a kernel that most programs never need."""
+        return spaces.Box(0.0, 1.0, self._usual_simulator.state().shape, np.float32)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self._fixed_names:

@@ -56,7 +56,7 @@ def _refresh(world: World, buffers: Buffers) -> None:
     budget_left = buffers.rows[0, BUDGET_LEFT] = against(now.budget_left, 20)
     usual = np.float32(2 * now.cut_off / len(world.people))
     for shelter in range(len(world.people)):
-        rows[shelter, PEOPLE] = against(world.waiting[np.uint64(world.group[shelter])], usual)
+        rows[shelter, PEOPLE] = against(world.waiting[world.group[shelter]], usual)
     for target in range(now.targets):
         legal[target] = is_affordable(world.cost[target], now.budget_left)
     for target in range(now.targets):

@@ -85,7 +85,7 @@ def _opened(world: World, buffers: Buffers) -> None:
         for i in squares_within(here.x, now.halves, world.now.width // 2):
             for j in squares_within(here.y, now.halves, columns):
                 if is_within(i + 0.5 - radio.x, j + 0.5 - radio.y, now.sight):
-                    square = np.uint64(i * columns + j)
+                    square = i * columns + j
                     write(known[square], step, world.responders[square], world.intensity[square])
 
 
@@ -100,7 +100,7 @@ def _sum_up(world: World, buffers: Buffers, known: Record) -> None:
     for i in range(world.now.width // 2):
         people = work = freshness = 0.0  # in this line of squares so far
         for j in range(columns):
-            report = known[np.uint64(i * columns + j)]
+            report = known[i * columns + j]
             fresh = _freshness(report, step)
             people += np.float64(np.float32(report.whole) * fresh)
             work += report.amount

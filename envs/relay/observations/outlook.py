@@ -95,7 +95,7 @@ def forecast(world: World, buffers: Buffers) -> None:
     for i in range(world.now.width // 2):
         for square in range(i * columns, (i + 1) * columns):
             buffers.expecting[count] = square
-            count += soon[np.uint64(square)] + later[np.uint64(square)] > FEW
+            count += soon[square] + later[square] > FEW
         buffers.row_starts[i + 1] = count
     blur(left, columns)
     buffers.now.is_forecast = True
@@ -120,13 +120,13 @@ def _expect(
     for square in leaving[:count]:
         sides, total = neighbours[square], ZERO
         for side in range(SIDES):
-            total += left[np.uint32(sides[side])] / (moved[np.uint32(sides[side])] + ONE)
+            total += left[sides[side]] / (moved[sides[side]] + ONE)
         if total < np.float32(1e-6):
             moved[square if headings[square] == NONE else headings[square]] += crew[square]
             continue
         share = crew[square] / total
         for side in range(SIDES):
-            other = np.uint32(sides[side])
+            other = sides[side]
             moved[other] += share * (left[other] / (moved[other] + ONE))
 
 
@@ -222,7 +222,7 @@ def _count_within_reach(world: World, buffers: Buffers, here: Record) -> int:
     now, count = world.now, 0
     for i in squares_within(here.x, buffers.now.reach, now.width // 2):
         for j in squares_within(here.y, buffers.now.reach, now.height // 2):
-            count += buffers.demand[np.uint64(i * (now.height // 2) + j)].total
+            count += buffers.demand[i * (now.height // 2) + j].total
     return count
 
 
@@ -273,12 +273,12 @@ def _shelter(world: World, buffers: Buffers, guess: Record) -> None:
     for i in along_x:
         for j in along_y:
             near = nearness[abs(2 * i + 1 - x), abs(2 * j + 1 - y)]
-            demand += near * soon[np.uint64(i * columns + j)]
+            demand += near * soon[i * columns + j]
     guess.strength = strength = min(ONE, np.float32(world.tally[0].capacity) / (demand + ONE))
     for i in along_x:
         for j in along_y:
             near = nearness[abs(2 * i + 1 - x), abs(2 * j + 1 - y)]
-            shelter[np.uint64(i * columns + j)] += near * strength
+            shelter[i * columns + j] += near * strength
 
 
 @no_alloc
@@ -290,7 +290,7 @@ def gather(world: World, buffers: Buffers, relay: int) -> int:
     columns, count = now.height // 2, 0
     for i in squares_within(here.x, buffers.now.sight, now.width // 2):
         for index in range(buffers.row_starts[i], buffers.row_starts[i + 1]):
-            square, entry = np.uint32(buffers.expecting[np.uint64(index)]), buffers.nearby[count]
+            square, entry = buffers.expecting[index], buffers.nearby[count]
             entry.x, entry.y = 2 * i + 1, 2 * (square - i * columns) + 1
             by_others = shelter[square] - _nearness(nearness, entry, own) * guess.strength
             open_share = max(ONE - by_others, ZERO)
@@ -317,5 +317,5 @@ def count_around(
 def _nearness(table: Float32s, one: Record, other: Record) -> np.float32:
     last = len(table) - 1
     x, y = min(abs(one.x - other.x), last), min(abs(one.y - other.y), last)
-    near: np.float32 = table[np.uint64(x), np.uint64(y)]
+    near: np.float32 = table[x, y]
     return near

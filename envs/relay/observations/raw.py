@@ -111,8 +111,7 @@ def claim_sums(buffers: Any, group: int) -> bool:
 @no_alloc
 def add_up(sums: Floats, kind: int, i: int, j: int, line: float) -> None:
     """`line` is the sum over the squares from [i][0] to [i][j]."""
-    north = np.uint64(j + 1)
-    sums[kind, np.uint64(i + 1), north] = sums[kind, np.uint64(i), north] + line
+    sums[kind, i + 1, j + 1] = sums[kind, i, j + 1] + line
 
 
 @no_alloc
@@ -179,15 +178,15 @@ def describe_chain(
 def _describe_blocks(
     buffers: Any, i: int, j: int, columns: int, kinds: int, seen: Float32s
 ) -> None:
-    sums, west = buffers.sums, np.uint64(0)
+    sums, west = buffers.sums, 0
     for across in range(BANDS):
-        east = np.uint64(min(max(i + _ENDS[across], 0), sums.shape[1] - 1))
+        east = min(max(i + _ENDS[across], 0), sums.shape[1] - 1)
         for kind in range(kinds):
             to_south = 0.0
             for up in range(BANDS):
-                north = np.uint64(min(max(j + _ENDS[up], 0), columns))
+                north = min(max(j + _ENDS[up], 0), columns)
                 to_north = sums[kind, east, north] - sums[kind, west, north]
-                seen[np.uint64((across * BANDS + up) * kinds + kind)] = to_north - to_south
+                seen[(across * BANDS + up) * kinds + kind] = to_north - to_south
                 to_south = to_north
         west = east
     for cell in range(BANDS * BANDS * kinds):
@@ -205,7 +204,7 @@ def _find_teammates(
     for other in range(len(positions)):
         if other == relay or failed[other]:
             continue
-        there = world.points[np.uint64(positions[other])]
+        there = world.points[positions[other]]
         x, y = np.int64(there.x), np.int64(there.y)
         squared = (x - here.x) * (x - here.x) + (y - here.y) * (y - here.y)
         before += (squared == 0) & (other < relay)
@@ -216,10 +215,8 @@ def _find_teammates(
             continue
         for corner in range(4):  # by arithmetic, since a branch would be a guess
             across, up = (x - (corner & 1) >> 1) - west, (y - (corner >> 1) >> 1) - south
-            is_inside = np.uint64(max(np.uint64(across), np.uint64(up)) < np.uint64(SIDE))
-            cell = np.uint64(
-                is_inside * np.uint64((across * SIDE + up) * per_square) + np.uint64(TEAMMATES)
-            )
+            is_inside = (min(across, up) >= 0) & (max(across, up) < SIDE)
+            cell = is_inside * (across * SIDE + up) * per_square + TEAMMATES
             seen[cell] = min(seen[cell] + np.float32(0.25) * np.float32(is_inside), _ONE)
     return before, (np.int32(first), np.int32(second), np.int32(third), np.int32(fourth))
 
@@ -250,8 +247,8 @@ def _sum_up(world: World, sums: Floats) -> None:
     for i in range(world.now.width // 2):
         people = work = 0.0  # in this line of squares so far
         for j in range(columns):
-            people += world.responders[np.uint64(i * columns + j)]
-            work += world.intensity[np.uint64(i * columns + j)]
+            people += world.responders[i * columns + j]
+            work += world.intensity[i * columns + j]
             add_up(sums, RESPONDERS, i, j, people)
             add_up(sums, WORK, i, j, work)
 
