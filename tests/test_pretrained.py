@@ -13,6 +13,7 @@ from reliefzoo.baselines.core.policies.resolving import resolve
 from reliefzoo.baselines.core.policies.rollout import PolicyRunner
 from reliefzoo.cli.options import parse_sets
 from reliefzoo.envs import environment_ids, relay_v0
+from reliefzoo.envs.core.migrations import upgrade_training_settings
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.evaluation import evaluate, run
 from reliefzoo.evaluation.suite.tasks import scenario_of as scenario_of_task
@@ -122,7 +123,8 @@ def test_a_general_network_was_trained_with_todays_defaults(path):
     pytest.importorskip("torch")
     from reliefzoo.training.settings import TrainingSettings, training_settings
 
-    used = TrainingSettings(**Network.load(path).info.provenance["training"])
+    recorded = Network.load(path).info.provenance["training"]
+    used = TrainingSettings(**upgrade_training_settings(recorded))
     assert used == training_settings(scenario_of(path), {})
 
 
