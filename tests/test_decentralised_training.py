@@ -231,8 +231,8 @@ def test_a_network_plays_on_the_log_odds_that_it_was_trained_on(tmp_path, play):
     trained_on, masks = started(scenario, training, network.info).observe()
     plain, _ = started(scenario, training).observe()
     assert not np.allclose(trained_on, plain)
-    expected = np.where(masks, network.scores(trained_on, masks), -np.inf)
-    assert_equal(network.logits(plain, masks), expected)
+    scores, _ = network.scores(trained_on, masks, network.blank_memory(len(masks)))
+    assert_equal(network.act(plain, masks)[0], np.where(masks, scores, -np.inf))
 
 
 def test_ignored_features_change_no_decision(tmp_path):
@@ -242,6 +242,6 @@ def test_ignored_features_change_no_decision(tmp_path):
     hidden = np.array([n.startswith(("responders[", "work_in[")) for n in network.info.features])
     seen, other = np.random.default_rng(0).random((2, 5, len(hidden)), np.float32)
     masks = np.ones((5, network.info.actions), np.int8)
-    logits = network.logits(seen, masks)
-    assert_equal(network.logits(np.where(hidden, other, seen), masks), logits)
-    assert not np.allclose(network.logits(np.where(hidden, seen, other), masks), logits)
+    logits, _ = network.act(seen, masks)
+    assert_equal(network.act(np.where(hidden, other, seen), masks)[0], logits)
+    assert not np.allclose(network.act(np.where(hidden, seen, other), masks)[0], logits)

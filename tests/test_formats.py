@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from reliefzoo.envs import InputError
 from reliefzoo.envs.core.files import write_text
-from reliefzoo.evaluation.core.reports.document import Exhibit, Paragraph
+from reliefzoo.evaluation.core.reports.document import Exhibit, Paragraph, as_markdown
 from reliefzoo.evaluation.core.reports.formats import latex_text, quoted, to_latex
 
 AWKWARD = ["[ours] v2", "*ours", "λ=0.9", "a<b>|c", "50% & $5_#{x}", "Ωé--ü\n~^\\", "避難"]
@@ -41,9 +41,7 @@ def test_pdflatex_compiles_any_name(tmp_path):
 def test_markdown_shows_a_name_as_one_cell_of_text(name):
     name = f"x{name}<i>x"
     exhibit = Exhibit("t", {"": [["policy", "score"], [name, "1"]]}, f"{quoted(name)} failed.")
-    page = markdown.markdown(
-        f"{exhibit.markdown()}\n\n{Paragraph('<i>').markdown()}", extensions=["tables"]
-    )
+    page = markdown.markdown(as_markdown([exhibit, Paragraph("<i>")]), extensions=["tables"])
     tags = [part.partition(">")[0] for part in page.partition("<tbody>")[2].split("<")[1:]]
     assert tags == [
         "tr",

@@ -8,7 +8,7 @@ from numpy.testing import assert_equal
 from playing import legal_actions
 
 from reliefzoo.baselines import Rule, make_policy
-from reliefzoo.baselines.core.builtin import pretrained_path
+from reliefzoo.baselines.core.builtin import shipped_network
 from reliefzoo.baselines.core.policies.resolving import default_policies
 from reliefzoo.envs import dispatch_v0
 from reliefzoo.envs.dispatch.viewer import features
@@ -150,7 +150,7 @@ def test_faults_do_not_change_which_network_pretrained_takes():
     configure, faults = dispatch_v0.PROBLEM.configure, {"link_loss": 0.3, "breakdown_rate": 0.1}
     for mode, preset in (("features", "scarce"), ("features", "paper"), ("local", "escalating")):
         paths = [
-            pretrained_path(configure({"observation": mode} | f, preset)) for f in ({}, faults)
+            shipped_network(configure({"observation": mode} | f, preset)).path for f in ({}, faults)
         ]
         assert paths[0] == paths[1]
     for config in ({"observation": "local", "drones": 1}, {"drones": 1}):

@@ -110,7 +110,7 @@ def test_without_memory_only_this_rounds_reports_and_the_starts_are_known(module
 def test_a_plan_that_a_group_shares_is_the_one_that_each_member_would_make(monkeypatch):
     config = RELAY | {"observation": "local", "radio_range": 2, "episodes": 4, "futures": 2}
     shared = evaluate("relay", "lookahead", **config)["policies"]
-    monkeypatch.setattr("reliefzoo.baselines.core.policies.deciders.GroupRule", type(None))
+    monkeypatch.setattr("reliefzoo.baselines.core.policies.written.GroupRule", type(None))
     assert evaluate("relay", "lookahead", **config)["policies"] == shared
 
 

@@ -56,7 +56,7 @@ def test_a_folder_is_played_by_name_in_any_mix_of_sizes_and_counts_each_instance
     found = results["policies"]["greedy"]["total_weight"]
     interval = stats.t.interval(0.95, 2, np.mean(singly), stats.sem(singly))
     assert (found["low"], found["high"]) == pytest.approx(interval)
-    assert "over the 3 distinct instances" in format_table(results)
+    assert "over the 3 instances of the list" in format_table(results)
     with pytest.raises(InputError, match=r"b\.json has 3 agents"):
         dispatch_v0.vector_env(2, instances="maps")
 

@@ -74,7 +74,7 @@ def test_a_failing_metric_gets_one_error_and_finished_work_is_kept(mine, fault, 
         return fault() if len(calls) == 3 else 1
 
     with pytest.raises(InputError, match=f"(?s)On seed 2, the metric 'third' failed.*{message}"):
-        evaluate("dispatch", "stay", metrics=[third], episodes=4, out="out", **mine.SMALL)
+        evaluate("dispatch", "stay", metrics=[third], episodes=4, seed=0, out="out", **mine.SMALL)
     assert values(load_results("out"), "stay", "third") == [1, 1, None, 1]
 
 
@@ -148,7 +148,7 @@ def test_a_wrappers_chance_follows_the_seed(mine):
             evaluate("dispatch", "pretrained", wrapper=mine.Noisy, **mine.SMALL, **seeds),
             "pretrained",
         )
-        for seeds in ({"episodes": 3}, {"episodes": 2, "seed": 1})
+        for seeds in ({"episodes": 3, "seed": 0}, {"episodes": 2, "seed": 1})
     )
     assert both[1:] == later
 

@@ -150,7 +150,7 @@ def test_the_planners_rank_as_documented():
 
 
 def test_replay_builds_the_whole_tree(draw, score):
-    results = evaluate("recovery", "parp", episodes=10, budget=20, **SMALL)
+    results = evaluate("recovery", "parp", episodes=10, seed=0, budget=20, **SMALL)
     for seed, replayed in enumerate(results["policies"]["parp"]["population_ratio"]["values"]):
         sites = sites_of_instance(draw(seed, budget=20, **SMALL), max_targets=60)
         tree = recovery.PLANNERS["parp"](sites, Settings(), None).tree

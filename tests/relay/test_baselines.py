@@ -8,7 +8,7 @@ from reliefzoo.evaluation import evaluate, run
 
 
 def scores(policies, metric="coverage", episodes=10, **config):
-    results = evaluate("relay", policies, episodes=episodes, **config)["policies"]
+    results = evaluate("relay", policies, episodes=episodes, seed=0, **config)["policies"]
     return [
         np.array(results[name].get("bound", results[name][metric])["values"]) for name in policies
     ]
