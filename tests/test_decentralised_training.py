@@ -160,7 +160,7 @@ def test_in_turns_the_default_is_the_teams_reward():
 def test_selection_keeps_the_better_way_to_play(tmp_path, monkeypatch, sampled):
     monkeypatch.setattr(
         "reliefzoo.training.selection.Selection.score",
-        lambda _, network, check: float(network.info.sampled == sampled),
+        lambda _, declared, check: float(declared.model.info.sampled == sampled),
     )
     train("dispatch", tmp_path, steps=1, training=TINY, observation="raw", **SMALL)
     policies = {"own": tmp_path, "best": as_policy(tmp_path, deterministic=True)}

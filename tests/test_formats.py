@@ -1,6 +1,7 @@
 """Users' names stay text, in every format that we write, and a file is written whole."""
 
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -42,7 +43,7 @@ def test_markdown_shows_a_name_as_one_cell_of_text(name):
     name = f"x{name}<i>x"
     exhibit = Exhibit("t", {"": [["policy", "score"], [name, "1"]]}, f"{quoted(name)} failed.")
     page = markdown.markdown(as_markdown([exhibit, Paragraph("<i>")]), extensions=["tables"])
-    tags = [part.partition(">")[0] for part in page.partition("<tbody>")[2].split("<")[1:]]
+    tags = [re.split("[ >]", part)[0] for part in page.partition("<tbody>")[2].split("<")[1:]]
     assert tags == [
         "tr",
         "td",

@@ -125,7 +125,9 @@ def test_a_general_network_was_trained_with_todays_defaults(path):
 
     recorded = Network.load(path).info.provenance["training"]
     used = TrainingSettings(**upgrade_training_settings(recorded))
-    assert used == training_settings(scenario_of(path), {})
+    scenario = scenario_of(path)
+    used = used.model_copy(update={"mix": list(map(scenario.settings.upgraded, used.mix))})
+    assert used == training_settings(scenario, {})
 
 
 @pytest.mark.parametrize("mode", ["raw", "local"])

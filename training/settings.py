@@ -275,7 +275,7 @@ def _defaults(scenario: Scenario) -> dict[str, Any]:
 def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scenario]:
     """Each entry of `mix` changes the scenario's settings, or those of a `preset` that it names."""
     cases = []
-    for number, entry in enumerate(settings.mix):
+    for number, entry in enumerate(map(scenario.settings.upgraded, settings.mix)):
         config = scenario.arguments()
         if "preset" in entry:
             known, scope = type(scenario.settings).model_fields, scenario.settings.scope

@@ -62,8 +62,8 @@ class Settings(schema.Settings):
     def upgraded(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         """Stored files may have the distribution under the name `layout`."""
         settings = dict(given)
-        if settings.get("layout") in ("city", "paper", "mixed"):
-            settings.setdefault("distribution", settings.pop("layout"))
+        if settings.get("layout") in ("city", "paper", "mixed") and "distribution" not in settings:
+            settings["distribution"] = settings.pop("layout")
         return settings
 
     @property

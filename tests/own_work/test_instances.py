@@ -173,7 +173,7 @@ def test_the_table_says_when_weights_are_redrawn_or_every_episode_is_the_same(mi
 )
 def test_bad_instances_get_one_clear_error(config, message):
     with pytest.raises(InputError, match=message):
-        evaluate("dispatch", "stay", **config)
+        evaluate("dispatch", "stay", seed=0, **config)
 
 
 def test_a_saved_episode_scores_the_same_alone_and_in_a_folder():
