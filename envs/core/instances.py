@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -38,8 +38,11 @@ class Instances:
     """By the name that errors give."""
     recorded: Mapping[str, dict[str, Any]] = field(default_factory=dict)
     """By the same names: the settings that each was played with, if it is a saved episode."""
-    checked_modes: set[str] = field(default_factory=set)
-    """The observation modes in which all listed instances are known to share their spaces."""
+    groups: dict[str, list[list[str]]] = field(default_factory=dict)
+    """By the settings in JSON, once `Scenario.by_size` has looked: the names of each size."""
+
+    def only(self, names: list[str]) -> "Instances":
+        return replace(self, listed={name: self.listed[name] for name in names}, groups={})
 
     def draw(self, seed: int, position: int) -> tuple[str, Instance, dict[str, Any]]:
         """A name, an instance and its settings. A generator follows `seed`, a list `position`."""

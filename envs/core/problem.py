@@ -384,6 +384,20 @@ class Scenario:
         """This scenario, or its first instance, for a look at its spaces."""
         return self.for_seed(0)
 
+    def by_size(self) -> list[Scenario]:
+        """For a list of instances, a scenario for those of each size. Otherwise just this one."""
+        if (instances := self.instances) is None or not instances.listed:
+            return [self]
+        if (key := self.settings.model_dump_json()) not in instances.groups:
+            groups: dict[object, list[str]] = {}
+            for position in range(len(instances.listed)):
+                name, alone = replace(self, wrapper=None).episode(0, position)
+                groups.setdefault(alone.simulator().sizes, []).append(name)
+            instances.groups[key] = list(groups.values())
+        if len(instances.groups[key]) == 1:
+            return [self]
+        return [replace(self, instances=instances.only(names)) for names in instances.groups[key]]
+
     def simulator(self, num_envs: int = 1) -> Simulator[Any]:
         """A batch of this scenario alone. `parts.mixed` makes one of several."""
         if self.wrapper is None and self.instances is None:

@@ -50,7 +50,7 @@ class Constructors:
     def vector_env(self, num_envs: int = 1, **config: Any) -> VectorEnv:
         """Gymnasium's vector API: a round per step in every environment.
 
-        Also takes `threads`, `autoreset_mode`, and `play="turns"` for a batch of `gym_env`.
+        Also takes `mix`, `threads`, `autoreset_mode`, and `play="turns"` for a batch of `gym_env`.
         """
         return VectorEnv(self._problem, num_envs, **config)
 

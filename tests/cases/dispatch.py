@@ -4,6 +4,7 @@ import numpy as np
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"communities": 6, "stations": 3, "slots": 8, "budget": 14, "growth": 0.2}
+SMALLER = {"communities": 4, "stations": 2}  # beside it in a mix
 # Under which groups split and join.
 LOCAL = {"sight": 2.5, "radio_range": 3.5}
 # With every opt-in rule on. The shared suite plays it in each mode, beside SMALL.

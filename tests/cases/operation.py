@@ -2,6 +2,7 @@
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"communities": 7, "stations": 2, "teams": 2, "slots": 10, "budget": 35, "sos": 40}
+SMALLER = {"communities": 5, "stations": 1}  # beside it in a mix
 
 _NO_MESSAGES = dict.fromkeys(("sos", "supplies", "demands", "hazards", "routes", "evacuations"), 0)
 _NO_REWARDS = {

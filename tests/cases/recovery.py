@@ -2,6 +2,7 @@
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"shelters": 24, "stations": 3, "width": 2000, "height": 2000, "budget": 45}
+SMALLER = {"shelters": 9, "stations": 2, "crews": 1}  # beside it in a mix
 
 
 def _instance(shelters, **more):

@@ -2,6 +2,7 @@
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"size": 4, "responders": 8, "relays": 3, "capacity": 3, "obstacles": [[1, 2]]}
+SMALLER = {"size": 3, "relays": 2, "speed": 0.5}  # beside it in a mix
 LOCAL = {"sight": 1.0, "radio_range": 1.5}  # under which groups split and join
 CHALLENGE = {"backhaul": 2.0, "link_loss": 0.2, "breakdown_rate": 0.04}
 

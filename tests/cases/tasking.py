@@ -31,6 +31,7 @@ def read_solomon(data, name):
 
 # Quick episodes of at least 5 rounds under random play, in which some actions are masked.
 SMALL = {"responders": 4, "tasks": 14}
+SMALLER = {"responders": 2, "bids": 3}  # beside it in a mix
 LOCAL = {}
 
 _PAIR = [responder(0)] * 2

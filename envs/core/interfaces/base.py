@@ -16,7 +16,8 @@ from reliefzoo.envs.core.problem import InstanceLike, Problem, Scenario
 from reliefzoo.envs.core.schema import Instance, Metrics, Plan, Settings
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
 from reliefzoo.envs.core.simulation.entities import as_text, dtype_of
-from reliefzoo.envs.core.simulation.simulator import Simulator
+from reliefzoo.envs.core.simulation.parts import mixed
+from reliefzoo.envs.core.simulation.simulator import MAX_ENVS, Simulator
 
 Observation = dict[str, Any]
 Info = dict[str, Any]
@@ -31,6 +32,7 @@ _FIXED_OPTIONS = (
     "reward",
     "strict",
     "play",
+    "mix",
     "threads",
 )
 MARK = "reliefzoo"
@@ -69,6 +71,23 @@ def simulator_of(env: Any) -> Simulator[Any]:
     return base_env_of(env)._simulator
 
 
+def scenario_for(problem: Problem, *choices: Any, **named: Any) -> Scenario:
+    """`Problem.configure` for an environment, where every setting must have an effect."""
+    scenario = problem.configure(*choices, **named)
+    if inert := scenario.inert_settings():
+        raise scenario.inert_error(inert[0])
+    return scenario
+
+
+def simulator_for(cases: list[Scenario], num_envs: int) -> Simulator[Any]:
+    if len(cases) == 1:
+        return cases[0].simulator(num_envs)
+    count = whole_number("num_envs", num_envs, 1, MAX_ENVS)
+    if count < len(cases):
+        raise InputError(f"A mix of {len(cases)} cases needs as many environments, not {count}.")
+    return mixed([cases[env % len(cases)] for env in range(count)], fixed_sizes=False)
+
+
 def _fixed_names(interface: type, settings: type[Settings]) -> frozenset[str]:
     """The keywords that cannot change. A user's setting may be named like an API's attribute."""
     taken = {name for base in interface.__mro__ for name in get_annotations(base)}
@@ -78,7 +97,8 @@ def _fixed_names(interface: type, settings: type[Settings]) -> frozenset[str]:
 def _fixed_error(name: str) -> InputError:
     return InputError(
         f"{name} cannot change in an environment that exists. Make a new one with {name}=..., or "
-        'play another instance with reset(options={"instance": ...}).'
+        'play another instance with reset(options={"instance": ...}). A vector_env can also '
+        "change settings with configure()."
     )
 
 
@@ -92,7 +112,7 @@ class BaseEnv:
 
     def __init__(
         self,
-        problem: Problem | Scenario,
+        problem: Problem | Scenario | list[Scenario],
         num_envs: int,
         /,
         *,
@@ -105,17 +125,17 @@ class BaseEnv:
         max_cycles: int | None = None,
         **settings: Any,
     ) -> None:
+        """A list of scenarios is a mix, which the environments take in turn."""
         if reward not in ("team", "individual"):
             raise unknown("reward", reward, ("team", "individual"))
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown("render_mode", render_mode, RENDER_MODES)
         if isinstance(problem, Problem):
-            problem = problem.configure(settings, preset, instance, instances)
-            if inert := problem.inert_settings():
-                raise problem.inert_error(inert[0])
-        self._scenario = problem
-        self._fixed_names = _fixed_names(type(self), problem.problem.settings)
-        self._simulator = self._usual_simulator = self._scenario.simulator(num_envs)
+            problem = scenario_for(problem, settings, preset, instance, instances)
+        self._cases = problem if isinstance(problem, list) else [problem]
+        self._scenario = self._cases[0]
+        self._fixed_names = _fixed_names(type(self), self._scenario.problem.settings)
+        self._simulator = self._usual_simulator = simulator_for(self._cases, num_envs)
         self._team = reward == "team"
         self._strict = strict
         self._opening_masks: Mask | None = None
@@ -170,12 +190,14 @@ class BaseEnv:
 
     def view(self, env: int = 0, *, agent: str | None = None) -> Any:
         """The present in the problem's units, as rules see it: whole, or as an agent knows it."""
-        index, env = None if agent is None else self._index_of(agent), self._running(env)
+        env = self._running(env)
+        index = None if agent is None else self._index_of(agent, env)
         return self._simulator.lasting(self._simulator.known_to(index, env), env)
 
     def describe(self, agent: str, env: int = 0) -> str:
         """An agent's entities and legal actions as short text, for a language model."""
-        index, env = self._index_of(agent), self._running(env)
+        env = self._running(env)
+        index = self._index_of(agent, env)
         if (layout := self._simulator.entity_layout) is None:
             raise InputError("describe needs an environment that was made with layout='entities'.")
         seen = {n: array[env] for n, array in self._simulator.agent_observations(index).items()}
@@ -226,10 +248,12 @@ class BaseEnv:
             raise ResetNeeded("Call reset() first.")
         return whole_number("env", env, 0, self._simulator.num_envs - 1) if env else 0
 
-    def _index_of(self, agent: str) -> int:
-        if agent not in self.possible_agents:
-            raise unknown("agent", agent, self.possible_agents)
-        return self.possible_agents.index(agent)
+    def _index_of(self, agent: str, env: int = 0) -> int:
+        simulator = self._simulator
+        agents = (simulator.player_of(env) if simulator.pads_teams else simulator).agents
+        if agent not in agents:
+            raise unknown("agent", agent, agents)
+        return agents.index(agent)
 
     def _observation_of(self, agent: int = WHOSE_TURN) -> Observation:
         """In the first environment."""
@@ -269,10 +293,13 @@ class BaseEnv:
         before, chosen = self._simulator, self._usual_simulator
         if instance is not None:
             source = 'options["instance"]'
+            if len(self._cases) > 1:
+                raise InputError(f"A mix cannot play {source}. Make the instance one of its cases.")
             given, recorded = self._scenario.problem.read_episode(instance, source)
             self._scenario.require_settings(recorded, source)
             chosen = self._scenario.playing(given).simulator(before.num_envs)
-            self._usual_simulator.require_same_spaces(chosen, source)
+            remedy = "The option needs instances of one size. evaluate takes any mix."
+            self._usual_simulator.require_same_spaces(chosen, source, remedy)
         if chosen is not before:
             chosen.max_cycles, self._simulator = before.max_cycles, chosen
             if before.episodes[0]:
@@ -347,7 +374,8 @@ class BaseEnv:
         )
 
     def _viewer(self, env: int) -> tuple[Any, int]:
-        viewer = self._scenario.make_viewer(self.instance(env), self.plan(env))
+        scenario = self._simulator.player_of(self._running(env)).scenario
+        viewer = scenario.make_viewer(self.instance(env), self.plan(env))
         return viewer, viewer.frame_after(int(self._simulator.progress["round"][env]))
 
     def _frame(self, env: int) -> Any:
@@ -374,6 +402,11 @@ class MultiAgentEnv(BaseEnv):
 
     def __init__(self, problem: Problem | Scenario, /, **config: Any) -> None:
         super().__init__(problem, 1, **config)
+        if self._simulator.pads_teams:
+            raise InputError(
+                "These instances have unlike teams, and PettingZoo's interfaces and wrappers need "
+                "one team. vector_env, gym_env and evaluate take any mix."
+            )
         self.agents: list[str] = []
         # Each agent's spaces draw their own samples, but share their bounds, which can be large.
         space, self.observation_spaces = observation_space(self._simulator), {}

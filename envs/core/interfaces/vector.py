@@ -1,6 +1,7 @@
 """Gymnasium's vector API, on all cores."""
 
 import os
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -15,12 +16,24 @@ from numba import config
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Mask
 from reliefzoo.envs.core.errors import InputError, unknown, whole_number
 from reliefzoo.envs.core.interfaces.actions import action_array
-from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Info, Observation, observation_space
-from reliefzoo.envs.core.problem import Problem
+from reliefzoo.envs.core.interfaces.base import (
+    PLAYS,
+    BaseEnv,
+    Info,
+    Observation,
+    observation_space,
+    scenario_for,
+    simulator_for,
+)
+from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
+from reliefzoo.envs.core.simulation.handover import Handover
 from reliefzoo.envs.core.simulation.simulator import MAX_THREADS, Span, run_spans
 
 _ENVS_WORTH_A_THREAD = 128
+_OPTIONS = ("reward", "strict", "render_mode", "max_cycles")
+_SOURCES = ("preset", "instance", "instances")
+_ONE_PER_BATCH = ("observation", "layout", "bandwidth")
 
 
 class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
@@ -37,6 +50,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         num_envs: int,
         /,
         *,
+        mix: Sequence[Mapping[str, Any]] | None = None,
         play: str = "simultaneous",
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         threads: int | None = None,
@@ -46,12 +60,12 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             raise unknown("play", play, PLAYS)
         if autoreset_mode not in (*AutoresetMode, *(mode.value for mode in AutoresetMode)):
             raise unknown("autoreset_mode", autoreset_mode, (m.value for m in AutoresetMode))
-        super().__init__(problem, num_envs, **config)
+        options = {name: config.pop(name) for name in _OPTIONS if name in config}
+        self._configs = [config] if mix is None else _configs_of(mix, config)
+        super().__init__(_cases_of(problem, self._configs), num_envs, **options)
         self.num_envs = self._simulator.num_envs
         self.autoreset_mode = self.metadata["autoreset_mode"] = AutoresetMode(autoreset_mode)
-        self._spans = split(self.num_envs, threads)
-        if not self._simulator.releases_gil:
-            self._spans = split(self.num_envs, 1)
+        self._thread_spans = split(self.num_envs, threads)
         self._takes_turns = play == "turns"
         agents = () if self._takes_turns else (len(self.possible_agents),)
         self._batch_shape = (self.num_envs, *agents)
@@ -71,6 +85,39 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
     def observation_space(self) -> spaces.Dict:  # type: ignore[override]
         """Built on demand: its bounds are several times as large as a step's observations."""
         return observation_space(self._simulator, *self._batch_shape)
+
+    @property
+    def agent_mask(self) -> Flags:
+        """By environment and agent: false for an agent that only pads a smaller team."""
+        return self._simulator.agent_mask
+
+    def configure(self, **settings: Any) -> None:
+        """Change settings from each environment's next episode on. No shape may change."""
+        problem, before = self._scenario.problem, self._simulator
+        if unknowns := settings.keys() - problem.settings.model_fields.keys():
+            raise unknown(f"{problem.name} setting", min(unknowns), problem.settings.model_fields)
+        configs = [config | problem.settings.upgraded(settings) for config in self._configs]
+        cases = _cases_of(problem, configs)
+        for name in _ONE_PER_BATCH:
+            if getattr(cases[0].settings, name, None) != getattr(
+                self._scenario.settings, name, None
+            ):
+                raise InputError(f"{name} cannot change in a batch that exists. Make a new one.")
+        following = simulator_for(cases, self.num_envs)
+        remedy = "configure cannot change a shape. For several sizes, give vector_env a mix."
+        self._usual_simulator.require_same_spaces(following, "The new configuration", remedy)
+        if following.state().shape != self.state_space.shape:
+            raise InputError(f"The new configuration has a state of another length. {remedy}")
+        if before is not self._usual_simulator:  # an instance holds until the next reset
+            raise InputError('configure cannot go with options["instance"]. Call reset() first.')
+        if before.episodes[0]:
+            following.seed(0)
+            following.reset()  # so that there is something to observe, until it takes over
+            following = Handover(before, following)
+        else:
+            following.continue_from(before)
+        self._configs, self._cases, self._scenario = configs, cases, cases[0]
+        self._simulator = self._usual_simulator = following
 
     def reset(
         self, *, seed: int | list[int | None] | None = None, options: dict[str, Any] | None = None
@@ -109,6 +156,8 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             gains = gains.sum(axis=1)
         elif self._team:
             gains[:] = np.einsum("ea->e", gains)[:, None]
+            if simulator.pads_teams:
+                gains *= simulator.agent_mask
         self._after_round()
         terminated, truncated = (simulator.progress[f].copy() for f in ("terminated", "truncated"))
         observations, infos = self._as_dict(*seen) if has_rows else self._observe(), self._infos()
@@ -149,6 +198,15 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
     def close(self, **kwargs: Any) -> None:
         super().close()
         self.closed = True
+
+    @property
+    def _spans(self) -> list[Span]:
+        return self._thread_spans if self._simulator.releases_gil else [(0, self.num_envs)]
+
+    def _after_round(self) -> None:
+        if isinstance(self._simulator, Handover):
+            self._simulator = self._usual_simulator = self._simulator.settled()
+        super()._after_round()
 
     def _reset_mask(self, options: dict[str, Any]) -> Flags | None:
         if "reset_mask" not in options:
@@ -197,6 +255,25 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             infos[name] = now if which is None else now * which
             infos[f"_{name}"] = present.copy()  # Gymnasium's "is present"
         return infos
+
+
+def _configs_of(mix: Any, common: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each case over the settings that all have. Its own preset or instance replaces theirs."""
+    if not (isinstance(mix, Sequence) and mix and all(isinstance(c, Mapping) for c in mix)):
+        raise InputError(f"mix must be a list of dicts of settings, and not {mix!r:.60}.")
+    settings = {name: value for name, value in common.items() if name not in _SOURCES}
+    return [{**(settings if case.keys() & _SOURCES else common), **case} for case in mix]
+
+
+def _cases_of(problem: Problem, configs: list[dict[str, Any]]) -> list[Scenario]:
+    cases = []
+    for given in configs:
+        settings = {name: value for name, value in given.items() if name not in _SOURCES}
+        cases.append(scenario_for(problem, settings, *map(given.get, _SOURCES)))
+    for name in _ONE_PER_BATCH:
+        if len({getattr(case.settings, name, None) for case in cases}) > 1:
+            raise InputError(f"The cases of a mix must have the same {name}. Give it beside mix.")
+    return cases
 
 
 def split(num_envs: int, threads: int | None) -> list[Span]:

@@ -24,14 +24,20 @@ from reliefzoo.envs.core.simulation.simulator import MAX_ENVS, Simulator, Span
 Scenario = Any  # of `problem.py`, which imports this module
 
 
-def mixed(scenarios: Sequence[Scenario]) -> Simulator[Any]:
-    """A batch with a scenario for each environment. Those with the same object share a part."""
+def mixed(scenarios: Sequence[Scenario], fixed_sizes: bool = True) -> Simulator[Any]:
+    """A batch with a scenario for each environment. Those with the same object share a part.
+
+    With `fixed_sizes`, each environment must keep its size, and so its row of `agent_mask`.
+    """
     groups: dict[int, list[int]] = {}
     for env, scenario in enumerate(scenarios):
         groups.setdefault(id(scenario), []).append(env)
-    parts: list[Simulator[Any]] = [
-        scenarios[envs[0]].simulator(len(envs)) for envs in groups.values()
-    ]
+    parts: list[Simulator[Any]] = []
+    for envs in groups.values():
+        scenario = scenarios[envs[0]]
+        if fixed_sizes and len(scenario.by_size()) > 1:
+            raise InputError("This needs instances of one size. Give each size a case of a mix.")
+        parts.append(scenario.simulator(len(envs)))
     if len(parts) == 1:
         return parts[0]
     return Parts(scenarios[0], parts, list(groups.values()))
@@ -44,30 +50,40 @@ class Parts(Simulator[Any]):
     """
 
     def __init__(
-        self, scenario: Scenario, parts: list[Simulator[Any]], envs: list[list[int]]
+        self,
+        scenario: Scenario,
+        parts: list[Simulator[Any]],
+        envs: list[list[int]],
+        samples: Sequence[Simulator[Any]] = (),
     ) -> None:
-        """`envs` lists each part's environments, in ascending order."""
-        super().__init__(scenario, sum(map(len, envs)))
-        self.parts, self._envs = parts, [_as_index(own) for own in envs]
+        """`envs` lists each part's environments, in ascending order.
+
+        With a user's instances, each environment is a part that lasts for one episode, and there
+        are `samples`: one of each size that they come in.
+        """
+        super().__init__(scenario, max(own[-1] for own in envs) + 1)
+        self.parts, self._envs, self._samples = parts, [_as_index(own) for own in envs], samples
         self._homes = {env: (n, at) for n, own in enumerate(envs) for at, env in enumerate(own)}
-        self.agents = max((part.agents for part in parts), key=len)
-        self.action_count = max(part.action_count for part in parts)
-        self.observation_shape, self.feature_names = _widest_observation(parts)
-        self.entity_layout = _widest_layout(parts)
-        self.observation_range = min(part.observation_range for part in parts)
+        kinds = samples or parts
+        self.agents = max((part.agents for part in kinds), key=len)
+        self.action_count = max(part.action_count for part in kinds)
+        self.observation_shape, self.feature_names = _widest_observation(kinds)
+        self.entity_layout = _widest_layout(kinds)
+        self.observation_range = min(part.observation_range for part in kinds)
+        self.pads_teams = any(part.pads_teams or part.agents != self.agents for part in kinds)
+        self._pads_actions = self.pads_teams or any(
+            part.action_count < self.action_count for part in kinds
+        )
         self.reserve(sum(part.bytes for part in parts))
         # By environment and agent, how many actions are no padding.
         self._real_actions = np.zeros((self.num_envs, len(self.agents)), np.int64)
-        for part, own in zip(parts, self._envs, strict=True):
-            self._real_actions[own, : len(part.agents)] = part.action_count
-        self.agent_mask = read_only(self._real_actions > 0)
-        self._pads_actions = bool((self._real_actions < self.action_count).any())
+        self._fits = [False] * len(parts)
+        for number in range(len(parts)):
+            self._measure(number)
         self._is_one_wrapper = scenario.wrapper is not None and all(
             part.scenario is scenario for part in parts
         )
-        # With a user's instances, each environment is a part that lasts for one episode.
-        self._sample: Simulator[Any] | None = None
-        self._positions = np.zeros(self.num_envs, np.uint64)  # in a list of instances
+        self._positions = np.zeros(self.num_envs, np.uint64)
         self._stride = self.num_envs
         for part, own in zip(parts, self._envs, strict=True):
             if isinstance(part, Parts) and not isinstance(own, slice):
@@ -79,20 +95,17 @@ class Parts(Simulator[Any]):
         envs = [[env] for env in range(whole_number("num_envs", num_envs, 1, MAX_ENVS))]
         if scenario.wrapper is not None:
             return cls(scenario, scenario.wrapper.simulators(scenario, num_envs), envs)
-        sample, instances = scenario.sample().simulator(), scenario.instances
-        batch = cls(scenario, [sample] * num_envs, envs)
-        batch._sample = sample
-        if scenario.settings.observation not in instances.checked_modes:
-            for position in range(len(instances.listed)):
-                batch._part_for(0, position)
-            instances.checked_modes.add(scenario.settings.observation)
-        return batch
+        samples = [own.sample().simulator() for own in scenario.by_size()]
+        return cls(scenario, [max(samples, key=lambda own: own.bytes)] * num_envs, envs, samples)
 
-    def _part_for(self, seed: int, position: int) -> Simulator[Any]:
-        name, scenario = self.scenario.episode(seed, position)
-        part: Simulator[Any] = scenario.simulator()
-        self.require_same_spaces(part, name)
-        return part
+    def _measure(self, number: int) -> None:
+        """A part fits if it can work in slices of this batch's arrays, with nothing copied."""
+        part, envs = self.parts[number], self._envs[number]
+        self._real_actions[envs] = 0
+        self._real_actions[envs, : len(part.agents)] = part.action_count
+        ours = (len(self.agents), self.action_count, self.observation_shape)
+        theirs = (len(part.agents), part.action_count, part.observation_shape)
+        self._fits[number] = isinstance(envs, slice) and theirs == ours
 
     def _ready(self, number: int) -> Simulator[Any]:
         """A part, brought up to date: `progress` and `max_cycles` are kept here."""
@@ -108,10 +121,10 @@ class Parts(Simulator[Any]):
     @cached_property
     def _joined(self) -> tuple[Any, Any] | None:
         """Instances' batches and buffers as lists, so that one compiled call plays them all."""
-        sample: Any = self._sample
         # For one environment, the drivers need not compile again.
-        if sample is None or not sample.releases_gil or self.num_envs == 1:
+        if len(self._samples) != 1 or not self._samples[0].releases_gil or self.num_envs == 1:
             return None
+        sample: Any = self._samples[0]
         joined = repeated(sample.batch, self.num_envs), repeated(sample.buffers, self.num_envs)
         for env, part in enumerate(self.parts):
             _join(joined, env, part)
@@ -122,14 +135,14 @@ class Parts(Simulator[Any]):
     def set_streams(self, streams: NDArray[np.uint64], which: Flags) -> None:
         super().set_streams(streams, which)
         np.copyto(self._positions, streams, where=which)
-        if self._sample is None:
+        if not self._samples:
             for number, envs in enumerate(self._envs):
                 self._ready(number).set_streams(streams[envs], which[envs])
 
     def start(self, which: Flags, span: Span) -> None:
         for number in sorted({self._homes[env][0] for env in np.flatnonzero(which).tolist()}):
             envs = self._envs[number]
-            if self._sample is not None:
+            if self._samples:
                 self._renew(number)
             part = self._ready(number)
             part.reset(which[envs])
@@ -138,7 +151,14 @@ class Parts(Simulator[Any]):
     def _renew(self, env: int) -> None:
         """Give an environment the simulator of its next instance."""
         stream, position = int(self.progress["stream"][env]), int(self._positions[env])
-        part = self.parts[env] = self._part_for(stream, position)
+        name, scenario = self.scenario.episode(stream, position)
+        part = scenario.simulator()
+        if len(self._samples) == 1:
+            remedy = "A generator must draw instances of one size. For several, give a list."
+            self.require_same_spaces(part, name, remedy)
+        self.parts[env] = part
+        if len(self._samples) > 1:
+            self._measure(env)
         part.seed(stream)
         self._positions[env : env + 1] += np.uint64(self._stride)
         if self._joined is not None:
@@ -155,7 +175,7 @@ class Parts(Simulator[Any]):
         first_observer: int = 0,
     ) -> None:
         if self._joined is not None:
-            sample: Any = self._sample
+            sample: Any = self._samples[0]
             sample.drivers.advance(
                 *self._joined,
                 self.progress,
@@ -195,16 +215,6 @@ class Parts(Simulator[Any]):
                 _put_padded(masks, envs, seen[1])
                 masks[envs, :, 0] = 1
 
-    @cached_property
-    def _fits(self) -> list[bool]:
-        """By part: whether it can work in slices of this batch's arrays, with nothing copied."""
-        ours = (len(self.agents), self.action_count, self.observation_shape)
-        return [
-            isinstance(envs, slice)
-            and (len(part.agents), part.action_count, part.observation_shape) == ours
-            for part, envs in zip(self.parts, self._envs, strict=True)
-        ]
-
     def _without_padding(self, actions: Ints, playing: Flags) -> Ints:
         """A padded action does nothing, and counts as masked."""
         is_padding = (actions >= self._real_actions[:, : actions.shape[1]]) & (actions != 0)
@@ -218,13 +228,14 @@ class Parts(Simulator[Any]):
         twin.parts = [part.clone() for part in self.parts]
         twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
         twin._unseeded, twin._positions = self._unseeded.copy(), self._positions.copy()
+        twin._fits, twin._real_actions = self._fits.copy(), self._real_actions.copy()
         return twin
 
     # Questions about the whole batch.
 
-    def _gathered(self, arrays: Sequence[NDArray[Any]]) -> NDArray[Any]:
-        """Each part's array by environment, as one."""
-        shape = _widest([array.shape[1:] for array in arrays])
+    def _gathered(self, arrays: Sequence[NDArray[Any]], *shape: int) -> NDArray[Any]:
+        """Each part's array by environment, as one. By default, `shape` is the widest of theirs."""
+        shape = shape or _widest([array.shape[1:] for array in arrays])
         whole = np.empty((self.num_envs, *shape), arrays[0].dtype)
         for envs, array in zip(self._envs, arrays, strict=True):
             _put_padded(whole, envs, array)
@@ -250,7 +261,7 @@ class Parts(Simulator[Any]):
         layout = self.entity_layout
         assert layout is not None
         if self._joined is not None:
-            sample: Any = self._sample
+            sample: Any = self._samples[0]
             worlds, lasting = (*self._joined, self.progress), self.per_episode(self._join_lasting)
             seen: Arrays = sample.write_entities(worlds, lasting, first, observers)
             return seen
@@ -285,7 +296,7 @@ class Parts(Simulator[Any]):
             return np.zeros(self.num_envs)
         if self._joined is None:
             return self._gathered([part.shaping() for part in self._all_ready()])
-        sample: Any = self._sample
+        sample: Any = self._samples[0]
         potentials = np.empty(self.num_envs)
         sample.drivers.shape(*self._joined, potentials)
         return potentials
@@ -294,25 +305,49 @@ class Parts(Simulator[Any]):
     def returns(self) -> Floats:
         return self._gathered([part.returns for part in self._all_ready()])
 
+    @property
+    def agent_mask(self) -> Flags:
+        if not self.pads_teams:
+            return super().agent_mask
+        return read_only(self._gathered([part.agent_mask for part in self.parts], len(self.agents)))
+
+    @property
+    def positions(self) -> NDArray[np.uint64]:
+        if self._samples:
+            return self._positions.copy()
+        return self._gathered([part.positions for part in self.parts])
+
+    @positions.setter
+    def positions(self, positions: NDArray[np.uint64]) -> None:
+        self._positions = positions
+        for part, envs in zip(self.parts, self._envs, strict=True):
+            part.positions = positions[envs]
+
     def links(self) -> Flags:
-        return self._gathered([part.links() for part in self._all_ready()])
+        team = len(self.agents)
+        return self._gathered([part.links() for part in self._all_ready()], team, team)
 
     def states(self, span: Span | None = None) -> Float32s:
         states = [part.states() for part in self._all_ready()]
-        if self._sample is not None:
-            usual = len(self._sample.state())
-            if unusual := {state.shape[1] for state in states} - {usual}:
+        if self._samples:
+            usual = max(len(sample.state()) for sample in self._samples)
+            if (longest := max(state.shape[1] for state in states)) > usual:
                 raise InputError(
-                    f"This instance's state has {min(unusual)} numbers, and state_space has "
-                    f"{usual}. To use state(), give instances of one size."
+                    f"This instance's state has {longest} numbers, and state_space has {usual}. "
+                    "To use state(), put the largest instance first."
                 )
+            return self._gathered(states, usual)[slice(*span or self._whole)]
         return self._gathered(states)[slice(*span or self._whole)]
 
     def most_rounds(self) -> int | None:
         limits = [part.most_rounds() or 0 for part in self.parts]
-        return max(limits) if all(limits) and self._sample is None else None
+        return max(limits) if all(limits) and not self._samples else None
 
     # Questions about one environment.
+
+    def player_of(self, env: int) -> Simulator[Any]:
+        part, index = self._home(env)
+        return part.player_of(index)
 
     def instance(self, env: int = 0) -> Instance:
         part, index = self._home(env)
@@ -356,7 +391,7 @@ def _put_padded(whole: NDArray[Any], envs: slice | Ints, own: NDArray[Any]) -> N
     whole[corner] = own
 
 
-def _widest_observation(parts: list[Simulator[Any]]) -> tuple[tuple[int, ...], tuple[str, ...]]:
+def _widest_observation(parts: Sequence[Simulator[Any]]) -> tuple[tuple[int, ...], tuple[str, ...]]:
     """The padded shape, and the feature names. A number must mean the same in every part."""
     widest = max(parts, key=lambda part: len(part.feature_names))
     for part in parts:
@@ -369,7 +404,7 @@ def _widest_observation(parts: list[Simulator[Any]]) -> tuple[tuple[int, ...], t
     return _widest([part.observation_shape for part in parts]), widest.feature_names
 
 
-def _widest_layout(parts: list[Simulator[Any]]) -> EntityLayout | None:
+def _widest_layout(parts: Sequence[Simulator[Any]]) -> EntityLayout | None:
     """The same for entities."""
     layouts = [layout for part in parts if (layout := part.entity_layout) is not None]
     if not layouts:

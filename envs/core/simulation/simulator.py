@@ -82,6 +82,8 @@ class Simulator(ABC, Generic[World]):
     observation_range: tuple[float, float] = (0.0, 1.0)
     entity_layout: EntityLayout | None = None
     """Of what policies are given, unless that is rows. `observe` and its kin always give rows."""
+    pads_teams = False
+    """Whether some episodes have other agents than `agents`."""
     releases_gil = False
     _lasting: tuple[bytes, Arrays] | None = None
 
@@ -176,10 +178,35 @@ class Simulator(ABC, Generic[World]):
 
     # The same for all.
 
-    @cached_property
+    @property
     def agent_mask(self) -> Flags:
         """By environment and agent: false for an agent that only pads a smaller team."""
         return read_only(np.ones((self.num_envs, len(self.agents)), np.bool_))
+
+    @property
+    def sizes(self) -> tuple[Any, ...]:
+        """Equal for simulators that have the same agents and spaces."""
+        entities = () if self.entity_layout is None else self.entity_layout.shapes.items()
+        return tuple(self.agents), self.action_count, self.observation_shape, *entities
+
+    @property
+    def positions(self) -> NDArray[np.uint64]:
+        """By environment, where it stands in a user's list of instances, if it plays one."""
+        return np.zeros(self.num_envs, np.uint64)
+
+    @positions.setter
+    def positions(self, positions: NDArray[np.uint64]) -> None:
+        """Only `Parts` play lists."""
+
+    def player_of(self, env: int) -> Simulator[Any]:
+        """The simulator whose scenario and agents, with no padding, are the environment's."""
+        return self
+
+    def continue_from(self, other: Simulator[Any]) -> None:
+        """Count episodes, and draw the next ones, from where another batch has come to."""
+        self.progress, self.episodes = other.progress.copy(), other.episodes.copy()
+        self.max_cycles, self.positions = other.max_cycles, other.positions
+        self._unseeded, self._exchanged = other._unseeded.copy(), other._exchanged
 
     @property
     def returns(self) -> Floats:
@@ -199,18 +226,16 @@ class Simulator(ABC, Generic[World]):
                 f"{MAX_BATCH_BYTES // 2**30} GB. Use fewer environments or a smaller problem."
             )
 
-    def require_same_spaces(self, other: Simulator[Any], name: str) -> None:
-        """Refuse the simulator of the instance `name`, if it cannot take this one's place."""
+    def require_same_spaces(self, other: Simulator[Any], name: str, remedy: str) -> None:
+        """Refuse the simulator that goes by `name`, if it cannot take this one's place."""
+        if self.sizes == other.sizes:
+            return
         ours, theirs = (
             f"{len(each.agents)} agents, {each.action_count} actions and observations of shape "
-            f"{each.observation_shape}"
+            f"{each.entity_layout.shapes if each.entity_layout else each.observation_shape}"
             for each in (self, other)
         )
-        if ours != theirs or self.agents != other.agents:
-            raise InputError(
-                f"{name} has {theirs}, but this environment has {ours}. One environment needs "
-                "instances of one size. evaluate takes any mix."
-            )
+        raise InputError(f"{name} has {theirs}, but this environment has {ours}. {remedy}")
 
     def __getstate__(self) -> dict[str, Any]:
         return {n: v for n, v in vars(self).items() if n not in _REMADE}
