@@ -5,7 +5,7 @@ TORCH ?= cpu
 CPU_TORCH = $(if $(filter cpu,$(TORCH)),$(1)/bin/python tools/install_torch.py)
 BIN := $(VENV)/bin
 LAYERS := envs baselines evaluation training cli
-TRAINERS := torchrl benchmarl tianshou rllib
+TRAINERS := torchrl benchmarl tianshou rllib pyg
 
 .PHONY: demo test lint docs types setup leaflet test-trainers bench results
 
@@ -62,6 +62,7 @@ NEEDS_torchrl := $(TESTED) torchrl
 FIRST_tianshou := -c constraints.txt "tianshou>=2"
 NEEDS_tianshou := $(TESTED)
 NEEDS_rllib := $(TESTED) "ray[rllib]"
+NEEDS_pyg := $(TESTED) torch_geometric
 # BenchMARL also asks for torchvision and av, which only write videos and may replace torch.
 NEEDS_benchmarl := $(TESTED) "torchrl>=0.10,<0.12" hydra-core tqdm
 ALONE_benchmarl := benchmarl==1.5.2
