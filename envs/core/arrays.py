@@ -3,6 +3,7 @@
 import math
 import weakref
 from collections.abc import Callable, Mapping
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,6 @@ Mask = NDArray[np.int8]
 
 # One element of a structured array. Kernels write `now.slot`; Python is faster with `now["slot"]`.
 Record = Any
-_get = np.void.__getattribute__
 _WORTH_KEEPING = 2**20  # bytes
 _KEPT = 2  # a loop holds one step's observations while the next are written
 
@@ -24,15 +24,14 @@ _KEPT = 2  # a loop holds one step's observations while the next are written
 class _Fields(np.void):  # type: ignore[misc, unused-ignore]
     """Fields as attributes, as in kernels. `np.record` would give its own method for `round`."""
 
-    def __getattribute__(self, name: str) -> Any:
-        return self[name] if name in _get(self, "dtype").names else _get(self, name)
-
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value
 
 
 def record(**fields: type) -> np.dtype[Any]:
     """The dtype of a record with these scalar fields."""
+    for name in fields:
+        setattr(_Fields, name, property(itemgetter(name)))
     return np.dtype((_Fields, np.dtype(list(fields.items()), align=True)))
 
 

@@ -58,9 +58,10 @@ class AECEnv(MultiAgentEnv, pettingzoo.AECEnv[str, Observation, Any]):
     def _publish(self) -> None:
         info, turn, terminated, truncated = self._status()
         self.agent_selection = self.possible_agents[turn]
-        self.terminations = dict.fromkeys(self.agents, terminated)
-        self.truncations = dict.fromkeys(self.agents, truncated)
         self.infos = {agent: info.copy() for agent in self.agents}
+        if turn == 0:  # an episode ends only with a round
+            self.terminations = dict.fromkeys(self.agents, terminated)
+            self.truncations = dict.fromkeys(self.agents, truncated)
 
 
 class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):

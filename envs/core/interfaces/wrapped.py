@@ -14,8 +14,8 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapp
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.parallel import ParallelEnv
 from reliefzoo.envs.core.problem import Scenario
-from reliefzoo.envs.core.schema import Instance, Metrics, Plan
 from reliefzoo.envs.core.simulation.entities import Arrays, EntityLayout, Shape
+from reliefzoo.envs.core.simulation.parts import Delegating
 from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.user_code import UserFunction, blamed, seeded_globals
 
@@ -54,7 +54,7 @@ class Wrapper:
         return list(envs)
 
 
-class WrappedEnv(Simulator[Any]):
+class WrappedEnv(Delegating):
     """Observations, masks and gains are the wrapper's. Plans and metrics are the simulator's."""
 
     observation_range = (-np.inf, np.inf)
@@ -204,23 +204,8 @@ class WrappedEnv(Simulator[Any]):
     def shaping(self) -> Floats:
         return np.zeros(1)
 
-    def instance(self, env: int = 0) -> Instance:
-        return self._inner.instance()
-
-    def plan(self, env: int = 0) -> Plan:
-        return self._inner.plan()
-
-    def metrics(self, env: int = 0) -> Metrics:
-        return self._inner.metrics()
-
-    def view(self, env: int = 0) -> Any:
-        return self._inner.view()
-
-    def known_to(self, agent: int | None, env: int = 0) -> Any:
-        return self._inner.known_to(agent)
-
-    def lasting(self, view: Any, env: int) -> Any:
-        return self._inner.lasting(view, 0)
+    def _home(self, env: int) -> tuple[Simulator[Any], int]:
+        return self._inner, 0
 
     def states(self, span: Span | None = None) -> Float32s:
         return self._inner.states()

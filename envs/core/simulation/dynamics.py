@@ -152,15 +152,20 @@ class _World:
 
     def _gain(self) -> float:
         self._masks.clear()
-        before, self._score = self._score, self.metrics()[self._headline] or 0.0
+        before, name = self._score, self._headline
+        self._score = checked_number(self._metrics()[name], f"The metric {name}") or 0.0
         return self._score - before
 
-    def metrics(self) -> Metrics:
+    def _metrics(self) -> Mapping[str, object]:
         found, names = self.dynamics.metrics(), self.scenario.problem.metrics
         if not isinstance(found, (dict, Mapping)) or found.keys() != names.keys():
             raise InputError(
                 f"metrics must return a dict of {', '.join(names)}, not {found!r:.80}."
             )
+        return found
+
+    def metrics(self) -> Metrics:
+        found, names = self._metrics(), self.scenario.problem.metrics
         return {name: checked_number(found[name], f"The metric {name}") for name in names}
 
     def observe(self, buffers: None, agent: int, seen: Float32s, mask: Mask) -> None:

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Float32s, Record
 from reliefzoo.envs.core.compiled.batch import world_of
-from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel
+from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel, no_alloc
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
 from reliefzoo.envs.core.simulation.observers import Setup
 
@@ -125,6 +125,12 @@ def _put_numbers(_typing_context: Any, row: Any, numbers: Any) -> Any:
 def put_numbers(row: Float32s, numbers: tuple[Any, ...]) -> None:
     """Start a contiguous row with these numbers, which may be of unlike types."""
     row[: len(numbers)] = numbers
+
+
+@no_alloc
+def clear(table: Float32s) -> None:
+    """Much faster than `fill`, which goes row by row."""
+    table.reshape(table.size).fill(0)
 
 
 def for_each_observer(array: NDArray[Any], observers: int) -> NDArray[Any]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Self
@@ -43,7 +44,42 @@ def mixed(scenarios: Sequence[Scenario], fixed_sizes: bool = True) -> Simulator[
     return Parts(scenarios[0], parts, list(groups.values()))
 
 
-class Parts(Simulator[Any]):
+class Delegating(Simulator[Any]):
+    """Passes questions about one environment on to the simulator that plays it."""
+
+    @abstractmethod
+    def _home(self, env: int) -> tuple[Simulator[Any], int]:
+        """That simulator, and the environment's index there."""
+
+    def player_of(self, env: int) -> Simulator[Any]:
+        part, index = self._home(env)
+        return part.player_of(index)
+
+    def instance(self, env: int = 0) -> Instance:
+        part, index = self._home(env)
+        return part.instance(index)
+
+    def plan(self, env: int = 0) -> Plan:
+        part, index = self._home(env)
+        return part.plan(index)
+
+    def metrics(self, env: int = 0) -> Metrics:
+        part, index = self._home(env)
+        return part.metrics(index)
+
+    def view(self, env: int = 0) -> Any:
+        return self.known_to(None, env)
+
+    def known_to(self, agent: int | None, env: int = 0) -> Any:
+        part, index = self._home(env)
+        return part.known_to(agent, index)
+
+    def lasting(self, view: Any, env: int) -> Any:
+        part, index = self._home(env)
+        return part.lasting(view, index)
+
+
+class Parts(Delegating):
     """Hands each environment to the simulator that plays it, and pads what they give with zeros.
 
     A padded agent takes no turn, gains nothing and has only action 0. A padded action is masked.
@@ -114,7 +150,6 @@ class Parts(Simulator[Any]):
         return part
 
     def _home(self, env: int) -> tuple[Simulator[Any], int]:
-        """The environment's part, and its index there."""
         number, index = self._homes[env]
         return self._ready(number), index
 
@@ -342,35 +377,6 @@ class Parts(Simulator[Any]):
     def most_rounds(self) -> int | None:
         limits = [part.most_rounds() or 0 for part in self.parts]
         return max(limits) if all(limits) and not self._samples else None
-
-    # Questions about one environment.
-
-    def player_of(self, env: int) -> Simulator[Any]:
-        part, index = self._home(env)
-        return part.player_of(index)
-
-    def instance(self, env: int = 0) -> Instance:
-        part, index = self._home(env)
-        return part.instance(index)
-
-    def plan(self, env: int = 0) -> Plan:
-        part, index = self._home(env)
-        return part.plan(index)
-
-    def metrics(self, env: int = 0) -> Metrics:
-        part, index = self._home(env)
-        return part.metrics(index)
-
-    def view(self, env: int = 0) -> Any:
-        return self.known_to(None, env)
-
-    def known_to(self, agent: int | None, env: int = 0) -> Any:
-        part, index = self._home(env)
-        return part.known_to(agent, index)
-
-    def lasting(self, view: Any, env: int) -> Any:
-        part, index = self._home(env)
-        return part.lasting(view, index)
 
 
 def _as_index(envs: list[int]) -> slice | Ints:

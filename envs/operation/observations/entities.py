@@ -5,7 +5,13 @@ from typing import Any, NamedTuple
 from reliefzoo.envs.core.arrays import Float32s, Mask
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.simulation.entities import IS_SELF, EntityWriter, distances, put_numbers
+from reliefzoo.envs.core.simulation.entities import (
+    IS_SELF,
+    EntityWriter,
+    clear,
+    distances,
+    put_numbers,
+)
 from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.dispatch.dynamics import range_left
 from reliefzoo.envs.operation.dynamics import KNOWN, World, estimate
@@ -88,7 +94,7 @@ def _write_shared(world: World, seen: Seen) -> None:
     now, filled = world.now, 0
     seen.agents_mask.fill(1)
     seen.places_mask.fill(1)
-    seen.sos.fill(0)
+    clear(seen.sos)
     seen.sos_mask.fill(0)
     for case in range(now.case_count):
         message = world.messages[world.cases[case]]

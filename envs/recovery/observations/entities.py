@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from reliefzoo.envs.core.arrays import Float32s, Mask
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.simulation.entities import EntityWriter, put_numbers
+from reliefzoo.envs.core.simulation.entities import EntityWriter, clear, put_numbers
 from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.recovery.dynamics import BUILT, World, is_affordable
 
@@ -57,8 +57,8 @@ def _write_shared(world: World, seen: Seen) -> None:
         put_numbers(seen.places[at], (world.x[at], world.y[at], people, group, *state))
     for at in range(now.stations):
         put_numbers(seen.stations[at], (world.station_x[at], world.station_y[at]))
-    seen.places[now.targets :].fill(0)
-    seen.stations[now.stations :].fill(0)
+    clear(seen.places[now.targets :])
+    clear(seen.stations[now.stations :])
     for at in range(len(seen.places)):
         seen.places_mask[at] = at < now.targets
     for at in range(len(seen.stations)):

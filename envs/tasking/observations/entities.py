@@ -11,7 +11,7 @@ import numpy as np
 from reliefzoo.envs.core.arrays import Float32s, Mask
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import no_alloc
-from reliefzoo.envs.core.simulation.entities import IS_SELF, EntityWriter, put_numbers
+from reliefzoo.envs.core.simulation.entities import IS_SELF, EntityWriter, clear, put_numbers
 from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.tasking.dynamics import NONE, World, is_qualified
 from reliefzoo.envs.tasking.schema import MAX_CAPABILITIES
@@ -92,7 +92,7 @@ def _present(world: World) -> float:
 def _write_idle(world: World, buffers: Any, agents: Float32s) -> None:
     """Every responder at home, which is all that anybody knows of it under sealed bids."""
     now = world.now
-    agents.fill(0)
+    clear(agents)
     for index in range(len(agents)):
         own = world.responders[index]
         qualified = now.task < now.tasks and is_qualified(own, world.tasks[now.task])
@@ -104,7 +104,7 @@ def _write_idle(world: World, buffers: Any, agents: Float32s) -> None:
 def _write_routes(world: World, low: int, high: int, seen: Seen) -> None:
     """The schedules and offers of the responders from `low` up to `high`."""
     present, filled = _present(world), 0
-    seen.schedule.fill(0)
+    clear(seen.schedule)
     seen.schedule_mask.fill(0)
     for index in range(low, high):
         offer, row, at = world.offers[index], seen.agents[index], world.last_stops[index]
