@@ -8,6 +8,7 @@ from reliefzoo.envs.operation.settings import PRESETS, Settings
 from reliefzoo.envs.operation.simulator import Simulator
 
 __all__ = [
+    "ENTITIES",
     "FEATURES",
     "OBSERVATIONS",
     "Instance",
@@ -40,6 +41,8 @@ OBSERVATIONS = PROBLEM.observations
 """By observation mode: each number's name, and its meaning."""
 FEATURES = PROBLEM.features
 """The same, for the default mode."""
+ENTITIES = PROBLEM.entities
+"""The same for the layout "entities", by mode and set."""
 
 _constructors = Constructors(PROBLEM)
 env = _constructors.env

@@ -76,7 +76,7 @@ def test_each_problems_page_names_all_its_choices():
         entry["features"] = [word for names in entry["observations"].values() for word in names]
         # A name such as `paced+assign` is documented by its two halves.
         words = {word for part in parts for item in entry[part] for word in item.split("+")}
-        words -= {"observation"}  # which all problems share
+        words -= {"observation", "layout"}  # which all problems share
         assert {word for word in words if f"`{word}`" not in page} == set(), name
 
 

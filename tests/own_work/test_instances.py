@@ -57,8 +57,9 @@ def test_a_folder_is_played_by_name_in_any_mix_of_sizes_and_counts_each_instance
     interval = stats.t.interval(0.95, 2, np.mean(singly), stats.sem(singly))
     assert (found["low"], found["high"]) == pytest.approx(interval)
     assert "over the 3 instances of the list" in format_table(results)
-    with pytest.raises(InputError, match=r"b\.json has 3 agents"):
-        dispatch_v0.vector_env(2, instances="maps")
+    batch = dispatch_v0.vector_env(3, instances="maps")
+    batch.reset(seed=0)
+    assert batch.agent_mask.sum(axis=1).tolist() == [1, 3, 2]
 
 
 def test_an_axis_may_be_a_keyword_of_the_generator(cli, mine):

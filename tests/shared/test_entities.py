@@ -5,12 +5,22 @@ import pickle
 
 import numpy as np
 import pytest
+from cases.tasking import instance, responder, task
 from numpy.testing import assert_allclose, assert_equal
 from pettingzoo.utils import BaseParallelWrapper
 from playing import legal_actions
 
 from reliefzoo.baselines.core.builtin import baselines_of
-from reliefzoo.envs import InputError, dispatch_v0, operation_v0, recovery_v0, relay_v0, tasking_v0
+from reliefzoo.envs import (
+    Dynamics,
+    InputError,
+    Problem,
+    dispatch_v0,
+    operation_v0,
+    recovery_v0,
+    relay_v0,
+    tasking_v0,
+)
 from reliefzoo.envs.core.interfaces.base import observation_space, simulator_of
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.registry import make_scenario
@@ -323,6 +333,25 @@ def test_entities_are_raw_unless_a_mode_is_named():
     assert make_scenario("relay", {"layout": "entities"}).settings.observation == "raw"
     with pytest.raises(InputError, match="cannot go with observation='features'"):
         relay_v0.env(layout="entities", observation="features")
+
+
+def test_a_users_problem_has_only_rows():
+    class Still(Dynamics):
+        agents, actions = ("one",), 1
+        act = end_round = observe = metrics = None
+
+    with pytest.raises(InputError, match="has no layout='entities'"):
+        Problem("still", Still, {"gain": "None."}).configure({"layout": "entities"})
+
+
+def test_a_schedule_that_has_no_room_says_so():
+    tasks = [task(0, 0, 10 + n, 11 + n, 1) for n in range(40)]
+    env = tasking_v0.gym_env(instance=instance([responder(0)], tasks), layout="entities")
+    env.reset()
+    for _ in tasks:
+        seen = env.step(1)[0]
+    assert seen["agents"][0, env.entity_names["agents"].index("stops")] == 41  # with its home
+    assert seen["schedule"][:, 3].tolist() == list(range(49, 17, -1))
 
 
 def test_a_stored_tasking_config_may_call_its_distribution_layout():

@@ -219,6 +219,15 @@ def test_a_list_of_unlike_sizes_is_padded_and_played_in_order(layout):
             assert not rewards[~batch.agent_mask].any()
     with pytest.raises(InputError, match="unlike teams"):
         dispatch_v0.parallel_env(instances=listed)
+    sizes = make_scenario("dispatch", {"instances": listed * 2}).by_size()
+    assert [len(own.instances.listed) for own in sizes] == [2, 2, 2]
+    assert mixed(sizes).agent_mask.sum(axis=1).tolist() == [1, 2, 3]
+
+
+def test_a_generator_must_keep_to_one_size():
+    batch = dispatch_v0.vector_env(9, instances=lambda rng: of_size(int(rng.integers(2, 9)), 1))
+    with pytest.raises(InputError, match="instances of one size"):
+        batch.reset(seed=0)
 
 
 @pytest.mark.parametrize("layout", ["rows", "entities"])

@@ -1,6 +1,6 @@
 """The simulator behind every interface, and the compiled batch that each problem subclasses.
 
-The only other kind of batch is in `parts.py`, and is made of these.
+The other kinds of batch, in `parts.py` and `handover.py`, are made of these.
 """
 
 from __future__ import annotations
