@@ -181,15 +181,12 @@ class Viewer(viewer.Viewer):
     def _draw_budgets(self, axes: Axes, frame: int) -> None:
         stations = np.arange(len(self._budgets))
         left = np.maximum(self._budgets - self._moments[frame].travelled, 0.0)
-        axes.barh(stations, self._budgets, 0.6, color="#eeeeee")
-        axes.barh(stations, left, 0.6, color=[colour(station) for station in stations.tolist()])
+        colours = [colour(station) for station in stations.tolist()]
+        viewer.draw_budgets(axes, self._budgets, left, colours, "Budget left")
         ticks = stations[:: 1 + len(stations) // 16]
         names = [self._agents[at].replace("station_", "S").replace("drone_", "D") for at in ticks]
         axes.set_yticks(ticks, names if self._instance.drones else None)
-        axes.invert_yaxis()
-        axes.set_title("Budget left", size=10)
         axes.set_ylabel("Station or drone" if self._instance.drones else "Station")
-        axes.spines[["top", "right"]].set_visible(False)
 
     def text(self, frame: int) -> str:
         moment, served = self._moments[frame], self._served(frame)

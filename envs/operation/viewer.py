@@ -179,18 +179,14 @@ class Viewer(viewer.Viewer):
         axes.legend(bands[::-1], labels[::-1], loc="upper left", fontsize=8, frameon=False)
         axes.set(xlim=(0, self.last_frame), ylim=(0, 1.7 * max(stages[:, -1].sum(), 10)))
         axes.set_xlabel("Slot", size=9, labelpad=1)
-        axes.set_title("Where the messages are", size=10)
+        axes.set_title("Where the messages are", size=10, y=1)
         axes.spines[["top", "right"]].set_visible(False)
 
     def _draw_budgets(self, axes: Axes, moment: _Moment) -> None:
-        budgets = [station.budget for station in self._instance.stations]
-        stations = np.arange(len(budgets))
-        axes.barh(stations, budgets, 0.6, color="#eeeeee")
-        axes.barh(stations, moment.budgets_left, 0.6, color=_BLUE)
-        axes.set_yticks(stations[:: 1 + len(stations) // 6])
-        axes.invert_yaxis()
-        axes.set_title("Km left per station", size=10)
-        axes.spines[["top", "right"]].set_visible(False)
+        budgets = np.array([station.budget for station in self._instance.stations])
+        colours = [_BLUE] * len(budgets)
+        viewer.draw_budgets(axes, budgets, moment.budgets_left, colours, "Km left per station")
+        axes.set_yticks(range(0, len(budgets), 1 + len(budgets) // 6))
 
     def text(self, frame: int) -> str:
         moment = self._moments[frame]

@@ -199,7 +199,7 @@ class Viewer(viewer.Viewer):
         colours = _WORK.with_extremes(bad=_OBSTACLE)
         mesh = axes.pcolormesh(ground.T, cmap=colours, vmin=0, vmax=top, ec="#e4e4e4", lw=0.3)
         axes.figure.colorbar(mesh, cax=scale)
-        scale.set_title("Intensity", size=9, loc="left")
+        scale.set_title("Intensity", size=9, loc="left", y=1)
         axes.set(xlim=(0, width), ylim=(0, height), aspect="equal", xlabel="km")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_locator(MaxNLocator(integer=True))
@@ -263,7 +263,7 @@ class Viewer(viewer.Viewer):
 def _draw_scores(axes: Axes, label: str, scores: list[float], least_top: float) -> None:
     axes.plot(range(1, len(scores) + 1), scores, ".-", color=_SERVED)
     axes.set(xlim=(0, max(len(scores) + 1, 10)), ylim=(0, 1.05 * max([least_top, *scores])))
-    axes.set_title(label, size=10)
+    axes.set_title(label, size=10, y=1)
     axes.set_xlabel("Step")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.spines[["top", "right"]].set_visible(False)

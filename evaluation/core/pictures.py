@@ -85,7 +85,7 @@ def _write_animation(viewer: Any, path: PathLike) -> None:
 
     count = min(viewer.last_frame + 1, MAX_FRAMES)
     shown = np.linspace(0, viewer.last_frame, count).round().astype(int).tolist()
-    frames = [Image.fromarray(viewer.picture(frame)) for frame in shown]
+    frames = list(viewer.pictures(shown))
     # One palette for all frames keeps colours steady, and the file small.
     palette = frames[len(frames) * 3 // 4].quantize(255, Image.Quantize.FASTOCTREE)
     first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)

@@ -2,15 +2,20 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from numpy.typing import NDArray
+from PIL import Image
 
+from reliefzoo.envs.core.arrays import Floats
+from reliefzoo.envs.core.drawing.film import Film
 from reliefzoo.envs.core.drawing.maps import legible, literal_text
 from reliefzoo.envs.core.user_code import blamed
 
@@ -21,6 +26,22 @@ _CREDIT_LETTERS_PER_INCH, _CREDIT_LINE_INCHES = 15, 0.13
 
 def colour(index: int) -> str:
     return PALETTE[index % len(PALETTE)]
+
+
+def draw_budgets(axes: Axes, budgets: Floats, left: Floats, colours: list[str], title: str) -> None:
+    """A bar per agent, from the top down. One collection is much faster than `barh`."""
+    bars = [
+        [(0, row - 0.3), (length, row - 0.3), (length, row + 0.3), (0, row + 0.3)]
+        for lengths in (budgets, left)
+        for row, length in enumerate(lengths)
+    ]
+    drawn = PolyCollection(bars, facecolors=["#eeeeee"] * len(budgets) + colours)
+    drawn.sticky_edges.x.append(0)
+    axes.add_collection(drawn)
+    axes.autoscale_view()
+    axes.yaxis.set_inverted(True)
+    axes.set_title(title, size=10, y=1)
+    axes.spines[["top", "right"]].set_visible(False)
 
 
 class Viewer(ABC):
@@ -82,6 +103,14 @@ class Viewer(ABC):
         canvas.draw()
         return np.array(canvas.buffer_rgba(), dtype=np.uint8)[:, :, :3].copy()
 
+    def pictures(self, frames: Iterable[int], dpi: int = 90) -> Iterator[Image.Image]:
+        """The `picture` of each frame, several times as fast."""
+        film = Film(self.inches, dpi)
+        for frame in frames:
+            film.wipe()
+            self.draw_with_credit(film, frame)
+            yield film.picture()
+
 
 class PictureViewer(Viewer):
     """For a user's problem, whose `picture` draws the plan so far."""
@@ -97,6 +126,10 @@ class PictureViewer(Viewer):
         so_far = self._plan.model_copy(update={"actions": self._plan.actions[:frame]})
         with blamed(f"The picture of {self._instance.env!r}"):
             self._picture(figure, self._instance, so_far)
+
+    def pictures(self, frames: Iterable[int], dpi: int = 90) -> Iterator[Image.Image]:
+        """A user's `picture` may do anything to its figure, so each frame has a new one."""
+        return (Image.fromarray(self.picture(frame, dpi)) for frame in frames)
 
     def text(self, frame: int) -> str:
         return f"Round {frame}" + (f": actions {self._plan.actions[frame - 1]}" if frame else "")
