@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,6 +18,9 @@ class Rule(ABC):
 
     `self.settings` holds the problem's settings, and `self.rng` follows the episode's seed.
     """
+
+    is_quick = False
+    """For a built-in rule: every decision takes microseconds, so episodes are played in batches."""
 
     def __init__(self, settings: Any, first: Any, rng: np.random.Generator) -> None:
         """`first` is the view of the first round."""
@@ -46,8 +49,8 @@ class GroupRule(Rule):
     """Its copies in one group all make the same plan, so only the first need work it out."""
 
     @abstractmethod
-    def sit_out(self) -> None:
-        """In place of `decide`."""
+    def sit_out(self, first: Self) -> None:
+        """In place of `hear` and `decide`, after the group's `first` has done both."""
 
 
 class Baseline(NamedTuple):

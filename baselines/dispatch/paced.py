@@ -5,18 +5,19 @@ Each makes a best assignment per slot, at a price on distance that makes the bud
 
 import hashlib
 from collections.abc import Callable, Mapping
-from functools import wraps
-from typing import Any
+from functools import reduce, wraps
+from typing import Any, Self
 from weakref import WeakValueDictionary
 
 import numpy as np
 
-from reliefzoo.baselines.core.rules import Rule
-from reliefzoo.baselines.dispatch.simple import for_roster, ranges_left, trusted_weights
+from reliefzoo.baselines.core.rules import GroupRule
+from reliefzoo.baselines.dispatch.simple import for_roster, trusted_weights
 from reliefzoo.envs.core.arrays import Floats, Ints
+from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.simulation.knowledge import squared_range
 from reliefzoo.envs.core.simulation.scaling import straight_lines
-from reliefzoo.envs.dispatch.dynamics import View
+from reliefzoo.envs.dispatch.dynamics import View, range_left
 from reliefzoo.envs.dispatch.settings import Settings
 
 _PRICE_LEVEL = 0.09
@@ -39,12 +40,16 @@ def best_assignment(surplus: Floats) -> Ints:
 
     agents, targets = linear_sum_assignment(np.maximum(surplus, 0.0), maximize=True)
     actions = np.zeros(len(surplus), np.int64)
-    actions[agents] = np.where(surplus[agents, targets] > 0, targets + 1, 0)
+    for agent, target in zip(agents.tolist(), targets.tolist(), strict=True):
+        if surplus[agent, target] > 0:
+            actions[agent] = target + 1
     return actions
 
 
-class Paced(Rule):
+class Paced(GroupRule):
     """price = 0.09 · mean weight so far · √(mean distance) / (budget per remaining slot)^1.5"""
+
+    is_quick = True
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
@@ -52,28 +57,57 @@ class Paced(Rule):
         self._slots_seen = 0
 
     def decide(self, view: View) -> Ints:
-        members, slots_left = view.members, view.slots - view.slot
         worth, mean_weight = self._appraise(view)
-        self._summed_means[members] += mean_weight
         self._slots_seen += 1
-        ranges = ranges_left(view.budgets, view.travelled)
-        paces = np.maximum(ranges / max(slots_left, 1), 1e-30)
-        level = _PRICE_LEVEL * self._summed_means / self._slots_seen * view.mean_distance**0.5
-        prices = level / paces**1.5 * (slots_left > 1)  # budget left at the end is worth nothing
-        trips = view.distances[view.positions]
-        surplus = np.where(trips <= ranges[:, None], worth - prices[:, None] * trips, 0)
-        return for_roster(view, best_assignment(surplus[members]))
+        stations = (view.members, view.positions, view.budgets, view.travelled, self._summed_means)
+        times = (self._slots_seen, view.slots - view.slot)
+        surplus = _surplus(
+            worth, mean_weight, view.distances, view.mean_distance, *stations, *times
+        )
+        return for_roster(view, best_assignment(surplus))
+
+    def sit_out(self, first: Self) -> None:
+        vars(self).update(vars(first), rng=self.rng, _summed_means=first._summed_means.copy())
 
     def _appraise(self, view: View) -> tuple[Floats, float]:
         """What a stop at each community is worth, and the mean weight that sets the price."""
         weights = trusted_weights(view)
-        return weights, weights.mean()
+        return weights, weights.sum() / len(weights)
 
     def report(self, agent: int) -> Any:
         return self._summed_means[agent]
 
     def hear(self, reports: Mapping[int, Any]) -> None:
-        self._summed_means[list(reports)] = list(reports.values())
+        for member, summed in reports.items():
+            self._summed_means[member] = summed
+
+
+@kernel
+def _surplus(
+    worth: Floats,
+    mean_weight: float,
+    distances: Floats,
+    mean_distance: float,
+    members: Ints,
+    positions: Ints,
+    budgets: Floats,
+    travelled: Floats,
+    summed_means: Floats,
+    slots_seen: int,
+    slots_left: int,
+) -> Floats:
+    """Per member and community. It also adds `mean_weight` to the members' `summed_means`."""
+    surplus = np.zeros((len(members), len(worth)))
+    for row, station in enumerate(members):
+        summed_means[station] += mean_weight
+        reach = range_left(budgets[station], travelled[station])
+        pace = max(reach / max(slots_left, 1), 1e-30)
+        level = _PRICE_LEVEL * summed_means[station] / slots_seen * mean_distance**0.5
+        price = level / pace**1.5 * (slots_left > 1)  # budget left at the end is worth nothing
+        for community, trip in enumerate(distances[positions[station]]):
+            if trip <= reach:
+                surplus[row, community] = worth[community] - price * trip
+    return surplus
 
 
 def shared(make: Callable[..., Any]) -> Callable[..., Any]:
@@ -170,20 +204,36 @@ class Scout(Paced):
 
     def _appraise(self, view: View) -> tuple[Floats, float]:
         weights, mean_weight = super()._appraise(view)
-        known = view.weights[view.weights > 0]
-        usual = known.mean() if len(known) else 1.0  # with no task known, any unit will do
-        self._sightings = _SIGHTINGS_MEMORY * self._sightings + (view.ages == 0) * (
-            view.weights > 0
-        )
-        heat = self._neighbours @ self._sightings + 1e-9
-        promise = 1 - _FOCUS + _FOCUS * heat / heat.mean()
-        unseen = usual * promise * np.minimum(view.ages, _STALE) / _STALE
-        bonus = _BONUS * (self._in_sight @ unseen) * (view.slots - view.slot > 1)
-        return weights + bonus, mean_weight + _HIDDEN * unseen.mean()
+        self._sightings, usual = _sight(self._sightings, view.weights, view.ages)
+        unseen, mean_unseen = _unseen(self._neighbours @ self._sightings, view.ages, usual)
+        if view.slots - view.slot > 1:
+            weights = weights + _BONUS * (self._in_sight @ unseen)
+        return weights, mean_weight + _HIDDEN * mean_unseen
 
     def report(self, agent: int) -> Any:
         return super().report(agent), self._sightings
 
     def hear(self, reports: Mapping[int, Any]) -> None:
         super().hear({member: report[0] for member, report in reports.items()})
-        self._sightings = np.max([report[1] for report in reports.values()], axis=0)
+        self._sightings = reduce(np.maximum, (report[1] for report in reports.values()))
+
+
+@kernel
+def _sight(before: Floats, weights: Floats, ages: Floats) -> tuple[Floats, float]:
+    """The memory of where tasks were seen, a slot later, and the usual weight of a known task."""
+    sightings, total, known = np.empty(len(before)), 0.0, 0
+    for at, weight in enumerate(weights):
+        sightings[at] = _SIGHTINGS_MEMORY * before[at] + (ages[at] == 0 and weight > 0)
+        total += weight
+        known += weight > 0
+    return sightings, total / known if known else 1.0  # with no task known, any unit will do
+
+
+@kernel
+def _unseen(heat: Floats, ages: Floats, usual: float) -> tuple[Floats, float]:
+    """The weight that may have come to each community since its report, and the mean of that."""
+    unseen, mean_heat = np.empty(len(heat)), heat.sum() / len(heat) + 1e-9
+    for at, age in enumerate(ages):
+        promise = 1 - _FOCUS + _FOCUS * (heat[at] + 1e-9) / mean_heat
+        unseen[at] = usual * promise * min(age, _STALE) / _STALE
+    return unseen, unseen.sum() / len(unseen)

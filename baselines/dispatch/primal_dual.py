@@ -17,6 +17,8 @@ from reliefzoo.envs.dispatch.settings import Settings
 class PrimalDual(Rule):
     """Each station puts a price β on distance, which rises as it travels."""
 
+    is_quick = True
+
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
         self._prices = np.zeros(len(first.budgets))  # line 1

@@ -61,6 +61,8 @@ class Greedy(Rule):
     A station that cannot afford its trip retires for good, and the task goes unserved.
     """
 
+    is_quick = True
+
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
         self._active = np.ones(len(first.positions), np.bool_)

@@ -1,6 +1,7 @@
 """Fits a rule that plans for a whole team to the relays that work, or that are linked."""
 
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,7 +72,7 @@ class ForMembers(GroupRule):
         self._make_rule = rule
         self._members: list[int] = []
 
-    def sit_out(self) -> None:
+    def sit_out(self, first: Self) -> None:
         self._members = []  # it leads only once the group has changed
 
     def believed(self, view: View) -> View:

@@ -1,66 +1,94 @@
 """The paper's Meek algorithm, from its section 4."""
 
 import math
+from collections import Counter
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from reliefzoo.baselines.core.rules import Rule
 from reliefzoo.baselines.tasking.simple import sole_bid
 from reliefzoo.envs.core.arrays import Flags, Floats, Ints, Record
-from reliefzoo.envs.core.compiled.kernels import inner, kernel
-from reliefzoo.envs.tasking.dynamics import NONE, STOP, TASK, View, commit, first_gap
+from reliefzoo.envs.core.compiled.kernels import inner, kernel, no_alloc
+from reliefzoo.envs.tasking.dynamics import (
+    NONE,
+    STOP,
+    View,
+    commit,
+    first_gap,
+    fit_between,
+    has_no_gap_before,
+)
 from reliefzoo.envs.tasking.records import as_bits, from_bits
 from reliefzoo.envs.tasking.settings import Settings
 
 _MOST_ROWS_PER_COLUMN = 10
 _MOST_SETS = 5_000
 _TIE = 1e-9  # as a share of the area's diagonal
+_Times = tuple[float, float, float, float]
 
 
-def lattice(area: tuple[float, float, float, float], columns: int) -> tuple[Floats, Floats]:
-    """The centres of cells that are about square: the paper's set L."""
+def lattice(area: tuple[float, float, float, float], columns: int) -> Floats:
+    """The centres of cells that are about square, as a row of x and one of y: the paper's set L."""
     left, bottom, right, top = area
     proportion = min((top - bottom) / max(right - left, 1e-100), _MOST_ROWS_PER_COLUMN)
     rows = max(round(columns * proportion), 1)
-    across, up = np.meshgrid((np.arange(columns) + 0.5) / columns, (np.arange(rows) + 0.5) / rows)
-    return left + across.ravel() * (right - left), bottom + up.ravel() * (top - bottom)
+    up, across = np.indices((rows, columns)).reshape(2, -1) + 0.5
+    return np.array([left + across / columns * (right - left), bottom + up / rows * (top - bottom)])
+
+
+class _Expected(NamedTuple):
+    """The forecast task, at one place."""
+
+    x: float
+    y: float
+    arrival: float
+    start: float
+    end: float
+    duration: float
 
 
 class Meek(Rule):
+    is_quick = True
+
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
-        across, up = lattice(first.area, settings.lattice)
-        self._forecasts = np.zeros(len(across), TASK)
-        self._forecasts["x"], self._forecasts["y"] = across, up
+        self._places = lattice(first.area, settings.lattice)
         self._diagonal = math.dist(first.area[:2], first.area[2:])
         self._teams: dict[int, tuple[Flags, Floats]] = {}
 
     def decide(self, view: View) -> Ints:
-        feasible = np.flatnonzero(view.offers["feasible"])  # step 1
+        feasible = view.offers["feasible"].nonzero()[0]  # step 1
         if len(feasible) < 2:
             return sole_bid(view, feasible[0] if len(feasible) else None)
-        costs = self.expected_costs(view, feasible)  # step 2
-        lowest = feasible[costs <= costs.min() + _TIE * self._diagonal]  # step 3
-        return sole_bid(view, lowest[view.offers["leg"][lowest].argmin()])
+        costs = self.expected_costs(view, feasible).tolist()  # step 2
+        limit = min(costs) + _TIE * self._diagonal  # step 3
+        lowest = [who for who, cost in zip(feasible.tolist(), costs, strict=True) if cost <= limit]
+        return sole_bid(view, min(lowest, key=view.offers["leg"].item))
 
     def expected_costs(self, view: View, candidates: Ints) -> Floats:
         """The paper's E[fc(j, i)], for the task on offer and each candidate."""
-        usual, forecasts = view.forecast, self._forecasts
-        forecasts["arrival"] = arrival = view.tasks["arrival"][-1] + usual.gap
-        forecasts["start"] = arrival + usual.lead
-        forecasts["end"] = arrival + usual.lead + usual.window
-        forecasts["duration"] = usual.duration
-        present = (view.stops, view.last_stops, view.responders, view.tasks)
-        future = (forecasts, *self._qualified_teams(view), self._diagonal)
-        return expected_costs(*present, candidates, *future)
+        teams, shares = self._qualified_teams(view)
+        return expected_costs(
+            view.stops,
+            view.last_stops,
+            view.responders,
+            view.tasks,
+            candidates,
+            self._places,
+            (*view.forecast,),
+            teams,
+            shares,
+            self._diagonal,
+        )
 
     def _qualified_teams(self, view: View) -> tuple[Flags, Floats]:
         """Who is qualified for each set of needs as large as this task's, and the sets' shares.
 
         Sets that name a capability which nobody holds cost the same whoever gets the task.
         """
-        size = int(view.tasks["needs"][-1]).bit_count()
+        size = view.tasks["needs"].item(-1).bit_count()
         if size in self._teams:
             return self._teams[size]
         held = view.responders["capabilities"]
@@ -72,8 +100,9 @@ class Meek(Rule):
 
 
 def _teams_for(sets: Ints, held: Ints) -> tuple[Flags, Floats]:
-    teams, counts = np.unique(sets[:, None] & ~held == 0, axis=0, return_counts=True)
-    return np.ascontiguousarray(teams), counts / len(sets)
+    counts = Counter(map(bytes, sets[:, None] & ~held == 0))
+    teams = np.frombuffer(b"".join(counts), np.bool_).reshape(-1, len(held))
+    return teams, np.array(list(counts.values())) / len(sets)
 
 
 @kernel
@@ -83,43 +112,69 @@ def expected_costs(
     responders: Record,
     tasks: Record,
     candidates: Ints,
-    forecasts: Record,
+    places: Floats,
+    forecast: _Times,
     teams: Flags,
     shares: Floats,
     unserved_cost: float,
 ) -> Floats:
     """Step 2: Greedy's expected leg for a forecast task, after each possible assignment.
 
-    `forecasts` holds the forecast task at each place, and `teams` who may serve each set.
+    `teams` says who may serve each set of needs. The innermost loops run over the places, so that
+    the CPU works on several at once.
     """
-    task = tasks[len(tasks) - 1]
-    legs = np.empty((len(responders), len(forecasts)))
+    task, count = tasks[len(tasks) - 1], places.shape[1]
+    gap, lead, window, duration = forecast
+    arrival = task.arrival + gap
+    times = (arrival, arrival + lead, arrival + lead + window, duration)
+    legs = np.empty((len(responders), count))
     for index in range(len(responders)):
-        _measure_legs(stops, last_stops[index], responders[index].speed, forecasts, legs[index])
-    legs_if_assigned = np.empty((len(candidates), len(forecasts)))
-    for row in range(len(candidates)):
-        speed = responders[candidates[row]].speed
-        trial, last = _with_task(stops, last_stops[candidates[row]], speed, task)
-        _measure_legs(trial, last, speed, forecasts, legs_if_assigned[row])
+        _measure_legs(stops, last_stops[index], responders[index].speed, places, times, legs[index])
 
-    costs = np.zeros(len(candidates))
-    for team in range(len(teams)):
-        for place in range(len(forecasts)):
-            nearest, shortest, second = _two_shortest(legs, teams[team], place)
-            for row in range(len(candidates)):
-                leg = second if candidates[row] == nearest else shortest  # step 2a
-                if teams[team, candidates[row]]:
-                    leg = min(leg, legs_if_assigned[row, place])
-                cost = leg if leg < np.inf else unserved_cost
-                costs[row] += shares[team] * cost / len(forecasts)  # step 2b
+    costs, totals = np.empty(len(candidates)), np.empty(count)
+    legs_if_assigned, shortest = np.empty(count), np.empty(count)
+    for row, candidate in enumerate(candidates):
+        speed = responders[candidate].speed
+        trial, last = _with_task(stops, last_stops[candidate], speed, task)
+        _measure_legs(trial, last, speed, places, times, legs_if_assigned)
+        totals.fill(0.0)
+        for team in range(len(teams)):
+            shortest.fill(np.inf)
+            for member in range(len(responders)):
+                if teams[team, member]:  # step 2a
+                    _lower(shortest, legs_if_assigned if member == candidate else legs[member])
+            _add_costs(totals, shortest, shares[team] / count, unserved_cost)  # step 2b
+        costs[row] = totals.sum()
     return costs
 
 
-@inner
-def _measure_legs(stops: Record, last: int, speed: float, forecasts: Record, legs: Floats) -> None:
-    for place in range(len(forecasts)):
-        gap = first_gap(stops, last, speed, forecasts[place])
-        legs[place] = np.inf if gap.before == NONE else gap.leg
+@no_alloc
+def _measure_legs(
+    stops: Record, last: int, speed: float, places: Floats, times: _Times, legs: Floats
+) -> None:
+    """The leg of `first_gap` at each place, or infinity."""
+    legs.fill(np.inf)
+    before, after = last, NONE
+    while True:
+        for at in range(len(legs)):
+            task = _Expected(places[0, at], places[1, at], *times)
+            fits, _, leg = fit_between(stops, before, after, speed, task)
+            legs[at] = leg if fits else legs[at]
+        if has_no_gap_before(stops[before], _Expected(0.0, 0.0, *times)):
+            return
+        before, after = stops[before].before, before
+
+
+@no_alloc
+def _lower(shortest: Floats, legs: Floats) -> None:
+    for at in range(len(legs)):
+        shortest[at] = min(shortest[at], legs[at])
+
+
+@no_alloc
+def _add_costs(totals: Floats, legs: Floats, share: float, unserved_cost: float) -> None:
+    for at in range(len(legs)):
+        totals[at] += share * (legs[at] if legs[at] < np.inf else unserved_cost)
 
 
 @inner
@@ -137,16 +192,3 @@ def _with_task(stops: Record, last: int, speed: float, task: Record) -> tuple[Re
     if gap.before != NONE:
         commit(trial, last_stops, 0, gap, task, count)
     return trial, last_stops[0]
-
-
-@inner
-def _two_shortest(legs: Floats, team: Flags, place: int) -> tuple[int, float, float]:
-    """The team's member with the shortest leg, that leg, and the next shortest."""
-    nearest, shortest, second = NONE, np.inf, np.inf
-    for index in range(len(team)):
-        if team[index]:
-            leg = legs[index, place]
-            second = min(second, max(shortest, leg))
-            if leg < shortest:
-                nearest, shortest = index, leg
-    return nearest, shortest, second

@@ -21,6 +21,8 @@ def sole_bid(view: View, responder: int | None) -> Ints:
 
 
 class Random(Rule):
+    is_quick = True
+
     def decide(self, view: View) -> Ints:
         feasible = np.flatnonzero(view.offers["feasible"])
         return sole_bid(view, feasible[self.rng.integers(len(feasible))] if len(feasible) else None)
@@ -28,6 +30,8 @@ class Random(Rule):
 
 class Greedy(Rule):
     """Everybody bids the same, and the rules give the task to the shortest leg."""
+
+    is_quick = True
 
     def decide(self, view: View) -> Ints:
         actions: Ints = view.offers["feasible"].astype(np.int64)
@@ -46,6 +50,8 @@ def _tuned_limit(view: View) -> float | None:
 
 class Threshold(Rule):
     """The smallest detour, unless its time plus the task's duration passes a limit."""
+
+    is_quick = True
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)

@@ -255,28 +255,42 @@ def earliest_begin(task: Record, free_at: float, travel: float) -> float:
 def first_gap(stops: Record, last: int, speed: float, task: Record) -> Gap:
     """The earliest way to fit `task` into the schedule that ends with the stop `last`."""
     found = Gap(NONE, NONE, 0.0, 0.0)
-    before, after, deadline = last, NONE, forgiving(task.end)
+    before, after = last, NONE
     while True:
         stop = stops[before]
-        if stop.finish + task.duration <= deadline:
-            leg = distance(stop, task)
-            begin = earliest_begin(task, stop.finish, leg / speed)
-            if begin + task.duration <= deadline and (
-                after == NONE or _leaves_time_for(stops[after], task, begin, speed)
-            ):
+        if stop.finish + task.duration <= forgiving(task.end):
+            fits, begin, leg = fit_between(stops, before, after, speed, task)
+            if fits:
                 found = Gap(before, after, begin, leg)
-        if stop.before == NONE or forgiving(stop.begin) < task.start + task.duration:
+        if has_no_gap_before(stop, task):
             return found
         before, after = stop.before, before
+
+
+@no_alloc
+def fit_between(
+    stops: Record, before: int, after: int, speed: float, task: Record
+) -> tuple[bool, float, float]:
+    """Whether the task fits between two stops, and then its begin and its leg."""
+    leg = distance(stops[before], task)
+    begin = earliest_begin(task, stops[before].finish, leg / speed)
+    keeps_next = after == NONE or _leaves_time_for(stops[after], task, begin, speed)
+    return (begin + task.duration <= forgiving(task.end)) & keeps_next, begin, leg
+
+
+@no_alloc
+def has_no_gap_before(stop: Record, task: Record) -> bool:
+    return bool(stop.before == NONE or forgiving(stop.begin) < task.start + task.duration)
 
 
 @no_alloc
 def _leaves_time_for(following: Record, task: Record, begin: float, speed: float) -> bool:
     finish = begin + task.duration
     # A plan shows the order of tasks by their times alone, even where they take no time.
-    in_order = begin < following.begin or (begin == following.begin and finish < following.finish)
+    is_first = (begin == following.begin) & (finish < following.finish)
+    in_order: bool = (begin < following.begin) | is_first
     reached: bool = finish + distance(task, following) / speed <= forgiving(following.begin)
-    return in_order and reached
+    return in_order & reached
 
 
 @no_alloc

@@ -2,12 +2,13 @@
 
 import math
 from functools import cached_property
+from operator import itemgetter
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Float32s
+from reliefzoo.envs.core.arrays import Float32s, Ints, read_only
 from reliefzoo.envs.core.compiled.batch import copy_run, world_of
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.schema import Metrics
@@ -29,6 +30,9 @@ from reliefzoo.envs.tasking.schema import Area, Instance, Plan
 from reliefzoo.envs.tasking.settings import Settings
 
 _OF_TASK, _OF_OFFER = COLUMNS - DURATION, DURATION - ASSIGNED
+
+_IN_VIEW = ("task", "accepted", *Forecast._fields)
+_in_view = itemgetter(*((dynamics.SCALARS.names or ()).index(name) for name in _IN_VIEW))
 
 
 class Simulator(simulator.CompiledSimulator[World]):
@@ -152,18 +156,22 @@ class Simulator(simulator.CompiledSimulator[World]):
 
     def view(self, env: int = 0) -> View:
         world, (tasks, homes) = self.read_only_world(env), self._sizes
-        now = dict(zip(dynamics.SCALARS.names or (), world.now.item(), strict=True))
-        return View(
-            tasks=world.tasks[: now["task"] + 1],
-            tasks_left=max(tasks - now["task"] - 1, 0),
-            responders=world.responders,
-            offers=world.offers,
-            stops=world.stops[: homes + now["accepted"]],
-            last_stops=world.last_stops,
-            area=self._area,
-            forecast=Forecast(now["gap"], now["lead"], now["window"], now["duration"]),
-            members=np.arange(homes),
+        task, accepted, *forecast = _in_view(world.now.item())
+        return View(  # by position, which is much faster
+            world.tasks[: task + 1],
+            max(tasks - task - 1, 0),
+            world.responders,
+            world.offers,
+            world.stops[: homes + accepted],
+            world.last_stops,
+            self._area,
+            Forecast._make(forecast),
+            self._everybody,
         )
+
+    @cached_property
+    def _everybody(self) -> Ints:
+        return read_only(np.arange(len(self.agents)))
 
     def states(self, span: simulator.Span | None = None) -> Float32s:
         span = span or self._whole

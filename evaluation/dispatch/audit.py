@@ -93,10 +93,11 @@ def _slots(instance: Instance, plan: Plan) -> Iterator[tuple[list[float], list[f
         weights = arrivals
         if instance.growth is not None:
             heaviest = max(heaviest, *arrivals)
-            grown = [
-                min(w * (1 + instance.growth), instance.top_weight or heaviest) for w in unserved
+            factor, top = 1 + instance.growth, instance.top_weight or heaviest
+            weights = [
+                max(new, min(old * factor, top)) if old else new
+                for new, old in zip(arrivals, unserved, strict=True)
             ]
-            weights = list(map(max, arrivals, grown))
         if instance.fade is not None:
             weights = [
                 max(new, old * (1 - instance.fade))

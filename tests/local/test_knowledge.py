@@ -107,11 +107,20 @@ def test_without_memory_only_this_rounds_reports_and_the_starts_are_known(module
         observations = env.step(legal_actions(observations, rng))[0]
 
 
-def test_a_plan_that_a_group_shares_is_the_one_that_each_member_would_make(monkeypatch):
-    config = RELAY | {"observation": "local", "radio_range": 2, "episodes": 4, "futures": 2}
-    shared = evaluate("relay", "lookahead", **config)["policies"]
+@pytest.mark.parametrize(
+    ("env", "rules", "config"),
+    [
+        ("relay", ["lookahead"], RELAY | {"radio_range": 2, "futures": 2}),
+        ("dispatch", ["paced", "patient", "scout"], DISPATCH | {"slots": 20, "link_loss": 0.5}),
+    ],
+)
+def test_a_plan_that_a_group_shares_is_the_one_that_each_member_would_make(
+    monkeypatch, env, rules, config
+):
+    config = config | {"observation": "local", "episodes": 4, "seed": 0}
+    shared = evaluate(env, rules, **config)["policies"]
     monkeypatch.setattr("reliefzoo.baselines.core.policies.written.GroupRule", type(None))
-    assert evaluate("relay", "lookahead", **config)["policies"] == shared
+    assert evaluate(env, rules, **config)["policies"] == shared
 
 
 def trace(module, instance, ranges, actions, rule, layout="rows"):

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Mapping
 from operator import itemgetter
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -77,15 +77,25 @@ class RulePlayer(Player):
     """One rule decides for all agents of one environment."""
 
     reads = "view"
+    _rule_of: dict[int, Rule]  # by environment
 
     def __init__(self, make_rule: Callable[..., Rule], settings: Settings, is_ours: bool) -> None:
         self.make_rule, self._settings, self.is_ours = make_rule, settings, is_ours
+        self.batches = is_ours and getattr(make_rule, "is_quick", False)
+
+    def start(self, agents: list[str], shared: bool = False) -> Self:
+        playing = super().start(agents)
+        playing._rule_of = {}
+        return playing
 
     def decide(self, inputs: PolicyInput) -> Ints:
-        view = inputs.view(None, 0)
-        if inputs.starting[0]:
-            self._rule = self.make_rule(self._settings, view, inputs.rngs[0])
-        return self._decided(self._rule, view, inputs)
+        actions = np.zeros((len(inputs.due), inputs.agents), np.int64)
+        for env in inputs.due.nonzero()[0].tolist():
+            view = inputs.view(None, env)
+            if inputs.starting[env]:
+                self._rule_of[env] = self.make_rule(self._settings, view, inputs.rngs[env])
+            actions[env] = self._decided(self._rule_of[env], view, inputs)
+        return actions.ravel()
 
     def _decided(self, rule: Rule, view: Any, inputs: PolicyInput) -> Ints:
         actions = rule.decide(view)
@@ -102,11 +112,17 @@ class LocalRulePlayer(RulePlayer):
 
     def __init__(self, make_rule: Callable[..., Rule], settings: Settings, is_ours: bool) -> None:
         super().__init__(make_rule, settings, is_ours)
-        kind = getattr(make_rule, "func", make_rule)
+        kind, self.batches = getattr(make_rule, "func", make_rule), False
         self.speaks = getattr(kind, "speak", Rule.speak) is not Rule.speak
 
     def speak(self, inputs: PolicyInput) -> Speech:
-        self._views = self._open_round(inputs)
+        self._views = [
+            inputs.view(agent, 0)._replace(agent=agent) for agent in range(inputs.agents)
+        ]
+        if inputs.starting[0]:
+            self._make_rules(self._views, inputs.rngs[0])
+        for agent, view in enumerate(self._views):
+            self._confer(agent, view.members.tolist())
         parts = [
             ([agent], Speech.of(rule.speak(view), (), inputs.bandwidth))
             for agent, (rule, view) in enumerate(zip(self._rules, self._views, strict=True))
@@ -114,17 +130,28 @@ class LocalRulePlayer(RulePlayer):
         return Speech.joined(inputs.agents, parts)
 
     def decide(self, inputs: PolicyInput) -> Ints:
-        views = self._with_mail(inputs) if self.speaks else self._open_round(inputs)
-        plans: list[Ints] = []
-        for agent, (rule, view) in enumerate(zip(self._rules, views, strict=True)):
-            if isinstance(rule, GroupRule) and not self.speaks and agent in view.members[1:]:
-                rule.sit_out()
-                first = view.members[0]
-                self._rngs[agent].bit_generator.state = self._rngs[first].bit_generator.state
-                plans.append(plans[first])
+        if self.speaks:
+            pairs = zip(self._rules, self._with_mail(inputs), strict=True)
+            return np.array([self._decided(*pair, inputs)[own] for own, pair in enumerate(pairs)])
+        agents = range(inputs.agents)
+        if inputs.starting[0]:
+            self._make_rules([inputs.view(agent, 0) for agent in agents], inputs.rngs[0])
+        plans: dict[int, Ints] = {}
+        for agent, rule in enumerate(self._rules):
+            if agent in plans:
+                continue
+            view = inputs.view(agent, 0)
+            members = view.members.tolist()
+            if isinstance(rule, GroupRule) and len(members) > 1 and members[0] == agent:
+                rule.hear({member: self._rules[member].report(member) for member in members})
+                plans |= dict.fromkeys(members, self._decided(rule, view, inputs))
+                for member in members[1:]:
+                    cast(GroupRule, self._rules[member]).sit_out(rule)
+                self._share_chance(members)
             else:
-                plans.append(self._decided(rule, view, inputs))
-        return np.array([plan[own] for own, plan in enumerate(plans)])
+                self._confer(agent, members)
+                plans[agent] = self._decided(rule, view, inputs)
+        return np.array([plans[agent][agent] for agent in agents])
 
     def _with_mail(self, inputs: PolicyInput) -> list[Any]:
         """An inbox has a fixed shape, or it would tell of messages that were not heard."""
@@ -133,22 +160,21 @@ class LocalRulePlayer(RulePlayer):
         mail = zip(self._views, read_only(inbox), read_only(inputs.heard), strict=True)
         return [view._replace(inbox=own, heard=heard) for view, own, heard in mail]
 
-    def _open_round(self, inputs: PolicyInput) -> list[Any]:
-        views = [inputs.view(agent, 0) for agent in range(inputs.agents)]
-        if self.speaks:
-            views = [view._replace(agent=agent) for agent, view in enumerate(views)]
-        if inputs.starting[0]:
-            self._rngs = [copy.deepcopy(inputs.rngs[0]) for _ in views]
-            pairs = zip(views, self._rngs, strict=True)
-            self._rules = [self.make_rule(self._settings, view, rng) for view, rng in pairs]
-        for agent, view in enumerate(views):
-            if len(view.members) > 1 and view.members[0] == agent:
-                self._confer(view.members.tolist())
-        return views
+    def _make_rules(self, views: list[Any], rng: np.random.Generator) -> None:
+        self._rngs = [copy.deepcopy(rng) for _ in views]
+        pairs = zip(views, self._rngs, strict=True)
+        self._rules = [self.make_rule(self._settings, view, rng) for view, rng in pairs]
 
-    def _confer(self, members: list[int]) -> None:
-        """Members swap reports and take up the first one's random numbers, so that they agree."""
-        reports = {member: self._rules[member].report(member) for member in members}
-        for member in members:
-            self._rules[member].hear(reports if self.is_ours else copy.deepcopy(reports))
-            self._rngs[member].bit_generator.state = self._rngs[members[0]].bit_generator.state
+    def _confer(self, agent: int, members: list[int]) -> None:
+        """If the agent is the first of a group, its members swap reports."""
+        if len(members) > 1 and members[0] == agent:
+            reports = {member: self._rules[member].report(member) for member in members}
+            for member in members:
+                self._rules[member].hear(reports if self.is_ours else copy.deepcopy(reports))
+            self._share_chance(members)
+
+    def _share_chance(self, members: list[int]) -> None:
+        """Members take up the first one's random numbers, so that they agree."""
+        state = self._rngs[members[0]].bit_generator.state
+        for member in members[1:]:
+            self._rngs[member].bit_generator.state = state

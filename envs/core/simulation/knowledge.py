@@ -192,7 +192,9 @@ def age_of(report: Record, this_round: int) -> int:
 
 
 def members_with(radios: Record, agent: int) -> Ints:
-    return np.flatnonzero(radios["group"] == radios["group"][agent])
+    groups = radios["group"]
+    members: Ints = (groups == groups[agent]).nonzero()[0]
+    return members
 
 
 def ages_of(reports: Record, this_round: int) -> Any:

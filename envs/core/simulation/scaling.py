@@ -20,7 +20,8 @@ def against(value: Any, usual: Any) -> np.float32:
 
 
 def straight_lines(places: Floats) -> Floats:
-    distances: Floats = np.sqrt(((places[:, None] - places[None]) ** 2).sum(axis=2))
+    x, y = places.T
+    distances: Floats = np.sqrt((x[:, None] - x) ** 2 + (y[:, None] - y) ** 2)
     return distances
 
 

@@ -65,7 +65,7 @@ Span = tuple[int, int]
 AnyInstance = TypeVar("AnyInstance", bound=RadioInstance)
 # Left out of copies, in which they would still belong to the original's batch.
 _REMADE = (
-    *("_first_world", "_first_read_only_world", "drivers"),
+    *("_first_world", "_read_only_worlds", "_first_buffers", "drivers"),
     *("_spare_buffers", "_joined", "_lasting"),
 )
 _NO_ACTIONS, _NO_GAINS = np.empty((0, 0), np.int64), np.empty((0, 0))
@@ -453,12 +453,13 @@ class CompiledSimulator(Simulator[World]):
 
     def read_only_world(self, env: int = 0) -> World:
         """`world`, for views: a policy cannot write through its arrays."""
-        world: World = self._first_read_only_world if env == 0 else _read_only(self.world(env))
-        return world
+        if env not in self._read_only_worlds:
+            self._read_only_worlds[env] = _read_only(self.world(env))
+        return self._read_only_worlds[env]
 
     @cached_property
-    def _first_read_only_world(self) -> Any:
-        return _read_only(self._first_world)
+    def _read_only_worlds(self) -> dict[int, World]:
+        return {}
 
     def lasting(self, view: Any, env: int) -> Any:
         episode, fixed = self._fixed.get(env, (0, {}))
@@ -476,7 +477,12 @@ class CompiledSimulator(Simulator[World]):
         view = self.view(env)
         if agent is None:
             return view
-        return self.observer.narrow(view, world_of(self.observer.buffers, env), agent)
+        buffers = self._first_buffers if env == 0 else world_of(self.buffers, env)
+        return self.observer.narrow(view, buffers, agent)
+
+    @cached_property
+    def _first_buffers(self) -> Any:
+        return world_of(self.buffers, 0)
 
     def feature_buffers(self, span: Span) -> Any:
         """For `states`, which is the same in every mode. Other modes work them out on demand."""

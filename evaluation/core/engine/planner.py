@@ -229,9 +229,12 @@ def _job_size(player: Player, episodes: int) -> int:
     return 1 if player.play == OFFLINE else min(_EPISODES_PER_JOB, 1 + episodes // 10)
 
 
+_version = cache(metadata.version)  # each reads and parses a file
+
+
 def versions(*more: str) -> dict[str, str]:
     packages = ("reliefzoo", "numpy", "numba", "scipy", "pettingzoo", "gymnasium", *more)
-    return {"python": platform.python_version(), **{p: metadata.version(p) for p in packages}}
+    return {"python": platform.python_version(), **{p: _version(p) for p in packages}}
 
 
 def code_digest() -> str:
