@@ -34,7 +34,7 @@ def under_fault(setting: str) -> Iterator[str]:
     for task in TASKS:
         policies, out = ["pretrained", References.of(task).local], STORE / f"{task}-{setting}"
         over = {setting: FAULTS[setting]}
-        points = sweep(task, policies, over=over, episodes=EPISODES, out=out)["points"]
+        points = sweep(task, policies, over=over, episodes=EPISODES, seed=0, out=out)["points"]
         for policy in policies:
             found = [summary(point, task, policy) for point in points]
             rows.append([task, policy, *(with_interval(each, found[0]["mean"]) for each in found)])
@@ -56,7 +56,7 @@ def in_teams() -> Iterator[str]:
             "others": team(dict.fromkeys(chosen, "pretrained") | {"*": rule}),
             "rule": rule,
         }
-        results = evaluate(task, policies, episodes=EPISODES)
+        results = evaluate(task, policies, episodes=EPISODES, seed=0)
         found = [summary(results, task, name) for name in policies]
         cells = [with_interval(each, found[0]["mean"]) for each in found]
         rows.append([task, rule, f"{chosen[0]} to {chosen[-1]}", *cells])

@@ -82,4 +82,4 @@ if __name__ == "__main__":
     options = parser.parse_args()
     trained = train(options.task, options.algorithm, options.rounds)
     policies = {"random": "random", options.rival: options.rival, "trained": trained}
-    print(format_table(evaluate(options.task, policies, episodes=options.episodes)))
+    print(format_table(evaluate(options.task, policies, episodes=options.episodes, seed=0)))

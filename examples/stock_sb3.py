@@ -34,4 +34,4 @@ env.seed(1_000_000 * (options.seed + 1))  # away from the seeds that evaluation 
 model.learn(options.steps)
 
 policies = {"random": "random", "primal-dual": "primal-dual", "trained": model}
-print(format_table(evaluate("dispatch", policies)))
+print(format_table(evaluate("dispatch", policies, seed=0)))

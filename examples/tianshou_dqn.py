@@ -74,4 +74,4 @@ class Trained:
 
 trained = as_policy(Trained(), play="turns")
 policies = {"random": "random", "primal-dual": "primal-dual", "trained": trained}
-print(format_table(evaluate("dispatch", policies, episodes=50)))
+print(format_table(evaluate("dispatch", policies, episodes=50, seed=0)))

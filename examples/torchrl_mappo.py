@@ -82,4 +82,4 @@ for number, batch in enumerate(collector):
 # Sample, as in training: agents that all took their best action would meet at one task.
 trained = as_policy(env.predictor(actor), deterministic=False)
 policies = {"random": "random", options.rival: options.rival, "trained": trained}
-print(format_table(evaluate(options.task, policies, episodes=options.episodes)))
+print(format_table(evaluate(options.task, policies, episodes=options.episodes, seed=0)))
