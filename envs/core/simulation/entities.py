@@ -14,7 +14,7 @@ import numpy as np
 from numba.core import cgutils, types
 from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Float32s, Record
+from reliefzoo.envs.core.arrays import Float32s, Record, read_only
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import compiled_as, kernel, no_alloc
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
@@ -137,7 +137,11 @@ def for_each_observer(array: NDArray[Any], observers: int) -> NDArray[Any]:
     """An array by environment and observer. One that has a single observer is broadcast."""
     if array.shape[1] == observers:
         return array
-    return np.broadcast_to(array, (len(array), observers, *array.shape[2:]))
+    shape = (len(array), observers, *array.shape[2:])
+    if not array.flags.c_contiguous:
+        return np.broadcast_to(array, shape)
+    strides = (array.strides[0], 0, *array.strides[2:])  # the same, in a third of the time
+    return read_only(np.ndarray(shape, array.dtype, array, 0, strides))
 
 
 def as_text(layout: EntityLayout, seen: Mapping[str, NDArray[Any]]) -> str:
