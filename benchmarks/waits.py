@@ -59,7 +59,7 @@ def cpu_seconds(work: Callable[[], object]) -> float:
 @cache
 def stepping(env: str, mode: str, is_batch: bool, large: bool) -> Callable[[], int]:
     module, config = import_module(f"reliefzoo.envs.{env}_v0"), size_of(env, large)
-    config = config | ({"layout": mode} if mode == "entities" else {"observation": mode})
+    config = config | {"observation": mode}
     if is_batch:
         return batched_rounds(module.vector_env(BATCH // (8 if large else 1), threads=1, **config))
     return parallel_episodes(module.parallel_env(**config))
@@ -67,6 +67,20 @@ def stepping(env: str, mode: str, is_batch: bool, large: bool) -> Callable[[], i
 
 def step(env: str, mode: str, is_batch: bool, large: bool) -> float:
     return 1e6 / spell(stepping(env, mode, is_batch, large), 0.2)
+
+
+def gain_of_entities(env: str, mode: str, large: bool) -> float:
+    """How many times faster a batch steps with entities than with rows."""
+    config = {"communities": 100, "stations": 20} if large and env == "dispatch" else {}
+    make = partial(
+        import_module(f"reliefzoo.envs.{env}_v0").vector_env,
+        BATCH // 4,
+        threads=1,
+        observation=mode,
+        **config or size_of(env, large),
+    )
+    entities, rows = (spell(batched_rounds(make(layout=x)), 0.2) for x in ("entities", "rows"))
+    return entities / rows
 
 
 def evaluating(task: str, policy: str, episodes: int, large: bool) -> float:
@@ -77,10 +91,10 @@ def evaluating(task: str, policy: str, episodes: int, large: bool) -> float:
 
 
 def training(task: str, large: bool) -> float:
-    """With selection, in the share that it has in a whole run."""
+    """A short run. Its start and its selections weigh more than in a run of the default length."""
     from reliefzoo.training import train
 
-    settings, steps = {"imitate": "", "select_episodes": 4}, 30_000 if large else 200_000
+    settings, steps = {"imitate": "", "select_episodes": 4}, 60_000 if large else 500_000
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
         done = train(task, folder, steps=steps, training=settings, **size_of(task, large))
@@ -131,6 +145,9 @@ def all_jobs() -> dict[str, Callable[[bool], float]]:
         jobs[f"step {env}, µs"] = partial(step, env, "features", False)
         for mode in modes:
             jobs[f"batch {env} {mode}, µs"] = partial(step, env, mode, True)
+    for env, modes in MODES.items():
+        for mode in modes[1:]:
+            jobs[f"entities {env} {mode}, times as fast"] = partial(gain_of_entities, env, mode)
     for task, policy, episodes in (
         ("dispatch", "primal-dual", 100),
         ("dispatch", "pretrained", 100),
@@ -190,7 +207,8 @@ def main() -> None:
             if large and (options.default_size or name.startswith("compile")):
                 cells.append("")
                 continue
-            ours, *theirs = times_of(servers, name, large, options.repeats).T
+            asked = servers[:1] if name.startswith("entities") else servers
+            ours, *theirs = times_of(asked, name, large, options.repeats).T
             gains = "".join(f" ({median(other / ours):.2f}×)" for other in theirs)
             cells.append(f"{median(ours):.3g}{gains}")
         print(f"| {name} | {' | '.join(cells)} |", flush=True)

@@ -45,6 +45,8 @@ class TorchRLEnv(EnvBase):  # type: ignore[misc, unused-ignore]
     ) -> None:
         problem, config = config_for(env, config)
         batch = VectorEnv(problem, num_envs, play="simultaneous", **config)
+        if batch.entity_names:
+            raise InputError("TorchRLEnv gives rows only. Leave out layout, or use vector_env.")
         super().__init__(device=device, batch_size=(batch.num_envs,))
         self.vector_env, self._gives_state, self._next_seed = batch, state, seed
         self.group_map = {GROUP: batch.possible_agents}

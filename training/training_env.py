@@ -38,7 +38,7 @@ class TrainingEnv:
         self._shortlist, self._log_odds = info.shortlist, info.columns_of(info.log_odds)
         self._is_wrapped = cases[0].wrapper is not None
         reward = "individual" if settings.own_share else "team"
-        cases = [with_wrapped_reward(case, reward) for case in cases]
+        cases = [own for case in cases for own in with_wrapped_reward(case, reward).by_size()]
         samples = [case.sample().simulator() for case in cases]
         slots_per_env = np.array([1 if self._takes_turns else len(s.agents) for s in samples])
         envs_per_case = np.maximum(settings.envs // len(cases) // slots_per_env, 1)

@@ -13,6 +13,7 @@ from reliefzoo.envs.core.interfaces.actions import action_array
 from reliefzoo.envs.core.interfaces.base import PLAYS, BaseEnv, Observation, observation_space
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.problem import Scenario
+from reliefzoo.envs.core.simulation.simulator import Simulator
 from reliefzoo.training.training_env import with_wrapped_reward
 
 
@@ -93,11 +94,15 @@ class VecEnv(BaseEnv, vec_env.VecEnv):
         return np.repeat(self._simulator.states(), self._slots_per_env, axis=0)
 
     def _observation(self) -> Observation:
-        simulator = self._simulator
-        rows, masks = simulator.observe() if self._takes_turns else simulator.observe_all()
-        self._masks = masks.reshape(self.num_envs, -1)
-        rows = rows.reshape(self.num_envs, *simulator.observation_shape)
-        return {"observation": rows, "action_mask": self._masks.copy()}
+        # Not `observations`, which passes on whatever form a wrapper gives.
+        simulator, slots = self._simulator, self.num_envs
+        if self._takes_turns:
+            seen = simulator.agent_observations()
+        else:
+            team = Simulator.team_observations(simulator)
+            seen = {name: part.reshape(slots, *part.shape[2:]) for name, part in team.items()}
+        self._masks = seen["action_mask"].copy()
+        return seen
 
     def _describe_endings(self, dones: Flags, infos: list[dict[str, Any]]) -> None:
         progress, last = self._simulator.progress, self._observation()

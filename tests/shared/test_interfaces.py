@@ -75,8 +75,6 @@ def test_vector(module, small, reference):
 @pytest.mark.parametrize("play", ["turns", "simultaneous"])
 def test_stable_baselines3(problem, small, reference, play):
     pytest.importorskip("sb3_contrib")
-    if "layout" in small:
-        pytest.skip("make_vec_env gives rows only")
     env, actions, rewards = reference
     other = make_vec_env(problem.id, 1, play=play, strict=True, **small)
     other.seed(SEED)

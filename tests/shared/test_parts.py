@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pettingzoo.utils import BaseParallelWrapper
 
+from reliefzoo.baselines import make_policy
 from reliefzoo.envs import InputError, dispatch_v0
 from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.envs.core.registry import make_scenario
@@ -187,6 +188,20 @@ def test_a_case_may_bring_its_own_preset_or_instance():
 def test_a_bad_mix_is_refused(mix, error):
     with pytest.raises(InputError, match=error):
         dispatch_v0.vector_env(2, mix=mix)
+
+
+def test_a_network_plays_unlike_teams_as_it_plays_each_alone_and_a_rule_is_refused():
+    def scores(seed, mix):
+        batch = dispatch_v0.vector_env(len(mix), mix=mix, strict=True, slots=5)
+        policy, (seen, _) = make_policy("pretrained", batch), batch.reset(seed=seed)
+        for _ in range(5):
+            seen, *_, info = batch.step(policy(seen))
+        return list(info["score"])
+
+    mix = [{"stations": 2}, {"stations": 4}]
+    assert scores(0, mix) == scores(0, mix[:1]) + scores(1, mix[1:])
+    with pytest.raises(InputError, match="unlike teams"):
+        make_policy("greedy", dispatch_v0.vector_env(2, mix=mix))
 
 
 def of_size(places, stations):

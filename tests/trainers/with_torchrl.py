@@ -6,7 +6,7 @@ from tensordict.nn import TensorDictModule, TensorDictSequential
 from torchrl.envs import check_env_specs
 from torchrl.modules import MultiAgentMLP, QValueModule
 
-from reliefzoo.envs import relay_v0
+from reliefzoo.envs import InputError, relay_v0
 from reliefzoo.evaluation import evaluate
 from reliefzoo.training import TorchRLEnv
 
@@ -32,6 +32,11 @@ def test_the_example_learns():
 @pytest.mark.parametrize("name", ["dispatch-local", "relay-raw"])
 def test_specs(name):
     check_env_specs(TorchRLEnv(name, 3, state=True))
+
+
+def test_entities_are_refused():
+    with pytest.raises(InputError, match="rows only"):
+        TorchRLEnv("dispatch", 1, layout="entities")
 
 
 def test_a_batch_plays_the_episodes_of_single_environments_through_resets():

@@ -119,7 +119,8 @@ class Policy:
         due, again = self._due(team or given, -1)
         if due.any():
             if self.takes_turns:
-                self._actions[due] = self._runner.rehearse(due, again)[due]
+                rehearsed = self._runner.rehearse(due, again) * self._simulator.agent_mask
+                self._actions[due] = rehearsed[due]
             else:
                 inputs = self._runner.gather(due, given, team, again)
                 self._actions[due] = self._runner.decide(inputs)[due]
@@ -166,6 +167,8 @@ def make_policy(policy: object, env: Any) -> Policy:
         raise InputError(
             f"The policy plays with observation={player.observation!r}. Make the environment so."
         )
+    if player.reads == "view" and base._simulator.pads_teams:
+        raise InputError("A rule cannot play a batch of unlike teams. Bind it to each case alone.")
     if player.layout is not None:
         raise InputError(
             f"The policy plays with layout={player.layout!r}. Make the environment so."
