@@ -11,7 +11,8 @@ from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.relay.lattice import NONE, Indices
 
 SIDES = 4
-MOVED, _HEADINGS, _LEAVING, _WALKING, _QUEUE, SCRATCH = range(6)  # rows of (squares + 1) each
+# Rows of `scratch`, with one more entry than there are squares. The last three are the search's.
+MOVED, LEAVING, _HEADINGS, _QUEUE, _QUEUE_ENDS, SCRATCH = range(6)
 
 
 def neighbour_table(shape: tuple[int, int], obstacles: Iterable[Iterable[int]]) -> Indices:
@@ -34,30 +35,40 @@ def work(intensity: Float32s, responders: Indices, left: Float32s) -> None:
 
 
 @no_alloc
-def find_headings(
-    left: Float32s, neighbours: Indices, headings: Indices, queue: Indices, wanted: Indices
-) -> None:
-    """Per square, the next on a shortest path to work: itself if uncleared, NONE if there is none.
+def forget_headings(scratch: Indices) -> None:
+    scratch[_QUEUE_ENDS, 0] = NONE
 
-    A breadth-first search from all work at once, until it has reached the `wanted` squares.
-    `queue` has one more entry than there are squares.
+
+@no_alloc
+def heading(left: Float32s, neighbours: Indices, square: int, scratch: Indices) -> int:
+    """The next square on a shortest path to work: itself if uncleared, NONE if there is none.
+
+    A breadth-first search from all work at once, which goes on only until it reaches `square`.
     """
-    end = 0
-    for square in range(len(left)):
-        headings[square] = square if left[square] > 0 else NONE
-        queue[end] = square
-        end += left[square] > 0
-    start = 0
-    for goal in wanted:
-        while start < end and headings[goal] == NONE:
-            here = queue[start]
-            start += 1
-            for side in range(SIDES):
-                other = neighbours[here, side]
-                is_new = headings[other] == NONE
-                headings[other] = here if is_new else headings[other]
-                queue[end] = other
-                end += is_new
+    if left[square] > 0:
+        return square
+    headings, queue, ends = scratch[_HEADINGS], scratch[_QUEUE], scratch[_QUEUE_ENDS]
+    for side in range(SIDES):  # what the search would find
+        if left[neighbours[square, side]] > 0:
+            return int(neighbours[square, side])
+    start, end = ends[0], ends[1]
+    if start == NONE:
+        start = end = 0
+        for here in range(len(left)):
+            headings[here] = here if left[here] > 0 else NONE
+            queue[end] = here
+            end += left[here] > 0
+    while start < end and headings[square] == NONE:
+        here = queue[start]
+        start += 1
+        for side in range(SIDES):
+            other = neighbours[here, side]
+            is_new = headings[other] == NONE
+            headings[other] = here if is_new else headings[other]
+            queue[end] = other
+            end += is_new
+    ends[0], ends[1] = start, end
+    return int(headings[square])
 
 
 @no_alloc
@@ -65,27 +76,25 @@ def move(
     left: Float32s, responders: Indices, neighbours: Indices, rng: Rng, scratch: Indices
 ) -> bool:
     """Rules 2 and 3, into `scratch[MOVED]`. False if no responder can reach work: rule 4."""
-    moved, headings, leaving = scratch[MOVED], scratch[_HEADINGS], scratch[_LEAVING]
-    at_work = count = walks = 0
+    moved, leaving = scratch[MOVED], scratch[LEAVING]
+    at_work = count = 0
     for square in range(len(left)):
         moved[square] = responders[square] if left[square] > 0 else 0
         at_work += moved[square]
     for square in range(len(left)):
         leaving[count] = square
         count += responders[square] > moved[square]
-    for square in leaving[:count]:
-        scratch[_WALKING, walks] = square
-        walks += not _has_work(left, neighbours[square])
-    if walks:
-        find_headings(left, neighbours, headings, scratch[_QUEUE], scratch[_WALKING, :walks])
-    goes_on = at_work > 0 or walks < count
+    goes_on = at_work > 0
+    forget_headings(scratch)
     for square in leaving[:count]:
         if _has_work(left, neighbours[square]):
+            goes_on = True
             for _ in range(responders[square]):
                 moved[_draw_neighbour(left, moved, neighbours[square], rng)] += 1
         else:
-            goes_on |= headings[square] != NONE
-            moved[square if headings[square] == NONE else headings[square]] += responders[square]
+            towards = heading(left, neighbours, square, scratch)
+            goes_on |= towards != NONE
+            moved[square if towards == NONE else towards] += responders[square]
     return goes_on
 
 

@@ -540,7 +540,7 @@ class CompiledSimulator(Simulator[World]):
     ) -> None:
         self.drivers.advance(
             self.batch,
-            self.observer.buffers_from(span[0]) if span and span[0] else self.buffers,
+            self.observer.buffers_from(span[0] if span else 0),
             self.progress,
             playing,
             actions,

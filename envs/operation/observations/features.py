@@ -12,7 +12,7 @@ from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, 
 from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.dispatch.dynamics import range_left
 from reliefzoo.envs.operation.dynamics import CARRIED, KNOWN, NOBODY, RATE, WAITING, World, estimate
-from reliefzoo.envs.operation.observations.raw import describe_sites
+from reliefzoo.envs.operation.observations.raw import describe_sites, warm
 from reliefzoo.envs.operation.observations.shaping import shaping
 from reliefzoo.envs.operation.paths import FOREVER, UNSEEN
 
@@ -95,11 +95,11 @@ def _opened(world: World, buffers: Buffers) -> None:
 
 @no_alloc
 def _find_rivals(agents: Record, distances: Floats | NDArray[np.int32], rivals: Float32s) -> None:
-    for community in range(rivals.shape[1]):
-        nearest = _FAR
-        for agent in range(len(agents) - 1, -1, -1):
-            rivals[agent, community] = nearest
-            nearest = min(nearest, np.float32(distances[agents[agent].position, community]))
+    rivals[-1:].fill(_FAR)
+    for agent in range(len(agents) - 1, 0, -1):
+        trips, later, earlier = distances[agents[agent].position], rivals[agent], rivals[agent - 1]
+        for community in range(len(earlier)):
+            earlier[community] = min(later[community], np.float32(trips[community]))
 
 
 @no_alloc
@@ -187,7 +187,7 @@ def _describe_drives(
 
 
 class Features(Observer[Buffers]):
-    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping)
+    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=warm)
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:

@@ -1,7 +1,7 @@
 """Plain facts that the centre knows, in a row per action."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -42,7 +42,7 @@ MEANINGS = {
 }
 WAIT, X, Y, SERVER, REMOTENESS, POPULATION, TIME_LEFT, STALENESS, PICKUPS, KNOWN_SOS = range(10)
 DEADLINE, ORDERS, TEAM = range(10, 13)
-_USUAL_ARRIVALS = 16  # messages in a slot
+_USUAL_ARRIVALS, _USUAL_LIVING = 16, 48  # messages: in a slot, and not yet expired
 _FAR = np.float32(1e30)
 
 
@@ -126,23 +126,32 @@ def _observe(world: World, buffers: Buffers, agent: int, rows: Float32s, mask: M
 
 
 @no_alloc
-def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
+def warm(world: World, buffers: Any, actions: Ints) -> None:
     now, half = world.now, len(world.sites) // 2
     for part in (world.sites[:half], world.sites[half:]):
         prefetch(part)
     prefetch(buffers.shared_rows)
     prefetch(world.messages[now.appeared : now.appeared + _USUAL_ARRIVALS])
-    prefetch(world.calendar[now.slot : now.slot + 1])
+    prefetch(world.messages[max(now.appeared - _USUAL_LIVING, 0) : now.appeared])
+    prefetch(world.calendar)
+    prefetch(world.kinds)
+    prefetch(world.cases[: now.case_count])
     for entry in range(now.tracked_count):
         prefetch(world.messages[world.tracked[entry] : world.tracked[entry] + 1])
     for station in range(len(world.stations)):
         prefetch(world.distances[max(actions[station] - 1, 0)])
     for team in range(len(world.teams)):
-        prefetch(world.hops[world.teams[team].position])
+        here = world.teams[team].position
+        prefetch(world.hops[here])
+        prefetch(world.next_stops[here])
+        prefetch(world.known_roads[here])
+        prefetch(world.roads[here])
+    prefetch(world.stations)
+    prefetch(world.neighbours)
 
 
 class Raw(Observer[Buffers]):
-    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=_warm)
+    kernels = ObserverKernels(_observe, _begin, _opened, shaping=shaping, warm=warm)
     meanings = MEANINGS
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:

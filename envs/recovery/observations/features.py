@@ -5,9 +5,10 @@ People are counted in relays: a group's worth is its people over the going rate.
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Float32s, Mask
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
 from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.kernels import inner, no_alloc
+from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import against
 from reliefzoo.envs.recovery.dynamics import World, is_affordable
@@ -16,6 +17,7 @@ from reliefzoo.envs.recovery.observations.prospects import (
     GROUP_COLUMNS,
     LEAD,
     LEADS_PER_TARGET,
+    OWNER,
     REACHED,
     REGRET,
     SAVINGS,
@@ -61,6 +63,10 @@ def _begin(world: World, buffers: Buffers) -> None:
 @no_alloc
 def _observe(world: World, buffers: Buffers, crew: int, rows: Float32s, mask: Mask) -> None:
     _survey(world, buffers)
+    now, owner = buffers.now, buffers.owner
+    if owner.env != now.env or owner.surveys != now.surveys:
+        owner.env, owner.surveys = now.env, now.surveys
+        _write_rows(world, buffers)
     copy_into(rows, buffers.rows)
     copy_into(mask, buffers.mask)
 
@@ -83,13 +89,14 @@ def _survey(world: World, buffers: Buffers) -> None:
     if buffers.now.builds == now.builds:
         return
     buffers.now.builds = now.builds
+    buffers.now.surveys += 1
+    buffers.mask[0] = 1
     for target in range(len(legal)):
         legal[target] = is_affordable(world.cost[target], now.budget_left)
     buffers.now.going_rate, buffers.now.outlook = find_price(world, buffers.by_group)
     trace_chains(world, buffers, legal)
     _count_gains(world, buffers)
     _look_ahead(world, buffers, _sort_out_leads(world, buffers))
-    _write_rows(world, buffers)
 
 
 @no_alloc
@@ -177,7 +184,6 @@ def _write_rows(world: World, buffers: Buffers) -> None:
     budget_left = against(np.float32(now.budget_left), 20)
     budget = np.float32(max(now.budget_left, 1))
     rows.fill(_ZERO)
-    buffers.mask[0] = 1
     rows[0, WAIT], rows[0, OUTLOOK], rows[0, BUDGET_LEFT] = _ONE, outlook, budget_left
     for target in range(now.targets):
         if not buffers.mask[target + 1]:
@@ -202,14 +208,28 @@ def _write_rows(world: World, buffers: Buffers) -> None:
         row[BUDGET_LEFT] = budget_left
 
 
+@no_alloc
+def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
+    """What searches read, in no order that the CPU could foresee."""
+    for numbers in (world.x, world.y, world.waiting):
+        prefetch(numbers)
+    for indices in (world.cell_following, world.group):
+        prefetch(indices)
+    prefetch(world.cell_first)
+
+
 class Features(Observer[Buffers]):
-    kernels = ObserverKernels(_observe, _begin, shaping=_shaping)
+    kernels = ObserverKernels(_observe, _begin, shaping=_shaping, warm=_warm)
+    scratch = "rows", "owner", "open_leads", "found"
     meanings = FEATURES
 
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         targets, shelters = batch.x.shape[1], batch.people.shape[1]
+        now = zeros(dtype=SCALARS)
+        now["env"] = np.arange(len(now))
         return Buffers(
-            now=zeros(dtype=SCALARS),
+            now=now,
+            owner=zeros(dtype=OWNER),
             leads=zeros(LEADS_PER_TARGET * targets, dtype=LEAD),
             open_leads=zeros(LEADS_PER_TARGET * targets, dtype=np.int32),
             reached=zeros(targets, REACHED, dtype=np.int32),

@@ -26,10 +26,13 @@ SHARE, COST, WORTH, SURPLUS, SAVINGS, REGRET, GROUP_COLUMNS = range(7)  # the ro
 
 SCALARS = record(
     leads=np.int64,
-    builds=np.int64,  # for which the next two, `rows` and `mask` hold
+    env=np.int64,
+    surveys=np.int64,  # so far
+    builds=np.int64,  # at the latest survey
     going_rate=np.float64,
     outlook=np.float64,
 )
+OWNER = record(env=np.int64, surveys=np.int64)
 # A group that is fewer relays from a target than from its present anchor.
 LEAD = record(target=np.int32, group=np.int32, relays=np.int32)
 
@@ -45,6 +48,7 @@ class Buffers(NamedTuple):
     by_group: Float32s  # (GROUP_COLUMNS, shelters + 1)
     by_target: Float32s  # (TARGET_COLUMNS, max_targets)
     rows: Float32s  # (actions, features): all crews see the same
+    owner: Record  # the survey that `rows` shows
     mask: Mask
 
 

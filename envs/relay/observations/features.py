@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
-from reliefzoo.envs.core.arrays import Float32s, Mask
+from reliefzoo.envs.core.arrays import Float32s, Ints, Mask
 from reliefzoo.envs.core.compiled.kernels import no_alloc
+from reliefzoo.envs.core.compiled.prefetch import prefetch
 from reliefzoo.envs.core.simulation.observers import Observer, ObserverKernels, Setup, Zeros
 from reliefzoo.envs.core.simulation.scaling import TINY, against
 from reliefzoo.envs.relay import dynamics
 from reliefzoo.envs.relay.assignment import gain_at
 from reliefzoo.envs.relay.dynamics import World
 from reliefzoo.envs.relay.lattice import NONE, SLACK, Indices, destination
+from reliefzoo.envs.relay.movement import SCRATCH
 from reliefzoo.envs.relay.observations import outlook
 from reliefzoo.envs.relay.observations.outlook import ONE, ZERO, Buffers
 from reliefzoo.envs.relay.observations.raw import OF_GATEWAY, describe_gateway
@@ -102,7 +104,7 @@ def _observe(world: World, buffers: Buffers, relay: int, rows: Float32s, mask: M
             _describe_present(world, buffers, point, load, row)
         else:
             row[IN_RANGE] = row[GAIN] = row[SPARE] = row[NET] = ZERO
-        covered, soon, later = outlook.count_around(buffers.nearness, nearby, there)
+        covered, soon, later = outlook.count_around(world, buffers.nearness, nearby, there)
         row[NEXT] = covered / (covered + load)
         row[SOON] = soon / (soon + load)
         row[LATER] = later / (later + load)
@@ -218,8 +220,22 @@ def _par(world: World, buffers: Buffers) -> int:
     return total
 
 
+@no_alloc
+def _warm(world: World, buffers: Buffers, actions: Ints) -> None:
+    prefetch(world.left)
+    prefetch(world.intensity)
+    prefetch(world.responders)
+    prefetch(world.squares)
+    prefetch(world.edges)
+    prefetch(world.scratch)
+    prefetch(world.trail[world.now.step : world.now.step + 1])
+    prefetch(buffers.fields)
+    prefetch(buffers.demand)
+
+
 class Features(Observer[Buffers]):
-    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping)
+    kernels = ObserverKernels(_observe, _begin, _opened, _acted, shaping, _warm)
+    scratch = "nearby", "scratch"
     meanings = FEATURES
 
     @classmethod
@@ -229,14 +245,13 @@ class Features(Observer[Buffers]):
     def allocate(self, batch: World, setup: Setup, zeros: Zeros) -> Buffers:
         squares, relays = batch.intensity.shape[1], batch.positions.shape[1]
         radio_range, now = (setup.instance or setup.settings).range, zeros(dtype=outlook.SCALARS)
-        table = outlook.nearness_table(radio_range)
-        nearness = zeros(*table.shape, dtype=np.float32, shared=True)
-        numbers = zeros(squares, dtype=np.int32, shared=True)
-        nearness[0], numbers[0] = table, np.arange(squares)
+        table = outlook.nearness_table(radio_range, batch.now["width"][0], batch.now["height"][0])
+        nearness = zeros(len(table), dtype=np.float32, shared=True)
+        nearness[0], now["fade"] = table, outlook.fading_range(radio_range)
         farthest = math.sqrt((radio_range + SLACK) ** 2 - 0.25) - 0.5  # along an axis
         now["best_worth"] = batch.links["rate"].max() if batch.now["for_throughput"][0] else 1
         now["reach"] = batch.moves.max() + int(2 * farthest + SLACK)
-        now["sight"] = batch.moves.max() + len(table) - 2
+        now["sight"] = batch.moves.max() + now["fade"]
         return Buffers(
             now=now,
             nearness=nearness,
@@ -247,9 +262,7 @@ class Features(Observer[Buffers]):
             guesses=zeros(relays, dtype=outlook.GUESS),
             claims=zeros(relays, batch.links.shape[2], dtype=outlook.CLAIM),
             nearby=zeros(squares, dtype=outlook.NEARBY),
-            squares=numbers,
-            headings=zeros(squares, dtype=np.int32),
-            scratch=zeros(squares + 1, dtype=np.int32),
+            scratch=zeros(SCRATCH, squares + 1, dtype=np.int32),
             absent=zeros(relays, dtype=np.bool_),
             hops=zeros(relays, dtype=np.int32),
             queue=zeros(relays, dtype=np.int32),

@@ -20,12 +20,13 @@ from reliefzoo.envs.relay.lattice import (
     destination,
     squares_within,
 )
-from reliefzoo.envs.relay.movement import SIDES, find_headings
+from reliefzoo.envs.relay.movement import LEAVING, SIDES, forget_headings, heading
 
 SCALARS = record(
     best_worth=np.int64,  # of a responder, for the objective
     reach=np.int64,  # in half squares: how far a relay can move and then cover a square's centre
     sight=np.int64,  # how far its rows look for responders to come
+    fade=np.int64,  # how far `nearness` is above 0
     busy=np.int64,  # squares
     par_so_far=np.float64,
     par_steps=np.int64,  # that it covers
@@ -38,7 +39,7 @@ SCALARS = record(
 DEMAND = record(total=np.int16, unclaimed=np.int16, unneeded=np.int16)
 CLAIM = record(claimed=np.int16, needed=np.int16)
 GUESS = record(point=np.int32, strength=np.float32, is_near_responders=np.bool_)
-NEARBY = record(x=np.int32, y=np.int32, soon=np.float32, later=np.float32)
+NEARBY = record(key=np.int64, soon=np.float32, later=np.float32)
 
 # Rows of `Buffers.fields`. The forecast borrows the last two as its working space.
 SOON, LATER, WORK, UNSERVED, SHELTER, FIELDS = range(6)
@@ -50,7 +51,7 @@ _LEAD = 2.0  # squares beyond its range within which a relay may soon cover a re
 
 class Buffers(NamedTuple):
     now: Record
-    nearness: Float32s  # by half squares along x and y
+    nearness: Float32s  # of a square to a point, by the difference of their `key_of`
     fields: Float32s  # (FIELDS, squares)
     expecting: Indices  # the squares where the forecast has responders
     row_starts: Indices  # where each i starts in that list
@@ -58,39 +59,55 @@ class Buffers(NamedTuple):
     guesses: Record  # (relays,) of GUESS
     claims: Record  # (relays, most links) of CLAIM
     nearby: Record  # of NEARBY
-    squares: Indices  # all their numbers
-    headings: Indices  # (squares,)
-    scratch: Indices  # (squares + 1,)
+    scratch: Indices  # as for `move`
     # The chains without the observing relay, per relay.
     absent: Flags
     hops: Indices
     queue: Indices
 
 
-def nearness_table(radio_range: float) -> Float32s:
-    """By half squares along x and y: 1 for a covered square, fading to 0 in the last entries."""
+def fading_range(radio_range: float) -> int:
+    """In half squares."""
+    return int(2 * (radio_range - HALF_DIAGONAL + _LEAD))
+
+
+def nearness_table(radio_range: float, width: int, height: int) -> Float32s:
+    """By shift in half squares, with none in the middle: 1 for a covered square, fading to 0."""
     covered = radio_range - HALF_DIAGONAL
-    lengths = np.arange(int(2 * (covered + _LEAD)) + 2) / 2
-    beyond = np.clip((np.hypot(lengths[:, None], lengths) - covered) / _LEAD, 0, 1)
+    along_x, along_y = np.arange(-width, width + 1) / 2, np.arange(-height, height + 1) / 2
+    beyond = np.clip((np.hypot(along_x[:, None], along_y) - covered) / _LEAD, 0, 1)
     table: Float32s = (1 - beyond**2 * (3 - 2 * beyond)).astype(np.float32)
-    return table
+    return table.ravel()
+
+
+@no_alloc
+def key_of(world: World, x: int, y: int) -> int:
+    """A place in half squares as one number, so that a shift is a subtraction."""
+    key: int = x * (2 * world.now.height + 1) + y
+    return key
+
+
+@no_alloc
+def _start_of(world: World, point: Record) -> int:
+    """Added to a square's key, it gives the entry of `nearness` for that square and this point."""
+    return key_of(world, world.now.width - point.x, world.now.height - point.y)
 
 
 @no_alloc
 def forecast(world: World, buffers: Buffers) -> None:
     """The movement rule with fractions of responders in place of chance, for three steps."""
-    fields, neighbours, headings = buffers.fields, world.neighbours, buffers.headings
-    find_headings(world.left, neighbours, headings, buffers.scratch, buffers.squares)
+    fields = buffers.fields
+    forget_headings(buffers.scratch)
     soon, later, left = fields[SOON], fields[LATER], fields[WORK]
-    crew, third = fields[UNSERVED], fields[SHELTER]
+    crew = fields[UNSERVED]
     copy_into(left, world.intensity)
     for square in range(len(crew)):
         crew[square] = world.responders[square]
-    _expect(left, crew, neighbours, headings, buffers.scratch, soon)
-    _expect(left, soon, neighbours, headings, buffers.scratch, later)
-    _expect(left, later, neighbours, headings, buffers.scratch, third)
+    for row in (SOON, LATER, SHELTER):
+        _expect(world, left, crew, buffers.scratch, fields[row])
+        crew = fields[row]
     for square in range(len(later)):
-        later[square] = (later[square] + third[square]) / np.float32(2)
+        later[square] = (later[square] + crew[square]) / np.float32(2)
     columns, count = world.now.height // 2, 0
     for i in range(world.now.width // 2):
         for square in range(i * columns, (i + 1) * columns):
@@ -103,13 +120,9 @@ def forecast(world: World, buffers: Buffers) -> None:
 
 @no_alloc
 def _expect(
-    left: Float32s,
-    crew: Float32s,
-    neighbours: Indices,
-    headings: Indices,
-    leaving: Indices,
-    moved: Float32s,
+    world: World, left: Float32s, crew: Float32s, scratch: Indices, moved: Float32s
 ) -> None:
+    leaving = scratch[LEAVING]
     for square in range(len(left)):
         left[square] = max(left[square] - crew[square], ZERO)
         moved[square] = crew[square] if left[square] > 0 else ZERO
@@ -118,11 +131,12 @@ def _expect(
         leaving[count] = square
         count += crew[square] > moved[square]
     for square in leaving[:count]:
-        sides, total = neighbours[square], ZERO
+        sides, total = world.neighbours[square], ZERO
         for side in range(SIDES):
             total += left[sides[side]] / (moved[sides[side]] + ONE)
         if total < np.float32(1e-6):
-            moved[square if headings[square] == NONE else headings[square]] += crew[square]
+            towards = heading(world.left, world.neighbours, square, scratch)
+            moved[square if towards == NONE else towards] += crew[square]
             continue
         share = crew[square] / total
         for side in range(SIDES):
@@ -266,18 +280,18 @@ def _shelter(world: World, buffers: Buffers, guess: Record) -> None:
     """Mark the squares that a relay may serve next, more faintly the more it has to serve."""
     nearness, soon, shelter = buffers.nearness, buffers.fields[SOON], buffers.fields[SHELTER]
     x, y = world.points[guess.point].x, world.points[guess.point].y
-    columns, reach = world.now.height // 2, len(nearness) - 2
+    columns, reach = world.now.height // 2, buffers.now.fade
     along_x = squares_within(x, reach, world.now.width // 2)
     along_y = squares_within(y, reach, columns)
-    demand = ZERO
+    demand, start = ZERO, _start_of(world, world.points[guess.point])
     for i in along_x:
         for j in along_y:
-            near = nearness[abs(2 * i + 1 - x), abs(2 * j + 1 - y)]
+            near = nearness[start + key_of(world, 2 * i + 1, 2 * j + 1)]
             demand += near * soon[i * columns + j]
     guess.strength = strength = min(ONE, np.float32(world.tally[0].capacity) / (demand + ONE))
     for i in along_x:
         for j in along_y:
-            near = nearness[abs(2 * i + 1 - x), abs(2 * j + 1 - y)]
+            near = nearness[start + key_of(world, 2 * i + 1, 2 * j + 1)]
             shelter[i * columns + j] += near * strength
 
 
@@ -285,37 +299,32 @@ def _shelter(world: World, buffers: Buffers, guess: Record) -> None:
 def gather(world: World, buffers: Buffers, relay: int) -> int:
     """List the squares in sight that expect responders, in `nearby`. Returns how many."""
     now, nearness, guess = world.now, buffers.nearness, buffers.guesses[relay]
-    here, own = world.points[world.positions[relay]], world.points[guess.point]
+    here, own = world.points[world.positions[relay]], _start_of(world, world.points[guess.point])
     soon, later, shelter = buffers.fields[SOON], buffers.fields[LATER], buffers.fields[SHELTER]
     columns, count = now.height // 2, 0
     for i in squares_within(here.x, buffers.now.sight, now.width // 2):
         for index in range(buffers.row_starts[i], buffers.row_starts[i + 1]):
             square, entry = buffers.expecting[index], buffers.nearby[count]
-            entry.x, entry.y = 2 * i + 1, 2 * (square - i * columns) + 1
-            by_others = shelter[square] - _nearness(nearness, entry, own) * guess.strength
+            y = 2 * (square - i * columns) + 1
+            entry.key = key = key_of(world, 2 * i + 1, y)
+            by_others = shelter[square] - nearness[own + key] * guess.strength
             open_share = max(ONE - by_others, ZERO)
             entry.soon, entry.later = open_share * soon[square], open_share * later[square]
-            count += (entry.soon + entry.later > FEW) & (abs(entry.y - here.y) <= buffers.now.sight)
+            count += (entry.soon + entry.later > FEW) & (abs(y - here.y) <= buffers.now.sight)
     return count
 
 
 @no_alloc
 def count_around(
-    nearness: Float32s, nearby: Record, there: Record
+    world: World, nearness: Float32s, nearby: Record, there: Record
 ) -> tuple[np.float32, np.float32, np.float32]:
     """The responders expected next step in range of a point and around it, then around it later."""
     covered = soon = later = ZERO
-    for square in nearby:
-        near = _nearness(nearness, square, there)
+    start = _start_of(world, there)
+    for index in range(len(nearby)):
+        square = nearby[index]
+        near = nearness[start + square.key]
         covered += square.soon if near == ONE else ZERO
         soon += near * square.soon
         later += near * square.later
     return covered, soon, later
-
-
-@no_alloc
-def _nearness(table: Float32s, one: Record, other: Record) -> np.float32:
-    last = len(table) - 1
-    x, y = min(abs(one.x - other.x), last), min(abs(one.y - other.y), last)
-    near: np.float32 = table[x, y]
-    return near
