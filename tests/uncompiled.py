@@ -76,7 +76,7 @@ def refuse_negative_indices(path, root):
     for function in ast.parse(path.read_text(encoding="utf-8")).body:
         if "no_alloc" not in map(ast.unparse, getattr(function, "decorator_list", ())):
             continue
-        for node in list(ast.walk(function)):
+        for node in [node for statement in function.body for node in ast.walk(statement)]:
             if isinstance(node, ast.Subscript) and re.search("[a-z]", ast.unparse(node.slice)):
                 parts = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
                 checked = [
