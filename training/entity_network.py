@@ -88,7 +88,7 @@ class EntityNetwork(nn.Module):
         logits = logits.scatter(1, seen["actions"], scores)
 
         # Only training uses the values, so they may always read the whole team.
-        summaries = by_agent(torch.cat([seen["own"], seen["places"].amax(1), pooled.detach()], -1))
+        summaries = by_agent(torch.cat([seen["own"], seen["places"].mean(1), pooled.detach()], -1))
         team = summaries.sum(1, keepdim=True) / is_real.sum(1)[:, None, None]
         values = self.critic(self.critic_own(summaries) + self.critic_team(team))[..., 0]
         return by_agent(logits), values

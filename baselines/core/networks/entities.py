@@ -21,9 +21,15 @@ _WORTHS = ("weight", "responders")
 # The first of these that `globals` has is the unit of length.
 _UNITS = ("range", "mean_distance")
 _AMOUNTS = {*_WORTHS, "top_weight", "capacity"}
-_LENGTHS = {*_UNITS, "trip", "budget_left", "speed", "sight", "drone_sight", "radio_range"}
+_LENGTHS = {
+    *(*_UNITS, "trip", "east", "north", "budget_left", "speed", "backhaul"),
+    *("sight", "drone_sight", "radio_range"),
+}
 # These would tell one map from another, and say nothing about what to do.
-_UNREAD = {"x", "y", "is_self", "place", "slot", "step", "budget", "longest_distance", "size"}
+_UNREAD = {
+    *("x", "y", "is_self", "place", "slot", "step", "budget"),
+    *("longest_distance", "width", "height", "gateway_x", "gateway_y"),
+}
 _TINY, _FAR = np.float32(1e-12), np.float32(1e6)
 
 
