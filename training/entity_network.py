@@ -11,7 +11,7 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
-from reliefzoo.baselines.core.networks.entities import NEARNESSES, Surroundings
+from reliefzoo.baselines.core.networks.entities import NEARNESSES, SHARPNESS, Surroundings
 from reliefzoo.envs.core.simulation.entities import Arrays
 
 WIDTH = 24
@@ -39,11 +39,14 @@ class EntityNetwork(nn.Module):
         self.place = nn.Linear(features["places"], WIDTH)
         if joint:
             self.claim, self.hear = nn.Linear(WIDTH, CLAIMS), nn.Linear(CLAIMS, WIDTH)
+        plain = features["places"]
         if self.action_set != "places":
-            self.offer = nn.Linear(WIDTH, OFFERS)
-            self.option = nn.Linear(features["options"] + NEARNESSES * OFFERS, WIDTH)
+            plain = features["options"] + NEARNESSES * OFFERS
+            self.offer, self.option = nn.Linear(WIDTH, OFFERS), nn.Linear(plain, WIDTH)
         self.context, self.mix = nn.Linear(WIDTH, WIDTH), nn.Linear(WIDTH, WIDTH)
-        self.score = nn.Linear(WIDTH, 1)
+        self.score, self.direct = nn.Linear(WIDTH, 1), nn.Linear(plain, 1)
+        for layer in (self.score, self.direct):  # so that it starts by trying all actions alike
+            nn.init.zeros_(layer.weight)
 
         summary = features["own"] + features["places"] + WIDTH
         self.critic_own = nn.Linear(summary, CRITIC_WIDTH)
@@ -66,8 +69,8 @@ class EntityNetwork(nn.Module):
             whole = rows.new_zeros(is_real.numel(), *rows.shape[1:]).index_copy(0, real, rows)
             return whole.view(*is_real.shape, *rows.shape[1:])
 
-        own = self.own(seen["own"])[:, None]
-        options = places = (self.place(seen["places"]) + own).relu()
+        own, plain = self.own(seen["own"])[:, None], seen["places"]
+        options = places = (self.place(plain) + own).relu()
         if self.joint:
             # Agents choose in order. Each first hears what the later ones claim of each place.
             claims = self.claim(places).tanh() * seen["places_mask"][..., None]
@@ -79,11 +82,12 @@ class EntityNetwork(nn.Module):
         if self.action_set != "places":
             # Each action gathers what the places near it offer.
             around = seen["near"].flatten(1, 2) @ self.offer(places)
-            joined = torch.cat([seen["options"], around.view(*seen["legal"].shape, -1)], -1)
-            options = (self.option(joined) + own).relu()
+            plain = torch.cat([seen["options"], around.view(*seen["legal"].shape, -1)], -1)
+            options = (self.option(plain) + own).relu()
         shares = seen["legal"] / seen["legal"].sum(1, keepdim=True)
         pooled = (shares[:, None] @ options)[:, 0]
-        scores = self.score((self.mix(options) + self.context(pooled)[:, None]).relu())[..., 0]
+        mixed = (self.mix(options) + self.context(pooled)[:, None]).relu()
+        scores = SHARPNESS * (self.score(mixed) + self.direct(plain))[..., 0]
         logits = torch.full(seen["action_mask"].shape, UNLISTED, device=scores.device)
         logits = logits.scatter(1, seen["actions"], scores)
 

@@ -9,28 +9,39 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from reliefzoo.envs.core.arrays import Flags, Float32s, Ints
+from reliefzoo.envs.core.arrays import Flags, Float32s, Ints, Mask
 from reliefzoo.envs.core.simulation.entities import Arrays, EntityLayout
 
 KEPT = 24  # entries of a set, for each agent
+SHARPNESS = 3  # of the logits, so that small steps of the optimiser can make a choice certain
 NEARNESSES = 3  # ways in which an action can be near a place
 
-# The first of these that `places` has says what a place is worth.
-_WORTHS = ("weight", "responders")
-# The first of these that `globals` has is the unit of length.
-_UNITS = ("range", "mean_distance")
-_AMOUNTS = {*_WORTHS, "top_weight", "capacity"}
-_LENGTHS = {
-    *(*_UNITS, "trip", "east", "north", "budget_left", "speed", "backhaul"),
-    *("sight", "drone_sight", "radio_range"),
-}
-# These would tell one map from another, and say nothing about what to do.
+_WORTHS = ("weight", "responders", "group_cut_off", "sos_weight", "expected_sos")  # of a place
+_TRIPS = ("trip", "cost")  # what it takes to reach one, if that is not the straight line
+_UNITS = ("range", "mean_distance")  # of length
+_AMOUNTS = {*_WORTHS, "top_weight", "cut_off", "cut_off_at_start"}
+_LENGTHS = {"trip", "budget_left", "speed", "backhaul", "sight", "drone_sight", "radio_range"}
+# These would tell one map from another, and say little about what to do.
 _UNREAD = {
-    *("x", "y", "is_self", "place", "slot", "step", "budget"),
-    *("longest_distance", "width", "height", "gateway_x", "gateway_y"),
+    *("x", "y", "is_self", "place", "slot", "step", "hours", "budget", "capacity", "population"),
+    *("width", "height", "west", "south", "east", "north", "gateway_x", "gateway_y"),
+    *(*_UNITS, "longest_distance", "relay_range", "station_range"),
 }
 _TINY, _FAR = np.float32(1e-12), np.float32(1e6)
+
+
+class Shortlist(NamedTuple):
+    """By row and entry. Number 0 is where the agent stands, and `j + 1` is the set's entry `j`."""
+
+    group: str
+    numbers: Ints
+    is_real: Mask
+    entries: Float32s
+    worths: Float32s
+    """In the agent's own unit, as far as it can trust its report."""
+    trips: Float32s
 
 
 class Surroundings:
@@ -46,31 +57,33 @@ class Surroundings:
         me = team["is_self"].argmax(1)
         self.own, ones = self.agents[self.rows, me], np.ones((len(me), 1), np.float32)
 
-        # Rivals are the working agents of the same kind.
+        # Rivals are the working agents of the same kind, of whom there is news from this round.
         self.is_rival = (seen["agents_mask"][self.real] != 0) & (team["is_self"] == 0)
         for name in team:
-            if name == "failed":
+            if name in ("failed", "age"):
                 self.is_rival &= team[name] == 0
             elif name.startswith("is_") and name != "is_self":
                 self.is_rival &= team[name] == team[name][self.rows, me, None]
         self.is_earlier = np.arange(self.is_rival.shape[1]) < me[:, None]
 
         # An agent's pace is how far it can afford to go in a round.
-        self.unit = next((known[n] for n in _UNITS if n in known), ones) + _TINY
-        self.paces = self.unit * np.ones_like(team["x"])
+        self.unit = next((known[name] for name in _UNITS if name in known), ones) + _TINY
+        self.paces, self.range = self.unit * np.ones_like(team["is_self"]), known.get("range")
         if "budget_left" in team:
-            self.paces = team["budget_left"] / np.maximum(known["slots_left"], 1) + self.unit / 1000
-        self.pace, self.range = self.paces[self.rows, me, None], known.get("range")
-        self.stands = team["place"].astype(np.int64) if "distances" in seen else None
+            paces = team["budget_left"] / np.maximum(known["slots_left"], 1) + self.unit / 1000
+            self.paces = np.where(team["budget"] > 0, paces, self.paces)
+        self.pace = self.paces[self.rows, me, None]
 
-        self.worths = self._worths("places")
-        heaviest = -np.sort(-self.worths, axis=1)[:, : self.is_rival.shape[1]]
-        counted = np.arange(heaviest.shape[1]) <= self.is_rival.sum(1, keepdims=True)
-        usual = (heaviest * counted).sum(1, keepdims=True) / np.float32(counted.sum(1)[:, None])
-        self.amount = known.get("capacity", np.where(usual > 0, usual, ones))
+        # The unit of worth is what an agent can serve, or else the mean of the team's best places.
+        self.worths, self.amount = self._worths("places"), known.get("capacity", ones) + _TINY
+        if "capacity" not in known:
+            best = -np.sort(-self.worths, axis=1)[:, : self.is_rival.shape[1]]
+            counted = (np.arange(best.shape[1]) <= self.is_rival.sum(1)[:, None]) & (best > 0)
+            total, count = ((counted * part).sum(1, keepdims=True) for part in (best, ones))
+            self.amount = np.where(count > 0, total / np.maximum(count, 1), ones)
 
     def inputs(self) -> Arrays:
-        """By environment and agent. Each list of entries starts with where the agent stands."""
+        """By environment and agent. `places` and `options` are shortlists."""
         places = options = self._shortlist("places")
         found: Arrays = {"own": self._describe_own(), "places": self._describe(places)}
         if self.action_set != "places":
@@ -88,42 +101,44 @@ class Surroundings:
         column: Float32s = self.seen[group][..., self.names[group].index(name)][self.real]
         return column
 
-    def _worths(self, group: str) -> Float32s:
-        """An old report counts for less."""
-        names, exists = self.names[group], self.seen[f"{group}_mask"][self.real]
-        worths = np.zeros(exists.shape, np.float32)
-        if name := next((name for name in _WORTHS if name in names), None):
-            worths = self._column(group, name) * exists
-        return worths / (1 + self._column(group, "age")) if "age" in names else worths
+    def _has_positions(self, group: str) -> bool:
+        return "x" in self.names["agents"] and "x" in self.names[group]
 
-    def _shortlist(self, group: str) -> "Shortlist":
-        """The entries that are worth most for their distance. Of actions, only legal ones."""
-        exists = self.seen[f"{group}_mask"][self.real]
+    def _worths(self, group: str) -> Float32s:
+        exists: Float32s = self.seen[f"{group}_mask"][self.real].astype(np.float32)
+        return exists * sum(self._column(group, n) for n in _WORTHS if n in self.names[group])
+
+    def _shortlist(self, group: str) -> Shortlist:
+        """The entries that are worth most for their trip. Of actions, only legal ones."""
+        names, exists = self.names[group], self.seen[f"{group}_mask"][self.real]
         if group == self.action_set:
             exists = self.seen["action_mask"][self.real][:, 1:]
-        worths = self.worths if group == "places" else self._worths(group)
-        if "trip" in self.names[group]:
-            costs = trips = self._column(group, "trip")
+        worths = (self.worths if group == "places" else self._worths(group)) * exists / self.amount
+        if "age" in names:
+            worths /= 1 + 2 * np.sqrt(self._column(group, "age"))
+        if trip := next((name for name in _TRIPS if name in names), None):
+            costs = trips = self._column(group, trip)
         else:
             east, north = (self._column(group, n) - self.own[:, [at]] for at, n in enumerate("xy"))
             trips = np.sqrt(east * east + north * north)
             costs = trips + east / 1000 + north / 2700  # so that the order of entries breaks no tie
-        merits = (worths / self.amount + np.float32(0.05)) / (self.pace + costs) * exists
-        best = np.broadcast_to(np.arange(merits.shape[1]), merits.shape)
-        if merits.shape[1] > KEPT:
+        best = np.broadcast_to(np.arange(exists.shape[1]), exists.shape)
+        if exists.shape[1] > KEPT:
+            merits = (worths + np.float32(0.05)) / (self.pace + costs) * exists
             best = np.argpartition(merits, -KEPT, axis=1)[:, -KEPT:]
 
-        def kept(values: Any, first: Any) -> Any:
+        def kept(values: NDArray[Any], first: int) -> NDArray[Any]:
             return np.insert(values[self.rows[:, None], best], 0, first, axis=1)
 
         entries = self.seen[group][self.envs[:, None], self.observers[:, None], best]
         entries = np.insert(entries, 0, 0, axis=1)
-        entries[:, 0, :2] = self.own[:, :2]
+        if self._has_positions(group):
+            entries[:, 0, :2] = self.own[:, :2]
         numbers = np.insert(best + 1, 0, 0, axis=1)
         return Shortlist(group, numbers, kept(exists, 1), entries, kept(worths, 0), kept(trips, 0))
 
     def _unitless(self, group: str, entries: Float32s) -> list[Float32s]:
-        """A column for each feature. Logarithms keep very large numbers in bounds."""
+        """A column for each feature. The inverse sinh keeps very large numbers in bounds."""
         columns = []
         for at, name in enumerate(self.names[group]):
             if name not in _UNREAD:
@@ -132,66 +147,67 @@ class Surroundings:
         return columns
 
     def _describe_own(self) -> Float32s:
-        shares_spot = self.is_rival & (self.agents[..., :2] == self.own[:, None, :2]).all(-1)
-        teams = (self.is_rival, self.is_rival & self.is_earlier, shares_spot & self.is_earlier)
+        earlier = self.is_rival & self.is_earlier
+        teams = [self.is_rival, earlier]
+        if self._has_positions("agents"):
+            teams.append(earlier & (self.agents[..., :2] == self.own[:, None, :2]).all(-1))
         columns = [np.log1p(team.sum(1, keepdims=True, dtype=np.float32)) for team in teams]
         columns += [np.log(self.pace / self.unit) / 2]
         columns += self._unitless("agents", self.own[:, None])
         columns += [part / 2 for part in self._unitless("globals", self.globals[:, None])]
         return np.concatenate(columns, axis=1)
 
-    def _describe(self, kept: "Shortlist") -> Float32s:
+    def _describe(self, kept: Shortlist) -> Float32s:
         """Each entry's own features, and how it lies to this agent and to its rivals."""
-        worths, trips = kept.worths * kept.is_real / self.amount, kept.trips / self.pace
-        columns = [kept.numbers == 0, np.minimum(worths, 4), np.log(worths + np.float32(0.01)) / 2]
-        columns += [np.log1p(trips), np.minimum(trips, 12) / 3]
-        columns += self._unitless(kept.group, kept.entries)
-
-        # The rest is by rival, row and entry.
-        team, is_rival = self.agents.swapaxes(0, 1)[:, :, None], self.is_rival.T[..., None]
-        east, north = (team[..., at] - kept.entries[..., at] for at in (0, 1))
-        if self.stands is not None and kept.group == "places":
-            ends = kept.numbers - 1
-            ends[:, 0] = self.own[:, self.names["agents"].index("place")]
-            rows = self.envs[:, None], self.observers[:, None]
-            gaps = self.seen["distances"][*rows, self.stands.T[..., None], ends]
-        else:
-            gaps = np.sqrt(east * east + north * north)
-        gaps = np.where(is_rival, gaps, _FAR * self.unit)
-        paced, is_earlier = gaps / self.paces.T[..., None], self.is_earlier.T[..., None]
-        is_nearer = (gaps < kept.trips) | ((gaps == kept.trips) & is_earlier)
-        reaches = paced <= 1 if self.range is None else _covers(east, north, self.range) & is_rival
-        for rivals in (is_nearer, reaches & is_earlier, reaches & ~is_earlier):
-            columns.append(np.log1p(rivals.sum(0, dtype=np.float32)))
-        columns += [2 / (1 + paced.min(0)), 2 / (1 + gaps.min(0) / self.unit)]
-        # Each rival spreads one claim over the entries, mostly on those that are best for it.
-        claims = np.square(np.square(worths / (1 + paced / 4))) * is_rival
-        claims /= claims.sum(-1, keepdims=True) + _TINY
-        columns += [np.log1p(2 * (claims * rivals).sum(0)) for rivals in (is_nearer, is_earlier)]
+        columns = [kept.numbers == 0, *self._unitless(kept.group, kept.entries)]
+        trips = kept.trips / self.pace
+        if kept.group == "places":
+            merits = kept.worths / (1 + trips / 4)
+            columns += [np.log1p(trips), np.minimum(trips, 12) / 3, np.minimum(kept.worths, 4)]
+            columns += [np.log(kept.worths + np.float32(0.01)) / 2]
+            columns += [2 * merits / (merits.max(1, keepdims=True) + _TINY)]
+        if self._has_positions(kept.group):
+            columns += self._rivalry(kept)
         described: Float32s = np.stack(columns, -1, dtype=np.float32) * kept.is_real[..., None]
         return described
 
-    def _near(self, options: "Shortlist", places: "Shortlist") -> Float32s:
+    def _rivalry(self, kept: Shortlist) -> list[Float32s]:
+        """How many rivals are nearer or in reach, how near the nearest is, and what they want."""
+        # Arrays are by rival, row and entry.
+        team, is_rival = self.agents.swapaxes(0, 1)[:, :, None], self.is_rival.T[..., None]
+        if "distances" in self.seen:
+            at, ends = self.names["agents"].index("place"), kept.numbers - 1
+            ends[:, 0] = self.own[:, at]
+            rows = self.envs[:, None], self.observers[:, None]
+            gaps = self.seen["distances"][*rows, team[..., at].astype(np.int64), ends]
+        else:
+            east, north = (team[..., at] - kept.entries[..., at] for at in (0, 1))
+            gaps = np.sqrt(east * east + north * north)
+        gaps = np.where(is_rival, gaps, _FAR * self.unit)
+        paced, is_earlier = gaps / self.paces.T[..., None], self.is_earlier.T[..., None]
+        is_nearer = np.where(is_earlier, gaps <= kept.trips, gaps < kept.trips)
+        reaches = paced <= 1 if self.range is None else _covers(east, north, self.range) & is_rival
+        counted = (is_nearer, reaches & is_earlier, reaches & ~is_earlier)
+        columns = [np.log1p(rivals.sum(0, dtype=np.float32)) for rivals in counted]
+        columns += [2 / (1 + paced.min(0)), 2 / (1 + gaps.min(0) / self.unit)]
+        if kept.group == "places":  # each rival spreads one wish over them, mostly on its best
+            wishes = np.square(np.square(kept.worths / (1 + paced / 4))) * is_rival
+            wishes /= wishes.sum(-1, keepdims=True) + _TINY
+            columns += [np.log1p(2 * (wishes * each).sum(0)) for each in (is_nearer, is_earlier)]
+        return columns
+
+    def _near(self, options: Shortlist, places: Shortlist) -> Float32s:
         """By option, way and place: whether it is in range, how close, and how much closer."""
+        near = (places.is_real * (places.numbers > 0))[:, None, None].astype(np.float32)
+        if not self._has_positions(options.group):
+            return np.tile(near, (1, options.numbers.shape[1], NEARNESSES, 1))
         east, north = (
             options.entries[:, :, None, at] - places.entries[:, None, :, at] for at in (0, 1)
         )
         gaps = np.sqrt(east * east + north * north) / self.unit[..., None]
-        ways = [_covers(east, north, self.unit[..., None]), np.exp(-gaps * gaps)]
+        ways = [_covers(east, north, self.unit[..., None]), 1 / (1 + np.square(gaps * gaps))]
         ways.append((gaps[:, :1] - gaps) / (1 + gaps[:, :1]))
-        near: Float32s = np.stack(ways, 2) * (places.is_real * (places.numbers > 0))[:, None, None]
-        return near
-
-
-class Shortlist(NamedTuple):
-    """By row and entry. Number 0 is where the agent stands, and `j + 1` is the set's entry `j`."""
-
-    group: str
-    numbers: Ints
-    is_real: Any
-    entries: Float32s
-    worths: Float32s
-    trips: Float32s
+        return np.stack(ways, 2) * near
 
 
 def _covers(east: Float32s, north: Float32s, reach: Float32s) -> Flags:
@@ -208,7 +224,8 @@ def entity_logits(weights: Mapping[str, Float32s], layout: EntityLayout, seen: A
         return given @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
 
     own, legal = layer("own", inputs["own"])[:, :, None], inputs["legal"][..., None]
-    options = places = np.maximum(layer("place", inputs["places"]) + own, 0)
+    plain = inputs["places"]
+    options = places = np.maximum(layer("place", plain) + own, 0)
     if "claim.weight" in weights:
         numbers, is_real = inputs["place_numbers"][..., None], inputs["places_mask"][..., None]
         claims = np.tanh(layer("claim", places)) * is_real
@@ -218,10 +235,11 @@ def entity_logits(weights: Mapping[str, Float32s], layout: EntityLayout, seen: A
         options = places = places + layer("hear", np.take_along_axis(later, numbers, 2))
     if "option.weight" in weights:
         around = inputs["near"] @ layer("offer", places)[:, :, None]
-        joined = np.concatenate([inputs["options"], around.reshape(*around.shape[:3], -1)], -1)
-        options = np.maximum(layer("option", joined) + own, 0)
+        plain = np.concatenate([inputs["options"], around.reshape(*around.shape[:3], -1)], -1)
+        options = np.maximum(layer("option", plain) + own, 0)
     pooled = (options * legal).sum(2) / np.maximum(legal.sum(2, dtype=np.float32), 1)
     mixed = np.maximum(layer("mix", options) + layer("context", pooled)[:, :, None], 0)
     logits = np.full(inputs["action_mask"].shape, -np.inf, np.float32)
-    np.put_along_axis(logits, inputs["actions"], layer("score", mixed)[..., 0], 2)
+    scores = layer("score", mixed) + layer("direct", plain)
+    np.put_along_axis(logits, inputs["actions"], SHARPNESS * scores[..., 0], 2)
     return logits
