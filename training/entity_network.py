@@ -57,7 +57,7 @@ class EntityNetwork(nn.Module):
 
     def prepare(self, observations: Arrays) -> Arrays:
         """All that needs no weights: each agent's shortlists, in numbers that have no unit."""
-        return Surroundings(self.names, self.action_set, observations).inputs()
+        return Surroundings(self.names, self.action_set, self.joint, observations).inputs()
 
     def forward(self, observations: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
         # Padding would cost time, so the real agents of all environments go along one axis.

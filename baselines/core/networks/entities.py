@@ -47,14 +47,16 @@ class Shortlist(NamedTuple):
 class Surroundings:
     """What each agent sees around it. It has a row for each real agent, and reads no other's."""
 
-    def __init__(self, names: Mapping[str, tuple[str, ...]], action_set: str, seen: Arrays) -> None:
-        self.names, self.action_set, self.seen = names, action_set, seen
+    def __init__(
+        self, names: Mapping[str, tuple[str, ...]], action_set: str, joint: bool, seen: Arrays
+    ) -> None:
+        self.names, self.action_set, self.joint, self.seen = names, action_set, joint, seen
         self.envs, self.observers = self.real = np.nonzero(seen["agent_mask"])
         self.rows = np.arange(len(self.envs))
         self.agents, self.globals = seen["agents"][self.real], seen["globals"][self.real]
         team = dict(zip(names["agents"], np.moveaxis(self.agents, -1, 0), strict=True))
         known = dict(zip(names["globals"], self.globals.T[..., None], strict=True))
-        me = team["is_self"].argmax(1)
+        me = self.me = team["is_self"].argmax(1)
         self.own, ones = self.agents[self.rows, me], np.ones((len(me), 1), np.float32)
 
         # Rivals are the working agents of the same kind, of whom there is news from this round.
@@ -191,9 +193,13 @@ class Surroundings:
         columns = [np.log1p(rivals.sum(0, dtype=np.float32)) for rivals in counted]
         columns += [2 / (1 + paced.min(0)), 2 / (1 + gaps.min(0) / self.unit)]
         if kept.group == "places":  # each rival spreads one wish over them, mostly on its best
-            wishes = np.square(np.square(kept.worths / (1 + paced / 4))) * is_rival
+            merits = kept.worths / (1 + paced / 4) * is_rival
+            wishes = np.square(np.square(merits))
             wishes /= wishes.sum(-1, keepdims=True) + _TINY
             columns += [np.log1p(2 * (wishes * each).sum(0)) for each in (is_nearer, is_earlier)]
+            if self.action_set == "places" and not self.joint:
+                merits[self.me, self.rows] = kept.worths / (1 + kept.trips / self.pace / 4)
+                columns += _shared_out(merits, self.me)
         return columns
 
     def _near(self, options: Shortlist, places: Shortlist) -> Float32s:
@@ -210,6 +216,22 @@ class Surroundings:
         return np.stack(ways, 2) * near
 
 
+def _shared_out(merits: Float32s, me: Ints) -> list[Float32s]:
+    """The places that this agent and its rivals get, if the best pair that is left always goes next.
+
+    Agents that know the same work out much the same pairs, so they can agree without a word.
+    """
+    left, rows = merits.swapaxes(0, 1).copy(), np.arange(len(me))
+    mine, theirs = np.zeros((2, *merits.shape[1:]), np.float32)
+    for _ in range(len(merits)):
+        agent, place = np.divmod(left.reshape(len(me), -1).argmax(1), left.shape[2])
+        is_paired = left[rows, agent, place] > 0
+        mine[rows, place] += 2 * (is_paired & (agent == me))
+        theirs[rows, place] += 2 * (is_paired & (agent != me))
+        left[rows, agent] = left[rows, :, place] = 0
+    return [mine, theirs]
+
+
 def _covers(east: Float32s, north: Float32s, reach: Float32s) -> Flags:
     """Whether all of a unit square, whose centre lies so far off, is within reach."""
     half = np.float32(0.5)
@@ -218,7 +240,8 @@ def _covers(east: Float32s, north: Float32s, reach: Float32s) -> Flags:
 
 def entity_logits(weights: Mapping[str, Float32s], layout: EntityLayout, seen: Arrays) -> Float32s:
     """The same as `EntityNetwork`, which explains it."""
-    inputs = Surroundings(layout.names, layout.action_set, seen).inputs()
+    joint = "claim.weight" in weights
+    inputs = Surroundings(layout.names, layout.action_set, joint, seen).inputs()
 
     def layer(name: str, given: Float32s) -> Float32s:
         return given @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
@@ -226,7 +249,7 @@ def entity_logits(weights: Mapping[str, Float32s], layout: EntityLayout, seen: A
     own, legal = layer("own", inputs["own"])[:, :, None], inputs["legal"][..., None]
     plain = inputs["places"]
     options = places = np.maximum(layer("place", plain) + own, 0)
-    if "claim.weight" in weights:
+    if joint:
         numbers, is_real = inputs["place_numbers"][..., None], inputs["places_mask"][..., None]
         claims = np.tanh(layer("claim", places)) * is_real
         board = np.zeros((*numbers.shape[:2], numbers.max() + 1, claims.shape[-1]), np.float32)
