@@ -36,6 +36,7 @@ nav:
   - Tutorials:
       - tutorials/own-policy.md
       - tutorials/benchmark.md
+      - tutorials/own-network.md
       - tutorials/wrappers.md
       - tutorials/follow-up.md
       - tutorials/own-problem.md

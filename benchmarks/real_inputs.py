@@ -120,11 +120,13 @@ def best_rule(case: Case) -> tuple[float, str]:
 def compare(env: str, cases: Iterable[Case], options: argparse.Namespace) -> bool:
     """Print each case's share of the best rule's score. Returns whether a target is missed."""
     modes = [m for m in MODES if m in find_problem(env).observations and m in options.mode]
+    if options.layout == "entities":
+        modes = [mode for mode in modes if mode != "features"]
     shares: dict[str, list[float]] = {mode: [] for mode in modes}
     for given in cases:
         rules: dict[bool, tuple[float, str]] = {}  # central rules play alike in features and raw
         for mode in modes:
-            case = given._replace(scenario=given.scenario.observing(mode))
+            case = given._replace(scenario=given.scenario.observing(mode, options.layout))
             if case.scenario.is_local not in rules:
                 rules[case.scenario.is_local] = best_rule(case)
             (level, rule), own = rules[case.scenario.is_local], score(case, options.policy)
@@ -147,6 +149,7 @@ def make_parser(description: str | None, envs: Iterable[str]) -> argparse.Argume
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--env", choices=list(envs), action="append")
     parser.add_argument("--mode", choices=MODES, nargs="+", default=MODES)
+    parser.add_argument("--layout", choices=("rows", "entities"), default="rows")
     parser.add_argument("--policy", default="pretrained")
     return parser
 

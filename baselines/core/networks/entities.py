@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Ints, Mask
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.simulation.entities import Arrays, EntityLayout
 
 KEPT = 24  # entries of a set, for each agent
@@ -217,7 +218,7 @@ class Surroundings:
 
 
 def _shared_out(merits: Float32s, me: Ints) -> list[Float32s]:
-    """The places that this agent and its rivals get, if the best pair that is left always goes next.
+    """The places that this agent and its rivals get, if the best pair left always goes next.
 
     Agents that know the same work out much the same pairs, so they can agree without a word.
     """
@@ -244,7 +245,12 @@ def entity_logits(weights: Mapping[str, Float32s], layout: EntityLayout, seen: A
     inputs = Surroundings(layout.names, layout.action_set, joint, seen).inputs()
 
     def layer(name: str, given: Float32s) -> Float32s:
-        return given @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
+        try:
+            return given @ weights[f"{name}.weight"].T + weights[f"{name}.bias"]
+        except (KeyError, ValueError):
+            raise InputError(
+                f"The network's layer {name} is missing or has the wrong shape. Train it again."
+            ) from None
 
     own, legal = layer("own", inputs["own"])[:, :, None], inputs["legal"][..., None]
     plain = inputs["places"]

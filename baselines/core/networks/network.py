@@ -316,10 +316,12 @@ class Network:
             raise _damaged(path, f"{type(error).__name__}: {error}") from None
         check_format(info, str(path))
         network = cls(validate(NetworkInfo, info, str(path)), weights, str(path))
-        if network.info.module or network.info.layout == "entities":  # its player knows the shapes
+        if network.info.module:  # only the user's class knows what it needs
             return network
-        hidden = np.size(weights.get("encode.bias", ()))
-        for name, shape in weight_shapes(network.info, hidden).items():
+        shapes = {name: array.shape for name, array in weights.items()}  # checked when they play
+        if network.info.layout == "rows":
+            shapes = weight_shapes(network.info, np.size(weights.get("encode.bias", ())))
+        for name, shape in shapes.items():
             array = weights.get(name)
             if array is None or array.shape != shape or array.dtype != np.float32:
                 raise _damaged(path, f"{name} is missing, or has the wrong shape or type")
