@@ -19,7 +19,8 @@ from reliefzoo.evaluation import evaluate, run
 from reliefzoo.evaluation.suite.tasks import scenario_of as scenario_of_task
 from reliefzoo.evaluation.suite.tasks import tasks
 
-SHIPPED = sorted(WEIGHTS.rglob("*.npz"))
+# test_entity_network.py has those of the other layout.
+SHIPPED = sorted(path for path in WEIGHTS.rglob("*.npz") if "entities" not in path.parent.name)
 DISPATCH = WEIGHTS / "dispatch_v0.paper.total_weight.npz"
 
 
@@ -117,7 +118,9 @@ def test_a_general_network_that_reads_other_features_is_passed_over():
 
 
 @pytest.mark.parametrize(
-    "path", sorted(WEIGHTS.rglob("*.varied*")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+    "path",
+    [path for path in SHIPPED if ".varied" in path.name],
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
 )
 def test_a_general_network_was_trained_with_todays_defaults(path):
     pytest.importorskip("torch")
