@@ -15,7 +15,7 @@ def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(tmp_path):
     found = json.loads((tmp_path / "found.json").read_text())
     assert (tmp_path / "killed").exists()
     assert found["cluster"] == found["local"]
-    assert "failed on seed 0. The action of station_0" in found["refusal"]
+    assert "failed on seed 7310000000000. The action of station_0" in found["refusal"]
     local = reproduce("zhong2017", out=tmp_path / "local", quick=True, jobs=1)
     untimed = [[c for c in claims if c["figure"] != 9] for claims in (found["claims"], local)]
     assert untimed[0] == untimed[1] != []

@@ -129,7 +129,7 @@ def test_a_failure_voids_its_point_and_keeps_the_rest():
     ids=lambda words: words[0],
 )
 def test_a_killed_command_resumes(cli, played, words):
-    words = [*words, "--policy", "greedy", "--policy", "paced", "--out", "out"]
+    words = [*words, "--policy", "stay", "--policy", "fixed", "--out", "out"]
     with subprocess.Popen([sys.executable, "-m", "reliefzoo.cli", *words]) as process:
         while process.poll() is None and len(list(Path().glob("out/work/[!.]*"))) < 3:
             time.sleep(0.005)

@@ -66,7 +66,8 @@ def test_the_future_changes_no_observation_or_decision(problem, module, small, c
         pytest.skip("this problem hides nothing")
 
     def opening(instance, name):
-        env = module.parallel_env(instance=instance, observation=small["observation"])
+        shown = {key: small[key] for key in ("observation", "layout") if key in small}
+        env = module.parallel_env(instance=instance, **shown)
         policy, seen = make_policy(name, env), []
         step = env.reset(seed=0)
         while env.agents and len(seen) <= HIDDEN_AFTER:
@@ -106,7 +107,8 @@ def finished_alone(module, policy, seed, config):
 @pytest.mark.parametrize("play", ["simultaneous", "turns"])
 def test_a_batch_gives_the_same_episodes_through_automatic_resets(problem, module, small, play):
     names = playable(problem, small)
-    sampled = [as_policy("pretrained", deterministic=False, play=p) for p in PLAYS]
+    plays = [None] if "layout" in small else PLAYS  # a joint network cannot take turns
+    sampled = [as_policy("pretrained", deterministic=False, play=p) for p in plays]
     if small["observation"] == "raw":  # rules play as they do with features
         names = [name for name in names if name in ("random", "pretrained")]
     for policy in names + sampled * ("pretrained" in names):
