@@ -327,6 +327,11 @@ def test_a_setting_that_cannot_be_felt_is_refused(tmp_path):
     assert quickly(tmp_path, 1, link_loss=0.5, observation="local")["runs"][0]["steps"] == 256
 
 
+def test_an_own_share_in_turns_is_refused(tmp_path):
+    with pytest.raises(ValueError, match="own_share has no effect in turns"):
+        quickly(tmp_path, training={"own_share": 0.5})
+
+
 def test_a_stored_run_resumes_with_a_setting_that_it_could_not_feel(tmp_path):
     folder = shutil.copytree(RELEASE / "stored/run", tmp_path / "run")
     rewrite(folder / "run.json", config=RunRecord.read(folder).config | {"link_loss": 0.5})

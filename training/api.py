@@ -123,6 +123,11 @@ def train(
     planned, siblings = {}, runs.seed_records(out)
     if not (resume and (siblings or (out / RECORD).exists())):  # a stored run goes on as it began
         _refuse_inert_settings(scenario, *mixed_scenarios(scenario, settings))
+        if settings.play == "turns" and settings.own_share and "own_share" in stated["training"]:
+            raise InputError(
+                "own_share has no effect in turns, where each agent is paid what its turn gains. "
+                'Leave it out, or set play = "simultaneous".'
+            )
     for folder, run_seed in _folders(out, first, seeds, resume).items():
         run = _Run(wanted.model_copy(update={"seed": run_seed}), scenario, scoring, code, callback)
         is_begun = resume and (folder / RECORD).exists()
