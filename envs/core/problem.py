@@ -24,10 +24,11 @@ from reliefzoo.envs.core.schema import (
     Settings,
     validate,
 )
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.dynamics import Dynamics, PythonSimulator
 from reliefzoo.envs.core.simulation.observers import FEATURES
 from reliefzoo.envs.core.simulation.parts import Parts
-from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulator
+from reliefzoo.envs.core.simulation.simulator import Simulator
 
 if TYPE_CHECKING:
     from reliefzoo.envs.core.drawing.viewer import Viewer

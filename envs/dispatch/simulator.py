@@ -10,10 +10,11 @@ from reliefzoo.envs.core.arrays import Float32s, Floats, Ints, read_only
 from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults, is_out
 from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
-from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
+from reliefzoo.envs.core.simulation.simulator import Span
 from reliefzoo.envs.dispatch import dynamics
 from reliefzoo.envs.dispatch.dynamics import View, World
 from reliefzoo.envs.dispatch.generator import Recipe, generate

@@ -13,6 +13,7 @@ from reliefzoo.envs.core.compiled.batch import copy_run, world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
 from reliefzoo.envs.dispatch.schema import budgets_for
@@ -40,7 +41,7 @@ class _Sizes(NamedTuple):
     messages: int
 
 
-class Simulator(simulator.CompiledSimulator[World]):
+class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )

@@ -11,6 +11,7 @@ from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.recovery import dynamics
 from reliefzoo.envs.recovery.dynamics import View, World
@@ -23,7 +24,7 @@ from reliefzoo.envs.recovery.observations.raw import Raw
 from reliefzoo.envs.recovery.schema import Availability, Instance, Plan, Shelter
 
 
-class Simulator(simulator.CompiledSimulator[World]):
+class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )

@@ -12,9 +12,10 @@ from reliefzoo.envs.core.compiled.batch import world_of
 from reliefzoo.envs.core.compiled.kernels import kernel
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import Metrics
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.core.simulation.knowledge import allocate_faults
-from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Span
+from reliefzoo.envs.core.simulation.simulator import Span
 from reliefzoo.envs.relay import dynamics
 from reliefzoo.envs.relay.assignment import Assigner, allocate_assignment
 from reliefzoo.envs.relay.dynamics import View, World

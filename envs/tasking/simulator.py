@@ -13,6 +13,7 @@ from reliefzoo.envs.core.compiled.batch import copy_run, world_of
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
 from reliefzoo.envs.core.schema import Metrics
 from reliefzoo.envs.core.simulation import simulator
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.tasking import dynamics, generator, records
 from reliefzoo.envs.tasking.dynamics import Forecast, View, World
@@ -35,7 +36,7 @@ _IN_VIEW = ("task", "accepted", *Forecast._fields)
 _in_view = itemgetter(*((dynamics.SCALARS.names or ()).index(name) for name in _IN_VIEW))
 
 
-class Simulator(simulator.CompiledSimulator[World]):
+class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
         generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
     )

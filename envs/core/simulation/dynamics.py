@@ -17,9 +17,10 @@ from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.errors import InputError, whole_number
 from reliefzoo.envs.core.schema import ActionPlan, Instance, Metrics
+from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import Drivers, DynamicsKernels, make_drivers
 from reliefzoo.envs.core.simulation.observers import ObserverKernels
-from reliefzoo.envs.core.simulation.simulator import CompiledSimulator, Simulator, Span
+from reliefzoo.envs.core.simulation.simulator import Simulator, Span
 from reliefzoo.envs.core.user_code import GlobalGenerators, blamed, seeded_globals
 
 MAX_ROUNDS = 1_000_000
