@@ -281,6 +281,11 @@ def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scen
             known, scope = type(scenario.settings).model_fields, scenario.settings.scope
             kept = ["wrapper", *(name for name in known if scope(name) == "run")]
             config = {name: value for name, value in config.items() if name in kept}
+        elif scenario.preset is not None:  # the preset's own values may follow the entry's map
+            usual = scenario.problem.configure(preset=scenario.preset).config()
+            config = {
+                n: v for n, v in config.items() if n == "preset" or (n, v) not in usual.items()
+            }
         try:
             if entry.keys() & {"instance", "instances", "wrapper"}:
                 raise InputError(

@@ -234,7 +234,7 @@ class Problem:
             raise InputError("Give either instance or instances, not both.")
         if instance is None and instances is None:
             preset = preset or self.default_preset
-            usual = self.presets[preset].settings
+            usual = self.settings.fitted(self.presets[preset].settings, given)
             checked = validate(self.settings, {**usual, **given}, "settings")
             return Scenario(self, checked, preset, None, inherited=usual)
 

@@ -95,6 +95,11 @@ class Settings(Model):
         """Settings from a stored file of any release, under the names that they have today."""
         return dict(given)
 
+    @classmethod
+    def fitted(cls, preset: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+        """A preset's settings, with any that depend on those that a user has `given`."""
+        return dict(preset)
+
     @model_validator(mode="before")
     @classmethod
     def _entities_are_raw_by_default(cls, given: Any) -> Any:

@@ -8,6 +8,7 @@ from reliefzoo.envs.core.files import PathLike
 from reliefzoo.envs.core.schema import validate
 from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.dispatch.schema import MAX_COMMUNITIES, Instance, budgets_for
+from reliefzoo.envs.dispatch.towns import scale_of
 from reliefzoo.envs.importing.api import Draft, Source, as_path
 from reliefzoo.envs.importing.plane import Plane, project
 from reliefzoo.envs.importing.roads import read_roads, route
@@ -17,8 +18,7 @@ from reliefzoo.envs.importing.text import counted, listing, quote, tidy
 
 SETTINGS = ("stations", "slots", "budget", "task_share", "mean_weight", "hot_spots", "growth")
 
-# The paper's budget per slot, in mean distances, which are 5.214 in its square.
-_PAPER_PACE = 90 / 40 / 5.214
+_PAPERS_PACE = 90 / 40  # its budget per slot
 _LONG_ACCESS = 1.0  # km
 
 
@@ -94,8 +94,7 @@ def _stations(draft: Draft, distances: Floats) -> list[dict[str, float]]:
     draft.made_up.append(f"where {counted(settings.stations, 'station')} start")
     budget = settings.budget
     if "budget" not in draft.given:
-        mean_distance = distances.sum() / max(count * (count - 1), 1)
-        budget = float(f"{_PAPER_PACE * settings.slots * mean_distance:.3g}")
+        budget = float(f"{_PAPERS_PACE * settings.slots * scale_of(distances):.3g}")
         draft.made_up.append(f"a budget of {budget:,g} km, which is the paper's scaled to this map")
     order = draft.rng.permutation(count).tolist()
     return [

@@ -1,6 +1,7 @@
 """Settings and presets."""
 
-from typing import ClassVar, Literal, Self
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import field_validator, model_validator
 
@@ -19,7 +20,7 @@ from reliefzoo.envs.dispatch.schema import (
     require_one_fate,
     require_size,
 )
-from reliefzoo.envs.dispatch.towns import NOTO
+from reliefzoo.envs.dispatch.towns import REGIONS, region_scale
 
 
 class Settings(schema.RadioSettings):
@@ -36,7 +37,10 @@ class Settings(schema.RadioSettings):
     unevenness: float = setting(
         0.0, "How much communities' mean weights differ. 1 is Zipf's law.", ge=0, le=3
     )
-    towns: Literal["noto"] | None = setting(None, "Real towns, in km, in place of the square.")
+    towns: Literal[*REGIONS] | None = setting(  # type: ignore[valid-type]
+        None,
+        f"Real towns, in km, in place of the square: {', '.join(REGIONS)}. We model no real event.",
+    )
     task_share: float = setting(1.0, "Chance of a task per community and slot.", ge=0, le=1)
     mean_weight: float = setting(
         0.5, "Weights are uniform from 0 to twice this.", ge=0, le=MAX_MEAN_WEIGHT
@@ -83,11 +87,30 @@ class Settings(schema.RadioSettings):
     def headline(self) -> str:
         return "total_weight"
 
+    @classmethod
+    def fitted(cls, preset: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+        """On another map than its own, a preset's lengths keep their share of the mean distance."""
+        usual, home = dict(preset), preset.get("towns")
+        region = given.get("towns", home)
+        if region in list(REGIONS):
+            usual["communities"] = len(REGIONS[region])
+        else:  # it is off, or validation will refuse it
+            region = None
+        if region != home:
+            budgets = {name: cls.model_fields[name].default for name in ("budget", "drone_budget")}
+            # A range that the preset leaves out is scaled where it is used, as on any real map.
+            ranges = {"sight", "drone_sight", "radio_range"} & preset.keys()
+            for name in (*budgets, *ranges):
+                length = preset.get(name, budgets.get(name))
+                usual[name] = float(f"{length * region_scale(region) / region_scale(home):.3g}")
+        return usual
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.towns is not None:
-            fixed = {"clusters": 0, "communities": len(NOTO), "side": 10.0, "unevenness": 0.0}
-            for name in sorted(fixed.keys() & self.model_fields_set):
+            count = len(REGIONS[self.towns])
+            fixed = {"clusters": 0, "communities": count, "side": 10.0, "unevenness": 0.0}
+            for name in fixed:
                 if getattr(self, name) != fixed[name]:
                     raise ValueError(f"{name} cannot be chosen with real towns. Leave it out.")
         require_size(self.slots, self.communities, self.stations, self.drones)
@@ -99,6 +122,15 @@ def count_drones(setup: Setup) -> int:
     return len(setup.instance.drones or ()) if setup.instance else int(setup.settings.drones)
 
 
+_REGIONS = {
+    "towns": "valencia",
+    "stations": 8,
+    "budget": round(30 * region_scale("valencia"), 1),  # a third of the paper's
+    "drone_budget": round(DRONE_BUDGET * region_scale("valencia"), 1),
+    "task_share": 0.3,
+    "hot_spots": 2,
+    "fade": 0.3,
+}
 PRESETS = {
     "paper": Preset("The paper's simulation.", {}),
     "scarce": Preset("A third of the paper's budget.", {"budget": 30}),
@@ -112,7 +144,7 @@ PRESETS = {
     ),
     "noto": Preset(
         "The towns of the Noto peninsula, with weights that follow population.",
-        {"towns": "noto", "communities": len(NOTO), "stations": 3, "budget": 400},
+        {"towns": "noto", "stations": 3, "budget": 400},
     ),
     "drones": Preset(
         "Stations see only where they stand, and drones must tell them of the few, fading tasks.",
@@ -125,5 +157,13 @@ PRESETS = {
             "task_share": 0.1,
             "fade": 0.3,
         },
+    ),
+    "regions": Preset(
+        "Real towns, tight budgets, and fading tasks around hot spots. Set towns for a region.",
+        _REGIONS,
+    ),
+    "regions-drones": Preset(
+        "The same, but stations see only where they stand, and 3 drones tell them of the tasks.",
+        _REGIONS | {"drones": 3, "sight": 0},
     ),
 }

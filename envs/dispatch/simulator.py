@@ -24,7 +24,7 @@ from reliefzoo.envs.dispatch.observations.local import Local, Sensed
 from reliefzoo.envs.dispatch.observations.raw import Raw
 from reliefzoo.envs.dispatch.schema import Instance, Plan, Redraw, Station, budgets_for
 from reliefzoo.envs.dispatch.settings import Settings, count_drones
-from reliefzoo.envs.dispatch.towns import CREDIT, NOTO, kilometres, plane
+from reliefzoo.envs.dispatch.towns import CREDIT, NO_EVENT, REGIONS, kilometres, plane
 
 
 def distance_matrix(instance: Instance) -> Floats:
@@ -130,9 +130,10 @@ class Simulator(CompiledSimulator[World]):
         batch.budgets[:] = [*budgets_for(settings.stations, settings.budget), *drones]
         demand = np.ones(settings.communities)
         if settings.towns is not None:
-            batch.places[:] = kilometres(NOTO)
-            batch.distances[..., : len(NOTO)] = straight_lines(batch.places[0])
-            demand[:] = [town.population for town in NOTO]
+            towns = REGIONS[settings.towns]
+            batch.places[:] = kilometres(towns)
+            batch.distances[..., : len(towns)] = straight_lines(batch.places[0])
+            demand[:] = [town.population for town in towns]
         top_weights = _top_weights(settings.mean_weight, demand)
         batch.now["top_weight"] = top_weights.max()
         side = settings.side if settings.towns is None else 0.0
@@ -163,7 +164,11 @@ class Simulator(CompiledSimulator[World]):
         if given is not None:
             return given.model_copy(update={**drawn, "redraw": None})
         if settings.towns is not None:
-            drawn |= {"names": [town.name for town in NOTO], "crs": plane(NOTO), "notes": [CREDIT]}
+            towns = REGIONS[settings.towns]
+            names = [town.name for town in towns]
+            # Noto's note is part of instances that never change.
+            note = CREDIT if settings.towns == "noto" else f"{CREDIT} {NO_EVENT}"
+            drawn |= {"names": names, "crs": plane(towns), "notes": [note]}
         pairs = zip(world.starts.tolist(), world.budgets.tolist(), strict=True)
         agents = [Station(start=start, budget=budget) for start, budget in pairs]
         return Instance(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,16 +17,18 @@ from reliefzoo.envs.core.errors import InputError, unknown
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.schema import Model, validate
 from reliefzoo.envs.core.user_code import UserCodeError, is_reference, load
+from reliefzoo.envs.dispatch.towns import REGIONS, plane
 from reliefzoo.evaluation.core.engine.episodes import PolicyError
 from reliefzoo.evaluation.core.engine.planner import Engine, Trial, frame_of, require_a_model
 from reliefzoo.evaluation.suite.references import Entry, References, RunScores
-from reliefzoo.evaluation.suite.tasks import BenchmarkTask, scenario_of, tasks
+from reliefzoo.evaluation.suite.tasks import BenchmarkTask, episodes_of, scenario_of, tasks
 
 UNFINISHED = "did not finish training"
 MORE_STEPS = "had more steps than the references"
 ON_TRANSFER = "trained on a transfer task"
 ON_A_MIX = "trained on a wider mix"
 ON_OTHER_SETTINGS = "trained on other settings"
+ON_A_TEST_REGION = "trained on a test region"
 NOT_RANKED_ON_TRANSFER = {ON_TRANSFER, ON_A_MIX, ON_OTHER_SETTINGS}
 
 
@@ -54,10 +57,7 @@ class Run:
         curve = getattr(self.curve, "tolist", lambda: self.curve)()
         points = validate(_Numbers, {"curve": curve, "steps": self.steps}, "Run").curve
         vars(self)["curve"] = points and sorted((int(steps), score) for steps, score in points)
-        if isinstance(self.trained_on, str) and self.trained_on not in tasks():
-            raise unknown("task", self.trained_on, tasks())
-        if not isinstance(self.trained_on, str | Mapping | list | tuple | None):
-            raise InputError("trained_on must be a task's name, a dict of settings, or a list.")
+        self.over(Training())  # so that a bad `trained_on` is refused at once
 
     @property
     def __name__(self) -> str:
@@ -67,15 +67,27 @@ class Run:
         """What the user has said, and for the rest what our own files record."""
         given: Any = self.trained_on
         given = given[0] if isinstance(given, list | tuple) and len(given) == 1 else given
-        if isinstance(given, list | tuple) or (isinstance(given, Mapping) and given.get("mix")):
-            found = found._replace(is_mix=True)
+        if isinstance(given, list | tuple):
+            found = found._replace(mix=[*found.mix, *map(_config_of, given)])
+        elif isinstance(given, Mapping) and given.get("mix"):
+            cases = ({**given, **_config_of(case)} for case in given["mix"])
+            found = found._replace(mix=[*found.mix, *cases])
         elif given is not None:
-            config = tasks()[given]["config"] if isinstance(given, str) else given
-            found = found._replace(config=config)
+            found = found._replace(config=_config_of(given))
         if self.curve:
             steps = self.curve[-1][0]
             found = found._replace(curve=tuple(self.curve), curve_metric=None, steps=steps)
         return found if self.steps is None else found._replace(steps=int(self.steps))
+
+
+def _config_of(case: object) -> Mapping[str, Any]:
+    if isinstance(case, Mapping):
+        return case
+    if not isinstance(case, str):
+        raise InputError("trained_on must be a task's name, a dict of settings, or a list.")
+    if case not in tasks():
+        raise unknown("task", case, tasks())
+    return tasks()[case]["config"]
 
 
 class Entries(NamedTuple):
@@ -123,13 +135,13 @@ def _failure(plan: _Plan) -> InputError | None:
 
 
 def _plan(task: BenchmarkTask, name: str, policy: object, engine: Engine, sample: bool) -> _Plan:
-    plan, scenario = _Plan(task, [], [], []), scenario_of(task)
-    blank = Trial(name, scenario, task["seeds"], case=task["name"])
+    plan = _Plan(task, [], [], [])
+    blanks = [Trial(name, *case, case=task["name"]) for case in episodes_of(task)]
     try:
         plan.runs.extend(_runs_for(policy, task, plan.unfinished))
     except InputError as error:
-        plan.trials.append(replace(blank, failure=error))
-    for number, run in enumerate(plan.runs, 1):
+        plan.trials.append(replace(blanks[0], failure=error))
+    for (number, run), blank in product(enumerate(plan.runs, 1), blanks):
         trial = engine.prepare(replace(blank, run=number, results={}), run.policy, sample=sample)
         if trial.player.observation is not None:
             trial.failure = InputError(
@@ -180,11 +192,12 @@ def _entry(plan: _Plan) -> Entry:
     if table.isna().any(axis=None):
         raise InputError("It gives a bound here, and no plan to score.")
     runs, marks = [], []
-    for run, trial, scores in zip(plan.runs, trials, table.to_numpy().tolist(), strict=True):
+    by_run = {trial.run: trial for trial in trials}.values()  # its cases share their training
+    for run, trial, scores in zip(plan.runs, by_run, table.to_numpy().tolist(), strict=True):
         trainings = [run.over(each) for each in trial.player.trainings or [Training()]]
         marks += [mark for each in trainings if each != Training() for mark in _marks(each, task)]
         first = trainings[0]
-        is_of_task = not first.is_mix and _trained_task(first, task) == task["name"]
+        is_of_task = not first.mix and _trained_task(first, task) == task["name"]
         is_drawn = is_of_task and len(trainings) == 1 and first.curve_metric in (None, headline)
         runs.append(RunScores(scores=scores, curve=list(first.curve) if is_drawn else []))
     players = [trial.player for trial in trials]
@@ -221,16 +234,31 @@ def _trained_task(training: Training, task: BenchmarkTask) -> str | None:
 
 
 def _marks(training: Training, task: BenchmarkTask) -> list[str]:
-    source = None if training.is_mix else _trained_task(training, task)
-    is_mix = training.is_mix or "instances" in (training.config or ())
-    on_transfer = source is not None and tasks()[source]["trained_on"] != source
     published = References.of(task["trained_on"]).policies.values()
     lengths = [run.curve[-1][0] for entry in published for run in entry.runs if run.curve]
     found = {
         UNFINISHED: not training.is_finished,
         MORE_STEPS: lengths and (training.steps or 0) > max(lengths),
-        ON_TRANSFER: on_transfer,
-        ON_A_MIX: is_mix,
-        ON_OTHER_SETTINGS: not (is_mix or on_transfer or source == task["trained_on"]),
     }
+    on_own_instances = "instances" in (training.config or ())
+    if task["cases"]:  # all other maps and settings are there to train on
+        found[ON_A_TEST_REGION] = _saw_a_test_region(training, task)
+        found[ON_A_MIX] = on_own_instances
+    elif training.mix or on_own_instances:
+        found[ON_A_MIX] = True
+    elif (source := _trained_task(training, task)) and tasks()[source]["trained_on"] != source:
+        found[ON_TRANSFER] = True
+    else:
+        found[ON_OTHER_SETTINGS] = source != task["trained_on"]
     return [mark for mark, applies in found.items() if applies]
+
+
+def _saw_a_test_region(training: Training, task: BenchmarkTask) -> bool:
+    """By its name, or by the plane of an episode that was saved on it."""
+    planes = [plane(REGIONS[region]) for region in task["cases"]]
+    for case in (training.config or {}, *training.mix):
+        instance = case.get("instance")
+        crs = dict(instance).get("crs") if isinstance(instance, Mapping | Model) else None
+        if case.get("towns") in list(task["cases"]) or crs in planes:
+            return True
+    return False

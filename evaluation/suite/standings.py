@@ -15,7 +15,7 @@ from reliefzoo.evaluation.core.statistics import (
     relative_scores,
     summarise,
 )
-from reliefzoo.evaluation.suite.entries import NOT_RANKED_ON_TRANSFER
+from reliefzoo.evaluation.suite.entries import NOT_RANKED_ON_TRANSFER, ON_A_TEST_REGION
 from reliefzoo.evaluation.suite.references import Entry, References
 from reliefzoo.evaluation.suite.tasks import BenchmarkTask, choose_tasks, scenario_of
 
@@ -66,7 +66,8 @@ class TaskScores(NamedTuple):
 
     def is_ranked(self, name: str) -> bool:
         entry, is_transfer = self.entry(name), self.task["trained_on"] != self.name
-        if entry.is_shipped or (is_transfer and NOT_RANKED_ON_TRANSFER & {*entry.marks}):
+        barring = NOT_RANKED_ON_TRANSFER if is_transfer else {ON_A_TEST_REGION}
+        if entry.is_shipped or barring & {*entry.marks}:
             return False
         return self.is_decentralised(name) or (self.is_all_known and OFFLINE not in entry.control)
 

@@ -15,6 +15,8 @@ TRACKS = {
     "local": "An agent knows only what it has sensed or heard, and all act at once.",
     "transfer": "The local policy plays larger or more varied instances, with no retraining.",
     "challenge": "Agents must send messages or carry for others, and all act at once.",
+    "regions": "Agents play on ten real regions that they have not trained on, and all act at "
+    "once. Only the towns and their people are real: we model no real event.",
 }
 ALL = "all"
 TEST_SEEDS = range(2**40, 2**40 + 200)
@@ -46,6 +48,24 @@ _CHALLENGES: dict[str, dict[str, Any]] = {
     "dispatch-drones-narrow": {"preset": "drones", "observation": "sensed", "bandwidth": 8},
     "relay-backhaul": {"preset": "backhaul", "observation": "local"},
 }
+_ON_REGIONS: dict[str, dict[str, Any]] = {
+    "dispatch-regions": {"preset": "regions", "observation": "raw"},
+    "dispatch-regions-local": {"preset": "regions", "observation": "local"},
+    "dispatch-regions-drones": {"preset": "regions-drones", "observation": "sensed"},
+}
+# Each mean weight brings the score of `paced` to about 90, so that the regions count alike.
+TEST_REGIONS = {
+    "tohoku": 0.16,
+    "kahramanmaras": 0.034,
+    "leyte": 0.069,
+    "puerto-rico": 0.058,
+    "amatrice": 0.061,
+    "maule": 0.14,
+    "haiti": 0.22,
+    "sindh": 0.11,
+    "ahr": 0.044,
+    "canterbury": 0.1,
+}
 
 
 class BenchmarkTask(TypedDict):
@@ -60,10 +80,21 @@ class BenchmarkTask(TypedDict):
     seeds: list[int]
     trained_on: str
     """The task whose policy plays this one. That is the task itself, except on `transfer`."""
+    cases: dict[str, dict[str, Any]]
+    """On `regions`: each test region's changes to `config`. The seeds go to them in turn."""
 
 
 def scenario_of(task: BenchmarkTask) -> Scenario:
     return make_scenario(task["env"], task["config"])
+
+
+def episodes_of(task: BenchmarkTask) -> list[tuple[Scenario, list[int]]]:
+    """The test episodes: each case's scenario, with its seeds."""
+    cases = [*task["cases"].values()] or [{}]
+    return [
+        (make_scenario(task["env"], task["config"] | case), task["seeds"][at :: len(cases)])
+        for at, case in enumerate(cases)
+    ]
 
 
 def tasks() -> dict[str, BenchmarkTask]:
@@ -73,7 +104,14 @@ def tasks() -> dict[str, BenchmarkTask]:
     def add(name: str, track: str, env: str, config: dict[str, Any], home: str) -> None:
         play, seeds = usual_play(config["observation"]), list(TEST_SEEDS)
         found[name] = BenchmarkTask(
-            name=name, track=track, env=env, config=config, play=play, seeds=seeds, trained_on=home
+            name=name,
+            track=track,
+            env=env,
+            config=config,
+            play=play,
+            seeds=seeds,
+            trained_on=home,
+            cases={},
         )
 
     for track, presets in _PRESETS.items():
@@ -85,6 +123,10 @@ def tasks() -> dict[str, BenchmarkTask]:
         add(name, "transfer", source["env"], source["config"] | changes, source["name"])
     for name, config in _CHALLENGES.items():
         add(name, "challenge", name.partition("-")[0], dict(config), name)
+    for name, config in _ON_REGIONS.items():
+        add(name, "regions", "dispatch", dict(config), name)
+        for region, weight in TEST_REGIONS.items():
+            found[name]["cases"][region] = {"towns": region, "mean_weight": weight}
     return found
 
 

@@ -17,15 +17,24 @@ PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text(encoding="
 SLOW = ("lookahead", "local-search")
 
 
+def case_of(task, place):
+    cases = list(task["cases"].values())
+    return cases[place % len(cases)] if cases else {}
+
+
 def summed_up(task):
-    env = import_module(f"reliefzoo.envs.{task['env']}_v0").parallel_env(**task["config"])
-    seen = [(env.reset(seed=task["seeds"][k])[0], env.instance().to_json()) for k in (0, -1)]
+    seen = []
+    for place in range(len(task["cases"])) or (0, -1):
+        module = import_module(f"reliefzoo.envs.{task['env']}_v0")
+        env = module.parallel_env(**task["config"], **case_of(task, place))
+        seen.append((env.reset(seed=task["seeds"][place])[0], env.instance().to_json()))
     return checksum(seen)
 
 
-def test_the_tasks_of_five_tracks_are_listed(cli):
+def test_the_tasks_of_six_tracks_are_listed(cli):
     tracks = Counter(task["track"] for task in tasks().values())
-    assert tracks == {"features": 5, "raw": 5, "local": 3, "transfer": 3, "challenge": 3}
+    small = dict.fromkeys(("local", "transfer", "challenge", "regions"), 3)
+    assert tracks == {"features": 5, "raw": 5, **small}
     assert all(task["seeds"] == list(range(2**40, 2**40 + 200)) for task in tasks().values())
     listed = cli("list").out
     assert all(name in listed for name in tasks())
@@ -54,7 +63,7 @@ def test_a_published_episode_replays(name):
     assert set(playable) <= set(known.policies)
     names = [name for name in playable if name not in SLOW or task["track"] == "features"]
     place = sum(name.encode()) % 200
-    results = evaluate(name, names, seed=task["seeds"][place], episodes=1)
+    results = evaluate(name, names, seed=task["seeds"][place], episodes=1, **case_of(task, place))
     for policy in names:
         (run,) = known.policies[policy].runs
         found = results["policies"][policy][results["headline"]]["values"]
@@ -62,7 +71,7 @@ def test_a_published_episode_replays(name):
         assert known.policies[policy].control == results["details"][policy]["control"]
 
 
-@pytest.mark.parametrize("name", tasks())
+@pytest.mark.parametrize("name", [name for name, task in tasks().items() if not task["cases"]])
 def test_each_learner_has_three_runs_with_curves_to_their_end(name):
     task, known = tasks()[name], References.of(name)
     learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}

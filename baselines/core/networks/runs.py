@@ -107,7 +107,8 @@ class Training(NamedTuple):
     """What is known of how a policy was trained."""
 
     config: Mapping[str, Any] | None = None
-    is_mix: bool = False
+    mix: Sequence[Mapping[str, Any]] = ()
+    """Each case's changes to `config`, if there were several."""
     steps: int | None = None
     is_finished: bool = True
     curve: tuple[tuple[int, float], ...] = ()
@@ -122,9 +123,8 @@ def training_of(network: Network | None, path: Path | None) -> Training:
     A run that was stopped before it saved any weights has no `network`.
     """
     known = network.info.provenance if network else {}
-    found = Training(
-        known.get("config"), bool(known.get("training", {}).get("mix")), known.get("steps")
-    )
+    mix = known.get("training", {}).get("mix") or ()
+    found = Training(known.get("config"), mix, known.get("steps"))
     found = found._replace(instances=known.get("instances", ()))
     if path is None:
         return found
