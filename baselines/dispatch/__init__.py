@@ -5,10 +5,12 @@ from reliefzoo.baselines.dispatch.offline import solve
 from reliefzoo.baselines.dispatch.paced import Paced, Patient, Scout
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
-from reliefzoo.baselines.dispatch.spotter import Spotter, has_drones
+from reliefzoo.baselines.dispatch.spotter import Lookout, Spotter, has_drones
+from reliefzoo.baselines.dispatch.thrifty import LocalThrifty, Thrifty, is_real
 
 __all__: list[str] = []
 
+_THRIFTY = Baseline("Like paced, at a price that the richest places set.", Thrifty, suits=is_real)
 BASELINES = {
     "stay": Baseline("Serves where it starts.", Stay),
     "fixed": Baseline("Each station cycles through its own random tour.", Fixed, from_paper=True),
@@ -20,6 +22,12 @@ BASELINES = {
     "scout": Baseline("Like paced, but also goes to look where its knowledge is old.", Scout),
     "spotter": Baseline(
         "Drones send their heaviest tasks, and stations share them out.", Spotter, suits=has_drones
+    ),
+    "thrifty": _THRIFTY._replace(local=_THRIFTY._replace(rule=LocalThrifty)),
+    "lookout": Baseline(
+        "Like spotter, with the prices of thrifty.",
+        Lookout,
+        suits=lambda scenario: has_drones(scenario) and is_real(scenario),
     ),
     "offline": Baseline("The best plan found with all weights known, and a bound.", solver=solve),
 }

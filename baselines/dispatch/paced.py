@@ -20,8 +20,6 @@ from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.dispatch.dynamics import View, range_left
 from reliefzoo.envs.dispatch.settings import Settings
 
-_PRICE_LEVEL = 0.09
-
 # For `patient`.
 _ARRIVALS_MEMORY = 0.9  # per slot, since hot spots drift
 _NEIGHBOURHOOD = 0.3  # as a share of the mean distance
@@ -50,6 +48,9 @@ class Paced(GroupRule):
     """price = 0.09 · mean weight so far · √(mean distance) / (budget per remaining slot)^1.5"""
 
     is_quick = True
+    price_level = 0.09
+    caution = 0.0
+    """A trip that takes the share s of the budget left costs 1 + caution · s times its price."""
 
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
@@ -57,22 +58,29 @@ class Paced(GroupRule):
         self._slots_seen = 0
 
     def decide(self, view: View) -> Ints:
-        worth, mean_weight = self._appraise(view)
-        self._slots_seen += 1
-        stations = (view.members, view.positions, view.budgets, view.travelled, self._summed_means)
-        times = (self._slots_seen, view.slots - view.slot)
-        surplus = _surplus(
-            worth, mean_weight, view.distances, view.mean_distance, *stations, *times
-        )
-        return for_roster(view, best_assignment(surplus))
+        return for_roster(view, best_assignment(self._surplus(view)))
 
     def sit_out(self, first: Self) -> None:
         vars(self).update(vars(first), rng=self.rng, _summed_means=first._summed_means.copy())
 
+    def _surplus(self, view: View) -> Floats:
+        """Per member and community: what a stop there is worth, less the price of the trip."""
+        worth, weight = self._appraise(view)
+        levels = self._levels(view, weight) * view.mean_distance**0.5
+        stations = (view.members, view.positions, view.budgets, view.travelled)
+        slots_left = view.slots - view.slot
+        return _less_trips(worth, levels, self.caution, view.distances, *stations, slots_left)
+
     def _appraise(self, view: View) -> tuple[Floats, float]:
-        """What a stop at each community is worth, and the mean weight that sets the price."""
+        """What a stop at each community is worth, and the weight that sets the price."""
         weights = trusted_weights(view)
         return weights, weights.sum() / len(weights)
+
+    def _levels(self, view: View, weight: float) -> Floats:
+        """Per station: its price, but for the map's size and its own pace."""
+        self._summed_means[view.members] += weight
+        self._slots_seen += 1
+        return self.price_level * self._summed_means / self._slots_seen
 
     def report(self, agent: int) -> Any:
         return self._summed_means[agent]
@@ -83,30 +91,26 @@ class Paced(GroupRule):
 
 
 @kernel
-def _surplus(
+def _less_trips(
     worth: Floats,
-    mean_weight: float,
+    levels: Floats,
+    caution: float,
     distances: Floats,
-    mean_distance: float,
     members: Ints,
     positions: Ints,
     budgets: Floats,
     travelled: Floats,
-    summed_means: Floats,
-    slots_seen: int,
     slots_left: int,
 ) -> Floats:
-    """Per member and community. It also adds `mean_weight` to the members' `summed_means`."""
-    surplus = np.zeros((len(members), len(worth)))
+    surplus = np.full((len(members), len(worth)), -np.inf)
     for row, station in enumerate(members):
-        summed_means[station] += mean_weight
         reach = range_left(budgets[station], travelled[station])
         pace = max(reach / max(slots_left, 1), 1e-30)
-        level = _PRICE_LEVEL * summed_means[station] / slots_seen * mean_distance**0.5
-        price = level / pace**1.5 * (slots_left > 1)  # budget left at the end is worth nothing
+        price = levels[station] / pace**1.5 * (slots_left > 1)  # what is left at the end is lost
+        steepness = caution / max(reach, 1e-30)
         for community, trip in enumerate(distances[positions[station]]):
             if trip <= reach:
-                surplus[row, community] = worth[community] - price * trip
+                surplus[row, community] = worth[community] - price * trip * (1 + steepness * trip)
     return surplus
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from reliefzoo.baselines.dispatch.paced import Paced, in_sight, shared
 from reliefzoo.baselines.dispatch.simple import trusted_weights
+from reliefzoo.baselines.dispatch.thrifty import Thrifty
 from reliefzoo.envs.core.arrays import Float32s, Floats, Ints
 from reliefzoo.envs.core.simulation.observers import Setup
 from reliefzoo.envs.dispatch.dynamics import View, carry_factor, range_left
@@ -15,6 +16,7 @@ _TOP_WEIGHTS_BYTE = 160
 # Tuned in `drones`, on seeds from a million on.
 _PRICE = 1.5  # times the weight of a typical task, in place of the mean weight
 _HOPE = 0.35  # what an unwatched community comes to hold, as a share of that
+_LOOKOUTS_HOPE = 0.08  # the same for `lookout`, as a share of the community's peak
 
 
 @shared
@@ -33,9 +35,13 @@ def _posts(places: Floats, sight: float | None, drones: int) -> Ints:
 class Spotter(Paced):
     """It assigns as `paced` does, at a price for few tasks. Knowing all, its drones wait."""
 
+    post_radius = 1.0
+    """As a share of a drone's sight: how near a post a community must be to count for it."""
+
     def __init__(self, settings: Settings, first: View, rng: np.random.Generator) -> None:
         super().__init__(settings, first, rng)
-        self._posts = _posts(first.places, first.drone_sight, len(first.drone_positions))
+        radius = first.drone_sight and self.post_radius * first.drone_sight
+        self._posts = _posts(first.places, radius, len(first.drone_positions))
         self._sights = [in_sight(first.places, each) for each in (first.sight, first.drone_sight)]
         self._code = _Code(len(first.places), first.top_weight or 1.0)
         self._carry = min(carry_factor(first.growth, first.fade), 1.0)
@@ -113,6 +119,17 @@ class Spotter(Paced):
         reach = range_left(view.drone_budgets[drone], view.drone_travelled[drone])
         stop = np.where(view.distances[here] <= reach, view.distances[:, post], np.inf).argmin()
         return 0 if stop == here else int(stop + 1)
+
+
+class Lookout(Spotter, Thrifty):
+    """Its stations share out as `thrifty` does. Its drones stay where stations can hear them."""
+
+    price_level, caution, doubt = 0.07, 1.75, 0.4
+    post_radius = 0.75
+
+    def _appraise(self, view: View) -> tuple[Floats, float]:
+        weights, richness = Thrifty._appraise(self, view)
+        return weights + _LOOKOUTS_HOPE * self._peaks * (1 - self._carry**self._unwatched), richness
 
 
 class _Code:

@@ -53,7 +53,7 @@ _ON_REGIONS: dict[str, dict[str, Any]] = {
     "dispatch-regions-local": {"preset": "regions", "observation": "local"},
     "dispatch-regions-drones": {"preset": "regions-drones", "observation": "sensed"},
 }
-# Each mean weight brings the score of `paced` to about 90, so that the regions count alike.
+# Each mean weight brings the anchor's score to about 100, so that the regions count alike.
 TEST_REGIONS = {
     "tohoku": 0.16,
     "kahramanmaras": 0.034,

@@ -87,6 +87,19 @@ def test_paced_weighs_a_trip_against_its_price(here, moves):
     assert served("paced", instance) == [[int(moves)], [None], [None], [1]]
 
 
+@pytest.mark.parametrize("villages", [0, 20])
+@pytest.mark.parametrize(("here", "moves"), [(0.8, True), (0.9, False)])
+def test_thrifty_prices_a_trip_by_the_richest_communities(here, moves, villages):
+    # One station looks at 7 peaks, here all 1, so the richness is 1. With m = 1 and r = 1, the trip
+    # costs 0.029·(1 + 0.65 / 2) = 0.0384 at any number of villages. It gains (1 - here) / 4.
+    count = 7 + villages
+    first = [1] * 7 + [0.01] * villages
+    second = [here / 4, 1 / 4] + [0] * (count - 2)
+    instance = on_a_line(range(count), [(0, 2)], [first, second, [0] * count])
+    instance["distances"] = (1 - np.eye(count)).tolist()
+    assert served("thrifty", instance)[:2] == [[0], [int(moves)]]
+
+
 def test_patient_waits_only_where_tasks_are_rare():
     # A task comes to community 1 in every slot, and one to far-off community 0 in slot 10. Its
     # chance there is about 1 in 7, which is less than the growth of 0.5. So it grows from 0.3 to

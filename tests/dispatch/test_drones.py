@@ -199,7 +199,7 @@ def test_a_large_teams_shortlists_change_no_observation(monkeypatch, config):
     assert_equal(quick, plain)
 
 
-@pytest.mark.parametrize("rule", ["scout", "patient", "spotter"])
+@pytest.mark.parametrize("rule", ["scout", "patient", "spotter", "thrifty", "lookout"])
 def test_the_copies_of_a_rule_share_their_tables(rule):
     env = dispatch_v0.parallel_env(observation="local", communities=200, stations=40, slots=2)
     env.reset(seed=0)

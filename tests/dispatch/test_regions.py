@@ -99,6 +99,16 @@ def test_the_test_regions_count_about_alike():
     assert means.max() < 1.5 * means.min()
 
 
+def test_the_tracks_rules_beat_those_that_were_tuned_on_even_weights():
+    for task, rule, older in [
+        (TASK, "thrifty", "paced"),
+        (f"{TASK}-local", "thrifty", "scout"),
+        (f"{TASK}-drones", "lookout", "spotter"),
+    ]:
+        ours, theirs = (References.of(task).policies[name].runs[0] for name in (rule, older))
+        assert sum(ours.scores) > 1.05 * sum(theirs.scores)
+
+
 @pytest.mark.usefixtures("few_episodes")
 def test_a_run_that_trained_on_a_test_region_is_marked_and_not_ranked(tmp_path):
     folder = shutil.copytree(ROOT / "tests/release/1424228/run", tmp_path / "run")
