@@ -98,6 +98,7 @@ class CaseResults:
         self.case, self.metrics, self.details = case, {}, {}
         self.baselines = baselines_of(find_problem(case.env))
         usual = [n for n, b in self.baselines.items() if not b.solver or n.startswith("pcst")]
+        usual.remove("rollout")  # planning.py measures it
         for name, episodes in (dict.fromkeys(usual, EPISODES) | case.slow).items():
             folder = STORE / case.env / re.sub(r"\W+", "-", case.title) / name
             if not (folder / "results.png").exists():

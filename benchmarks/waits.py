@@ -83,6 +83,21 @@ def gain_of_entities(env: str, mode: str, large: bool) -> float:
     return entities / rows
 
 
+def forking(env: str, mode: str, large: bool) -> float:
+    """What forking 256 copies costs, in resets of a batch of 256."""
+    module = import_module(f"reliefzoo.envs.{env}_v0")
+    count, config = 32 if large else 256, {"observation": mode, **size_of(env, large)}
+    batch = module.vector_env(count, threads=1, **config)
+    batch.reset(seed=0)
+    for _ in range(0 if env == "recovery" else 10):  # where waiting would end the episode
+        batch.step(np.zeros(batch.action_space.shape, np.int64))
+    fork, reset = (
+        median(cpu_seconds(work) for _ in range(21))
+        for work in (partial(batch.fork, count), batch.reset)
+    )
+    return fork / reset
+
+
 def evaluating(task: str, policy: str, episodes: int, large: bool) -> float:
     count, config = max(episodes // 10, 1) if large else episodes, size_of(task, large)
     return (
@@ -148,6 +163,8 @@ def all_jobs() -> dict[str, Callable[[bool], float]]:
     for env, modes in MODES.items():
         for mode in modes[1:]:
             jobs[f"entities {env} {mode}, times as fast"] = partial(gain_of_entities, env, mode)
+        for mode in modes:
+            jobs[f"fork {env} {mode}, resets"] = partial(forking, env, mode)
     for task, policy, episodes in (
         ("dispatch", "primal-dual", 100),
         ("dispatch", "pretrained", 100),
@@ -207,7 +224,7 @@ def main() -> None:
             if large and (options.default_size or name.startswith("compile")):
                 cells.append("")
                 continue
-            asked = servers[:1] if name.startswith("entities") else servers
+            asked = servers[:1] if name.startswith(("entities", "fork")) else servers
             ours, *theirs = times_of(asked, name, large, options.repeats).T
             gains = "".join(f" ({median(other / ours):.2f}×)" for other in theirs)
             cells.append(f"{median(ours):.3g}{gains}")

@@ -85,7 +85,8 @@ TINY = {"dispatch": tiny_dispatch, "tasking": tiny_tasking, "relay": tiny_relay}
 
 
 def policies(env):
-    return list(catalog()["environments"][env]["policies"])
+    """A fixed instance cannot be forked."""
+    return [name for name in catalog()["environments"][env]["policies"] if name != "rollout"]
 
 
 def scores_and_bounds(env, names, **config):
@@ -223,7 +224,7 @@ def test_dispatch_with_next_to_no_budget_stays(budget):
 )
 def test_with_no_time_a_solver_matches_every_quick_rule_and_still_bounds(env, solver, config):
     listed = catalog()["environments"][env]["policies"]
-    slow = ("pretrained", "lookahead", "local-search")
+    slow = ("pretrained", "lookahead", "local-search", "rollout")
     rules = [name for name, each in listed.items() if each["online"] and name not in slow]
     scores, bounds = scores_and_bounds(env, [*rules, solver], time_limit=1e-9, **config)
     assert max(scores.values()) * (1 - ROUNDING) <= scores[solver] < bounds[solver]

@@ -2,15 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from reliefzoo.baselines.core.solvers.solutions import Solution, Solver
 from reliefzoo.envs.core.arrays import Ints
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.interfaces.vector import Forks
 
 Solve = Callable[[Any, Any, np.random.Generator], Solution]
 """(instance, settings, rng)"""
+FORK: ContextVar[Callable[[int, int, bool], Forks]] = ContextVar("fork")
+"""Forks the episode of the rule that is at work. A rule that it calls thus finds the same one."""
 
 
 class Rule(ABC):
@@ -30,6 +35,15 @@ class Rule(ABC):
     @abstractmethod
     def decide(self, view: Any) -> Ints:
         """The round's actions in agent order, each legal at the round's start."""
+
+    def fork(self, n: int, seed: int | None = None, *, same_future: bool = False) -> Forks:
+        """As an environment's `fork`. Without a `seed`, one is drawn from `self.rng`."""
+        if (fork := FORK.get(None)) is None:
+            raise InputError(
+                "A rule can fork only while it plays with the whole view. Under local and sensed "
+                "observation, the present is a secret too. Set observation to 'raw' or 'features'."
+            )
+        return fork(n, int(self.rng.integers(2**63)) if seed is None else seed, same_future)
 
     def speak(self, view: Any) -> Any:  # noqa: B027
         """Under local or sensed observation: the message of one agent, or None to stay silent.

@@ -1,5 +1,6 @@
 """Dispatch baselines."""
 
+from reliefzoo.baselines.core.planning import rollout_over
 from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.dispatch.offline import solve
 from reliefzoo.baselines.dispatch.paced import Paced, Patient, Scout
@@ -29,5 +30,6 @@ BASELINES = {
         Lookout,
         suits=lambda scenario: has_drones(scenario) and is_real(scenario),
     ),
+    "rollout": rollout_over("primal-dual-scaled"),
     "offline": Baseline("The best plan found with all weights known, and a bound.", solver=solve),
 }

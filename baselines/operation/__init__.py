@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 
+from reliefzoo.baselines.core.planning import rollout_over
 from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.baselines.dispatch.paced import best_assignment
 from reliefzoo.baselines.operation.stations import Fixed, Greedy, Paced, PrimalDual, StayPut
@@ -86,4 +87,4 @@ BASELINES = {
     )
     for first, (flying, stations) in _STATION_RULES.items()
     for second, (driving, teams) in _TEAM_RULES.items()
-}
+} | {"rollout": rollout_over("primal-dual+nearest")}

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from reliefzoo.baselines.core.planning import rollout_over
 from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.recovery.planners import (
     BOUND_SCOPE,
@@ -55,6 +56,7 @@ BASELINES = {
     **_replayed("parp-fill", "parp, after which greedy spends what is left."),
     **_replayed("greedy", "The most people per relay next."),
     **_replayed("local-search", "parp-fill, improved by annealing."),
+    "rollout": rollout_over("parp", futures=1),  # nothing is left to chance
     "offline": Baseline(
         "The best tree on PARP's graph, and a bound on such trees.",
         solver=best_tree,

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from reliefzoo.baselines.core.planning import rollout_over
 from reliefzoo.baselines.core.rules import Baseline, Rule
 from reliefzoo.baselines.relay.chain import Chain, LocalChain
 from reliefzoo.baselines.relay.greedy import Gica, Gico, Reachable
@@ -48,6 +49,7 @@ BASELINES = {
     "chain": Baseline(
         _CHAIN, Chain, local=Baseline(_CHAIN, partial(LocalChain, Chain)), suits=has_backhaul
     ),
+    "rollout": rollout_over("gico"),
     "ces": Baseline(
         "The paper's exhaustive search for coverage. Only a bound where `optimal` is.",
         solver=solve_ces,

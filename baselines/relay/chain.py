@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliefzoo.baselines.relay.teams import ForMembers, ForSurvivors, headcounts
+from reliefzoo.baselines.relay.teams import ForMembers, ForSurvivors
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Record
 from reliefzoo.envs.core.compiled.draws import Rng, below, new_rng, unit
 from reliefzoo.envs.core.compiled.kernels import kernel, no_alloc
@@ -25,7 +25,7 @@ from reliefzoo.envs.relay.lattice import (
     to_places,
     to_points,
 )
-from reliefzoo.envs.relay.movement import neighbour_table, unfold
+from reliefzoo.envs.relay.movement import neighbour_table, sample_futures
 
 _HORIZON = 7  # steps
 _TRIALS = 1_500  # per relay and step
@@ -67,11 +67,10 @@ class Chain(ForSurvivors):
         """Responders by step, square and future. Old and missing reports add a guess."""
         trust, rng = _FADE ** view.ages.ravel(), new_rng(self.rng)
         work = np.where(np.isinf(view.ages), FLAT * ~view.obstacles, view.intensity).ravel()
-        intensity = np.tile(work.astype(np.float32), (self._steps, 1))
-        responders = np.zeros((FUTURES, self._steps, len(work)), np.int32)
-        for future in responders:
-            future[0] = headcounts(view.responders.ravel() * trust + self.rng.random(len(work)))
-            future[unfold(intensity, future, self._neighbours, rng) :] = 0
+        believed = view.responders.ravel() * trust + self.rng.random((FUTURES, len(work)))
+        responders = sample_futures(
+            work.astype(np.float32), believed.astype(np.int32), self._steps, self._neighbours, rng
+        )
         guess = _UNSEEN * (1 - trust) * (work > 0)
         return np.ascontiguousarray((responders + guess).transpose(1, 2, 0), np.float32)
 

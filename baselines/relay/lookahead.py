@@ -28,7 +28,7 @@ from reliefzoo.envs.relay.assignment import (
 )
 from reliefzoo.envs.relay.dynamics import View
 from reliefzoo.envs.relay.lattice import MBPS, NONE, Indices, Lattice, destination, to_points
-from reliefzoo.envs.relay.movement import neighbour_table, unfold
+from reliefzoo.envs.relay.movement import neighbour_table, sample_futures
 
 DISCOUNT = 0.8  # per step: later steps will be planned again, with more known
 _TIE = 1e-6  # of a responder: the weight of the pull towards unserved ones
@@ -98,14 +98,9 @@ class Lookahead(ForSurvivors):
         return actions
 
     def _sample_futures(self, view: View) -> Indices:
-        steps = self._routes.shape[1]
-        futures = np.zeros((self.settings.futures, steps, view.responders.size), np.int32)
-        futures[:, 0] = headcounts(view.responders)
-        intensity = np.tile(view.intensity.ravel(), (steps, 1))
-        rng = new_rng(self.rng)
-        for future in futures:
-            future[unfold(intensity, future, self._neighbours, rng) :] = 0
-        return futures
+        starts = np.tile(headcounts(view.responders), (self.settings.futures, 1))
+        steps, rng = self._routes.shape[1], new_rng(self.rng)
+        return sample_futures(view.intensity.ravel(), starts, steps, self._neighbours, rng)
 
     def _neighbouring_pairs(self, view: View) -> list[tuple[int, int]]:
         """Each relay with its two nearest teammates, in random order."""

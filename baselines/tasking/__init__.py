@@ -1,5 +1,6 @@
 """Tasking baselines."""
 
+from reliefzoo.baselines.core.planning import rollout_over
 from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.baselines.tasking.meek import Meek
 from reliefzoo.baselines.tasking.offline import solve
@@ -23,5 +24,6 @@ BASELINES = {
         Threshold,
         local=Baseline("Bids by its own cost.", SealedThreshold),
     ),
+    "rollout": rollout_over("greedy"),
     "offline": Baseline("The best plan found with all tasks known, and a bound.", solver=solve),
 }

@@ -61,7 +61,7 @@ def same(one: Any, other: Any) -> bool:
 
 
 class Recycler:
-    """Memory for large observations, used again once nobody can see it any more.
+    """Memory for large observations and copies, used again once nobody can see it any more.
 
     The allocator hands large blocks back to the system, which then clears each page anew. That can
     cost as much as a step.
@@ -87,3 +87,13 @@ class Recycler:
         flat = np.frombuffer(block, np.float32)
         self._lent = [*self._lent[1 - _KEPT :], (block, weakref.ref(flat))]
         return flat.reshape(shape)
+
+    def rows_of(self, arrays: list[NDArray[Any]], rows: Ints) -> list[NDArray[Any]]:
+        """Copies of these rows of each array. They lie in one block, in lines of 64 bytes."""
+        lines = [math.ceil(array.nbytes // len(array) * len(rows) / 64) for array in arrays]
+        block, start, copies = self.empty((sum(lines), 16)), 0, []
+        for array, count in zip(arrays, lines, strict=True):
+            copy = np.ndarray((len(rows), *array.shape[1:]), array.dtype, block, 64 * start)
+            copies.append(array.take(rows, axis=0, out=copy, mode="clip"))
+            start += count
+        return copies

@@ -77,6 +77,8 @@ class World(NamedTuple):
     starts: Ints  # (agents,): communities
     budgets: Floats  # (agents,)
     arrivals: Floats  # (slots, communities): each new task's weight; 0 if there is none
+    top_weights: Floats  # (communities,): the heaviest task that can be drawn there
+    hot_spots: Floats  # (slots, hot spots, 2): in the unit square
     link_seed: Rng  # decides which radio links are lost
     breakdowns: Ints  # (agents,): the first slot that each is out; past the end if it never is
     # The episode.

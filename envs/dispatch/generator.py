@@ -7,6 +7,7 @@ import numpy as np
 
 from reliefzoo.envs.core.arrays import Floats
 from reliefzoo.envs.core.compiled import draws
+from reliefzoo.envs.core.compiled.batch import copy_into
 from reliefzoo.envs.core.compiled.draws import Rng
 from reliefzoo.envs.core.compiled.kernels import inner
 from reliefzoo.envs.dispatch.dynamics import World
@@ -21,7 +22,6 @@ class Recipe(NamedTuple):
     side: float  # 0 keeps the map that the world holds
     moves_stations: bool  # or they start where the world holds them
     task_share: float
-    hot_spots: int
     top_weights: Floats  # per community
     clusters: int = 0
     unevenness: float = 0.0
@@ -42,15 +42,27 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
         for agent in range(len(world.starts)):
             world.starts[agent] = order[agent % communities]
 
-    # Weights come before presence, so that a sweep over task_share varies nothing else.
-    arrivals, top_weights = world.arrivals, recipe.top_weights
     if recipe.unevenness > 0:
-        top_weights = _draw_top_weights(world, recipe, rng)
-    for slot in range(len(arrivals)):
-        for community in range(communities):
+        _draw_top_weights(world, recipe, rng)
+    else:
+        copy_into(world.top_weights, recipe.top_weights)
+    _draw_tasks(world, recipe, 0, rng)
+
+
+@inner
+def draw_future(world: World, recipe: Recipe, rng: Rng) -> None:
+    _draw_tasks(world, recipe, world.now.slot + 1, rng)
+
+
+@inner
+def _draw_tasks(world: World, recipe: Recipe, first_slot: int, rng: Rng) -> None:
+    # Weights come before presence, so that a sweep over task_share varies nothing else.
+    arrivals, top_weights = world.arrivals, world.top_weights
+    for slot in range(first_slot, len(arrivals)):
+        for community in range(len(top_weights)):
             arrivals[slot, community] = top_weights[community] * (1.0 - draws.unit(rng))
-    if recipe.task_share < 1 or recipe.hot_spots > 0:
-        _thin_out(world, recipe, rng)
+    if recipe.task_share < 1 or world.hot_spots.size:
+        _thin_out(world, recipe, first_slot, rng)
 
 
 @inner
@@ -68,9 +80,9 @@ def _gather(places: Floats, recipe: Recipe, rng: Rng) -> None:
 
 
 @inner
-def _draw_top_weights(world: World, recipe: Recipe, rng: Rng) -> Floats:
+def _draw_top_weights(world: World, recipe: Recipe, rng: Rng) -> None:
     """In proportion to Pareto populations, and with the recipe's mean."""
-    weights = np.empty(len(recipe.top_weights))
+    weights = world.top_weights
     people = wanted = heaviest = 0.0
     for community in range(len(weights)):
         weights[community] = math.exp(draws.exponential(rng, recipe.unevenness))
@@ -80,7 +92,6 @@ def _draw_top_weights(world: World, recipe: Recipe, rng: Rng) -> Floats:
         weights[community] *= wanted / people
         heaviest = max(heaviest, weights[community])
     world.now.top_weight = heaviest
-    return weights
 
 
 @inner
@@ -94,17 +105,15 @@ def _measure(places: Floats, distances: Floats) -> None:
 
 
 @inner
-def _thin_out(world: World, recipe: Recipe, rng: Rng) -> None:
+def _thin_out(world: World, recipe: Recipe, first_slot: int, rng: Rng) -> None:
     """Keep each task with chance `task_share` on average, and more often near a hot spot."""
     communities = len(world.places)
     left, width = _extent(world.places[:, 0])
     bottom, height = _extent(world.places[:, 1])
-    spots = np.empty((recipe.hot_spots, 2))  # in the unit square
-    for spot in range(len(spots)):
-        spots[spot, 0], spots[spot, 1] = draws.unit(rng), draws.unit(rng)
     heat = np.empty(communities)
-    for slot in range(len(world.arrivals)):
-        total = 0.0
+    for slot in range(first_slot, len(world.arrivals)):
+        _place_hot_spots(world.hot_spots, slot, rng)
+        spots, total = world.hot_spots[slot], 0.0
         for community in range(communities):
             x = (world.places[community, 0] - left) / width
             y = (world.places[community, 1] - bottom) / height
@@ -116,10 +125,18 @@ def _thin_out(world: World, recipe: Recipe, rng: Rng) -> None:
         for community in range(communities):
             if draws.unit(rng) >= recipe.task_share * communities * heat[community] / total:
                 world.arrivals[slot, community] = 0.0
-        for spot in range(len(spots)):
-            for axis in range(2):
-                moved = abs(draws.normal(rng, spots[spot, axis], HOT_SPOT_DRIFT))
-                spots[spot, axis] = min(moved, 2.0 - moved)  # bounce off the edges
+
+
+@inner
+def _place_hot_spots(spots: Floats, slot: int, rng: Rng) -> None:
+    """They start anywhere, and drift from each slot to the next."""
+    for spot in range(spots.shape[1]):
+        for axis in range(2):
+            if slot == 0:
+                spots[slot, spot, axis] = draws.unit(rng)
+            else:
+                moved = abs(draws.normal(rng, spots[slot - 1, spot, axis], HOT_SPOT_DRIFT))
+                spots[slot, spot, axis] = min(moved, 2.0 - moved)  # bounce off the edges
 
 
 @inner

@@ -17,7 +17,7 @@ from reliefzoo.envs.core.simulation.scaling import scale_places, straight_lines
 from reliefzoo.envs.core.simulation.simulator import Span
 from reliefzoo.envs.dispatch import dynamics
 from reliefzoo.envs.dispatch.dynamics import View, World
-from reliefzoo.envs.dispatch.generator import Recipe, generate
+from reliefzoo.envs.dispatch.generator import Recipe, draw_future, generate
 from reliefzoo.envs.dispatch.observations import entities
 from reliefzoo.envs.dispatch.observations.features import Features
 from reliefzoo.envs.dispatch.observations.local import Local, Sensed
@@ -46,7 +46,7 @@ def as_stops(visits: Ints) -> list[list[int | None]]:
 
 class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
-        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round, draw_future
     )
     observers = MappingProxyType(
         {"features": Features, "raw": Raw, "local": Local, "sensed": Sensed}
@@ -91,6 +91,7 @@ class Simulator(CompiledSimulator[World]):
         (slots, _, communities), agents = self._sizes, len(self.agents)
         rounds = max(slots, 1)  # an episode has a round even with nothing to do
         fixed_map = self.scenario.instance is not None or self.scenario.settings.towns is not None
+        hot_spots = (self._redraw or self.scenario.settings).hot_spots
         lanes = -(-communities // 16) * 16
         return World(
             now=self.zeros(dtype=dynamics.SCALARS),
@@ -100,6 +101,8 @@ class Simulator(CompiledSimulator[World]):
             starts=self.zeros(agents, dtype=np.int64),
             budgets=self.zeros(agents, shared=True),
             arrivals=self.zeros(rounds, communities),
+            top_weights=self.zeros(communities),
+            hot_spots=self.zeros(rounds, hot_spots, 2),
             positions=self.zeros(agents, dtype=np.int64),
             travelled=self.zeros(agents),
             weights=self.zeros(communities),
@@ -122,7 +125,7 @@ class Simulator(CompiledSimulator[World]):
             return None
         top_weights = _top_weights(redraw.mean_weight, np.array(redraw.people))
         self.batch.now["top_weight"] = max(top_weights.max(), given.top_weight or 0.0)
-        return Recipe(0.0, False, redraw.task_share, redraw.hot_spots, top_weights)
+        return Recipe(0.0, False, redraw.task_share, top_weights)
 
     def _recipe(self, settings: Settings) -> Recipe:
         batch = self.batch
@@ -137,8 +140,8 @@ class Simulator(CompiledSimulator[World]):
         top_weights = _top_weights(settings.mean_weight, demand)
         batch.now["top_weight"] = top_weights.max()
         side = settings.side if settings.towns is None else 0.0
-        drawing = (settings.task_share, settings.hot_spots, top_weights)
-        return Recipe(side, True, *drawing, settings.clusters, settings.unevenness)
+        spread = settings.clusters, settings.unevenness
+        return Recipe(side, True, settings.task_share, top_weights, *spread)
 
     def _load(self, instance: Instance) -> None:
         batch = self.batch

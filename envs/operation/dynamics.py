@@ -147,6 +147,7 @@ class World(NamedTuple):
     targets: Ints  # (slots, agents): the plan
     # The truth.
     roads: Mask  # (communities, communities): NO_ROAD, INTACT or DAMAGED
+    rates: Floats  # (kinds, communities): the expected messages, as one running sum over both
     messages: Record  # oldest first, with room to spare
     calendar: Record  # (slots + 1,): the last stands for all slots after the episode
     # What the centre knows.

@@ -39,7 +39,18 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     for team in range(len(world.teams)):
         world.teams[team].start = servers[team % len(servers)]
     _build_roads(world, recipe.damaged_share, rng)
-    _write_messages(world, _running_rates(sites, recipe, rng), rng)
+    _draw_rates(world, recipe, rng)
+    _write_messages(world, 0, 0, rng)
+
+
+@no_alloc
+def draw_future(world: World, recipe: Recipe, rng: Rng) -> None:
+    """A slot's messages appear at its end, so those of this slot are still to come."""
+    now = world.now
+    for index in range(now.appeared, now.message_count):  # the new ones may be fewer
+        message = world.messages[index]
+        message.kind = message.community = message.born = 0
+    _write_messages(world, now.appeared, now.slot, rng)
 
 
 @no_alloc
@@ -147,9 +158,8 @@ def _find_blocker(distances: Floats, one: int, other: int, blocked: Flags) -> bo
 
 
 @inner
-def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
-    """Expected messages per kind and community, as one running sum over both."""
-    rates = np.empty((len(recipe.expected), len(sites)))
+def _draw_rates(world: World, recipe: Recipe, rng: Rng) -> None:
+    rates, sites = world.rates, world.sites
     for community in range(len(sites)):
         site, severity = sites[community], math.exp(normal(rng, 0.0, recipe.severity_spread))
         for kind in range(len(rates)):
@@ -164,15 +174,17 @@ def _running_rates(sites: Record, recipe: Recipe, rng: Rng) -> Floats:
         for community in range(len(sites)):
             running += recipe.expected[kind] * (rates[kind, community] / total)
             rates[kind, community] = running
-    return rates
 
 
 @no_alloc
-def _write_messages(world: World, rates: Floats, rng: Rng) -> None:
-    """One Poisson process over the summed intensity, with a kind and a place for each event."""
-    intensity, total, last = world.intensity, rates[-1, -1], rates.shape[1] - 1
-    count = slot = 0
-    clock = exponential(rng, intensity[-1] / total)
+def _write_messages(world: World, count: int, slot: int, rng: Rng) -> None:
+    """Those from this `slot` on, after the first `count`.
+
+    They are one Poisson process over the summed intensity, with a kind and a place for each event.
+    """
+    intensity, rates = world.intensity, world.rates
+    total, last = rates[-1, -1], rates.shape[1] - 1
+    clock = intensity[slot] + exponential(rng, intensity[-1] / total)
     while total > 0 and clock < intensity[-1] and count < len(world.messages):
         while clock >= intensity[slot + 1]:
             slot += 1

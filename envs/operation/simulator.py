@@ -20,7 +20,7 @@ from reliefzoo.envs.dispatch.schema import budgets_for
 from reliefzoo.envs.dispatch.towns import NOTO, kilometres
 from reliefzoo.envs.operation import dynamics
 from reliefzoo.envs.operation.dynamics import View, World
-from reliefzoo.envs.operation.generator import Recipe, generate
+from reliefzoo.envs.operation.generator import Recipe, draw_future, generate
 from reliefzoo.envs.operation.observations import entities
 from reliefzoo.envs.operation.observations.features import DISTANCE, SERVER, Buffers, Features
 from reliefzoo.envs.operation.observations.raw import Raw
@@ -43,7 +43,7 @@ class _Sizes(NamedTuple):
 
 class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
-        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round, draw_future
     )
     observers = MappingProxyType({"features": Features, "raw": Raw})
     entity_writers = MappingProxyType({"raw": entities.RAW})
@@ -82,6 +82,7 @@ class Simulator(CompiledSimulator[World]):
             distances=self.zeros(count, count),
             targets=self.zeros(slots, stations + teams, dtype=np.int64),
             roads=self.zeros(count, count, dtype=np.int8),
+            rates=self.zeros(len(KINDS), count),
             messages=self.zeros(messages, dtype=dynamics.MESSAGE),
             calendar=self.zeros(slots + 1, dtype=dynamics.DAY),
             known_roads=self.zeros(count, count, dtype=np.int8),

@@ -36,8 +36,7 @@ SCALARS = record(
     height=np.int64,
     unlimited=np.bool_,
     for_throughput=np.bool_,  # the objective
-    is_drawn=np.bool_,  # whether the movement rule continues the recorded steps
-    seed=np.uint64,  # of that movement
+    seed=np.uint64,  # of the movement that continues the recorded steps
     step=np.int64,
     headcount=np.int64,  # of this step
     score=np.float64,  # the objective, summed over steps
@@ -53,7 +52,7 @@ class World(NamedTuple):
     """The arrays of one environment."""
 
     now: Record
-    # The instance. A generated one records only its first step.
+    # The instance. A generated one records only its first step, and a fork the steps so far.
     points: Record
     links: Record
     moves: Ints
@@ -158,10 +157,8 @@ def end_round(world: World, gains: Floats) -> bool:
     if now.step < len(world.recorded_intensity):
         _open_step(world, world.recorded_intensity[now.step], world.recorded_responders[now.step])
         return False
-    goes_on = (
-        now.is_drawn
-        and now.step < len(world.trail)
-        and move(world.left, world.responders, world.neighbours, world.rng, world.scratch)
+    goes_on = now.step < len(world.trail) and move(
+        world.left, world.responders, world.neighbours, world.rng, world.scratch
     )
     if goes_on:
         _open_step(world, world.left, world.scratch[MOVED, :-1])

@@ -59,3 +59,9 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     for relay in range(len(world.starts)):
         i, j = corner_square(size, relay % corners)
         world.starts[relay] = 2 * max(i, 1) * world.now.height + 2 * max(j, 1)
+
+
+@no_alloc
+def draw_future(world: World, recipe: Recipe, rng: Rng) -> None:
+    """The new seed holds from the last recorded step on, so a fork records its steps so far."""
+    world.rng[0] = world.now.seed = next_bits(rng)

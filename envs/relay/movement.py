@@ -127,3 +127,14 @@ def unfold(intensity: Float32s, responders: Indices, neighbours: Indices, rng: R
             return step
         copy_into(responders[step], scratch[MOVED])
     return len(intensity)
+
+
+def sample_futures(
+    intensity: Float32s, starts: Indices, steps: int, neighbours: Indices, rng: Rng
+) -> Indices:
+    """Responders by future, step and square, from a row of `starts` each. 0 after the end."""
+    futures = np.zeros((len(starts), steps, len(intensity)), np.int32)
+    futures[:, 0], intensities = starts, np.tile(intensity, (steps, 1))
+    for future in futures:
+        future[unfold(intensities, future, neighbours, rng) :] = 0
+    return futures

@@ -2,7 +2,7 @@
 
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +19,7 @@ from reliefzoo.envs.core.simulation.simulator import Span
 from reliefzoo.envs.relay import dynamics
 from reliefzoo.envs.relay.assignment import Assigner, allocate_assignment
 from reliefzoo.envs.relay.dynamics import View, World
-from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, generate
+from reliefzoo.envs.relay.generator import FLAT, TABLE, Recipe, draw_future, generate
 from reliefzoo.envs.relay.lattice import Lattice, make_lattice, to_places, to_points
 from reliefzoo.envs.relay.movement import SCRATCH, neighbour_table, unfold
 from reliefzoo.envs.relay.observations import entities
@@ -44,7 +44,8 @@ class _Replay:
         self.step += 1
         if self.step == len(world.trail):
             return False
-        if not world.now["is_drawn"]:
+        if self.step < len(world.recorded_intensity):
+            self.intensity[0] = world.recorded_intensity[self.step]
             self.responders[0] = world.recorded_responders[self.step]
             return True
         filled = unfold(self.intensity, self.responders, world.neighbours, self._rng)
@@ -73,7 +74,7 @@ class _OtherMetric:
 
 class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
-        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round, draw_future
     )
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
     entity_writers = MappingProxyType({"raw": entities.RAW, "local": entities.LOCAL})
@@ -169,7 +170,6 @@ class Simulator(CompiledSimulator[World]):
         now["for_throughput"] = batch.tally["by_rate"] = by_rate
         batch.tally["capacity"] = source.capacity
         if isinstance(source, Settings):
-            now["is_drawn"] = True
             return self._recipe(source)
         batch.starts[:] = to_points(lattice, source.relays)
         for index, step in enumerate(source.steps):
@@ -187,6 +187,21 @@ class Simulator(CompiledSimulator[World]):
             pattern.ravel(),
             self._obstacles.ravel(),
         )
+
+    def fork(self, env: int, keys: NDArray[np.uint64]) -> Self:
+        """The forks record the steps so far, since the seed of these also holds the true future."""
+        forks, world = super().fork(env, keys), self.world(env)
+        steps = int(world.now["step"]) + (not world.now["is_over"])
+        intensity = np.resize(world.recorded_intensity, (steps, self._obstacles.size))
+        responders = np.resize(world.recorded_responders, intensity.shape)
+        last, rng = len(world.recorded_intensity) - 1, np.array([world.now["seed"]], np.uint64)
+        unfold(intensity[last:], responders[last:], world.neighbours, rng)
+        forks._constants, forks._other_metrics = self._constants.copy(), {}
+        forks.batch = forks.batch._replace(
+            recorded_intensity=forks._shared(intensity),
+            recorded_responders=forks._shared(responders),
+        )
+        return forks
 
     def instance(self, env: int = 0) -> Instance:
         return self.with_faults(self._faultless(env), env)

@@ -62,6 +62,23 @@ STOP = record(
     task=np.int64,
 )
 
+# What an episode of the mixed distribution draws first. No observation shows it.
+HABITS = record(
+    gap=np.float64,
+    lead=np.float64,
+    window=np.float64,
+    duration=np.float64,
+    hot_spots=np.int64,
+    deviation=np.float64,
+    scattered_share=np.float64,
+    loyalty=np.float64,  # the chance that a task is at the spot of the one before
+    open_share=np.float64,  # of the tasks, whose window spans all the others'
+    duration_spread=np.float64,  # of the logarithm
+    rush=np.float64,  # how far the gap swings, as a share of its mean
+    rush_period=np.float64,  # in tasks
+    rush_phase=np.float64,
+)
+
 SCALARS = record(
     tasks=np.int64,
     offset=np.int64,  # of the first task, in a log that episodes are drawn from
@@ -89,6 +106,10 @@ class World(NamedTuple):
     # The instance.
     responders: Record
     tasks: Record
+    # For the mixed distribution.
+    habits: Record
+    hot_spots: Floats  # (most hot spots, 2), as shares of the area's sides
+    task_spots: Ints  # (tasks,): the hot spot of each
     # The episode.
     stops: Record  # the homes, then the accepted tasks in the order of their arrival
     last_stops: Ints  # (responders,)

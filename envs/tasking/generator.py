@@ -28,6 +28,7 @@ CITY_CREWS = ((0, 1), (2, 3), (4, 0), (1, 2), (0, 3, 4), (0, 1, 2), (1, 3, 4), (
 CITY_NEED_SHARES = (0.35, 0.25, 0.2, 0.1, 0.1)
 CITY_DURATION, CITY_WINDOW = 0.8, 1.8  # means
 
+MOST_HOT_SPOTS = 10  # of the mixed distribution
 _SHORTEST_WINDOW = 0.1  # the paper's normal distribution could give a negative one
 
 
@@ -44,19 +45,6 @@ class Recipe(NamedTuple):
     is_mixed: bool = False
 
 
-class _Habits(NamedTuple):
-    """What an episode of the mixed distribution draws first."""
-
-    spots: Floats  # (spots, 2)
-    deviation: float
-    scattered_share: float
-    loyalty: float  # the chance that a task is at the spot of the one before
-    open_share: float  # of the tasks, whose window spans all the others'
-    duration_spread: float  # of the logarithm
-    rush: float  # how far the gap swings, as a share of its mean
-    rush_period: float  # in tasks
-
-
 @inner
 def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     if len(recipe.log):
@@ -65,68 +53,68 @@ def generate(world: World, recipe: Recipe, rng: Rng) -> None:
     if recipe.variety > 1 or recipe.is_mixed:  # a learned forecast has overwritten the usual one
         _vary(world.now, recipe.usual, recipe.variety, rng)
     if recipe.is_mixed:
-        _draw_mixed(world, recipe, rng)
-        return
+        _draw_habits(world, rng)
     # Tasks come first, so that a sweep over responders varies nothing else.
-    now, time, shares = world.now, 0.0, np.empty(len(recipe.need_shares))
-    for task in world.tasks:
-        time += exponential(rng, now.gap) if recipe.in_city else now.gap
-        task.arrival = time
-        if recipe.in_city:
+    _draw_tasks(world, recipe, 0, rng)
+    _draw_responders(world, recipe, rng)
+
+
+@inner
+def draw_future(world: World, recipe: Recipe, rng: Rng) -> None:
+    _draw_tasks(world, recipe, world.now.task + 1, rng)
+
+
+@inner
+def _draw_tasks(world: World, recipe: Recipe, first: int, rng: Rng) -> None:
+    now, shares = world.now, np.empty(len(recipe.need_shares))
+    for number in range(first, len(world.tasks)):
+        task, before = world.tasks[number], world.tasks[number - 1].arrival if number else 0.0
+        if recipe.is_mixed:
+            _draw_mixed_task(world, number, before, recipe, rng)
+        elif recipe.in_city:
+            task.arrival = before + exponential(rng, now.gap)
             _draw_city_task(task, now, recipe, rng)
         else:
+            task.arrival = before + now.gap
             _draw_paper_task(task, now, recipe, rng)
-        _draw_needs(task, shares, recipe, rng)
+        copy_into(shares, recipe.need_shares)
+        task.needs = _draw_set(shares, recipe.needs, rng)
 
+
+@inner
+def _draw_responders(world: World, recipe: Recipe, rng: Rng) -> None:
+    has_depot, shares = recipe.is_mixed and unit(rng) < 0.5, np.empty(len(recipe.need_shares))
     for index in range(len(world.responders)):
         responder, spot = world.responders[index], _HOT_SPOTS[index % len(_HOT_SPOTS)]
-        across, up = (spot[0], spot[1]) if recipe.in_city else (unit(rng), unit(rng))
-        _place(responder, recipe.area, across, up)
+        if has_depot:
+            _place(responder, recipe.area, 0.5, 0.5)
+        elif recipe.is_mixed:
+            _place_near(responder, below(rng, world.habits.hot_spots), world, recipe, rng)
+        elif recipe.in_city:
+            _place(responder, recipe.area, spot[0], spot[1])
+        else:
+            _place(responder, recipe.area, unit(rng), unit(rng))
         if recipe.skills:
             shares.fill(1.0)
             responder.capabilities = _draw_set(shares, recipe.skills, rng)
 
 
 @inner
-def _draw_mixed(world: World, recipe: Recipe, rng: Rng) -> None:
-    habits, now, shares = _draw_habits(rng), world.now, np.empty(len(recipe.need_shares))
-    time, spot, phase = 0.0, 0, unit(rng)
-    for number in range(len(world.tasks)):
-        task = world.tasks[number]
-        swing = math.sin(math.tau * (phase + number / habits.rush_period))
-        time += exponential(rng, now.gap * (1.0 + habits.rush * swing))
-        task.arrival = time
-        if unit(rng) >= habits.loyalty:
-            spot = below(rng, len(habits.spots))
-        _place_near(task, spot, habits, recipe, rng)
-        _draw_mixed_times(task, now, habits, rng)
-        _draw_needs(task, shares, recipe, rng)
-
-    has_depot = unit(rng) < 0.5
-    for responder in world.responders:
-        if has_depot:
-            _place(responder, recipe.area, 0.5, 0.5)
-        else:
-            _place_near(responder, below(rng, len(habits.spots)), habits, recipe, rng)
-        shares.fill(1.0)
-        responder.capabilities = _draw_set(shares, recipe.skills, rng)
-
-
-@inner
-def _draw_habits(rng: Rng) -> _Habits:
-    spots = np.empty((1 + below(rng, 10), 2))
-    for spot in spots:
+def _draw_habits(world: World, rng: Rng) -> None:
+    habits, now = world.habits, world.now
+    habits.gap, habits.lead = now.gap, now.lead
+    habits.window, habits.duration = now.window, now.duration
+    habits.hot_spots = 1 + below(rng, MOST_HOT_SPOTS)
+    for spot in world.hot_spots[: habits.hot_spots]:
         spot[0], spot[1] = uniform(rng, 0.1, 0.9), uniform(rng, 0.1, 0.9)
-    return _Habits(
-        spots,
-        uniform(rng, 0.02, 0.15),
-        _sometimes(rng, 0.75),
-        0.9 * _sometimes(rng, 0.4) ** 0.25,
-        _sometimes(rng, 0.3),
-        _sometimes(rng, 0.7),
-        0.9 * _sometimes(rng, 0.7),
-        uniform(rng, 20.0, 200.0),
-    )
+    habits.deviation = uniform(rng, 0.02, 0.15)
+    habits.scattered_share = _sometimes(rng, 0.75)
+    habits.loyalty = 0.9 * _sometimes(rng, 0.4) ** 0.25
+    habits.open_share = _sometimes(rng, 0.3)
+    habits.duration_spread = _sometimes(rng, 0.7)
+    habits.rush = 0.9 * _sometimes(rng, 0.7)
+    habits.rush_period = uniform(rng, 20.0, 200.0)
+    habits.rush_phase = unit(rng)
 
 
 @inner
@@ -136,31 +124,34 @@ def _sometimes(rng: Rng, chance: float) -> float:
 
 
 @inner
-def _place_near(what: Record, spot: int, habits: _Habits, recipe: Recipe, rng: Rng) -> None:
-    if unit(rng) < habits.scattered_share:
+def _place_near(what: Record, spot: int, world: World, recipe: Recipe, rng: Rng) -> None:
+    centre, deviation = world.hot_spots[spot], world.habits.deviation
+    if unit(rng) < world.habits.scattered_share:
         _place(what, recipe.area, unit(rng), unit(rng))
     else:
-        across = normal(rng, habits.spots[spot, 0], habits.deviation)
-        _place(what, recipe.area, across, normal(rng, habits.spots[spot, 1], habits.deviation))
+        across = normal(rng, centre[0], deviation)
+        _place(what, recipe.area, across, normal(rng, centre[1], deviation))
 
 
 @inner
-def _draw_mixed_times(task: Record, usual: Record, habits: _Habits, rng: Rng) -> None:
-    spread = habits.duration_spread
+def _draw_mixed_task(world: World, number: int, before: float, recipe: Recipe, rng: Rng) -> None:
+    """The task before it arrived at the time `before`."""
+    task, usual = world.tasks[number], world.habits
+    swing = math.sin(math.tau * (usual.rush_phase + number / usual.rush_period))
+    task.arrival = before + exponential(rng, usual.gap * (1.0 + usual.rush * swing))
+    spot = world.task_spots[number - 1] if number else 0
+    if unit(rng) >= usual.loyalty:
+        spot = below(rng, usual.hot_spots)
+    world.task_spots[number] = spot
+    _place_near(task, spot, world, recipe, rng)
+    spread = usual.duration_spread
     task.duration = usual.duration * math.exp(normal(rng, -(spread**2) / 2, spread))
     margin, lead = max(usual.window - usual.duration, 0.0) * uniform(rng, 0.5, 1.5), 2 * usual.lead
-    if unit(rng) < habits.open_share:
+    if unit(rng) < usual.open_share:
         task.start, margin = task.arrival, margin + lead
     else:
         task.start = task.arrival + uniform(rng, 0.0, lead)
     task.end = task.start + task.duration + margin
-
-
-@inner
-def _draw_needs(task: Record, shares: Floats, recipe: Recipe, rng: Rng) -> None:
-    """`shares` is room to work in."""
-    copy_into(shares, recipe.need_shares)
-    task.needs = _draw_set(shares, recipe.needs, rng)
 
 
 @inner

@@ -17,7 +17,7 @@ from reliefzoo.envs.core.simulation.compiled_simulator import CompiledSimulator
 from reliefzoo.envs.core.simulation.drivers import DynamicsKernels
 from reliefzoo.envs.tasking import dynamics, generator, records
 from reliefzoo.envs.tasking.dynamics import Forecast, View, World
-from reliefzoo.envs.tasking.generator import Recipe, generate
+from reliefzoo.envs.tasking.generator import Recipe, draw_future, generate
 from reliefzoo.envs.tasking.observations import entities
 from reliefzoo.envs.tasking.observations.features import (
     ASSIGNED,
@@ -38,7 +38,7 @@ _in_view = itemgetter(*((dynamics.SCALARS.names or ()).index(name) for name in _
 
 class Simulator(CompiledSimulator[World]):
     rules = DynamicsKernels(
-        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round
+        generate, dynamics.begin, dynamics.is_legal, dynamics.act, dynamics.end_round, draw_future
     )
     observers = MappingProxyType({"features": Features, "raw": Raw, "local": Local})
     entity_writers = MappingProxyType({"raw": entities.RAW, "local": entities.LOCAL})
@@ -78,6 +78,9 @@ class Simulator(CompiledSimulator[World]):
             now=self.zeros(dtype=dynamics.SCALARS),
             responders=self.zeros(responders, dtype=dynamics.RESPONDER, shared=given),
             tasks=self.zeros(tasks, dtype=dynamics.TASK, shared=given and not self._redraws),
+            habits=self.zeros(dtype=dynamics.HABITS),
+            hot_spots=self.zeros(generator.MOST_HOT_SPOTS, 2),
+            task_spots=self.zeros(0 if given else tasks, dtype=np.int64),
             stops=self.zeros(responders + tasks, dtype=dynamics.STOP),
             last_stops=self.zeros(responders, dtype=np.int64),
             offers=self.zeros(responders, dtype=dynamics.OFFER),
@@ -118,6 +121,10 @@ class Simulator(CompiledSimulator[World]):
         return Recipe(
             no_log, *layout, settings.forecast, settings.variety, settings.distribution == "mixed"
         )
+
+    def recorded_future(self) -> str:
+        """The tasks so far give away which stretch of a log is played, and so what comes next."""
+        return "" if self.scenario.instance is None else "tasks"
 
     def instance(self, env: int = 0) -> Instance:
         given: Instance | None = self.scenario.instance

@@ -249,6 +249,8 @@ def episode_record(scenario: Scenario, played: Sequence[EpisodeResult]) -> dict[
 def policy_record(scenario: Scenario, player: Player, seeds: Sequence[int]) -> dict[str, Any]:
     """How it played, with a note if it is scored on instances that it trained on."""
     record, notes = {"play": player.play, "control": player.control, **player.details}, player.notes
+    if player.uses_simulator:
+        record["uses_simulator"] = True
     seen = {digest for training in player.trainings for digest in training.instances}
     if seen and (scenario.instance or (scenario.instances and scenario.instances.listed)):
         listed = (

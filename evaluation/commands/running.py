@@ -18,7 +18,7 @@ from reliefzoo.evaluation.core.engine.planner import Engine, Trial, require_a_mo
 from reliefzoo.evaluation.core.engine.scoring import GivenMetrics, Scoring
 from reliefzoo.evaluation.core.pictures import as_drawn, claimed_pictures, write_picture
 from reliefzoo.evaluation.core.reports import comparison
-from reliefzoo.evaluation.core.reports.document import Report
+from reliefzoo.evaluation.core.reports.document import Report, marked_control
 from reliefzoo.evaluation.suite.tasks import scenario_for
 
 if TYPE_CHECKING:
@@ -30,7 +30,8 @@ class SavedEpisode(Report):
 
     def _text(self) -> str:
         name, scope, is_own = self["policy"], comparison.bound_scope(self), self.get("own_solver")
-        lines = [f"{self['env']}, policy {name} ({self['control']}), seed {self['seed']}", ""]
+        control = marked_control(self["control"], "uses_simulator" in self)
+        lines = [f"{self['env']}, policy {name} ({control}), seed {self['seed']}", ""]
         lines += [comparison.format_metrics(self["metrics"]), ""]
         lines += [*comparison.setting_notes(self), *comparison.remarks(name, self)]
         if "bound" in self["metrics"] and (is_own or scope):
@@ -101,6 +102,7 @@ def run(
         out, overwrite, scenario.problem, lambda: started(own, seed).instance(), tiles
     ) as paths:
         ((instance, plan, result),) = scoring.play(scenario, player, [seed])
+        player.uses_simulator = result.has_forked
         check_models(scenario, player)
         if plan is None and any(path.suffix.lower() != ".json" for path in paths):
             raise InputError(f"{name} gives a bound here, and no plan to draw. Ask for .json only.")

@@ -15,6 +15,7 @@ from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.registry import find_problem, make_scenario
 from reliefzoo.envs.core.schema import Instance
 from reliefzoo.evaluation.core.engine.planner import Engine, Trial, frame_of, require_a_model
+from reliefzoo.evaluation.core.reports.document import marked_control
 from reliefzoo.evaluation.papers.declarations import Curve, Experiment, Figure
 from reliefzoo.evaluation.papers.measurements import Panels, Series
 
@@ -171,6 +172,7 @@ def _gather(
         words = curve.title or curve.name, figure.axis.phrase, panel
         series = Series(xs, curve.times * values, *words, figure.unit)
         control = ", ".join(dict.fromkeys(player.control for player in players))
+        control = marked_control(control, any(player.uses_simulator for player in players))
         curves[panel].append(MeasuredCurve(curve, series, control, added is not None))
     unplayed = [
         Unplayed(name, str(next(filter(None, reasons))), not all(reasons))

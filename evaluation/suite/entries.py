@@ -20,6 +20,7 @@ from reliefzoo.envs.core.user_code import UserCodeError, is_reference, load
 from reliefzoo.envs.dispatch.towns import REGIONS, plane
 from reliefzoo.evaluation.core.engine.episodes import PolicyError
 from reliefzoo.evaluation.core.engine.planner import Engine, Trial, frame_of, require_a_model
+from reliefzoo.evaluation.core.reports.document import USES_SIMULATOR
 from reliefzoo.evaluation.suite.references import Entry, References, RunScores
 from reliefzoo.evaluation.suite.tasks import BenchmarkTask, episodes_of, scenario_of, tasks
 
@@ -201,6 +202,7 @@ def _entry(plan: _Plan) -> Entry:
         is_drawn = is_of_task and len(trainings) == 1 and first.curve_metric in (None, headline)
         runs.append(RunScores(scores=scores, curve=list(first.curve) if is_drawn else []))
     players = [trial.player for trial in trials]
+    marks += [USES_SIMULATOR for player in players if player.uses_simulator]
     members = [member for player in players for member in player.members]
     # The task says how agents play, so there is no doubt of that to note.
     notes = [

@@ -9,7 +9,8 @@ from reliefzoo.baselines.core.builtin import online_names
 from reliefzoo.envs import operation_v0
 from reliefzoo.envs.operation.paths import UNSEEN
 
-POLICIES = online_names(operation_v0.PROBLEM)
+# Forks know what is on the phones, and tables mark a policy that uses them.
+POLICIES = [name for name in online_names(operation_v0.PROBLEM) if name != "rollout"]
 ROUNDS = 6
 
 

@@ -23,7 +23,7 @@ def playable(problem, config):
 def test_every_policy_plays_the_edge_cases_legally_and_within_any_bound(
     problem, config, edges_only
 ):
-    names = list(baselines_of(problem))
+    names = [name for name in baselines_of(problem) if name != "rollout"]  # see test_forks.py
     if {"drones", "backhaul"} & {*config}:  # no shipped network fits their observations
         names.remove("pretrained")
     results = evaluate(problem.id, names, episodes=2, **config)

@@ -15,6 +15,7 @@ from reliefzoo.baselines.core.solvers.solutions import Solution
 from reliefzoo.envs.core.arrays import Flags, Ints, leaves, mapped, same
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.base import base_env_of
+from reliefzoo.envs.core.interfaces.vector import Forks
 from reliefzoo.envs.core.problem import InstanceLike
 from reliefzoo.envs.core.registry import make_scenario
 
@@ -75,6 +76,13 @@ class Policy:
             return int(self._round(None)[0, agent])
         given = None if observation is None else mapped(lambda p: np.asarray(p)[None], observation)
         return int(self._turn(given)[0])
+
+    def _continued(self, forks: Forks) -> Player:
+        self._follow_environment()
+        ours, theirs = ((env.feature_names, env.entity_names) for env in (self._base, forks))
+        if ours != theirs or forks.index >= self._simulator.num_envs:
+            raise InputError("This policy does not play these forks' episode. Give its name.")
+        return self._runner.continued(forks.index)
 
     def _flattened(self, observations: Any) -> Any:
         """A batch's observations, by environment and agent along one axis."""
@@ -158,8 +166,13 @@ class Policy:
 
 
 def make_policy(policy: object, env: Any) -> Policy:
-    """Bind an online policy to any interface, which may be wrapped, for a loop of your own."""
+    """Bind an online policy to any interface, which may be wrapped, for a loop of your own.
+
+    A `Policy` can be bound again to forks of its episode. A rule then keeps its memory in each.
+    """
     base = base_env_of(env)
+    if isinstance(policy, Policy) and isinstance(base, Forks):
+        return Policy(policy._continued(base), env)
     player = resolve(policy, base._scenario, is_wrapped=env is not base)
     if isinstance(player, SolverPlayer):
         raise InputError(f"{policy!r} needs the whole instance. Call reliefzoo.baselines.solve.")

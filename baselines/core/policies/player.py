@@ -15,6 +15,7 @@ from reliefzoo.baselines.core.networks.runs import Training
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, mapped
 from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.interfaces.actions import as_messages
+from reliefzoo.envs.core.interfaces.vector import Forks
 from reliefzoo.envs.core.user_code import accepted
 
 CENTRAL, DECENTRALISED, OFFLINE = "central", "decentralised", "offline"
@@ -36,6 +37,8 @@ class PolicyInput(NamedTuple):
     choices: int
     view: Callable[[int | None, int], Any]
     """(agent, environment): as far as that agent knows it, or for None the whole."""
+    fork: Callable[..., Forks]
+    """(environment, n, seed, same_future)"""
     observations: Any = None
     masks: Any = None
     team: Mapping[str, Any] | None = None
@@ -63,6 +66,7 @@ class PolicyInput(NamedTuple):
             again=self.again[one],
             rngs=self.rngs[one],
             view=lambda agent, _: self.view(agent, env),
+            fork=lambda _, *choices: self.fork(env, *choices),
         )
 
     def for_agents(self, agents: list[int]) -> "PolicyInput":
@@ -140,6 +144,8 @@ class Player:
     """For the reader of its results. Each continues a sentence that begins with its name."""
     trainings: tuple[Training, ...] = ()
     """Of each of our networks in it."""
+    uses_simulator = False
+    """Whether it has been seen to fork an episode."""
     source: object
     """What to resolve for another scenario."""
     remake: Callable[[], "Player"]
@@ -166,6 +172,10 @@ class Player:
         """An action per row."""
         raise NotImplementedError
 
+    def continued(self, env: int) -> "Player | None":
+        """A player that starts with this one's memory of an environment, if it can hand that on."""
+        return None
+
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         vars(twin).update(vars(self))
@@ -191,6 +201,9 @@ class PlayerPerEnvironment(Player):
         for env in np.flatnonzero(inputs.due).tolist():
             actions[env] = self._copies[env].decide(inputs.only(env))
         return actions.ravel()
+
+    def continued(self, env: int) -> Player | None:
+        return self._copies[env].continued(0)
 
 
 def own_copy(function: Any) -> Any:

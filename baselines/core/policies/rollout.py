@@ -8,6 +8,8 @@ import numpy as np
 
 from reliefzoo.baselines.core.policies.player import Player, PlayerPerEnvironment, PolicyInput
 from reliefzoo.envs.core.arrays import Flags, Ints
+from reliefzoo.envs.core.errors import InputError
+from reliefzoo.envs.core.interfaces.vector import Forks, forked
 from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.envs.core.simulation.simulator import Simulator
 
@@ -42,6 +44,7 @@ class PolicyRunner:
         self._view = simulator.known_to if player.is_ours else self._lasting_view
         self._episodes, self._nowhere = np.zeros(count, np.int64), np.zeros(count, np.bool_)
         self._rngs: list[Any] = [None] * count
+        self.has_forked = False
 
     def gather(
         self,
@@ -70,7 +73,7 @@ class PolicyRunner:
                 masks = simulator.observations(player.takes_turns)[1]
         state = (due, starting, self._nowhere if again is None else again, self._rngs)
         sizes = (self._agents, simulator.action_count)
-        inputs = PolicyInput(*state, *sizes, self._view, given, masks, team)
+        inputs = PolicyInput(*state, *sizes, self._view, self._fork, given, masks, team)
         return self._with_mail(inputs) if player.speaks else inputs
 
     def decide(self, inputs: PolicyInput) -> Ints:
@@ -85,6 +88,21 @@ class PolicyRunner:
             rehearsal.play(turns[-1])
             turns.append(self.decide(self.gather(due, rehearsal=rehearsal)))
         return np.concatenate(turns, axis=1)
+
+    def continued(self, env: int) -> Player:
+        """The player for forks of an environment. A rule takes its memory along."""
+        if self._episodes[env] != self._simulator.episodes[env]:  # it has yet to see this episode
+            return self._player
+        return self._playing.continued(env) or self._player
+
+    def _fork(self, env: int, n: int, seed: int, same_future: bool) -> Forks:
+        if self._simulator.progress["turn"][env]:
+            raise InputError(
+                "A rule can fork only at the start of a round. Call the policy on the first "
+                "agent's turn too, even if you do not use that action."
+            )
+        self.has_forked = True
+        return Forks(forked(self._simulator, env, n, seed, same_future))
 
     def _with_mail(self, inputs: PolicyInput) -> PolicyInput:
         """Padding stays 0, and silence is not heard. A repeat takes the place of the first."""
@@ -111,6 +129,8 @@ class Step(NamedTuple):
     """By environment and agent. They are about to be played."""
     seconds: float
     """CPU time in the policy."""
+    has_forked: bool
+    """Whether the policy has, in this step or an earlier one."""
 
 
 def rollout(player: Player, simulator: Simulator[Any], by_turn: bool = False) -> Iterator[Step]:
@@ -125,5 +145,5 @@ def rollout(player: Player, simulator: Simulator[Any], by_turn: bool = False) ->
         decided = runner.decide(inputs)
         seconds = time.process_time() - start
         for actions in np.hsplit(decided, inputs.agents) if by_turn else (decided,):
-            yield Step(inputs, actions, seconds)
+            yield Step(inputs, actions, seconds, runner.has_forked)
             simulator.play(np.ascontiguousarray(actions))

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Mapping
+from functools import partial
 from operator import itemgetter
 from typing import Any, Self, cast
 
@@ -15,7 +16,7 @@ from reliefzoo.baselines.core.policies.player import (
     Speech,
     own_copy,
 )
-from reliefzoo.baselines.core.rules import GroupRule, Rule, Solve
+from reliefzoo.baselines.core.rules import FORK, GroupRule, Rule, Solve
 from reliefzoo.envs.core.arrays import Ints, mapped, read_only
 from reliefzoo.envs.core.interfaces.actions import action_array, joint_action
 from reliefzoo.envs.core.schema import Settings
@@ -92,10 +93,21 @@ class RulePlayer(Player):
         actions = np.zeros((len(inputs.due), inputs.agents), np.int64)
         for env in inputs.due.nonzero()[0].tolist():
             view = inputs.view(None, env)
-            if inputs.starting[env]:
-                self._rule_of[env] = self.make_rule(self._settings, view, inputs.rngs[env])
-            actions[env] = self._decided(self._rule_of[env], view, inputs)
+            outer = FORK.set(partial(inputs.fork, env))
+            try:
+                if inputs.starting[env]:
+                    self._rule_of[env] = self.make_rule(self._settings, view, inputs.rngs[env])
+                actions[env] = self._decided(self._rule_of[env], view, inputs)
+            finally:
+                FORK.reset(outer)
         return actions.ravel()
+
+    def continued(self, env: int) -> Player | None:
+        if env not in self._rule_of:
+            return None
+        twin, rule = copy.copy(self), self._rule_of[env]
+        twin.make_rule = partial(_copy_of, _copy_of(rule, rule.settings, None, rule.rng))
+        return twin
 
     def _decided(self, rule: Rule, view: Any, inputs: PolicyInput) -> Ints:
         actions = rule.decide(view)
@@ -103,6 +115,11 @@ class RulePlayer(Player):
         if spare and np.shape(actions) == (inputs.agents - spare,):
             actions = np.pad(actions, (0, spare))
         return actions if self.is_ours else action_array(actions, (inputs.agents,), inputs.choices)
+
+
+def _copy_of(rule: Rule, settings: Settings, first: Any, rng: np.random.Generator) -> Rule:
+    """With its memory, and with the random numbers of its new episode."""
+    return copy.deepcopy(rule, {id(rule.settings): settings, id(rule.rng): rng})
 
 
 class LocalRulePlayer(RulePlayer):

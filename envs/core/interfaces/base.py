@@ -112,7 +112,7 @@ class BaseEnv:
 
     def __init__(
         self,
-        problem: Problem | Scenario | list[Scenario],
+        problem: Problem | Scenario | list[Scenario] | Simulator[Any],
         num_envs: int,
         /,
         *,
@@ -125,17 +125,24 @@ class BaseEnv:
         max_cycles: int | None = None,
         **settings: Any,
     ) -> None:
-        """A list of scenarios is a mix, which the environments take in turn."""
+        """A list of scenarios is a mix, which the environments take in turn.
+
+        A simulator is played on from where it stands.
+        """
         if reward not in ("team", "individual"):
             raise unknown("reward", reward, ("team", "individual"))
         if render_mode is not None and render_mode not in RENDER_MODES:
             raise unknown("render_mode", render_mode, RENDER_MODES)
         if isinstance(problem, Problem):
             problem = scenario_for(problem, settings, preset, instance, instances)
-        self._cases = problem if isinstance(problem, list) else [problem]
+        if isinstance(problem, Simulator):
+            self._cases, simulator = [problem.scenario], problem
+        else:
+            self._cases = problem if isinstance(problem, list) else [problem]
+            simulator = simulator_for(self._cases, num_envs)
         self._scenario = self._cases[0]
         self._fixed_names = _fixed_names(type(self), self._scenario.problem.settings)
-        self._simulator = self._usual_simulator = simulator_for(self._cases, num_envs)
+        self._simulator = self._usual_simulator = simulator
         self._team = reward == "team"
         self._strict = strict
         self._opening_masks: Mask | None = None

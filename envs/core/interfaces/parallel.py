@@ -9,9 +9,10 @@ from gymnasium.error import ResetNeeded
 
 from reliefzoo.envs.core.interfaces.actions import joint_action
 from reliefzoo.envs.core.interfaces.base import Info, MultiAgentEnv, Observation
+from reliefzoo.envs.core.interfaces.vector import Forkable
 
 
-class ParallelEnv(MultiAgentEnv, pettingzoo.ParallelEnv[str, Observation, int]):
+class ParallelEnv(MultiAgentEnv, Forkable, pettingzoo.ParallelEnv[str, Observation, int]):
     """A round per step. Agents see the round's start."""
 
     def reset(

@@ -10,17 +10,17 @@ from gymnasium.error import ResetNeeded
 from reliefzoo.envs.core.arrays import Flags
 from reliefzoo.envs.core.errors import whole_number
 from reliefzoo.envs.core.interfaces.base import (
-    BaseEnv,
     Info,
     MultiAgentEnv,
     Observation,
     observation_space,
 )
+from reliefzoo.envs.core.interfaces.vector import Forkable
 from reliefzoo.envs.core.problem import Problem
 from reliefzoo.envs.core.simulation.simulator import MAX_SEED
 
 
-class AECEnv(MultiAgentEnv, pettingzoo.AECEnv[str, Observation, Any]):
+class AECEnv(MultiAgentEnv, Forkable, pettingzoo.AECEnv[str, Observation, Any]):
     """A turn per step. A round's rewards are paid at its end, as in the parallel API."""
 
     _takes_turns = True
@@ -64,7 +64,7 @@ class AECEnv(MultiAgentEnv, pettingzoo.AECEnv[str, Observation, Any]):
             self.truncations = dict.fromkeys(self.agents, truncated)
 
 
-class GymEnv(BaseEnv, gymnasium.Env[Observation, Any]):
+class GymEnv(Forkable, gymnasium.Env[Observation, Any]):
     """One learner takes every agent's turn. Each gain is paid once, on the turn that brings it."""
 
     _takes_turns = True

@@ -1,10 +1,10 @@
-"""Gymnasium's vector API, on all cores."""
+"""Gymnasium's vector API, on all cores, and the batches that `fork` makes."""
 
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import pairwise
-from typing import Any
+from typing import Any, NoReturn
 
 import gymnasium
 import numpy as np
@@ -28,7 +28,14 @@ from reliefzoo.envs.core.interfaces.base import (
 from reliefzoo.envs.core.problem import Problem, Scenario
 from reliefzoo.envs.core.simulation.drivers import WHOSE_TURN
 from reliefzoo.envs.core.simulation.handover import Handover
-from reliefzoo.envs.core.simulation.simulator import MAX_THREADS, Span, run_spans
+from reliefzoo.envs.core.simulation.simulator import (
+    MAX_ENVS,
+    MAX_SEED,
+    MAX_THREADS,
+    Simulator,
+    Span,
+    run_spans,
+)
 
 _ENVS_WORTH_A_THREAD = 128
 _OPTIONS = ("reward", "strict", "render_mode", "max_cycles")
@@ -36,7 +43,48 @@ _SOURCES = ("preset", "instance", "instances")
 _ONE_PER_BATCH = ("observation", "layout", "bandwidth")
 
 
-class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
+class Forkable(BaseEnv):
+    """Adds `fork` to an interface."""
+
+    _threads: int | None = None
+
+    def fork(
+        self, n: int, seed: int | None = None, *, same_future: bool = False, index: int = 0
+    ) -> "Forks":
+        """A batch of `n` copies of the present, each with a future that is drawn afresh.
+
+        With `same_future`, they all get the same one. `index` says which environment of a batch
+        is copied. A step of the forks is a round or a turn, as it is here.
+        """
+        self._running()
+        index = whole_number("index", index, 0, self._simulator.num_envs - 1)
+        forks = Forks(
+            forked(self._simulator, index, n, seed, same_future),
+            "turns" if self._takes_turns else "simultaneous",
+            self._threads,
+            reward="team" if self._team else "individual",
+            strict=self._strict,
+            render_mode=self.render_mode,
+        )
+        forks.index = index
+        return forks
+
+
+def forked(
+    simulator: Simulator[Any], env: int, n: int, seed: int | None, same_future: bool
+) -> Simulator[Any]:
+    """The simulator behind `fork`."""
+    count, entropy = whole_number("n", n, 1, MAX_ENVS), None
+    if seed is not None:
+        entropy = whole_number("seed", seed, 0, MAX_SEED), int(simulator.progress["round"][env])
+    # NumPy's generator and not ours, so that the episode's own seed does not draw its true future.
+    keys = np.random.default_rng(entropy).integers(2**64, size=count, dtype=np.uint64)
+    if same_future:
+        keys[:] = keys[0]
+    return simulator.fork(env, keys)
+
+
+class VectorEnv(Forkable, gymnasium.vector.VectorEnv[Observation, Any, Any]):
     """A round per step in every environment. Actions and rewards are (environments, agents).
 
     With `play="turns"`, a step is that of `gym_env`, and they are (environments,).
@@ -63,9 +111,12 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         options = {name: config.pop(name) for name in _OPTIONS if name in config}
         self._configs = [config] if mix is None else _configs_of(mix, config)
         super().__init__(_cases_of(problem, self._configs), num_envs, **options)
+        self._set_up(play, AutoresetMode(autoreset_mode), threads)
+
+    def _set_up(self, play: str, autoreset_mode: AutoresetMode, threads: int | None) -> None:
         self.num_envs = self._simulator.num_envs
-        self.autoreset_mode = self.metadata["autoreset_mode"] = AutoresetMode(autoreset_mode)
-        self._thread_spans = split(self.num_envs, threads)
+        self.autoreset_mode = self.metadata["autoreset_mode"] = autoreset_mode
+        self._threads, self._thread_spans = threads, split(self.num_envs, threads)
         self._takes_turns = play == "turns"
         agents = () if self._takes_turns else (len(self.possible_agents),)
         self._batch_shape = (self.num_envs, *agents)
@@ -126,7 +177,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         self._restart(seed, options, which)
         given = [each for each in np.ravel(np.array(seed, object)) if each is not None]
         super().reset(seed=int(given[0]) if given else None)
-        return self._observe(), self._infos(which)
+        return self.observe(), self._infos(which)
 
     def step(self, actions: Any) -> tuple[Observation, Floats, Flags, Flags, Info]:
         self._running()
@@ -134,13 +185,8 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
         joint = action_array(actions, self._batch_shape, simulator.action_count)
         if self._strict:
             (self._refuse_masked_turns if self._takes_turns else self._refuse_masked_round)(joint)
-        finished, gains = simulator.over(), simulator.blank_gains()
+        finished, gains = self._due_to_restart(), simulator.blank_gains()
         playing, any_finished = ~finished, finished.any()
-        if any_finished and self.autoreset_mode == AutoresetMode.DISABLED:
-            raise ResetNeeded(
-                f"The episode of environment {finished.argmax()} is over. "
-                'Call reset(options={"reset_mask": ...}).'
-            )
         joint = joint.reshape(self.num_envs, -1)
         has_rows = simulator.entity_layout is None  # which are written in the same pass
         seen = simulator.blank_observations(joint.shape[1] if has_rows else 0)
@@ -160,15 +206,22 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
                 gains *= simulator.agent_mask
         self._after_round()
         terminated, truncated = (simulator.progress[f].copy() for f in ("terminated", "truncated"))
-        observations, infos = self._as_dict(*seen) if has_rows else self._observe(), self._infos()
+        observations, infos = self._as_dict(*seen) if has_rows else self.observe(), self._infos()
         if self.autoreset_mode == AutoresetMode.SAME_STEP and (over := simulator.over()).any():
             observations, infos = self._start_again(over, observations)
         return observations, gains, terminated, truncated, infos
 
+    def observe(self) -> Observation:
+        """The present observations, as `reset` and `step` give them."""
+        self._running()
+        if self._takes_turns:
+            return self._simulator.agent_observations(spans=self._spans)
+        seen: Observation = self._simulator.team_observations(self._spans)
+        return seen
+
     def action_masks(self) -> Flags:
         """The legal actions, in the shape of the observations' masks."""
-        self._running()
-        masks: Flags = self._observe()["action_mask"] != 0
+        masks: Flags = self.observe()["action_mask"] != 0
         return masks
 
     def state(self) -> Float32s:
@@ -208,6 +261,15 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             self._simulator = self._usual_simulator = self._simulator.settled()
         super()._after_round()
 
+    def _due_to_restart(self) -> Flags:
+        finished = self._simulator.over()
+        if self.autoreset_mode == AutoresetMode.DISABLED and finished.any():
+            raise ResetNeeded(
+                f"The episode of environment {finished.argmax()} is over. "
+                'Call reset(options={"reset_mask": ...}).'
+            )
+        return finished
+
     def _reset_mask(self, options: dict[str, Any]) -> Flags | None:
         if "reset_mask" not in options:
             return None
@@ -226,13 +288,7 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             finals[env] = {name: part[env] for name, part in last.items()}
         ends = {"final_obs": finals, "final_info": self._infos(over)}
         self._simulator.reset(over)
-        return self._observe(), self._infos() | ends | {f"_{name}": over.copy() for name in ends}
-
-    def _observe(self) -> Observation:
-        if self._takes_turns:
-            return self._simulator.agent_observations(spans=self._spans)
-        seen: Observation = self._simulator.team_observations(self._spans)
-        return seen
+        return self.observe(), self._infos() | ends | {f"_{name}": over.copy() for name in ends}
 
     def _as_dict(self, rows: Float32s, masks: Mask) -> Observation:
         if self._takes_turns:
@@ -255,6 +311,35 @@ class VectorEnv(BaseEnv, gymnasium.vector.VectorEnv[Observation, Any, Any]):
             infos[name] = now if which is None else now * which
             infos[f"_{name}"] = present.copy()  # Gymnasium's "is present"
         return infos
+
+
+class Forks(VectorEnv):
+    """Copies of one present. One whose episode has ended stands still, and gains nothing more."""
+
+    index = 0
+    """Of the environment that they are copies of."""
+
+    def __init__(
+        self,
+        simulator: Simulator[Any],
+        play: str = "simultaneous",
+        threads: int | None = None,
+        **options: Any,
+    ) -> None:
+        BaseEnv.__init__(self, simulator, 0, max_cycles=simulator.max_cycles, **options)
+        self._set_up(play, AutoresetMode.DISABLED, threads)
+
+    def reset(self, **_choices: Any) -> NoReturn:
+        raise InputError(
+            "Forks play only the rest of one episode. For their first observations, call "
+            "observe(). To start over, call fork() again."
+        )
+
+    def configure(self, **_settings: Any) -> NoReturn:
+        raise InputError("Forks have no next episode to configure. Configure the original batch.")
+
+    def _due_to_restart(self) -> Flags:
+        return np.zeros(self.num_envs, np.bool_)
 
 
 def _configs_of(mix: Any, common: dict[str, Any]) -> list[dict[str, Any]]:

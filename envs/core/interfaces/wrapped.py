@@ -3,11 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import pettingzoo
 from gymnasium import spaces
+from numpy.typing import NDArray
 from pettingzoo.utils.wrappers import BaseParallelWrapper, BaseWrapper
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask, mapped, same
@@ -212,6 +213,12 @@ class WrappedEnv(Delegating):
 
     def links(self) -> Flags:
         return self._inner.links()
+
+    def fork(self, env: int, keys: NDArray[np.uint64]) -> NoReturn:
+        raise InputError(
+            f"{self._subject} cannot be forked, since it may hold a future of its own. Play this "
+            "policy without the wrapper."
+        )
 
 
 def changes_observations(scenario: Scenario) -> bool:

@@ -20,15 +20,16 @@ from reliefzoo.envs.core.arrays import (
     Ints,
     Mask,
     Record,
-    Recycler,
     read_only,
 )
 from reliefzoo.envs.core.compiled.batch import World, world_of
+from reliefzoo.envs.core.errors import InputError
 from reliefzoo.envs.core.schema import RadioInstance
 from reliefzoo.envs.core.simulation.drivers import (
     Drivers,
     DynamicsKernels,
     make_drivers,
+    make_redraw,
 )
 from reliefzoo.envs.core.simulation.entities import (
     Arrays,
@@ -73,6 +74,7 @@ class CompiledSimulator(Simulator[World]):
         self.agents = self.name_agents()
         self.action_count = self.count_actions()
         self._fixed: dict[int, tuple[int, dict[str, Any]]] = {}
+        self._constants: list[NDArray[Any]] = []  # the fields that all environments share
         self._draws_link_seed, self._breakdown_rate = False, 0.0
         self.build()
         if scenario.problem.has_radios:
@@ -92,9 +94,7 @@ class CompiledSimulator(Simulator[World]):
         self.recipe = self.prepare()
         self.observer = observer(self.batch, self.scenario, self.zeros)
         if self.scenario.has_entities:
-            writer = self._entity_writer
-            self.entity_layout = writer.layout(self.batch, self.scenario)
-            self._recyclers = {name: Recycler() for name in writer.arrays._fields}
+            self.entity_layout = self._entity_writer.layout(self.batch, self.scenario)
             self.reserve(self.num_envs * self.entity_layout.count_bytes(len(self.agents)))
 
     # What a problem supplies.
@@ -126,7 +126,10 @@ class CompiledSimulator(Simulator[World]):
         """A field of the batch: `shape` for each environment, or once for all if `shared`."""
         shape = (1 if shared else self.num_envs, *shape)
         self.reserve(math.prod(shape) * np.dtype(dtype).itemsize)
-        return np.zeros(shape, dtype)
+        field = np.zeros(shape, dtype)
+        if shared:
+            self._constants.append(field)
+        return field
 
     def world(self, env: int = 0) -> World:
         world: World = self._first_world if env == 0 else world_of(self.batch, env)
@@ -193,13 +196,51 @@ class CompiledSimulator(Simulator[World]):
         return self.observer.buffers
 
     def clone(self) -> Self:
-        twin = copy.copy(self)
-        twin.batch = type(self.batch)(*(field.copy() for field in self.batch))
-        twin.observer, buffers = copy.copy(self.observer), self.observer.buffers
-        twin.observer.buffers = type(buffers)(*(field.copy() for field in buffers))
-        twin.progress, twin.episodes = self.progress.copy(), self.episodes.copy()
-        twin._unseeded, twin._fixed = self._unseeded.copy(), {}
+        twin = self._copy_of(np.arange(self.num_envs))
+        twin.continue_from(self)
         return twin
+
+    def _copy_of(self, envs: Ints) -> Self:
+        """A batch of these environments' running episodes. It shares only the constants."""
+        twin, constants = copy.copy(self), set(map(id, self._constants))
+        Simulator.__init__(twin, self.scenario, len(envs))
+        shared = sum(field.nbytes for field in self._constants)
+        twin.reserve(shared + (self.bytes - shared) // self.num_envs * len(envs))
+        fields = [*self.batch, *self.buffers]
+        own = [field for field in fields if id(field) not in constants]
+        copies = iter(self._recyclers["copies"].rows_of(own, envs))
+        fields = [field if id(field) in constants else next(copies) for field in fields]
+        twin.batch = type(self.batch)(*fields[: len(self.batch)])
+        twin.observer = copy.copy(self.observer)
+        twin.observer.buffers = type(self.buffers)(*fields[len(self.batch) :])
+        twin.progress, twin.episodes = self.progress[envs], self.episodes[envs]
+        twin.max_cycles, twin._fixed = self.max_cycles, {}
+        return twin
+
+    def fork(self, env: int, keys: NDArray[np.uint64]) -> Self:
+        if recorded := self.recorded_future():
+            raise InputError(
+                f"This instance cannot be forked: it records its {recorded}, so there is no other "
+                "future to draw. Play a preset, or an imported map that draws each episode anew."
+            )
+        forks = self._copy_of(np.full(len(keys), env))
+        forks.progress["stream"] = forks.progress["key"] = keys
+        if self._draws_link_seed or self._breakdown_rate:
+            forks._draw_faults(forks._everything, slice(None), self.progress["round"][env] + 1)
+        if self.rules.draw_future is not None:
+            make_redraw(self.rules.draw_future)(forks.batch, forks.progress, self.recipe)
+        return forks
+
+    def recorded_future(self) -> str:
+        """In words, any part of the future that a given instance fixes, and no generator draws."""
+        given = self.scenario.instance
+        if self.recipe is None and self.rules.draw_future is not None:
+            return "whole episode"
+        if isinstance(given, RadioInstance) and any(given.breakdowns or ()):
+            return "breakdowns"
+        if isinstance(given, RadioInstance) and given.link_seed is not None:
+            return "link_seed"
+        return ""
 
     # Playing.
 
@@ -271,10 +312,10 @@ class CompiledSimulator(Simulator[World]):
         assert self.entity_layout is not None
         writer, shapes, envs = self._entity_writer, self.entity_layout.shapes, len(worlds[2])
         seen = dict(lasting)
-        for name, recycler in self._recyclers.items():
+        for name in writer.arrays._fields:
             copies = 1 if name in writer.shared else observers
-            seen[name] = recycler.empty((envs, copies, *shapes[name]), dtype_of(name))
-        loop, out = make_loop(writer.write), writer.arrays(*map(seen.get, self._recyclers))
+            seen[name] = self._recyclers[name].empty((envs, copies, *shapes[name]), dtype_of(name))
+        loop, out = make_loop(writer.write), writer.arrays(*map(seen.get, writer.arrays._fields))
         run_spans(lambda span: loop(*worlds, first, out, *span), spans or [(0, envs)])
         if count := lasting["globals"].shape[2]:
             seen["globals"][:, :, -count:] = lasting["globals"]
@@ -295,7 +336,7 @@ class CompiledSimulator(Simulator[World]):
         else:
             batch.breakdowns[:] = [NEVER_OUT if first is None else first for first in breakdowns]
 
-    def _draw_faults(self, which: Flags, envs: slice) -> None:
+    def _draw_faults(self, which: Flags, envs: slice, first_round: int = 0) -> None:
         batch: Any = self.batch
         draw_faults(
             self.progress[envs],
@@ -304,6 +345,7 @@ class CompiledSimulator(Simulator[World]):
             batch.breakdowns[envs],
             self._draws_link_seed,
             self._breakdown_rate,
+            first_round,
             self.most_rounds() or 0,
         )
 

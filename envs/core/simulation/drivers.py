@@ -39,6 +39,11 @@ class DynamicsKernels(NamedTuple):
     """(world, agent, action, gains): take a legal action, and add to each agent's gain."""
     end_round: Callable[[Any, Floats], bool]
     """(world, gains): close the round and open the next. True if the episode is over."""
+    draw_future: Callable[[Any, Any, Rng], None] | None = None
+    """(world, recipe, rng): draw anew all that has not happened yet, as `generate` drew it.
+
+    None if nothing is left to chance once an episode has begun.
+    """
 
 
 class Drivers(NamedTuple):
@@ -76,11 +81,24 @@ def _make_reset(rules: DynamicsKernels, compiled: bool) -> Callable[..., None]:
 
 
 @cache
+def make_redraw(draw_future: Callable[[Any, Any, Rng], None]) -> Callable[..., None]:
+    """The kernel that gives each of a batch's forks the future of its own key."""
+
+    def redraw(batch: Any, progress: Record, recipe: Any) -> None:
+        rng = np.empty(1, np.uint64)
+        for env in range(len(progress)):
+            rng[0] = progress[env].key
+            draw_future(world_of(batch, env), recipe, rng)
+
+    return kernel(redraw, subject=draw_future)
+
+
+@cache
 def make_drivers(
     rules: DynamicsKernels, kernels: ObserverKernels, compiled: bool = True
 ) -> Drivers:
     """The drivers for these rules and one observer. If `compiled`, each compiles when called."""
-    _, _, is_legal, act, end_round = rules
+    is_legal, act, end_round = rules.is_legal, rules.act, rules.end_round
     observe, begin, opened, acted, shaping, warm = kernels
 
     def prime(batch: Any, all_buffers: Any, which: Flags, low: int, high: int) -> None:

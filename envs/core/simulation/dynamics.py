@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
 from types import MappingProxyType
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NoReturn, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from reliefzoo.envs.core.arrays import Flags, Float32s, Floats, Ints, Mask
 from reliefzoo.envs.core.compiled.draws import Rng
@@ -301,3 +301,9 @@ class PythonSimulator(CompiledSimulator[Any]):
 
     def clone(self) -> Self:
         return Simulator.clone(self)
+
+    def fork(self, env: int, keys: NDArray[np.uint64]) -> NoReturn:
+        raise InputError(
+            f"{self._subject} cannot be forked, since a Dynamics does not say which part of its "
+            "instance is the future. Draw futures in your policy, from the view."
+        )

@@ -56,9 +56,10 @@ def draw_faults(
     breakdowns: Ints,
     draws_seed: bool,
     rate: float,
+    first: int,
     rounds: int,
 ) -> None:
-    """For the episodes that are about to start. A `rate` of 0 leaves the breakdowns as they are."""
+    """Those of the rounds from `first` on. A `rate` of 0 leaves the breakdowns as they are."""
     rng = np.empty(1, np.uint64)
     for env in range(len(which)):
         if not which[env]:
@@ -70,7 +71,8 @@ def draw_faults(
             link_seeds[env, 0] = seed
         for agent in range(breakdowns.shape[1] if rate > 0 else 0):
             lasts = math.log1p(-unit(rng)) / math.log1p(-rate) if rate < 1 else 0.0
-            breakdowns[env, agent] = int(lasts) if lasts < rounds else NEVER_OUT
+            if breakdowns[env, agent] >= first:
+                breakdowns[env, agent] = first + int(lasts) if first + lasts < rounds else NEVER_OUT
 
 
 NEVER = -(2**30)  # the round of a report that nobody has made

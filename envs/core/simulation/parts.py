@@ -78,6 +78,10 @@ class Delegating(Simulator[Any]):
         part, index = self._home(env)
         return part.lasting(view, index)
 
+    def fork(self, env: int, keys: NDArray[np.uint64]) -> Simulator[Any]:
+        part, index = self._home(env)
+        return part.fork(index, keys)
+
 
 class Parts(Delegating):
     """Hands each environment to the simulator that plays it, and pads what they give with zeros.

@@ -9,6 +9,7 @@ import copy
 import os
 import secrets
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache, cached_property
@@ -81,7 +82,7 @@ class Simulator(ABC, Generic[World]):
         self.progress = np.zeros(self.num_envs, PROGRESS)
         self._everything = np.ones(self.num_envs, np.bool_)
         self._nothing = ~self._everything
-        self._recycler = Recycler()
+        self._recyclers: dict[str, Recycler] = defaultdict(Recycler)  # by what they hold
         self._whole: Span = (0, self.num_envs)
         self._unseeded = self._everything.copy()
         # By environment, the round of the last exchange. Copies share it, so it is never changed.
@@ -148,6 +149,10 @@ class Simulator(ABC, Generic[World]):
 
         The observers are one agent, or all. A shared array is given for just one of them.
         """
+
+    @abstractmethod
+    def fork(self, env: int, keys: NDArray[np.uint64]) -> Simulator[Any]:
+        """A batch of copies of one environment's present. Each key draws one copy's future."""
 
     def world(self, env: int = 0) -> World:
         """One environment's arrays, as live views. Only a compiled batch has them."""
@@ -335,7 +340,7 @@ class Simulator(ABC, Generic[World]):
 
     def blank_observations(self, agents: int) -> tuple[Float32s, Mask]:
         shape = (self.num_envs, agents)
-        rows = self._recycler.empty((*shape, *self.observation_shape))
+        rows = self._recyclers["rows"].empty((*shape, *self.observation_shape))
         return rows, np.empty((*shape, self.action_count), np.int8)
 
     @cached_property

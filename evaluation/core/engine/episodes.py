@@ -77,6 +77,7 @@ class EpisodeResult(NamedTuple):
     """Its digest, if a user's code had a say in it."""
     redrawn: str = ""
     """The part of a given instance that was drawn anew, if any."""
+    has_forked: bool = False
 
 
 class Episode(NamedTuple):
@@ -146,15 +147,18 @@ def _play(alone: Simulator[Any], player: Player, seeds: list[int]) -> Iterator[E
 
 def _finish(simulator: Simulator[Any], player: Player, timings: list[float]) -> Iterable[Episode]:
     """Play now, but build each episode on demand: a batch of them keeps the collector busy."""
+    has_forked = False
     for step in rollout(player, simulator):
         timings.append(step.seconds)
+        has_forked = step.has_forked
     rounds, masked = (simulator.progress[name].tolist() for name in ("round", "masked_actions"))
     # A batch's decisions all cost alike, but for the first, which loads kernels.
     seconds = statistics.median(timings) * len(timings) if len(rounds) > 1 else sum(timings)
 
     def episode(env: int) -> Episode:
         share, turns = rounds[env] / sum(rounds), rounds[env] * len(simulator.agents)
-        result = EpisodeResult(simulator.metrics(env), seconds * share, turns, masked[env])
+        metrics = simulator.metrics(env)
+        result = EpisodeResult(metrics, seconds * share, turns, masked[env], has_forked=has_forked)
         return Episode(simulator.instance(env), simulator.plan(env), result)
 
     return map(episode, range(simulator.num_envs))

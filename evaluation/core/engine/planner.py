@@ -132,6 +132,7 @@ class Engine:
                 results, failure = self.done[job.key]
                 trial.results.update(zip(job.seeds, results, strict=False))
                 trial.failure = trial.failure or failure
+            trial.player.uses_simulator = any(each.has_forked for each in trial.results.values())
             if trial.failure is None:
                 check_models(trial.scenario, trial.player)
         _require_same_instances(planned)

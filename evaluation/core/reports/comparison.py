@@ -9,7 +9,7 @@ from reliefzoo.baselines.core.builtin import baselines_of
 from reliefzoo.baselines.core.rules import Baseline
 from reliefzoo.envs.core.problem import Problem, Target
 from reliefzoo.envs.core.registry import environment_ids, find_problem
-from reliefzoo.evaluation.core.reports.document import legend
+from reliefzoo.evaluation.core.reports.document import legend, marked_control
 from reliefzoo.evaluation.core.reports.formats import aligned, number, printable, with_interval
 from reliefzoo.evaluation.core.statistics import Summary, summarise
 from reliefzoo.evaluation.core.verdict import BOUND
@@ -208,7 +208,7 @@ def control_of(results: Results, name: str) -> str:
     """Some stored results tell it only through `play`."""
     details = results["details"][name]
     implied = {"offline": "offline", "turns": "central"}.get(details["play"], "not recorded")
-    return str(details.get("control", implied))
+    return marked_control(details.get("control", implied), "uses_simulator" in details)
 
 
 def _reference(results: Results) -> str:

@@ -29,10 +29,12 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+USES_SIMULATOR = "uses the simulator"
 _CONTROLS = {
     "central": "the policy may use the information of all agents",
     "decentralised": "each agent uses only its own information",
     "offline": "a solver knows the whole instance in advance",
+    USES_SIMULATOR: "the policy plans on forks, which know the hidden present but not the future",
     "not recorded": "the results were saved without this information",
     "not ranked": "the policy does not meet the task's conditions, or is a copy of a learner's run",
 }
@@ -101,6 +103,10 @@ class Exhibit(NamedTuple):
 
 
 Block = Heading | Paragraph | Links | Terms | Claims | Exhibit
+
+
+def marked_control(control: str, uses_simulator: bool) -> str:
+    return f"{control}, {USES_SIMULATOR}" if uses_simulator else control
 
 
 def legend(controls: Iterable[str] = (), plays: Iterable[str] = ()) -> list[str]:
