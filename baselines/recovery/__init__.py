@@ -56,7 +56,8 @@ BASELINES = {
     **_replayed("parp-fill", "parp, after which greedy spends what is left."),
     **_replayed("greedy", "The most people per relay next."),
     **_replayed("local-search", "parp-fill, improved by annealing."),
-    "rollout": rollout_over("parp", futures=1),  # nothing is left to chance
+    # Nothing is left to chance, so one future that is played to the end gives an exact value.
+    "rollout": rollout_over("parp", futures=1, horizon=1_000_000),
     "offline": Baseline(
         "The best tree on PARP's graph, and a bound on such trees.",
         solver=best_tree,

@@ -181,6 +181,12 @@ class Player:
         vars(twin).update(vars(self))
         return twin
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """With its memory, which `__reduce__` leaves out."""
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
     def __reduce__(self) -> tuple[Any, ...]:
         return self.remake, (), {"name": self.name}
 
