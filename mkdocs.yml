@@ -37,6 +37,7 @@ nav:
       - tutorials/own-policy.md
       - tutorials/benchmark.md
       - tutorials/own-network.md
+      - tutorials/planner.md
       - tutorials/wrappers.md
       - tutorials/follow-up.md
       - tutorials/own-problem.md
@@ -47,6 +48,7 @@ nav:
       - observations.md
       - evaluation.md
       - policies.md
+      - planning.md
       - own-work.md
       - training.md
       - trainers.md

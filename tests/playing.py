@@ -3,6 +3,10 @@
 import numpy as np
 
 
+def simulator_of(env):
+    return env.unwrapped._simulator
+
+
 def legal_actions(observations, rng):
     return {
         agent: int(rng.choice(np.flatnonzero(seen["action_mask"])))

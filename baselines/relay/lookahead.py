@@ -71,7 +71,10 @@ class Lookahead(ForSurvivors):
         self._space = _Workspace(self._assigner.batch, ahead, by_relay[0], by_relay[1], *scratch)
 
     def _plan(self, view: View) -> Ints:
-        lattice, futures, space = self._assigner.lattice, self._sample_futures(view), self._space
+        lattice, space, steps = self._assigner.lattice, self._space, self._routes.shape[1]
+        starts = np.tile(headcounts(view.responders), (self.settings.futures, 1))
+        rng = new_rng(self.rng)
+        futures = sample_futures(view.intensity.ravel(), starts, steps, self._neighbours, rng)
         origins, busy = to_points(lattice, view.positions), np.flatnonzero(view.responders)
         outlook = _Outlook(futures, busy, origins)
         routes = self._routes
@@ -96,11 +99,6 @@ class Lookahead(ForSurvivors):
         for relay in self.rng.permutation(len(origins)):
             replan(relay)
         return actions
-
-    def _sample_futures(self, view: View) -> Indices:
-        starts = np.tile(headcounts(view.responders), (self.settings.futures, 1))
-        steps, rng = self._routes.shape[1], new_rng(self.rng)
-        return sample_futures(view.intensity.ravel(), starts, steps, self._neighbours, rng)
 
     def _neighbouring_pairs(self, view: View) -> list[tuple[int, int]]:
         """Each relay with its two nearest teammates, in random order."""

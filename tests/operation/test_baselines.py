@@ -4,11 +4,11 @@ from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+from playing import simulator_of
 from scipy.spatial import distance_matrix
 
 from reliefzoo.baselines.operation.stations import short_tour
 from reliefzoo.envs import operation_v0
-from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import evaluate, run
 
 

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
 from numpy.testing import assert_equal
-from playing import legal_actions, record_episode
+from playing import legal_actions, record_episode, simulator_of
 
 from reliefzoo.envs.core import arrays
-from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import audit
 
 

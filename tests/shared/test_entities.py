@@ -8,7 +8,7 @@ import pytest
 from cases.tasking import instance, responder, task
 from numpy.testing import assert_allclose, assert_equal
 from pettingzoo.utils import BaseParallelWrapper
-from playing import legal_actions
+from playing import legal_actions, simulator_of
 
 from reliefzoo.baselines.core.builtin import baselines_of
 from reliefzoo.envs import (
@@ -21,7 +21,7 @@ from reliefzoo.envs import (
     relay_v0,
     tasking_v0,
 )
-from reliefzoo.envs.core.interfaces.base import observation_space, simulator_of
+from reliefzoo.envs.core.interfaces.base import observation_space
 from reliefzoo.envs.core.interfaces.wrapped import changes_observations
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.operation.paths import FOREVER

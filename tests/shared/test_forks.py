@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from cases.tasking import EDGES
 from numpy.testing import assert_equal
+from playing import simulator_of
 from scipy.stats import ks_2samp
 
 from reliefzoo.baselines import Rollout, Rule, builtin_rule, make_policy
 from reliefzoo.baselines.core.policies.resolving import default_policies
 from reliefzoo.envs import InputError, dispatch_v0, operation_v0, recovery_v0, relay_v0, tasking_v0
-from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import benchmark, evaluate, run, sweep
 from reliefzoo.evaluation.core.auditing import audit_plan
 
@@ -331,6 +331,24 @@ def test_a_rule_takes_its_memory_to_forks_and_keeps_its_own():
     )
     batch.reset(seed=5)  # of which the policy remembers nothing yet
     assert_equal(make_policy(policy, batch.fork(1))()[0], policy()[0])
+
+
+def test_a_policy_on_forks_leaves_the_memory_of_a_users_object_alone():
+    class Counting:
+        def reset(self):
+            self.rounds = 0
+
+        def __call__(self, observations):
+            self.rounds += 1
+            return dict.fromkeys(observations, 0)
+
+    env, own = dispatch_v0.parallel_env(**DISPATCH), Counting()
+    policy = make_policy(own, env)
+    env.reset(seed=0)
+    for _ in range(3):
+        env.step(policy())
+    make_policy(policy, env.fork(1))()
+    assert own.rounds == 3
 
 
 def test_rollout_plays_the_edge_cases_and_only_when_it_is_named(problem, config, edges_only):

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from pettingzoo.utils import BaseParallelWrapper
+from playing import simulator_of
 
 from reliefzoo.baselines import make_policy
 from reliefzoo.envs import InputError, dispatch_v0
-from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.simulation.handover import Handover
 from reliefzoo.envs.core.simulation.parts import mixed

@@ -6,10 +6,9 @@ import pytest
 from cases.tasking import instance, responder, task
 from hypothesis import given
 from hypothesis import strategies as st
-from playing import record_episode
+from playing import record_episode, simulator_of
 
 from reliefzoo.envs import tasking_v0
-from reliefzoo.envs.core.interfaces.base import simulator_of
 from reliefzoo.evaluation import audit
 
 

@@ -38,7 +38,7 @@ class Policy:
     def _bind(self) -> None:
         self._simulator = simulator = self._base._simulator
         in_step = self.takes_turns or not self._base._takes_turns
-        self._runner = PolicyRunner(self._player, simulator, in_step)
+        self._runner = PolicyRunner(self._player, simulator, in_step, isinstance(self._base, Forks))
         self._actions = np.zeros((simulator.num_envs, len(simulator.agents)), np.int64)
         self._decided = np.full((3, simulator.num_envs), -1)  # the episode, round and turn
         self._decided_on: Any = None

@@ -30,11 +30,16 @@ def episode_rng(simulator: Simulator[Any], env: int = 0) -> np.random.Generator:
 class PolicyRunner:
     """Asks a policy for decisions, and tells it when each environment starts an episode."""
 
-    def __init__(self, player: Player, simulator: Simulator[Any], in_step: bool = True) -> None:
-        """The environments are `in_step` if all need their decisions at the same times."""
+    def __init__(
+        self, player: Player, simulator: Simulator[Any], in_step: bool = True, shared: bool = False
+    ) -> None:
+        """The environments are `in_step` if all need their decisions at the same times.
+
+        The player is `shared` if it also plays elsewhere meanwhile.
+        """
         count, agents = simulator.num_envs, simulator.agents
         if count == 1 or (player.batches and (in_step or player.is_ours)):
-            self._playing = player.start(agents)
+            self._playing = player.start(agents, shared)
         else:
             self._playing = PlayerPerEnvironment([player.start(agents, True) for _ in range(count)])
         self._player, self._simulator = player, simulator

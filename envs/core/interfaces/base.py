@@ -67,10 +67,6 @@ def base_env_of(env: Any) -> "BaseEnv":
     return base
 
 
-def simulator_of(env: Any) -> Simulator[Any]:
-    return base_env_of(env)._simulator
-
-
 def scenario_for(problem: Problem, *choices: Any, **named: Any) -> Scenario:
     """`Problem.configure` for an environment, where every setting must have an effect."""
     scenario = problem.configure(*choices, **named)

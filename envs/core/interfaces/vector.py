@@ -234,7 +234,7 @@ class VectorEnv(Forkable, gymnasium.vector.VectorEnv[Observation, Any, Any]):
 
         To shape rewards as our trainer does, add the change over a step to the team's reward. A
         step that starts a new episode has no such change. Potentials look at the whole truth, so
-        no policy may be given them.
+        no policy may be given them. A planner may read those of its forks.
         """
         self._running()
         return self._simulator.shaping()
