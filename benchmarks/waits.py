@@ -86,14 +86,13 @@ def gain_of_entities(env: str, mode: str, large: bool) -> float:
 def forking(env: str, mode: str, large: bool) -> float:
     """What forking 256 copies costs, in resets of a batch of 256."""
     module = import_module(f"reliefzoo.envs.{env}_v0")
-    count, config = 32 if large else 256, {"observation": mode, **size_of(env, large)}
-    batch = module.vector_env(count, threads=1, **config)
+    batch = module.vector_env(256, threads=1, observation=mode, **size_of(env, large))
     batch.reset(seed=0)
     for _ in range(0 if env == "recovery" else 10):  # where waiting would end the episode
         batch.step(np.zeros(batch.action_space.shape, np.int64))
     fork, reset = (
-        median(cpu_seconds(work) for _ in range(21))
-        for work in (partial(batch.fork, count), batch.reset)
+        median(cpu_seconds(work) for _ in range(3 if large else 21))
+        for work in (partial(batch.fork, 256), batch.reset)
     )
     return fork / reset
 

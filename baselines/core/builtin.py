@@ -42,14 +42,10 @@ def builtin_rule(env: str, name: str) -> Callable[..., Rule]:
     return rules[name]
 
 
-def online_names(problem: Problem) -> list[str]:
-    return [name for name, baseline in baselines_of(problem).items() if baseline.is_online]
-
-
 def playable_names(scenario: Scenario) -> list[str]:
     """The online baselines that suit the scenario, and need no more than its agents know."""
     builtin, is_local = baselines_of(scenario.problem), scenario.is_local
-    names = [n for n in online_names(scenario.problem) if not (is_local and builtin[n].needs)]
+    names = [n for n, each in builtin.items() if each.is_online and not (is_local and each.needs)]
     return [n for n in names if (suits := builtin[n].suits) is None or suits(scenario.sample())]
 
 

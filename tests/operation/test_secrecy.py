@@ -5,12 +5,12 @@ import pytest
 from numpy.testing import assert_equal
 
 from reliefzoo.baselines import make_policy
-from reliefzoo.baselines.core.builtin import online_names
+from reliefzoo.baselines.core.builtin import playable_names
 from reliefzoo.envs import operation_v0
 from reliefzoo.envs.operation.paths import UNSEEN
 
-# Forks know what is on the phones, and tables mark a policy that uses them.
-POLICIES = [name for name in online_names(operation_v0.PROBLEM) if name != "rollout"]
+# That leaves out `rollout`, whose forks know what is on the phones. Tables mark it for that.
+POLICIES = playable_names(operation_v0.PROBLEM.configure())
 ROUNDS = 6
 
 

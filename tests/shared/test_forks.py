@@ -184,8 +184,8 @@ def test_forks_start_at_the_present_pass_the_audit_and_leave_the_original_alone(
     assert_equal(batch.reset(), untouched.reset())
 
 
-def test_a_seed_fixes_the_futures_and_same_future_shares_one(problem, module, cases):
-    env = module.parallel_env(**cases.SMALL)
+def test_a_seed_fixes_the_futures_and_same_future_shares_one(problem, module):
+    env = module.parallel_env()
     env.reset(seed=0)
 
     def futures(*choices, **named):
