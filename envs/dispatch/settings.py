@@ -130,6 +130,7 @@ _REGIONS = {
     "task_share": 0.3,
     "hot_spots": 2,
     "fade": 0.3,
+    "time_limit": 30,
 }
 PRESETS = {
     "paper": Preset("The paper's simulation.", {}),
@@ -159,7 +160,7 @@ PRESETS = {
         },
     ),
     "regions": Preset(
-        "Real towns, tight budgets, and fading tasks around hot spots. Set towns for a region.",
+        "Tight budgets, and fading tasks around hot spots, in valencia or the towns that you set.",
         _REGIONS,
     ),
     "regions-drones": Preset(

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reliefzoo.baselines import solve
+from reliefzoo.baselines.core.builtin import baselines_of
 from reliefzoo.baselines.dispatch.offline import exact
 from reliefzoo.baselines.dispatch.offline.case import make_case
 from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
+from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.envs.dispatch_v0 import Instance, Plan
 from reliefzoo.evaluation import evaluate, run
 from reliefzoo.evaluation.dispatch.audit import audit
@@ -172,6 +174,44 @@ def test_offline_beats_paced_and_comes_near_its_bound():
     paced, offline = results["policies"].values()
     assert paced["total_weight"]["mean"] < offline["total_weight"]["mean"]
     assert 0.98 < offline["total_weight"]["mean"] / offline["bound"]["mean"] <= 1
+
+
+def scores_of(names, seed, **config):
+    found = evaluate("dispatch", names, episodes=1, seed=seed, **config)["policies"]
+    return {name: each["total_weight"]["mean"] for name, each in found.items()}
+
+
+@settings(max_examples=8)
+@given(
+    st.integers(0, 10**6),
+    st.sampled_from([{}, {"fade": 0.3}, {"growth": 0.1}, {"growth": 0.6}]),
+    st.sampled_from([{"towns": "al-haouz"}, {"communities": 12, "unevenness": 1.5}]),
+    st.floats(0.2, 1),
+)
+def test_offline_never_scores_less_than_an_online_policy(seed, fate, where, task_share):
+    config = (
+        {"preset": "scarce", "slots": 8, "stations": 2, "task_share": task_share} | fate | where
+    )
+    names = [n for n, each in baselines_of(find_problem("dispatch")).items() if each.is_online]
+    names.remove("rollout")  # it takes seconds
+    central, local = (scores_of(names, seed, observation=o, **config) for o in ("raw", "local"))
+    solved = scores_of("offline", seed, time_limit=600, **config)["offline"]
+    assert solved >= max(*central.values(), *local.values()) * (1 - 1e-12)
+    # With no time to search, it still has the plan of the best rule.
+    hurried = scores_of("offline", seed, time_limit=1e-9, **config)["offline"]
+    del central["random"], central["pretrained"]
+    assert hurried >= max(central.values()) * (1 - 1e-12)
+
+
+@pytest.mark.parametrize("fate", [{"fade": 0.3}, {"growth": 0.1}])
+def test_the_shortcut_for_straight_lines_changes_no_bound(fate, monkeypatch):
+    monkeypatch.setattr("reliefzoo.baselines.dispatch.offline.prices._STEPS", 5)
+    episode = run("dispatch", "stay", towns="kumamoto", slots=10, task_share=0.3, **fate)
+    case = make_case(Instance(**episode["instance"]))
+    quick, plain = (
+        lagrangian_bound(case._replace(is_straight=s), 0, np.inf) for s in (True, False)
+    )
+    assert quick[0] == pytest.approx(plain[0], rel=1e-9)
 
 
 def test_out_of_time_offline_says_so_and_still_bounds():

@@ -17,6 +17,8 @@ from reliefzoo.baselines.dispatch.offline.search import improve, standing_still
 from reliefzoo.baselines.dispatch.paced import Paced, Patient
 from reliefzoo.baselines.dispatch.primal_dual import PrimalDual, ScaledPrimalDual
 from reliefzoo.baselines.dispatch.simple import Fixed, Greedy, Stay
+from reliefzoo.baselines.dispatch.spotter import Lookout, Spotter
+from reliefzoo.baselines.dispatch.thrifty import Thrifty
 from reliefzoo.envs.core.compiled.clock import now
 from reliefzoo.envs.dispatch.dynamics import WAITED
 from reliefzoo.envs.dispatch.schema import Instance, Plan
@@ -29,7 +31,7 @@ def solve(instance: Instance, settings: Settings, rng: np.random.Generator) -> S
         return Solution(Plan(served=[]), 0.0, optimal=True)
     deadline = now() + settings.time_limit
     rules: list[type[Rule]] = [Patient] if instance.growth else []  # without, it is `paced`
-    rules += [Paced, PrimalDual, ScaledPrimalDual, Greedy, Stay, Fixed]
+    rules += [Paced, Thrifty, PrimalDual, ScaledPrimalDual, Greedy, Spotter, Lookout, Stay, Fixed]
     online = best_of(play_rules(rules, instance, settings, rng))
     case = make_case(instance)
     bound, prices, cut_short = lagrangian_bound(case, online.score, (now() + deadline) / 2)

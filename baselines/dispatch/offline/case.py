@@ -13,6 +13,7 @@ from reliefzoo.envs.dispatch.simulator import distance_matrix
 
 class Case(NamedTuple):
     distances: Floats
+    is_straight: bool  # so that a stop on the way never shortens a trip
     starts: Ints
     ranges: Floats
     lasts: Ints  # per station, the slots before it breaks down
@@ -33,6 +34,7 @@ def make_case(instance: Instance) -> Case:
     )
     return Case(
         distances=distances,
+        is_straight=instance.distances is None,
         starts=starts,
         ranges=ranges,
         lasts=lasts,

@@ -106,8 +106,12 @@ def _best_path(
         if has_rung(alarm):
             return np.inf, 0.0
         after = profit[slot + 1]
-        for origin in range(communities):
+        richest = int(np.argmax(profit[slot]))  # it goes first, which rules out most others
+        for turn in range(communities):
+            origin = (richest + turn) % communities
             before, trips = profit[slot, origin], case.distances[origin]
+            if case.is_straight and after[origin] >= before:
+                continue  # a better origin gets here as well, and so anywhere from here
             for target in range(communities):
                 after[target] = max(after[target], before - toll * trips[target])
         for target in range(communities):

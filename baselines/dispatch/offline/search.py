@@ -24,6 +24,7 @@ _COOLING_STAGES = 40
 _MOVES_PER_CELL = 300  # per stage, with growth. Without, rerouting leaves little to polish.
 _MOST_MOVE_WORK = 10_000_000  # moves times slots per stage, so that the clock is read often
 _MOST_ROUTING_WORK = 20_000_000
+_MOST_TARGETS = 72  # per slot, for a route
 
 
 def standing_still(case: Case) -> Ints:
@@ -43,7 +44,8 @@ def _rebuild(
     case: Case, served: Ints, prices: Prices, rng: np.random.Generator, alarm: Alarm
 ) -> Ints:
     slots, stations = served.shape
-    bands = int(np.clip(_MOST_ROUTING_WORK // (slots * len(case.distances) ** 2), 1, 48))
+    trips = slots * len(case.distances) * min(len(case.distances), 2 * _MOST_TARGETS)
+    bands = int(np.clip(_MOST_ROUTING_WORK // trips, 1, 48))
     best = served
     for rebuild in range(_REBUILDS):
         trial = best.copy()
@@ -85,8 +87,8 @@ def _reroute(
 ) -> None:
     """Give a station a near-best path within its budget, around the others' visits.
 
-    The search keeps one path per slot, community and band of distance travelled. If the alarm
-    cuts it short, the station waits throughout.
+    The search keeps one path per slot, community and band of distance travelled. A path stays, or
+    goes where one of the slot's highest gains is. If the alarm cuts it short, the station waits.
     """
     slots, communities = case.lasts[station], len(case.distances)
     served[:, station] = WAITED
@@ -100,11 +102,13 @@ def _reroute(
     for slot in range(slots):
         if has_rung(alarm):
             return
+        targets = np.sort(np.argsort(-gains[slot])[:_MOST_TARGETS])
+        targets = np.append(targets, 0)  # the last is for staying
         for state in range(communities * bands):
             if merit[slot, state] == -np.inf:
                 continue
-            trips = case.distances[state // bands]
-            for target in range(communities):
+            trips, targets[-1] = case.distances[state // bands], state // bands
+            for target in targets:
                 total = length[slot, state] + trips[target]
                 if total > limit:
                     continue
