@@ -30,6 +30,7 @@ _LEFT_OUT: dict[str, Any] = {"marker": "s", "ls": "", "color": "black", "ms": 8,
 _DRONE: dict[str, Any] = {"marker": "D", "ls": "", "mfc": "none", "mew": 2}
 _TASK = {"marker": "o", "ls": "", "ms": 11}
 _MOST_LABELS = 40
+_LARGEST_AREA, _ALL_AREAS = 520, 8_000  # of the tasks, in square points
 
 _COMMUNITY, _NEVER_SERVED = Style("Communities", None, 6), Style("Never served", 6, 8)
 _BREAKDOWN = Style("Broken down here", 6, 14, hollow=True)
@@ -130,8 +131,9 @@ class Viewer(viewer.Viewer):
 
     def _draw_map(self, axes: Axes, frame: int) -> None:
         places, moment = self._places, self._moments[frame]
-        heaviest = max(past.weights.max() for past in self._moments[: frame + 1]) or 1.0
-        areas = min(520.0, 16_000 / len(places)) * moment.weights / heaviest
+        so_far = np.array([past.weights for past in self._moments[: frame + 1]])
+        unit = max(so_far.max() / _LARGEST_AREA, so_far.sum(axis=1).max() / _ALL_AREAS)
+        areas = moment.weights / (unit or 1.0)
         served = self._served(frame)
         ages = moment.knowledge.ages if moment.knowledge else np.zeros(len(places))
         axes.scatter(places[:, 0], places[:, 1], areas * (ages == 0), "#c8c8c8", linewidths=0)
@@ -143,7 +145,9 @@ class Viewer(viewer.Viewer):
             axes.plot(x[never], y[never], "x", color=_UNSEEN, ms=6)
         axes.scatter(places[served, 0], places[served, 1], areas[served], "#F0E442", linewidths=0)
         axes.scatter(places[:, 0], places[:, 1], 5, "#555555", linewidths=0)
-        axes.plot(*self._left_out(frame).T, **_LEFT_OUT, zorder=2.5)
+        shrink = np.clip((_MOST_LABELS / len(places)) ** 0.5, 0.5, 1.0)  # or they hide the names
+        left_out = _LEFT_OUT | {"ms": shrink * _LEFT_OUT["ms"], "mew": shrink**2, "alpha": shrink}
+        axes.plot(*self._left_out(frame).T, **left_out, zorder=2.5)
         if self._is_over(frame):
             self._draw_earlier_trips(axes, frame)
         recent = self._moments[max(frame - self._trail, 0) : frame + 1]
@@ -171,10 +175,10 @@ class Viewer(viewer.Viewer):
         axes.add_collection(LineCollection(routes, colors=shades, linewidths=0.7, alpha=0.4))
 
     def _write_names(self, axes: Axes) -> None:
-        """The most populous first, as those are the ones that get room."""
-        names, redraw = self._instance.names or [], self._instance.redraw
-        people = (redraw and redraw.people) or [0] * len(names)
-        for at in sorted(range(len(names)), key=lambda at: -people[at])[:_MOST_LABELS]:
+        """Those with the heaviest tasks first, as those are the ones that get room."""
+        names = self._instance.names or []
+        heaviest = np.max([[0.0] * len(self._places), *self._instance.weights], axis=0)
+        for at in sorted(range(len(names)), key=lambda at: -heaviest[at])[:_MOST_LABELS]:
             if names[at]:
                 write_name(axes, names[at], *self._places[at])
 
