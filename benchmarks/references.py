@@ -5,6 +5,7 @@ It goes on where it stopped, and writes each entry as it is finished. Learners g
 """
 
 import argparse
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -17,12 +18,21 @@ from typing import Any
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, baselines_of, playable_names
 from reliefzoo.baselines.core.networks.runs import CURVE
+from reliefzoo.baselines.dispatch.offline.case import make_case
+from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
 from reliefzoo.envs.core.files import read_json
 from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.core.output import OutputFolder
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
-from reliefzoo.evaluation.suite.tasks import ALL, BenchmarkTask, choose_tasks, scenario_of, tasks
+from reliefzoo.evaluation.suite.tasks import (
+    ALL,
+    BenchmarkTask,
+    choose_tasks,
+    episodes_of,
+    scenario_of,
+    tasks,
+)
 from reliefzoo.training import train
 from reliefzoo.training.selection import SELECTION_SEED
 from reliefzoo.training.settings import training_settings
@@ -76,6 +86,22 @@ def publish_rules(task: BenchmarkTask) -> None:
     if is_local:
         rules[f"{one} (central)"], one = central[one], f"{one} (central)"
     References(one=one, papers=papers, local=local, policies=rules).write(task["name"])
+
+
+def publish_bounds(chosen: list[BenchmarkTask]) -> None:
+    """Those of `offline`, for the tasks of `regions`. These differ only in what agents know."""
+    if all(References.of(task["name"]).bounds for task in chosen):
+        return
+    by_seed = {}
+    for scenario, seeds in episodes_of(chosen[0]):
+        simulator = scenario.simulator()
+        for seed in seeds:
+            simulator.seed(seed)
+            simulator.reset()
+            by_seed[seed] = lagrangian_bound(make_case(simulator.instance()), 0.0, math.inf)[0]
+    for task in chosen:
+        bounds = [by_seed[seed] for seed in task["seeds"]]
+        References.of(task["name"]).model_copy(update={"bounds": bounds}).write(task["name"])
 
 
 def add(task: BenchmarkTask, name: str, entry: Entry) -> None:
@@ -155,6 +181,8 @@ def challengers(task: BenchmarkTask) -> Iterator[tuple[str, Learner]]:
 
 def learners(task: BenchmarkTask) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
     """Each with any settings that it is also tested with."""
+    if task["track"] == "regions":  # it has only the shipped networks
+        return
     if task["track"] == "features":
         yield "ppo", partial(ours, "ppo", LONGER.get(task["name"], {}), {}), {}
         return
@@ -201,13 +229,14 @@ def publish_run(
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "part", choices=("rules", PRETRAINED, "ppo", "mappo", "ippo", "rmappo", "qmix", "ablations")
-    )
+    methods = ("ppo", "mappo", "ippo", "rmappo", "qmix", "ablations")
+    parser.add_argument("part", choices=("rules", "bounds", PRETRAINED, *methods))
     parser.add_argument("tasks", nargs="*", help="or tracks; by default all")
     parser.add_argument("--seeds", type=int, default=SEEDS)
     options = parser.parse_args()
     chosen = choose_tasks(options.tasks or ALL)
+    if options.part == "bounds":
+        publish_bounds([task for task in chosen if task["cases"]])
     for task in chosen:
         if options.part == "rules":
             publish_rules(task)

@@ -34,8 +34,9 @@ PROBLEMS = {
 INTRODUCTION = f"""# Benchmark results
 
 This page gives the published results of [the benchmark](benchmark.md), as
-`reliefzoo benchmark --out DIR` reports them. The benchmark has 19 tasks, in five
-[tracks](benchmark.md#tasks) named `features`, `raw`, `local`, `transfer` and `challenge`.
+`reliefzoo benchmark --out DIR` reports them. The benchmark has 22 tasks, in six
+[tracks](benchmark.md#tasks) named `features`, `raw`, `local`, `transfer`, `challenge` and
+`regions`.
 
 {METHOD}
 
@@ -53,6 +54,10 @@ own, but our three learners tie on it.
 
 The tasks of `transfer` are open in a different way. They ask for a policy that still works on a
 case that it has never seen. On two of the three, every learner falls behind the best local rule.
+
+The tasks of `regions` ask the same on real maps, where the papers' rules fall far behind. With full
+knowledge, our best rule is close to the proven bound, so the question there is whether a learner
+can match it. With local knowledge and with drones, there is more room above the best rule.
 
 ## The learners
 
@@ -169,7 +174,8 @@ def write_results() -> None:
         "Learners that tie",
     ]
     parts = [INTRODUCTION, STANDING]
-    parts.append(to_markdown([head, *(standing(*pair) for pair in results["tasks"].items())]))
+    learnt = {n: task for n, task in results["tasks"].items() if task["policies"].keys() & LEARNERS}
+    parts.append(to_markdown([head, *(standing(*pair) for pair in learnt.items())]))
     if rows := list(ablations(results)):
         parts += [ABLATIONS, to_markdown([["Task", "Policy", "Change", "Verdict"], *rows])]
     parts.append(as_markdown(blocks(results, drawn, with_method=False)).rstrip())

@@ -74,6 +74,7 @@ def few_episodes(monkeypatch):
         known = whole(task)
         for run in (run for entry in known.policies.values() for run in entry.runs):
             del run.scores[12:]
+        del known.bounds[12:]
         return known
 
     def blank_picture(plot, stem):

@@ -18,9 +18,10 @@ from reliefzoo.evaluation.core.reports.formats import gist
 from reliefzoo.evaluation.suite.entries import play_all
 from reliefzoo.evaluation.suite.marl_eval import marl_eval
 from reliefzoo.evaluation.suite.references import References
-from reliefzoo.evaluation.suite.report import TITLE, blocks
+from reliefzoo.evaluation.suite.report import BOUND, TITLE, blocks
 from reliefzoo.evaluation.suite.standings import (
     AS_REFERENCE,
+    BEST,
     LOCAL_BEST,
     PAPERS_BEST,
     TaskScores,
@@ -78,7 +79,7 @@ def benchmark(
     Returns the document benchmark.json. A warning names each task that a policy failed on.
     """
     chosen, named = choose_tasks(tasks), {} if policies is None else name_policies(policies)
-    if taken := named.keys() & {PAPERS_BEST, LOCAL_BEST}:
+    if taken := named.keys() & {PAPERS_BEST, LOCAL_BEST, BEST, BOUND}:
         raise InputError(f"{min(taken)!r} names a row of the report. Give the policy another name.")
     rivals = _checked_rivals(against, chosen, named)
     folder = OutputFolder(out, (*_FILES, "benchmark-*.p??"), "benchmarked.json")

@@ -1,4 +1,4 @@
-"""The benchmark's plots: each track's scores, learning curves, and the challenge's ladders."""
+"""The benchmark's plots: each track's scores, learning curves, and the open tasks' ladders."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,10 +12,16 @@ from reliefzoo.envs.core.drawing.maps import literal_text
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.evaluation.core.reports.plots import GREY, add_legend, shortened, tidied
-from reliefzoo.evaluation.suite.report import LADDER, Results
-from reliefzoo.evaluation.suite.standings import CENTRAL_BEST, LOCAL_BEST, PAPERS_BEST, TaskScores
+from reliefzoo.evaluation.suite.report import BOUND, LADDER, Results
+from reliefzoo.evaluation.suite.standings import (
+    BEST,
+    CENTRAL_BEST,
+    LOCAL_BEST,
+    PAPERS_BEST,
+    TaskScores,
+)
 
-_OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, "random"), GREY)
+_OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, BEST, "random"), GREY)
 _TASK_MARKERS = "x+123"
 _LONGEST_NAME, _WIDEST_LINEAR = 30, 20
 
@@ -30,7 +36,7 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
     colours = _OF_RULES | {name: colour(index) for index, name in enumerate(learners + others)}
     plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
     for task in tasks:
-        if task.task["track"] == "challenge":
+        if task.task["track"] in ("challenge", "regions"):
             plots[LADDER.format(task.name)] = _ladder(results, task, colours)
         if _with_curves(task):
             plots[task.name] = _curves(task, results["tasks"][task.name]["metric"], colours)
@@ -82,10 +88,12 @@ def _ladder(results: Results, task: TaskScores, colours: Mapping[str, str]) -> F
         for name, each in reversed(found["policies"].items())
         if name in rules or name in task.given or _is_trained(name, task)
     }
+    if "bound" in found:
+        shown[BOUND], rules[BOUND] = found["bound"], ""
     plot = Figure(figsize=(7.2, 0.9 + 0.3 * len(shown)), layout="constrained")
     axes, top, labels = plot.add_subplot(), found["anchors"]["one"]["mean"], []
     for place, (name, each) in enumerate(shown.items()):
-        varies = task.entry(name).varies
+        varies = "" if name in rules else task.entry(name).varies
         tint = GREY if name in rules else colours.get(varies or name, colour(len(colours)))
         axes.barh(place, each["mean"], 0.7, color=tint, alpha=0.35 if varies else 0.75)
         axes.hlines(place, each["low"], each["high"], color="black", lw=1)

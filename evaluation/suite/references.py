@@ -46,6 +46,8 @@ class References(Model):
     local: str = ""
     """The best hand-made rule on local knowledge, where that is what agents have."""
     policies: dict[str, Entry]
+    bounds: list[float] = Field(default_factory=list)
+    """On `regions`, by test seed: a score that no plan can pass, even if it knows the future."""
 
     @classmethod
     def of(cls, task: str) -> Self:

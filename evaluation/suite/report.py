@@ -17,6 +17,7 @@ from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS
 Results = Mapping[str, Any]
 TITLE = "Benchmark results"
 LADDER = "{}-ladder"
+BOUND = "proven bound"
 METHOD = (
     f"Each policy plays the same {len(TEST_SEEDS)} test episodes of a task. The number after ± is "
     "a 95% interval over the episodes and the training runs. A lead is the mean difference between "
@@ -51,6 +52,8 @@ def blocks(
             yield _task(results, name)._replace(picture=ladder or curves)
             if ladder and curves:
                 yield Exhibit(f"Learning curves on {name}", {}, "Each line is one run.", curves)
+            if "bound" in results["tasks"][name]:
+                yield _by_region(results, name)
     if unsampled := _names(results, lambda each: each.get("unsampled")):
         yield Paragraph(_UNSAMPLED.format(", ".join(map(quoted, sorted(unsampled)))))
 
@@ -114,6 +117,12 @@ def _task(results: Results, name: str) -> Exhibit:
         control = each["control"] if each["ranked"] else f"{each['control']}, not ranked"
         rows[-1] += [control, str(each["runs"])]
     notes = [f"A relative score of 1 is {quoted(one['policy'])}, at {number(one['mean'])}."]
+    marks = [each["marks"] for each in policies.values()]
+    if bound := task.get("bound"):
+        cells = [BOUND, with_interval(bound, one["mean"]), f"{bound['relative']['mean']:.3f}"]
+        rows.insert(1, cells + [""] * (len(rows[0]) - len(cells)))
+        marks.insert(0, [])
+        notes.append("No plan can pass the bound, even one that knows the future.")
     if rivals:
         notes.append("P is the chance that a run of this policy beats a run of that one.")
     for about in dict.fromkeys(each["about"] for each in policies.values() if "about" in each):
@@ -122,6 +131,19 @@ def _task(results: Results, name: str) -> Exhibit:
     for policy, reason in results["failures"].get(name, {}).items():
         notes.append(f"{quoted(policy)} has no score: {quoted(gist(reason))}")
     given = frozenset(policy for policy, each in policies.items() if not each["reference"])
-    tables = _with_marks(rows, [each["marks"] for each in policies.values()])
+    tables = _with_marks(rows, marks)
     explained = legend(controls=(row[-2] for row in rows[1:]))
     return Exhibit(name, tables, " ".join(notes), marked=given, legend=explained)
+
+
+def _by_region(results: Results, name: str) -> Exhibit:
+    task = results["tasks"][name]
+    rows = [["policy", *task["bound"]["regions"]]]
+    for policy, each in [(BOUND, task["bound"]), *task["policies"].items()]:
+        rows.append([policy, *(f"{own['mean']:.2f}" for own in each["regions"].values())])
+    given = frozenset(policy for policy, each in task["policies"].items() if not each["reference"])
+    caption = (
+        "The relative score in each test region. Its interval is in benchmark.json. The towns are "
+        "from GeoNames, under CC BY 4.0, and we model no real event."
+    )
+    return Exhibit(f"{name}, by region", {"": rows}, caption, marked=given)

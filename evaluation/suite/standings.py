@@ -22,6 +22,7 @@ from reliefzoo.evaluation.suite.tasks import BenchmarkTask, choose_tasks, scenar
 PAPERS_BEST = "papers' best rule"
 LOCAL_BEST = "best local rule"
 CENTRAL_BEST = "best central rule"
+BEST = "best rule"
 AS_REFERENCE = "{} (reference)"
 
 
@@ -44,6 +45,8 @@ class TaskScores(NamedTuple):
     def best_rules(self) -> dict[str, str]:
         """The rows of a track's table that stand for another rule on each task."""
         known = self.references
+        if self.task["cases"]:  # on this track, some tasks are local and some are not
+            return {PAPERS_BEST: known.papers, BEST: known.local or known.one}
         rules = {PAPERS_BEST: known.papers, LOCAL_BEST: known.local}
         if self.task["play"] != "turns" and not known.local and CENTRAL_BEST not in self.given:
             rules[CENTRAL_BEST] = known.one  # or the table would show no rule of ours
@@ -171,15 +174,31 @@ def _of_task(task: TaskScores, against: Sequence[str]) -> dict[str, Any]:
             "reference": name not in task.given,
             **entry.model_dump(include={"about", "unsampled"}, exclude_defaults=True),
         }
+        policies[name] |= _by_region(task, scores)
         if against:
             policies[name]["against"] = {n: _lead(scores, theirs) for n, theirs in rivals.items()}
-    return {
+    found = {
         "track": task.task["track"],
         "metric": scenario_of(task.task).headline,
         "papers_best": task.references.papers,
         "anchors": {"one": {"policy": task.references.one, "mean": float(task.anchor.mean())}},
         "policies": dict(sorted(policies.items(), key=lambda pair: -pair[1]["mean"])),
     }
+    if task.references.bounds:
+        bounds = np.array([task.references.bounds])
+        relative = _interval(relative_scores([(bounds, task.anchor)]))
+        found["bound"] = {**_interval(bounds), "relative": relative, **_by_region(task, bounds)}
+    return found
+
+
+def _by_region(task: TaskScores, scores: Floats) -> dict[str, Any]:
+    """The key `regions`, if the task has any: each one's relative score."""
+    regions, count = {}, len(task.task["cases"])
+    for at, region in enumerate(task.task["cases"]):
+        regions[region] = _interval(
+            relative_scores([(scores[:, at::count], task.anchor[at::count])])
+        )
+    return {"regions": regions} if regions else {}
 
 
 def _relative(tasks: Sequence[TaskScores], name: str) -> Floats:

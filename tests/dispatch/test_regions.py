@@ -10,12 +10,15 @@ import numpy as np
 import pytest
 from pyproj import Geod, Proj
 
+from reliefzoo.baselines.dispatch.offline.case import make_case
+from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
 from reliefzoo.envs import InputError, dispatch_v0
 from reliefzoo.envs.core.registry import make_scenario
 from reliefzoo.envs.core.simulation.scaling import straight_lines
 from reliefzoo.envs.dispatch.towns import REGIONS, Town
 from reliefzoo.envs.importing import import_instance
-from reliefzoo.evaluation import Run, benchmark, run
+from reliefzoo.evaluation import Run, benchmark, evaluate, format_table, run, tasks
+from reliefzoo.evaluation.commands.benchmarking import BenchmarkResults
 from reliefzoo.evaluation.suite.references import References
 from reliefzoo.evaluation.suite.tasks import TEST_REGIONS, choose_tasks, scenario_for
 from reliefzoo.training.settings import mixed_scenarios, training_settings
@@ -107,6 +110,46 @@ def test_the_tracks_rules_beat_those_that_were_tuned_on_even_weights():
     ]:
         ours, theirs = (References.of(task).policies[name].runs[0] for name in (rule, older))
         assert sum(ours.scores) > 1.05 * sum(theirs.scores)
+
+
+@pytest.mark.parametrize("name", TRACK)
+def test_no_published_score_passes_its_bound(name):
+    known = References.of(name)
+    for entry in known.policies.values():
+        assert all(np.less_equal(run.scores, known.bounds).all() for run in entry.runs)
+
+
+def test_a_published_bound_is_the_solvers():
+    task, place = tasks()[TASK], 10 + list(TEST_REGIONS).index("haiti")
+    episode = run(TASK, "stay", seed=task["seeds"][place], **task["cases"]["haiti"])
+    bound = lagrangian_bound(make_case(dispatch_v0.Instance(**episode["instance"])), 0, np.inf)[0]
+    assert References.of(TASK).bounds[place] == pytest.approx(bound, rel=1e-3)
+
+
+def test_a_report_gives_each_region_and_the_bound(tmp_path, monkeypatch):
+    monkeypatch.setattr(BenchmarkResults, "_figures", lambda _: {})
+    results = benchmark("regions", out=tmp_path)
+    task, found = tasks()[TASK], results["tasks"][TASK]
+    # The test seeds go to the regions in turn.
+    totals = dict.fromkeys(("paced", "thrifty"), 0.0)
+    for seed in task["seeds"][list(TEST_REGIONS).index("maule") :: 10]:
+        for name in totals:
+            played = run(TASK, name, seed=seed, **task["cases"]["maule"])
+            totals[name] += played["metrics"]["total_weight"]
+    shown = found["policies"]["paced"]["regions"]["maule"]["mean"]
+    assert shown == pytest.approx(totals["paced"] / totals["thrifty"])
+    assert all(each["mean"] > 1 for each in found["bound"]["regions"].values())
+    rules = zip(TRACK, ("thrifty", "thrifty", "lookout"), strict=True)
+    best = [results["tasks"][name]["policies"][rule]["relative"]["mean"] for name, rule in rules]
+    shown = results["tracks"]["regions"]["best rule"]["relative"]["mean"]
+    assert shown == pytest.approx(np.mean(best))
+    tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
+    assert (tables.count("proven bound"), tables.count("kahramanmaras")) == (6, 3)
+
+
+def test_a_result_names_its_region_and_no_setting_that_follows_from_it():
+    heading = format_table(evaluate("dispatch", "stay", episodes=1, towns="haiti", slots=2))
+    assert heading.startswith('dispatch, preset paper, slots=2, towns="haiti":')
 
 
 @pytest.mark.usefixtures("few_episodes")

@@ -111,6 +111,9 @@ def describe(results: Results, leave_out: tuple[str, ...] = ()) -> str:
         parts.append(f"preset {preset}" if preset else given)
     if problem and preset in (None, *problem.presets):
         usual = problem.configure(preset=preset).config()
+    if problem and preset in problem.presets:  # what follows from another setting is no choice
+        own = problem.presets[preset].settings
+        usual |= {n: v for n, v in problem.settings.fitted(own, config).items() if v != own.get(n)}
     for name, value in config.items():
         if name == "wrapper":
             parts.append(f"through the wrapper {value}")
