@@ -137,6 +137,7 @@ class Actor(Standardiser):
             inputs = torch.cat([inputs, *told], dim=-1)
         encoded = _hidden(self.encode, inputs)
         if self.has_rows:
+            direct = self.direct(inputs)  # now, while the inputs are in the processor's cache
             shares, highest = reading["shares"], reading["highest"]
             if heard is not None:
                 legal = shares.sign().unsqueeze(-1)
@@ -153,7 +154,7 @@ class Actor(Standardiser):
         if not self.has_rows:
             return Decision(self.score(context.relu()), summaries, memory)
         mixed = self.mix(encoded).add_(context.unsqueeze(-2)).relu_()
-        return Decision((self.score(mixed) + self.direct(inputs)).squeeze(-1), summaries, memory)
+        return Decision((self.score(mixed) + direct).squeeze(-1), summaries, memory)
 
     def export(self, info: NetworkInfo) -> Network:
         state, names = self.state_dict(), weight_shapes(info, self.encode.out_features)

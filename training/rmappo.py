@@ -96,8 +96,8 @@ class ActorCritic(nn.Module):
         self.critic = Critic(settings.critic, own, len(env.simulator.state()))
         self.memory: Memory = None
 
-    def decide(self, now: Batch, seen: Arrays, is_first: bool) -> tuple[Tensor, Tensor]:
-        """One round's logits and values. It adds to `now` what `replay` will need."""
+    def decide(self, now: Batch, seen: Arrays, is_first: bool) -> Tensor:
+        """One round's logits. It adds to `now` what `values` and `replay` will need."""
         rows, heard = torch.from_numpy(seen["observation"])[None].to(now["legal"]), None
         now |= self.actor.read(rows, now["legal"])
         if self.critic.kind == "state":
@@ -108,7 +108,12 @@ class ActorCritic(nn.Module):
             heard, now["links"] = heard[None], links[None]
         memory = None if is_first else self.memory
         logits, summaries, self.memory = self.actor.act(now, heard, memory)
-        return logits, self.critic.value(torch.cat(summaries, -1), now)
+        now["summaries"] = torch.cat(summaries, -1)
+        return logits
+
+    def values(self, batch: Batch) -> Tensor:
+        """Of all rounds in one call, which is faster than a call per round."""
+        return self.critic.value(batch.pop("summaries"), batch)
 
     def replay(self, batch: Batch) -> tuple[Tensor, Tensor]:
         """Speakers learn from the gradient of their listeners' loss."""
@@ -125,10 +130,14 @@ class ModuleActorCritic(nn.Module):
         self.actor = TeamModule(code, env.simulator, settings.joint)
         self.agent_mask = env.simulator.agent_mask.astype(np.int8)
 
-    def decide(self, now: Batch, seen: Arrays, is_first: bool) -> tuple[Tensor, Tensor]:
+    def decide(self, now: Batch, seen: Arrays, is_first: bool) -> Tensor:
         inputs = self.actor.inputs({**seen, "agent_mask": self.agent_mask})
         now |= {INPUT + name: part[None] for name, part in inputs.items()}
-        return self.replay(now)
+        logits, now["values"] = self.replay(now)
+        return logits
+
+    def values(self, batch: Batch) -> Tensor:
+        return batch.pop("values")
 
     def replay(self, batch: Batch) -> tuple[Tensor, Tensor]:
         inputs = {n.removeprefix(INPUT): p[0] for n, p in batch.items() if n.startswith(INPUT)}
@@ -154,6 +163,7 @@ class RecurrentMAPPO:
         ).to(self.device)
         self.actor = self.policy.actor
         self.stored: Batch = {}
+        self.clipped = [list(network.parameters()) for network in self.policy.children()]
         self.optimiser: torch.optim.Optimizer = torch.optim.Adam(
             self.policy.parameters(), eps=1e-5, fused=True
         )
@@ -198,7 +208,7 @@ class RecurrentMAPPO:
             seen = simulator.team_observations()
             now = {"legal": self.tensor(seen["action_mask"])}
             now["playing"] = self.tensor(simulator.agent_mask & ~over[:, None])
-            logits, now["values"] = self.policy.decide(now, seen, is_first=not rounds)
+            logits = self.policy.decide(now, seen, is_first=not rounds)
             if self.settings.exclusive:
                 now["actions"], now["legal"] = sample_in_order(logits, now["legal"])
                 logs = log_chances(logits, now["legal"])
@@ -232,7 +242,7 @@ class RecurrentMAPPO:
     @torch.no_grad()
     def add_advantages(self, batch: Batch) -> None:
         gamma = self.settings.gamma
-        values = batch.pop("values") * batch["playing"]
+        values = self.policy.values(batch) * batch["playing"]
         advantages = batch["rewards"] - values
         advantages[:-1] += gamma * values[1:]
         for time in reversed(range(len(values) - 1)):
@@ -257,8 +267,8 @@ class RecurrentMAPPO:
         torch.autograd.backward(
             losses["policy"] + 0.5 * losses["value"] + self.settings.entropy * losses["entropy"]
         )
-        for network in self.policy.children():
-            nn.utils.clip_grad_norm_(network.parameters(), 0.5, foreach=True)
+        for parameters in self.clipped:
+            nn.utils.clip_grad_norm_(parameters, 0.5, foreach=True)
         self.optimiser.step()
         return losses
 
