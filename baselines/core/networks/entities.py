@@ -117,8 +117,12 @@ class Surroundings:
         if group == self.action_set:
             exists = self.seen["action_mask"][self.real][:, 1:]
         worths = (self.worths if group == "places" else self._worths(group)) * exists / self.amount
+        # A place with nothing may have something later, or already if its report is old.
+        usual = (worths.sum(1, keepdims=True) + _TINY) / (np.sign(worths).sum(1, keepdims=True) + 1)
+        promise = np.float32(0.1) * usual
         if "age" in names:
-            worths /= 1 + 2 * np.sqrt(self._column(group, "age"))
+            roots = np.sqrt(self._column(group, "age"))
+            worths, promise = worths / (1 + 2 * roots), promise * (1 + np.minimum(roots, 3))
         if trip := next((name for name in _TRIPS if name in names), None):
             costs = trips = self._column(group, trip)
         else:
@@ -127,7 +131,7 @@ class Surroundings:
             costs = trips + east / 1000 + north / 2700  # so that the order of entries breaks no tie
         best = np.broadcast_to(np.arange(exists.shape[1]), exists.shape)
         if exists.shape[1] > KEPT:
-            merits = (worths + np.float32(0.05)) / (self.pace + costs) * exists
+            merits = (worths + promise) / (self.pace + costs) * exists
             best = np.argpartition(merits, -KEPT, axis=1)[:, -KEPT:]
 
         def kept(values: NDArray[Any], first: int) -> NDArray[Any]:
@@ -168,7 +172,12 @@ class Surroundings:
             merits = kept.worths / (1 + trips / 4)
             columns += [np.log1p(trips), np.minimum(trips, 12) / 3, np.minimum(kept.worths, 4)]
             columns += [np.log(kept.worths + np.float32(0.01)) / 2]
-            columns += [2 * merits / (merits.max(1, keepdims=True) + _TINY)]
+            columns += [2 * _of_the_best(merits)]
+            # This one tells apart the best places, where many are nearly alike.
+            columns += [np.log(np.float32(1.003) - _of_the_best(kept.worths)) / -3]
+            east, north = (_pairs(kept, kept, at) / self.pace[..., None] for at in (0, 1))
+            around = 1 / (1 + (east * east + north * north) / 4) @ kept.worths[..., None]
+            columns += [np.log1p(around[..., 0])]
         if self._has_positions(kept.group):
             columns += self._rivalry(kept)
         described: Float32s = np.stack(columns, -1, dtype=np.float32) * kept.is_real[..., None]
@@ -198,6 +207,10 @@ class Surroundings:
             wishes = np.square(np.square(merits))
             wishes /= wishes.sum(-1, keepdims=True) + _TINY
             columns += [np.log1p(2 * (wishes * each).sum(0)) for each in (is_nearer, is_earlier)]
+            if self.range is not None:  # what is left, if each serves as much as it can
+                served = reaches / np.maximum((reaches * kept.worths).sum(-1, keepdims=True), 1)
+                for rivals in (served, served * is_earlier):
+                    columns += [4 * np.minimum(kept.worths * np.maximum(1 - rivals.sum(0), 0), 1)]
             if self.action_set == "places" and not self.joint:
                 merits[self.me, self.rows] = kept.worths / (1 + kept.trips / self.pace / 4)
                 columns += _shared_out(merits, self.me)
@@ -208,13 +221,21 @@ class Surroundings:
         near = (places.is_real * (places.numbers > 0))[:, None, None].astype(np.float32)
         if not self._has_positions(options.group):
             return np.tile(near, (1, options.numbers.shape[1], NEARNESSES, 1))
-        east, north = (
-            options.entries[:, :, None, at] - places.entries[:, None, :, at] for at in (0, 1)
-        )
+        east, north = (_pairs(options, places, at) for at in (0, 1))
         gaps = np.sqrt(east * east + north * north) / self.unit[..., None]
         ways = [_covers(east, north, self.unit[..., None]), 1 / (1 + np.square(gaps * gaps))]
         ways.append((gaps[:, :1] - gaps) / (1 + gaps[:, :1]))
         return np.stack(ways, 2) * near
+
+
+def _of_the_best(values: Float32s) -> Float32s:
+    shares: Float32s = values / (values.max(1, keepdims=True) + _TINY)
+    return shares
+
+
+def _pairs(ones: Shortlist, others: Shortlist, feature: int) -> Float32s:
+    """The difference in a feature, by row and entry of each list."""
+    return ones.entries[:, :, None, feature] - others.entries[:, None, :, feature]
 
 
 def _shared_out(merits: Float32s, me: Ints) -> list[Float32s]:
