@@ -12,8 +12,9 @@ TRAINERS := torchrl benchmarl tianshou rllib pyg
 demo: $(VENV)/.train  ## Train decentralised stations, and compare them with the baselines.
 	$(BIN)/python examples/demo.py
 
+# With worksteal, the workers start far apart, so they seldom compile the same kernel at once.
 test: $(VENV)/.dev  ## Run the tests.
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: $(VENV)/.dev types  ## Check style and types.
 	$(BIN)/ruff check .

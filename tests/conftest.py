@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 os.environ["MPLBACKEND"] = "Agg"
+gc.set_threshold(50_000)  # Numba and torch keep millions of objects, which each search visits
 
 settings.register_profile(
     "quick",
