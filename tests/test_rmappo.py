@@ -100,7 +100,7 @@ def test_an_update_replays_what_the_environment_carried_and_teaches_the_speaker(
     assert (got > 0).sum(-1).max() == (31 if bandwidth == 32 else 4)
 
     before = ppo.actor.say.weight.clone()
-    ppo.learn(1e-2)
+    ppo.learn(1e-2, 0.005)
     assert (ppo.actor.say.weight != before).any()
 
 

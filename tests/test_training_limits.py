@@ -42,9 +42,9 @@ def test_a_timed_run_selects_on_as_many_episodes_as_fit(tmp_path, monkeypatch):
         seconds[0] += sizes[-1]
         return score(self, network, check)
 
-    def slow_learn(self, rate):
+    def slow_learn(self, *schedule):
         seconds[0] += 10
-        return learn(self, rate)
+        return learn(self, *schedule)
 
     monkeypatch.setattr(selection.Selection, "score", slow_score)
     monkeypatch.setattr(ppo.StableBaselinesPPO, "learn", slow_learn)

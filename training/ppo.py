@@ -50,7 +50,6 @@ class StableBaselinesPPO:
                 gamma=settings.gamma,
                 gae_lambda=settings.gae_lambda,
                 clip_range=settings.clip_range,
-                ent_coef=settings.entropy,
                 rollout_buffer_class=_Buffer,
                 rollout_buffer_kwargs={"check": env.check},
                 policy_kwargs={"hidden": settings.hidden},
@@ -70,8 +69,9 @@ class StableBaselinesPPO:
     def prepare_critic(self, rng: np.random.Generator) -> None:
         """It reads the actor's features, which are standardised already."""
 
-    def learn(self, rate: float) -> tuple[int, dict[str, float]]:
+    def learn(self, rate: float, entropy: float) -> tuple[int, dict[str, float]]:
         model, first, self._rate = self._model, self._model.num_timesteps, rate
+        model.ent_coef = entropy
         model.set_logger(logger := Logger(None, []))
         try:
             model.learn(1, reset_num_timesteps=False, use_masking=self._uses_masks)

@@ -176,7 +176,7 @@ class RecurrentMAPPO:
             states = [simulator.states(some) for _ in self.env.random_play(rng)]
             self.policy.critic.fit(torch.from_numpy(np.concatenate(states)))
 
-    def learn(self, rate: float) -> tuple[int, dict[str, float]]:
+    def learn(self, rate: float, entropy: float) -> tuple[int, dict[str, float]]:
         batch = self.play()
         self.add_advantages(batch)
         self.optimiser.param_groups[0]["lr"] = rate
@@ -184,7 +184,7 @@ class RecurrentMAPPO:
         self.policy.train()
         with suppress(TimeoutError):
             for minibatch in self.minibatches(batch, steps):
-                losses = self.update(minibatch)
+                losses = self.update(minibatch, entropy)
                 self.env.check()
         return steps, {f"train/{name}_loss": loss.item() for name, loss in losses.items()}
 
@@ -251,7 +251,7 @@ class RecurrentMAPPO:
         batch["returns"] = advantages + values
         batch["advantages"] = (advantages - mean) / (deviation + 1e-8)
 
-    def update(self, batch: Batch) -> dict[str, Tensor]:
+    def update(self, batch: Batch, entropy: float) -> dict[str, Tensor]:
         """One step of the optimiser."""
         advantages, clip = batch["advantages"], self.settings.clip_range
         logits, values = self.policy.replay(batch)
@@ -265,7 +265,7 @@ class RecurrentMAPPO:
         losses = {name: (part * weights).sum() for name, part in parts.items()}
         self.optimiser.zero_grad()
         torch.autograd.backward(
-            losses["policy"] + 0.5 * losses["value"] + self.settings.entropy * losses["entropy"]
+            losses["policy"] + 0.5 * losses["value"] + entropy * losses["entropy"]
         )
         for parameters in self.clipped:
             nn.utils.clip_grad_norm_(parameters, 0.5, foreach=True)

@@ -63,6 +63,8 @@ class TrainingSettings(Model):
     gae_lambda: float = Field(0.99, ge=0, le=1)
     clip_range: float = Field(0.2, gt=0, le=1)
     entropy: float = Field(0.0, ge=0, le=1)
+    entropy_falls: bool = False
+    """Whether `entropy` falls to 0 as the learning rate does, so that the policy ends decisive."""
     reward_scale: float = Field(1.0, gt=0, le=1e6)
     """Rewards are scaled to this root mean square under random play."""
 
@@ -88,6 +90,11 @@ class TrainingSettings(Model):
     """For torch. Networks this small gain little from more than one."""
     device: str = "cpu"
     """Where torch runs, such as "cuda"."""
+
+    def schedule(self, done: float) -> tuple[float, float]:
+        """The learning rate and the weight of entropy, once this share of the run is done."""
+        left = 1 - done
+        return self.learning_rate * left, self.entropy * (left if self.entropy_falls else 1)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -130,12 +137,13 @@ def training_settings(
         defaults, by_preset = _module_defaults(defaults | by_preset), {}
         # Where agents know everything, our own network decides for them all.
         defaults["joint"] = chosen.get("joint", not (has_network or scenario.is_local))
-        if not defaults["joint"]:
-            defaults.pop("exclusive", None)
+        if defaults.pop("exclusive", False) and defaults["joint"]:
+            # If it were paid its own gain, the first to choose would take another's best task.
+            defaults |= {"exclusive": True, "own_share": 0.0}
     elif chosen.get("algorithm", (defaults | by_preset).get("algorithm")) == RECURRENT:
         defaults, by_preset = _recurrent_defaults(mode, defaults, by_preset), {}
-    elif by_preset.get("algorithm") == RECURRENT:
-        by_preset = {}
+    elif by_preset.get("algorithm") == RECURRENT:  # the rest of that table is for rmappo alone
+        by_preset = {"mix": by_preset.get("mix", [])}
     # TOML has no null, so an empty text switches a default off.
     merged = {k: None if v == "" else v for k, v in {**defaults, **by_preset, **chosen}.items()}
     settings = validate(TrainingSettings, merged, source)
@@ -173,10 +181,9 @@ def _recurrent_defaults(
     mode: str, defaults: dict[str, Any], by_preset: dict[str, Any]
 ) -> dict[str, Any]:
     own = read_toml(DEFAULTS / f"{RECURRENT}.toml") | {"messages": mode == "sensed"}
-    if by_preset.get("algorithm") == RECURRENT:
-        own |= by_preset
+    own |= by_preset if by_preset.get("algorithm") == RECURRENT else {"mix": []}
     merged = read_toml(DEFAULTS / "decentralised.toml") | defaults | by_preset | own
-    return {name: value for name, value in merged.items() if name not in ("mix", *_NOT_RECURRENT)}
+    return {name: value for name, value in merged.items() if name not in _NOT_RECURRENT}
 
 
 def _module_defaults(defaults: dict[str, Any]) -> dict[str, Any]:
@@ -237,10 +244,9 @@ def _check_recurrent(scenario: Scenario, settings: TrainingSettings) -> None:
         raise InputError(
             'The state would show the critic what it must ignore. Set critic = "team".'
         )
-    if settings.mix and (settings.messages or settings.critic == "state"):
+    if settings.mix and settings.critic == "state":
         raise InputError(
-            "The layout of a state and of a message depends on the case. With a mix, set "
-            'critic = "team" and messages = false.'
+            'The layout of a state depends on the case. With a mix, set critic = "team".'
         )
     if settings.messages:
         try:
@@ -291,9 +297,9 @@ def mixed_scenarios(scenario: Scenario, settings: TrainingSettings) -> list[Scen
                 raise InputError(
                     "A run's record could not hold an instance or code. Give settings only."
                 )
-            if entry.keys() & {"observation", "layout"}:
+            if entry.keys() & {"observation", "layout", "bandwidth"}:
                 raise InputError(
-                    "One network reads one observation mode and layout. Set it for the run."
+                    "One network has one mode, layout and bandwidth. Set it for the run."
                 )
             cases.append(make_scenario(scenario.problem, config | entry))
         except InputError as error:

@@ -38,7 +38,9 @@ class TeamModule(nn.Module):
                 observations = dict(prepare(observations))
         device = next(self.parameters()).device
         return {
-            name: torch.from_numpy(np.array(part if part.strides[1] else part[:, :1])).to(device)
+            name: torch.from_numpy(
+                np.require(part if part.strides[1] else part[:, :1], None, "CW")
+            ).to(device)
             for name, part in observations.items()
         }
 

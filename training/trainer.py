@@ -65,7 +65,7 @@ class Learner(Protocol):
     def prepare_critic(self, rng: np.random.Generator) -> None:
         """Once, before a new run learns."""
 
-    def learn(self, rate: float) -> tuple[int, dict[str, float]]:
+    def learn(self, rate: float, entropy: float) -> tuple[int, dict[str, float]]:
         """Play, update, and return the steps played and some figures for the logs.
 
         If the time runs out, play raises `TimeoutError`, and an update just ends early.
@@ -179,7 +179,7 @@ class Trainer:
                     return
                 self._begin_stage(self._started + self._allowed - progress.selection_seconds)
                 try:
-                    steps, figures = self._learner.learn(self._settings.learning_rate * (1 - done))
+                    steps, figures = self._learner.learn(*self._settings.schedule(done))
                 except TimeoutError:
                     break
                 progress.steps += steps

@@ -22,6 +22,7 @@ _TRAINING_WITHOUT_SETTING = {
     "device": "cpu",
     "joint": False,
     "exclusive": False,
+    "entropy_falls": False,
 }
 # A timed run of 0.1 or 0.2 stopped in time for a last selection, which took at most a fifth of it.
 _SHARE_BEFORE_LAST_SELECTION = 0.8
