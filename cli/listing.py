@@ -77,6 +77,7 @@ def _in_full(entry: dict[str, Any]) -> str:
             [[f"observation={mode}", "meaning"], *names.items()]
             for mode, names in entry["observations"].items()
         ),
+        [["layout=entities", "feature", "meaning"], *entry["entities"]],
         [["metric", "meaning"], *entry["metrics"].items()],
         [["optional metric", "meaning"], *entry["optional_metrics"].items()],
     )

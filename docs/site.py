@@ -1,4 +1,4 @@
-"""Gathers the site's pages in build/docs: these, those at the root, and the API."""
+"""Gathers the site in build/docs: these pages with their tables, those at the root, and the API."""
 
 import re
 import shutil
@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+
+from tables import MARK, with_tables
 
 from reliefzoo import training
 
@@ -24,6 +26,11 @@ def gather(folder: Path) -> None:
         "changelog.md": moved(ROOT / "CHANGELOG.md"),
         "api.md": "\n\n".join(reference()),
     }
+    for page in (ROOT / "docs").glob("*.md"):
+        if MARK.search(text := page.read_text(encoding="utf-8")):
+            pages[page.name] = with_tables(text, page.stem)
+        elif "../README.md" in text:
+            pages[page.name] = text.replace("../README.md", "index.md")
     for name, text in pages.items():
         (folder / name).write_text(text, encoding="utf-8")
 

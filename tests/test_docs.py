@@ -25,8 +25,12 @@ def where(page):
     return page.relative_to(ROOT).as_posix()
 
 
+TABLES = runpy.run_path(ROOT / "docs/tables.py")
+
+
 def read(page):
-    return page.read_text(encoding="utf-8")
+    """As the site shows it."""
+    return TABLES["with_tables"](page.read_text(encoding="utf-8"), page.stem)
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(read(p))], ids=where)
@@ -76,7 +80,8 @@ def test_each_problems_page_names_all_its_choices():
         entry["features"] = [word for names in entry["observations"].values() for word in names]
         # A name such as `paced+assign` is documented by its two halves.
         words = {word for part in parts for item in entry[part] for word in item.split("+")}
-        words -= {"observation", "layout"}  # which all problems share
+        words -= {"random", "pretrained", "rollout"}  # which all problems share
+        words |= {feature for _, feature, _ in entry["entities"]}
         assert {word for word in words if f"`{word}`" not in page} == set(), name
 
 
@@ -87,7 +92,8 @@ def test_each_problems_page_names_the_fields_of_its_view():
         assert [field for field in fields if f"`{field}`" not in page] == [], name
 
 
-def test_every_public_name_is_documented():
+def test_every_public_name_is_documented(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "docs")
     docs = "".join(map(read, PAGES))
     for module in runpy.run_path(ROOT / "docs/site.py")["public_modules"]():
         for name in module.__all__:

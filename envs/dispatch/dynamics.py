@@ -97,38 +97,42 @@ class View(NamedTuple):
 
     slot: int
     slots: int
+    """The current slot, counted from 0, and the number of slots."""
     places: Floats
     distances: Floats
+    """Each community's (x, y), and the distance from the row's community to the column's."""
     mean_distance: float
-    """Between two different communities."""
     longest_distance: float
+    """Between two different communities."""
     weights: Floats
+    """Of each community's task, or 0 if it has none."""
     positions: Ints
-    """The stations' communities. Under `sensed`, -1 for one that is not heard."""
     budgets: Floats
     travelled: Floats
+    """Per station: its community (-1 if it is not heard), its whole budget, and what it used."""
     growth: float | None
+    """The value of this setting."""
     members: Ints
-    """The working stations that share this view."""
+    """The working stations that share this view: all of them, unless it is local."""
     ages: Floats
-    """Per community, the slots since its report. Infinite if there is none."""
     station_ages: Floats
+    """The slots since the report of each community and station. Infinite if there is none."""
     sight: float | None = None
-    """A station's."""
     fade: float | None = None
     top_weight: float | None = None
+    """The values of the settings and the instance, or None if they are not set."""
     drone_positions: Ints = _NO_INTS
     drone_budgets: Floats = _NO_FLOATS
     drone_travelled: Floats = _NO_FLOATS
     drone_ages: Floats = _NO_FLOATS
     drone_sight: float | None = None
+    """For the drones, the same as for the stations."""
     failed: Flags = read_only(np.zeros(0, np.bool_))
     """Per agent, whether it is known to have broken down."""
     agent: int | None = None
-    """For a rule that speaks: the agent that this copy plays."""
     inbox: Float32s | None = None
-    """And in its `decide`, what each agent said: (agents, bandwidth)."""
     heard: Flags | None = None
+    """For a rule that speaks: the agent that decides, what each said, and whom it heard."""
 
     @property
     def optional_actions(self) -> int:

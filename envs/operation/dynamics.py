@@ -169,13 +169,14 @@ class View(NamedTuple):
     slots: int
     decay: float
     replication_delay: int
+    """The current slot, counted from 0, and the values of these settings."""
     places: Floats
     distances: Floats
     mean_distance: float
-    """Between two different communities."""
+    """Each community's (x, y), the straight distances, and their mean between different ones."""
     populations: Floats
     servers: Flags
-    """Per community."""
+    """Per community: its people, and whether it has a server."""
     known_roads: Mask
     """Per pair of communities: 0 no road, 1 not seen yet, 2 intact, 3 damaged."""
     hops: NDArray[np.int32]
@@ -189,17 +190,18 @@ class View(NamedTuple):
     evacuations: Floats
     """Per community, the reward of the pending orders."""
     sos_communities: Ints
-    """Per known SOS, as are the next two."""
     sos_weights: Floats
     sos_last_slots: Ints
+    """Per known SOS: its community, its weight, and the last slot in which it is valid."""
     station_positions: Ints
     budgets: Floats
     travelled: Floats
+    """Per station: its community, its whole budget, and the distance that it has flown."""
     cargo: Floats
-    """Per station, the SOS weight that it carries."""
     loads: Ints
-    """Per station, the number of messages that it carries."""
+    """Per station: the SOS weight and the number of messages that it carries."""
     team_positions: Ints
+    """Per team, its community."""
 
 
 @no_alloc

@@ -90,13 +90,13 @@ class View(NamedTuple):
     stations: Floats
     """(stations, 2): those that work."""
     costs: Floats
-    """Per target: the relays that building it takes. Infinite if built, or with no station."""
     built: Flags
+    """Per target: the relays that it takes (infinite if built or hopeless), and if it is built."""
     budget_left: int
     relay_range: float
     station_range: float
     site_outages: bool = False
-    """If so, a station links to relays only."""
+    """The relays left, the ranges in metres, and whether a station links to relays only."""
 
 
 @inner

@@ -85,34 +85,35 @@ class View(NamedTuple):
     """The present. Under local observation: the newest reports that a relay has."""
 
     step: int
+    """The current step, counted from 0."""
     intensity: Float32s
-    """By [i, j], like the next two."""
     responders: Indices
     obstacles: Flags
+    """By square [i, j]: the work that remains, the responders, and whether it is an obstacle."""
     positions: Floats
     """Each relay's (x, y)."""
     range: float
     capacity: int
     speed: float | None
+    """The values of these settings."""
     moves: Floats
     """Per action, the shift in (x, y). At unlimited speed, from action 1 on, the place."""
     members: Ints
-    """The relays that are linked to this one, with itself."""
+    """The relays that share this view: all of them, unless it is local."""
     ages: Floats
-    """By [i, j], the steps since the square's report. Infinite if there is none."""
     relay_ages: Floats
+    """The steps since the report of each square and relay. Infinite if there is none."""
     backhaul: float | None = None
     gateway: tuple[float, float] | None = None
-    """Its (x, y), under backhaul."""
+    """The longest hop, and the gateway's (x, y). None without backhaul."""
     hops: Indices = np.zeros(0, np.int32)
     """Per relay, its hops to the gateway. 0 if it is cut off or not heard, or with no backhaul."""
     failed: Flags = np.zeros(0, np.bool_)
     """Per relay, whether it is known to have broken down."""
     agent: int | None = None
-    """For a rule that speaks: the relay that this copy plays."""
     inbox: Float32s | None = None
-    """And in its `decide`, what each relay said: (relays, bandwidth)."""
     heard: Flags | None = None
+    """For a rule that speaks: the relay that decides, what each said, and whom it heard."""
 
 
 @no_alloc

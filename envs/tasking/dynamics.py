@@ -127,17 +127,20 @@ class View(NamedTuple):
     """The present. The arrays hold records: `view.offers["leg"]`, `view.tasks[-1]["duration"]`."""
 
     tasks: Record
-    """Those that have arrived. The last is on offer."""
+    """Those that have arrived. The last is on offer. Each has `x`, `y`, `arrival`, `start`, `end`,
+    `duration`, and `needs` as a bit mask."""
     tasks_left: int
     """How many will arrive after it."""
     responders: Record
+    """Each has the `x` and `y` of its home, its `speed`, and `capabilities` as a bit mask."""
     offers: Record
     """Per responder: whether the task is `feasible`, and then its `begin`, `leg` and `detour`."""
     stops: Record
-    """The homes, then the accepted tasks. Each names the stop `before` it on its route."""
     last_stops: Ints
+    """The homes and then the accepted tasks, each with the stop `before` it. Each route's last."""
     area: tuple[float, float, float, float]
     forecast: Forecast
+    """The map's corners, and the mean `gap`, `lead`, `window` and `duration` of tasks."""
     members: Ints
     """The responders whose schedules and offers it shows: all, or under sealed bids just one."""
 

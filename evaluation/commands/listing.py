@@ -23,6 +23,16 @@ def catalog(env: object = None) -> dict[str, Any]:
     }
 
 
+def _entities(problem: Problem) -> list[list[str]]:
+    """Each feature's set, name and meaning, which says so if `raw` does not have it."""
+    found: dict[tuple[str, str], str] = {}
+    for mode, groups in problem.entities.items():
+        for group, meanings in groups.items():
+            for name, text in meanings.items():
+                found.setdefault((group, name), text if mode == "raw" else f"{text} Not in `raw`.")
+    return sorted(([*key, text] for key, text in found.items()), key=lambda row: row[0])
+
+
 def _describe(problem: Problem) -> dict[str, Any]:
     defaults = problem.configure().settings.model_dump(mode="json")
     has_local = any(mode in problem.observations for mode in problem.simulator.local_modes)
@@ -53,6 +63,7 @@ def _describe(problem: Problem) -> dict[str, Any]:
         },
         "features": dict(problem.features),
         "observations": {mode: dict(names) for mode, names in problem.observations.items()},
+        "entities": _entities(problem),
         "metrics": {name: metric.meaning for name, metric in problem.metrics.items()},
         "optional_metrics": {
             n: each.meaning for n, each in problem.part("optional_metrics").items()

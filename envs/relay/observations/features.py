@@ -33,7 +33,7 @@ FEATURES = {
     "unserved": "Such responders around the relay, against the capacity.",
     "work": "Such work around the relay.",
     "scatter": "The busy squares, against as many as all relays could cover.",
-    "rank": "How many relays yet to move stand on the relay's point and come before it.",
+    "rank": "How many relays yet to move stand on its point and come before it, against 1.",
     "waiting": "The share of relays that have yet to move in this step.",
 }
 STAY, FOOTPRINT, IN_RANGE, GAIN, SPARE, NET, NEXT, SOON, LATER = range(9)

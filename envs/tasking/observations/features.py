@@ -40,7 +40,7 @@ FEATURES = {
     "demand": "The share of the needs so far that the holder could meet.",
     "scarcity": "The same, with more weight on needs that few free teammates can meet.",
     "crowd": "How closely teammates with the holder's capabilities end their routes to the task.",
-    "drift": "Above 0.5 if the task is farther from recent tasks than the stop before is.",
+    "drift": "Above 0.5 if the task is farther from the latest 32 than the stop before is.",
     "duration": "The task's duration.",
     "team_backlog": "The mean backlog of all responders.",
     "load": "The hours of work that arrive per hour and responder: 0.5 for one.",
