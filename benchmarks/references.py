@@ -1,14 +1,13 @@
 """Measures the benchmark's published results, in evaluation/suite/published/.
 
-It goes on where it stopped, and writes each entry as it is finished. Learners go seed by seed.
+It goes on where it stopped, and writes each entry as it is finished.
 `qmix` needs the environment that `make test-trainers` builds for BenchMARL.
 """
 
 import argparse
 import math
 import sys
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from copy import deepcopy
 from functools import partial
 from pathlib import Path
@@ -23,15 +22,16 @@ from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
 from reliefzoo.envs.core.files import read_json
 from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.core.output import OutputFolder
-from reliefzoo.evaluation.suite.entries import play_all
+from reliefzoo.evaluation.suite.entries import MORE_STEPS, play_all
 from reliefzoo.evaluation.suite.references import FOLDER, Entry, References
 from reliefzoo.evaluation.suite.tasks import (
     ALL,
+    HARD_TRACKS,
     BenchmarkTask,
     choose_tasks,
     episodes_of,
+    scenario_for,
     scenario_of,
-    tasks,
 )
 from reliefzoo.training import train
 from reliefzoo.training.selection import SELECTION_SEED
@@ -39,10 +39,11 @@ from reliefzoo.training.settings import training_settings
 
 ROOT = Path(__file__).parent.parent
 STORE = ROOT / "runs/references"
-SEEDS = 3
+WITH_ENTITIES = ("dispatch-raw", "dispatch-local", "relay-local")
+LONG = ", 10× steps"
 # The default runs of these tasks take far less time than the other learners get.
 LONGER = {"dispatch-features": {"steps": 6_000_000}, "relay-features": {"steps": 5_000_000}}
-SHARED_BY_CHALLENGERS = ("steps", "gamma", "gae_lambda", "entropy", "own_share", "reward_scale")
+SHARED_BY_LEARNERS = ("steps", "gamma", "gae_lambda", "entropy", "own_share", "reward_scale")
 # For `ippo` and `mappo` on the drone tasks: whole episodes, as `rmappo` has, and more exploration.
 EXPLORING = {"envs": 320, "rollout": 40, "batch_size": 1600, "entropy": 0.015}
 QMIX_ROUNDS = 300_000
@@ -50,6 +51,8 @@ QMIX_TRIALS = 6
 # The round. Dispatch's `wait` only names action 0: with all rows alike, a network learns nothing.
 BLIND_SEES = {"dispatch": ("time_left", "wait"), "tasking": ("tasks_left",), "relay": ("step",)}
 
+Recipe = tuple[dict[str, Any], dict[str, Any]]
+"""The learner's settings, and changes to the task's. The run is also tested with those."""
 Learner = Callable[[BenchmarkTask, int], tuple[object, str, list[tuple[int, float]]]]
 """(task, seed): a policy, how it was trained, and its learning curve."""
 
@@ -114,7 +117,7 @@ def ours(method: str, training: Any, config: Any, task: BenchmarkTask, seed: int
     """`reliefzoo train` with the task's defaults, but for these."""
     folder = STORE / method / task["name"] / f"seed-{seed}"
     train(task["name"], folder, seed=seed, training=training, resume=folder.exists(), **config)
-    used = training_settings(scenario_of(task), training)
+    used = training_settings(scenario_for(task["name"], config), training)
     kernels = scenario_of(task).simulator().observer.kernels
     is_shaped = kernels.shaping is not kernels._field_defaults["shaping"]
     words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
@@ -159,48 +162,51 @@ def qmix(task: BenchmarkTask, seed: int) -> Any:
     return best, about, curve
 
 
-def challengers(task: BenchmarkTask) -> Iterator[tuple[str, Learner]]:
-    """All get the steps, the discount and the reward of the task's default learner, `rmappo`."""
-    usual = training_settings(scenario_of(task), {})
-    plain = usual.model_dump(include=set(SHARED_BY_CHALLENGERS)) | {"algorithm": "maskable-ppo"}
-    plain |= EXPLORING if usual.messages else {}
-
-    def silent(method: str, training: dict[str, Any]) -> Learner:
-        """Bandwidth does not matter to these, so one run serves both drone tasks."""
-        home = tasks()[task["name"].removesuffix("-narrow")]
-        return lambda _, seed: ours(method, training, {}, home, seed)
-
-    yield "rmappo", partial(ours, "rmappo", {}, {})
-    yield "mappo", silent("mappo", plain)
-    yield "ippo", silent("ippo", plain | {"critic": "own"})
-    if usual.messages:
-        yield "rmappo, no messages", silent("no-messages", {"messages": False})
-    else:
-        yield "ippo, own reward", silent("own-reward", plain | {"critic": "own", "own_share": 1.0})
+def by_default(task: BenchmarkTask) -> dict[str, Any]:
+    return training_settings(scenario_of(task), {}).model_dump()
 
 
-def learners(task: BenchmarkTask) -> Iterator[tuple[str, Learner, dict[str, Any]]]:
-    """Each with any settings that it is also tested with."""
-    if task["track"] == "regions":  # it has only the shipped networks
-        return
+def entity_recipes(task: BenchmarkTask) -> dict[str, Recipe]:
+    """They get as many steps as the task's default learner."""
+    steps, layout = {"steps": by_default(task)["steps"]}, {"layout": "entities"}
+    if scenario_of(task).is_local:
+        return {"entity": (steps, layout)}
+    return {"entity": (steps | {"joint": False}, layout), "entity-joint": (steps, layout)}
+
+
+def hard_recipes(task: BenchmarkTask) -> dict[str, Recipe]:
+    """On `challenge` and `regions`, all learners of rows share steps, discount and reward."""
+    usual = by_default(task)
+    shared = {name: usual[name] for name in SHARED_BY_LEARNERS}
+    plain = shared | {"algorithm": "maskable-ppo", "select_episodes": usual["select_episodes"]}
+    plain |= EXPLORING if usual["messages"] else {}
+    found = {"ippo": plain | {"critic": "own"}, "mappo": plain, "rmappo": {"algorithm": "rmappo"}}
+    if usual["messages"]:
+        found["rmappo, no messages"] = {"messages": False}
+    elif task["track"] == "challenge":
+        found["ippo, own reward"] = found["ippo"] | {"own_share": 1.0}
+    return {name: (training, {}) for name, training in found.items()} | entity_recipes(task)
+
+
+def recipes(task: BenchmarkTask) -> dict[str, Recipe]:
+    """By learner. A comma in its name marks an ablation."""
     if task["track"] == "features":
-        yield "ppo", partial(ours, "ppo", LONGER.get(task["name"], {}), {}), {}
-        return
-    if task["track"] == "challenge":
-        yield from ((name, learner, {}) for name, learner in challengers(task))
-        return
+        return {"ppo": (LONGER.get(task["name"], {}), {})}
+    if task["track"] in HARD_TRACKS:
+        return hard_recipes(task)
     alone = {"imitate": ""}
-    yield "mappo", partial(ours, "mappo", alone, {}), {}
-    yield "ippo", partial(ours, "ippo", alone | {"critic": "own"}, {}), {}
+    found: dict[str, Recipe] = {"mappo": (alone, {}), "ippo": (alone | {"critic": "own"}, {})}
+    if task["name"] in WITH_ENTITIES:
+        found |= entity_recipes(task)
     if task["track"] == "local":
-        yield "rmappo", partial(ours, "rmappo", {"algorithm": "rmappo"}, {}), {}
-        yield "qmix", qmix, {}
         features = scenario_of(task).problem.observations["local"]
         unseen = [name for name in features if name not in BLIND_SEES[task["env"]]]
-        yield "mappo, blind", partial(ours, "blind", alone | {"ignore": unseen}, {}), {}
-    if task["track"] == "local" and "radio_range" in dict(scenario_of(task).settings):
-        for name, change in (("no memory", {"remember": False}), ("no radio", {"radio_range": 0})):
-            yield f"mappo, {name}", partial(ours, name.replace(" ", "-"), alone, change), change
+        found["rmappo"] = {"algorithm": "rmappo"}, {}
+        found["mappo, blind"] = alone | {"ignore": unseen}, {}
+        if "radio_range" in dict(scenario_of(task).settings):
+            found["mappo, no memory"] = alone, {"remember": False}
+            found["mappo, no radio"] = alone, {"radio_range": 0}
+    return found
 
 
 def publish_run(
@@ -216,37 +222,57 @@ def publish_run(
     earlier = {heir: entry.runs if entry else [] for heir, entry in before.items()}
     if all(len(runs) != seed for runs in earlier.values()):
         return
-    start = time.process_time()
     policy, about, curve = learner(task, seed)
-    print(f"{task['name']}, {name}, seed {seed}: {time.process_time() - start:.0f} CPU-seconds")
+    marks = [MORE_STEPS] if name.endswith(LONG) else []
     for heir in heirs[: len(before)]:
         entry = play(heir | {"config": heir["config"] | change}, policy)
         (run,) = entry.runs
         run = run.model_copy(update={"curve": curve}) if heir["name"] == task["name"] else run
         runs = [*earlier[heir["name"]][:seed], run]
-        add(heir, name, Entry(control=entry.control, runs=runs, about=about, varies=varies))
+        known = {"control": entry.control, "about": about, "varies": varies, "marks": marks}
+        add(heir, name, Entry(runs=runs, **known))
+
+
+def publish_long_run(task: BenchmarkTask) -> None:
+    """The learner with the highest mean, with ten times its steps."""
+    known, own = References.of(task["name"]).policies, recipes(task)
+    means = {n: fmean(fmean(run.scores) for run in known[n].runs) for n in own if "," not in n}
+    best = max(means, key=means.__getitem__)
+    training, config = own[best]
+    longer = training | {"steps": 10 * by_default(task)["steps"], "select_every": 2_000_000}
+    publish_run(task, best + LONG, partial(ours, "long", longer, config), config, 0)
+
+
+def publish_learner(task: BenchmarkTask, part: str, seed: int) -> None:
+    if part == "qmix" and task["track"] == "local":
+        publish_run(task, part, qmix, {}, seed)
+    for name, (training, config) in recipes(task).items():
+        if part == ("ablations" if "," in name else name):
+            folder = name.rpartition(", ")[2].replace(" ", "-")
+            publish_run(task, name, partial(ours, folder, training, config), config, seed)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    methods = ("ppo", "mappo", "ippo", "rmappo", "qmix", "ablations")
-    parser.add_argument("part", choices=("rules", "bounds", PRETRAINED, *methods))
+    methods = ("ppo", "mappo", "ippo", "rmappo", "entity", "entity-joint", "qmix", "ablations")
+    parser.add_argument("part", choices=("rules", "bounds", PRETRAINED, *methods, "long"))
     parser.add_argument("tasks", nargs="*", help="or tracks; by default all")
-    parser.add_argument("--seeds", type=int, default=SEEDS)
+    parser.add_argument("--seeds", type=int, help="by default 5 on the hard tracks, and else 3")
     options = parser.parse_args()
     chosen = choose_tasks(options.tasks or ALL)
     if options.part == "bounds":
         publish_bounds([task for task in chosen if task["cases"]])
     for task in chosen:
+        is_hard = task["track"] in HARD_TRACKS and task["counts"]
         if options.part == "rules":
             publish_rules(task)
         elif options.part == PRETRAINED:
             add(task, PRETRAINED, play(task, PRETRAINED))
-    for seed in range(options.seeds):
-        for task in (task for task in chosen if task["trained_on"] == task["name"]):
-            for name, learner, change in learners(task):
-                if options.part == ("ablations" if "," in name else name):
-                    publish_run(task, name, learner, change, seed)
+        elif options.part == "long" and is_hard:
+            publish_long_run(task)
+        elif task["trained_on"] == task["name"]:
+            for seed in range(options.seeds or (5 if is_hard else 3)):
+                publish_learner(task, options.part, seed)
 
 
 if __name__ == "__main__":

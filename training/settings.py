@@ -181,7 +181,10 @@ def _recurrent_defaults(
     mode: str, defaults: dict[str, Any], by_preset: dict[str, Any]
 ) -> dict[str, Any]:
     own = read_toml(DEFAULTS / f"{RECURRENT}.toml") | {"messages": mode == "sensed"}
-    own |= by_preset if by_preset.get("algorithm") == RECURRENT else {"mix": []}
+    if by_preset.get("mix"):
+        own["critic"] = "team"  # the layout of a state depends on the case
+    if by_preset.get("algorithm") == RECURRENT:
+        own |= by_preset
     merged = read_toml(DEFAULTS / "decentralised.toml") | defaults | by_preset | own
     return {name: value for name, value in merged.items() if name not in _NOT_RECURRENT}
 

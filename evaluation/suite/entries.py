@@ -237,7 +237,8 @@ def _trained_task(training: Training, task: BenchmarkTask) -> str | None:
 
 def _marks(training: Training, task: BenchmarkTask) -> list[str]:
     published = References.of(task["trained_on"]).policies.values()
-    lengths = [run.curve[-1][0] for entry in published for run in entry.runs if run.curve]
+    usual = (run for entry in published if MORE_STEPS not in entry.marks for run in entry.runs)
+    lengths = [run.curve[-1][0] for run in usual if run.curve]
     found = {
         UNFINISHED: not training.is_finished,
         MORE_STEPS: lengths and (training.steps or 0) > max(lengths),

@@ -19,7 +19,9 @@ from reliefzoo.evaluation.suite.standings import (
     LOCAL_BEST,
     PAPERS_BEST,
     TaskScores,
+    by_track,
 )
+from reliefzoo.evaluation.suite.tasks import HARD_TRACKS
 
 _OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, BEST, "random"), GREY)
 _TASK_MARKERS = "x+123"
@@ -36,7 +38,7 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
     colours = _OF_RULES | {name: colour(index) for index, name in enumerate(learners + others)}
     plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
     for task in tasks:
-        if task.task["track"] in ("challenge", "regions"):
+        if task.task["track"] in HARD_TRACKS:
             plots[LADDER.format(task.name)] = _ladder(results, task, colours)
         if _with_curves(task):
             plots[task.name] = _curves(task, results["tasks"][task.name]["metric"], colours)
@@ -46,7 +48,7 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
 def _track(
     results: Results, track: str, tasks: Sequence[TaskScores], colours: Mapping[str, str]
 ) -> Figure:
-    ranked, own = results["tracks"][track], [each for each in tasks if each.task["track"] == track]
+    ranked, own = results["tracks"][track], by_track(tasks)[track]
     everyone = {
         name: each["relative"] for name, each in (ranked | results["unranked"][track]).items()
     }

@@ -15,7 +15,7 @@ from reliefzoo.evaluation.core.statistics import (
     relative_scores,
     summarise,
 )
-from reliefzoo.evaluation.suite.entries import NOT_RANKED_ON_TRANSFER, ON_A_TEST_REGION
+from reliefzoo.evaluation.suite.entries import MORE_STEPS, NOT_RANKED_ON_TRANSFER, ON_A_TEST_REGION
 from reliefzoo.evaluation.suite.references import Entry, References
 from reliefzoo.evaluation.suite.tasks import BenchmarkTask, choose_tasks, scenario_of
 
@@ -70,6 +70,8 @@ class TaskScores(NamedTuple):
     def is_ranked(self, name: str) -> bool:
         entry, is_transfer = self.entry(name), self.task["trained_on"] != self.name
         barring = NOT_RANKED_ON_TRANSFER if is_transfer else {ON_A_TEST_REGION}
+        if name not in self.given:  # a reference's long run is only shown
+            barring = barring | {MORE_STEPS}
         if entry.is_shipped or barring & {*entry.marks}:
             return False
         return self.is_decentralised(name) or (self.is_all_known and OFFLINE not in entry.control)
@@ -124,8 +126,12 @@ def standings(tasks: Sequence[TaskScores], against: Sequence[str] = ()) -> dict[
 
 
 def by_track(tasks: Sequence[TaskScores]) -> dict[str, list[TaskScores]]:
-    tracks = dict.fromkeys(each.task["track"] for each in tasks)
-    return {track: [each for each in tasks if each.task["track"] == track] for track in tracks}
+    """The tasks that count in each track's score."""
+    tracks: dict[str, list[TaskScores]] = {}
+    for each in tasks:
+        if each.task["counts"]:
+            tracks.setdefault(each.task["track"], []).append(each)
+    return tracks
 
 
 def on_all(tasks: Sequence[TaskScores]) -> list[str]:

@@ -18,6 +18,7 @@ TRACKS = {
     "regions": "Agents play on ten real regions that they have not trained on, and all act at "
     "once. Only the towns and their people are real: we model no real event.",
 }
+HARD_TRACKS = ("challenge", "regions")
 ALL = "all"
 TEST_SEEDS = range(2**40, 2**40 + 200)
 
@@ -48,6 +49,7 @@ _CHALLENGES: dict[str, dict[str, Any]] = {
     "dispatch-drones-narrow": {"preset": "drones", "observation": "sensed", "bandwidth": 8},
     "relay-backhaul": {"preset": "backhaul", "observation": "local"},
 }
+_OUT_OF_THE_SCORE = {"dispatch-drones-narrow"}  # it ranks methods as `dispatch-drones` does
 _ON_REGIONS: dict[str, dict[str, Any]] = {
     "dispatch-regions": {"preset": "regions", "observation": "raw"},
     "dispatch-regions-local": {"preset": "regions", "observation": "local"},
@@ -82,6 +84,8 @@ class BenchmarkTask(TypedDict):
     """The task whose policy plays this one. That is the task itself, except on `transfer`."""
     cases: dict[str, dict[str, Any]]
     """On `regions`: each test region's changes to `config`. The seeds go to them in turn."""
+    counts: bool
+    """Whether it is part of its track's score."""
 
 
 def scenario_of(task: BenchmarkTask) -> Scenario:
@@ -112,6 +116,7 @@ def tasks() -> dict[str, BenchmarkTask]:
             seeds=seeds,
             trained_on=home,
             cases={},
+            counts=name not in _OUT_OF_THE_SCORE,
         )
 
     for track, presets in _PRESETS.items():
@@ -136,7 +141,11 @@ def choose_tasks(names: Sequence[str] | str | None) -> list[BenchmarkTask]:
     for name in wanted:
         if name not in known and name not in (*TRACKS, ALL):
             raise unknown("task or track", name, [*TRACKS, ALL, *known])
-    return [task for name, task in known.items() if {name, task["track"], ALL} & {*wanted}]
+    return [
+        task
+        for name, task in known.items()
+        if name in wanted or ALL in wanted or (task["track"] in wanted and task["counts"])
+    ]
 
 
 def env_of(name: object) -> Any:
