@@ -46,7 +46,7 @@ bench: $(VENV)/.train $(VENV)-peers/.ready  ## Measure our speed beside the peer
 	$(BIN)/python benchmarks/speed.py --peers $(VENV)-peers/bin/python
 
 results: $(VENV)/.train  ## Measure what the docs' results lack, and write their pages again.
-	for part in rules bounds pretrained mappo ippo rmappo ppo ablations; do \
+	for part in rules bounds pretrained mappo ippo rmappo ppo entity entity-joint ablations long; do \
 		$(BIN)/python benchmarks/references.py $$part || exit; \
 	done
 	$(MAKE) $(VENV)-benchmarl/.ready

@@ -56,7 +56,7 @@ nav:
       - importing.md
       - reproducing.md
   - Problems: [dispatch.md, tasking.md, relay.md, recovery.md, operation.md]
-  - Results: [results.md, robustness.md, presets.md, speed.md]
+  - Results: [results.md, speed.md]
   - The papers:
       - claims.md
       - papers/li2017-report.md

@@ -14,12 +14,16 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
 from reliefzoo.baselines import as_policy
 from reliefzoo.baselines.core.builtin import PRETRAINED, baselines_of, playable_names
 from reliefzoo.baselines.core.networks.runs import CURVE
-from reliefzoo.baselines.dispatch.offline.case import make_case
-from reliefzoo.baselines.dispatch.offline.prices import lagrangian_bound
+from reliefzoo.baselines.dispatch import offline as dispatch
+from reliefzoo.baselines.relay.offline import solve_optimal
+from reliefzoo.baselines.tasking import offline as tasking
 from reliefzoo.envs.core.files import read_json
+from reliefzoo.envs.core.problem import Scenario
 from reliefzoo.evaluation.core.engine.planner import Engine
 from reliefzoo.evaluation.core.output import OutputFolder
 from reliefzoo.evaluation.suite.entries import MORE_STEPS, play_all
@@ -91,20 +95,34 @@ def publish_rules(task: BenchmarkTask) -> None:
     References(one=one, papers=papers, local=local, policies=rules).write(task["name"])
 
 
-def publish_bounds(chosen: list[BenchmarkTask]) -> None:
-    """Those of `offline`, for the tasks of `regions`. These differ only in what agents know."""
-    if all(References.of(task["name"]).bounds for task in chosen):
+def proven_bound(instance: Any, scenario: Scenario) -> float:
+    """That of the problem's solver, with no search for a plan where it needs none."""
+    if scenario.problem.name == "dispatch":
+        return dispatch.lagrangian_bound(dispatch.make_case(instance), 0.0, math.inf)[0]
+    if scenario.problem.name == "relay":
+        return solve_optimal(instance, scenario.settings, np.random.default_rng(0)).bound
+    hurried = scenario.settings.model_copy(update={"time_limit": 3.0})
+    return tasking.solve(instance, hurried, np.random.default_rng(0)).bound
+
+
+def publish_bounds(task: BenchmarkTask) -> None:
+    """Tasks that differ only in what agents know share their bounds."""
+    if task["env"] not in ("dispatch", "tasking", "relay") or References.of(task["name"]).bounds:
         return
     by_seed = {}
-    for scenario, seeds in episodes_of(chosen[0]):
+    for scenario, seeds in episodes_of(task):
         simulator = scenario.simulator()
         for seed in seeds:
             simulator.seed(seed)
             simulator.reset()
-            by_seed[seed] = lagrangian_bound(make_case(simulator.instance()), 0.0, math.inf)[0]
-    for task in chosen:
+            by_seed[seed] = proven_bound(simulator.instance(), scenario)
+
+    def case_of(task: BenchmarkTask) -> object:
+        return task["env"], task["config"] | {"observation": None, "bandwidth": None}
+
+    for name in (each["name"] for each in choose_tasks(ALL) if case_of(each) == case_of(task)):
         bounds = [by_seed[seed] for seed in task["seeds"]]
-        References.of(task["name"]).model_copy(update={"bounds": bounds}).write(task["name"])
+        References.of(name).model_copy(update={"bounds": bounds}).write(name)
 
 
 def add(task: BenchmarkTask, name: str, entry: Entry) -> None:
@@ -260,12 +278,12 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, help="by default 5 on the hard tracks, and else 3")
     options = parser.parse_args()
     chosen = choose_tasks(options.tasks or ALL)
-    if options.part == "bounds":
-        publish_bounds([task for task in chosen if task["cases"]])
     for task in chosen:
         is_hard = task["track"] in HARD_TRACKS and task["counts"]
         if options.part == "rules":
             publish_rules(task)
+        elif options.part == "bounds":
+            publish_bounds(task)
         elif options.part == PRETRAINED:
             add(task, PRETRAINED, play(task, PRETRAINED))
         elif options.part == "long" and is_hard:

@@ -1,111 +1,31 @@
-"""Writes docs/results.md and the README's headline from the published results. It plays nothing."""
+"""Fills docs/results.md and the README with the published results. It plays nothing."""
 
 import argparse
 import shutil
 import tempfile
 from collections.abc import Iterator
-from itertools import combinations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pages import RESULTS, ROOT, fill
 
 from reliefzoo.evaluation import benchmark
 from reliefzoo.evaluation.core.reports.document import as_markdown
-from reliefzoo.evaluation.core.reports.formats import number, to_markdown, with_interval
+from reliefzoo.evaluation.core.reports.formats import to_markdown, with_interval
 from reliefzoo.evaluation.core.statistics import summarise
 from reliefzoo.evaluation.papers.report import page_name
+from reliefzoo.evaluation.suite.entries import MORE_STEPS
 from reliefzoo.evaluation.suite.references import References
-from reliefzoo.evaluation.suite.report import METHOD, blocks
+from reliefzoo.evaluation.suite.report import blocks
 
-ROOT = Path(__file__).parent.parent
 DOCS = ROOT / "docs"
-LEARNERS = ("ppo", "ippo", "mappo", "rmappo", "qmix")
-MARK = "<!-- make results -->"
-
-PROBLEMS = {
-    "dispatch": "Summed weight of the tasks served",
-    "tasking": "Share of the calls accepted",
-    "relay": "Share of the workers connected",
-    "recovery": "Share of the people reconnected",
-    "operation": "Summed value of the messages acted on",
+ORDER = ("regions", "challenge", "transfer", "local", "raw", "features")
+ON_REGIONS = {
+    "dispatch-regions": "Everything",
+    "dispatch-regions-local": "What they see, and hear by radio",
+    "dispatch-regions-drones": "What three drones tell them",
 }
-
-INTRODUCTION = f"""# Benchmark results
-
-This page gives the published results of [the benchmark](benchmark.md), as
-`reliefzoo benchmark --out DIR` reports them. The benchmark has 22 tasks, in six
-[tracks](benchmark.md#tasks) named `features`, `raw`, `local`, `transfer`, `challenge` and
-`regions`.
-
-{METHOD}
-
-## Which tasks are open
-
-The tasks of `features`, `raw` and `local` are **first tasks**. Use them to check that a method
-works. A small network learns most of each within a few minutes, and the learners mostly score
-alike, so these tasks rarely show that one method is better than another.
-
-The tasks of `challenge` are **open**. No learner has reached the best local rule on any of them,
-and each has a plot [below](#track-challenge) that shows how much is left. In its two drone tasks,
-drones must tell the stations where to go. These separate learners that send messages from those
-that do not. `relay-backhaul` separates training on the team's reward from training on each agent's
-own, but our three learners tie on it.
-
-The tasks of `transfer` are open in a different way. They ask for a policy that still works on a
-case that it has never seen. On two of the three, every learner falls behind the best local rule.
-
-The tasks of `regions` ask the same on real maps, where the papers' rules fall far behind. With full
-knowledge, our best rule is close to the proven bound, so the question there is whether a learner
-can match it. With local knowledge and with drones, there is more room above the best rule.
-
-## The learners
-
-`benchmarks/references.py` trained the learners on a 2-core AMD EPYC. Each learner has three
-training seeds, which the tables call `runs`. A run takes two to five CPU-minutes, and its policy is
-the checkpoint that did best on separate selection episodes. On another machine, the same seed may
-give slightly different weights. The interval of a policy with one run covers only the episodes,
-and says nothing about other training seeds.
-
-- `ppo` is `reliefzoo train` on `features`, where agents take turns.
-- `ippo` and `mappo` are `reliefzoo train` where all agents act at once. They
-  [differ only in their critic](training.md#ippo-and-mappo), and do not imitate any rule.
-- `rmappo` is the [recurrent MAPPO](training.md#memory-and-messages). Its agents remember, and on
-  the drone tasks they also send messages. It gets as many steps as `ippo` and `mappo`. On
-  `challenge`, all three also have the same discount and the same reward. `ippo`, `mappo` and
-  `rmappo, no messages` send nothing, so the same runs serve both drone tasks.
-- Without messages, a run on the drone tasks ends at one of two levels. It scores about 26 if the
-  stations learn to follow the drones, and about 18 if they do not. Most runs of `ippo` and `mappo`
-  end at the lower level. To judge what messages are worth, compare with the higher one.
-- `qmix` is `examples/benchmarl_tasks.py`. It gets about as much CPU time as the others, which gives
-  it fewer steps. It also has less tuning and no reward shaping, so its rank says little about
-  value-based methods in general.
-- `pretrained` is the [shipped network](training.md#the-shipped-networks). On `raw` and `local`, it
-  is the first run of `mappo`, except in operation, where it imitates a rule first. On `challenge`,
-  it is the first run of `rmappo`. On `transfer`, it is a general network that was trained on a
-  wider mix of cases. It is never ranked."""
-
-STANDING = """## Where each task stands
-
-For each task, this table compares the learner that has the highest mean with the best hand-made
-rule that has the same knowledge. Where agents have only local knowledge, that is the best local
-rule. Elsewhere it is the best central rule. On `raw`, that rule has an advantage, because it
-decides for the whole team, while each of a learner's agents decides alone.
-
-The lead is in the task's own metric. Two policies tie if the 95% interval of their paired
-difference includes 0. [Presets and bounds](presets.md) gives the distance to an optimum that knows
-the future."""
-
-ABLATIONS = """## What the tasks demand
-
-Each row is a learner that was trained and tested with one thing taken away. The change is in the
-task's own metric, and is measured against the full learner on the same episodes and training seeds.
-
-- A `blind` agent sees only the number of the round and the mask. In dispatch, it also knows which
-  action is to wait.
-- `no memory` sets `remember=false`, and `no radio` sets `radio_range=0`.
-- With `no messages`, agents keep their memory but send nothing.
-- With `own reward`, each relay is paid only for the responders that it serves itself."""
 
 
 def lead(known: References, one: str, other: str) -> dict[str, float]:
@@ -118,39 +38,50 @@ def is_tie(found: dict[str, float]) -> bool:
     return found["low"] <= 0 <= found["high"]
 
 
+def learners_of(name: str, task: dict[str, Any]) -> list[str]:
+    """The best first."""
+    entries = References.of(name).policies
+    return [n for n in task["policies"] if entries[n].about and not entries[n].varies]
+
+
+def verdict(found: dict[str, float]) -> str:
+    return "tie" if is_tie(found) else "learner ahead" if found["mean"] > 0 else "rule ahead"
+
+
 def standing(name: str, task: dict[str, Any]) -> list[str]:
-    known, policies = References.of(name), task["policies"]
-    learners, rule = [each for each in policies if each in LEARNERS], known.local or known.one
-    best, found = learners[0], lead(known, learners[0], rule)
-    verdict = "tie" if is_tie(found) else "learner ahead" if found["mean"] > 0 else "rule ahead"
-    ties = [
-        f"{a} and {b}" for a, b in combinations(sorted(learners), 2) if is_tie(lead(known, a, b))
-    ]
-    score, shown = (
-        policies[best]["relative"]["mean"],
-        with_interval(found, policies[rule]["mean"], "+"),
-    )
-    return [name, best, f"{score:.2f}", rule, shown, verdict, "; ".join(ties) or "-"]
+    known, policies, learners = References.of(name), task["policies"], learners_of(name, task)
+    rule, best = known.local or known.one, learners[0]
+
+    def relative(policy: str) -> str:
+        return f"{policy}: {policies[policy]['relative']['mean']:.2f}"
+
+    def against_rule(policy: str) -> str:
+        found = lead(known, policy, rule)
+        return f"{with_interval(found, policies[rule]['mean'], '+')}, {verdict(found)}"
+
+    long = next((n for n, entry in known.policies.items() if MORE_STEPS in entry.marks), None)
+    ties = [other for other in learners[1:] if is_tie(lead(known, best, other))]
+    shown = [name, relative(known.papers), relative(rule), relative(best), ", ".join(ties) or "-"]
+    return [*shown, against_rule(best), against_rule(long) if long else "-"]
 
 
 def ablations(results: dict[str, Any]) -> Iterator[list[str]]:
     for name, task in results["tasks"].items():
         known, scale = References.of(name), task["anchors"]["one"]["mean"]
         for policy, entry in known.policies.items():
-            if entry.varies:
+            if entry.varies and MORE_STEPS not in entry.marks:
                 found = lead(known, policy, entry.varies)
                 change = with_interval(found, scale, "+")
-                verdict = "worse" if found["mean"] < 0 else "better"
-                yield [name, policy, change, "no difference" if is_tie(found) else verdict]
+                effect = "worse" if found["mean"] < 0 else "better"
+                yield [name, policy, change, "no difference" if is_tie(found) else effect]
 
 
 def headline(results: dict[str, Any]) -> str:
-    rows = [["Problem", "Score", "The paper's algorithm", "Our best rule", "Trained policy"]]
-    for problem, meaning in PROBLEMS.items():
-        name = f"{problem}-features"
-        known, policies = References.of(name), results["tasks"][name]["policies"]
-        means = [policies[policy]["mean"] for policy in (known.papers, known.one, "ppo")]
-        rows.append([problem.title(), meaning, *(number(mean, max(means)) for mean in means)])
+    rows = [["Stations know", "The paper's best algorithm", "Our best rule", "The best learner"]]
+    for name, knowledge in ON_REGIONS.items():
+        known, task = References.of(name), results["tasks"][name]
+        shown = (known.papers, known.local or known.one, learners_of(name, task)[0])
+        rows.append([knowledge, *(f"{task['policies'][each]['mean']:.1f}" for each in shown)])
     return to_markdown(rows)
 
 
@@ -164,26 +95,16 @@ def write_results() -> None:
     drawn = {
         path.stem.removeprefix("benchmark-"): f"images/benchmark/{path.name}" for path in files
     }
-    head = [
-        "Task",
-        "Best learner",
-        "Relative score",
-        "Rule",
-        "Lead",
-        "Verdict",
-        "Learners that tie",
-    ]
-    parts = [INTRODUCTION, STANDING]
-    learnt = {n: task for n, task in results["tasks"].items() if task["policies"].keys() & LEARNERS}
-    parts.append(to_markdown([head, *(standing(*pair) for pair in learnt.items())]))
-    if rows := list(ablations(results)):
-        parts += [ABLATIONS, to_markdown([["Task", "Policy", "Change", "Verdict"], *rows])]
-    parts.append(as_markdown(blocks(results, drawn, with_method=False)).rstrip())
-    (DOCS / "results.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
-
-    before, _, after = (ROOT / "README.md").read_text(encoding="utf-8").split(MARK)
-    text = MARK.join([before, f"\n{headline(results)}\n", after])
-    (ROOT / "README.md").write_text(text, encoding="utf-8")
+    ordered = sorted(results["tasks"].items(), key=lambda pair: ORDER.index(pair[1]["track"]))
+    results = {**results, "tasks": dict(ordered)}
+    head = ["Task", "Papers' best", "Best rule", "Best learner", "Ties with"]
+    head += ["Its lead on the best rule", "Lead with 10× the steps"]
+    learnt = [(name, task) for name, task in ordered if learners_of(name, task)]
+    fill(RESULTS, "standing", to_markdown([head, *(standing(*pair) for pair in learnt)]))
+    head = ["Task", "Policy", "Change", "Verdict"]
+    fill(RESULTS, "ablations", to_markdown([head, *ablations(results)]))
+    fill(RESULTS, "tracks", as_markdown(blocks(results, drawn, explained=False)).rstrip())
+    fill(ROOT / "README.md", "make results", headline(results))
 
 
 def copy_papers(report: Path) -> None:

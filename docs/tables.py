@@ -1,4 +1,4 @@
-"""The tables that restate the code. In a problem's page, `<!-- table: NAME -->` stands for one."""
+"""The tables that restate the code. In a page, `<!-- table: NAME -->` stands for one."""
 
 import ast
 import inspect
@@ -9,6 +9,8 @@ from importlib import import_module
 from pkgutil import resolve_name
 from typing import Any
 
+from reliefzoo.baselines.core.builtin import WEIGHTS
+from reliefzoo.baselines.core.networks.network import Network
 from reliefzoo.envs.core.registry import find_problem
 from reliefzoo.evaluation import catalog
 
@@ -29,6 +31,8 @@ def as_markdown(rows: Rows) -> str:
 
 def table(name: str, problem: str) -> Rows:
     """`name` is a function below, an observation mode, or a dict as `module:attribute`."""
+    if name == "shipped":
+        return [*shipped()]
     entry = catalog(problem)["environments"][problem]
     if ":" in name:
         return meanings("Name", resolve_name(f"reliefzoo.envs.{problem}.{name}"))
@@ -79,6 +83,16 @@ def metrics(entry: dict[str, Any]) -> Iterator[list[str]]:
 def entities(entry: dict[str, Any]) -> Iterator[list[str]]:
     yield ["Set", "Feature", "Meaning"]
     yield from ([f"`{group}`", f"`{name}`", text] for group, name, text in entry["entities"])
+
+
+def shipped() -> Iterator[list[str]]:
+    yield ["Command", "Steps of the best checkpoint", "Imitates first"]
+    for made in sorted(
+        (Network.load(path).info.provenance for path in WEIGHTS.rglob("*.npz")),
+        key=lambda made: made["command"],
+    ):
+        command, teacher = made["command"].removesuffix(" --out DIR"), made["training"]["imitate"]
+        yield [f"`{command}`", f"{made['steps']:,}", f"`{teacher}`" if teacher else ""]
 
 
 def view(entry: dict[str, Any]) -> Iterator[list[str]]:

@@ -92,9 +92,7 @@ def test_a_minibatch_pairs_each_step_with_what_was_seen_there(env):
     scenario, training = make_scenario(env, {"observation": "local"}), {"rollout": 4}
     learner = StableBaselinesPPO(started(scenario, {}), training_settings(scenario, training), 0)
     for _ in range(2):  # the second rollout reuses the first one's memory
-        learner.learn(
-            rate=0.0, entropy=0.0
-        )  # so the network must judge each step as it did in play
+        learner.learn(rate=0.0, entropy=0.0)  # so it must judge each step as it did in play
         for batch in learner._model.rollout_buffer.get(7):
             judged = learner.policy.evaluate_actions(
                 batch.observations, batch.actions, batch.action_masks

@@ -70,7 +70,8 @@ def shipped_network(scenario: Scenario) -> Shipped:
             return Shipped(WEIGHTS / file, not differing and not changes_observations(scenario))
     general = [WEIGHTS / f for f, entry in entries.items() if _serves(entry, scenario)]
     features = features_of(replace(scenario, wrapper=None))
-    fitting = (path for path in general if Network.load(path).info.features == features)
+    infos = ((path, Network.load(path).info) for path in general)
+    fitting = (p for p, info in infos if info.layout == "entities" or info.features == features)
     return Shipped(next(fitting, general[0]), False)  # a misfit is refused when it is loaded
 
 

@@ -12,6 +12,7 @@ from reliefzoo.envs.core.drawing.maps import literal_text
 from reliefzoo.envs.core.drawing.viewer import colour
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.evaluation.core.reports.plots import GREY, add_legend, shortened, tidied
+from reliefzoo.evaluation.suite.entries import MORE_STEPS
 from reliefzoo.evaluation.suite.report import BOUND, LADDER, Results
 from reliefzoo.evaluation.suite.standings import (
     BEST,
@@ -25,7 +26,7 @@ from reliefzoo.evaluation.suite.tasks import HARD_TRACKS
 
 _OF_RULES = dict.fromkeys((PAPERS_BEST, LOCAL_BEST, CENTRAL_BEST, BEST, "random"), GREY)
 _TASK_MARKERS = "x+123"
-_LONGEST_NAME, _WIDEST_LINEAR = 30, 20
+_LONGEST_NAME, _WIDEST_LINEAR = 30, 5
 
 
 def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure]:
@@ -116,7 +117,9 @@ def _is_trained(name: str, task: TaskScores) -> bool:
 
 
 def _with_curves(task: TaskScores) -> list[str]:
-    return [n for n, each in task.entries.items() if not each.varies and _is_trained(n, task)]
+    """Ablations are left out, but a long run is drawn."""
+    shown = (n for n, each in task.entries.items() if not each.varies or MORE_STEPS in each.marks)
+    return [name for name in shown if _is_trained(name, task)]
 
 
 def _curves(task: TaskScores, metric: str, colours: Mapping[str, str]) -> Figure:
@@ -134,7 +137,10 @@ def _curves(task: TaskScores, metric: str, colours: Mapping[str, str]) -> Figure
             ends.append(max(steps[-1], 1))
             later += scores[min(1, len(scores) - 1) :].tolist()
     margin = 0.1 * np.ptp(later) or 0.01
-    axes.set(ylim=(min(later) - 2 * margin, max(later) + margin), xlabel="Steps of training")
+    axes.set(
+        ylim=(min(later) - 2 * margin, max(later) + margin),
+        xlabel="Steps of training, with a line per run",
+    )
     axes.set_ylabel(f"{metric}\non the selection episodes")
     if max(ends) > _WIDEST_LINEAR * min(ends):  # or the shortest run would be a dot
         axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(min(ends))))

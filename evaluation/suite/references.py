@@ -47,7 +47,7 @@ class References(Model):
     """The best hand-made rule on local knowledge, where that is what agents have."""
     policies: dict[str, Entry]
     bounds: list[float] = Field(default_factory=list)
-    """On `regions`, by test seed: a score that no plan can pass, even if it knows the future."""
+    """By test seed, where a solver proves one: a score that no plan can pass."""
 
     @classmethod
     def of(cls, task: str) -> Self:

@@ -12,7 +12,7 @@ from reliefzoo.evaluation.core.reports.document import (
     legend,
 )
 from reliefzoo.evaluation.core.reports.formats import gist, number, quoted, with_interval
-from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS
+from reliefzoo.evaluation.suite.tasks import TEST_SEEDS, TRACKS, tasks
 
 Results = Mapping[str, Any]
 TITLE = "Benchmark results"
@@ -26,7 +26,8 @@ METHOD = (
     "tasks and runs, with the same kind of interval. A policy's rank counts only those that are "
     "clearly ahead of it, so policies that cannot be told apart share a rank. Where agents know "
     "everything, decentralised and central policies are ranked in two divisions. Elsewhere, only "
-    "decentralised policies are ranked. `pretrained` is a copy of a learner's run, and has no rank."
+    "decentralised policies are ranked. No plan can pass a proven bound, even one that knows the "
+    "future."
 )
 _UNSAMPLED = (
     "{} always took the best action. Our learners sample their actions where that does better, "
@@ -35,12 +36,13 @@ _UNSAMPLED = (
 
 
 def blocks(
-    results: Results, pictures: Mapping[str, str], with_method: bool = True
+    results: Results, pictures: Mapping[str, str], explained: bool = True
 ) -> Iterator[Block]:
-    """`pictures` has the files of any tracks and tasks."""
+    """`pictures` has the files of any tracks and tasks. The method and the legend come once."""
     tracks = dict.fromkeys(task["track"] for task in results["tasks"].values())
-    if with_method:
-        yield Paragraph(METHOD)
+    if explained:
+        rows = (each for task in results["tasks"].values() for each in task["policies"].values())
+        yield from map(Paragraph, [METHOD, *legend(controls=map(_control, rows))])
         yield Links({f"track-{track}": f"Track {track}" for track in tracks})
     for track in tracks:
         names = [name for name, task in results["tasks"].items() if task["track"] == track]
@@ -51,8 +53,8 @@ def blocks(
             ladder, curves = pictures.get(LADDER.format(name)), pictures.get(name)
             yield _task(results, name)._replace(picture=ladder or curves)
             if ladder and curves:
-                yield Exhibit(f"Learning curves on {name}", {}, "Each line is one run.", curves)
-            if "bound" in results["tasks"][name]:
+                yield Exhibit(f"Learning curves on {name}", {}, "", curves)
+            if "regions" in results["tasks"][name].get("bound", ()):
                 yield _by_region(results, name)
     if unsampled := _names(results, lambda each: each.get("unsampled")):
         yield Paragraph(_UNSAMPLED.format(", ".join(map(quoted, sorted(unsampled)))))
@@ -63,6 +65,10 @@ def _names(results: Results, test: Callable[[Results], object]) -> frozenset[str
     return frozenset(name for table in tables for name, each in table.items() if test(each))
 
 
+def _control(policy: Results) -> str:
+    return str(policy["control"]) if policy["ranked"] else f"{policy['control']}, not ranked"
+
+
 def _with_marks(rows: list[list[str]], marks: list[list[str]]) -> dict[str, list[list[str]]]:
     cells = ["marks", *("; ".join(each) for each in marks)]
     return {
@@ -70,7 +76,7 @@ def _with_marks(rows: list[list[str]], marks: list[list[str]]) -> dict[str, list
     }
 
 
-def _track(results: Results, track: str, tasks: list[str]) -> Exhibit:
+def _track(results: Results, track: str, names: list[str]) -> Exhibit:
     title, notes = f"Track {track}", [TRACKS[track]]
     if track not in results["tracks"]:
         return Exhibit(
@@ -90,7 +96,7 @@ def _track(results: Results, track: str, tasks: list[str]) -> Exhibit:
         for name, each in everyone.items()
     ]
     given = _names(results, lambda each: not each["reference"])
-    tried = given.union(*(results["failures"].get(task, ()) for task in tasks))
+    tried = given.union(*(results["failures"].get(task, ()) for task in names))
     for name in sorted(tried - everyone.keys()):
         notes.append(f"{quoted(name)} has no score here, since it did not play all the tasks.")
     tables = _with_marks(rows, [each["marks"] for each in everyone.values()])
@@ -114,15 +120,15 @@ def _task(results: Results, name: str) -> Exhibit:
             found = each["against"][rival]
             chance = "" if policy == rival else f"{found['probability']:.2f}"
             rows[-1] += [lead(found, policy == rival), chance]
-        control = each["control"] if each["ranked"] else f"{each['control']}, not ranked"
-        rows[-1] += [control, str(each["runs"])]
+        rows[-1] += [_control(each), str(each["runs"])]
     notes = [f"A relative score of 1 is {quoted(one['policy'])}, at {number(one['mean'])}."]
+    if not tasks()[name]["counts"]:
+        notes.append("This task is not part of its track's score.")
     marks = [each["marks"] for each in policies.values()]
     if bound := task.get("bound"):
         cells = [BOUND, with_interval(bound, one["mean"]), f"{bound['relative']['mean']:.3f}"]
         rows.insert(1, cells + [""] * (len(rows[0]) - len(cells)))
         marks.insert(0, [])
-        notes.append("No plan can pass the bound, even one that knows the future.")
     if rivals:
         notes.append("P is the chance that a run of this policy beats a run of that one.")
     for about in dict.fromkeys(each["about"] for each in policies.values() if "about" in each):
@@ -131,9 +137,7 @@ def _task(results: Results, name: str) -> Exhibit:
     for policy, reason in results["failures"].get(name, {}).items():
         notes.append(f"{quoted(policy)} has no score: {quoted(gist(reason))}")
     given = frozenset(policy for policy, each in policies.items() if not each["reference"])
-    tables = _with_marks(rows, marks)
-    explained = legend(controls=(row[-2] for row in rows[1:]))
-    return Exhibit(name, tables, " ".join(notes), marked=given, legend=explained)
+    return Exhibit(name, _with_marks(rows, marks), " ".join(notes), marked=given)
 
 
 def _by_region(results: Results, name: str) -> Exhibit:

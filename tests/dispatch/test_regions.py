@@ -112,11 +112,13 @@ def test_the_tracks_rules_beat_those_that_were_tuned_on_even_weights():
         assert sum(ours.scores) > 1.05 * sum(theirs.scores)
 
 
-@pytest.mark.parametrize("name", TRACK)
+@pytest.mark.parametrize("name", [n for n in tasks() if n.startswith(("dis", "task", "relay"))])
 def test_no_published_score_passes_its_bound(name):
     known = References.of(name)
     for entry in known.policies.values():
-        assert all(np.less_equal(run.scores, known.bounds).all() for run in entry.runs)
+        assert all(
+            np.less_equal(run.scores, np.add(known.bounds, 1e-9)).all() for run in entry.runs
+        )
 
 
 def test_a_published_bound_is_the_solvers():

@@ -36,7 +36,7 @@ _CONTROLS = {
     "offline": "a solver knows the whole instance in advance",
     USES_SIMULATOR: "the policy plans on forks, which know the hidden present but not the future",
     "not recorded": "the results were saved without this information",
-    "not ranked": "the policy does not meet the task's conditions, or is a copy of a learner's run",
+    "not ranked": "the policy does not meet the task's conditions, or repeats a learner's row",
 }
 _PLAYS = {
     "turns": "agents choose one after another",
