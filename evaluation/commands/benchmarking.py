@@ -42,7 +42,7 @@ class BenchmarkResults(Report):
     _scores: list[TaskScores]
 
     def _text(self) -> str:
-        return as_text(blocks(self, {}, with_method=False))
+        return as_text(blocks(self, {}, explained=False))
 
     def _rows(self) -> Iterable[dict[str, Any]]:
         for each in self._scores:
