@@ -133,9 +133,11 @@ def add(task: BenchmarkTask, name: str, entry: Entry) -> None:
 
 def ours(method: str, training: Any, config: Any, task: BenchmarkTask, seed: int) -> Any:
     """`reliefzoo train` with the task's defaults, but for these."""
-    folder = STORE / method / task["name"] / f"seed-{seed}"
-    train(task["name"], folder, seed=seed, training=training, resume=folder.exists(), **config)
     used = training_settings(scenario_for(task["name"], config), training)
+    # Without messages, bandwidth does not matter, so one run serves both drone tasks.
+    name = task["name"] if used.messages else task["name"].removesuffix("-narrow")
+    folder = STORE / method / name / f"seed-{seed}"
+    train(name, folder, seed=seed, training=training, resume=folder.exists(), **config)
     kernels = scenario_of(task).simulator().observer.kernels
     is_shaped = kernels.shaping is not kernels._field_defaults["shaping"]
     words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
@@ -279,17 +281,16 @@ def main() -> None:
     options = parser.parse_args()
     chosen = choose_tasks(options.tasks or ALL)
     for task in chosen:
-        is_hard = task["track"] in HARD_TRACKS and task["counts"]
         if options.part == "rules":
             publish_rules(task)
         elif options.part == "bounds":
             publish_bounds(task)
         elif options.part == PRETRAINED:
             add(task, PRETRAINED, play(task, PRETRAINED))
-        elif options.part == "long" and is_hard:
+        elif options.part == "long" and task["track"] in HARD_TRACKS and task["counts"]:
             publish_long_run(task)
         elif task["trained_on"] == task["name"]:
-            for seed in range(options.seeds or (5 if is_hard else 3)):
+            for seed in range(options.seeds or (5 if task["track"] in HARD_TRACKS else 3)):
                 publish_learner(task, options.part, seed)
 
 

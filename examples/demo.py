@@ -23,8 +23,10 @@ length = f"{options.minutes:g} minutes" if steps is None else f"{steps:,} steps"
 print(f"Training MAPPO on {TASK} for {length}.", flush=True)
 train(TASK, out / "policy", steps=steps, minutes=options.minutes, progress=True)
 
-baselines = ["random", "fixed", "greedy", "primal-dual", "paced", "scout"]
-policies = {**{name: name for name in baselines}, "just trained": out / "policy"}
+policies: dict[str, object] = {"random": "random"}
+policies |= {f"{name} (paper)": name for name in ("fixed", "greedy", "primal-dual")}
+policies |= {f"{name} (our rule)": name for name in ("paced", "scout")}
+policies["just trained"] = out / "policy"
 print(f"\n{format_table(evaluate(TASK, policies, episodes=options.episodes, out=out))}", flush=True)
 
 run(TASK, out / "policy", out=out / "episode.gif")
