@@ -16,6 +16,11 @@ def test_demo(tmp_path):
     pytest.importorskip("sb3_contrib")
     printed = output("demo.py", "--steps", 1, "--episodes", 2, "--out", tmp_path)
     assert len(re.findall("^just trained .* decentralised", printed, re.M)) == 1
+    assert re.findall(r"^(\S+) \(paper\) .* decentralised", printed, re.M) == [
+        "fixed",
+        "greedy",
+        "primal-dual",
+    ]
     assert all((tmp_path / name).exists() for name in ("episode.gif", "results.png"))
 
 

@@ -240,6 +240,23 @@ def test_each_learner_gets_defaults_that_it_can_use():
     escalating = scenario_for("dispatch", {"preset": "escalating"})
     own = training_settings(escalating, {"algorithm": "rmappo"})
     assert (own.imitate, own.play, own.memory) == (None, "simultaneous", True)
+    on_regions = settings("dispatch-regions", algorithm="rmappo")
+    assert (on_regions.mix, on_regions.critic) == (settings("dispatch-regions").mix, "team")
+
+
+def test_entropy_falls_with_the_learning_rate_only_if_asked():
+    given = {"learning_rate": 0.004, "entropy": 0.02}
+    assert TrainingSettings(**given).schedule(0.75) == pytest.approx((0.001, 0.02))
+    falling = TrainingSettings(**given, entropy_falls=True)
+    assert falling.schedule(0.75) == pytest.approx((0.001, 0.005))
+
+
+def test_agents_learn_messages_on_a_mix_of_unlike_maps(tmp_path):
+    mix = [{"communities": 5}, {"communities": 8, "stations": 2}]
+    quickly(tmp_path, {"mix": mix, "critic": "team"})
+    assert Network.load(tmp_path / "best.npz").info.says
+    with pytest.raises(InputError, match=r"mix\[0\].*bandwidth"):
+        quickly(tmp_path / "other", {"mix": [{"bandwidth": 8}], "critic": "team"})
 
 
 def test_a_memory_per_agent_cannot_take_turns():
@@ -249,7 +266,10 @@ def test_a_memory_per_agent_cannot_take_turns():
         make_policy(as_policy(network, play="turns"), dispatch_v0.env(**config))
 
 
-@pytest.mark.parametrize("name", ["dispatch-drones", "dispatch-drones-narrow", "relay-backhaul"])
+@pytest.mark.parametrize(
+    "name",
+    ["dispatch-drones", "dispatch-drones-narrow", "relay-backhaul", "dispatch-regions-drones"],
+)
 def test_a_challenge_network_comes_from_its_own_task_and_todays_defaults(name):
     scenario = scenario_for(name, {})
     made = Network.load(shipped_network(scenario).path).info.provenance

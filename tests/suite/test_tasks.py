@@ -9,9 +9,9 @@ import pytest
 from release.pinning import checksum
 
 from reliefzoo.baselines.core.builtin import playable_names
-from reliefzoo.evaluation import evaluate, run, tasks
+from reliefzoo.evaluation import benchmark, evaluate, run, tasks
 from reliefzoo.evaluation.suite.references import References
-from reliefzoo.evaluation.suite.tasks import choose_tasks, scenario_of
+from reliefzoo.evaluation.suite.tasks import HARD_TRACKS, choose_tasks, scenario_of
 
 PINNED = json.loads(Path(__file__).with_name("pinned.json").read_text(encoding="utf-8"))
 SLOW = ("lookahead", "local-search")
@@ -46,6 +46,17 @@ def test_no_name_and_all_stand_for_every_task(cli):
     assert "Did you mean 'dispatch-drones'" in cli("evaluate", "dispatch-drone").err
 
 
+def test_the_narrow_task_plays_by_name_and_is_no_part_of_its_tracks_score(tmp_path, few_episodes):
+    assert [task["name"] for task in choose_tasks("challenge")] == [
+        "dispatch-drones",
+        "relay-backhaul",
+    ]
+    without = benchmark("challenge", out=tmp_path / "a")
+    beside = benchmark(["challenge", "dispatch-drones-narrow"], out=tmp_path / "b")
+    assert "dispatch-drones-narrow" in beside["tasks"]
+    assert beside["tracks"] == without["tracks"]
+
+
 def test_spotter_shows_what_eight_bytes_are_worth():
     (run,) = References.of("dispatch-drones-narrow").policies["spotter"].runs
     assert sum(run.scores) / len(run.scores) >= 39
@@ -72,21 +83,25 @@ def test_a_published_episode_replays(name):
 
 
 @pytest.mark.parametrize("name", [name for name, task in tasks().items() if not task["cases"]])
-def test_each_learner_has_three_runs_with_curves_to_their_end(name):
+def test_each_learner_has_its_runs_with_curves_to_their_end(name):
     task, known = tasks()[name], References.of(name)
     learners = {"features": ["ppo"], "raw": ["ippo", "mappo"]}
-    learners["challenge"] = ["ippo", "mappo", "rmappo"]
+    learners["challenge"] = ["ippo", "mappo", "rmappo", "entity"]
+    runs = 5 if task["track"] in HARD_TRACKS else 3
     for learner in learners.get(task["track"], ["ippo", "mappo", "rmappo", "qmix"]):
         entry = known.policies[learner]
-        assert len({tuple(run.scores) for run in entry.runs}) == 3, learner
+        assert len({tuple(run.scores) for run in entry.runs}) == runs, learner
         stated = int(entry.about.split()[0].replace(",", ""))
         ends = [run.curve[-1][0] for run in entry.runs if run.curve]
-        assert ends == pytest.approx([stated] * (0 if task["track"] == "transfer" else 3), rel=0.02)
+        assert ends == pytest.approx(
+            [stated] * (0 if task["track"] == "transfer" else runs), rel=0.02
+        )
 
 
 @pytest.mark.parametrize("name", [task["name"] for task in choose_tasks(["local", "challenge"])])
 def test_our_learners_had_equal_steps(name):
-    entries = [each for n, each in References.of(name).policies.items() if "ppo" in n]
+    published = References.of(name).policies.items()
+    entries = [each for n, each in published if each.about and n != "qmix" and not each.marks]
     assert len(entries) >= 4
     assert len({entry.about.split()[0] for entry in entries}) == 1
 
