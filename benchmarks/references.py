@@ -141,8 +141,10 @@ def ours(method: str, training: Any, config: Any, task: BenchmarkTask, seed: int
     kernels = scenario_of(task).simulator().observer.kernels
     is_shaped = kernels.shaping is not kernels._field_defaults["shaping"]
     words = [f"{used.steps:,} steps", "shaped rewards" if is_shaped else "no shaping"]
-    words += [f"own_share {used.share_of_own_gain:g}"] * (used.play == "simultaneous")
-    words += [f"after imitating {used.imitate}"] * bool(used.imitate)
+    if used.play == "simultaneous":
+        words.append(f"own_share {used.own_share:g}")
+    if used.imitate:
+        words.append(f"after imitating {used.imitate}")
     curve = [(point["steps"], point["score"]) for point in read_json(folder / CURVE)["curve"]]
     return folder, f"{', '.join(words)}.", curve
 
