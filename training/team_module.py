@@ -39,7 +39,7 @@ class TeamModule(nn.Module):
         device = next(self.parameters()).device
         return {
             name: torch.from_numpy(
-                np.require(part if part.strides[1] else part[:, :1], None, "CW")
+                np.require(part if part.strides[1] else part[:, :1], None, ["C", "W"])
             ).to(device)
             for name, part in observations.items()
         }
