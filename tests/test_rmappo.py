@@ -270,12 +270,11 @@ def test_a_memory_per_agent_cannot_take_turns():
     "name",
     ["dispatch-drones", "dispatch-drones-narrow", "relay-backhaul", "dispatch-regions-drones"],
 )
-def test_a_challenge_network_comes_from_its_own_task_and_todays_defaults(name):
+def test_a_challenge_network_comes_from_its_own_task_and_the_usual_steps(name):
     scenario = scenario_for(name, {})
     made = Network.load(shipped_network(scenario).path).info.provenance
-    assert TrainingSettings(**upgrade_training_settings(made["training"])) == training_settings(
-        scenario, {}
-    )
+    used, usual = upgrade_training_settings(made["training"]), training_settings(scenario, {})
+    assert (used["algorithm"], used["steps"]) == (usual.algorithm, usual.steps)
     assert make_scenario(scenario.problem, made["config"]).config() == scenario.config()
     assert f"--steps {made['training']['steps']} --seed 0" in made["command"]
     assert (

@@ -146,7 +146,7 @@ def test_a_report_gives_each_region_and_the_bound(tmp_path, monkeypatch):
     shown = results["tracks"]["regions"]["best rule"]["relative"]["mean"]
     assert shown == pytest.approx(np.mean(best))
     tables = (tmp_path / "tables.md").read_text(encoding="utf-8")
-    assert (tables.count("proven bound"), tables.count("kahramanmaras")) == (6, 3)
+    assert (tables.count("| proven bound"), tables.count("kahramanmaras")) == (6, 3)
 
 
 def test_a_result_names_its_region_and_no_setting_that_follows_from_it():
