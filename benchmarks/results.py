@@ -59,7 +59,7 @@ def standing(name: str, task: dict[str, Any]) -> list[str]:
         found = lead(known, policy, rule)
         return f"{with_interval(found, policies[rule]['mean'], '+')}, {verdict(found)}"
 
-    long = next((n for n, entry in known.policies.items() if MORE_STEPS in entry.marks), None)
+    long = next((n for n, e in known.policies.items() if e.varies and MORE_STEPS in e.marks), None)
     ties = [other for other in learners[1:] if is_tie(lead(known, best, other))]
     shown = [name, relative(known.papers), relative(rule), relative(best), ", ".join(ties) or "-"]
     return [*shown, against_rule(best), against_rule(long) if long else "-"]

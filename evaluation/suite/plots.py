@@ -1,9 +1,11 @@
 """The benchmark's plots: each track's scores, learning curves, and the open tasks' ladders."""
 
 from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
@@ -36,7 +38,8 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
     )
     learners = sorted({name for task in tasks for name in _with_curves(task)})
     others = sorted({name for table in tables for name in table} - {*_OF_RULES, *learners})
-    colours = _OF_RULES | {name: colour(index) for index, name in enumerate(learners + others)}
+    vivid = (each for each in map(colour, count()) if to_rgb(each) != (0, 0, 0))  # rules are grey
+    colours = _OF_RULES | dict(zip(learners + others, vivid, strict=False))
     plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
     for task in tasks:
         if task.task["track"] in HARD_TRACKS:
