@@ -1,17 +1,16 @@
 """The benchmark's plots: each track's scores, learning curves, and the open tasks' ladders."""
 
 from collections.abc import Mapping, Sequence
-from itertools import count
+from itertools import cycle
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
 from reliefzoo.envs.core.drawing.maps import literal_text
-from reliefzoo.envs.core.drawing.viewer import colour
+from reliefzoo.envs.core.drawing.viewer import PALETTE, colour
 from reliefzoo.evaluation.core.reports.formats import number
 from reliefzoo.evaluation.core.reports.plots import GREY, add_legend, shortened, tidied
 from reliefzoo.evaluation.suite.entries import MORE_STEPS
@@ -38,7 +37,7 @@ def all_plots(results: Results, tasks: Sequence[TaskScores]) -> dict[str, Figure
     )
     learners = sorted({name for task in tasks for name in _with_curves(task)})
     others = sorted({name for table in tables for name in table} - {*_OF_RULES, *learners})
-    vivid = (each for each in map(colour, count()) if to_rgb(each) != (0, 0, 0))  # rules are grey
+    vivid = cycle(each for each in PALETTE if each != "#000000")  # too like the rules' grey
     colours = _OF_RULES | dict(zip(learners + others, vivid, strict=False))
     plots = {track: _track(results, track, tasks, colours) for track in results["tracks"]}
     for task in tasks:

@@ -15,13 +15,13 @@ def test_an_intervals_bar_ends_where_the_interval_does(tmp_path):
         assert bar.get_capstyle() in (None, "butt")  # any other cap would reach past the ends
 
 
-def test_a_ladder_climbs_from_random_play_to_the_central_rule(tmp_path):
+def test_a_ladder_climbs_from_random_play_to_the_bound(tmp_path):
     results = benchmark("relay-backhaul", out=tmp_path)
     axes = results.plot("relay-backhaul-ladder").axes[0]
     names = [label.get_text() for label in axes.get_yticklabels()]
     lengths = dict(zip(names, (bar.get_width() for bar in axes.patches), strict=True))
     policies = results["tasks"]["relay-backhaul"]["policies"]
-    assert (names[0], names[-1]) == ("random", "best central rule: chain")
+    assert (names[0], *names[-2:]) == ("random", "best central rule: chain", "proven bound")
     assert list(lengths.values()) == sorted(lengths.values())
     assert lengths["best local rule: chain"] == policies["chain"]["mean"]
     assert lengths["ippo, own reward"] == policies["ippo, own reward"]["mean"]
