@@ -19,7 +19,7 @@ _AGENTS = {
     "failed": "1 if it is known to have broken down.",
 }
 _PLACES = {
-    "x": "The middle of the square. Square [i][j] is entry `i * height + j`.",
+    "x": "The middle of the square. Square `[i][j]` is entry `i * height + j`.",
     "y": "The same, from south to north.",
     "responders": "How many are in it.",
     "intensity": "Its work.",
