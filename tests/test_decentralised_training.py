@@ -193,7 +193,7 @@ def test_a_network_for_vectors_refuses_other_actions(tmp_path):
         ({"shortlist_by": "lead"}, "needs a row per action"),
         ({"imitate": "meek"}, "baseline to imitate"),
         ({"mix": [{}, {"bids": 3}]}, "the same actions"),
-        ({"mix": [{"observation": "raw"}]}, "one observation mode"),
+        ({"mix": [{"observation": "raw"}]}, "one mode"),
         ({"ignore": ["detur"]}, "Did you mean 'detour'"),
         ({"log_odds": ["detur"]}, "log_odds.*Did you mean 'detour'"),
     ],
